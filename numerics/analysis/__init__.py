@@ -1,0 +1,1 @@
+"""Errors, norms and optimality residuals of reduced models."""

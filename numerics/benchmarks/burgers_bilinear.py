@@ -1,0 +1,53 @@
+"""Carleman's bilinear approximation of the Burgers equation, with a quadratic output."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from numerics.benchmarks import burgers
+from numerics.benchmarks.definition import Benchmark, Definition, Setup
+from numerics.benchmarks.grids import grid_parameter
+from numerics.cards import ModelCard
+from numerics.options import Options, Scale
+from numerics.systems.carleman import carleman
+
+
+class Parameters(Options):
+    grid = grid_parameter(15, "Number of grid points k; the order is k + k².", most=100)
+    viscosity = Scale(0.1, bounds=(1e-3, 10), label="Viscosity ν", doc="A smaller viscosity gives steeper fronts.")
+
+
+def build(p: Parameters) -> Benchmark:
+    k = p.grid
+    form = carleman(burgers.build(burgers.Parameters(grid=k, viscosity=p.viscosity)))
+    return Benchmark(
+        form.A,
+        form.B,
+        form.C,
+        N=form.N,
+        M=sp.diags_array(np.r_[np.full(k, 1 / k), np.zeros(k * k)]).tocsr(),
+        setup=Setup(
+            inputs=(("exp(-t)",), ("5*(cos(2*pi*t) + sin(12*pi*t)*exp(-0.4t))",)),
+            order=18,
+            input_names=("boundary value u",),
+            output_names=("v(1) + mean v²",),
+            settings={"*": {"gamma": 0.1}},
+            fields=("velocity v",),
+            coordinates=np.arange(1, k + 1) / k,
+            coordinate_name="position x",
+        ),
+    )
+
+
+DEFINITION = Definition(
+    "burgers-bilinear",
+    "Bilinear Burgers (BQO)",
+    Parameters,
+    build,
+    ModelCard(
+        summary="The Burgers equation on a coarse grid in Carleman form. "
+        "The output is the value at the right end plus the mean square of the velocity.",
+        equations=r"$$\dot z=A_bz+N_bzu+B_bu,\qquad y=v_k+\tfrac1k\,v^Tv$$",
+        lifting=r"The state $z=(v,\ v\otimes v)$ gives a bilinear system once the cubic terms in the derivative of "
+        r"$v\otimes v$ are dropped. That approximates Burgers; here the bilinear system itself is the full model.",
+    ),
+)

@@ -1,0 +1,43 @@
+"""A usable setup for a model that brings none, from its own spectrum."""
+
+import numpy as np
+
+from numerics.benchmarks.definition import Benchmark, Setup
+from numerics.solvers.spectrum import outline
+from numerics.systems.qb import QBSystem
+
+
+def rounded(x: float, digits: int = 2) -> float:
+    return float(f"{x:.{digits}g}")
+
+
+def setup_of(system: QBSystem) -> Setup:
+    """A benchmark's own setup; for any other system, one derived from its poles."""
+    if isinstance(system, Benchmark):
+        return system.setup
+    found = outline(system.pencil)
+    # Long enough for the slowest mode to settle, but not for more than some hundred oscillations.
+    t_end = min(5 / found.decay, 100 / found.slowest, 2000 / found.ringing if found.ringing else np.inf)
+    return setup_for_scales(system.inputs, system.outputs, t_end, min(10, max(1, system.order // 2)), found.stabilizing_shift)
+
+
+def setup_for_scales(m: int, p: int, t_end: float, order: int, shift: float = 0.0) -> Setup:
+    t_end = rounded(t_end, 1)
+    omega = 4 * np.pi / t_end
+    tones = tuple(f"sin({rounded(omega * (1 + k / 2)):g}*t)" for k in range(m))
+    pulses = tuple(f"1 - step(t - {rounded(t_end / (4 + k)):g})" for k in range(m))
+    return Setup(
+        inputs=(tones, pulses),
+        t_end=t_end,
+        order=order,
+        input_names=tuple(f"u{k + 1}" for k in range(m)) if m > 1 else ("u",),
+        output_names=tuple(f"y{k + 1}" for k in range(p)) if p > 1 else ("y",),
+        settings={"*": {"shift": shift}},
+    )
+
+
+def default_band(system: QBSystem) -> tuple[float, float]:
+    """Frequencies (rad/s) from below the slowest pole to the fastest, over at most seven decades."""
+    found = outline(system.pencil)
+    low = found.slowest / (2 if found.ringing else 10)
+    return rounded(low, 1), rounded(max(min(1.5 * found.fastest, 1e7 * low), 30 * low), 1)

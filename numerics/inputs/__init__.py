@@ -1,0 +1,1 @@
+"""Input signals: formulas, callables and measured tables."""

@@ -1,0 +1,170 @@
+"""One input channel, prepared for an integrator: its values, and the times it must not step over."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from numerics.arrays import Array, read_only
+from numerics.errors import InputError
+from numerics.inputs.formula import Node, parse
+
+STEPS = 250  # an integrator takes at least this many, so it meets every feature wider than T / STEPS
+_SCAN, _MAX_BREAKS = 10_001, 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A signal given by samples: linear between them, and constant before the first and after the last."""
+
+    t: Array
+    u: Array
+
+    def __post_init__(self) -> None:
+        t, u = np.array(self.t, dtype=float), np.array(self.u, dtype=float)
+        if t.ndim != 1 or t.shape != u.shape or len(t) < 2:
+            raise InputError("A measured signal needs two or more times, and one value for each.")
+        if not (np.isfinite(t).all() and np.isfinite(u).all()):
+            raise InputError("A measured signal holds NaN or an infinite value.")
+        if (np.diff(t) <= 0).any():
+            raise InputError(f"A measured signal's times must increase, but do not after t = {t[np.argmin(np.diff(t))]:g}.")
+        object.__setattr__(self, "t", read_only(t))
+        object.__setattr__(self, "u", read_only(u))
+
+    def __call__(self, t: Any) -> Any:
+        return np.interp(t, self.t, self.u)
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    at: Callable[[float], float]
+    values: Callable[[Array], Array]
+    breaks: Array  # jumps, and the tips of narrow pulses
+    amplitude: float
+    corners: int = 0  # kinks, each of which costs an integrator some extra steps
+
+
+def as_signals(u: Any, inputs: int, t_end: float) -> list[Signal]:
+    """One signal per input from a formula, a number, a callable, or a list of them."""
+    if isinstance(u, Sequence) and not isinstance(u, str):
+        items = list(u)
+    elif inputs > 1 and callable(u) and np.size(_call(u, 0.0)) == inputs:
+        items = [lambda t, k=k: np.ravel(u(t))[k] for k in range(inputs)]
+    else:
+        items = [u]
+    if len(items) != inputs:
+        raise InputError(f"The system has {inputs} input(s), but {len(items)} came. Give a list with one formula each.")
+    return [_signal(item, t_end) for item in items]
+
+
+def _signal(u: Any, t_end: float) -> Signal:
+    if isinstance(u, str):
+        return _from_formula(u, t_end)
+    if isinstance(u, Real):
+        constant = float(u)
+        return _scanned("The input", lambda t: constant, lambda t: np.full(t.shape, constant), t_end)
+    if isinstance(u, Measured):
+        inside = u.t[(u.t > 0) & (u.t < t_end)]
+        return _scanned("The input", u, u, t_end, hints=inside, corners=len(inside))
+    if callable(u):
+
+        def at(t: float) -> float:
+            value = _call(u, t)
+            if isinstance(value, float):
+                return value
+            if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
+                raise InputError(f"The input function must return one real number, but gave {value!r:.60}.")
+            return float(np.ravel(value)[0])
+
+        return _scanned("The input", at, lambda t: np.array([at(s) for s in t.tolist()]), t_end)
+    raise InputError(f"An input is a formula such as 'sin(t)', a number or a function of t, not {type(u).__name__}.")
+
+
+def _call(u: Callable[[float], Any], t: float) -> Any:
+    try:
+        return u(t)
+    except ArithmeticError as error:
+        raise InputError(f"The input function fails at t = {t:g}: {error}.") from error
+
+
+@lru_cache(maxsize=64)
+def _from_formula(text: str, t_end: float) -> Signal:
+    tree = parse(text)
+    fast = tree.closure()
+
+    def at(t: float) -> float:
+        try:
+            return fast(t)
+        except (ArithmeticError, ValueError):  # 1/(1 + exp(1000)) is 0 in IEEE arithmetic
+            return float(tree.values(np.float64(t)))  # type: ignore[arg-type]
+
+    grid = np.linspace(0, t_end, _SCAN)
+    jumps, hints = [np.zeros(0)], [np.zeros(0)]
+    for node in set(tree.walk()):
+        if node.kind in ("step", "sign", "floor"):
+            jumps.append(_changes(node.values, np.union1d(grid, _turns(node.arguments[0], grid))))
+        elif node.kind in ("+", "-", "sin", "cos"):  # a narrow smooth pulse sits where one of these vanishes
+            hints.append(_changes(lambda t, node=node: np.sign(node.values(t)), grid)[:_MAX_BREAKS])  # type: ignore[misc]
+    return _scanned(f"The input {text}", at, tree.values, t_end, np.concatenate(hints), np.concatenate(jumps))
+
+
+def _turns(node: Node, grid: Array) -> Array:
+    """Where parts of `node` change sign: a window such as step(0.0001 − |t − 1|) opens around one of them."""
+    parts = [part for part in set(node.walk()) if part.kind in ("+", "-", "sin", "cos")]
+    return np.concatenate([grid[:0], *(_changes(lambda t, p=p: np.sign(p.values(t)), grid) for p in parts)])  # type: ignore[misc]
+
+
+def _changes(f: Callable[[Array], Array], grid: Array) -> Array:
+    """Where a piecewise constant f changes, by bisection of all brackets at once."""
+    level = np.nan_to_num(f(grid))
+    k = np.flatnonzero(level[1:] != level[:-1])
+    low, high = grid[k], grid[k + 1]
+    for _ in range(45 if len(k) else 0):
+        middle = 0.5 * (low + high)
+        same = f(middle) == level[k]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high
+
+
+def _scanned(
+    name: str,
+    at: Callable[[float], float],
+    values: Callable[[Array], Array],
+    t_end: float,
+    hints: Array | None = None,
+    jumps: Array | None = None,
+    corners: int = 0,
+) -> Signal:
+    jumps = np.zeros(0) if jumps is None else jumps
+    t = np.union1d(np.linspace(0, t_end, _SCAN), [] if hints is None else hints)
+    t = t[np.r_[True, np.diff(t) > 1e-12 * t_end]]
+    u = values(t)
+    if not np.isfinite(u).all():
+        raise InputError(f"{name} is not a finite real number at t = {t[np.argmin(np.isfinite(u))]:.6g}.")
+    tips = _tips(t, u)
+    if len(jumps):  # a tip beside a known jump is that jump
+        tips = tips[np.searchsorted(np.sort(jumps), tips - 2 * t_end / _SCAN) == np.searchsorted(np.sort(jumps), tips + 2 * t_end / _SCAN)]
+    breaks = np.union1d(jumps, tips)
+    if len(breaks) > _MAX_BREAKS:
+        raise InputError(f"{name} has over {_MAX_BREAKS} jumps or spikes before t = {t_end:g}. Shorten the end time.")
+    between = values(0.5 * (breaks[1:] + breaks[:-1])) if len(breaks) > 1 else u[:0]
+    return Signal(at, values, breaks, float(np.nanmax(abs(np.r_[u, between]))), corners)
+
+
+def _tips(t: Array, u: Array) -> Array:
+    """The ends of rises and falls that are much steeper than their surroundings.
+
+    An integrator that must stop at a pulse's tip sees the pulse, and then resolves both flanks.
+    """
+    change = np.diff(u)
+    window = t[-1] / 16
+    variation = np.r_[0, np.cumsum(abs(change))]
+    start = np.clip(t[1:] - window / 2, 0, t[-1] - window)
+    mean_slope = (np.interp(start + window, t, variation) - np.interp(start, t, variation)) / window
+    direction = np.sign(change) * (abs(change) > 4 * mean_slope * np.diff(t))
+    edges = np.r_[0, np.flatnonzero(np.diff(direction)) + 1, len(change)]
+    first, last = edges[:-1], edges[1:]
+    return t[last[(direction[first] != 0) & (abs(u[last] - u[first]) > 1e-4 * np.ptp(u))]]

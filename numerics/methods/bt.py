@@ -1,0 +1,63 @@
+"""Balanced truncation for every system class."""
+
+import param
+
+from numerics.cards import THESIS, MethodCard
+from numerics.methods.balancing import balance
+from numerics.methods.definition import Method, Reduction, gamma_option, needs_regular_mass, shift_option
+from numerics.methods.gramians import Gramians, full_gramians, truncated_gramians
+from numerics.options import Options
+from numerics.solvers.lyapunov import lyapunov_solver
+from numerics.solvers.spectrum import require_stable
+from numerics.systems.qb import QBSystem
+
+
+class BTOptions(Options):
+    gamma = gamma_option()
+    shift = shift_option()
+    gramians = param.Selector(
+        objects=["truncated", "full"], label="Gramians", precedence=1,
+        doc="The first terms of the Volterra series, or all of them (bilinear systems only).",
+    )  # fmt: skip
+    solver = param.Selector(
+        objects=["auto", "dense", "low-rank"], label="Lyapunov solver", precedence=1,
+        doc="Auto is dense for small or lightly damped models, and low-rank ADI otherwise.",
+    )  # fmt: skip
+
+
+def prepare(system: QBSystem, options: BTOptions) -> Gramians:
+    shifted = system.shifted(options.shift)
+    require_stable(shifted.pencil, "Balanced truncation", options.shift)
+    solve = lyapunov_solver(shifted.pencil, options.solver)
+    if options.gramians == "full":
+        return full_gramians(shifted, solve, options.gamma)
+    return truncated_gramians(shifted, solve)
+
+
+def finish(system: QBSystem, gramians: Gramians, order: int, options: BTOptions) -> Reduction:
+    return balance(system, *gramians.factors(options.gamma), order)
+
+
+METHOD = Method(
+    "bt",
+    "Balanced truncation",
+    BTOptions,
+    MethodCard(
+        idea="Keep the states that are both easy to reach from the input and easy to see in the output.",
+        algorithm=(
+            "Solve Lyapunov equations for factors of the Gramians, $P=UU^T$ and $Q=LL^T$. "
+            r"$H$ and $N$ enter their constant terms with weight $\gamma^2$.",
+            r"Take the SVD $L^TEU=Z\Sigma Y^T$; $\Sigma$ holds the Hankel singular values.",
+            r"Project on $V=UY_r\Sigma_r^{-1/2}$ and $W=LZ_r\Sigma_r^{-1/2}$.",
+        ),
+        needs="The matrices, an invertible $E$, and a stable $A$ or a shift.",
+        guarantees=r"For linear systems, stability and $\sigma_{r+1}\le\|G-\hat G\|_\infty\le2\sum_{i>r}\sigma_i$. "
+        "For nonlinear ones there is no such bound.",
+        fails=r"When $\gamma$ does not suit the size of the input, or when the singular values decay slowly.",
+        source=f"{THESIS}, Algorithms 1, 3 and 5.",
+    ),
+    finish,
+    prepare,
+    cheap=lambda options: ("gamma",) if options.gramians == "truncated" else (),
+    obstacle=needs_regular_mass,
+)

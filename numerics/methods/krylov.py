@@ -1,0 +1,199 @@
+"""Krylov multi-moment matching (Ahmad, Benner and Jaimoukha, 2016).
+
+With several inputs, each point σ has directions b and c: the input b·e^{σt} sees a system with
+one input, B b and Σ b_k N_k, to which the formulas apply.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from math import ceil
+
+import numpy as np
+import param
+
+from numerics.arrays import EPS, Array
+from numerics.benchmarks.defaults import default_band
+from numerics.cards import KRYLOV_PAPER, MethodCard
+from numerics.errors import ReductionError
+from numerics.methods.definition import Method, Reduction, numerical_rank, rank_warning
+from numerics.methods.irka import linear_part
+from numerics.methods.iteration import iterate
+from numerics.methods.projection import project_descriptor
+from numerics.options import Interval, Options, Points, upper_half
+from numerics.solvers.lowrank import svd
+from numerics.solvers.pencil import Factorization
+from numerics.solvers.spectrum import require_stable
+from numerics.systems.qb import QBSystem
+
+
+class KrylovOptions(Options):
+    variant = param.Selector(
+        objects=["one-sided", "two-sided", "regular"], default="two-sided", label="Variant",
+        doc="Galerkin; two-sided for the symmetric transfer functions (K ≤ 2); or two-sided for the regular ones.",
+    )  # fmt: skip
+    subsystems = param.Integer(
+        2, bounds=(1, 8), label="Subsystems K", doc="How many Volterra subsystems are matched at each point."
+    )
+    points = Points(
+        "irka", keywords=("irka", "log"), label="Points",
+        doc="IRKA's points for the linear part, log-spaced real points, or your own; conjugates are added.",
+    )  # fmt: skip
+    count = param.Integer(
+        None, bounds=(1, 200), label="Number of points", doc="For irka and log points; automatic is r / K, rounded up."
+    )
+    band = Interval(None, label="Band", doc="The smallest and the largest log-spaced point.", precedence=1)
+    shift = param.Number(
+        0.0, bounds=(0, 1e12), label="Shift", precedence=1,
+        doc="IRKA chooses its points for A − shift·E, which must be stable.",
+    )  # fmt: skip
+
+
+Site = tuple[complex, Array, Array]  # a point with Im ≥ 0, and its directions b (m,) and c (p,)
+Factor = Callable[[complex], Factorization]
+
+
+def moments(system: QBSystem, factor: Factor, site: Site, K: int, variant: str) -> tuple[list[Array], list[Array]]:
+    """The K right and K left vectors of one point (no left ones for `one-sided`).
+
+    V₁ = Φ(σ)B,  V_k = Φ(kσ)(N V_{k−1} + Σ_p H(V_p ⊗ V_{k−p}))   (Algorithm 2)
+    two-sided:  W₁ = Φ(2σ)ᵀCᵀ,  W₂ = Φ(σ)ᵀ(H⁽²⁾(V₁ ⊗ W₁) + ½NᵀW₁)   (Lemma 1)
+    regular:  W₁ = Φ(σ)ᵀCᵀ,  W_k = Φ(kσ)ᵀNᵀW_{k−1} + Σ_{p<k} Φ(pσ)ᵀ Σ_{p<k} H⁽²⁾(V_p ⊗ W_p)   ((24))
+    """
+    s, b, c = site
+    H, zero = system.H, np.zeros(system.order)
+
+    def N(x: Array, transposed: bool = False) -> Array:
+        return sum((bk * ((Nk.T if transposed else Nk) @ x) for Nk, bk in zip(system.N, b, strict=False)), zero)
+
+    V = [factor(s).solve(system.B @ b)]
+    for k in range(2, K + 1):
+        quadratic = zero if H is None else sum(H(V[p], V[k - 2 - p]) for p in range(k - 1))
+        V.append(factor(k * s).solve(N(V[-1]) + quadratic))
+    if variant == "one-sided":
+        return V, []
+    if variant == "two-sided" and K == 2:
+        W1 = factor(2 * s).solve(system.C.T @ c, True)
+        return V, [W1, factor(s).solve((zero if H is None else H.adjoint(V[0], W1)) + 0.5 * N(W1, True), True)]
+    W = [factor(s).solve(system.C.T @ c, True)]
+    for k in range(2, K + 1):
+        quadratic = zero if H is None else sum(H.adjoint(V[p], W[p]) for p in range(k - 1))
+        spread = sum(factor(p * s).solve(quadratic, True) for p in range(1, k))
+        W.append(factor(k * s).solve(N(W[-1], True), True) + spread)
+    return V, W
+
+
+def _irka_sites(system: QBSystem, count: int, shift: float) -> list[Site]:
+    linear = linear_part(system, shift)
+    require_stable(linear.pencil, "Choosing points by IRKA", shift)
+    modal = iterate(linear, min(count, system.order), 0.0, seed=0, tolerance=1e-5, steps=100).modal
+    B, C, sites = modal.rom.B, modal.rom.C.T, list[Site]()
+    for i in np.flatnonzero(modal.poles.imag >= 0):
+        b, c = (B[i] + 1j * B[i + 1], C[i] - 1j * C[i + 1]) if modal.poles[i].imag else (B[i], C[i])
+        sites.append((shift - modal.poles[i].conjugate(), _direction(b), _direction(c)))
+    return sites
+
+
+def _given_sites(system: QBSystem, factor: Factor, points: Array, columns: int) -> list[Site]:
+    """As many of each point's leading singular directions as it takes to fill `columns`."""
+    m, p = system.inputs, system.outputs
+    directions = min(ceil(columns / np.where(points.imag, 2, 1).sum()), max(m, p))
+    sites = []
+    for s in points:
+        left, _, right = np.linalg.svd(system.C @ factor(s).solve(system.B))
+        sites += [(s, _direction(right[j % m].conj()), _direction(left[:, j % p].conj())) for j in range(directions)]
+    return sites
+
+
+def _direction(d: Array) -> Array:
+    """Scaled so that its largest entry is 1."""
+    return d / (d[np.argmax(abs(d))] or 1.0)
+
+
+def _dominant(vectors: list[Array]) -> tuple[Array, Array]:
+    """The left singular vectors and values of the normalised real and imaginary parts."""
+    parts = []
+    for v in vectors:
+        if not np.isfinite(length := np.linalg.norm(v)):
+            raise ReductionError("The moments overflow. Lower K, or move the points away from the poles.")
+        if length:
+            parts += [np.sqrt(2) * v.real / length, np.sqrt(2) * v.imag / length] if v.imag.any() else [v.real / length]
+    if not parts:
+        raise ReductionError("Every moment is zero: check B and C.")
+    U, s, _ = svd(np.column_stack(parts))
+    return U[:, : numerical_rank(s, 4 * EPS)], s
+
+
+def _bases(system: QBSystem, options: KrylovOptions, K: int, count: int, order: int) -> tuple[list[Site], Array, Array | None, Array]:
+    pencil = system.pencil
+    if options.points == "irka":
+        sites = _irka_sites(system, count, options.shift)
+    else:
+        given = np.geomspace(*(options.band or default_band(system)), count) if options.points == "log" else options.points
+        sites = _given_sites(system, pencil.factor_off_poles, upper_half(given), ceil(order / K))
+    factor = pencil.factor if options.points == "irka" else pencil.factor_off_poles
+    right, left = [], []
+    for site in sites:
+        v, w = moments(system, cache(factor), site, K, options.variant)
+        right += v
+        left += w
+    V, s = _dominant(right)
+    if not left:
+        return sites, V, None, s
+    if pencil.mass_is_singular:
+        return sites, V, _dominant(left)[0], s
+    # Truncating EᵀW gives the model that the explicit form would give.
+    return sites, V, pencil.solve_mass(_dominant([pencil.mass(w, True) for w in left])[0], True), s
+
+
+def finish(system: QBSystem, stage: None, order: int, options: KrylovOptions) -> Reduction:
+    K = 1 if system.has_linear_dynamics else options.subsystems
+    if options.variant == "two-sided" and K > 2:
+        raise ReductionError("The two-sided variant matches at most K = 2 subsystems. For more, choose regular.")
+    if not system.C.any() and (options.variant != "one-sided" or options.points == "irka"):
+        raise ReductionError("C is zero, so choose the one-sided variant with log-spaced or given points.")
+    count = options.count or ceil(order / K)
+    free = options.count is None and isinstance(options.points, str)
+    reached = 0
+    while True:  # some moments may be zero or dependent, and then it takes more points to reach r
+        sites, V, W, s = _bases(system, options, K, count, order)
+        r = min(order, V.shape[1], order if W is None else W.shape[1])
+        if r == order or r <= reached or not free or count >= order:
+            break
+        reached, count = r, min(order, count + ceil((order - r) / K))
+    notes: tuple[str, ...] = ()
+    if V.shape[1] > r:
+        notes = (f"Kept {r} of {V.shape[1]} directions, so the moments match only approximately.",)
+    V = V[:, :r]
+    if W is None:
+        W = V if system.pencil.mass_is_singular else system.pencil.solve_mass(V, True)
+    rom, W = project_descriptor(system, V, W[:, :r])
+    points = np.array([point for site in sites for point in {site[0], np.conj(site[0])}])
+    details = {"points": np.unique(points), "sites": tuple(sites)}
+    return Reduction(rom, V, W, s, notes, rank_warning(order, r, "" if free else " Add points for more."), details)
+
+
+def suggest(system: QBSystem) -> dict[str, object]:
+    return {"band": default_band(system)} | ({"points": "log"} if system.pencil.mass_is_singular else {})
+
+
+METHOD = Method(
+    "krylov",
+    "Krylov",
+    KrylovOptions,
+    MethodCard(
+        idea=r"Make the reduced model answer the inputs $e^{\sigma t}$ as the full one does, up to the $K$-th harmonic.",
+        algorithm=(
+            r"At each point, $v_1=\Phi(\sigma)B$ with $\Phi(s)=(sE-A)^{-1}$.",
+            r"$v_k=\Phi(k\sigma)\big(Nv_{k-1}+\sum_pH(v_p\otimes v_{k-p})\big)$ for $k\le K$. "
+            "The two-sided variants build left vectors from $C$ likewise.",
+            "Normalise the vectors, keep their $r$ dominant directions, and project.",
+        ),
+        needs="The matrices and a few sparse solves. $E$ may be singular and $A$ unstable, unless IRKA picks the points.",
+        guarantees=r"The first $K$ transfer functions match at $(\sigma,2\sigma,\dots)$ if no direction is dropped. "
+        "The two-sided variant also matches slopes of the second.",
+        fails="Away from the points and for large inputs. Nothing keeps it stable, and the regular variant often diverges.",
+        source=f"{KRYLOV_PAPER}, Lemma 1, Algorithm 2 and Theorem 3.",
+    ),
+    finish,
+    suggest=suggest,
+)

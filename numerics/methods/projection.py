@@ -1,0 +1,13 @@
+"""Projection for the interpolating methods, whose reduced E may be singular."""
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.systems.qb import QBSystem
+
+
+def project_descriptor(system: QBSystem, V: Array, W: Array) -> tuple[QBSystem, Array]:
+    """The projected model and its W. Ê is I, unless the full E is singular and WᵀEV nearly so."""
+    if system.pencil.mass_is_singular and np.linalg.cond(W.T @ system.pencil.mass(V)) > 1e12:
+        return system.project(V, W), W
+    return system.project_explicit(V, W)

@@ -1,0 +1,50 @@
+"""TQB-IRKA: quasi-optimal reduction in the truncated H2 norm."""
+
+from numerics.cards import TQB_PAPER, MethodCard
+from numerics.methods.definition import (
+    Method, Reduction, gamma_option, needs_regular_mass, seed_option, shift_option,
+)
+from numerics.methods.iteration import as_reduction, iterate, steps_option, tolerance_option
+from numerics.options import Options
+from numerics.solvers.spectrum import require_stable
+from numerics.systems.qb import QBSystem
+
+
+class TQBOptions(Options):
+    gamma = gamma_option()
+    shift = shift_option()
+    seed = seed_option()
+    tolerance = tolerance_option()
+    max_steps = steps_option()
+
+
+def finish(system: QBSystem, stage: None, order: int, options: TQBOptions) -> Reduction:
+    shifted = system.shifted(options.shift)
+    require_stable(shifted.pencil, "TQB-IRKA", options.shift)
+    found = iterate(shifted, order, options.gamma, options.seed, options.tolerance, options.max_steps)
+    return as_reduction(system, found, options.shift)
+
+
+METHOD = Method(
+    "tqb-irka",
+    "TQB-IRKA",
+    TQBOptions,
+    MethodCard(
+        idea="Move the reduced model until it nearly meets the conditions for a minimum of the error "
+        "in the first three Volterra kernels.",
+        algorithm=(
+            "Start from a random stable reduced model.",
+            r"Solve Sylvester equations at its mirrored poles: $V_1, W_1$ for the linear part, "
+            r"and $V_2, W_2$ for $\gamma H$ and $\gamma N$.",
+            "Project on $V_1+V_2$ and $W_1+W_2$, and repeat until the poles stand still.",
+        ),
+        needs="The matrices, an invertible $E$, and a stable $A$ or a shift.",
+        guarantees=r"At a fixed point the optimality conditions of the truncated $\mathcal H_2$ norm hold up to "
+        "perturbations that shrink with the nonlinearity. Neither convergence nor stability is certain.",
+        fails=r"When $\gamma$ is far off, and on Burgers, where a small truncated error does not bring a small "
+        "error in time.",
+        source=f"{TQB_PAPER}, Algorithm 3.1.",
+    ),
+    finish,
+    obstacle=needs_regular_mass,
+)

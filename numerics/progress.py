@@ -1,0 +1,26 @@
+"""Progress reports from long computations to whoever listens."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+Listener = Callable[[str, float | None, Any], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def report(text: str, fraction: float | None = None, partial: Any = None) -> None:
+    """Say what is under way, how far it is (0 to 1), and optionally the best result so far."""
+    if (listener := _listener.get()) is not None:
+        listener(text, fraction, partial)
+
+
+@contextmanager
+def listening(listener: Listener | None) -> Iterator[None]:
+    """Send the reports of the enclosed code to `listener`; None silences them."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

@@ -1,0 +1,1 @@
+"""Shifted solves, spectra, Lyapunov equations, quadrature and time stepping."""

@@ -1,0 +1,157 @@
+"""Factors of the solutions of A X Eᵀ + E X Aᵀ + F Fᵀ = 0 and of its transpose.
+
+Both routes compute the factor itself, never X, so that Hankel singular values far below
+√ε·σ₁ stay meaningful. A solver prepares its pencil once and then takes any number of F.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+import scipy.linalg as la
+
+from numerics.arrays import Array, dense
+from numerics.errors import ReductionError
+from numerics.solvers.lowrank import compress, compress_stream, orthonormal
+from numerics.solvers.pencil import Pencil, PoleError
+from numerics.solvers.spectrum import SMALL, outline
+
+Solver = Callable[[Array, bool], Array]  # (F, transposed) → Z with X = Z Zᵀ
+
+DENSE_LIMIT = 3000
+_MAX_SHIFTS = 250
+
+
+def lyapunov_solver(pencil: Pencil, route: str = "auto", tolerance: float = 1e-7) -> Solver:
+    """The dense route for small or lightly damped pencils, and low-rank ADI for the others.
+
+    ADI errs by about tolerance² in X, relative to each mode's own contribution.
+    """
+    if route == "auto":
+        hard = pencil.n <= SMALL or not pencil.is_sparse or outline(pencil).ringing > 0
+        route = "dense" if hard and pencil.n <= DENSE_LIMIT else "low-rank"
+    if route == "low-rank":
+        return _adi(pencil, tolerance)
+    if pencil.n > DENSE_LIMIT:
+        raise ReductionError(f"The dense solver takes up to {DENSE_LIMIT} states. Choose the low-rank one.")
+    return _hammarling(pencil)
+
+
+def _unstable() -> ReductionError:
+    return ReductionError("The Gramians need a stable A, but it has a pole with Re ≥ 0: set a larger shift.")
+
+
+def _hammarling(pencil: Pencil) -> Solver:
+    """Hammarling's method (IMA J. Numer. Anal. 2, 1982) on one complex Schur form of E⁻¹A."""
+    balanced, (scale, _) = la.matrix_balance(pencil.solve_mass(dense(pencil.A)), permute=False, separate=True)
+    T, Q = la.rsf2csf(*la.schur(balanced))
+    if np.diag(T).real.max() >= 0:
+        raise _unstable()
+    scale = scale[:, None]
+
+    def solve(F: Array, transposed: bool) -> Array:
+        if transposed:  # Tᴴ is upper triangular again when the states are taken in reverse
+            Z = Q[:, ::-1] @ triangular_factor(T.conj().T[::-1, ::-1], (Q.conj().T @ (scale * F))[::-1])
+            Z = pencil.solve_mass(Z / scale, True)
+        else:
+            Z = scale * (Q @ triangular_factor(T, Q.conj().T @ (pencil.solve_mass(F) / scale)))
+        return compress(np.hstack([Z.real, Z.imag]), 1e-14)
+
+    return solve
+
+
+def triangular_factor(T: Array, F: Array) -> Array:
+    """The upper triangular U with T U Uᴴ + U Uᴴ Tᴴ + F Fᴴ = 0, for stable upper triangular T."""
+    n = len(T)
+    U = np.zeros((n, n), complex)
+    size = abs(F).max(initial=0)
+    if not size:
+        return U
+    F, diagonal = np.array(F / size, dtype=complex), np.diag(T)
+    # In packed storage every leading block is a prefix, so no step copies the matrix.
+    packed = T.T[np.tril_indices(n)].astype(complex)
+    on_diagonal = np.cumsum(np.arange(1, n + 1)) - 1
+    for k in range(n - 1, -1, -1):
+        length = np.linalg.norm(F[k])
+        if length < 1e-100:
+            continue
+        U[k, k] = mu = length / np.sqrt(-2 * diagonal[k].real)
+        if k:
+            w = F[k] / mu
+            packed[on_diagonal[:k]] = diagonal[:k] + diagonal[k].conjugate()
+            U[:k, k] = u = -la.blas.ztpsv(k, packed, F[:k] @ w.conj() + T[:k, k] * mu)
+            F[:k] -= u[:, None] * w
+    return size * U
+
+
+def adi_shifts(pencil: Pencil, tolerance: float) -> list[complex]:
+    """Points s (Re s > 0, one per conjugate pair) with |Π (λ + s̄)/(λ − s)| ≤ tolerance on the outline.
+
+    Each next point mirrors the place where the product is still largest (Penzl, SISC 21, 2000).
+    The bound holds mode by mode, which a small residual alone does not: a boundary input barely
+    excites the slow modes that make the output.
+    """
+    found = outline(pencil)
+    targets = np.r_[found.values[found.values.real < 0], -np.geomspace(found.slowest, 1.1 * found.fastest, 400)]
+    size, shifts = np.ones(len(targets)), list[complex]()
+    while size.max() > tolerance and len(shifts) < _MAX_SHIFTS:
+        s = _mirrored(targets[np.argmax(size)])
+        for point in {s, s.conjugate()}:
+            size *= abs((targets + point.conjugate()) / (targets - point))
+        shifts.append(s)
+    return shifts
+
+
+def _mirrored(pole: complex) -> complex:
+    return complex(abs(pole.real), abs(pole.imag) if abs(pole.imag) > 1e-3 * abs(pole) else 0)
+
+
+def _adi(pencil: Pencil, tolerance: float) -> Solver:
+    """Low-rank ADI in real arithmetic, with its residual factor (Benner, Kürschner and Saak, 2013)."""
+    planned = adi_shifts(pencil, tolerance)
+    factor = cache(pencil.factor) if pencil.n <= 30_000 else pencil.factor
+
+    def blocks(F: Array, transposed: bool) -> Iterator[Array]:
+        residual, start = F, np.linalg.norm(F)
+        pending, recent = planned[::-1], list[Array]()
+        for _ in range(_MAX_SHIFTS + len(planned)):
+            s = pending.pop()
+            try:
+                V = factor(s).solve(residual, transposed)
+            except PoleError:
+                raise _unstable() from None
+            if s.imag:
+                ratio = s.real / s.imag
+                step = V.real + ratio * V.imag
+                residual = residual - 4 * s.real * pencil.mass(step, transposed)
+                block = 2 * np.sqrt(s.real) * np.hstack([step, np.hypot(ratio, 1) * V.imag])
+            else:
+                residual = residual - 2 * s.real * pencil.mass(V, transposed)
+                block = np.sqrt(2 * s.real) * V
+            yield block
+            recent = [*recent[-7:], block[:, :4]]
+            if not pending:
+                left = np.linalg.norm(residual) / start
+                if left <= 10 * tolerance:
+                    return
+                if not left < 1e6:
+                    raise _unstable()
+                pending = _projection_shifts(pencil, np.hstack(recent), transposed) or planned[::-1]
+        raise ReductionError(
+            f"The low-rank Gramian did not converge (residual {left:.1e}): the model is lightly damped or "
+            f"unstable. Set a shift, or choose the dense solver (up to {DENSE_LIMIT} states)."
+        )
+
+    def solve(F: Array, transposed: bool) -> Array:
+        if not F.any():
+            return np.zeros((pencil.n, 0))
+        return compress_stream(blocks(F, transposed), pencil.n, max(1e-3 * tolerance, 1e-14))
+
+    return solve
+
+
+def _projection_shifts(pencil: Pencil, recent: Array, transposed: bool) -> list[complex]:
+    """Mirrored Ritz values on the latest directions: the part of the spectrum that the outline missed."""
+    Q = orthonormal(recent)
+    ritz = la.eigvals(Q.T @ ((pencil.A.T if transposed else pencil.A) @ Q), Q.T @ pencil.mass(Q, transposed))
+    return [_mirrored(value) for value in ritz if np.isfinite(value) and value.real and value.imag >= 0]

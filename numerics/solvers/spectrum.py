@@ -1,0 +1,188 @@
+"""Eigenvalues of a pencil: all of them where that is affordable, and a cheap outline otherwise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from numerics.arrays import EPS, Array, Matrix, dense
+from numerics.errors import InputError, ReductionError
+from numerics.solvers.pencil import Pencil, PoleError, number_text
+
+SMALL = 400  # up to this order, dense methods are the faster and safer ones
+_DENSE_BLOCK, _TRIDIAGONAL_BLOCK = 3000, 20_000
+
+
+class TooManyPoles(InputError):
+    """All eigenvalues would take minutes."""
+
+
+def poles(pencil: Pencil, count: int | None = None) -> Array:
+    """The finite eigenvalues, rightmost first: all, or at most `count` nearest to the origin."""
+    if count is None:
+        values = _all_poles(pencil)
+    else:
+        if count < 1:
+            raise InputError(f"count must be at least 1, not {count}.")
+        values = _all_poles(pencil) if pencil.n <= max(SMALL, 3 * count) else _slow_poles(pencil, 3 * count)
+        values = values[np.argsort(abs(values), kind="stable")[:count]]
+    return values[np.lexsort((-values.imag, -values.real))]
+
+
+def _all_poles(pencil: Pencil) -> Array:
+    if not pencil.is_sparse:
+        return _block_poles(pencil.A, pencil.E if pencil.has_mass else None)
+    # A reducible pencil is block triangular, and its eigenvalues are those of the diagonal blocks.
+    pattern = abs(pencil.A) + abs(pencil.E)
+    pattern.eliminate_zeros()
+    _, label = connected_components(pattern, connection="strong")
+    sizes = np.bincount(label)
+    alone = (sizes[label] == 1) & (pencil.E.diagonal() != 0)
+    values = [pencil.A.diagonal()[alone] / pencil.E.diagonal()[alone]]
+    for block in np.flatnonzero(sizes > 1):
+        i = np.flatnonzero(label == block)
+        values.append(_block_poles(pencil.A[i][:, i], pencil.E[i][:, i] if pencil.has_mass else None))
+    return np.concatenate(values).astype(complex)
+
+
+def _block_poles(A: Matrix, E: Matrix | None) -> Array:
+    n = A.shape[0]
+    if E is None and sp.issparse(A) and n <= _TRIDIAGONAL_BLOCK:
+        coo, products = A.tocoo(), A.diagonal(1) * A.diagonal(-1)
+        if abs(coo.row - coo.col).max() <= 1 and (products > 0).all():  # similar to a symmetric matrix
+            return la.eigvalsh_tridiagonal(A.diagonal(), np.sqrt(products)).astype(complex)
+    if n > _DENSE_BLOCK:
+        raise TooManyPoles(f"All poles of {n} coupled states take too long. Ask for some: poles(count=50).")
+    A = dense(A)
+    if E is None:
+        return la.eigvals(A)
+    E = dense(E)
+    if np.array_equal(A, A.T) and np.array_equal(E, E.T) and not Pencil(A, E).mass_is_singular:
+        try:
+            return la.eigvalsh(A, E).astype(complex)
+        except la.LinAlgError:
+            pass  # E is indefinite
+    alpha, beta = la.eigvals(A, E, homogeneous_eigvals=True)
+    finite = abs(beta) > n * EPS * np.linalg.norm(E, 1)
+    return alpha[finite] / beta[finite]
+
+
+def _ritz(operator: Callable[[Array], Array], n: int, steps: int) -> tuple[Array, Array]:
+    """Arnoldi's Ritz values from a fixed start, and which of them have converged."""
+    steps = min(steps, n)
+    Q, H = np.zeros((steps + 1, n)), np.zeros((steps + 1, steps))
+    start = operator(np.random.default_rng(0).standard_normal(n))
+    if not start.any():
+        return np.zeros(0, complex), np.zeros(0, bool)
+    Q[0] = start / np.linalg.norm(start)
+    for k in range(steps):
+        q = operator(Q[k])
+        for _ in range(2):
+            h = Q[: k + 1] @ q
+            q = q - h @ Q[: k + 1]
+            H[: k + 1, k] += h
+        H[k + 1, k] = np.linalg.norm(q)
+        if H[k + 1, k] <= 1e-14 * abs(H).max():
+            break
+        Q[k + 1] = q / H[k + 1, k]
+    values, vectors = la.eig(H[: k + 1, : k + 1])
+    keep = abs(values) > 1e-14 * abs(values).max()
+    return values[keep], (H[k + 1, k] * abs(vectors[k]) < 1e-8 * abs(values))[keep]
+
+
+def _inverse_ritz(pencil: Pencil, steps: int) -> tuple[Array, Array]:
+    """Estimates of the poles nearest to the origin, by shift and invert."""
+    for s in (0.0, 1e-9 * pencil.scale, 1e-3 * pencil.scale):
+        try:
+            lu = pencil.factor_off_poles(s)
+        except PoleError:
+            continue
+        values, converged = _ritz(lambda x, lu=lu: lu.solve(pencil.mass(x)), pencil.n, steps)  # type: ignore[misc]
+        return s - 1 / values, converged
+    raise InputError("sE − A is singular for every s, so the model has no transfer function. Check A and E.")
+
+
+def _slow_poles(pencil: Pencil, steps: int) -> Array:
+    values, converged = _inverse_ritz(pencil, steps)
+    return values[converged]
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """Where the spectrum lies: `values` outline it, and `certain` are eigenvalues to working accuracy."""
+
+    values: Array
+    certain: Array
+    blur: float  # a pole smaller than this cannot be told from 0
+
+    @property
+    def _moving(self) -> Array:
+        moving = self.values[abs(self.values) > self.blur]
+        return moving if len(moving) else np.array([-1.0 + 0j])
+
+    @property
+    def slowest(self) -> float:
+        """The smallest |λ| that is not zero."""
+        return float(abs(self._moving).min())
+
+    @property
+    def fastest(self) -> float:
+        return float(abs(self._moving).max())
+
+    @property
+    def decay(self) -> float:
+        """The smallest |Re λ| of a pole that is not zero."""
+        return float(max(abs(self._moving.real).min(), 1e-6 * self.slowest))
+
+    @property
+    def ringing(self) -> float:
+        """The highest frequency among poles with a damping ratio under 0.2; 0 if there are none."""
+        light = self._moving[abs(self._moving.real) < 0.2 * abs(self._moving)]
+        return float(abs(light.imag).max(initial=0))
+
+    @property
+    def rightmost(self) -> complex:
+        return complex(self.certain[np.argmax(self.certain.real)]) if len(self.certain) else -np.inf
+
+    @property
+    def is_stable(self) -> bool:
+        return self.rightmost.real < -self.blur
+
+    @property
+    def stabilizing_shift(self) -> float:
+        """0 if stable, else a round number that moves every known pole into the left half-plane."""
+        return 0.0 if self.is_stable else float(f"{1.5 * max(self.rightmost.real, 0) + self.slowest:.2g}")
+
+
+def outline(pencil: Pencil) -> Outline:
+    """All poles of a small pencil; for a large one, Ritz values from both ends of the spectrum."""
+    if "outline" not in pencil.memo:
+        if pencil.n <= SMALL:
+            values = certain = _all_poles(pencil)
+        else:
+            values, converged = _inverse_ritz(pencil, 40)
+            if pencil.mass_is_singular:
+                far, known = np.array([-pencil.scale + 0j]), np.array([False])
+            else:
+                far, known = _ritz(lambda x: pencil.solve_mass(pencil.A @ x), pencil.n, 30)
+            certain = np.r_[values[converged], far[known]]
+            # A non-normal matrix can have stray Ritz values in the right half-plane.
+            guessed = np.r_[values[~converged], far[~known]]
+            values = np.r_[certain, guessed[guessed.real < 0]]
+        pencil.memo["outline"] = Outline(values, certain, 20 * EPS * pencil.scale)
+    return pencil.memo["outline"]
+
+
+def require_stable(pencil: Pencil, what: str, shift: float = 0.0) -> None:
+    """Raise unless the pencil, which already includes `shift`, is stable and E is invertible."""
+    pencil.require_regular_mass(what)
+    found = outline(pencil)
+    if not found.is_stable:
+        pole = 0 if abs(found.rightmost + shift) <= found.blur else found.rightmost + shift
+        raise ReductionError(
+            f"{what} needs a stable A, but there is a pole at {number_text(pole)}: "
+            f"set a shift, for example {shift + found.stabilizing_shift:.2g}."
+        )

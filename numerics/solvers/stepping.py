@@ -1,0 +1,156 @@
+"""Stiff time stepping from x(0) = 0 that gives up promptly, and says when and why.
+
+LSODA takes dense and banded Jacobians. SUNDIALS IDA takes general sparse ones and a mass matrix.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from numerics.arrays import Array
+from numerics.inputs.signal import STEPS
+from numerics.progress import report
+from numerics.solvers.fields import Field
+
+_CHECK, _WINDOW = 128, 100  # evaluations between looks at the state; looks between judgements of speed
+
+
+@dataclass(frozen=True)
+class Limits:
+    rtol: float
+    atol: float
+    bound: float  # a state beyond this has diverged
+    evaluations: float  # of the right-hand side, for the whole interval
+
+
+class _Watch:
+    """Wraps the right-hand side. After a verdict it returns NaN, which ends the integrator's work."""
+
+    def __init__(self, field: Field, limits: Limits, t_end: float) -> None:
+        self.limits, self.t_end = limits, t_end
+        self.verdict: str | None = None
+        self.time = self.window_start = 0.0
+        self.looks = self.strikes = 0
+        f, countdown = field.rhs, _CHECK
+
+        def rhs(x: Array, t: float) -> Array:
+            nonlocal countdown
+            countdown -= 1
+            if countdown > 0:
+                return f(x, t)
+            if self.verdict is None:
+                self.look(x, t)
+            if self.verdict is not None:
+                return np.full(len(x), np.nan)
+            countdown = _CHECK
+            return f(x, t)
+
+        self.rhs = rhs
+
+    def look(self, x: Array, t: float) -> None:
+        self.looks += 1
+        # One wild value may be a trial step that the integrator goes on to reject.
+        self.strikes = 0 if abs(x).max() < self.limits.bound else self.strikes + 1
+        if self.strikes < 2:
+            self.time = t
+        if self.strikes == 2:
+            self.verdict = "diverged"
+        elif self.looks % _WINDOW == 0:
+            left = self.limits.evaluations - self.looks * _CHECK
+            if (t - self.window_start) * left < (self.t_end - t) * _WINDOW * _CHECK:
+                self.verdict = "stalled"
+            self.window_start = t
+            report("simulating", t / self.t_end)
+
+
+_Stepper = Callable[[Array, Array], tuple[Array, float, Array]]  # (x0, times) → (states reached, last t, last x)
+
+
+def integrate(field: Field, n: int, t: Array, breaks: Array, limits: Limits) -> tuple[Array, str]:
+    """States (n, len(t)) at the increasing times t ≥ 0, NaN after a failure, and the failure's message.
+
+    The integrator restarts at each of `breaks`, and keeps clear of it on both sides, so that it
+    sees one side of a jump only.
+    """
+    t_end = float(t[-1])
+    watch = _Watch(field, limits, t_end)
+    stepper = (_lsoda if field.pattern is None else _ida)(field, watch.rhs, limits, t_end / STEPS)
+    gap = 1e-13 * t_end
+    inner = breaks[(breaks > 8 * gap) & (breaks < t_end - 8 * gap)]
+    inner = inner[np.diff(inner, prepend=0) > 8 * gap]
+    X, x, message = np.full((len(t), n), np.nan), np.zeros(n), ""
+    X[t == 0] = 0
+    for start, stop in zip(np.r_[0, inner], np.r_[inner, t_end], strict=True):
+        wanted = np.flatnonzero((t > start) & (t <= stop))
+        times, index = np.unique(np.r_[start + gap, np.clip(t[wanted], start + 2 * gap, stop - gap), stop - gap], return_inverse=True)
+        with np.errstate(all="ignore"):
+            states, t_last, x_last = stepper(x, times)
+            sound = abs(states).max(axis=1) < limits.bound
+        if watch.verdict:
+            sound &= times[: len(states)] <= watch.time
+        good = len(states) if sound.all() else int(np.argmin(sound))
+        rows = index[1:-1]
+        X[wanted[rows < good]] = states[rows[rows < good]]
+        if good < len(times):
+            usual = max(abs(states[:good]).max(initial=0), np.nanmax(abs(X), initial=0))
+            grew = good < len(states) or not abs(x_last).max() < 100 * usual
+            when = min(watch.time if watch.verdict else t_last, times[good])
+            message = _message(watch.verdict or ("diverged" if grew else "stalled"), when)
+            break
+        x = states[-1]
+    return (X if field.order is None else X[:, np.argsort(field.order)]).T, message
+
+
+def _message(verdict: str, t: float) -> str:
+    if verdict == "diverged":
+        return f"Diverged at t = {t:.3g}: the state grows without bound."
+    return f"Stalled at t = {t:.3g}: the steps became too small to reach the end time."
+
+
+def _lsoda(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
+    def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
+        with warnings.catch_warnings(record=True) as failures:
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", ODEintWarning)
+            states, info = odeint(
+                rhs, x, times, Dfun=field.jacobian, ml=field.width, mu=field.width, rtol=limits.rtol,
+                atol=limits.atol, tcrit=times[-1:], hmax=max_step, mxstep=2**30, full_output=True,
+            )  # fmt: skip
+        if not failures:
+            return states, times[-1], states[-1]
+        k = int(np.argmax(~(info["tcur"] >= times[1:] * (1 - 1e-13))))
+        return states[: k + 1], info["tcur"][k], states[k + 1]
+
+    return stepper
+
+
+def _ida(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
+    from sksundae.ida import IDA  # slow to import, and most models never need it
+
+    def residual(t: float, x: Array, velocity: Array, out: Array) -> None:
+        out[:] = field.mass @ velocity - rhs(x, t)
+
+    def jacobian(t: float, x: Array, velocity: Array, _: Array, step_factor: float, out: Array) -> None:
+        out[:] = step_factor * field.packed_mass - field.jacobian(x, t)
+
+    def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it warns that an exact Jacobian overrides its own
+            solver = IDA(
+                residual, jacfn=jacobian, linsolver="sparse", sparsity=field.pattern, rtol=limits.rtol,
+                atol=limits.atol, max_step=max_step, max_num_steps=20_000,
+            )  # fmt: skip
+        assert field.solve_mass is not None
+        solver.init_step(times[0], x, field.solve_mass(rhs(x, times[0])))
+        states = [x]
+        for time in times[1:]:
+            result = solver.step(time, tstop=times[-1])
+            if not result.success:
+                break
+            states.append(np.array(result.y))
+        return np.array(states), float(result.t), result.y
+
+    return stepper

@@ -1,0 +1,1 @@
+"""System classes, Hessians, and the samplers of their transfer functions and kernels."""

@@ -1,0 +1,38 @@
+"""Carleman bilinearisation of second order."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from numerics.errors import InputError
+from numerics.systems.qb import QBSystem
+
+MAX_ORDER = 200
+
+
+def carleman(system: QBSystem) -> QBSystem:
+    """The bilinear system on [x; x ⊗ x], of order n + n². It drops cubic terms, so it is an approximation.
+
+    A_b = [[A, H], [0, A ⊗ E + E ⊗ A]],  N_b = [[N, 0], [B ⊗ E + E ⊗ B, N ⊗ E + E ⊗ N]],
+    B_b = [B; 0],  E_b = diag(E, E ⊗ E). A quadratic output becomes linear in x ⊗ x.
+    """
+    n, m = system.order, system.inputs
+    if n > MAX_ORDER:
+        raise InputError(
+            f"The Carleman form of {n} states would have {n + n * n:,}. Lower the grid to {MAX_ORDER} states or fewer."
+        )
+    A, E = sp.csr_array(system.A), sp.csr_array(system.pencil.E)
+
+    def kron_sum(X: sp.csr_array) -> sp.csr_array:
+        return sp.kron(X, E, format="csr") + sp.kron(E, X, format="csr")
+
+    H = sp.csr_array((n, n * n)) if system.H is None else system.H.tosparse()
+    N = [sp.csr_array(Nk) for Nk in system.N] or [sp.csr_array((n, n))] * m
+    squares = [sp.csr_array(Mi).toarray().ravel() for Mi in system.M] or np.zeros((system.outputs, n * n))
+    return QBSystem(
+        sp.block_array([[A, H], [None, kron_sum(A)]]),
+        np.vstack([system.B, np.zeros((n * n, m))]),
+        np.hstack([system.C, squares]),
+        N=[sp.block_array([[N[k], None], [kron_sum(sp.csr_array(system.B[:, [k]])), kron_sum(N[k])]]) for k in range(m)],
+        E=None if system.E is None else sp.block_diag([E, sp.kron(E, E)]),
+        D=system.D,
+    )

@@ -13,6 +13,7 @@ from numerics.methods import find_method
 from numerics.methods.definition import Method, Reduction
 from numerics.options import Options, number
 from numerics.systems.qb import QBSystem
+from numerics.systems.sampler import Sampler
 
 MAX_QUADRATIC_ORDER = 300  # the reduced H has r³ entries
 
@@ -31,8 +32,11 @@ def reduce(system: Any, method: str, order: int | None = None, **options: Any) -
 
 def obstacle(source: Any, method: Method) -> str | None:
     """Why the method does not apply to this model, or None."""
-    if not isinstance(source, QBSystem):
-        raise InputError(f"reduce takes a QBSystem, not a {type(source).__name__}.")
+    if isinstance(source, Sampler):
+        if not method.takes_samples:
+            return "It needs the model's matrices, and there are only samples."
+    elif not isinstance(source, QBSystem):
+        raise InputError(f"reduce takes a QBSystem or a Sampler, not a {type(source).__name__}.")
     return method.obstacle(source)
 
 

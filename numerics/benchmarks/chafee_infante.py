@@ -8,7 +8,14 @@ import scipy.sparse as sp
 
 from numerics.benchmarks.definition import Benchmark, Definition, Lifting, Setup
 from numerics.benchmarks.grids import (
-    append_square, drop_last, entry, grid_parameter, identity, neighbours, selectors, unit,
+    append_square,
+    drop_last,
+    entry,
+    grid_parameter,
+    identity,
+    neighbours,
+    selectors,
+    unit,
 )
 from numerics.cards import ModelCard
 from numerics.options import Options, Scale
@@ -44,10 +51,7 @@ def build(p: Parameters) -> Benchmark:
             inputs=(("(1 + sin(pi*t))*exp(-t/5)",), ("25*(1 + sin(pi*t))",)),
             input_names=("boundary value u",),
             output_names=("v(L)",),
-            settings={
-                "tqb-irka": {"gamma": 0.03},
-                "loewner": {"samples": 42, "band": (1e-2, 1e2)},
-            },
+            settings={"tqb-irka": {"gamma": 0.03}, "loewner": {"samples": 42, "band": (1e-2, 1e2)}},
             fields=("v",),
             coordinates=h * np.arange(1, k + 1),
             coordinate_name="position x",

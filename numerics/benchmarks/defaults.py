@@ -5,20 +5,28 @@ import numpy as np
 from numerics.benchmarks.definition import Benchmark, Setup
 from numerics.solvers.spectrum import outline
 from numerics.systems.qb import QBSystem
+from numerics.systems.sampler import Sampler
+from numerics.systems.system_sampler import SystemSampler
 
 
 def rounded(x: float, digits: int = 2) -> float:
     return float(f"{x:.{digits}g}")
 
 
-def setup_of(system: QBSystem) -> Setup:
+def setup_of(system: QBSystem | Sampler) -> Setup:
     """A benchmark's own setup; for any other system, one derived from its poles."""
+    if isinstance(system, SystemSampler):
+        return setup_of(system.system)
+    if isinstance(system, Sampler):
+        return system.setup or setup_for_scales(system.inputs, system.outputs, 10.0, 10)
     if isinstance(system, Benchmark):
         return system.setup
     found = outline(system.pencil)
     # Long enough for the slowest mode to settle, but not for more than some hundred oscillations.
     t_end = min(5 / found.decay, 100 / found.slowest, 2000 / found.ringing if found.ringing else np.inf)
-    return setup_for_scales(system.inputs, system.outputs, t_end, min(10, max(1, system.order // 2)), found.stabilizing_shift)
+    return setup_for_scales(
+        system.inputs, system.outputs, t_end, min(10, max(1, system.order // 2)), found.stabilizing_shift
+    )
 
 
 def setup_for_scales(m: int, p: int, t_end: float, order: int, shift: float = 0.0) -> Setup:

@@ -8,7 +8,14 @@ import scipy.sparse as sp
 
 from numerics.benchmarks.definition import Benchmark, Definition, Lifting, Setup
 from numerics.benchmarks.grids import (
-    append_square, drop_last, entry, grid_parameter, identity, neighbours, selectors, unit,
+    append_square,
+    drop_last,
+    entry,
+    grid_parameter,
+    identity,
+    neighbours,
+    selectors,
+    unit,
 )
 from numerics.cards import ModelCard
 from numerics.options import Options, Scale
@@ -57,6 +64,9 @@ def build(p: Parameters) -> Benchmark:
             output_names=("v(0)", "w(0)"),
             settings={
                 "*": {"training_input": ("50*(sin(2*pi*t) - 1)", "0.05")},
+                "bt": {"gamma": 0.05},
+                "quadbt": {"gamma": 0.05},
+                "tqb-irka": {"gamma": 0.1},
                 "loewner": {"samples": 120, "band": (1e-1, 1e4)},
             },
             fields=("voltage v", "recovery w"),
@@ -75,7 +85,8 @@ DEFINITION = Definition(
         summary="A nerve fibre with a fast voltage and a slow recovery variable. A current at the left end "
         "and a constant bias make it fire again and again: a limit cycle.",
         equations=r"$$\varepsilon v_t=\varepsilon^2v_{xx}+v(v-0.1)(1-v)-w+q,\qquad w_t=bv-cw+q$$"
-        "\n\n" r"with $v_x(0,t)=-i_0(t)$ and $v_x(L,t)=0$. The outputs are $v$ and $w$ at $x=0$.",
+        "\n\n"
+        r"with $v_x(0,t)=-i_0(t)$ and $v_x(L,t)=0$. The outputs are $v$ and $w$ at $x=0$.",
         lifting=r"With $z=v^2$ the cubic term is $v\,z$, and $z_t=2v\,v_t$ is quadratic-bilinear. "
         "There are three states per grid point.",
     ),

@@ -35,7 +35,7 @@ def build(p: Parameters) -> Benchmark:
     # The branch voltages are x = P v, and Kirchhoff's law gives v' = −Pᵀg(x) + e₁u.
     P = sp.diags_array([np.r_[1, -np.ones(k - 1)], np.ones(k - 1)], offsets=[0, -1], format="csr")
     e1 = unit(k, 0)
-    original = NonlinearSystem(sp.csr_array(-P.T @ P), e1[:, None], e1[None], sp.csr_array(-P.T), P, Diode(a))
+    original = NonlinearSystem(sp.csr_array(-(1 + a) * P.T @ P), e1[:, None], e1[None], sp.csr_array(-P.T), P, Diode(a))
 
     x, z = selectors(k, 2)
     rate, b = -(P @ P.T) @ (x + z), P @ e1  # x' = rate·[x; z] + b u, and z' = a(1 + z) ∘ x'
@@ -50,10 +50,7 @@ def build(p: Parameters) -> Benchmark:
             inputs=(("exp(-t)",), ("2.5*(sin(pi*t/5) + 1)",), ("(1 + cos(pi*t))/2",), ("cos(2*pi*t/10 + 1)/2",)),
             input_names=("current u",),
             output_names=("voltage v₁",),
-            settings={
-                "*": {"gamma": 0.01, "shift": 0.01},
-                "loewner": {"samples": 60, "band": (1e-3, 1e3)},
-            },
+            settings={"*": {"gamma": 0.01, "shift": 0.01}, "loewner": {"samples": 60, "band": (1e-3, 1e3)}},
             fields=("voltage v",),
             coordinates=np.arange(1.0, k + 1),
             coordinate_name="node",
@@ -70,7 +67,8 @@ DEFINITION = Definition(
         summary="A current enters a chain of capacitors that are joined by resistors and diodes. "
         "The output is the voltage at the first node.",
         equations=r"$$\dot v_1=-g(v_1)-g(v_1-v_2)+u,\qquad \dot v_i=g(v_{i-1}-v_i)-g(v_i-v_{i+1})$$"
-        "\n\n" r"with $g(v)=e^{av}-1+v$ and $a=40$. The last node has no right neighbour.",
+        "\n\n"
+        r"with $g(v)=e^{av}-1+v$ and $a=40$. The last node has no right neighbour.",
         lifting=r"The branch voltages $x_1=v_1$, $x_i=v_{i-1}-v_i$ and $z=e^{ax}-1$ obey $\dot x=D(x+z)+bu$ and "
         r"$\dot z=a(1+z)\circ\dot x$. This doubles the order and puts half the poles at zero, "
         "so methods that need a stable $A$ use a shift.",

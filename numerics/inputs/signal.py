@@ -30,7 +30,9 @@ class Measured:
         if not (np.isfinite(t).all() and np.isfinite(u).all()):
             raise InputError("A measured signal holds NaN or an infinite value.")
         if (np.diff(t) <= 0).any():
-            raise InputError(f"A measured signal's times must increase, but do not after t = {t[np.argmin(np.diff(t))]:g}.")
+            raise InputError(
+                f"A measured signal's times must increase, but do not after t = {t[np.argmin(np.diff(t))]:g}."
+            )
         object.__setattr__(self, "t", read_only(t))
         object.__setattr__(self, "u", read_only(u))
 
@@ -146,7 +148,10 @@ def _scanned(
         raise InputError(f"{name} is not a finite real number at t = {t[np.argmin(np.isfinite(u))]:.6g}.")
     tips = _tips(t, u)
     if len(jumps):  # a tip beside a known jump is that jump
-        tips = tips[np.searchsorted(np.sort(jumps), tips - 2 * t_end / _SCAN) == np.searchsorted(np.sort(jumps), tips + 2 * t_end / _SCAN)]
+        tips = tips[
+            np.searchsorted(np.sort(jumps), tips - 2 * t_end / _SCAN)
+            == np.searchsorted(np.sort(jumps), tips + 2 * t_end / _SCAN)
+        ]
     breaks = np.union1d(jumps, tips)
     if len(breaks) > _MAX_BREAKS:
         raise InputError(f"{name} has over {_MAX_BREAKS} jumps or spikes before t = {t_end:g}. Shorten the end time.")

@@ -16,13 +16,17 @@ class BTOptions(Options):
     gamma = gamma_option()
     shift = shift_option()
     gramians = param.Selector(
-        objects=["truncated", "full"], label="Gramians", precedence=1,
+        objects=["truncated", "full"],
+        label="Gramians",
+        precedence=1,
         doc="The first terms of the Volterra series, or all of them (bilinear systems only).",
-    )  # fmt: skip
+    )
     solver = param.Selector(
-        objects=["auto", "dense", "low-rank"], label="Lyapunov solver", precedence=1,
+        objects=["auto", "dense", "low-rank"],
+        label="Lyapunov solver",
+        precedence=1,
         doc="Auto is dense for small or lightly damped models, and low-rank ADI otherwise.",
-    )  # fmt: skip
+    )
 
 
 def prepare(system: QBSystem, options: BTOptions) -> Gramians:

@@ -10,6 +10,9 @@ from numerics.arrays import Array
 from numerics.cards import MethodCard
 from numerics.options import Options, Scale
 from numerics.systems.nonlinear import System
+from numerics.systems.qb import QBSystem
+from numerics.systems.sampler import Sampler
+from numerics.systems.system_sampler import letters_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,20 +59,40 @@ class Method:
 
 def gamma_option() -> Scale:
     return Scale(
-        1.0, bounds=(1e-8, 1e4), softbounds=(1e-4, 10), label="Scaling γ",
+        1.0,
+        bounds=(1e-8, 1e4),
+        softbounds=(1e-4, 10),
+        label="Scaling γ",
         doc="Weight of H and N while the bases are chosen; the unscaled model is the one projected.",
-    )  # fmt: skip
+    )
 
 
 def shift_option() -> param.Number:
     return param.Number(
-        0.0, bounds=(0, 1e12), label="Shift",
+        0.0,
+        bounds=(0, 1e12),
+        label="Shift",
         doc="The bases are chosen for A − shift·E, which must be stable; the unshifted model is projected.",
-    )  # fmt: skip
+    )
 
 
 def seed_option() -> param.Integer:
     return param.Integer(0, bounds=(0, 2**31), label="Seed", doc="Fixes the random choices.", precedence=1)
+
+
+def route_option() -> param.Selector:
+    return param.Selector(
+        objects=["factor", "sample"],
+        label="Route",
+        precedence=1,
+        doc="Both give the same model: from the matrices, which is cheap, or from samples alone.",
+    )
+
+
+def sampled_letters(source: QBSystem | Sampler) -> str:
+    """Which of N, H and M the source has, in this order."""
+    letters = source.letters if isinstance(source, Sampler) else letters_of(source)
+    return "".join(letter for letter in "NHM" if letter in letters)
 
 
 def numerical_rank(singular_values: Array, tolerance: float) -> int:

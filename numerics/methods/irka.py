@@ -25,7 +25,7 @@ def finish(system: QBSystem, stage: None, order: int, options: IRKAOptions) -> R
     linear = linear_part(system, options.shift)
     require_stable(linear.pencil, "IRKA", options.shift)
     found = iterate(linear, order, 0.0, options.seed, options.tolerance, options.max_steps)
-    result = as_reduction(system, found, options.shift)
+    result = as_reduction(system, found, order, options.shift)
     if system.kind == "linear":
         return result
     return replace(result, notes=(*result.notes, "The bases see the linear part only."))

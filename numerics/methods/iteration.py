@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from numerics.arrays import Array
 from numerics.errors import InputError, ReductionError
-from numerics.methods.definition import Reduction
+from numerics.methods.definition import Reduction, rank_warning
 from numerics.methods.sylvester import Modal, modal_form, solve_sylvester
 from numerics.options import Scale
 from numerics.progress import report
@@ -19,16 +19,22 @@ from numerics.systems.qb import QBSystem
 
 def tolerance_option() -> Scale:
     return Scale(
-        1e-5, bounds=(1e-14, 0.1), label="Tolerance", precedence=1,
+        1e-5,
+        bounds=(1e-14, 0.1),
+        label="Tolerance",
+        precedence=1,
         doc="The iteration stops when no pole moves by more than this, relatively.",
-    )  # fmt: skip
+    )
 
 
 def steps_option() -> param.Integer:
     return param.Integer(
-        100, bounds=(1, 2000), label="Step limit", precedence=1,
+        100,
+        bounds=(1, 2000),
+        label="Step limit",
+        precedence=1,
         doc="After this many steps the iterate that moved least is kept.",
-    )  # fmt: skip
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,7 @@ class History:
     ratio: Array
     converged: bool
     kept: int
+    broke_down: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +55,10 @@ class FixedPoint:
     W: Array
     modal: Modal  # the projection on V and W, unstable poles reflected
     history: History
+
+
+class _Exhausted(Exception):
+    """The Krylov space has no more than args[0] dimensions."""
 
 
 def _start(system: QBSystem, order: int, seed: int) -> Modal:
@@ -67,9 +78,38 @@ def _start(system: QBSystem, order: int, seed: int) -> Modal:
     return Modal(rom, -rates.astype(complex))
 
 
-def _basis(X: Array) -> Array:
-    # Householder QR is backward stable column by column, so lengths do not matter.
-    return orthonormal(X)
+def _bases(system: QBSystem, modal: Modal, gamma: float) -> tuple[Array, Array, float]:
+    """V, W and ‖V₂‖/‖V₁‖. V and EᵀW are orthonormal, which makes the iterates those of the explicit form."""
+    pencil = system.pencil
+    if system.kind == "linear" and system.inputs == system.outputs == 1:
+        return (*_rational_arnoldi(system, -modal.poles[modal.poles.imag >= 0]), 0.0)
+    s = solve_sylvester(system, modal, gamma)
+    W = pencil.solve_mass(orthonormal(pencil.mass(s.W1 + s.W2, True)), True)
+    return orthonormal(s.V1 + s.V2), W, float(np.linalg.norm(s.V2) / (np.linalg.norm(s.V1) or 1.0))
+
+
+def _rational_arnoldi(system: QBSystem, points: Array) -> tuple[Array, Array]:
+    """Bases of span Φ(σᵢ)B and span Φ(σᵢ)ᵀCᵀ.
+
+    Those vectors are nearly dependent, and their rounding keeps the poles from settling. Solving
+    with the latest orthonormal vector in place of B spans the same space without that loss.
+    """
+    pencil, r = system.pencil, int(np.where(points.imag, 2, 1).sum())
+    V, EW, k = np.empty((r, system.order)), np.empty((r, system.order)), 0
+    for s in points[np.argsort(abs(points))]:
+        lu = pencil.factor(s)
+        v = lu.solve(pencil.mass(V[k - 1]) if k else system.B[:, 0])
+        w = pencil.mass(lu.solve(EW[k - 1] if k else system.C[0], True), True)
+        for part in (np.real, np.imag) if s.imag else (np.real,):
+            for basis, x in ((V, part(v)), (EW, part(w))):
+                length = np.linalg.norm(x)
+                for _ in range(2):
+                    x = x - (basis[:k] @ x) @ basis[:k]
+                if not np.linalg.norm(x) > 1e-14 * length:
+                    raise _Exhausted(k)
+                basis[k] = x / np.linalg.norm(x)
+            k += 1
+    return V.T, pencil.solve_mass(EW.T, True)
 
 
 def iterate(system: QBSystem, order: int, gamma: float, seed: int, tolerance: float, steps: int) -> FixedPoint:
@@ -80,11 +120,12 @@ def iterate(system: QBSystem, order: int, gamma: float, seed: int, tolerance: fl
     for step in range(steps):
         try:
             with np.errstate(all="ignore"):
-                s = solve_sylvester(system, modal, gamma)
-                V = _basis(s.V1 + s.V2)
-                # Orthonormal EᵀW makes the iterates those of the explicit form, even in rounding.
-                W = system.pencil.solve_mass(_basis(system.pencil.mass(s.W1 + s.W2, True)), True)
+                V, W, ratio = _bases(system, modal, gamma)
                 modal = modal_form(system.project_explicit(V, W)[0])
+        except _Exhausted as rank:
+            if not rank.args[0]:
+                raise ReductionError("B or C is zero, so there is nothing to interpolate.") from None
+            return iterate(system, rank.args[0], gamma, seed, tolerance, steps)
         except (InputError, np.linalg.LinAlgError):
             break
         modal = replace(modal, poles=-abs(modal.poles.real) + 1j * modal.poles.imag)
@@ -92,7 +133,7 @@ def iterate(system: QBSystem, order: int, gamma: float, seed: int, tolerance: fl
         rows, match = linear_sum_assignment(np.nan_to_num(distance))
         poles.append(modal.poles[match])
         changes.append(float(distance[rows, match].max()))
-        ratios.append(float(np.linalg.norm(s.V2) / (np.linalg.norm(s.V1) or 1.0)))
+        ratios.append(ratio)
         if best is None or changes[-1] <= changes[kept] or kept == 0:
             best, kept = (V, W, modal), step
         report(f"step {step + 1}: poles moved by {changes[-1]:.0e}", (step + 1) / steps)
@@ -100,19 +141,26 @@ def iterate(system: QBSystem, order: int, gamma: float, seed: int, tolerance: fl
             break
     if best is None:
         raise ReductionError("The iteration broke down at its first step. Try another seed or a lower order.")
-    return FixedPoint(*best, History(np.array(poles), np.array(changes), np.array(ratios), changes[-1] < tolerance, kept))
+    return FixedPoint(
+        *best,
+        History(
+            np.array(poles), np.array(changes), np.array(ratios), changes[-1] < tolerance, kept, len(changes) == step
+        ),
+    )
 
 
-def as_reduction(system: QBSystem, found: FixedPoint, shift: float) -> Reduction:
+def as_reduction(system: QBSystem, found: FixedPoint, order: int, shift: float) -> Reduction:
     """Project the unshifted, unscaled system, and say how the iteration went."""
     history = found.history
     rom, W = system.project_explicit(found.V, found.W)
     steps = len(history.change)
-    notes = (f"Converged in {steps} steps.",) if history.converged else ()
+    notes: tuple[str, ...] = (f"Converged in {steps} steps.",) if history.converged else ()
     if history.ratio[history.kept]:
         notes += (f"‖V₂‖/‖V₁‖ = {history.ratio[history.kept]:.2g}.",)
-    warnings = () if history.converged else (
-        f"Not converged after {steps} steps; kept step {history.kept + 1}, "
-        f"whose poles moved by {history.change[history.kept]:.0e}.",
-    )  # fmt: skip
+    warnings = rank_warning(order, rom.order)
+    if not history.converged:
+        warnings += (
+            f"{'Broke down' if history.broke_down else 'Not converged'} after {steps} steps; "
+            f"kept step {history.kept + 1}, whose poles moved by {history.change[history.kept]:.0e}.",
+        )
     return Reduction(rom, found.V, W, None, notes, warnings, {"history": history, "points": shift - found.modal.poles})

@@ -7,6 +7,7 @@ one input, B b and Σ b_k N_k, to which the formulas apply.
 from collections.abc import Callable
 from functools import cache
 from math import ceil
+from typing import Any
 
 import numpy as np
 import param
@@ -28,24 +29,31 @@ from numerics.systems.qb import QBSystem
 
 class KrylovOptions(Options):
     variant = param.Selector(
-        objects=["one-sided", "two-sided", "regular"], default="two-sided", label="Variant",
+        objects=["one-sided", "two-sided", "regular"],
+        default="two-sided",
+        label="Variant",
         doc="Galerkin; two-sided for the symmetric transfer functions (K ≤ 2); or two-sided for the regular ones.",
-    )  # fmt: skip
+    )
     subsystems = param.Integer(
         2, bounds=(1, 8), label="Subsystems K", doc="How many Volterra subsystems are matched at each point."
     )
     points = Points(
-        "irka", keywords=("irka", "log"), label="Points",
+        "irka",
+        keywords=("irka", "log"),
+        label="Points",
         doc="IRKA's points for the linear part, log-spaced real points, or your own; conjugates are added.",
-    )  # fmt: skip
+    )
     count = param.Integer(
         None, bounds=(1, 200), label="Number of points", doc="For irka and log points; automatic is r / K, rounded up."
     )
-    band = Interval(None, label="Band", doc="The smallest and the largest log-spaced point.", precedence=1)
+    band: Any = Interval(None, label="Band", doc="The smallest and the largest log-spaced point.", precedence=1)
     shift = param.Number(
-        0.0, bounds=(0, 1e12), label="Shift", precedence=1,
+        0.0,
+        bounds=(0, 1e12),
+        label="Shift",
+        precedence=1,
         doc="IRKA chooses its points for A − shift·E, which must be stable.",
-    )  # fmt: skip
+    )
 
 
 Site = tuple[complex, Array, Array]  # a point with Im ≥ 0, and its directions b (m,) and c (p,)
@@ -67,7 +75,7 @@ def moments(system: QBSystem, factor: Factor, site: Site, K: int, variant: str) 
 
     V = [factor(s).solve(system.B @ b)]
     for k in range(2, K + 1):
-        quadratic = zero if H is None else sum(H(V[p], V[k - 2 - p]) for p in range(k - 1))
+        quadratic = zero if H is None else sum((H(V[p], V[k - 2 - p]) for p in range(k - 1)), zero)
         V.append(factor(k * s).solve(N(V[-1]) + quadratic))
     if variant == "one-sided":
         return V, []
@@ -76,7 +84,7 @@ def moments(system: QBSystem, factor: Factor, site: Site, K: int, variant: str) 
         return V, [W1, factor(s).solve((zero if H is None else H.adjoint(V[0], W1)) + 0.5 * N(W1, True), True)]
     W = [factor(s).solve(system.C.T @ c, True)]
     for k in range(2, K + 1):
-        quadratic = zero if H is None else sum(H.adjoint(V[p], W[p]) for p in range(k - 1))
+        quadratic = zero if H is None else sum((H.adjoint(V[p], W[p]) for p in range(k - 1)), zero)
         spread = sum(factor(p * s).solve(quadratic, True) for p in range(1, k))
         W.append(factor(k * s).solve(N(W[-1], True), True) + spread)
     return V, W
@@ -123,12 +131,16 @@ def _dominant(vectors: list[Array]) -> tuple[Array, Array]:
     return U[:, : numerical_rank(s, 4 * EPS)], s
 
 
-def _bases(system: QBSystem, options: KrylovOptions, K: int, count: int, order: int) -> tuple[list[Site], Array, Array | None, Array]:
+def _bases(
+    system: QBSystem, options: KrylovOptions, K: int, count: int, order: int
+) -> tuple[list[Site], Array, Array | None, Array]:
     pencil = system.pencil
     if options.points == "irka":
         sites = _irka_sites(system, count, options.shift)
     else:
-        given = np.geomspace(*(options.band or default_band(system)), count) if options.points == "log" else options.points
+        given = (
+            np.geomspace(*(options.band or default_band(system)), count) if options.points == "log" else options.points
+        )
         sites = _given_sites(system, pencil.factor_off_poles, upper_half(given), ceil(order / K))
     factor = pencil.factor if options.points == "irka" else pencil.factor_off_poles
     right, left = [], []

@@ -1,9 +1,7 @@
 """TQB-IRKA: quasi-optimal reduction in the truncated H2 norm."""
 
 from numerics.cards import TQB_PAPER, MethodCard
-from numerics.methods.definition import (
-    Method, Reduction, gamma_option, needs_regular_mass, seed_option, shift_option,
-)
+from numerics.methods.definition import Method, Reduction, gamma_option, needs_regular_mass, seed_option, shift_option
 from numerics.methods.iteration import as_reduction, iterate, steps_option, tolerance_option
 from numerics.options import Options
 from numerics.solvers.spectrum import require_stable
@@ -22,7 +20,7 @@ def finish(system: QBSystem, stage: None, order: int, options: TQBOptions) -> Re
     shifted = system.shifted(options.shift)
     require_stable(shifted.pencil, "TQB-IRKA", options.shift)
     found = iterate(shifted, order, options.gamma, options.seed, options.tolerance, options.max_steps)
-    return as_reduction(system, found, options.shift)
+    return as_reduction(system, found, order, options.shift)
 
 
 METHOD = Method(

@@ -117,7 +117,9 @@ def _sparse(system: System, inputs: Inputs) -> Field:
     E = sp.csr_array(E) if has_mass else sp.eye_array(n, format="csr")
     G, probe, slope_rows, terms, slopes = _nonlinearity(system)
     parts = [sp.coo_array(matrix) for matrix in (system.A, *N)]
-    term, row, column, value = row_pairs(sp.csr_array(G.T[np.arange(slope_rows.shape[0]) % max(G.shape[1], 1)]), slope_rows)
+    term, row, column, value = row_pairs(
+        sp.csr_array(G.T[np.arange(slope_rows.shape[0]) % max(G.shape[1], 1)]), slope_rows
+    )
     i = np.concatenate([*(part.row for part in parts), row])
     j = np.concatenate([*(part.col for part in parts), column])
     factor = np.concatenate([*(np.full(part.nnz, k) for k, part in enumerate(parts)), 1 + m + term])
@@ -127,7 +129,9 @@ def _sparse(system: System, inputs: Inputs) -> Field:
     band = Band.of(pattern)
     order, position = band.order, band.position
     layout, shape, index = _layout(band, pattern, has_mass)
-    assemble = sp.csr_array((weight, (index(position[i], position[j]), factor)), (int(np.prod(shape)), 1 + m + slope_rows.shape[0]))
+    assemble = sp.csr_array(
+        (weight, (index(position[i], position[j]), factor)), (int(np.prod(shape)), 1 + m + slope_rows.shape[0])
+    )
     if "pattern" in layout:
         mass = E[order][:, order].tocoo()
         layout["mass"] = mass.tocsr()
@@ -171,10 +175,18 @@ def _nonlinearity(system: System) -> tuple[Matrix, Matrix | None, Matrix, _Map, 
         return sp.csr_array((system.order, 0)), None, sp.csr_array((0, system.order)), np.asarray, np.asarray
     H = factored(system.H)
     q = H.G.shape[1]
-    return H.G, sp.vstack([H.L, H.R], format="csr"), sp.vstack([H.R, H.L], format="csr"), lambda s: s[:q] * s[q:], np.asarray
+    return (
+        H.G,
+        sp.vstack([H.L, H.R], format="csr"),
+        sp.vstack([H.R, H.L], format="csr"),
+        lambda s: s[:q] * s[q:],
+        np.asarray,
+    )
 
 
-def _layout(band: Band, pattern: Matrix, has_mass: bool) -> tuple[dict, tuple[int, ...], Callable[[Array, Array], Array]]:
+def _layout(
+    band: Band, pattern: Matrix, has_mass: bool
+) -> tuple[dict, tuple[int, ...], Callable[[Array, Array], Array]]:
     """How the Jacobian is stored: the fields of `Field`, the array's shape, and (i, j) → flat index."""
     n, width = len(band.order), band.width
     if not has_mass and width <= min(_WIDEST_BAND, n // 4):

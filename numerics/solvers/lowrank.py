@@ -38,7 +38,7 @@ def compress(Z: Array, tolerance: float) -> Array:
     weights = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
     Q = _range(Z, weights, tolerance)
     small = (weights * Q).T @ Z
-    U, s, _ = svd(np.linalg.qr(small.T, mode="r").T)
+    U, s, _ = svd(la.qr(small.T, mode="r", check_finite=False)[0][: len(small)].T)
     keep = s > tolerance * s[0]
     return scale * (Q @ (U[:, keep] * s[keep]))
 

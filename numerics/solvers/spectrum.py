@@ -118,6 +118,9 @@ class Outline:
     certain: Array
     blur: float  # a pole smaller than this cannot be told from 0
 
+    def including(self, poles: Array) -> "Outline":
+        return Outline(np.r_[self.values, poles], np.r_[self.certain, poles], self.blur)
+
     @property
     def _moving(self) -> Array:
         moving = self.values[abs(self.values) > self.blur]

@@ -85,7 +85,9 @@ def integrate(field: Field, n: int, t: Array, breaks: Array, limits: Limits) -> 
     X[t == 0] = 0
     for start, stop in zip(np.r_[0, inner], np.r_[inner, t_end], strict=True):
         wanted = np.flatnonzero((t > start) & (t <= stop))
-        times, index = np.unique(np.r_[start + gap, np.clip(t[wanted], start + 2 * gap, stop - gap), stop - gap], return_inverse=True)
+        times, index = np.unique(
+            np.r_[start + gap, np.clip(t[wanted], start + 2 * gap, stop - gap), stop - gap], return_inverse=True
+        )
         with np.errstate(all="ignore"):
             states, t_last, x_last = stepper(x, times)
             sound = abs(states).max(axis=1) < limits.bound
@@ -116,9 +118,19 @@ def _lsoda(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, m
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", ODEintWarning)
             states, info = odeint(
-                rhs, x, times, Dfun=field.jacobian, ml=field.width, mu=field.width, rtol=limits.rtol,
-                atol=limits.atol, tcrit=times[-1:], hmax=max_step, mxstep=2**30, full_output=True,
-            )  # fmt: skip
+                rhs,
+                x,
+                times,
+                Dfun=field.jacobian,
+                ml=field.width,
+                mu=field.width,
+                rtol=limits.rtol,
+                atol=limits.atol,
+                tcrit=times[-1:],
+                hmax=max_step,
+                mxstep=2**30,
+                full_output=True,
+            )
         if not failures:
             return states, times[-1], states[-1]
         k = int(np.argmax(~(info["tcur"] >= times[1:] * (1 - 1e-13))))
@@ -140,9 +152,15 @@ def _ida(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it warns that an exact Jacobian overrides its own
             solver = IDA(
-                residual, jacfn=jacobian, linsolver="sparse", sparsity=field.pattern, rtol=limits.rtol,
-                atol=limits.atol, max_step=max_step, max_num_steps=20_000,
-            )  # fmt: skip
+                residual,
+                jacfn=jacobian,
+                linsolver="sparse",
+                sparsity=field.pattern,
+                rtol=limits.rtol,
+                atol=limits.atol,
+                max_step=max_step,
+                max_num_steps=20_000,
+            )
         assert field.solve_mass is not None
         solver.init_step(times[0], x, field.solve_mass(rhs(x, times[0])))
         states = [x]

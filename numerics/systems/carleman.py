@@ -32,7 +32,9 @@ def carleman(system: QBSystem) -> QBSystem:
         sp.block_array([[A, H], [None, kron_sum(A)]]),
         np.vstack([system.B, np.zeros((n * n, m))]),
         np.hstack([system.C, squares]),
-        N=[sp.block_array([[N[k], None], [kron_sum(sp.csr_array(system.B[:, [k]])), kron_sum(N[k])]]) for k in range(m)],
+        N=[
+            sp.block_array([[N[k], None], [kron_sum(sp.csr_array(system.B[:, [k]])), kron_sum(N[k])]]) for k in range(m)
+        ],
         E=None if system.E is None else sp.block_diag([E, sp.kron(E, E)]),
         D=system.D,
     )

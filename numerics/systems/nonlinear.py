@@ -25,20 +25,20 @@ class Cubic:
 
 @dataclass(frozen=True)
 class Diode:
-    """f(s) = e^{as} − 1."""
+    """f(s) = e^{as} − 1 − as: a diode's current less its linear part."""
 
     a: float
 
     def __call__(self, s: Array) -> Array:
-        return np.expm1(self.a * s)
+        return np.expm1(self.a * s) - self.a * s
 
     def derivative(self, s: Array) -> Array:
-        return self.a * np.exp(self.a * s)
+        return self.a * np.expm1(self.a * s)
 
 
 @dataclass(frozen=True, eq=False)
 class NonlinearSystem:
-    """x' = A x + B u + G f(P x),   y = C x,   x(0) = 0,   with G n × q, P q × n and f(0) = 0."""
+    """x' = A x + B u + G f(P x),   y = C x,   x(0) = 0,   with G n × q, P q × n and f(0) = f'(0) = 0."""
 
     A: Matrix
     B: Array
@@ -70,7 +70,7 @@ class NonlinearSystem:
 
     def linearized(self) -> QBSystem:
         """The linear system of the Jacobian at x = 0."""
-        return QBSystem(self.jacobian(np.zeros(self.order), np.zeros(self.inputs)), self.B, self.C)
+        return QBSystem(self.A, self.B, self.C)
 
     def poles(self, count: int | None = None) -> Array:
         return self.linearized().poles(count)

@@ -1,0 +1,117 @@
+"""System norms and the errors in them: H2 (linear, LQO), truncated H2 (bilinear, QB) and H∞."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import minimize_scalar
+
+from numerics.arrays import Array
+from numerics.errors import InputError
+from numerics.solvers.lyapunov import Solver, lyapunov_solver
+from numerics.solvers.pencil import Pencil
+from numerics.solvers.spectrum import SMALL, outline, require_stable
+from numerics.systems.nonlinear import System
+from numerics.systems.qb import QBSystem
+
+
+def h2_error(system: QBSystem, rom: System, *, shift: float = 0.0, gamma: float = 1.0, relative: bool = True) -> float:
+    """The H2 norm of system − rom; truncated to three kernels if there is an N or H. Infinite if rom is unstable.
+
+    With Gramian factors P₁ = U Uᵀ and Q₁ = L Lᵀ of the linear error system,
+
+        ‖Σ‖² = ‖C U‖² + Σ‖UᵀM U‖² + γ² (Σ‖LᵀN U‖² + ‖LᵀH(U ⊗ U)‖²)
+
+    (Benner, Goyal and Gugercin 2018, Lemma 3.4). Each term is the full model's less the reduced
+    one's, taken before squaring, so that errors far below √ε are resolved. Both models are shifted.
+    """
+    if not isinstance(rom, QBSystem):
+        raise InputError("This reduced model keeps the original nonlinearity, so it has no H2 error.")
+    _require_comparable(system, rom)
+    if system.M and not system.has_linear_dynamics:
+        raise InputError("No H2 norm is defined here for a quadratic output with nonlinear dynamics.")
+    full, small = system.shifted(shift), rom.shifted(shift)
+    require_stable(full.pencil, "The H2 norm", shift)
+    if small.pencil.mass_is_singular or small.poles().real.max() >= 0 or (system.D != rom.D).any():
+        return np.inf
+    small, n = small.explicit(), full.order
+    solve = _error_solver(full, small)
+    U = solve(np.vstack([full.B, small.B]), False)
+    linear = full.has_linear_dynamics and small.has_linear_dynamics
+    L = U[:, :0] if linear else solve(np.hstack([full.C, -small.C]).T, True)
+    ours, theirs = _terms(full, U[:n], L[:n], gamma), _terms(small, U[n:], -L[n:], gamma)
+    error = np.sqrt(sum(np.sum((ours.get(key, 0) - theirs.get(key, 0)) ** 2) for key in sorted(ours | theirs)))
+    size = np.sqrt(sum(np.sum(term**2) for term in ours.values())) if relative else 1.0
+    if not size:
+        raise InputError("The full model's H2 norm is zero, so a relative error has no meaning.")
+    return float(error / size)
+
+
+def _require_comparable(system: QBSystem, rom: System) -> None:
+    if (system.inputs, system.outputs) != (rom.inputs, rom.outputs):
+        raise InputError("The two models differ in their numbers of inputs or outputs.")
+
+
+def _error_solver(full: QBSystem, small: QBSystem) -> Solver:
+    E = None if full.E is None else sp.block_diag([full.E, sp.eye_array(small.order)], format="csr")
+    joint = Pencil(sp.block_diag([full.A, small.A], format="csr"), E)
+    if joint.n > SMALL and full.pencil.is_sparse and not outline(full.pencil).ringing:
+        # The outline is known: the full model's, and every pole of the small one.
+        joint.memo["outline"] = outline(full.pencil).including(small.poles())
+        return lyapunov_solver(joint, "low-rank", 1e-9)
+    return lyapunov_solver(joint, tolerance=1e-9)
+
+
+def _terms(system: QBSystem, U: Array, L: Array, gamma: float) -> dict[str, Array]:
+    terms = {"C": system.C @ U}
+    terms |= {f"M{i}": U.T @ (M @ U) for i, M in enumerate(system.M)}
+    terms |= {f"N{k}": gamma * L.T @ (N @ U) for k, N in enumerate(system.N)}
+    if system.H is not None:
+        terms["H"] = gamma * system.H.project(U, L)
+    return terms
+
+
+def hinf_error(system: QBSystem, rom: System, *, relative: bool = True) -> float:
+    """sup ‖G(iω) − Ĝ(iω)‖₂ for linear systems; infinite if rom is unstable.
+
+    The frequencies tried are a log grid and those of all known poles, and the highest peaks are
+    refined. So this is a lower bound, which is sharp unless a narrow peak lies away from every pole.
+    """
+    if system.kind != "linear" or not isinstance(rom, QBSystem) or rom.kind != "linear":
+        raise InputError("The H∞ error is defined for linear models only.")
+    _require_comparable(system, rom)
+    found = outline(system.pencil)
+    if not found.is_stable:
+        raise InputError("The H∞ norm needs a stable full model.")
+    poles = rom.poles()
+    if poles.real.max(initial=-1) >= 0:
+        return np.inf
+    everything = np.r_[found.values, poles]
+    sizes = abs(everything[everything != 0])
+    omega = np.unique(np.r_[0, np.geomspace(sizes.min() / 100, sizes.max() * 100, 300), abs(everything.imag)])
+    G = system.transfer_function(1j * omega)
+    error = _peak(
+        lambda w: system.transfer_function(1j * w) - rom.transfer_function(1j * w),
+        omega,
+        G - rom.transfer_function(1j * omega),
+    )
+    return error / _peak(lambda w: system.transfer_function(1j * w), omega, G) if relative else error
+
+
+def _peak(f: Callable[[float], Array], omega: Array, values: Array) -> float:
+    gain = np.linalg.norm(values, 2, axis=(1, 2))
+    tops = 1 + np.flatnonzero((gain[1:-1] >= gain[:-2]) & (gain[1:-1] >= gain[2:]))
+    best = gain.max()
+    for k in tops[np.argsort(-gain[tops])[:6]]:
+        low, high = omega[k - 1], omega[k + 1]
+        found = minimize_scalar(
+            lambda w: -np.linalg.norm(f(w), 2), bounds=(low, high), options={"xatol": 1e-5 * (high - low)}
+        )
+        best = max(best, -found.fun)
+    return float(best)
+
+
+def truncation_bounds(singular_values: Array, order: int) -> tuple[float, float]:
+    """σ_{r+1} ≤ ‖G − Ĝ‖∞ for any model of order r, and ‖G − Ĝ‖∞ ≤ 2 Σ_{i>r} σᵢ for balanced truncation."""
+    tail = singular_values[order:]
+    return float(tail.max(initial=0)), float(2 * tail.sum())

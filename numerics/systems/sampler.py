@@ -1,0 +1,100 @@
+"""A system as data-driven methods see it: samples of its transfer functions and kernels.
+
+A function is named by a word in prefix notation. With F = Φ(s) = (sE − A)⁻¹ for transfer
+functions, or F = exp(E⁻¹A t)E⁻¹ for kernels, the letters stand for the states
+
+    B → F B        N x → F N x        H x y → F H(x ⊗ y)
+
+and the sample is C times the state. A word may also start with M: M x y is xᵀM y. Every letter
+but M has one argument, in the order of the letters. So "HBNB" with (s₁, …, s₄) is
+C Φ(s₁) H(Φ(s₂)B ⊗ Φ(s₃) N Φ(s₄)B).
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+from math import factorial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.errors import InputError
+
+if TYPE_CHECKING:
+    from numerics.benchmarks.definition import Setup
+
+
+class Sampler:
+    """Subclass this and define `transfer` (for Loewner) or `kernel` (for QuadBT).
+
+    `letters` says which of N, H and M the system has. In both methods the arguments are arrays
+    that broadcast together, and so is the result. `inputs` holds the input index of each B and N
+    in the word, and `output` the output index; they broadcast too, and default to 0.
+    """
+
+    inputs: int = 1
+    outputs: int = 1
+    letters: str = ""
+    feedthrough: Array | None = None  # D, which no word includes
+    setup: "Setup | None" = None
+
+    def transfer(self, word: str, s: Sequence[Any], inputs: Sequence[Any] | None = None, output: Any = 0) -> Array:
+        raise InputError("This source has no samples of transfer functions, which Loewner needs.")
+
+    def kernel(
+        self,
+        word: str,
+        t: Sequence[Any],
+        inputs: Sequence[Any] | None = None,
+        output: Any = 0,
+        derivative: int | None = None,
+    ) -> Array:
+        """The kernel, or its derivative with respect to t[derivative]."""
+        raise InputError("This source has no samples of impulse responses, which QuadBT needs.")
+
+    def triangular(self, s: Sequence[Any], inputs: Sequence[Any] | None = None, output: Any = 0) -> Array:
+        """The triangular transfer function of order len(s), with one input index per frequency."""
+        if not 1 <= len(s) <= 7:
+            raise InputError(f"Give 1 to 7 frequencies, not {len(s)}.")
+        tones = list(zip(map(np.asarray, s), [0] * len(s) if inputs is None else inputs, strict=True))
+        terms = list(_terms(tones, self.letters))
+        if "M" in self.letters:
+            terms += [("M" + word, args, channels) for word, args, channels in _pairs(tones, self.letters)]
+        zero = np.zeros(np.broadcast_shapes(np.shape(output), *map(np.shape, s)), complex)
+        return sum((self.transfer(word, args, channels, output) for word, args, channels in terms), zero)
+
+    def symmetric(self, s: Sequence[Any], inputs: Sequence[Any] | None = None, output: Any = 0) -> Array:
+        """The mean of the triangular function over all orders of its arguments."""
+        channels = [0] * len(s) if inputs is None else inputs
+        values = (
+            self.triangular([s[i] for i in p], [channels[i] for i in p], output) for p in permutations(range(len(s)))
+        )
+        return np.asarray(sum(values)) / factorial(len(s))
+
+    def regular(self, s: Sequence[Any], inputs: Sequence[Any] | None = None, output: Any = 0) -> Array:
+        """H_reg(s₁, …, s_k) = H_tri(s₁, s₂ − s₁, …) (Ahmad, Benner and Jaimoukha 2016, (8) and (13))."""
+        return self.triangular([np.subtract(b, a) for a, b in zip([0, *s], s, strict=False)], inputs, output)
+
+
+_Term = tuple[str, list[Any], list[Any]]  # word, arguments, input indices
+
+
+def _terms(tones: list[tuple[Array, Any]], letters: str) -> Iterator[_Term]:
+    """The words whose sum is the state's triangular transfer function: 1, 2, 6, 22, 90, … of them."""
+    total = sum(s for s, _ in tones)
+    if len(tones) == 1:
+        yield "B", [total], [tones[0][1]]
+        return
+    if "N" in letters:
+        for word, args, channels in _terms(tones[:-1], letters):
+            yield "N" + word, [total, *args], [tones[-1][1], *channels]
+    if "H" in letters:
+        for word, args, channels in _pairs(tones, letters):
+            yield "H" + word, [total, *args], channels
+
+
+def _pairs(tones: list[tuple[Array, Any]], letters: str) -> Iterator[_Term]:
+    for cut in range(1, len(tones)):
+        for first in _terms(tones[cut:], letters):
+            for second in _terms(tones[:cut], letters):
+                yield first[0] + second[0], first[1] + second[1], first[2] + second[2]

@@ -44,7 +44,8 @@ DEFINITION = Definition(
     ModelCard(
         summary="Three edges of a plate are cold. The fourth touches a bath of temperature 1, and the input sets "
         "how well. The output is the mean temperature plus its mean square.",
-        equations=r"$$T_t=\Delta T,\qquad \partial_nT=c\,u\,(1-T)\ \text{on the left edge},\quad T=0\ \text{elsewhere}$$",
+        equations=r"$$T_t=\Delta T,\qquad \partial_nT=c\,u\,(1-T)\ \text{on the left edge},"
+        r"\quad T=0\ \text{elsewhere}$$",
         lifting="None is needed: the Robin condition multiplies state and input, so the model is bilinear.",
     ),
 )

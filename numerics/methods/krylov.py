@@ -138,9 +138,8 @@ def _bases(
     if options.points == "irka":
         sites = _irka_sites(system, count, options.shift)
     else:
-        given = (
-            np.geomspace(*(options.band or default_band(system)), count) if options.points == "log" else options.points
-        )
+        low, high = options.band or default_band(system)
+        given = np.geomspace(low, high, count) if options.points == "log" else options.points
         sites = _given_sites(system, pencil.factor_off_poles, upper_half(given), ceil(order / K))
     factor = pencil.factor if options.points == "irka" else pencil.factor_off_poles
     right, left = [], []
@@ -193,17 +192,20 @@ METHOD = Method(
     "Krylov",
     KrylovOptions,
     MethodCard(
-        idea=r"Make the reduced model answer the inputs $e^{\sigma t}$ as the full one does, up to the $K$-th harmonic.",
+        idea=r"Make the reduced model answer the inputs $e^{\sigma t}$ as the full one does, "
+        "up to the $K$-th harmonic.",
         algorithm=(
             r"At each point, $v_1=\Phi(\sigma)B$ with $\Phi(s)=(sE-A)^{-1}$.",
             r"$v_k=\Phi(k\sigma)\big(Nv_{k-1}+\sum_pH(v_p\otimes v_{k-p})\big)$ for $k\le K$. "
             "The two-sided variants build left vectors from $C$ likewise.",
             "Normalise the vectors, keep their $r$ dominant directions, and project.",
         ),
-        needs="The matrices and a few sparse solves. $E$ may be singular and $A$ unstable, unless IRKA picks the points.",
+        needs="The matrices and a few sparse solves. "
+        "$E$ may be singular and $A$ unstable, unless IRKA picks the points.",
         guarantees=r"The first $K$ transfer functions match at $(\sigma,2\sigma,\dots)$ if no direction is dropped. "
         "The two-sided variant also matches slopes of the second.",
-        fails="Away from the points and for large inputs. Nothing keeps it stable, and the regular variant often diverges.",
+        fails="Away from the points and for large inputs. "
+        "Nothing keeps it stable, and the regular variant often diverges.",
         source=f"{KRYLOV_PAPER}, Lemma 1, Algorithm 2 and Theorem 3.",
     ),
     finish,

@@ -65,7 +65,7 @@ def _points(options: LoewnerOptions, per_ladder: int) -> tuple[Array, tuple[str,
         if options.band is None:
             raise ReductionError("Samples do not tell where to look: give Loewner a band or points.")
         count = -(-options.samples // per_ladder) * per_ladder
-        sizes = (np.linspace if options.points == "linear" else np.geomspace)(*options.band, count)
+        sizes = (np.linspace if options.points == "linear" else np.geomspace)(options.band[0], options.band[1], count)
         return sizes * (1 + 0j if options.points == "real" else 1j), ()
     points = upper_half(options.points)
     spare = len(points) % per_ladder
@@ -166,13 +166,15 @@ METHOD = Method(
     MethodCard(
         idea="Write down a model straight from samples of the transfer functions, then drop what is redundant.",
         algorithm=(
-            r"Split the points into left ones $\mu_i$ and right ones $\lambda_j$, in ladders that pass through $N$ and $H$.",
+            r"Split the points into left ones $\mu_i$ and right ones $\lambda_j$, "
+            "in ladders that pass through $N$ and $H$.",
             r"Form divided differences of the samples, $\mathbb L_{ij}=\frac{G(\mu_i)-G(\lambda_j)}{\mu_i-\lambda_j}$, "
             r"and $\mathbb L_s$ likewise from $sG(s)$. Then $\hat E=-\mathbb L$ and $\hat A=-\mathbb L_s$.",
             r"Project on the leading singular vectors of $[\mathbb L,\mathbb L_s]$ and $[\mathbb L;\mathbb L_s]$.",
         ),
         needs="Samples of the generalised transfer functions, and no matrix. $E$ may be singular and $A$ unstable.",
-        guarantees="It interpolates every sample if nothing is dropped, and recovers a system exactly from enough samples.",
+        guarantees="It interpolates every sample if nothing is dropped, "
+        "and recovers a system exactly from enough samples.",
         fails="Outside the band of the points. Nothing keeps it stable.",
         source=f"{LOEWNER_PAPER}, §3.",
     ),

@@ -87,7 +87,8 @@ METHOD = Method(
             r"Project with $g\approx U\,(U_p)^{-1}g_p$.",
         ),
         needs="One full simulation, and a nonlinearity that acts point by point.",
-        guarantees=r"The cost of a step does not depend on $n$. The error in $g$ is at most $\|U_p^{-1}\|$ times the best in $U$.",
+        guarantees=r"The cost of a step does not depend on $n$. "
+        r"The error in $g$ is at most $\|U_p^{-1}\|$ times the best in $U$.",
         fails="Where POD does, and with too few points it can be unstable where POD is not.",
         source=f"As used for comparison in {LOEWNER_PAPER}, §4.1.",
     ),

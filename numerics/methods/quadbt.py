@@ -167,7 +167,8 @@ METHOD = Method(
         ),
         needs="Samples of the Volterra kernels and of their derivatives, and a response that dies out.",
         guarantees="It tends to balanced truncation as the quadrature converges.",
-        fails="When the nodes miss a time scale: equidistant ones on a stiff model, or log-spaced ones on a ringing model.",
+        fails="When the nodes miss a time scale: "
+        "equidistant ones on a stiff model, or log-spaced ones on a ringing model.",
         source=f"{THESIS}, Algorithms 2, 4 and 6.",
     ),
     finish,

@@ -46,7 +46,8 @@ def require_affordable(rows: int, columns: int, count: int) -> None:
     size = 5 * 8 * rows * columns  # the Hankel matrix, its derivative, and the SVD's work space
     if size > MEMORY or count > MAX_SAMPLES:
         raise ReductionError(
-            f"The sample route would take {count:.1e} samples ({8 * count / 1e9:,.1f} GB), with a {rows:,} × {columns:,} "
+            f"The sample route would take {count:.1e} samples ({8 * count / 1e9:,.1f} GB), "
+            f"with a {rows:,} × {columns:,} "
             "Hankel matrix. Lower the nodes or the inner nodes, or choose the factor route."
         )
 

@@ -195,5 +195,6 @@ def _layout(
         return {}, (n, n), lambda i, j: i * n + j
     csc = sp.csc_array(pattern[band.order][:, band.order])
     csc.sort_indices()
+    csc.indices, csc.indptr = csc.indices.astype(np.int32), csc.indptr.astype(np.int32)  # as SUNDIALS is built
     keys = np.repeat(np.arange(n, dtype=np.int64), np.diff(csc.indptr)) * n + csc.indices
     return {"pattern": csc}, (csc.nnz,), lambda i, j: np.searchsorted(keys, j.astype(np.int64) * n + i)

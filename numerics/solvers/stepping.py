@@ -142,11 +142,19 @@ def _lsoda(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, m
 def _ida(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
     from sksundae.ida import IDA  # slow to import, and most models never need it
 
+    raised: list[BaseException] = []  # an exception must not unwind through SUNDIALS, so it waits here
+
     def residual(t: float, x: Array, velocity: Array, out: Array) -> None:
-        out[:] = field.mass @ velocity - rhs(x, t)
+        try:
+            out[:] = np.nan if raised else field.mass @ velocity - rhs(x, t)
+        except BaseException as error:
+            raised.append(error)
 
     def jacobian(t: float, x: Array, velocity: Array, _: Array, step_factor: float, out: Array) -> None:
-        out[:] = step_factor * field.packed_mass - field.jacobian(x, t)
+        try:
+            out[:] = step_factor * field.packed_mass - field.jacobian(x, t)
+        except BaseException as error:
+            raised.append(error)
 
     def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
         with warnings.catch_warnings():
@@ -166,6 +174,8 @@ def _ida(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max
         states = [x]
         for time in times[1:]:
             result = solver.step(time, tstop=times[-1])
+            if raised:
+                raise raised[0]
             if not result.success:
                 break
             states.append(np.array(result.y))

@@ -1,0 +1,1 @@
+"""Model files, tables of measurements, generated code, and conversion to other libraries."""

@@ -1,0 +1,65 @@
+"""Formulas and matrices as source text in Python or MATLAB. Only numbers and fixed names reach the text."""
+
+import math
+import textwrap
+from typing import Any
+
+import scipy.sparse as sp
+
+from numerics.inputs.formula import Node
+from numerics.inputs.signal import Measured
+
+_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4}
+_NUMPY = {"atan": "arctan", "min": "minimum", "max": "maximum"}
+
+
+def number(x: float, matlab: bool) -> str:
+    if abs(x) == math.pi:
+        return "-" * (x < 0) + ("pi" if matlab else "np.pi")
+    return repr(float(x)).replace("inf", "Inf" if matlab else "np.inf").replace("nan", "NaN" if matlab else "np.nan")
+
+
+def formula(node: Node, matlab: bool) -> str:
+    """The tree with just the brackets that keep its order of evaluation."""
+    if not node.arguments:
+        return "t" if node.kind == "t" else number(node.value, matlab)
+    parts = [formula(argument, matlab) for argument in node.arguments]
+    if node.kind == "step":
+        return f"double({parts[0]} >= 0)" if matlab else f"np.heaviside({parts[0]}, 1.0)"
+    if node.kind not in _PRECEDENCE:
+        return f"{node.kind if matlab else 'np.' + _NUMPY.get(node.kind, node.kind)}({', '.join(parts)})"
+    own = _PRECEDENCE[node.kind]
+    for k, argument in enumerate(node.arguments):
+        inner = 3 if parts[k][0] == "-" and not argument.arguments else _PRECEDENCE.get(argument.kind, 5)
+        if inner < own or (inner == own and (k or node.kind == "^")) or (k and parts[k][0] == "-"):
+            parts[k] = f"({parts[k]})"
+    return f" {'**' if node.kind == '^' and not matlab else node.kind} ".join(parts)
+
+
+def measured(signal: Measured, matlab: bool) -> str:
+    t, u = vector(signal.t, matlab), vector(signal.u, matlab)
+    first, last = (number(x, matlab) for x in signal.t[[0, -1]])
+    return f"interp1({t}, {u}, min(max(t, {first}), {last}))" if matlab else f"np.interp(t, {t}, {u})"
+
+
+def vector(values: Any, matlab: bool) -> str:
+    return f"[{_wrapped(values, matlab)}]"
+
+
+def matrix(X: Any, matlab: bool) -> str:
+    """A dense matrix in the generated code, to the last bit; a sparse one is written by its entries."""
+    rows, columns = X.shape
+    if sp.issparse(X):
+        coo = X.tocoo()
+        i, j, data = (vector(part, matlab) for part in (coo.row + int(matlab), coo.col + int(matlab), coo.data))
+        if matlab:
+            return f"full(sparse({i}, ...\n    {j}, ...\n    {data}, {rows}, {columns}))"
+        return f"coo_array(({data}, (\n    {i},\n    {j})), shape=({rows}, {columns})).toarray()"
+    if matlab:
+        return "[ ...\n" + ";\n".join(f"    {_wrapped(row, True)}" for row in X) + "]"
+    return "np.array([\n" + "".join(f"    {vector(row, False)},\n" for row in X) + "])"
+
+
+def _wrapped(values: Any, matlab: bool) -> str:
+    lines = textwrap.wrap(", ".join(map(repr, values.tolist())), 104, break_on_hyphens=False)
+    return (" ...\n     " if matlab else "\n     ").join(lines)

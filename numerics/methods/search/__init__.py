@@ -1,0 +1,1 @@
+"""The parts of `cobras` and `auto`: probe inputs, adjoints, candidate models and their refinement."""

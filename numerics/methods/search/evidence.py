@@ -1,0 +1,102 @@
+"""What `auto` knows of the full model: its responses to training probes, and to validation probes kept apart."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from numerics.methods.search.candidates import Workshop
+from numerics.methods.search.covariances import Covariances, covariances
+from numerics.methods.search.ensemble import LARGEST, Ensemble
+from numerics.methods.search.probes import Probe, draw
+from numerics.methods.search.ranges import OperatingRange
+from numerics.methods.search.runs import NOISE, POOL, TRAINING, VALIDATION, Run, mesh_for, run
+from numerics.systems.qb import QBSystem
+
+PILOT = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
+_TRAINING = 8
+_BATCH = 12
+_MARGIN = 300  # by which a stand-in should beat the model that learns from it
+_LEAST_MARGIN = 10
+
+
+class Evidence:
+    """Gathered on demand. `say` takes a few words of progress."""
+
+    def __init__(self, system: QBSystem, limits: OperatingRange, seed: int, say: Callable[[str], None]) -> None:
+        self.system, self.limits, self.seed, self.say = system, limits, seed, say
+        probes = draw(limits, PILOT, (seed, VALIDATION))
+        self.mesh = mesh_for(system, limits, probes[0])
+        self.validation = self._simulated(probes, "validation")
+        self.pilot = Ensemble(self.validation, self.mesh)
+        self.training: list[Run] = []
+        self.parts: list[Covariances] = []
+        self.stand_in: QBSystem | None = None
+        self.stand_in_error, self._tolerance = np.inf, 1e-9
+
+    def training_probes(self) -> Ensemble:
+        return Ensemble(self.training, self.mesh)
+
+    def validation_probes(self) -> Ensemble:
+        return Ensemble(self.validation, self.mesh)
+
+    def gather_covariances(self) -> None:
+        if self.parts:
+            return
+        for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING))):
+            self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
+            found = run(self.system, probe, self.mesh, states=True)
+            noise = np.random.default_rng((self.seed, NOISE, i))
+            self.parts.append(covariances(self.system, found, self.mesh, noise))
+            self.training.append(replace(found, x=None))
+
+    def choose_stand_in(self, workshop: Workshop, order: int, error: float) -> None:
+        """A model of medium order that answers further probes in the full model's place, at a tenth of the cost.
+
+        It is judged on the validation probes, and must be far more accurate than `error`.
+        """
+        self._tolerance = float(np.clip(1e-4 * error, 1e-9, 1e-6))
+        if self.system.order <= LARGEST // 2:
+            self.stand_in, self.stand_in_error = self.system.explicit(), 0.0
+            return
+        for size in (size for size in (26, 32, 40, LARGEST) if size > order):
+            self.say(f"trying a stand-in of order {size}")
+            for candidate in workshop.along_probes(self.parts, size, (0.5,)):
+                found = self.pilot.respond(candidate.rom, self._tolerance).worst
+                if found < min(self.stand_in_error, error / _LEAST_MARGIN):
+                    self.stand_in, self.stand_in_error = candidate.rom, found
+            if self.stand_in_error < max(error / _MARGIN, 3e-8):
+                return
+
+    def extend(self, training: int, validation: int) -> None:
+        """Answer this many further probes; a quarter as many if it takes the full model."""
+        if self.stand_in is None:
+            training, validation = training // 4, validation // 4
+        more = draw(self.limits, PILOT + validation, (self.seed, VALIDATION))[PILOT:]
+        self.validation += self._answered(more, "validation")
+        self.training += self._answered(draw(self.limits, training, (self.seed, POOL)), "training")
+
+    def _answered(self, probes: Sequence[Probe], purpose: str) -> list[Run]:
+        if self.stand_in is None:
+            return self._simulated(probes, purpose)
+        runs: list[Run] = []
+        probes = sorted(probes, key=lambda probe: -probe.level)
+        for first in range(0, len(probes), _BATCH):
+            self.say(f"simulating {purpose} probe {first + 1} of {len(probes)}")
+            batch = probes[first : first + _BATCH]
+            # The absolute tolerance follows the size of the outputs, so borrow those of like probes.
+            guesses = [
+                Run(p, min(self.training, key=lambda run: abs(np.log(run.probe.level / p.level))).y, None)
+                for p in batch
+            ]
+            response = Ensemble(guesses, self.mesh).respond(self.stand_in, self._tolerance, blame=2)
+            for probe, Y, error in zip(batch, response.Y, response.errors, strict=True):
+                runs.append(Run(probe, Y.T, None) if np.isfinite(error) else run(self.system, probe, self.mesh))
+        return runs
+
+    def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[Run]:
+        runs = []
+        for i, probe in enumerate(probes):
+            self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}")
+            runs.append(run(self.system, probe, self.mesh))
+        return runs

@@ -1,5 +1,6 @@
 """From a file's variables to a system: which matrix is which term, and what a missing one means."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from numerics.systems.qb import QBSystem
 def assemble(variables: Variables, log: Log, matlab: bool = False) -> QBSystem:
     """`matlab` says that a 3-D array counts its matrices along the last axis."""
     names = Names(_unwrapped(variables, log), log)
-    if names.find("K") and names.find("M") and len(names.shape("A")) < 2:
+    # Numbers called a, k or m are parameters: the larger matrices tell the form.
+    a_is_number = prod(names.shape("A")) == 1 < prod(names.shape("K")) and isinstance(names.left.get("a"), np.ndarray)
+    if names.find("K") and names.find("M") and (not names.find("A") or a_is_number):
         return _second_order(names)
     n, A = _leading(names, "A")
     _refuse_other_forms(names, n)
@@ -103,8 +106,8 @@ def _refuse_other_forms(names: Names, n: int) -> None:
 
 def _ports(names: Names, term: str, n: int) -> Any:
     """B as n × m or C as p × n; a vector may lie either way."""
-    name = names.find(term, scalar=n == 1) or (term if term in names.left and names.find(term) == term else None)
-    if name is None:
+    name = names.find(term)
+    if name is None or (n > 1 and name.islower() and names.shape(term) in ((1,), (1, 1))):  # a parameter such as c = 2
         return None
     matrix, is_input = numeric(name, names.take(name, term)), term == "B"
     if matrix.ndim < 2 or (matrix.shape == ((1, n) if is_input else (n, 1))):

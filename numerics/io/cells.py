@@ -42,6 +42,9 @@ def _number(point: str, group: str) -> re.Pattern[str]:
 
 _STYLES = {"point": _number(".", ","), "comma": _number(",", ".")}
 _TO_FLOAT = {"point": str.maketrans("dD", "ee", ", '"), "comma": str.maketrans("dD,", "ee.", ". '")}
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|NV$|#+$)|[%!]|//")  # but #DIV/0! is a spreadsheet's error
+_FAULTY = re.compile(r"(?i)^(|[-+]?(nan|inf\w*|∞)|n/?a|null|none|-+|\?|#.*)$|\d[.,]\d|\d$|^\W?\d")
+_DECORATED = re.compile(r"[-+($€£]{0,2} ?\d[\d.,]*(e[-+]?\d+)? ?([-)%°€]|[^\W\d]{1,5}(/s)?)?", re.IGNORECASE)
 _Row = tuple[int, list[str]]  # line number, cells
 
 
@@ -67,6 +70,9 @@ def read_cells(name: str, data: bytes, decimal: str, log: Log) -> Cells:
         raise _too_many(name)
     rows = _rows(name, lines, delimiter)
     above, body = _body(rows, columns, log)
+    # A column of 3 V or (2.5) holds values, not remarks, and is reported as such.
+    decorated = {k for k, cell in enumerate(body[0][1]) if _DECORATED.fullmatch(cell[:60])}
+    columns = tuple(sorted({*columns, *decorated}))
     headings = _headings(above, columns, delimiter, lines, log)
     if others := [k for k, cell in enumerate(body[0][1]) if cell and k not in columns]:
         log.ignored += [f"column {k + 1}, which holds text ('{shown(body[0][1][k], 30)}')" for k in others]
@@ -96,6 +102,8 @@ def _decoded(name: str, data: bytes) -> str:
         raise InputError(f"{shown(name)} is not a text file. Save the table as CSV.")
     for spelling, plain in _SPELLINGS.items():
         text = text.replace(spelling, plain)
+    if not text.isascii():
+        text = re.sub("[\uff01-\uff5e]", lambda wide: chr(ord(wide[0]) - 0xFEE0), text)  # East Asian full-width forms
     if not text.strip():
         raise InputError(f"{shown(name)} is empty. Copy or save it again.")
     return text
@@ -146,36 +154,36 @@ def _body(rows: list[_Row], columns: tuple[int, ...], log: Log) -> tuple[list[_R
     """The rows above the data, and the data. A faulty row stays among the data, where it is reported."""
 
     def is_data(row: list[str]) -> bool:
-        if row[0].startswith(("#", "%", "!", "//")) and not row[0].startswith(("#N", "#DIV", "#VALUE", "#REF")):
+        """As opposed to a title, a heading, a comment, or a summary such as 'Mean, 0.3'."""
+        lead = row[columns[0]] if columns[0] < len(row) else ""
+        if _COMMENT.match(row[0]):
             return False
-        found = [_is_number(row[k]) for k in columns if k < len(row)]
-        return (len(found) > 1 and found[0]) or sum(found) > max(1, len(columns) - 2)
+        has_values = any(_is_number(row[k]) for k in columns[1:] if k < len(row))
+        return _is_number(lead) or (has_values and bool(_FAULTY.search(lead)))
 
-    first = next((i for i, (_, row) in enumerate(rows) if is_data(row)), None)
+    first = next((i for i, (_, row) in enumerate(rows) if len(row) > 1 and is_data(row)), None)
     if first is None:
         raise InputError("Every row of numbers is marked as a comment. Remove the marks.")
-    above, body, width = rows[:first], [], len(rows[first][1])
-    last = len(rows) - 1
-    while not any(map(_is_number, rows[last][1][: columns[0] + 1])) and not (
-        is_data(rows[last][1]) and not rows[last][1][columns[0]]
-    ):
-        last -= 1
-        if last <= first:
-            break
-    repeated, spare = {tuple(row) for _, row in above}, len(columns) < width
+    last = next(i for i in range(len(rows) - 1, first - 1, -1) if is_data(rows[i][1]))
+    above, body = rows[:first], []
+    repeated, others = {tuple(row) for _, row in above}, set(range(max(len(row) for _, row in rows))) - set(columns)
     for i, (number, row) in enumerate(rows[first:], first):
-        if i > last or tuple(row) in repeated or (row[0][:1] in "#%!/" and row[0] and not is_data(row)):
-            log.ignored.append(f"line {number} ('{shown(' '.join(filter(None, row)), 40)}')")
+        if i > last or tuple(row) in repeated or _COMMENT.match(row[0]):
+            log.ignored.append(_quoted(number, row))
             continue
-        if (spare or len(row) > width) and any(_is_number(c) for k, c in enumerate(row) if k not in columns):
+        if len(row) > len(columns) and any(_is_number(cell) for k, cell in enumerate(row) if k in others):
             raise InputError(
-                f"Line {number} has more numbers than the other rows' {len(columns)}. Fill or remove the extra "
-                "column; with decimal commas, separate the cells by semicolons."
+                f"Line {number} has a number in a column where most rows have none. Fill or remove that column; "
+                "with decimal commas, separate the cells by semicolons."
             )
         body.append((number, row))
     if len(body) < 2:
         raise InputError("The table has only one row of numbers. Give one row per frequency or time.")
     return above, body
+
+
+def _quoted(number: int, row: list[str]) -> str:
+    return f"line {number} ('{shown(' '.join(filter(None, row)), 40)}')"
 
 
 def _headings(
@@ -203,7 +211,7 @@ def _headings(
             used.append(number)
             if not all(map(_is_unit, found)):
                 break
-    log.ignored += [f"line {n} ('{shown(' '.join(filter(None, row)), 40)}')" for n, row in above if n not in used]
+    log.ignored += [_quoted(number, row) for number, row in above if number not in used]
     return tuple(headings)
 
 
@@ -226,7 +234,7 @@ def _values(cells: list[str], lines: Array, columns: tuple[int, ...], delimiter:
             raise InputError(f"The cell in {place(i)} is empty or cut off. Fill it, or remove the row.")
         if not _is_number(cells[i]):
             raise InputError(
-                f"'{shown(cells[i])}' in {place(i)} is not a finite number. Correct it, or remove the row."
+                f"'{shown(cells[i])}' in {place(i)} is not a plain, finite number. Correct it, or remove the row."
             )
         others = "the cells before it" if decimal == "auto" else f"decimal={decimal}"
         raise InputError(f"The decimal mark of '{cells[i]}' in {place(i)} does not fit {others}. Use one throughout.")

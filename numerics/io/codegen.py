@@ -103,8 +103,10 @@ def _fields(source: Any, inputs: Any, t_end: float, given: Mapping[str, Any] | N
         listing = "; ".join(f"x' * {M} * x" for M in forms) if matlab else ", ".join(f"x @ {M} @ x" for M in forms)
         output += f" + [{listing}]"
     signals = [
-        expressions.formula(parse(u), matlab) if isinstance(u, str) else expressions.measured(u, matlab) for u in inputs
+        ("", expressions.formula(parse(u), matlab)) if isinstance(u, str) else expressions.measured(f"U{k}", u, matlab)
+        for k, u in enumerate(inputs, 1)
     ]
+    samples, values = zip(*signals, strict=True)
     # JSON escapes every line break and every character outside ASCII, so nothing leaves the comment.
     record = "Provenance: " + json.dumps(plain(provenance), indent=2)
     return {
@@ -116,7 +118,8 @@ def _fields(source: Any, inputs: Any, t_end: float, given: Mapping[str, Any] | N
         "rhs": total(equations.rhs),
         "jacobian": total(equations.jacobian),
         "output": output,
-        "example": "; ...\n        ".join(f"({s})" for s in signals) if matlab else ", ".join(signals),
+        "example": "; ...\n        ".join(f"({s})" for s in values) if matlab else ", ".join(values),
+        "samples": "".join(samples),
         "breaks": expressions.vector(breaks, matlab),
         "t_end": repr(t_end),
     }

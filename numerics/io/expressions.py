@@ -4,6 +4,7 @@ import math
 import textwrap
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from numerics.inputs.formula import Node
@@ -36,10 +37,12 @@ def formula(node: Node, matlab: bool) -> str:
     return f" {'**' if node.kind == '^' and not matlab else node.kind} ".join(parts)
 
 
-def measured(signal: Measured, matlab: bool) -> str:
-    t, u = vector(signal.t, matlab), vector(signal.u, matlab)
-    first, last = (number(x, matlab) for x in signal.t[[0, -1]])
-    return f"interp1({t}, {u}, min(max(t, {first}), {last}))" if matlab else f"np.interp(t, {t}, {u})"
+def measured(name: str, signal: Measured, matlab: bool) -> tuple[str, str]:
+    """The statement that holds the samples, and the expression in t that interpolates them."""
+    samples = matrix(np.array([signal.t, signal.u]), matlab)
+    if matlab:
+        return f"    {name} = {samples};\n", f"between_samples({name}, t)"
+    return f"{name} = {samples}\n", f"np.interp(t, *{name})"
 
 
 def vector(values: Any, matlab: bool) -> str:

@@ -25,14 +25,17 @@ class FrequencyData(Sampler):
         if self.omega[0] < 1e-15 or self.omega[-1] > 1e15:
             raise InputError("The frequencies must lie between 1e-15 and 1e15 rad/s. Rescale them.")
         k, self.outputs, self.inputs = self.values.shape
-        count = min(k - k % 2, _POINTS)  # left and right points come in pairs
-        chosen = self.omega[np.linspace(0, k - 1, count).round().astype(int)]
-        setup = setup_for_scales(self.inputs, self.outputs, 8 * np.pi / self._corner(), min(10, count))
-        loewner = {"points": tuple(1j * w for w in chosen.tolist()), "samples": count}
-        self.setup = replace(setup, settings={"loewner": loewner})
+        setup = setup_for_scales(self.inputs, self.outputs, 8 * np.pi / self._corner(), min(10, k - k % 2))
+        self.setup = replace(setup, settings={"loewner": self.points(_POINTS)})
 
     def __repr__(self) -> str:
         return f"<frequency response: {len(self.omega)} points, inputs {self.inputs}, outputs {self.outputs}>"
+
+    def points(self, most: int) -> dict[str, Any]:
+        """Loewner's options for at most so many of the table's points; left and right ones come in pairs."""
+        k = len(self.omega)
+        chosen = self.omega[spread(k, min(k, most) // 2 * 2)]
+        return {"points": tuple(1j * w for w in chosen.tolist()), "samples": len(chosen)}
 
     def _corner(self) -> float:
         """The lowest frequency at which the response has clearly left its first value."""
@@ -117,6 +120,11 @@ class ImpulseData(Sampler):
             )
         values = self._curve(times.ravel(), 0 if derivative is None else 1)
         return values[np.arange(times.size).reshape(times.shape), output, 0 if inputs is None else inputs[0]]
+
+
+def spread(rows: int, most: int) -> Array:
+    """Evenly spread row numbers, the first and the last among them."""
+    return np.linspace(0, rows - 1, min(rows, most)).round().astype(int)
 
 
 def _require_linear(word: str) -> None:

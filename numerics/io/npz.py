@@ -1,4 +1,4 @@
-"""NumPy archives. A sparse matrix X is stored in parts: X_data, X_shape, and X_row and X_col or X_indices and X_indptr."""
+"""NumPy archives. A sparse X is stored as X_data and X_shape, with X_row and X_col or X_indices and X_indptr."""
 
 import io
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from numerics.io.variables import Unread, Variables, floating, named_damage, sho
 
 _PICKLE = Unread(
     "a pickled Python object",
-    "Pickles can run code, so they are never loaded. np.savez pickles sparse matrices: use nm.save or scipy.io.savemat.",
+    "Pickles can run code and are never loaded. np.savez pickles sparse matrices: use nm.save or scipy.io.savemat.",
 )
 
 

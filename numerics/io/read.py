@@ -183,8 +183,8 @@ def _read_set(
         variables[term] = market.read_matrix(name, files[name], budget)
         if record and record["sha256"].get(term) != checksum(files[name]):
             raise InputError(
-                f"{shown(name)} is not the file that was saved with {shown(own)}: it was changed, truncated, or is from "
-                f"another model. Save the model again, or remove {shown(own)} to read the files as they are."
+                f"{shown(name)} is not the file that was saved with {shown(own)}: it was changed, truncated, or is "
+                f"from another model. Save the model again, or remove {shown(own)} to read them as they are."
             )
     return variables, record
 

@@ -42,4 +42,4 @@ def smooth_curve(t: Array, values: Array) -> tuple[Any, float]:
         if variance > 1e-22 and typical > 0.1 * np.sqrt(variance):
             return spline, float(scale * np.sqrt(variance))
     even = np.diff(t)[1:] / np.diff(t)[:-1]  # a high degree swings where the spacing jumps
-    return make_interp_spline(t, values, _DEGREE if 0.5 < even[1:].min() and even[1:].max() < 2 else 3), 0.0
+    return make_interp_spline(t, values, _DEGREE if even[1:].min() > 0.5 and even[1:].max() < 2 else 3), 0.0

@@ -14,9 +14,10 @@ from numerics.inputs.signal import Measured
 from numerics.io.cells import read_cells
 from numerics.io.disk import PathLike, as_path, named_os_errors, read_files
 from numerics.io.headings import Heading, parse_heading
-from numerics.io.limits import MAX_TABLE_BYTES
+from numerics.io.limits import MAX_CHANNELS, MAX_TABLE_BYTES
 from numerics.io.measured import FrequencyData, ImpulseData
 from numerics.io.questions import MAX_COLUMN, Ambiguous, TableOptions
+from numerics.io.tuning import tuned_setup
 from numerics.io.variables import Log, listed, shown
 from numerics.systems.sampler import Sampler
 
@@ -83,7 +84,9 @@ def read_table(name: str, data: bytes, /, **answers: Any) -> TableFile:
     kind = _kind(columns, options, log)
     role = "frequency" if kind == "frequency" else "time"
     axis = next((column for column in columns if column.heading.role == role), columns[0])
-    if axis is columns[0] and axis.heading.role != role and axis.heading.text:
+    if axis.heading.role in ("real", "imag", "magnitude", "phase", "impulse", "signal"):
+        raise InputError(f"The table starts with {axis.label} and has no {role}. Add it as a column of plain numbers.")
+    if axis.heading.role != role and axis.heading.text:
         log.assumed.append(f"The first column, {axis.label}, is the {role}.")
     columns.remove(axis)
     content: Sampler | Measured
@@ -94,6 +97,8 @@ def read_table(name: str, data: bytes, /, **answers: Any) -> TableFile:
             t, order = _times(axis, cells.lines)
             columns = [_Column(column.heading, column.values[order], column.label) for column in columns]
             content = (_impulse if kind == "impulse" else _signal)(t, columns, options, log)
+        if isinstance(content, FrequencyData | ImpulseData):
+            content.setup = tuned_setup(content)
     return TableFile(content, kind, *log.tuples())
 
 
@@ -207,6 +212,10 @@ def _complex(first: _Column, second: _Column, form: str) -> Array:
 
 def _arranged(responses: list[Array], columns: list[_Column], options: TableOptions) -> Array:
     """(rows, outputs, inputs), by headings such as G21 for output 2 and input 1."""
+    if len(responses) > MAX_CHANNELS:
+        raise InputError(
+            f"The table has {len(responses):,} responses, and the limit is {MAX_CHANNELS}. Is it transposed?"
+        )
     values = np.column_stack(responses)
     if len(responses) == 1 or options.channels != "auto":
         return values[:, None, :] if options.channels == "inputs" else values[:, :, None]

@@ -19,7 +19,7 @@ from scipy.sparse import coo_array
 
 T_END = $t_end
 EXAMPLE_BREAKS = $breaks
-
+$samples
 
 def example_input(t):
     return [$example]
@@ -120,7 +120,7 @@ $provenance
 if nargin < 3, breaks = []; end
 if nargin < 2, t = linspace(0, $t_end, 501); end
 if nargin < 1 || isempty(u)
-    u = @(t) [$example];
+$samples    u = @(t) [$example];
     breaks = $breaks;
 end
 t = t(:)';
@@ -139,6 +139,13 @@ y = zeros($outputs, numel(t));
 for k = 1:numel(t)
     y(:, k) = output(states(:, k), at(t(k)));
 end
+end
+
+function value = between_samples(samples, t)
+% Linear between the columns [time; value], and constant outside them. interp1 is far slower.
+k = min(max(sum(samples(1, :) <= t), 1), size(samples, 2) - 1);
+part = min(max((t - samples(1, k)) / (samples(1, k + 1) - samples(1, k)), 0), 1);
+value = (1 - part) * samples(2, k) + part * samples(2, k + 1);
 end
 
 function edges = find_edges(at, last, breaks)
@@ -193,7 +200,8 @@ if exist('OCTAVE_VERSION', 'builtin')
     [X, status] = lsode({@(x, s) f(s, x), @(x, s) J(s, x)}, x, times);
     if status ~= 2, X = []; end
 else
-    settings = odeset('RelTol', 1e-9, 'AbsTol', atol, 'MaxStep', longest, 'Jacobian', J, 'InitialSlope', f(times(1), x));
+    settings = odeset('RelTol', 1e-9, 'AbsTol', atol, 'MaxStep', longest, ...
+        'Jacobian', J, 'InitialSlope', f(times(1), x));
     [~, X] = ode15s(f, times, x, settings);
 end
 end

@@ -1,0 +1,130 @@
+"""Generated code is run, and compared with `simulate` or a closed form."""
+
+import io
+import runpy
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import numerics as nm
+from numerics.inputs.formula import FUNCTIONS, parse
+from numerics.inputs.signal import Measured
+from numerics.io.codegen import matlab_code, python_code
+from numerics.io.expressions import formula
+
+LAG = nm.QBSystem(-1.0, 1.0, 1.0)
+PULSE = "1e4*(step(t - 1.00003) - step(t - 1.00005))"
+FORMULAS = [f"{name}(t{', 0.5' * (name in ('min', 'max'))})" for name in FUNCTIONS]
+FORMULAS += ["-t^2", "(-2)^2 t", "2^t^2", "(2^t)^3", "1-(t-2)", "t/(2t)/3", "e^-t", "t^-2", "-pi*t", "min(t, 1/0)"]
+FORMULAS += ["(-2)^floor(t+2)", "t+" * 240 + "t"]
+
+
+@pytest.fixture(params=["every term", "factored", "cubic", "diode", "small", "pulse", "measured"])
+def case(request, full):
+    """A system, its inputs and the end time."""
+    match request.param:
+        case "every term":
+            return full, ["sin(3t) + step(t - 1)", "sign(cos(2t))/2"], 4.0
+        case "factored":
+            return nm.benchmark("burgers", grid=8), ["exp(-t)"], 2.0
+        case "cubic":
+            return nm.benchmark("chafee-infante", grid=12).original.project(np.eye(12)), ["1 + sin(pi t)"], 2.0
+        case "diode":
+            return nm.benchmark("rc-ladder", grid=6).original, ["exp(-t)"], 2.0
+        case "small":
+            return nm.QBSystem(-1e6, 1e-6, 1e12), ["1 - step(t - 2.5e-6)"], 1e-5
+        case "pulse":
+            return LAG, [PULSE], 10.0
+    return LAG, [Measured([0.5, 1, 3], [1, -2, 1])], 4.0
+
+
+def assert_response(y, system, inputs, t_end):
+    expected = nm.simulate(system, inputs, np.linspace(0, t_end, 501)).y
+    np.testing.assert_allclose(y, expected, rtol=0, atol=1e-6 * abs(expected).max())
+
+
+def imported(code, folder):
+    (folder / "model.py").write_text(code)
+    return runpy.run_path(str(folder / "model.py"))
+
+
+def numbers(text):
+    return np.array(text.split(), float)
+
+
+def test_python(case, tmp_path):
+    module = imported(python_code(*case), tmp_path)
+    assert_response(module["simulate"](module["example_input"], np.linspace(0, case[2], 501)), *case)
+    x, u = 0.01 * np.cos(np.arange(case[0].order)), np.ones(case[0].inputs)
+    slopes = [(module["rhs"](x + d, u) - module["rhs"](x - d, u)) / 2e-6 for d in 1e-6 * np.eye(len(x))]
+    np.testing.assert_allclose(module["jacobian"](x, u), np.transpose(slopes), rtol=1e-5, atol=1e-6)
+
+
+def test_octave(case, octave, tmp_path):
+    (tmp_path / "reduced_model.m").write_text(matlab_code(*case))
+    assert_response(numbers(octave("printf('%.17g ', reduced_model()')")).reshape(-1, 501), *case)
+
+
+def test_the_branch_for_matlab_runs_in_octave_too(full, octave, tmp_path):
+    if octave("disp(__octave_config_info__('build_features').SUNDIALS)").strip() != "1":
+        pytest.skip("This Octave has no ode15s.")
+    case = full, ["sin(3t) + step(t - 1)", "1"], 2.0
+    (tmp_path / "rom.m").write_text(matlab_code(*case, name="rom").replace("OCTAVE_VERSION", "NO_SUCH_THING"))
+    assert_response(numbers(octave("printf('%.17g ', rom()')")).reshape(-1, 501), *case)
+
+
+def test_the_script_needs_no_qbviz_and_provenance_stays_text(full, tmp_path):
+    text = '"""\'\'\'\r\n\u2028raise SystemExit(3)\n%}\nerror("x")\\'
+    code = python_code(full, ["1", "t"], 1.0, {"file": text, text: [text]})
+    (tmp_path / "model.py").write_text(code)
+    done = subprocess.run([sys.executable, "-I", "model.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert_response(np.loadtxt(io.StringIO(done.stdout), delimiter=",", skiprows=1)[:, 1:].T, full, ["1", "t"], 1.0)
+    assert "numerics" not in code
+    for source, mark in ((code, "# "), (matlab_code(full, ["1", "t"], 1.0, {text: text}), "% ")):
+        assert source.isascii()
+        assert {line[:2] for line in source.splitlines() if "SystemExit" in line or '\\"x' in line} == {mark}
+
+
+def test_a_pulse_in_the_caller_s_own_input_is_found(tmp_path):
+    simulate = imported(python_code(LAG, ["1"], 1.0), tmp_path)["simulate"]
+    y = simulate(lambda t: 100.0 * (3.0004 <= t < 3.0024), [5.0, 10.0])
+    np.testing.assert_allclose(y[0], 100 * np.expm1(0.002) * np.exp(3.0004 - np.array([5, 10])), rtol=1e-5)
+
+
+def test_formulas_and_the_caller_s_pulse_in_octave(octave, tmp_path):
+    (tmp_path / "rom.m").write_text(matlab_code(LAG, ["1"], 1.0, name="rom"))
+    values = ", ".join(f"({formula(parse(text), True)})" for text in FORMULAS)
+    found = numbers(octave(f"t = 0.7; printf('%.17g ', {values}, rom(@(t) 100 * (t >= 3.0004 && t < 3.0024), [5 10]))"))
+    np.testing.assert_allclose(found[:-2], [parse(text).closure()(0.7) for text in FORMULAS], rtol=1e-13)
+    np.testing.assert_allclose(found[-2:], 100 * np.expm1(0.002) * np.exp(3.0004 - np.array([5, 10])), rtol=1e-5)
+
+
+def test_formulas_in_python():
+    found = [eval(formula(parse(text), False), {"np": np, "t": 0.7}) for text in FORMULAS]
+    np.testing.assert_allclose(found, [parse(text).closure()(0.7) for text in FORMULAS], rtol=1e-13)
+
+
+def test_divergence_is_an_error(tmp_path):
+    simulate = imported(python_code(LAG.replace(H=1.0), ["1"], 1.0), tmp_path)["simulate"]
+    with pytest.raises(RuntimeError, match="diverge"):
+        simulate(lambda t: 5.0, [0, 10])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"inputs": ["open(t)"]}, "Unknown name"),
+        ({"inputs": [np.sin]}, "cannot be written out"),
+        ({"inputs": ["1", "2"]}, "1 input"),
+        ({"t_end": 0}, "end time"),
+        ({"name": "a; b"}, "cannot name"),
+        ({"name": "zeros"}, "cannot name"),
+        ({"system": LAG.replace(E=0.0)}, "invertible E"),
+        ({"system": nm.benchmark("burgers", grid=2000)}, "Reduce the model"),
+    ],
+)
+def test_refusals(arguments, cause):
+    with pytest.raises(nm.InputError, match=cause):
+        matlab_code(**{"system": LAG, "inputs": ["1"], "t_end": 1.0} | arguments)

@@ -1,7 +1,7 @@
 """The Loewner matrices of Gosea and Antoulas (2018), §3, by both routes.
 
 A right ladder is v = Φ(λ₁)B, Φ(λ₂)N v, Φ(λ₃)H(v ⊗ v), and the left one is o = CΦ(μ₁), o N Φ(μ₂),
-o H(v ⊗ Φ(μ₃)). Without H the third rung repeats N; without N there is no second; a linear system
+o H(v ⊗ Φ(μ₃)). A system without N or without H lacks that rung, so a linear system
 has one. With R and O holding all rungs, 𝕃 = −O E R and 𝕃s = −O A R.
 """
 
@@ -16,7 +16,7 @@ from numerics.methods.families import Family, bilinear_matrix, blocks, input_mat
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
 
-RUNGS = {"": ("B",), "N": ("B", "NB", "NNB"), "H": ("B", "HBB"), "NH": ("B", "NB", "HBB")}
+RUNGS = {"": ("B",), "N": ("B", "NB"), "H": ("B", "HBB"), "NH": ("B", "NB", "HBB")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def factors(system: QBSystem, ladders: Ladders) -> tuple[Array, Array]:
                 f, g = system.H(R[0, j], R[0, j]), system.H.adjoint(R[0, j], O[0, j])
             else:
                 N = system.N[ladders.bilinear_input[j]]
-                f, g = N @ R[i - 1, j], N.T @ O[i - 1, j]
+                f, g = N @ R[0, j], N.T @ O[0, j]
             R[i, j], O[i, j] = factor(lam[i]).solve(f), factor(mu[i]).solve(g, True)
     return O.reshape(-1, system.order).T, R.reshape(-1, system.order).T
 

@@ -27,7 +27,7 @@ def poles(pencil: Pencil, count: int | None = None) -> Array:
     else:
         if count < 1:
             raise InputError(f"count must be at least 1, not {count}.")
-        values = _all_poles(pencil) if pencil.n <= max(SMALL, 3 * count) else _slow_poles(pencil, 3 * count)
+        values = _all_poles(pencil) if pencil.n <= max(SMALL, 3 * count) else _slow_poles(pencil, 3 * count + 20)
         values = values[np.argsort(abs(values), kind="stable")[:count]]
     return values[np.lexsort((-values.imag, -values.real))]
 

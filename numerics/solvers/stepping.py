@@ -5,7 +5,7 @@ LSODA takes dense and banded Jacobians. SUNDIALS IDA takes general sparse ones a
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
@@ -75,9 +75,21 @@ def integrate(field: Field, n: int, t: Array, breaks: Array, limits: Limits) -> 
     The integrator restarts at each of `breaks`, and keeps clear of it on both sides, so that it
     sees one side of a jump only.
     """
+    X, message = _integrate(_lsoda if field.pattern is None else _ida, field, n, t, breaks, limits)
+    if message.startswith("Stalled") and field.pattern is None and field.width is None:
+        # LSODA starts with a non-stiff formula and now and then clings to it, which is not the model's fault.
+        identity = np.eye(n)
+        stiff = replace(field, mass=identity, packed_mass=identity, solve_mass=np.asarray)
+        return _integrate(_ida, stiff, n, t, breaks, limits)
+    return X, message
+
+
+def _integrate(
+    method: Callable[..., _Stepper], field: Field, n: int, t: Array, breaks: Array, limits: Limits
+) -> tuple[Array, str]:
     t_end = float(t[-1])
     watch = _Watch(field, limits, t_end)
-    stepper = (_lsoda if field.pattern is None else _ida)(field, watch.rhs, limits, t_end / STEPS)
+    stepper = method(field, watch.rhs, limits, t_end / STEPS)
     gap = 1e-13 * t_end
     inner = breaks[(breaks > 8 * gap) & (breaks < t_end - 8 * gap)]
     inner = inner[np.diff(inner, prepend=0) > 8 * gap]
@@ -114,9 +126,8 @@ def _message(verdict: str, t: float) -> str:
 
 def _lsoda(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
     def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
-        with warnings.catch_warnings(record=True) as failures:
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("always", ODEintWarning)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ODEintWarning)
             states, info = odeint(
                 rhs,
                 x,
@@ -131,7 +142,7 @@ def _lsoda(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, m
                 mxstep=2**30,
                 full_output=True,
             )
-        if not failures:
+        if "successful" in info["message"]:
             return states, times[-1], states[-1]
         k = int(np.argmax(~(info["tcur"] >= times[1:] * (1 - 1e-13))))
         return states[: k + 1], info["tcur"][k], states[k + 1]
@@ -162,7 +173,7 @@ def _ida(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max
             solver = IDA(
                 residual,
                 jacfn=jacobian,
-                linsolver="sparse",
+                linsolver="dense" if field.pattern is None else "sparse",
                 sparsity=field.pattern,
                 rtol=limits.rtol,
                 atol=limits.atol,

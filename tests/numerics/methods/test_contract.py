@@ -1,0 +1,61 @@
+"""What every method promises."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import numerics as nm
+from numerics.methods import METHODS
+from tests.models import random_system, response_distance, with_mass
+
+CASES = [(name, {}) for name in METHODS if name != "auto"] + [
+    ("bt", {"solver": "low-rank"}),
+    ("krylov", {"variant": "one-sided"}),
+    ("krylov", {"variant": "regular", "subsystems": 3, "points": "log"}),
+    ("loewner", {"route": "sample", "samples": 24}),
+    ("quadbt", {"route": "sample", "nodes": 10, "inner_nodes": 2, "rule": "gauss", "horizon": 3}),
+    *([("auto", {"steps": 2})] if "auto" in METHODS else []),
+]
+pytestmark = pytest.mark.parametrize(("method", "options"), CASES, ids=[f"{m} {o or ''}" for m, o in CASES])
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_gives_a_real_reproducible_model_of_the_stated_order(method, options, channels):
+    system = random_system(m=channels, p=channels)
+    first, second = (nm.reduce(system, method, order=4, **options) for _ in range(2))
+    rom = first.rom
+    assert (rom.order, rom.inputs, rom.outputs) == (4, channels, channels)
+    assert rom.A.dtype == rom.B.dtype == rom.H.toarray().dtype == float
+    assert np.array_equal(rom.A, second.rom.A)
+    assert np.array_equal(rom.H.toarray(), pickle.loads(pickle.dumps(second)).rom.H.toarray())
+    assert first.V is None or first.V.shape == first.W.shape == (6, 4)
+    assert first.singular_values is None or (np.diff(first.singular_values) <= 0).all()
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_is_exact_at_full_order(method, options, channels):
+    system = random_system(n=4, m=channels, p=channels).replace(D=np.ones((channels, channels)))
+    if method == "pod-deim":
+        options = {"deim_points": 10}
+    assert response_distance(system, nm.reduce(system, method, order=4, **options).rom) < 1e-6
+
+
+def test_a_mass_matrix_changes_nothing(method, options):
+    system = random_system()
+    explicit, implicit = (nm.reduce(s, method, order=4, **options).rom for s in (system, with_mass(system)))
+    for s in ([1j], [0.5, 2j], [1j, 1.0, 3j]):  # unlike a simulation, this also compares unstable models
+        assert nm.sampler(implicit).symmetric(s) == pytest.approx(nm.sampler(explicit).symmetric(s), rel=1e-5)
+
+
+@pytest.mark.parametrize(("order", "message"), [(7, "exceeds the model's n = 6"), (0, "at least 1"), (2.5, "whole")])
+def test_refuses_an_impossible_order(method, options, order, message):
+    with pytest.raises(nm.InputError, match=message):
+        nm.reduce(random_system(), method, order=order, **options)
+
+
+def test_every_option_is_explained(method, options):
+    for parameter in METHODS[method].options.declared().values():
+        assert parameter.doc.endswith(".")
+    with pytest.raises(nm.InputError, match="Unknown option"):
+        nm.reduce(random_system(), method, order=2, colour="red")

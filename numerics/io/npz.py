@@ -73,7 +73,7 @@ def _sparse(key: str, variables: Variables) -> Any:
 
 
 def npz_bytes(variables: Mapping[str, Any]) -> bytes:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, value in variables.items():
         if sp.issparse(value):
             coo = value.tocoo()

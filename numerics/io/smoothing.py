@@ -7,7 +7,7 @@ import numpy as np
 from numerics.arrays import Array
 
 _DEGREE = 5
-_MOST_KNOTS = 20_000
+_MOST_KNOTS, _MOST_SAMPLES = 20_000, 50_000
 
 
 def smooth_curve(t: Array, values: Array) -> tuple[Any, float]:
@@ -16,8 +16,14 @@ def smooth_curve(t: Array, values: Array) -> tuple[Any, float]:
     Least-squares splines with ever fewer knots are compared by generalised cross-validation. If
     thinning the knots only makes it worse, the samples are clean, and the spline interpolates.
     """
-    from scipy.interpolate import make_interp_spline, make_lsq_spline
+    from scipy.interpolate import make_lsq_spline
 
+    if len(t) > 2 * _MOST_SAMPLES:  # a part of the samples chooses the knots, and all of them the coefficients
+        part = np.union1d(np.arange(1000), np.linspace(0, len(t) - 1, _MOST_SAMPLES).astype(int))
+        spline, noise = smooth_curve(t[part], values[part])
+        if noise:
+            return make_lsq_spline(t, values, spline.t, _DEGREE, method="norm-eq"), noise
+        return _interpolant(t, values), 0.0
     k, scale = len(t), abs(values).max()
     fits: list[tuple[float, float, Any]] = []
     stride = max(2.0, k / _MOST_KNOTS)
@@ -41,5 +47,11 @@ def smooth_curve(t: Array, values: Array) -> tuple[Any, float]:
         typical = np.quantile(abs(spline(t) - values).max(axis=(1, 2)), 0.9) / scale
         if variance > 1e-22 and typical > 0.1 * np.sqrt(variance):
             return spline, float(scale * np.sqrt(variance))
+    return _interpolant(t, values), 0.0
+
+
+def _interpolant(t: Array, values: Array) -> Any:
+    from scipy.interpolate import make_interp_spline
+
     even = np.diff(t)[1:] / np.diff(t)[:-1]  # a high degree swings where the spacing jumps
-    return make_interp_spline(t, values, _DEGREE if even[1:].min() > 0.5 and even[1:].max() < 2 else 3), 0.0
+    return make_interp_spline(t, values, _DEGREE if even[1:].min() > 0.5 and even[1:].max() < 2 else 3)

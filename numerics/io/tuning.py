@@ -32,6 +32,7 @@ def tuned_setup(data: FrequencyData | ImpulseData) -> Setup:
     """The data's setup with the smallest model that fits about as well as any."""
     assert data.setup is not None
     rows = spread(len(data.values), _CHECKS)
+    respond: Callable[..., Array]
     if isinstance(data, FrequencyData):
         method, respond, at = "loewner", _frequency_response, data.omega[rows]
         candidates = [data.points(count) for count in (400, 150, 60, 24) if count == 400 or count < len(data.omega)]
@@ -55,7 +56,10 @@ def _trials(
         stage = reduction.prepare(data, method, options)
     except InputError:  # reduce will say why
         return
+    used = settings.get("samples", len(data.values))
     for order in _ORDERS:
+        if used < min(len(data.values), 2 * order):  # a few chosen points would be interpolated, noise and all
+            return
         try:
             rom = reduction.finish(data, method, stage, order, options).rom
             error = float(np.linalg.norm(respond(rom, at) - values) / np.linalg.norm(values))

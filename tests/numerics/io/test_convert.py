@@ -50,9 +50,11 @@ def test_pymor_second_order_discrete_and_started(parts, iosys):
     A, B, C = (parts[name] for name in "ABC")
     model = iosys.SecondOrderModel.from_matrices(parts["E"], np.eye(4), -A, B, C)
     np.testing.assert_allclose(from_pymor(model).transfer_function(2j), model.transfer_function.eval_tf(2j))
+    stepper = pytest.importorskip("pymor.algorithms.timestepping").ImplicitEulerTimeStepper(5)
+    started = {"initial_data": np.ones(4), "T": 1, "time_stepper": stepper}
     for more, cause in (
         ({"sampling_time": 0.1}, "discrete-time"),
-        ({"initial_data": np.ones(4), "T": 1}, "initial_data"),
+        (started, "initial_data"),
     ):
         with pytest.raises(nm.InputError, match=cause):
             from_pymor(iosys.LTIModel.from_matrices(A, B, C, **more))

@@ -63,7 +63,7 @@ def test_loewner(system, rows, noise, bound):
         (RINGING, np.linspace(0, 3, 301)[1:], 0, 1e-5),
         (SEVERAL, np.linspace(0, 30, 3001), 0, 1e-6),
         (STIFF, np.r_[0, np.geomspace(1e-5, 30, 500)], 0, 1e-6),
-        (RINGING, np.linspace(0, 30, 20_001), 1e-2, 3e-2),
+        (RINGING, np.linspace(0, 30, 120_001), 1e-2, 3e-2),
     ],
 )
 def test_quadbt(system, t, noise, bound):

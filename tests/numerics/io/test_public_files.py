@@ -46,7 +46,7 @@ def test_any_member_gives_the_whole_set_with_both_triangles(public_data, name):
 
 def test_mass_matrix_is_read(public_data):
     system = load(public_data / "rail_371.mat")
-    assert (system.E != scipy.io.loadmat(public_data / "rail_371.mat")["E"]).nnz == 0
+    assert (scipy.io.loadmat(public_data / "rail_371.mat")["E"] != system.E).nnz == 0
 
 
 def test_beam_is_read_as_second_order(public_data):

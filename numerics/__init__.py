@@ -8,6 +8,11 @@ from numerics.analysis.norms import h2_error, hinf_error
 from numerics.analysis.optimality import optimality_residuals
 from numerics.benchmarks import benchmark
 from numerics.errors import InputError
+from numerics.io.codegen import matlab_code, python_code
+from numerics.io.convert import from_control, from_pymor, to_control, to_pymor
+from numerics.io.read import inspect_file, load
+from numerics.io.tables import load_table
+from numerics.io.write import save
 from numerics.reduction import reduce
 from numerics.simulation import simulate
 from numerics.systems.carleman import carleman
@@ -21,11 +26,21 @@ __all__ = [
     "Sampler",
     "benchmark",
     "carleman",
+    "from_control",
+    "from_pymor",
     "h2_error",
     "hinf_error",
+    "inspect_file",
+    "load",
+    "load_table",
+    "matlab_code",
     "optimality_residuals",
+    "python_code",
     "reduce",
     "relative_error",
     "sampler",
+    "save",
     "simulate",
+    "to_control",
+    "to_pymor",
 ]

@@ -9,7 +9,7 @@ from numerics.errors import InputError
 
 
 def _pair(y: Any, y_reduced: Any) -> tuple[Array, Array]:
-    y, y_reduced = np.atleast_2d(np.asarray(y, float), np.asarray(y_reduced, float))
+    y, y_reduced = np.atleast_2d(np.asarray(y), np.asarray(y_reduced))
     if y.shape != y_reduced.shape:
         raise InputError(
             f"The outputs are {shape_text(y)} and {shape_text(y_reduced)}. Simulate both at the same times."

@@ -1,0 +1,3 @@
+from qbviz.pages.explore import page
+
+page().servable(title="qbviz")

@@ -1,0 +1,3 @@
+from qbviz.pages.learn import page
+
+page().servable(title="qbviz")

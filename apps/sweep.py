@@ -1,0 +1,3 @@
+from qbviz.pages.sweep import page
+
+page().servable(title="qbviz")

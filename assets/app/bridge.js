@@ -1,0 +1,22 @@
+// What only the browser can do: its address, a cookie, downloads, and the size of type.
+
+export function render({model}) {
+  const remember = (name, value) => (document.cookie = `${name}=${value}; path=/; max-age=31536000; SameSite=Lax`)
+  const address = () => model.query && history.replaceState(null, "", `?${model.query}`)
+  const zoom = () => {
+    document.documentElement.style.setProperty("--qb-zoom", model.zoom)
+    remember("qbviz_projector", model.zoom > 1 ? "on" : "off")
+  }
+  remember("qbviz_visitor", model.visitor)
+  model.on("query", address)
+  model.on("zoom", zoom)
+  address()
+  zoom()
+  model.on("msg:custom", ({open, name, base64}) => {
+    if (open) return location.assign(open)
+    const bytes = Uint8Array.from(atob(base64), (character) => character.charCodeAt(0))
+    const link = Object.assign(document.createElement("a"), {href: URL.createObjectURL(new Blob([bytes])), download: name})
+    link.click()
+    setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+  })
+}

@@ -1,0 +1,200 @@
+// Draws a tree of controls (see pages/form.py) and reports edits. Elements are kept by id from one
+// tree to the next, so focus, a half-typed text and a dragged slider survive. All content is set as text.
+
+const CHUNK = 3_000_000
+
+function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties)
+  node.append(...children)
+  return node
+}
+
+const base64 = (blob) =>
+  new Promise((resolve, reject) => {
+    const reader = Object.assign(new FileReader(), {onload: () => resolve(reader.result.split(",")[1] ?? ""), onerror: reject})
+    reader.readAsDataURL(blob)
+  })
+
+export function render({model}) {
+  const controls = new Map()
+  const body = element("div", {className: "body"})
+  const help = element("div", {className: "help", ariaHidden: "true"})
+  let acknowledge = () => {}
+  const send = (id, value, more = {}) => model.send_msg({id, value, ...more})
+
+  function labelled(id, ...inputs) {
+    const label = element("label", {htmlFor: id})
+    const complaint = element("div", {className: "complaint", role: "alert"})
+    inputs[0].id = id
+    const el = element("div", {}, label, element("div", {className: "inputs"}, ...inputs), complaint)
+    const update = (node) => {
+      label.textContent = node.label
+      if (complaint.textContent !== node.error) complaint.textContent = node.error
+      inputs[0].ariaInvalid = String(Boolean(node.error))
+      for (const input of inputs) Object.assign(input, {disabled: node.disabled, ariaDescription: node.help})
+    }
+    return {el, update}
+  }
+
+  function textBox(id) {
+    const input = element("input", {type: "text", spellcheck: false, autocomplete: "off"})
+    let typing = false
+    input.oninput = () => (typing = true)
+    input.onblur = () => (typing = false)
+    input.onchange = () => {
+      typing = false
+      send(id, input.value)
+    }
+    return [input, (value) => typing || (input.value = value)]
+  }
+
+  const container = (el, inner = el, update = () => {}) => ({el, update: (node) => (update(node), fill(inner, node.children))})
+
+  const KINDS = {
+    text(id) {
+      const [input, show] = textBox(id)
+      const {el, update} = labelled(id, input)
+      return {el, update: (node) => (update(node), show(node.value))}
+    },
+    slider(id) {
+      const [input, show] = textBox(id)
+      const range = element("input", {type: "range", min: 0})
+      const {el, update} = labelled(id, input, range)
+      let stops = [], sent = null
+      range.oninput = () => send(id, (input.value = sent = stops[range.value]))
+      range.onblur = () => (sent = null)
+      return {
+        el,
+        update(node) {
+          update(node)
+          // Answers to earlier positions would pull the thumb back.
+          if (sent !== null && Number(sent) !== Number(node.value) && !node.error) return
+          sent = null
+          stops = node.choices.map(([, value]) => value)
+          const distances = stops.map((stop) => Math.abs(Math.log(stop / node.value)))
+          Object.assign(range, {max: stops.length - 1, ariaLabel: `${node.label} slider`, ariaValueText: node.value})
+          range.value = Math.max(0, distances.indexOf(Math.min(...distances)))
+          show(node.value)
+        },
+      }
+    },
+    choice(id) {
+      const select = element("select")
+      select.onchange = () => {
+        send(id, select.value)
+        if (select.options[0].value === "" && select.options[0].text === select.labels[0].textContent) select.value = "" // a menu
+      }
+      const {el, update} = labelled(id, select)
+      let listed
+      return {
+        el,
+        update(node) {
+          update(node)
+          if (listed !== (listed = JSON.stringify(node.choices))) select.replaceChildren(...node.choices.map(([text, value]) => new Option(text, value)))
+          select.value = node.value
+        },
+      }
+    },
+    switch(id) {
+      const box = element("input", {type: "checkbox", role: "switch", onchange: () => send(id, String(box.checked))})
+      const {el, update} = labelled(id, box)
+      return {el, update: (node) => (update(node), (box.checked = node.value === "true"))}
+    },
+    button(id) {
+      const el = element("button", {onclick: () => send(id, "")})
+      return {el, update: (node) => Object.assign(el, {textContent: node.label, disabled: node.disabled})}
+    },
+    link() {
+      const el = element("a")
+      return {el, update: (node) => Object.assign(el, {textContent: node.label, href: node.value})}
+    },
+    note() {
+      const el = element("div", {role: "status"})
+      return {el, update: (node) => el.textContent === node.label || (el.textContent = node.label)}
+    },
+    progress() {
+      const bar = element("progress"), text = element("span", {role: "status"})
+      return {el: element("div", {}, bar, text), update: (node) => ((bar.value = node.value), (text.textContent = bar.ariaLabel = node.label))}
+    },
+    tabs(id) {
+      const el = element("div", {role: "tablist"})
+      return {
+        el,
+        update(node) {
+          while (el.children.length > node.choices.length) el.lastChild.remove()
+          node.choices.forEach(([text, value], k) => {
+            const tab = el.children[k] ?? el.appendChild(element("button", {role: "tab"}))
+            Object.assign(tab, {textContent: text, ariaSelected: String(value === node.value), onclick: () => send(id, value)})
+          })
+        },
+      }
+    },
+    file(id) {
+      const input = element("input", {type: "file", hidden: true})
+      const button = element("button", {onclick: () => input.click()})
+      let current
+      input.onchange = async () => {
+        const files = [...input.files], total = files.reduce((sum, file) => sum + file.size, 0)
+        const answered = (more) => new Promise((resolve) => ((acknowledge = resolve), send(id, "", more)))
+        let done = 0, going = files.length > 0 && (await answered({total}))
+        for (const file of files) {
+          for (let start = 0; going && (start === 0 || start < file.size); start += CHUNK) {
+            button.textContent = `${Math.round((100 * done) / (total || 1))} %`
+            going = await answered({name: file.name, data: await base64(file.slice(start, start + CHUNK))})
+            done += Math.min(CHUNK, file.size - start)
+          }
+        }
+        if (going) send(id, "", {end: true})
+        input.value = ""
+        button.textContent = current.label
+      }
+      const update = (node) => ((current = node), (button.textContent = node.label), (input.multiple = node.value === "multiple"))
+      return {el: element("div", {}, button, input), update}
+    },
+    group: () => container(element("div")),
+    fold(id) {
+      const summary = element("summary"), inner = element("div")
+      const el = element("details", {}, summary, inner)
+      let initial
+      return container(el, inner, (node) => {
+        summary.textContent = node.label
+        if (initial !== (initial = node.value)) el.open = node.value === "open"
+      })
+    },
+    dialog(id) {
+      const inner = element("div")
+      const el = element("dialog", {onclose: () => send(id, ""), onclick: (event) => event.target === el && el.close()}, inner)
+      return container(el, inner, (node) => {
+        el.ariaLabel = node.label
+        queueMicrotask(() => el.open || el.showModal())
+      })
+    },
+  }
+
+  function fill(parent, nodes) {
+    const wanted = nodes.map((node) => {
+      const key = `${node.kind} ${node.id}`
+      if (!controls.has(key)) controls.set(key, KINDS[node.kind](node.id))
+      const control = controls.get(key)
+      control.update(node)
+      Object.assign(control.el, {className: `${node.kind} ${node.look}`, title: node.help})
+      if (node.colour) control.el.style.setProperty("--accent", node.colour)
+      return control.el
+    })
+    for (const child of [...parent.children]) if (!wanted.includes(child)) child.remove()
+    wanted.forEach((el, k) => parent.children[k] === el || parent.insertBefore(el, parent.children[k] ?? null))
+  }
+
+  function draw() {
+    fill(body, model.tree)
+    for (const [key, {el}] of controls) if (!body.contains(el)) controls.delete(key)
+  }
+
+  const explain = (event) => (help.textContent = event.target.closest("[title]:not([title=''])")?.title ?? "")
+  body.addEventListener("focusin", explain)
+  body.addEventListener("focusout", () => (help.textContent = ""))
+  model.on("tree", draw)
+  model.on("msg:custom", ({more}) => acknowledge(more))
+  draw()
+  return element("div", {className: `form ${model.look}`}, body, help)
+}

@@ -1,0 +1,80 @@
+// Every cell is set as text, so a file's name or an error message can never become markup.
+
+const MARKERS = {
+  circle: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+  square: "M-3.5-3.5h7v7h-7z",
+  diamond: "M0-5 3.5 0 0 5-3.5 0z",
+  triangle: "M0-4.5 4.5 3.5h-9z",
+  inverted_triangle: "M0 4.5 4.5-3.5h-9z",
+  hex: "M-4.5 0-2.2-4h4.4L4.5 0 2.2 4h-4.4z",
+  star: "M0-5 1.4-1.6 5-1.5 2.2.8 3 4.5 0 2.4-3 4.5-2.2.8-5-1.5-1.4-1.6z",
+  plus: "M-1.5-4.5h3v3h3v3h-3v3h-3v-3h-3v-3h3z",
+}
+
+function element(tag, className = "", text = "") {
+  const node = document.createElement(tag)
+  node.className = className
+  node.textContent = text
+  return node
+}
+
+function shape(tag, attributes) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag)
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)
+  return node
+}
+
+function legendKey({colour, dash, width, marker, hollow}) {
+  const svg = shape("svg", {viewBox: "-26 -6 52 12", "aria-hidden": "true", stroke: colour})
+  svg.append(shape("path", {d: "M-26 0H26", "stroke-width": width, "stroke-dasharray": dash}))
+  if (marker) svg.append(shape("path", {d: MARKERS[marker], fill: hollow ? "none" : colour}))
+  return svg
+}
+
+export function render({model}) {
+  const root = element("div", "scoreboard")
+
+  function button(text, label, action, index) {
+    const node = element("button", "", text)
+    node.title = node.ariaLabel = label
+    // On the press, since progress reports may replace the button before it is released.
+    node.onpointerdown = (event) => event.button === 0 && model.send_msg({action, index})
+    node.onclick = (event) => event.detail === 0 && model.send_msg({action, index})
+    node.id = `${action}-${index}`
+    return node
+  }
+
+  function line(row, index) {
+    const tr = element("tr", row.status)
+    tr.append(...["key", "method", "number", "number score", "number wide", "number wide", "status", "action"].map((name) => element("td", name)))
+    tr.children[0].append(legendKey(row.key))
+    row.cells.forEach((text, k) => tr.children[k + 1].append(element("span", "", text)))
+    tr.children[6].title = row.cells[5]
+    if (row.fraction) tr.children[6].style.setProperty("--done", `${100 * row.fraction}%`)
+    const name = row.cells[0]
+    if (row.action === "pin") tr.lastChild.append(button("Pin", `Pin ${name}, to compare it with other settings`, "pin", index))
+    if (row.action === "remove") tr.lastChild.append(button("Remove", `Remove ${name}`, "remove", index))
+    return tr
+  }
+
+  function draw() {
+    const {header = [], rows = [], alerts = [], state = "busy"} = model.content
+    const focused = root.getRootNode().activeElement?.id
+    const head = element("tr")
+    const classes = ["", "", "number", "number", "number wide", "number wide", "", "action"]
+    head.append(...["", ...header, ""].map((text, k) => element("th", classes[k], text)))
+    if (state === "busy") head.lastChild.append(button("Cancel", "Cancel the computation", "cancel", 0))
+    if (state === "stopped") head.lastChild.append(button("Resume", "Resume the computation", "resume", 0))
+    const table = element("table")
+    table.ariaLabel = "Scoreboard"
+    table.append(head, ...rows.map((row, k) => line(row, k - 1)))
+    const notes = alerts.map((text) => Object.assign(element("div", "alert", text), {role: "alert"}))
+    root.replaceChildren(...notes, table)
+    root.dataset.state = state
+    if (focused) root.getRootNode().getElementById(focused)?.focus()
+  }
+
+  model.on("content", draw)
+  draw()
+  return root
+}

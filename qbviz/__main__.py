@@ -1,0 +1,3 @@
+from qbviz.cli import main
+
+raise SystemExit(main())

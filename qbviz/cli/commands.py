@@ -1,0 +1,204 @@
+"""compare, sweep and reproduce."""
+
+import json
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numerics.errors import InputError
+from numerics.io.write import write_atomically
+from qbviz.cli.parser import SAVED
+from qbviz.services import Services, make_engine
+from qbviz.study.batch import Batch, State
+from qbviz.study.comparison import Comparison
+from qbviz.study.engine import Priority
+from qbviz.study.experiments import Experiment, experiments, find_experiment, findings
+from qbviz.study.formats import to_fields
+from qbviz.study.job import Job
+from qbviz.study.local import file_model, local_study
+from qbviz.study.pool import JobLimits
+from qbviz.study.study import Study
+from qbviz.study.sweep import Range, Sweep, SweepResults, parse_range
+from qbviz.views import scores
+from qbviz.views.context import Context
+from qbviz.views.exports import MODEL_FORMATS, identifier, model_export, study_export
+from qbviz.views.items import Table
+from qbviz.views.published import notes, published_records, published_table
+from qbviz.views.spreadsheets import records_csv
+from qbviz.views.sweep_table import sweep_records, sweep_table
+from qbviz.views.text import table_text
+
+
+def start_services(options: Namespace) -> Services:
+    return Services(
+        make_engine(options.workers, options.scheduler, JobLimits(options.time_limit, 1e9 * options.memory_limit))
+    )
+
+
+def run(options: Namespace) -> None:
+    shared = start_services(options)
+    try:
+        {"compare": _compare, "sweep": _sweep, "reproduce": _reproduce}[options.command](options, shared)
+    finally:
+        shared.engine.close()
+
+
+def _print(options: Namespace, table: Table, data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False) if options.json else table_text(table), flush=True)
+
+
+def _study(options: Namespace, shared: Services) -> tuple[Study, Comparison]:
+    fields = {"methods": options.method, "input": options.input} | {
+        key: getattr(options, key) for key in ("order", "t_end", "amplitude", "measure")
+    }
+    study = local_study(options.model, fields, shared.shelf)
+    if options.grid is not None:
+        study = replace(study, model=study.model.given(grid=options.grid))
+    comparison = Comparison(shared.engine, files=shared.shelf.lookup(""))
+    return comparison.with_usual_methods(study), comparison
+
+
+def _format(path: Path, known: Any) -> str:
+    if path.suffix[1:].lower() not in known:
+        raise InputError(f"{path.name} must end in {' or '.join(f'.{ending}' for ending in known)}.")
+    return path.suffix[1:].lower()
+
+
+def _compare(options: Namespace, shared: Services) -> None:
+    paths: dict[str, Path] = {kind: path for kind in SAVED if (path := getattr(options, f"save_{kind}"))}
+    # Checked before the work, so that a slip of the pen does not waste it.
+    formats = {
+        kind: _format(paths[kind], known)
+        for kind, known in (("figure", ("svg", "png")), ("model", MODEL_FORMATS))
+        if kind in paths
+    }
+    study, comparison = _study(options, shared)
+    results = comparison.finish(study)
+    if results.reference is None or results.info is None:
+        raise InputError(results.problem)
+    info = results.info
+    for heading, texts in (("Assumed", info.assumed), ("Ignored", info.ignored)):
+        if texts:
+            print(table_text(Table(f"{heading}: {'; '.join(texts)}", (), ())).strip(), file=sys.stderr)
+    model = {
+        "order": info.order,
+        "kind": info.kind,
+        "read": info.read,
+        "assumed": info.assumed,
+        "ignored": info.ignored,
+    }
+    _print(
+        options,
+        scores.scoreboard(results),
+        {
+            "study": to_fields(results.study),
+            "model": model,
+            "problem": results.problem or None,
+            "results": scores.records(results),
+        },
+    )
+
+    context = Context(results, comparison.plan)
+    jobs = {path: study_export(context, formats.get(kind, kind)) for kind, path in paths.items() if kind != "model"}
+    failures = []
+    for index, row in enumerate(results.rows if "model" in paths else ()):
+        path = paths["model"]
+        if len(results.rows) > 1:
+            path = path.with_stem(
+                f"{path.stem}_{identifier(row.entry.method)}" + f"_{row.variant + 1}" * bool(row.variant)
+            )
+        try:
+            jobs[path] = model_export(context, index, formats["model"], identifier(path.stem))[1]
+        except InputError as error:
+            failures.append(f"{path.name}: {error}")
+    comparison.batch.want(jobs.values())
+    comparison.batch.wait()
+    for path, job in jobs.items():
+        if (state := comparison.batch[job]).failure:
+            failures.append(f"{path.name}: {state.failure}")
+        else:
+            write_atomically(path, state.value)
+            print(f"Wrote {path}", file=sys.stderr)
+    if failures:
+        raise InputError("Not written: " + " ".join(failures))
+
+
+def _swept(shared: Services, study: Study, ranges: tuple[Range, ...]) -> SweepResults:
+    sweep = Sweep(shared.engine, study, ranges, files=shared.shelf.lookup(""))
+    while not (results := sweep.poll()).done:
+        if sys.stderr.isatty():
+            print(f"{results.finished} of {len(results.points)} points", end="\r", file=sys.stderr)
+        sweep.batch.wait(0.5)
+    if results.problem:
+        raise InputError(results.problem)
+    return results
+
+
+def _sweep(options: Namespace, shared: Services) -> None:
+    ranges = tuple(map(parse_range, options.vary or ["order"]))
+    results = _swept(shared, _study(options, shared)[0], ranges)
+    data = {
+        "study": to_fields(results.study),
+        "vary": {r.variable: r.values for r in ranges},
+        "results": sweep_records(results),
+    }
+    _print(options, sweep_table(results), data)
+    if options.save_scores:
+        write_atomically(options.save_scores, records_csv(sweep_records(results)))
+
+
+def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tuple[Table, dict[str, Any]]:
+    path = data / experiment.file if data.is_dir() else data
+    try:
+        study = experiment.study_for(
+            file_model(str(path), shared.shelf, "") if experiment.file and path.is_file() else None
+        )
+    except InputError as error:
+        raise InputError(f"{error} Name it or its folder with --data.") from None
+    about = {key: getattr(experiment, key) for key in ("name", "title", "source", "reported", "remark")} | {
+        "study": to_fields(study)
+    }
+    if experiment.show == "sweep":
+        results = _swept(shared, study, experiment.ranges)
+        return replace(sweep_table(results), title=experiment.title, note=notes(experiment)), about | {
+            "results": sweep_records(results)
+        }
+    batch, wanted = Batch(shared.engine, "", Priority.INTERACTIVE), list[Job]()
+
+    def ask(job: Job) -> State:
+        wanted.append(job)
+        return batch[job]
+
+    while True:
+        table = findings(experiment, study, shared.shelf.lookup(""), ask)
+        if table and not any(finding.pending for found in table for finding in found):
+            return published_table(experiment, table), about | {"results": published_records(table)}
+        batch.want(wanted)
+        batch.wait()
+
+
+def _reproduce(options: Namespace, shared: Services) -> None:
+    if options.list:
+        rows = tuple((name, each.title, each.file and f"needs {each.file}") for name, each in experiments().items())
+        return _print(
+            options, Table("Experiments", (), rows), [{"name": name, "title": title} for name, title, _ in rows]
+        )
+    if options.name:
+        return _print(options, *_one_experiment(find_experiment(options.name), options.data, shared))
+    everything = []
+    for experiment in experiments().values():
+        try:
+            folder = options.data if options.data.is_dir() else options.data.parent
+            table, data = _one_experiment(experiment, folder, shared)
+        except InputError as error:
+            table, data = (
+                Table(experiment.title, (), (), f"Skipped. {error}"),
+                {"name": experiment.name, "skipped": str(error)},
+            )
+        everything.append(data)
+        if not options.json:
+            print(table_text(table), end="\n\n\n", flush=True)
+    if options.json:
+        _print(options, Table("", (), ()), everything)

@@ -1,0 +1,58 @@
+"""The explorer and single comparisons inside a notebook."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import panel as pn
+
+from numerics import QBSystem
+from numerics.errors import InputError
+from numerics.io.write import model_bytes
+from qbviz.pages.explore import Explorer
+from qbviz.pages.visit import Visit
+from qbviz.study.comparison import Comparison
+from qbviz.study.local import content_model, local_study
+from qbviz.study.study import Study
+from qbviz.views.board import Board
+from qbviz.views.catalog import OVERVIEW, draw
+from qbviz.views.context import Context
+from qbviz.views.scoreboard import Scoreboard
+
+
+def _study(visit: Visit, model: Any, methods: Sequence[str] | None, fields: dict[str, Any]) -> tuple[Study, Comparison]:
+    pn.extension("katex")
+    shelf = visit.services.shelf
+    chosen = (
+        content_model({"model.npz": model_bytes(model, "npz")}, shelf, visit.visitor)
+        if isinstance(model, QBSystem)
+        else os.fspath(model)
+    )
+    runner = Comparison(visit.services.engine, visit.visitor, visit.files)
+    return runner.with_usual_methods(local_study(chosen, fields | {"methods": methods}, shelf, visit.visitor)), runner
+
+
+def explorer(model: Any, methods: Sequence[str] | None, fields: dict[str, Any]) -> pn.Row:
+    visit = Visit()
+    study, runner = _study(visit, model, methods, fields)
+    runner.finish(study)  # so that the cell's stored output is a finished comparison
+    page = Explorer(visit, study)
+    visit.root = pn.Row(
+        pn.Column(page.sidebar, width=330, height=700, scroll=True),
+        pn.Column(*page.main, sizing_mode="stretch_width", height=700),
+        sizing_mode="stretch_width",
+    )
+    return visit.root
+
+
+def comparison(model: Any, methods: Sequence[str] | None, fields: dict[str, Any]) -> pn.Column:
+    study, runner = _study(Visit(), model, methods, fields)
+    results = runner.finish(study)
+    if results.reference is None:
+        raise InputError(results.problem)
+    board, scoreboard = Board(), Scoreboard(lambda action, index: None, pinning=False)
+    board.show(draw(OVERVIEW, Context(results)))
+    scoreboard.show(results)
+    return pn.Column(
+        pn.Column(board.layout, height=520, sizing_mode="stretch_width"), scoreboard, sizing_mode="stretch_width"
+    )

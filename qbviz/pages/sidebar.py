@@ -1,0 +1,106 @@
+"""The sidebar, in the order of a person's questions: model, input, order, methods."""
+
+from collections.abc import Callable
+
+from numerics.benchmarks import BENCHMARKS
+from numerics.io.tables import TableOptions, is_table
+from numerics.methods import METHODS
+from qbviz.pages import controls
+from qbviz.pages.desk import Desk
+from qbviz.pages.form import Control, Form, choice, fold, group, heading, note
+from qbviz.pages.uploads import model_button, signal_button
+from qbviz.study.study import Model
+from qbviz.views.style import style_of
+
+_NONLINEAR_ONLY = ("gamma", "subsystems", "gramians", "carleman")
+_FIXED_BY_DATA = ("samples", "band", "points", "route")
+
+
+def _model(desk: Desk, chosen: Callable[[Model], None]) -> list[Control]:
+    model, info = desk.study.model, desk.info
+    models = {name: Model(name) for name in BENCHMARKS} | {upload.digest: upload for upload in desk.uploads}
+    select = choice(
+        "model",
+        "Model",
+        model.digest or model.name,
+        lambda key: chosen(models[key]),
+        {key: each.title for key, each in models.items()},
+        help="A benchmark, or a file that you loaded.",
+        look="unlabelled",
+    )
+    facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored)) if info else ()
+    lines = [note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.") for name, texts in facts if texts]
+    table = bool(model.digest) and is_table(model.name)
+    names = [
+        name for name in model.options.declared() if not model.digest or table == (name in TableOptions.declared())
+    ]
+    title = "How to read the table" if table else "Part of the model" if model.digest else "Grid and parameters"
+    parameters = fold(
+        "parameters", title, [controls.parameter(desk, name) for name in names if name != "column"], is_open=table
+    )
+    return [heading("Model"), group("choose", select, model_button(desk, chosen)), *lines, parameters]
+
+
+def _input(desk: Desk) -> list[Control]:
+    if desk.info is not None and desk.info.domain != "time":
+        return []
+    names = desk.info.setup.input_names[:8] if desk.info else ()
+    measured = group("signals", *(signal_button(desk, k, name) for k, name in enumerate(names)), look="row wrap")
+    more = fold(
+        "scale", "Amplitude and measured input", [controls.amplitude(desk), measured], desk.study.amplitude != 1
+    )
+    return [heading("Input"), controls.formulas(desk), controls.examples(desk), controls.end_time(desk), more]
+
+
+def _is_relevant(desk: Desk, index: int, name: str) -> bool:
+    """Whether the option can have any effect, given the model and the method's other options."""
+    kind = desk.info.kind if desk.info else ""
+    if (name in _NONLINEAR_ONLY and kind in ("linear", "LQO", "data")) or (name in _FIXED_BY_DATA and kind == "data"):
+        return False
+    given = not dict(desk.study.entries[index].options).get("points", "log").isalpha()
+    return not (given and name in ("count", "samples", "band"))
+
+
+def _method(desk: Desk, name: str) -> Control:
+    method, index = METHODS[name], desk.study.live(name)
+    obstacle = desk.info.obstacles.get(name, "") if desk.info else ""
+    parts = [
+        Control(
+            "switch",
+            name,
+            method.title,
+            str(index is not None).lower(),
+            lambda on: desk.change(desk.study.switched(name, on == "true")),
+            "" if "$" in method.card.idea else method.card.idea,
+            disabled=bool(obstacle) and index is None,
+        )
+    ]
+    if obstacle:
+        parts.append(note(f"{name} obstacle", obstacle, "small indented"))
+    elif index is not None:
+        usual, advanced = list[Control](), list[Control]()
+        for option, declaration in method.options.declared().items():
+            if _is_relevant(desk, index, option):
+                (advanced if declaration.precedence else usual).append(controls.option(desk, name, option))
+        parts.append(
+            group(f"{name} options", *usual, *[fold(f"{name} more", "More", advanced)] * bool(advanced), look="options")
+        )
+    return group(f"{name} all", *parts, look="", colour=style_of(name).colour)
+
+
+def sidebar(desk: Desk, chosen: Callable[[Model], None] | None = None) -> Form:
+    """`chosen` hears of a newly chosen model in place of the desk."""
+
+    def content() -> list[Control]:
+        methods = [_method(desk, name) for name in METHODS]
+        return [
+            *_model(desk, chosen or desk.choose_model),
+            *_input(desk),
+            heading("Reduction"),
+            controls.order(desk),
+            *methods,
+            heading("Error"),
+            controls.measure(desk),
+        ]
+
+    return desk.form(content, "sidebar", margin=(10, 12, 0, 10))

@@ -1,0 +1,181 @@
+"""The Sweep page."""
+
+import time
+from dataclasses import replace
+
+import panel_material_ui as pmui
+
+from numerics.errors import InputError
+from qbviz.pages.desk import Desk
+from qbviz.pages.form import Control, Form, button, choice, group, note
+from qbviz.pages.frame import frame, header
+from qbviz.pages.sidebar import sidebar
+from qbviz.pages.visit import Ticker, Visit
+from qbviz.study.experiments import experiments
+from qbviz.study.formats import from_fields, to_query
+from qbviz.study.study import Study
+from qbviz.study.sweep import VARIABLES, Point, Range, Sweep, SweepResults, parse_range
+from qbviz.views.board import figure_grid, figure_pane
+from qbviz.views.published import notes
+from qbviz.views.spreadsheets import records_csv
+from qbviz.views.sweep_plots import sweep_figures
+from qbviz.views.sweep_table import sweep_records
+
+_REDRAW = 1.0  # seconds between redraws of a running sweep, at the least
+
+
+class SweepPage(Desk):
+    """`axes` holds, for the first and the second variable, its name and its values as typed."""
+
+    def __init__(self, visit: Visit) -> None:
+        fields = dict(visit.arguments)
+        typed = [str(fields.pop("vary", "order")), str(fields.pop("vary2", ""))]
+        self.experiment = experiments().get(fields.pop("experiment", ""))
+        study, problems = from_fields(fields)
+        self.axes = [["order", VARIABLES["order"].usual], ["", ""]]
+        for axis, text in zip(self.axes, typed, strict=True):
+            try:
+                if text:
+                    name = parse_range(text).variable
+                    axis[:] = name, text.partition("=")[2] or VARIABLES[name].usual
+            except InputError as error:
+                problems.append(str(error))
+        super().__init__(visit, study, tuple(problems))
+        self.sweep: Sweep | None = None
+        self._advance, self._next_redraw, self._drawn = Ticker(visit, self._show), 0.0, (0, 0.0)
+        visit.closers.append(self._stop)
+        visit.bridge.param.watch(lambda _: self._advance(), "zoom")
+        self._plots = figure_grid(280)
+        self._bar, self._status = Form(self._axes, "bar", margin=(6, 16, 0, 16)), Form(self._lines, margin=(2, 16))
+        self._latest: SweepResults | None = None
+        self.main = [self._bar, self._status, self._plots]
+        self.watchers.append(self._describe)
+        self.sidebar = sidebar(self)
+        self.start()
+        self.run(self.notices)
+
+    def computed(self, study: Study) -> Study:
+        return replace(study, entries=())  # the sidebar needs only the model's description
+
+    def _axis(self, k: int) -> Control:
+        axis = self.axes[k]
+        titles = ({"": "nothing"} if k else {}) | {name: variable.title for name, variable in VARIABLES.items()}
+
+        def choose(name: str) -> None:
+            axis[:] = name, VARIABLES[name].usual if name else ""
+            self._describe()
+
+        def write(text: str) -> None:
+            parse_range(f"{axis[0]}={text}")
+            axis[1] = text
+            self._describe()
+
+        doc = (
+            "A list such as 15, 30, 60; whole numbers as from..to:step; or from..to:count on a log scale for γ "
+            "and amplitude."
+        )
+        values = Control("text", f"values {k}", ("Values", "Its values")[k], axis[1], write, doc, disabled=not axis[0])
+        return group(f"axis {k}", choice(f"vary {k}", ("Vary", "And")[k], axis[0], choose, titles), values)
+
+    def _axes(self) -> list[Control]:
+        busy = self._latest is not None and not self._latest.done
+        return [
+            self._axis(0),
+            self._axis(1),
+            button("Run sweep", self.run, look="primary"),
+            button("Cancel", self._stop, disabled=not busy),
+        ]
+
+    def _is_outdated(self) -> bool:
+        return self._latest is not None and (self._latest.study, self._latest.ranges) != (self.study, self._ranges())
+
+    def _lines(self) -> list[Control]:
+        results = self._latest
+        alerts = [*self.notices, self.results.problem, results.problem if results else ""]
+        alerts.append("The settings have changed since this sweep. Press “Run sweep”." * self._is_outdated())
+        lines = [note(f"alert {k}", alert, "bad") for k, alert in enumerate(dict.fromkeys(filter(None, alerts)))]
+        if results is not None:
+            total, failed = len(results.points), sum(point.row.status == "failed" for point in results.points)
+            state = "Running" if not results.done else "Done" if results.finished == total else "Cancelled"
+            text = (
+                f"{state}: {results.finished} of {total} points{f', {failed} failed' * bool(failed)}. Click a "
+                "point to open it in Explore."
+            )
+            lines.append(Control("progress", "progress", text, str(results.finished / max(total, 1))))
+        return [*lines, note("paper", notes(self.experiment))] if self.experiment else lines
+
+    def _ranges(self) -> tuple[Range, ...]:
+        return tuple(parse_range(f"{name}={values}") for name, values in self.axes if name)
+
+    def run(self, notices: tuple[str, ...] = ()) -> None:
+        visit, old = self.visit, self.sweep
+        try:
+            self.sweep = Sweep(
+                visit.services.engine,
+                self.study,
+                self._ranges(),
+                visit.visitor,
+                visit.files,
+                lambda: self._advance(0.2),
+            )
+        except InputError as error:
+            self.notices = (*notices, str(error))
+            return self._describe()
+        if old is not None:
+            self.experiment = self.experiment if old.study == self.study else None
+            old.cancel()
+        self.notices, self._next_redraw, self._drawn = notices, 0.0, (-1, 0.0)
+        self._plots.objects = []
+        self._describe()
+        self._advance()
+
+    def _stop(self) -> None:
+        if self.sweep is not None:
+            self.sweep.cancel()
+            self._advance()
+
+    def _describe(self) -> None:
+        """The address, the buttons and the status line."""
+        vary = {
+            key: name and f"{name}={values}" for key, (name, values) in zip(("vary", "vary2"), self.axes, strict=True)
+        }
+        self.visit.bridge.query = to_query(self.study, **vary, experiment=self.experiment and self.experiment.name)
+        self._latest = self.sweep.poll() if self.sweep else None
+        self._plots.styles = self._plots.styles | {"opacity": "0.3" if self._is_outdated() else "1"}
+        self._bar.refresh()
+        self._status.refresh()
+
+    def paint(self) -> None:
+        self._describe()
+
+    def _show(self) -> None:
+        self._describe()
+        results, now = self._latest, time.monotonic()
+        if results is None:
+            return
+        if results.points and (results.finished, self.visit.zoom) != self._drawn:
+            if now < self._next_redraw and not results.done:
+                self._advance(self._next_redraw - now)
+            else:
+                self._drawn = results.finished, self.visit.zoom
+                self._plots.objects = [
+                    figure_pane(figure) for figure in sweep_figures(results, self._picked, self.visit.zoom)
+                ]
+                self._next_redraw = time.monotonic() + max(_REDRAW, 5 * (time.monotonic() - now))
+
+    def _picked(self, point: Point) -> None:
+        if point.study is not None:
+            self.visit.bridge.open(f"explore?{to_query(point.study)}")
+
+    def _download(self) -> None:
+        if self._latest is not None:
+            self.visit.bridge.download("sweep.csv", records_csv(sweep_records(self._latest)))
+
+    def page(self) -> pmui.Page:
+        top = header(self.visit, "sweep", lambda: [button("Export CSV", self._download)], lambda: to_query(self.study))
+        self.watchers.append(top.refresh)
+        return frame(self.visit, top, self.main, self.sidebar)
+
+
+def page() -> pmui.Page:
+    return SweepPage(Visit()).page()

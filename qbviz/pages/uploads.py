@@ -1,0 +1,63 @@
+"""Buttons that take a visitor's files: a model, a table of samples, a study or a measured input."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from numerics.errors import InputError
+from numerics.io.limits import MAX_UPLOAD_BYTES, size_text
+from qbviz.pages.desk import Desk
+from qbviz.pages.form import Control
+from qbviz.study.files import Content, signal_file, signal_text
+from qbviz.study.formats import from_json
+from qbviz.study.study import Model
+
+
+def _taking(desk: Desk, take: Callable[[Content], None]) -> Callable[[Content | InputError], None]:
+    def write(content: Content | InputError) -> None:
+        try:
+            if isinstance(content, InputError):
+                raise content
+            take(content)
+        except InputError as error:
+            desk.change(desk.study, (str(error),))
+
+    return write
+
+
+def _shelve(desk: Desk, content: Content) -> str:
+    return desk.visit.services.shelf.put(desk.visit.visitor, content)
+
+
+def model_button(desk: Desk, chosen: Callable[[Model], None]) -> Control:
+    def take(content: Content) -> None:
+        name = min(content)
+        if len(content) == 1 and name.lower().endswith(".json"):
+            study, problems = from_json(content[name])
+            return desk.change(study, tuple(problems))
+        digest = _shelve(desk, content)
+        if digest in (desk.study.model.digest, *(file[1] for u in desk.study.inputs if (file := signal_file(u)))):
+            desk.restart()  # the study was waiting for this file
+        else:
+            chosen(Model(name, digest=digest))
+
+    doc = (
+        "A model (.mat, .npz, Matrix Market files or their zip), a response table (.csv) or a study (.json); "
+        f"up to {size_text(MAX_UPLOAD_BYTES)}."
+    )
+    return Control("file", "upload", "Load file", "multiple", _taking(desk, take), doc)
+
+
+def signal_button(desk: Desk, channel: int, name: str) -> Control:
+    def take(content: Content) -> None:
+        inputs = list(desk.full_study.inputs)
+        inputs[channel] = signal_text(min(content), _shelve(desk, content))
+        desk.study = replace(desk.study, inputs=tuple(inputs))
+        desk.restart()
+
+    return Control(
+        "file",
+        f"signal {channel}",
+        f"Load measured {name}",
+        write=_taking(desk, take),
+        help="A table of times and values, as CSV.",
+    )

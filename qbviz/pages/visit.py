@@ -1,0 +1,139 @@
+"""One open page: who is looking, how other threads reach it, and what ends when it closes."""
+
+import asyncio
+import base64
+import re
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import panel as pn
+import param
+from panel.custom import JSComponent
+from panel.io.state import set_curdoc
+
+from qbviz.assets import asset
+from qbviz.services import services
+from qbviz.study.batch import Batch
+from qbviz.study.engine import Priority
+from qbviz.study.formats import argument_fields
+
+PROJECTOR_ZOOM = 1.4
+_LOOK_EVERY = 1.0  # seconds between looks at whether the tab is still open
+
+
+class Bridge(JSComponent):
+    """The page's line to the browser; see bridge.js."""
+
+    query = param.String()
+    visitor = param.String()
+    zoom = param.Number(1.0)
+
+    _esm = asset("bridge.js")
+
+    def open(self, url: str) -> None:
+        self._send_msg({"open": url})
+
+    def download(self, name: str, data: bytes) -> None:
+        self._send_msg({"name": name, "base64": base64.b64encode(data).decode()})
+
+
+class Visit:
+    """The visitor is known by a random cookie, which is what keeps their files to themselves."""
+
+    def __init__(self) -> None:
+        self.services = services()
+        self._document = pn.state.curdoc if pn.state.curdoc and pn.state.curdoc.session_context else None
+        cookies = pn.state.cookies if self._document else {}
+        known = re.fullmatch("[0-9a-f]{32}", cookies.get("qbviz_visitor", ""))
+        self.visitor = known[0] if known else secrets.token_hex(16)
+        self.files = self.services.shelf.lookup(self.visitor)
+        self.arguments: dict[str, Any] = argument_fields(pn.state.session_args) if self._document else {}
+        projector = self.arguments.pop("projector", cookies.get("qbviz_projector")) == "on"
+        for key in [key for key in self.arguments if key == "theme" or key.startswith("bokeh-")]:
+            del self.arguments[key]  # Panel's and Bokeh's own
+        self.bridge = Bridge(
+            visitor=self.visitor, zoom=PROJECTOR_ZOOM if projector else 1.0, width=0, height=0, margin=0
+        )
+        self.root: Any = None  # in a notebook, what to push after a change
+        self.closers: list[Callable[[], None]] = []
+        self.closed = self._was_connected = False
+        try:
+            self._loop: asyncio.AbstractEventLoop | None = asyncio.get_running_loop()
+        except RuntimeError:
+            self._loop = None
+        if self._document and self._loop:
+            pn.state.on_session_destroyed(lambda _context: self.close())
+            self._loop.call_later(_LOOK_EVERY, self._look)
+
+    @property
+    def zoom(self) -> float:
+        return float(self.bridge.zoom)
+
+    def batch(self, priority: Priority, changed: Callable[[], None] | None = None) -> Batch:
+        """One that ends with the page."""
+        batch = Batch(self.services.engine, self.visitor, priority, changed)
+        self.closers.append(lambda: batch.want(()))
+        return batch
+
+    def _look(self) -> None:
+        """Bokeh keeps a closed tab's session for many seconds, and its jobs would go on that long."""
+        if self.closed or self._document is None or self._loop is None:
+            return
+        context = self._document.session_context
+        connected = bool(context and context.session and context.session.connection_count)
+        if self._was_connected and not connected:
+            for close in self.closers:
+                close()  # not for good: a browser that only lost its connection may come back
+        self._was_connected = connected
+        self._loop.call_later(_LOOK_EVERY, self._look)
+
+    def close(self) -> None:
+        self.closed = True
+        for close in self.closers:
+            close()
+        self.closers.clear()
+
+    def later(self, delay: float, callback: Callable[[], None]) -> None:
+        """Run the callback where it may change the page. May be called from any thread."""
+
+        def run() -> None:
+            if self.closed:
+                return
+            if self._document is None:
+                callback()
+                if self.root is not None:
+                    pn.io.push_notebook(self.root)
+                return
+            with set_curdoc(self._document), pn.io.hold(self._document):
+                callback()
+
+        def enter() -> None:
+            if self._document is None:
+                run()
+            elif not self.closed:
+                self._document.add_next_tick_callback(run)
+
+        if self._loop is not None:
+            with suppress(RuntimeError):  # the server has stopped
+                self._loop.call_soon_threadsafe(self._loop.call_later, delay, enter)
+
+
+class Ticker:
+    """Turns any number of requests into one call, at the earliest time asked for."""
+
+    def __init__(self, visit: Visit, callback: Callable[[], None]) -> None:
+        self._visit, self._callback, self._due = visit, callback, float("inf")
+
+    def __call__(self, delay: float = 0.0) -> None:
+        due = time.monotonic() + delay
+        if due < self._due:
+            self._due = due
+            self._visit.later(delay, lambda: self._fire(due))
+
+    def _fire(self, due: float) -> None:
+        if due == self._due:
+            self._due = float("inf")
+            self._callback()

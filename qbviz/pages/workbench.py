@@ -1,0 +1,112 @@
+"""A desk with live plots and a scoreboard: the heart of Explore, of a lesson and of a notebook."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import panel as pn
+
+from qbviz.pages.desk import Desk
+from qbviz.pages.visit import Visit
+from qbviz.study.engine import Priority
+from qbviz.study.job import Job
+from qbviz.study.plan import make_plan
+from qbviz.study.results import Results, with_fallback
+from qbviz.study.study import Study
+from qbviz.views.board import Board
+from qbviz.views.catalog import OVERVIEW, draw
+from qbviz.views.context import Context
+from qbviz.views.items import Item, Note
+from qbviz.views.scoreboard import Scoreboard
+
+_QUICK = 1.0  # seconds: only reductions below this are worth guessing at
+
+
+class Workbench(Desk):
+    """`plots` names what the board shows. `readers` see each context too, and may ask for jobs or add items."""
+
+    def __init__(self, visit: Visit, study: Study, notices: tuple[str, ...] = (), pinning: bool = True) -> None:
+        super().__init__(visit, study, notices)
+        self.plots: tuple[str, ...] = OVERVIEW
+        self.readers: list[Callable[[Context], list[Item]]] = []
+        self.movable: Callable[[str], bool] = lambda control: True
+        self.board, self.scoreboard = Board(self._set_order, self._move_points), Scoreboard(self._act, pinning)
+        self.layout = pn.Column(
+            self.board.layout, self.scoreboard, sizing_mode="stretch_both", styles={"min-height": "0", "min-width": "0"}
+        )
+        self._side = visit.batch(Priority.INTERACTIVE, self.tick)
+        self._guesses = visit.batch(Priority.IDLE)
+        self._shown: Results | None = None
+        visit.bridge.param.watch(lambda _: self.tick(), "zoom")
+
+    def show(self, plots: tuple[str, ...]) -> None:
+        self.plots = plots
+        self._side.forget_failures()
+        self.tick()
+
+    def context(self) -> Context:
+        return Context(
+            with_fallback(self.results, self._shown), self.comparison.plan, self.focus, self._side.__getitem__
+        )
+
+    def started(self) -> None:
+        self._side.forget_failures()
+        self.scoreboard.show(self.results, self.notices)  # at once: no old number stands beside a new setting
+
+    def cancel(self) -> None:
+        self._side.cancel()
+        super().cancel()
+
+    def paint(self) -> None:
+        context = self.context()
+        self._shown = context.results
+        items = draw(self.plots, context) + [item for reader in self.readers for item in reader(context)]
+        self._side.want(context.wanted)
+        # A diagnostic that is being recomputed keeps its place, faded, instead of collapsing to a message.
+        between = all(isinstance(item, Note) for item in items) and (self._side.pending or not self.results.done)
+        if not (between and self.board.dim(self.plots, self.visit.zoom)):
+            self.board.show(items, self.visit.zoom, self.plots)
+        self.scoreboard.show(self.results, self.notices, busy=bool(self._side.pending))
+        self._guesses.want(self._neighbours())
+
+    def _neighbours(self) -> list[Job]:
+        """The jobs for r ± 1, which is where a slider goes next."""
+        plan, results = self.comparison.plan, self.results
+        if plan is None or not results.done or results.problem or not self.movable("order"):
+            return []
+        quick = tuple(
+            row.entry
+            for row in results.rows
+            if row.entry.order is None and row.outcome and (row.outcome.details.get("order_seconds") or _QUICK) < _QUICK
+        )
+        order = plan.study.order or 0
+        studies = (
+            replace(plan.study, entries=quick, order=r)
+            for r in (order + 1, order - 1)
+            if 1 <= r <= (plan.info.order or r)
+        )
+        return [
+            line.respond
+            for study in studies
+            for line in make_plan(study, plan.info, self.visit.files).lines
+            if line.respond
+        ]
+
+    def _set_order(self, x: float) -> None:
+        if self.movable("order") and self.info is not None:
+            self.change(replace(self.study, order=min(max(1, round(x)), self.info.order or round(x))))
+
+    def _move_points(self, method: str, points: list[complex]) -> None:
+        if self.movable(f"{method}.points"):
+            self.attempt(lambda study: study.with_options(method, points=points))
+        self.tick()
+
+    def _act(self, action: str, index: int) -> None:
+        entries = self.study.entries
+        if action == "cancel":
+            self.cancel()
+        elif action == "resume":
+            self.restart()
+        elif action == "pin" and 0 <= index < len(entries):
+            self.attempt(lambda study: study.with_entry(replace(entries[index], order=self.full_study.order)))
+        elif action == "remove" and 0 <= index < len(entries):
+            self.change(self.study.without(index))

@@ -1,0 +1,42 @@
+"""What all pages of one server share."""
+
+import atexit
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from qbviz.assets import ASSETS
+from qbviz.study.engine import Engine, Pool
+from qbviz.study.files import Shelf
+from qbviz.study.pool import JobLimits, LocalPool
+
+
+@dataclass(frozen=True)
+class Services:
+    engine: Engine
+    shelf: Shelf = field(default_factory=Shelf)
+    lessons: Path = ASSETS / "lessons"
+
+
+_current: list[Services] = []
+
+
+def make_engine(workers: int | None = None, scheduler: str | None = None, limits: JobLimits | None = None) -> Engine:
+    if scheduler:
+        from qbviz.study.cluster import DaskPool
+
+        pool: Pool = DaskPool(scheduler, limits)
+    else:
+        pool = LocalPool(workers, limits)
+    return Engine(pool)
+
+
+def install(shared: Services) -> None:
+    _current[:] = [shared]
+
+
+def services() -> Services:
+    """Those that `qbviz` installed; under `panel serve` or in a notebook, default ones on first use."""
+    if not _current:
+        install(Services(make_engine()))
+        atexit.register(_current[0].engine.close)
+    return _current[0]

@@ -1,0 +1,1 @@
+"""What to compute, its results, the cache and the workers. No widgets."""

@@ -1,0 +1,112 @@
+"""Runs one study after another, and says at any moment what is known of the current one."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from numerics.errors import InputError
+from qbviz.study.batch import CANCELLED, Batch
+from qbviz.study.engine import Engine, Priority
+from qbviz.study.files import Lookup, no_files
+from qbviz.study.job import Given, Job
+from qbviz.study.jobs import Respond
+from qbviz.study.models import Describe, Poles
+from qbviz.study.plan import Line, Plan, applicable, build_job, make_plan
+from qbviz.study.results import Results, make_row, variants, waiting
+from qbviz.study.study import Study
+
+
+class Comparison:
+    """Results are looked up by the current study's own jobs, so an old result can never pass for a new one.
+
+    `changed` comes from the engine's thread, and asks for a call of `poll` from the owner's.
+    """
+
+    def __init__(
+        self, engine: Engine, owner: str = "", files: Lookup = no_files, changed: Callable[[], None] | None = None
+    ) -> None:
+        self.batch = Batch(engine, owner, Priority.INTERACTIVE, changed)
+        self.files, self.study = files, Study()
+        self.plan: Plan | None = None
+        self._previews: dict[str, Job] = {}
+        self._cancelled = False
+
+    def start(self, study: Study) -> Results:
+        self.study, self.plan, self._previews, self._cancelled = study, None, {}, False
+        self.batch.forget_failures()
+        return self.poll()
+
+    def cancel(self) -> None:
+        self._cancelled = True
+        self.batch.cancel()
+
+    def close(self) -> None:
+        self.batch.want(())
+
+    def _want(self, jobs: Iterable[Job]) -> None:
+        if not self._cancelled:
+            self.batch.want(jobs)
+
+    def poll(self) -> Results:
+        """Ask for whatever has become possible, and return the results so far."""
+        study, batch, info = self.study, self.batch, None
+        try:
+            describe = Describe(self.plan.build if self.plan else build_job(study.model, self.files))
+            if (info := batch[describe].value) is None:
+                self._want([describe])
+                if batch[describe].failure:
+                    raise InputError(batch[describe].failure)
+                return Results(study, doing=batch[describe].doing, rows=waiting(study, "running", "waiting"))
+            plan = self.plan = self.plan or make_plan(study, info, self.files)
+        except InputError as error:
+            self._want([] if info is None else [describe])
+            status = "cancelled" if str(error) == CANCELLED else "failed"
+            return Results(study, info, str(error), rows=waiting(study, status, "Not computed."), done=True)
+        poles, previews = Poles(plan.build), [self._preview(line) for line in plan.lines]
+        self._want([describe, *plan.jobs(), poles, *(job for pair in previews for job in pair)])
+        # Read before the states: what finishes in between must not be missing from results that claim to be done.
+        done = all(batch[job].finished for job in (*plan.jobs(), poles))
+        reference = batch[plan.reference]
+        rows = tuple(
+            make_row(plan, line, k, batch.__getitem__, pair[0] if pair else None)
+            for line, k, pair in zip(plan.lines, variants(study), previews, strict=True)
+        )
+        problem = "" if reference.failure == CANCELLED else reference.failure
+        if problem:
+            rows = tuple(
+                row if row.message != problem else lost
+                for row, lost in zip(rows, waiting(study, "failed", "Not computed."), strict=True)
+            )
+        elif reference.value and reference.value.failure:
+            problem = f"The full model fails on this input, so there are no errors. {reference.value.failure}"
+        doing = "" if reference.finished else reference.doing
+        return Results(plan.study, info, problem, doing, batch[poles].value, reference.value, rows, done)
+
+    def _preview(self, line: Line) -> list[Job]:
+        """The response of a running method's best model so far: the one to show, and the newest."""
+        if line.respond is None or (best := self.batch[line.respond].best) is None:
+            return []
+        newest = Respond(Given(hashlib.sha256(best.data).hexdigest(), best), line.respond.excite)
+        if self.batch[newest].finished or line.respond.key not in self._previews:
+            self._previews[line.respond.key] = newest
+        return [self._previews[line.respond.key], newest]
+
+    def finish(self, study: Study) -> Results:
+        """Start the study and wait for all of it."""
+        self.start(study)
+        while True:
+            self.batch.wait()
+            results = self.poll()
+            if results.done and not self.batch.pending:
+                return results
+
+    def with_usual_methods(self, study: Study) -> Study:
+        """A study without methods gets the default ones that apply to its model, or else the first that does."""
+        if study.entries:
+            return study
+        describe = Describe(build_job(study.model, self.files))
+        self.batch.want([describe])
+        self.batch.wait()
+        if (info := self.batch[describe].value) is None:
+            raise InputError(self.batch[describe].failure)
+        return applicable(replace(study, entries=Study().entries), info)

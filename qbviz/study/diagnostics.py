@@ -1,0 +1,170 @@
+"""Jobs that look deeper. They run only while their view is shown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+import numerics as nm
+from numerics.arrays import Array
+from numerics.benchmarks.defaults import default_band, setup_of
+from numerics.benchmarks.definition import Benchmark
+from numerics.errors import InputError
+from numerics.io.measured import ImpulseData
+from numerics.methods.definition import Reduction
+from numerics.solvers.spectrum import outline
+from numerics.systems.hessian import factored, row_pairs
+from numerics.systems.volterra import subsystems
+from qbviz.study.job import Job
+from qbviz.study.jobs import Excitation, Response, respond
+from qbviz.study.models import Build, Loaded
+
+MAX_TERMS = 6
+FORMS = {"lifted": "Quadratic-bilinear form", "carleman": "Carleman form", "linear": "Linear part"}
+CONDITIONS = ("C", "B", "N", "H", "λ")
+_SECOND_ORDER_GRID, _PICTURE_ROWS, _BASIS_VECTORS, _PATTERN = 24, 200, 6, 60
+
+
+def _system(model: Loaded | Reduction, what: str) -> nm.QBSystem:
+    system = model.source if isinstance(model, Loaded) else model.rom
+    if not isinstance(system, nm.QBSystem):
+        raise InputError(f"{what} needs a model in quadratic-bilinear form, which this is not.")
+    return system
+
+
+@dataclass(frozen=True)
+class SecondOrder(Job):
+    """ω, and the symmetric H₂(iω₁, iω₂) from the first input to the first output, of the full or a reduced model."""
+
+    build: Build
+    reduce: Job | None = None
+
+    def run(self, loaded: Loaded, result: Reduction | None = None) -> tuple[Array, Array]:  # type: ignore[override]
+        omega = np.geomspace(*default_band(_system(loaded, "The second transfer function")), _SECOND_ORDER_GRID)
+        sampler = nm.sampler(_system(result or loaded, "The second transfer function"))
+        return omega, np.array([sampler.symmetric([1j * w, 1j * omega]) for w in omega])
+
+
+@dataclass(frozen=True)
+class Residuals(Job):
+    build: Build
+    reduce: Job
+    gamma: float
+    shift: float
+
+    def run(self, loaded: Loaded, result: Reduction) -> dict[str, float]:  # type: ignore[override]
+        system = _system(loaded, "An optimality residual")
+        system.pencil.require_regular_mass("An optimality residual")
+        return nm.optimality_residuals(system, result.rom, gamma=self.gamma, shift=self.shift)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Original states, thinned for display: `values` is (fields, places, times), `basis` (fields, places, vectors)."""
+
+    places: Array
+    t: Array
+    values: Array
+    basis: Array | None = None
+
+
+@dataclass(frozen=True)
+class States(Job):
+    """The state of the full model, or the one reconstructed as V x̂ from a reduced model."""
+
+    doing = "simulating"
+    build: Build
+    excite: Job
+    reduce: Job | None = None
+
+    def run(self, loaded: Loaded, excitation: Excitation, result: Reduction | None = None) -> Picture:  # type: ignore[override]
+        system = _system(loaded, "A picture of the state")
+        setup, lifting = setup_of(system), system.lifting if isinstance(system, Benchmark) else None
+        places = np.arange(1.0, system.order + 1) if setup.coordinates is None else setup.coordinates
+        shown = np.unique(np.linspace(0, len(places) - 1, _PICTURE_ROWS).round().astype(int))
+        rows = shown + len(places) * np.arange(len(setup.fields))[:, None]
+        if result is None:
+            X = nm.simulate(lifting.original if lifting else system, excitation.inputs, excitation.grid, states=True).x
+            assert X is not None
+            return Picture(places[shown], excitation.grid, X[rows])
+        if result.V is None:
+            raise InputError("This model has no basis V, so the state cannot be reconstructed from it.")
+        V = (lifting.restore(result.V) if lifting and len(result.V) == system.order else result.V)[rows]
+        X = nm.simulate(result.rom, excitation.inputs, excitation.grid, states=True).x
+        return Picture(places[shown], excitation.grid, V @ X, V[:, :, :_BASIS_VECTORS])
+
+
+@dataclass(frozen=True)
+class Impulse(Job):
+    """(t, h(t)) of the shifted linear part, first input to first output: on a log grid and an even one together."""
+
+    build: Build
+    horizon: float
+    start: float
+    shift: float
+
+    def run(self, loaded: Loaded) -> tuple[Array, Array]:  # type: ignore[override]
+        source = loaded.source
+        if isinstance(source, ImpulseData):
+            return source.t, source.values[:, 0, 0]
+        system = _system(loaded, "An impulse response").shifted(self.shift)
+        found = outline(system.pencil)
+        end = 1.2 * max(self.horizon, 0 if found.ringing else 15 / found.decay)
+        even = np.linspace(0, end, int(np.clip(2 * end * found.ringing, 100, 20_000)))
+        t = np.union1d(np.geomspace(min(self.start, 0.01 / found.fastest, end / 1e3), end, 200), even)
+        return t, nm.sampler(system).kernel("B", [t])
+
+
+@dataclass(frozen=True)
+class Volterra(Job):
+    """The responses of the first subsystems, as (MAX_TERMS, outputs, times). Showing fewer costs nothing."""
+
+    doing = "simulating the subsystems"
+    build: Build
+    excite: Job
+
+    def run(self, loaded: Loaded, excitation: Excitation) -> Array:  # type: ignore[override]
+        cascade = subsystems(_system(loaded, "The Volterra series"), MAX_TERMS)
+        return nm.simulate(cascade, excitation.inputs, excitation.grid, rtol=1e-8).y.reshape(
+            MAX_TERMS, -1, len(excitation.grid)
+        )
+
+
+@dataclass(frozen=True)
+class Form(Job):
+    """The order and the response of the model in another form: 'lifted', 'carleman' or 'linear'."""
+
+    doing = "simulating"
+    build: Build
+    excite: Job
+    form: str
+
+    def run(self, loaded: Loaded, excitation: Excitation) -> tuple[int, Response]:  # type: ignore[override]
+        system = _system(loaded, "This comparison").replace()
+        if self.form == "carleman":
+            if system.order > 60:
+                raise InputError(
+                    f"Carleman's form would have {system.order * (system.order + 1):,} states. Lower the grid to "
+                    "n ≤ 60."
+                )
+            system = nm.carleman(system)
+        elif self.form == "linear":
+            system = system.replace(H=None, N=None, M=None)
+        return system.order, respond(system, excitation)
+
+
+@dataclass(frozen=True)
+class Patterns(Job):
+    """Coarse pictures of where A, E and N, and the Jacobian of the quadratic term, have entries."""
+
+    build: Build
+
+    def run(self, loaded: Loaded) -> dict[str, Array]:  # type: ignore[override]
+        system = _system(loaded, "A sparsity pattern")
+        matrices = {"A": system.A, "E": system.E, "N": sum(map(abs, system.N)) if system.N else None}
+        places = {name: sp.coo_array(matrix).nonzero() for name, matrix in matrices.items() if matrix is not None}
+        if system.H is not None:
+            H = factored(system.H)
+            places["Jacobian of H"] = row_pairs(sp.csr_array(H.G.T), abs(H.L) + abs(H.R))[1:3]
+        cells, extent = min(_PATTERN, system.order), [[0, system.order]] * 2
+        return {name: np.histogram2d(i, j, cells, extent)[0] > 0 for name, (i, j) in places.items()}

@@ -1,0 +1,72 @@
+"""Users' files. A study names them by content; only the visitor who brought one can use it."""
+
+import hashlib
+import re
+import threading
+from collections.abc import Callable, Mapping
+
+from cachetools import TTLCache
+
+from numerics.errors import InputError
+from numerics.io.limits import MAX_UPLOAD_BYTES
+
+Content = Mapping[str, bytes]  # one file, or the files of one Matrix Market set
+Lookup = Callable[[str], Content | None]  # by digest
+
+_SIGNAL = re.compile(r"@(?P<name>.*)#(?P<digest>[0-9a-f]{64})", re.DOTALL)
+
+
+def digest_of(content: Content) -> str:
+    """Of a single file, its plain SHA-256; of a set, that of its members' names and hashes."""
+    hashes = {name: hashlib.sha256(data).hexdigest() for name, data in content.items()}
+    if len(hashes) == 1:
+        return next(iter(hashes.values()))
+    return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()
+
+
+def signal_text(name: str, digest: str) -> str:
+    """What stands in the place of a formula for a measured input."""
+    return f"@{name}#{digest}"
+
+
+def signal_file(text: str) -> tuple[str, str] | None:
+    """The name and digest, if the text stands for a measured input."""
+    match = _SIGNAL.fullmatch(text)
+    return (match["name"], match["digest"]) if match else None
+
+
+def input_label(text: str) -> str:
+    return file[0] if (file := signal_file(text)) else text
+
+
+class Shelf:
+    """Holds files in memory for a day, the least recently used going first when it is full."""
+
+    def __init__(self, capacity: float = 8 * MAX_UPLOAD_BYTES) -> None:
+        self._held: TTLCache[tuple[str, str], Content] = TTLCache(capacity, 24 * 3600, getsizeof=_size)
+        self._lock = threading.Lock()
+
+    def put(self, visitor: str, content: Content) -> str:
+        if _size(content) > MAX_UPLOAD_BYTES:
+            raise InputError(
+                f"The upload has {_size(content) / 1e6:.0f} MB; the limit is {MAX_UPLOAD_BYTES / 1e6:.0f} MB."
+            )
+        digest = digest_of(content)
+        with self._lock:
+            self._held[visitor, digest] = dict(content)
+        return digest
+
+    def lookup(self, visitor: str) -> Lookup:
+        def find(digest: str) -> Content | None:
+            with self._lock:
+                return self._held.get((visitor, digest))
+
+        return find
+
+
+def _size(content: Content) -> int:
+    return sum(map(len, content.values()))
+
+
+def no_files(digest: str) -> None:
+    return None

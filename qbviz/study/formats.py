@@ -1,0 +1,184 @@
+"""A study as plain fields, as JSON and as a URL query. All three have the same keys and version.
+
+Reading is lenient: a bad field is reported and the others are kept.
+"""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from urllib.parse import parse_qs, quote, urlencode
+
+from numerics.benchmarks import find_benchmark
+from numerics.errors import InputError, unknown
+from numerics.methods import find_method
+from numerics.options import number
+from qbviz.study.study import MAX_ENTRIES, MAX_ORDER, MEASURES, Entry, Model, Pairs, Study
+
+FORMAT, VERSION = "qbviz-study", 1
+KEYS = ("model", "file", "sha256", "methods", "order", "input", "t_end", "amplitude", "measure")
+_LISTS = ("methods", "input")
+
+Problems = list[str]
+
+
+def _spec(name: str, options: Pairs) -> str:
+    return name + ":" * bool(options) + ",".join(f"{key}={value}" for key, value in options)
+
+
+def entry_text(entry: Entry) -> str:
+    """Such as 'krylov:variant=one-sided,points=1, 10,r=4'."""
+    return _spec(entry.method, entry.options + (() if entry.order is None else (("r", str(entry.order)),)))
+
+
+def split_spec(text: Any) -> tuple[str, dict[str, str]]:
+    """'name:a=1,b=2' as its name and options. A comma ends a value only where another name= follows."""
+    if not isinstance(text, str):
+        raise InputError(f"Expected a text such as 'bt:gamma=0.1', not {text!r:.40}.")
+    name, _, rest = text.partition(":")
+    options = {}
+    for part in re.split(r"[,:]\s*(?=[A-Za-z_][\w-]*\s*=)", rest) if rest.strip() else ():
+        key, equals, value = part.partition("=")
+        if not equals:
+            raise InputError(f"'{part[:40]}' is not an option. Write {name[:40]}:name=value,name=value.")
+        options[key.strip().replace("-", "_")] = value.strip()
+    return name.strip(), options
+
+
+def _attempt(problems: Problems, fallback: Any, read: Callable[[], Any]) -> Any:
+    try:
+        return read()
+    except InputError as error:
+        problems.append(str(error))
+        return fallback
+
+
+def _given(target: Any, options: Mapping[str, Any], problems: Problems) -> Any:
+    for key, value in options.items():
+        target = _attempt(problems, target, partial(target.given, **{key: value}))
+    return target
+
+
+def _order(value: Any) -> int:
+    return number("The order r", value, (1, MAX_ORDER), whole=True)
+
+
+def _entry(text: Any, problems: Problems) -> Entry:
+    name, options = split_spec(text)
+    find_method(name)
+    order = options.pop("r", None) or options.pop("order", None)
+    return _given(Entry(name, order=_attempt(problems, None, lambda: order and _order(order))), options, problems)
+
+
+def _model(fields: Mapping[str, Any], problems: Problems) -> Model:
+    name, options = split_spec(fields["model"])
+    if name != "file":
+        return _given(Model(find_benchmark(name).name), options, problems)
+    file, digest = fields.get("file"), fields.get("sha256")
+    if not (isinstance(file, str) and isinstance(digest, str) and re.fullmatch("[0-9a-f]{64}", digest)):
+        raise InputError("A model from a file needs the fields 'file' and 'sha256'.")
+    return _given(Model(file[:200], digest=digest), options, problems)
+
+
+def _items(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _inputs(value: Any) -> tuple[str, ...]:
+    """Formulas are kept even if they hold a mistake, which is reported where they can be corrected."""
+    if not all(isinstance(item, str | int | float) for item in _items(value)):
+        raise InputError("input takes a formula, or a list of formulas.")
+    return tuple(str(item) for item in _items(value))
+
+
+def _measure(value: Any) -> str:
+    if not isinstance(value, str) or value not in MEASURES:
+        raise unknown("measure", value, MEASURES)
+    return value
+
+
+def from_fields(fields: Mapping[str, Any], base: Study | None = None) -> tuple[Study, Problems]:
+    """`base` with the given fields, and what was wrong with them."""
+    study, problems = base or Study(), list[str]()
+    if str(fields.get("version", VERSION)) != str(VERSION):
+        problems.append(f"This study has version {fields['version']!r:.20}; this qbviz reads {VERSION}. Update qbviz.")
+    problems += [str(unknown("field", key, KEYS)) for key in fields if key not in (*KEYS, "format", "version")]
+    if "model" in fields:
+        model = _attempt(problems, study.model, lambda: _model(fields, problems))
+        study = replace(study, model=model) if model.name == study.model.name else study.for_model(model)
+    if "methods" in fields:
+        texts = [text for text in _items(fields["methods"]) if text != ""]
+        if len(texts) > MAX_ENTRIES:
+            problems.append(f"A study holds up to {MAX_ENTRIES} results; the others were left out.")
+        entries = (_attempt(problems, None, partial(_entry, text, problems)) for text in texts[:MAX_ENTRIES])
+        study = replace(study, entries=tuple(entry for entry in entries if entry))
+    readers: dict[str, tuple[str, Callable[[Any], Any]]] = {
+        "order": ("order", _order),
+        "input": ("inputs", _inputs),
+        "t_end": ("t_end", lambda value: number("The end time", value, (1e-15, 1e15))),
+        "amplitude": ("amplitude", lambda value: number("The amplitude", value, (-1e12, 1e12))),
+        "measure": ("measure", _measure),
+    }
+    for key, (name, read) in readers.items():
+        if fields.get(key) is not None:
+            study = replace(study, **{name: _attempt(problems, getattr(study, name), partial(read, fields[key]))})
+    return study, problems
+
+
+def strictly(fields: Mapping[str, Any], base: Study | None = None) -> Study:
+    study, problems = from_fields(fields, base)
+    if problems:
+        raise InputError(" ".join(problems))
+    return study
+
+
+def to_fields(study: Study) -> dict[str, Any]:
+    model = study.model
+    fields = {
+        "version": VERSION,
+        "model": _spec("file" if model.digest else model.name, model.parameters),
+        "file": model.name if model.digest else None,
+        "sha256": model.digest or None,
+        "methods": [entry_text(entry) for entry in study.entries],
+        "order": study.order,
+        "input": list(study.inputs) or None,
+        "t_end": study.t_end,
+        "amplitude": None if study.amplitude == 1 else study.amplitude,
+        "measure": None if study.measure == "relative" else study.measure,
+    }
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def to_json(study: Study) -> str:
+    return json.dumps({"format": FORMAT} | to_fields(study), indent=2, ensure_ascii=False) + "\n"
+
+
+def from_json(data: bytes | str) -> tuple[Study, Problems]:
+    try:
+        fields = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"This is not a study file: it is not valid JSON ({error}).") from None
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise InputError(f'This is not a study file: it lacks "format": "{FORMAT}".')
+    return from_fields(fields)
+
+
+def to_query(study: Study, **more: Any) -> str:
+    """The part of a URL after the question mark. `more` are a page's own keys."""
+    fields = to_fields(study) | {key: value for key, value in more.items() if value}
+    return urlencode(fields | {"methods": fields["methods"] or ""}, doseq=True, safe=":=,*()/", quote_via=quote)
+
+
+def query_fields(query: str) -> dict[str, Any]:
+    return argument_fields(parse_qs(query.lstrip("?"), keep_blank_values=True))
+
+
+def argument_fields(arguments: Mapping[str, list[Any]]) -> dict[str, Any]:
+    """From a query's lists of values, which may be bytes."""
+    texts = {
+        key: [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
+        for key, values in arguments.items()
+    }
+    return {key: values if key in _LISTS else values[-1] for key, values in texts.items() if values}

@@ -1,0 +1,87 @@
+"""A job is a small frozen value that names one computation. Equal jobs give equal results."""
+
+import hashlib
+import pickle
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, ClassVar
+
+from numerics.errors import InputError
+from numerics.progress import Listener, listening
+
+
+@dataclass(frozen=True)
+class Job:
+    """Fields that are jobs are computed first, and `run` gets their values in order."""
+
+    doing: ClassVar[str] = "computing"
+
+    @cached_property
+    def needs(self) -> tuple["Job", ...]:
+        values = (getattr(self, f.name) for f in fields(self))
+        return tuple(
+            job for value in values for job in (value if isinstance(value, tuple) else (value,)) if isinstance(job, Job)
+        )
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(repr(self).encode()).hexdigest()
+
+    def run(self, *values: Any) -> Any:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Given(Job):
+    """A value that is already at hand. `name` must identify it, since the value is not part of the key."""
+
+    name: str
+    value: Any = field(repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"name": self.name, "value": None}  # a worker receives the value as a result, once
+
+
+@dataclass(frozen=True)
+class Result:
+    """A pickled value, or the reason why there is none. A `passing` failure might not happen again."""
+
+    data: bytes = b""
+    failure: str = ""
+    passing: bool = False
+
+    @classmethod
+    def of(cls, value: Any) -> "Result":
+        return cls(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+
+    def load(self) -> Any:
+        """Only ever bytes that this program's own workers pickled."""
+        return pickle.loads(self.data)
+
+
+class Cancelled(BaseException):
+    """Raised inside a job that nobody waits for any more."""
+
+
+OUT_OF_MEMORY = "Stopped: this needs more memory than one job may use. Lower the grid, the order or the nodes."
+
+
+def over_time(seconds: float) -> Result:
+    return Result(
+        failure=f"Stopped at the time limit of {seconds:g} s. Lower the grid, the order or the end time.", passing=True
+    )
+
+
+def execute(job: Job, values: Sequence[Any], listener: Listener | None) -> Result:
+    try:
+        with listening(listener):
+            return Result.of(job.run(*values))
+    except InputError as error:
+        return Result(failure=str(error))
+    except MemoryError:
+        return Result(failure=OUT_OF_MEMORY, passing=True)
+    except Exception as error:
+        traceback.print_exc()
+        return Result(failure=f"Internal error, please report it: {type(error).__name__}: {error}", passing=True)

@@ -1,0 +1,105 @@
+"""From a study and its model's description to jobs, with every default filled in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from numerics.errors import InputError
+from numerics.methods import METHODS
+from qbviz.study.files import Lookup, signal_file
+from qbviz.study.job import Given, Job
+from qbviz.study.jobs import Excite, Frequencies, Norm, Reduce, Reference, Respond, Signal, Stage
+from qbviz.study.models import Build, ModelInfo
+from qbviz.study.study import Entry, Model, Study
+
+
+def _content(name: str, digest: str, files: Lookup) -> Given:
+    content = files(digest)
+    if content is None:
+        raise InputError(f"This study uses the file {name}, which is not here. Load that file; the settings are kept.")
+    return Given(f"{sorted(content)} {digest}", content)
+
+
+def build_job(model: Model, files: Lookup) -> Build:
+    if model.digest:
+        return Build(model, _content(model.name, model.digest, files))
+    return Build(
+        model.given(**{name: p.default for name, p in model.options.declared().items()} | dict(model.parameters))
+    )
+
+
+def completed(study: Study, info: ModelInfo) -> Study:
+    """The study with the model's defaults for order, inputs and end time."""
+    setup = info.setup
+    return replace(
+        study,
+        order=study.order or min(setup.order, info.order or setup.order),
+        inputs=study.inputs + setup.inputs[0][len(study.inputs) :],
+        t_end=study.t_end or setup.t_end,
+    )
+
+
+def all_options(entry: Entry, info: ModelInfo) -> dict[str, str]:
+    return dict(info.settings.get(entry.method, ())) | dict(entry.options)
+
+
+@dataclass(frozen=True)
+class Line:
+    """The jobs of one entry, or the reason why it has none."""
+
+    entry: Entry
+    obstacle: str = ""
+    reduce: Reduce | None = None
+    respond: Respond | None = None
+    norm: Norm | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study  # completed
+    info: ModelInfo
+    build: Build
+    reference: Reference
+    lines: tuple[Line, ...]
+
+    def jobs(self) -> Iterator[Job]:
+        yield self.reference
+        yield from (job for line in self.lines for job in (line.respond, line.norm) if job is not None)
+
+
+def make_plan(study: Study, info: ModelInfo, files: Lookup) -> Plan:
+    study, build = completed(study, info), build_job(study.model, files)
+    excite: Job = Frequencies(build)
+    if info.domain == "time":
+        if len(study.inputs) != len(info.setup.input_names):
+            raise InputError(
+                f"The model has {len(info.setup.input_names)} input(s), but the study gives {len(study.inputs)}."
+            )
+        inputs = tuple(Signal(_content(*file, files)) if (file := signal_file(u)) else u for u in study.inputs)
+        excite = Excite(inputs, float(study.t_end or 0), float(study.amplitude))
+    lines = tuple(_line(entry, study, info, build, excite) for entry in study.entries)
+    return Plan(study, info, build, Reference(build, excite), lines)
+
+
+def _line(entry: Entry, study: Study, info: ModelInfo, build: Build, excite: Job) -> Line:
+    if entry.method in info.obstacles:
+        return Line(entry, f"Does not apply to this model. {info.obstacles[entry.method]}")
+    method, options, stage = METHODS[entry.method], all_options(entry, info), None
+    if method.prepare is not None:
+        cheap = method.cheap(method.options(**method.options.checked(options, method.name)))
+        stage = Stage(build, method.name, tuple(pair for pair in options.items() if pair[0] not in cheap))
+    reduce = Reduce(build, method.name, tuple(options.items()), entry.order or study.order or 0, stage)
+    norm = Norm(build, reduce, study.measure, info.shift) if study.measure in ("h2", "hinf") else None
+    return Line(entry, "", reduce, Respond(reduce, excite), norm)
+
+
+def optimality_settings(plan: Plan) -> tuple[float, float]:
+    """γ and shift of the optimality conditions: those of the study's TQB-IRKA, which aims at them."""
+    entry = next((entry for entry in plan.study.entries if entry.method == "tqb-irka"), Entry("tqb-irka"))
+    options = all_options(entry, plan.info)
+    return float(options.get("gamma", 1)), float(options.get("shift", 0))
+
+
+def applicable(study: Study, info: ModelInfo) -> Study:
+    """Without the methods that do not apply to the model; if none is left, with the first that does."""
+    usable = tuple(entry for entry in study.entries if entry.method not in info.obstacles)
+    return replace(study, entries=usable or tuple(map(Entry, list(info.settings)[: bool(study.entries)])))

@@ -1,0 +1,174 @@
+"""What is known of a study at one moment: the values that views draw and the command line prints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from numerics.analysis.errors import error_over_time, maximum_error, relative_error
+from numerics.arrays import Array
+from numerics.methods import METHODS
+from qbviz.study.batch import CANCELLED, State
+from qbviz.study.job import Job
+from qbviz.study.jobs import Outcome, Response
+from qbviz.study.models import ModelInfo, Spectrum
+from qbviz.study.plan import Line, Plan
+from qbviz.study.study import MEASURES, Entry, Study
+
+_SYMBOLS = {"gamma": "γ", "subsystems": "K"}
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One entry. `status` is running, ok, warning, failed or cancelled, and `message` says more.
+
+    `variant` tells entries of one method apart: 0 is the one that the widgets stand for.
+    A `stale` row shows an earlier study's outcome until its own arrives.
+    """
+
+    entry: Entry
+    variant: int
+    label: str
+    status: str
+    message: str
+    outcome: Outcome | None = None
+    error: float | None = None
+    error_curve: Array | None = None
+    speedup: float | None = None
+    fraction: float | None = None
+    stale: bool = False
+
+    @property
+    def slot(self) -> tuple[str, int]:
+        return self.entry.method, self.variant
+
+    @property
+    def seconds(self) -> float | None:
+        return self.outcome.details.get("seconds") if self.outcome else None
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`problem` is what stops the whole study, such as a bad formula. `stale` names parts from an earlier study."""
+
+    study: Study
+    info: ModelInfo | None = None
+    problem: str = ""
+    doing: str = ""
+    spectrum: Spectrum | None = None
+    reference: Response | None = None
+    rows: tuple[Row, ...] = ()
+    done: bool = False
+    stale: frozenset[str] = frozenset()
+
+    @property
+    def measure_name(self) -> str:
+        truncated = self.study.measure == "h2" and self.info is not None and self.info.kind in ("bilinear", "QB")
+        return "Truncated H2 error" if truncated else MEASURES[self.study.measure]
+
+
+def label(entry: Entry, info: ModelInfo | None) -> str:
+    """The method's title, with the options that differ from the model's good settings."""
+    usual, parts = dict(info.settings.get(entry.method, ())) if info else {}, []
+    for name, value in entry.options:
+        if value != usual.get(name) or name == "variant":
+            short = (
+                value if len(value) <= 24 else f"{value.count(',') + 1} given" if name == "points" else value[:22] + "…"
+            )
+            plain = name in ("variant", "rule")
+            parts.append(
+                short
+                if plain
+                else name
+                if value == "true"
+                else f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {short}"
+            )
+    parts += [] if entry.order is None else [f"r = {entry.order}"]
+    return METHODS[entry.method].title + " · " * bool(parts) + ", ".join(parts)
+
+
+def variants(study: Study) -> list[int]:
+    numbers: list[int] = []
+    for i, entry in enumerate(study.entries):
+        earlier = sum(e.method == entry.method and k > 0 for e, k in zip(study.entries, numbers, strict=False))
+        numbers.append(0 if study.live(entry.method) == i else earlier + 1)
+    return numbers
+
+
+def waiting(study: Study, status: str, message: str) -> tuple[Row, ...]:
+    return tuple(
+        Row(e, k, label(e, None), status, message) for e, k in zip(study.entries, variants(study), strict=True)
+    )
+
+
+def make_row(plan: Plan, line: Line, variant: int, state: Callable[[Job], State], preview: Job | None = None) -> Row:
+    """`preview` is the response of the best model so far, for a method that is still improving it."""
+    row = Row(line.entry, variant, label(line.entry, plan.info), "failed", line.obstacle)
+    if line.respond is None:
+        return row
+    own, reference = state(line.respond), state(plan.reference)
+    outcome = own.value or (state(preview).value if preview else None)
+    if outcome is not None:
+        row = _scored(row, outcome, reference.value, plan.study.measure)
+    norm = state(line.norm) if line.norm and own.value else None
+    for part in (own, norm, reference):
+        if part is not None and part.failure == CANCELLED:
+            return replace(
+                row,
+                status="cancelled",
+                message=CANCELLED + " This is the best model so far." * (not own.value and bool(outcome)),
+            )
+        if part is not None and not part.finished:
+            doing = part.doing if part is not reference else "waiting for the full model"
+            return replace(row, status="running", message=doing, fraction=part.fraction)
+    if own.failure:
+        return replace(row, status="failed", message=own.failure)
+    if norm is None:
+        return row
+    error, note = norm.value or (None, norm.failure)
+    return replace(
+        row,
+        error=error,
+        message=f"{note} {row.message}".strip(),
+        status=row.status if error is not None and np.isfinite(error) else "failed",
+    )
+
+
+def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str) -> Row:
+    response = outcome.response
+    warnings = (*outcome.warnings, *_instability(outcome))
+    message = " ".join((response.failure, *warnings, *outcome.notes)).strip()
+    row = replace(
+        row, outcome=outcome, message=message, status="failed" if response.failure else "warning" if warnings else "ok"
+    )
+    if reference is None or reference.y.shape != response.y.shape:
+        return row
+    row = replace(row, error_curve=error_over_time(reference.y, response.y))
+    if reference.failure:
+        return row
+    if not response.failure and response.excitation.domain == "time":
+        row = replace(row, speedup=reference.seconds / max(response.seconds, 1e-6))
+    score = {"relative": relative_error, "maximum": maximum_error}.get(measure)
+    return replace(row, error=score(reference.y, response.y)) if score else row
+
+
+def _instability(outcome: Outcome) -> tuple[str, ...]:
+    """Poles to the right of the axis. One that cannot grow noticeably within the simulated time is only marginal."""
+    worst, excitation = outcome.poles.real.max(initial=-np.inf), outcome.response.excitation
+    noticeable = 1e-6 * excitation.grid[0] if excitation.domain == "frequency" else 0.01 / excitation.grid[-1]
+    return (f"Unstable pole at Re = {worst:.3g}.",) if worst > noticeable else ()
+
+
+def with_fallback(new: Results, old: Results | None) -> Results:
+    """`new`, with what it still lacks taken from `old` and marked stale."""
+    if old is None or (new.done and not new.problem):
+        return new
+    earlier = {row.slot: row for row in old.rows}
+    rows = []
+    for row in new.rows:
+        before = earlier.get(row.slot)
+        if row.outcome is None and before and before.outcome and (row.status == "running" or new.problem):
+            row = replace(row, outcome=before.outcome, error_curve=before.error_curve, stale=True)
+        rows.append(row)
+    missing = {name: getattr(old, name) for name in ("info", "spectrum", "reference") if getattr(new, name) is None}
+    return replace(new, rows=tuple(rows), stale=frozenset(missing), **missing)

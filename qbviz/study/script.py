@@ -1,0 +1,93 @@
+"""A short Python script that repeats a study with `numerics`."""
+
+from typing import Any
+
+from numerics.io.tables import TableOptions
+from numerics.methods import METHODS
+from numerics.options import Options
+from qbviz.study.files import signal_file
+from qbviz.study.jobs import scaled
+from qbviz.study.plan import Plan
+from qbviz.study.study import FileOptions, Pairs
+
+# Every value goes through repr, so that no name or formula can become code.
+
+
+def _keywords(options: type[Options], pairs: Pairs) -> str:
+    return "".join(f", {name}={value!r}" for name, value in options.checked(dict(pairs), "").items())
+
+
+def _model(plan: Plan) -> list[str]:
+    model = plan.study.model
+    if not model.digest:
+        return [f"fom = nm.benchmark({model.name!r}{_keywords(model.options, model.parameters)})"]
+    if plan.info.order is None:
+        answers = tuple(pair for pair in model.parameters if pair[0] in TableOptions.declared())
+        return [f"fom = nm.load_table({model.name!r}{_keywords(TableOptions, answers)})"]
+    lines, part = [f"fom = nm.load({model.name!r})"], FileOptions.checked(dict(model.parameters), "")
+    if part.get("input") or part.get("output"):
+        j, i = (f"{k - 1}:{k}" if k else ":" for k in (part.get("input"), part.get("output")))
+        lines.append(f"fom = fom.replace(B=fom.B[:, {j}], C=fom.C[{i}], D=fom.D[{i}, {j}], N=fom.N[{j}], M=fom.M[{i}])")
+    if part.get("square") == "tridiagonal":
+        lines.append("M = 2 * np.eye(fom.order) + np.eye(fom.order, k=1) + np.eye(fom.order, k=-1)")
+        lines.append("fom = fom.replace(M=[M + old for old in fom.M] or [M] * fom.outputs)")
+    return lines
+
+
+def _input(text: str, amplitude: float) -> str:
+    if (file := signal_file(text)) is None:
+        return repr(scaled(text, amplitude))
+    signal = f"nm.load_table({file[0]!r}, kind='signal')"
+    return signal if amplitude == 1 else f"lambda t, u={signal}: {amplitude!r} * u(t)"
+
+
+def _response(plan: Plan, grid: Any) -> list[str]:
+    """Lines that define `respond(model)` and the full model's y."""
+    study, info = plan.study, plan.info
+    if info.domain == "time":
+        inputs = ", ".join(_input(text, study.amplitude) for text in study.inputs)
+        setup, body = (
+            [f"t = np.linspace(0, {study.t_end!r}, {len(grid)})", f"u = [{inputs}]"],
+            "nm.simulate(model, u, t).y",
+        )
+    elif info.order is not None:
+        setup = [f"omega = np.geomspace({float(grid[0])!r}, {float(grid[-1])!r}, {len(grid)})"]
+        body = "model.transfer_function(1j * omega)"
+    else:
+        setup = ["some = slice(None, None, -(-len(fom.values) // 2000))"]
+        body = "model.transfer_function(1j * fom.omega[some])"
+        if info.domain == "impulse":
+            setup.append("t, i, j = np.ix_(fom.t[some], range(fom.outputs), range(fom.inputs))")
+            body = "nm.sampler(model).kernel('B', [t], [j], i)"
+    return [
+        *setup,
+        "",
+        "",
+        "def respond(model):",
+        f"    return {body}",
+        "",
+        "",
+        "y = " + ("fom.values[some]" if info.order is None else "respond(fom)"),
+    ]
+
+
+def script(plan: Plan, grid: Any) -> str:
+    """`grid` holds the times or frequencies of the study's responses."""
+    study = plan.study
+    error = {
+        "relative": "nm.relative_error(y, respond(red.rom))",
+        "maximum": "abs(y - respond(red.rom)).max() / abs(y).max()",
+        "h2": f"nm.h2_error(fom, red.rom, shift={plan.info.shift!r})",
+        "hinf": "nm.hinf_error(fom, red.rom)",
+    }[study.measure]
+    runs = []
+    for entry in study.entries:
+        options = METHODS[entry.method].options.checked(dict(entry.options), "")
+        runs.append(f"    ({entry.method!r}, {entry.order or study.order}, {options!r}),")
+    return "\n".join([
+        "import numpy as np", "", "import numerics as nm", "", *_model(plan), *_response(plan, grid),
+        "for method, order, options in [", *runs, "]:", "    try:", "        red = nm.reduce(fom, method, "
+        "order=order, **options)",
+        f"        print(method, red.rom.order, {error}, "
+        "*red.notes)", "    except nm.InputError as error:", "        print(method, error)", "",
+    ])  # fmt: skip

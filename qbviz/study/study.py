@@ -1,0 +1,115 @@
+"""The study: one small value that says what to compute.
+
+Options are held in their validated text form, and only where they were given; everything else
+follows the model's good settings.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import param
+
+from numerics.benchmarks import find_benchmark
+from numerics.errors import InputError
+from numerics.io.tables import TableOptions
+from numerics.methods import find_method
+from numerics.options import Options, as_text
+
+Pairs = tuple[tuple[str, str], ...]
+
+MEASURES = {"relative": "Relative error", "maximum": "Maximum error", "h2": "H2 error", "hinf": "H∞ error"}
+MAX_ENTRIES, MAX_ORDER = 16, 2000
+
+
+class FileOptions(TableOptions):
+    """How to read a file, and which part of its model to take."""
+
+    input = param.Integer(None, bounds=(1, 10_000), label="Only input", doc="Keep this one input, counted from 1.")
+    output = param.Integer(None, bounds=(1, 10_000), label="Only output", doc="Keep this one output, counted from 1.")
+    square = param.Selector(
+        objects=["none", "tridiagonal"],
+        label="Add a quadratic output",
+        doc="Adds xᵀMx with M = tridiag(1, 2, 1) to every output, to try the LQO methods.",
+    )
+
+
+def pairs(options: type[Options], values: Mapping[str, Any], owner: str) -> Pairs:
+    """The values, validated and as text, in the order of their declaration. 'auto' ones are left out."""
+    checked = options.checked(values, owner)
+    return tuple(
+        (name, as_text(p, checked[name])) for name, p in options.declared().items() if checked.get(name) is not None
+    )
+
+
+@dataclass(frozen=True)
+class Model:
+    """A benchmark; or, if there is a `digest` of its content, a user's file of that name."""
+
+    name: str = "chafee-infante"
+    parameters: Pairs = ()
+    digest: str = ""
+
+    @property
+    def options(self) -> type[Options]:
+        return FileOptions if self.digest else find_benchmark(self.name).parameters
+
+    @property
+    def title(self) -> str:
+        return self.name if self.digest else find_benchmark(self.name).title
+
+    def given(self, /, **values: Any) -> "Model":
+        owner = "a file" if self.digest else self.name
+        return replace(self, parameters=pairs(self.options, dict(self.parameters) | values, owner))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A method with its options. With an `order` of its own it is pinned, and does not follow the study's."""
+
+    method: str
+    options: Pairs = ()
+    order: int | None = None
+
+    def given(self, /, **values: Any) -> "Entry":
+        return replace(self, options=pairs(find_method(self.method).options, dict(self.options) | values, self.method))
+
+
+@dataclass(frozen=True)
+class Study:
+    """None, or no inputs, means the model's own default. `amplitude` multiplies the inputs."""
+
+    model: Model = Model()
+    entries: tuple[Entry, ...] = (Entry("bt"), Entry("tqb-irka"), Entry("krylov"))
+    order: int | None = None
+    inputs: tuple[str, ...] = ()
+    t_end: float | None = None
+    amplitude: float = 1.0
+    measure: str = "relative"
+
+    def live(self, method: str) -> int | None:
+        """The index of the entry that the method's widgets stand for: its first one that is not pinned."""
+        return next((i for i, e in enumerate(self.entries) if e.method == method and e.order is None), None)
+
+    def with_entry(self, entry: Entry) -> "Study":
+        if len(self.entries) >= MAX_ENTRIES:
+            raise InputError(f"A study holds up to {MAX_ENTRIES} results. Remove one first.")
+        return replace(self, entries=(*self.entries, entry))
+
+    def without(self, index: int) -> "Study":
+        return replace(self, entries=self.entries[:index] + self.entries[index + 1 :])
+
+    def switched(self, method: str, on: bool) -> "Study":
+        if on:
+            return self.with_entry(Entry(method)) if self.live(method) is None else self
+        return replace(self, entries=tuple(e for e in self.entries if e.method != method or e.order is not None))
+
+    def with_options(self, method: str, /, **values: Any) -> "Study":
+        study = self.switched(method, True)
+        i = study.live(method)
+        return replace(study, entries=tuple(e.given(**values) if k == i else e for k, e in enumerate(study.entries)))
+
+    def for_model(self, model: Model) -> "Study":
+        """The same choice of methods on another model, with that model's good settings."""
+        methods = dict.fromkeys(entry.method for entry in self.entries if entry.order is None)
+        return Study(model, tuple(map(Entry, methods)))

@@ -1,0 +1,100 @@
+"""Shows a view's items side by side, and keeps their figures for the next update."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import panel as pn
+
+from qbviz.assets import asset
+from qbviz.views.items import Chart, HeatMap, Item, Note, Prose
+from qbviz.views.live import LivePlot
+from qbviz.views.maps import heat_map
+from qbviz.views.text import note_html, prose_html, table_html
+
+_GRID = {
+    "display": "grid",
+    "grid-template-columns": "repeat(auto-fit, minmax(min(100%, max(340px, 45%)), 1fr))",
+    "gap": "2px 10px",
+    "overflow-y": "auto",
+    "overflow-x": "hidden",
+    "min-height": "0",
+}
+
+
+def html_pane(html: str = "", **options: Any) -> pn.pane.HTML:
+    """For HTML from `views.text`, or the project's own."""
+    return pn.pane.HTML(html, **{"sizing_mode": "stretch_width", "stylesheets": [asset("text.css")]} | options)
+
+
+def prose_pane(prose: Prose, **options: Any) -> pn.pane.LaTeX:
+    return pn.pane.LaTeX(
+        prose_html(prose), renderer="katex", sizing_mode="stretch_width", stylesheets=[asset("text.css")], **options
+    )
+
+
+def figure_grid(least_height: int) -> pn.Column:
+    """Two columns where there is room, filling the height that is left."""
+    return pn.Column(
+        sizing_mode="stretch_both", styles=_GRID | {"grid-auto-rows": f"minmax({least_height}px, 1fr)"}, margin=(0, 10)
+    )
+
+
+class Board:
+    def __init__(
+        self,
+        set_order: Callable[[float], None] | None = None,
+        move_points: Callable[[str, list[complex]], None] | None = None,
+    ) -> None:
+        self._hooks: dict[str, dict[str, Any]] = {"decay": {"clicked": set_order}, "poles": {"dragged": move_points}}
+        self._plots: dict[str, LivePlot] = {}
+        self._panes: dict[Any, Any] = {}
+        self._items: Sequence[Item] = ()
+        self._view: Any = None
+        self.layout = figure_grid(200)
+
+    def show(self, items: Sequence[Item], zoom: float = 1.0, view: Any = None) -> None:
+        self._items, self._view, panes = items, view, {}
+        for item in items:
+            key, build = self._prepare(item, zoom)
+            panes[key] = self._panes[key] if key in self._panes else build()
+        self._panes = panes
+        self._plots = {name: plot for name, plot in self._plots.items() if plot in panes}
+        if list(panes.values()) != list(self.layout):
+            tall = any(isinstance(item, Prose) for item in items)
+            rows = "minmax(min-content, 1fr)" if tall else f"minmax({200 * zoom**0.5:.0f}px, 1fr)"
+            self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows})
+
+    def dim(self, view: Any, zoom: float) -> bool:
+        """Fade the charts of this view while their successors are computed. False if something else is shown."""
+        charts = [item for item in self._items if isinstance(item, Chart)]
+        if view != self._view or not charts or len(charts) < len(self._items):
+            return False
+        self.show(
+            [replace(c, series=tuple(replace(s, dim=True, handle="") for s in c.series)) for c in charts], zoom, view
+        )
+        return True
+
+    def _prepare(self, item: Item, zoom: float) -> tuple[Any, Callable[[], Any]]:
+        """A key that stays the same while the item's pane can be kept, and the way to build that pane."""
+        if isinstance(item, Chart):
+            if item.name not in self._plots or not self._plots[item.name].fits(item):
+                self._plots[item.name] = LivePlot(item, **self._hooks.get(item.name, {}))
+            plot = self._plots[item.name]
+            plot.show(item, zoom)
+            return plot, lambda: figure_pane(plot.figure)
+        if isinstance(item, HeatMap):
+            return (item.name, zoom), lambda: figure_pane(heat_map(item, zoom))
+        if isinstance(item, Prose):
+            return item, lambda: prose_pane(item, styles={"grid-row": "span 2"} if item.schematic else {})
+        if isinstance(item, Note):
+            return item, lambda: html_pane(note_html(item), align="center")
+        return item, lambda: html_pane(
+            table_html(item),
+            styles={"overflow": "auto"} | ({"grid-column": "1 / -1", "order": "-1"} if item.wide else {}),
+        )
+
+
+def figure_pane(figure: Any) -> pn.pane.Bokeh:
+    figure.min_height = 200
+    return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)

@@ -1,0 +1,56 @@
+"""What a view is given: the results, the part of them in focus, and a way to ask for more."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from qbviz.study.batch import State
+from qbviz.study.job import Job
+from qbviz.study.jobs import Outcome
+from qbviz.study.plan import Line, Plan
+from qbviz.study.results import Results, Row
+from qbviz.views.items import Note
+from qbviz.views.style import Style, style_of
+
+
+@dataclass(frozen=True)
+class Focus:
+    """Choices that change what is looked at, not what the models are. `output` None means all."""
+
+    output: int | None = None
+    row: int = 0
+    field: int = 0
+    terms: int = 3
+
+
+@dataclass
+class Context:
+    """`ask` returns a job's state and notes that it is wanted, so nothing is computed unless it is shown."""
+
+    results: Results
+    plan: Plan | None = None
+    focus: Focus = Focus()
+    state: Callable[[Job], State] = lambda job: State()
+    wanted: list[Job] = field(default_factory=list)
+
+    def ask(self, job: Job) -> State:
+        self.wanted.append(job)
+        return self.state(job)
+
+    def drawn(self) -> Iterator[tuple[Row, Outcome, Style]]:
+        """The rows that have an outcome, current or stale."""
+        return ((row, row.outcome, style_of(*row.slot)) for row in self.results.rows if row.outcome is not None)
+
+    def reduced(self) -> list[tuple[Row, Line]]:
+        """The rows whose reduced model is current and final."""
+        pairs = zip(self.results.rows, self.plan.lines if self.plan else (), strict=False)
+        return [(row, line) for row, line in pairs if row.outcome and not row.stale and row.seconds is not None]
+
+    @property
+    def subject(self) -> str:
+        return repr(self.results.study.model)
+
+
+def waiting(state: State, subject: str = "") -> Note:
+    """Why a job's value is not there."""
+    text = state.failure or f"{state.doing.capitalize()}…"
+    return Note(f"{subject}: {text}" if subject else text)

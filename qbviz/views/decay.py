@@ -1,0 +1,26 @@
+"""Singular values, each set divided by its first, with a line at r."""
+
+import numpy as np
+
+from qbviz.views.context import Context
+from qbviz.views.items import Axis, Chart, Series, log_axis
+
+
+def decay(context: Context) -> Chart:
+    order = context.results.study.order
+    most = 10 * int(np.ceil(max(30, 1.5 * (order or 0)) / 10))
+    series = []
+    for row, outcome, style in context.drawn():
+        if outcome.singular_values is not None:
+            s = outcome.singular_values[:most]
+            series.append(Series(np.arange(1.0, len(s) + 1), s / s[0], row.label, style, "both", row.stale))
+    return Chart(
+        "decay",
+        "Singular values",
+        Axis("index i", (0, most + 1), whole=True),
+        log_axis("σᵢ / σ₁", [s.y for s in series], floor=1e-17),
+        tuple(series),
+        context.subject,
+        guide=order,
+        note="" if series or not context.results.done else "None of the chosen methods has singular values.",
+    )

@@ -1,0 +1,76 @@
+"""The full model against its Volterra series, and against its lifted, Carleman and linear forms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from numerics.analysis.errors import error_over_time, relative_error
+from numerics.arrays import Array
+from qbviz.study.diagnostics import FORMS, Form, Volterra
+from qbviz.views.context import Context, waiting
+from qbviz.views.items import Chart, Item, Note, Series, log_axis, number
+from qbviz.views.response import response, shown_outputs
+from qbviz.views.style import numbered
+
+
+def _against_full(context: Context, name: str, title: str, outputs: dict[str, Array]) -> list[Item]:
+    full = context.results.reference
+    assert full is not None
+    t, i = full.excitation.grid, shown_outputs(context)[0]
+    alone = replace(context, results=replace(context.results, rows=()), focus=replace(context.focus, output=i))
+    chart, curves, errors = response(alone), [], []
+    for k, (label, y) in enumerate(outputs.items()):
+        curves.append(Series(t, y[i], label, numbered(k)))
+        errors.append(
+            Series(t, error_over_time(full.y, y)[i], f"{label}: {number(relative_error(full.y, y), 2)}", numbered(k))
+        )
+    bulk = [np.percentile(s.y[s.y > 0], [8, 100]) for s in errors if (s.y > 0).any()]
+    low, high = log_axis("", bulk, 1e-16, 9).limits
+    size = replace(log_axis("|y − ŷ| / max |y|", []), limits=(low, high * (high / low) ** 0.35))  # room for the legend
+    low, high = chart.y.limits
+    height = replace(chart.y, limits=(low, high + 0.3 * (high - low)))
+    return [
+        replace(chart, name=name, title=title, y=height, series=chart.series + tuple(curves), legend=True),
+        Chart(
+            f"{name}-error",
+            "Error over time (legend: relative error)",
+            chart.x,
+            size,
+            tuple(errors),
+            chart.subject,
+            legend=True,
+        ),
+    ]
+
+
+def _is_ready(context: Context) -> bool:
+    return context.results.reference is not None and "reference" not in context.results.stale
+
+
+def partial_sums(context: Context) -> Array | Note:
+    """y₁, y₁ + y₂, … as (terms, outputs, times)."""
+    if context.plan is None:
+        return Note("Waiting for the model…")
+    state = context.ask(Volterra(context.plan.build, context.plan.reference.excite))
+    return waiting(state) if state.value is None else np.cumsum(state.value, axis=0)
+
+
+def volterra(context: Context) -> list[Item]:
+    sums = partial_sums(context)
+    if isinstance(sums, Note) or not _is_ready(context):
+        return [sums if isinstance(sums, Note) else Note("Simulating the full model…")]
+    outputs = {f"K = {k + 1}": y for k, y in enumerate(sums[: context.focus.terms])}
+    return _against_full(context, "volterra", "Sums of the first K Volterra terms", outputs)
+
+
+def forms(context: Context) -> list[Item]:
+    if context.plan is None:
+        return []
+    states = {form: context.ask(Form(context.plan.build, context.plan.reference.excite, form)) for form in FORMS}
+    if not _is_ready(context) or not all(state.finished for state in states.values()):
+        return [Note("Simulating the forms…")]
+    outputs = {
+        f"{FORMS[form]}, n = {state.value[0]}": state.value[1].y for form, state in states.items() if state.value
+    }
+    notes = [waiting(state, FORMS[form]) for form, state in states.items() if state.failure]
+    return [*_against_full(context, "forms", "The original equations and three other forms", outputs), *notes]

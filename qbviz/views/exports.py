@@ -1,0 +1,147 @@
+"""Everything that can be taken home from a finished study, as jobs that give the file's bytes."""
+
+import base64
+import hashlib
+import json
+import pickle
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numerics as nm
+from numerics.errors import InputError
+from numerics.io.write import model_bytes
+from numerics.methods.definition import Reduction
+from qbviz.assets import asset
+from qbviz.study.formats import entry_text, to_fields, to_json
+from qbviz.study.job import Given, Job
+from qbviz.study.jobs import Excitation
+from qbviz.study.plan import all_options
+from qbviz.study.script import script
+from qbviz.views import scores
+from qbviz.views.catalog import OVERVIEW, draw
+from qbviz.views.context import Context
+from qbviz.views.figures import figure_bytes
+from qbviz.views.items import Chart, HeatMap, Item, Table
+from qbviz.views.spreadsheets import curves_csv, records_csv
+from qbviz.views.text import table_html
+
+MODEL_FORMATS = {
+    "mat": "MATLAB .mat",
+    "npz": "NumPy .npz",
+    "zip": "Matrix Market",
+    "py": "Python code",
+    "m": "MATLAB/Octave code",
+}
+# kind → label and file name
+STUDY_EXPORTS = {
+    "study": ("Study (JSON)", "study.json"),
+    "script": ("Python script", "study.py"),
+    "scores": ("Scoreboard (CSV)", "scoreboard.csv"),
+    "curves": ("Curves (CSV)", "curves.csv"),
+    "svg": ("Figure (SVG)", "figure.svg"),
+    "png": ("Figure (PNG)", "figure.png"),
+    "report": ("Report (HTML)", "report.html"),
+}
+
+
+def _given(value: Any) -> Given:
+    return Given(hashlib.sha256(pickle.dumps(value)).hexdigest(), value)
+
+
+@dataclass(frozen=True)
+class _Figure(Job):
+    items: Given
+    format: str
+
+    def run(self, items: Sequence[Item]) -> bytes:  # type: ignore[override]
+        return figure_bytes(items, self.format)
+
+
+@dataclass(frozen=True)
+class _Report(Job):
+    figure: _Figure
+    before: str
+    after: str
+
+    def run(self, svg: bytes) -> bytes:  # type: ignore[override]
+        return (
+            '<!doctype html><html lang="en"><meta charset="utf-8"><title>qbviz report</title>'
+            f"<style>body {{ font-family: sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }} "
+            f"{asset('text.css')}</style>"
+            f'<h1>qbviz report</h1>{self.before}<img alt="Singular values, poles, responses and errors" width="100%" '
+            f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">{self.after}</html>'
+        ).encode()
+
+
+@dataclass(frozen=True)
+class _ModelFile(Job):
+    reduce: Job
+    excite: Job
+    format: str
+    stem: str
+    provenance: str
+
+    def run(self, result: Reduction, excitation: Excitation) -> bytes:  # type: ignore[override]
+        provenance = json.loads(self.provenance) | {"order": result.rom.order, "notes": list(result.notes)}
+        if self.format not in ("py", "m"):
+            return model_bytes(result.rom, self.format, provenance, self.stem)
+        in_time = excitation.domain == "time"
+        inputs = list(excitation.inputs) if in_time else ["1"] * result.rom.inputs
+        t_end = float(2 * 3.14 / excitation.grid[0] if excitation.domain == "frequency" else excitation.grid[-1])
+        if self.format == "py":
+            return nm.python_code(result.rom, inputs, t_end, provenance).encode()
+        return nm.matlab_code(result.rom, inputs, t_end, provenance, self.stem).encode()
+
+
+def identifier(text: str) -> str:
+    """A name that suits a file, a Python module and a MATLAB function alike."""
+    name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:60]
+    return name if name[:1].isalpha() else f"rom_{name}"
+
+
+def model_export(context: Context, index: int, format: str, stem: str | None = None) -> tuple[str, Job]:
+    """The file name and the job for the reduced model of one row."""
+    plan, row = context.plan, context.results.rows[index]
+    line = next((line for ready, line in context.reduced() if ready is row), None)
+    if plan is None or line is None or line.reduce is None or row.outcome is None:
+        raise InputError(f"{row.label} has no model to export: {row.message}")
+    stem = stem or identifier(f"{plan.study.model.name.rsplit('.', 1)[0]}_{row.entry.method}_r{row.outcome.order}")
+    provenance = {
+        "method": row.entry.method,
+        "options": all_options(row.entry, plan.info),
+        "study": to_fields(plan.study) | {"methods": [entry_text(row.entry)]},
+    }
+    return f"{stem}.{format}", _ModelFile(line.reduce, plan.reference.excite, format, stem, json.dumps(provenance))
+
+
+def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -> Job:
+    """`plots` are those of a figure; a report always has the four of the overview."""
+    results, plan = context.results, context.plan
+    if kind == "study":
+        return _given(to_json(results.study).encode())
+    if plan is None or results.reference is None or not results.done or results.stale:
+        raise InputError(results.problem or "The results are still being computed. Try again when they are done.")
+    if kind in ("script", "scores", "curves"):
+        makers = {
+            "script": lambda: script(plan, results.reference.excitation.grid).encode(),  # type: ignore[union-attr]
+            "scores": lambda: records_csv(scores.records(results)),
+            "curves": lambda: curves_csv(results),
+        }
+        return _given(makers[kind]())
+    items = draw(OVERVIEW if kind == "report" else plots, context)
+    if not any(isinstance(item, Chart | HeatMap) for item in items):
+        raise InputError("This tab has no plot to export yet.")
+    if kind != "report":
+        return _Figure(_given(items), kind)
+    settings = tuple(
+        (record["label"], ", ".join(f"{k} = {v}" for k, v in record["options"].items()))
+        for record in scores.records(results)
+    )
+    after = (
+        table_html(Table("Settings", (), settings))
+        + f'<div class="prose"><h3>Study</h3><pre>{escape(to_json(results.study))}</pre></div>'
+    )
+    return _Report(_Figure(_given(items), "svg"), table_html(scores.scoreboard(results)), after)

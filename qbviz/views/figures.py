@@ -1,0 +1,128 @@
+"""Charts and heat maps as SVG or PNG for print, through Matplotlib."""
+
+from collections.abc import Sequence
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+
+from qbviz.views.items import Chart, HeatMap, Item
+from qbviz.views.maps import colour_limits
+
+_MARKERS = {
+    "circle": "o",
+    "square": "s",
+    "diamond": "d",
+    "triangle": "^",
+    "inverted_triangle": "v",
+    "hex": "H",
+    "star": "*",
+    "plus": "P",
+    "x": "x",
+}
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.6,
+    "svg.fonttype": "path",
+    "svg.hashsalt": "qbviz",
+}
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
+    """Draws it, and returns a legend entry per label."""
+    from matplotlib.ticker import MaxNLocator
+
+    for name, spec in (("x", chart.x), ("y", chart.y)):
+        axes.set(**{f"{name}scale": "log" if spec.scale == "log" else "linear"})
+        axes.set(**{f"{name}label": _literal(spec.label), f"{name}lim": spec.place(np.array(spec.limits))})
+        if spec.scale == "symlog":
+            ticks = spec.ticks(8)
+            getattr(axes, f"{name}axis").set_ticks(list(ticks), list(ticks.values()))
+        elif spec.whole:
+            getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(integer=True))
+    entries: dict[str, Any] = {}
+    for s in chart.series:
+        style, x, y = s.style, chart.x.place(s.x), chart.y.place(s.y)
+        (line,) = axes.plot(
+            x,
+            y,
+            color=style.colour,
+            alpha=0.3 if s.dim else 1,
+            linewidth=0.6 * style.width,
+            linestyle="none" if s.draw == "marks" else (0, tuple(d / 2 for d in style.dash)) if style.dash else "-",
+            marker=None if s.draw == "line" else _MARKERS[style.marker],
+            markersize=0.55 * style.size,
+            markerfacecolor="none" if style.hollow else style.colour,
+            markeredgewidth=0.7,
+        )
+        if s.draw != "marks" and not s.dim:
+            entries.setdefault(_literal(s.label), line)
+        if s.tag and np.isfinite(y).any():
+            k = int(np.argmax(np.where(np.isfinite(y), x, -np.inf)))
+            axes.annotate(_literal(s.tag), (x[k], y[k]), (-2, 4), textcoords="offset points", ha="right", color="0.35")
+    if chart.guide is not None:
+        axes.axvline(chart.guide, color="0.5", linestyle="--", linewidth=0.8)
+    if chart.shade_right:
+        axes.axvspan(0, axes.get_xlim()[1], color="#D55E00", alpha=0.07, linewidth=0)
+    axes.grid(alpha=0.25, linewidth=0.4)
+    axes.minorticks_off()
+    if chart.legend:
+        axes.legend(entries.values(), entries, fontsize=6, ncols=2, loc="upper left")
+    return {} if chart.legend else entries
+
+
+def _heat_map(axes: Any, item: HeatMap) -> None:
+    from matplotlib.colors import LogNorm, Normalize
+
+    axes.set(xlabel=_literal(item.labels[0]), ylabel=_literal(item.labels[1]))
+    if item.colours == "pattern":
+        axes.pcolormesh(item.x, item.y, item.values, cmap="Blues", vmin=0, vmax=1, rasterized=True)
+        axes.invert_yaxis()
+        return
+    limits, log = colour_limits(item), item.colours == "log"
+    mesh = axes.pcolormesh(
+        item.x,
+        item.y,
+        np.clip(item.values, *limits),
+        cmap="viridis" if log else "RdBu_r",
+        norm=(LogNorm if log else Normalize)(*limits),
+        rasterized=True,
+    )
+    axes.figure.colorbar(mesh, ax=axes)
+    if log:
+        axes.set(xscale="log", yscale="log")
+
+
+def figure_bytes(items: Sequence[Item], format: str) -> bytes:
+    """Two panels a row on the text width of a paper, 7 inches, with one legend below."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    drawn = [item for item in items if isinstance(item, Chart | HeatMap)]
+    columns = min(len(drawn), 2)
+    rows = -(-len(drawn) // columns)
+    with rc_context(_STYLE):
+        figure, entries = Figure((3.5 * columns, 2.5 * rows + 0.4), layout="constrained"), dict[str, Any]()
+        for k, item in enumerate(drawn, 1):
+            axes = figure.add_subplot(rows, columns, k, title=_literal(item.title))
+            if isinstance(item, Chart):
+                entries |= _chart(axes, item)
+            else:
+                _heat_map(axes, item)
+        if entries:
+            figure.legend(
+                entries.values(),
+                entries,
+                loc="outside lower center",
+                ncols=min(len(entries), 2 * columns if max(map(len, entries)) < 24 else columns),
+                frameon=False,
+                handlelength=3,
+            )
+        data = BytesIO()
+        figure.savefig(data, format=format, dpi=300, metadata={"Date": None} if format == "svg" else None)
+    return data.getvalue()

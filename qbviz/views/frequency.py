@@ -1,0 +1,65 @@
+"""The first transfer function along the imaginary axis, and the error in the second."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from numerics.analysis.errors import error_over_time
+from qbviz.study.diagnostics import SecondOrder
+from qbviz.study.jobs import Frequencies, Reference, Respond
+from qbviz.views.context import Context, waiting
+from qbviz.views.items import HeatMap, Item, Series
+from qbviz.views.response import curves, error, response
+
+
+def frequency(context: Context) -> list[Item]:
+    if (plan := context.plan) is None:
+        return []
+    grid = Frequencies(plan.build)
+    full, rows = context.ask(Reference(plan.build, grid)), []
+    for row, line in context.reduced():
+        assert line.reduce is not None
+        if (outcome := context.ask(Respond(line.reduce, grid)).value) and full.value:
+            rows.append(replace(row, outcome=outcome, error_curve=error_over_time(full.value.y, outcome.response.y)))
+    if full.value is None:
+        return [waiting(full)]
+    spectral = replace(
+        context, results=replace(context.results, reference=full.value, rows=tuple(rows), stale=frozenset())
+    )
+    charts = []
+    for chart, name in ((response(spectral), "bode"), (error(spectral), "bode-error")):
+        marks = []
+        for row, outcome, style in spectral.drawn():
+            if (points := outcome.details.get("points")) is not None:
+                omega, heights = np.unique(abs(points)), abs(outcome.response.y) if name == "bode" else row.error_curve
+                on_curve = curves(spectral, outcome.response, heights).max(axis=0)
+                y = np.exp(
+                    np.interp(
+                        np.log(omega + 1e-300), np.log(outcome.response.excitation.grid), np.log(on_curve + 1e-300)
+                    )
+                )
+                marks.append(Series(omega, y, f"Points: {row.label}", replace(style, marker="x", size=9), "marks"))
+        title = chart.title + ", linear part" * (plan.info.kind != "linear") + "; × at |σ|" * bool(marks)
+        charts.append(replace(chart, name=name, title=title, series=chart.series + tuple(marks)))
+    return list(charts)
+
+
+def second_order(context: Context) -> list[Item]:
+    plan = context.plan
+    if plan is None or plan.info.kind in ("linear", "data") or not context.reduced():
+        return []
+    full = context.ask(SecondOrder(plan.build))
+    if full.value is None:
+        return [waiting(full, "Second transfer function")]
+    omega, exact = full.value
+    size, items = abs(exact).max(), list[Item]()
+    for row, line in context.reduced():
+        job = SecondOrder(plan.build, line.reduce)
+        if (state := context.ask(job)).value is None:
+            items.append(waiting(state, row.label))
+            continue
+        # A lifting can make H₂ vanish, and then only the absolute error has a meaning.
+        title = f"{row.label}: " + ("|H₂ − Ĥ₂| / max |H₂|" if size else "|Ĥ₂| (H₂ is zero)")
+        difference = abs(state.value[1] - exact) / (size or 1)
+        items.append(HeatMap(job.key, title, omega, omega, difference, ("ω₁ (rad/s)", "ω₂ (rad/s)"), "log", (1e-12, 1)))
+    return items

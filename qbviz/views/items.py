@@ -1,0 +1,154 @@
+"""What a view can show, as plain values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from numerics.arrays import Array
+from qbviz.views.style import Style
+
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`scale` is linear, log or symlog: logarithmic on both sides, and linear within `unit` of zero."""
+
+    label: str
+    limits: tuple[float, float]
+    scale: str = "linear"
+    unit: float = 1.0
+    whole: bool = False
+
+    def place(self, values: Array) -> Array:
+        """Where values are drawn. Those far outside are pulled in, since 1e300 breaks any renderer."""
+        low, high = self.limits
+        values = np.where(np.isfinite(values), values, np.nan)
+        if self.scale == "symlog":
+            return np.arcsinh(2 * values / self.unit) / np.log(10)
+        if self.scale == "log":
+            return np.clip(values, low * 1e-6, high * 1e6)
+        return np.clip(values, low - 20 * (high - low), high + 20 * (high - low))
+
+    def value_at(self, place: Array) -> Array:
+        return self.unit * np.sinh(place * np.log(10)) / 2 if self.scale == "symlog" else place
+
+    def ticks(self, most: int = 9) -> dict[float, str]:
+        """Places and labels for a symlog axis: zero, and powers of ten on both sides."""
+        first = round(np.log10(self.unit))
+        sides = [
+            (sign, np.arange(first, np.floor(np.log10(max(sign * limit, 1e-300))) + 1))
+            for sign, limit in zip((-1, 1), self.limits, strict=True)
+        ]
+        stride = max(1, -(-sum(len(powers) for _, powers in sides) // (most - 1)))
+        ticks = {0.0: "0"}
+        for sign, powers in sides:
+            for power in map(int, powers[stride - 1 :: stride]):
+                text = f"{10.0**power:g}" if -1 <= power <= 2 else "10" + str(power).translate(_SUPERSCRIPT)
+                ticks[float(self.place(np.array(sign * 10.0**power)))] = "−" * (sign < 0) + text
+        return ticks
+
+
+def _finite(arrays: list[Array]) -> Array:
+    values = np.concatenate([np.zeros(0), *map(np.ravel, arrays)])
+    return values[np.isfinite(values)]
+
+
+def linear_axis(label: str, arrays: list[Array], margin: float = 0.0, whole: bool = False) -> Axis:
+    values = _finite(arrays)
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+    room = margin * (high - low) if high > low else abs(high) or 1.0
+    return Axis(label, (low - room, high + room), whole=whole)
+
+
+def log_axis(label: str, arrays: list[Array], floor: float = 1e-300, ceiling: float = 1e300, snap: bool = True) -> Axis:
+    """With `snap`, whole decades, which then stay put while a slider moves."""
+    values = _finite(arrays)
+    powers = np.log10(np.clip(values[values > 0], floor, ceiling)) if (values > 0).any() else np.array([-6.0, 0.0])
+    low, high = (np.floor(powers.min()), np.ceil(powers.max() + 0.05)) if snap else (powers.min(), powers.max())
+    return Axis(label, (float(10**low), float(10 ** max(high, low + 0.5))), "log")
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`draw` is line, marks or both. A `tag` stands beside the curve. Points with a `handle` are that method's."""
+
+    x: Array
+    y: Array
+    label: str
+    style: Style
+    draw: str = "line"
+    dim: bool = False
+    tag: str = ""
+    handle: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """`name` identifies the plot across updates, and `subject` what it shows: a new subject resets the zoom."""
+
+    name: str
+    title: str
+    x: Axis
+    y: Axis
+    series: tuple[Series, ...]
+    subject: str = ""
+    guide: float | None = None
+    shade_right: bool = False
+    legend: bool = False  # for curves that the scoreboard does not explain
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class HeatMap:
+    """`values` is (len(y), len(x)); `colours` is signed, log or pattern. Equal names mean equal content."""
+
+    name: str
+    title: str
+    x: Array
+    y: Array
+    values: Array
+    labels: tuple[str, str]
+    colours: str = "signed"
+    limits: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    note: str = ""
+    wide: bool = False  # across the whole page, above the plots
+
+
+@dataclass(frozen=True)
+class Prose:
+    """Markdown with formulas, and optionally one of the project's own schematics."""
+
+    markdown: str
+    schematic: str = ""
+
+
+@dataclass(frozen=True)
+class Note:
+    """Plain text in the place of a picture."""
+
+    text: str
+
+
+Item = Chart | HeatMap | Table | Prose | Note
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """Such as 1.23e-4."""
+    if value is None or np.isnan(value):
+        return "–"
+    if np.isinf(value):
+        return "∞"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent)}" if value else "0"
+
+
+def duration(seconds: float | None) -> str:
+    return "–" if seconds is None else f"{seconds * 1e3:.0f} ms" if seconds < 0.9995 else f"{seconds:.1f} s"

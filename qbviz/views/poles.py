@@ -1,0 +1,62 @@
+"""Poles and interpolation points in the complex plane, on axes that span many decades on both sides of zero."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.methods import METHODS
+from qbviz.views.context import Context
+from qbviz.views.items import Axis, Chart, Series
+from qbviz.views.style import FULL
+
+
+def complex_plane(values: list[Array], slow: Array) -> tuple[Axis, Axis]:
+    """Axes that hold all `values`, and resolve the `slow` ones that are not zero to rounding."""
+    z = np.concatenate([np.zeros(1, complex), *values])
+    z = z[np.isfinite(z)]
+    sizes = abs(slow.real[abs(slow.real) > 1e-10 * abs(slow).max(initial=0)])
+    unit = float(10 ** np.floor(np.log10(sizes.min()))) if len(sizes) else 1.0
+
+    def reach(x: Array) -> float:
+        return float(3 * 10 ** np.ceil(np.log10(max(x.max(), unit) / 2)))
+
+    return (
+        Axis("Re s", (-reach(-z.real), max(reach(z.real), 30 * unit)), "symlog", unit),
+        Axis("Im s", (-reach(z.imag), reach(z.imag)), "symlog", unit),
+    )
+
+
+def _thinned(poles: Array, x: Axis, y: Axis) -> Array:
+    """One pole per pixel or so."""
+    cells = np.round(100 * x.place(poles.real)) + 1j * np.round(50 * y.place(poles.imag))
+    return poles[np.unique(cells, return_index=True)[1]]
+
+
+def poles(context: Context) -> Chart:
+    results, series = context.results, []
+    for row, outcome, style in context.drawn():
+        z = outcome.poles
+        series.append(
+            Series(z.real, z.imag, f"Poles: {row.label}", replace(style, hollow=True, size=9), "marks", row.stale)
+        )
+        if "points" in outcome.details:
+            z = outcome.details["points"]
+            movable = row.variant == 0 and not row.stale and "points" in METHODS[row.entry.method].options.declared()
+            mark = replace(style, marker="x", size=9 if movable else 6)
+            series.append(
+                Series(
+                    z.real, z.imag, f"Points: {row.label}", mark, "marks", row.stale, handle=row.entry.method * movable
+                )
+            )
+    spectrum, everything = results.spectrum, [s.x + 1j * s.y for s in series]
+    full = spectrum.poles if spectrum else np.zeros(0, complex)
+    x, y = complex_plane([full, *everything], full if len(full) else np.concatenate([full, *everything]))
+    if len(full):
+        full = _thinned(full, x, y)
+        series.insert(0, Series(full.real, full.imag, "Poles: full model", FULL, "marks", "spectrum" in results.stale))
+    title = (
+        "Poles" if spectrum is None or spectrum.complete else f"Poles (full model: the {len(spectrum.poles)} slowest)"
+    )
+    title += " and interpolation points (×)" * any(s.style.marker == "x" for s in series)
+    return Chart("poles", title, x, y, tuple(series), context.subject, shade_right=True)

@@ -1,0 +1,51 @@
+"""Our figures beside a paper's."""
+
+from typing import Any
+
+from qbviz.study.experiments import Experiment, Finding
+from qbviz.views.items import Table, number
+from qbviz.views.scores import finite
+
+
+def notes(experiment: Experiment) -> str:
+    reported = f"The source reports: {experiment.reported}" if experiment.reported else ""
+    return " ".join(filter(None, (reported, experiment.remark, f"Source: {experiment.source}.")))
+
+
+def published_table(experiment: Experiment, table: list[list[Finding]]) -> Table:
+    def cell(finding: Finding) -> str:
+        ours = "…" if finding.pending else number(finding.ours)
+        return ours if finding.published is None else f"{ours} ({number(finding.published)})"
+
+    rows = tuple(
+        (
+            found[0].row.label,
+            *map(cell, found),
+            " ".join(dict.fromkeys(f.message for f in found if not f.pending)).strip(),
+        )
+        for found in table
+    )
+    header = ("Method", *(finding.column for finding in table[0]), "Status") if table else ()
+    what = "Relative optimality residuals" if experiment.show == "residuals" else "Relative errors"
+    return Table(
+        experiment.title,
+        header,
+        rows,
+        f"{what}{', published ones in brackets' * bool(experiment.published)}. {notes(experiment)}",
+        wide=True,
+    )
+
+
+def published_records(table: list[list[Finding]]) -> list[dict[str, Any]]:
+    return [
+        {
+            "method": f.row.entry.method,
+            "label": f.row.label,
+            "column": f.column,
+            "ours": finite(f.ours),
+            "published": f.published,
+            "message": f.message,
+        }
+        for found in table
+        for f in found
+    ]

@@ -1,0 +1,117 @@
+"""Responses of the full and the reduced models, and their difference."""
+
+import numpy as np
+
+from numerics.arrays import Array
+from qbviz.study.jobs import Response
+from qbviz.views.context import Context
+from qbviz.views.items import Axis, Chart, Series, linear_axis, log_axis
+from qbviz.views.style import FULL
+
+_TITLES = {"time": "Transient response", "frequency": "Frequency response", "impulse": "Impulse response"}
+MOST_OUTPUTS = 3  # that are drawn together
+
+
+def shown_outputs(context: Context) -> list[int]:
+    count = len(context.results.info.setup.output_names) if context.results.info else 1
+    chosen = context.focus.output
+    return [min(chosen, count - 1)] if chosen is not None else list(range(count if count <= MOST_OUTPUTS else 1))
+
+
+def curves(context: Context, response: Response, values: Array | None = None) -> Array:
+    """The rows of the shown outputs; of a frequency or impulse response, those from the first input."""
+    values, info = response.y if values is None else values, context.results.info
+    stride = 1 if response.excitation.domain == "time" or info is None else len(info.setup.input_names)
+    return values[[stride * i for i in shown_outputs(context) if stride * i < len(values)]]
+
+
+def grid_axis(response: Response | None) -> Axis:
+    if response is not None and response.excitation.domain == "frequency":
+        return log_axis("frequency ω (rad/s)", [response.excitation.grid], snap=False)
+    return linear_axis("time t", [response.excitation.grid] if response else [])
+
+
+def _leading(context: Context) -> Response | None:
+    """The response that sets the axes."""
+    return context.results.reference or next((outcome.response for _, outcome, _ in context.drawn()), None)
+
+
+def _subject(context: Context) -> str:
+    study = context.results.study
+    return repr((study.model, study.inputs, study.t_end, study.amplitude, context.focus.output))
+
+
+def response(context: Context) -> Chart:
+    results, leading = context.results, _leading(context)
+    domain = leading.excitation.domain if leading else "time"
+    names = [results.info.setup.output_names[i] for i in shown_outputs(context)] if results.info else ["y"]
+    shown = abs if domain == "frequency" else np.real
+    series = []
+    if (full := results.reference) is not None:
+        for name, y in zip(names, curves(context, full), strict=False):
+            tag = name if len(names) > 1 else ""
+            series.append(
+                Series(full.excitation.grid, shown(y), "Full model", FULL, dim="reference" in results.stale, tag=tag)
+            )
+    for row, outcome, style in context.drawn():
+        own = outcome.response
+        if own.excitation.domain == domain:
+            series += [
+                Series(own.excitation.grid, shown(y), row.label, style, dim=row.stale) for y in curves(context, own)
+            ]
+    # Only the leading response sets the height, so that a diverging model leaves the picture instead of flattening it.
+    heights = [shown(curves(context, leading))] if leading else []
+    if domain == "frequency":
+        y_axis = log_axis("|G(iω)|", heights, floor=1e-14 * np.nanmax(heights))
+    else:
+        label = "h(t)" if domain == "impulse" else "outputs" if len(names) > 1 else f"output {names[0]}"
+        y_axis = linear_axis(
+            label, [h[:, : h.shape[1] * 9 // 10] if leading and leading.failure else h for h in heights], 0.12
+        )
+    return Chart("response", _TITLES[domain], grid_axis(leading), y_axis, tuple(series), _subject(context))
+
+
+def error(context: Context) -> Chart:
+    leading = _leading(context)
+    domain, series = leading.excitation.domain if leading else "time", []
+    for row, outcome, style in context.drawn():
+        own = outcome.response
+        if (
+            row.error_curve is not None
+            and own.excitation.domain == domain
+            and len(parts := curves(context, own, row.error_curve))
+        ):
+            worst = parts.max(axis=0)
+            series.append(
+                Series(own.excitation.grid, np.where(worst > 0, worst, np.nan), row.label, style, dim=row.stale)
+            )
+    # Zero crossings and the first instants dip arbitrarily low; the axis follows the bulk of each curve.
+    bulk = [np.percentile(s.y[s.y > 0], [8, 100]) for s in series if (s.y > 0).any()]
+    title, label = (
+        ("Error over frequency", "|G − Ĝ| / max |G|")
+        if domain == "frequency"
+        else ("Error over time", "|y − ŷ| / max |y|")
+    )
+    if domain == "impulse":
+        label = "|h − ĥ| / max |h|"
+    title += " (worst output)" * (len(shown_outputs(context)) > 1)
+    return Chart("error", title, grid_axis(leading), log_axis(label, bulk, 1e-16, 9), tuple(series), _subject(context))
+
+
+def input_chart(context: Context) -> Chart:
+    full, info = context.results.reference, context.results.info
+    u = full.excitation.u if full else None
+    series = []
+    if full and info and u is not None:
+        for name, values in zip(info.setup.input_names, u, strict=False):
+            series.append(
+                Series(full.excitation.grid, values, name, FULL, dim="reference" in context.results.stale, tag=name)
+            )
+    return Chart(
+        "input",
+        "Input",
+        grid_axis(full),
+        linear_axis("u(t)", [s.y for s in series], 0.12),
+        tuple(series),
+        _subject(context),
+    )

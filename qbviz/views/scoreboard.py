@@ -1,0 +1,75 @@
+"""The scoreboard, which is also the legend, the progress display and the place for problems."""
+
+from collections.abc import Callable
+from typing import Any
+
+import param
+from panel.custom import JSComponent
+
+from qbviz.assets import asset
+from qbviz.study.results import Results
+from qbviz.views import scores
+from qbviz.views.items import duration
+from qbviz.views.style import FULL, Style, style_of
+
+
+def _key(style: Style) -> dict[str, Any]:
+    return {
+        "colour": style.colour,
+        "dash": " ".join(map(str, style.dash)),
+        "width": style.width,
+        "marker": style.marker,
+        "hollow": style.hollow,
+    }
+
+
+class Scoreboard(JSComponent):
+    """The script writes every cell as text, never as HTML. `act(action, index)` hears of its buttons."""
+
+    content = param.Dict(default={})
+
+    _esm = asset("scoreboard.js")
+    _stylesheets = [asset("scoreboard.css")]  # noqa: RUF012
+
+    def __init__(self, act: Callable[[str, int], None], pinning: bool = True) -> None:
+        super().__init__(sizing_mode="stretch_width", margin=(2, 10, 4, 10))
+        self._act, self._pinning = act, pinning
+
+    def _handle_msg(self, data: Any) -> None:
+        self._act(str(data["action"]), int(data["index"]))
+
+    def show(self, results: Results, notices: tuple[str, ...] = (), busy: bool = False) -> None:
+        """`busy` says that something else than these results is being computed."""
+        info, full = results.info, results.reference
+        status = f"{results.doing.capitalize()}…" if results.doing else ""
+        if full and full.excitation.domain == "time":
+            status = full.failure or f"Simulated in {duration(full.seconds)}."
+        elif full and info and info.order:
+            status = "E is singular, so there is no time simulation. Errors compare frequency responses."
+        name = "Data" if info and info.order is None else "Full model"
+        rows: list[dict[str, Any]] = [
+            {
+                "key": _key(FULL) | {"marker": ""},
+                "cells": [name, str((info and info.order) or "–"), "", "", "", status],
+                "status": "full",
+            }
+        ]
+        for row in results.rows:
+            pinnable = row.variant == 0 and row.outcome is not None and row.status != "running" and not row.stale
+            action = "" if not self._pinning else "remove" if row.variant else "pin" if pinnable else ""
+            rows.append(
+                {
+                    "key": _key(style_of(*row.slot)),
+                    "cells": scores.cells(row),
+                    "status": row.status,
+                    "fraction": row.fraction and float(row.fraction),
+                    "action": action,
+                }
+            )
+        stopped = any(row.status == "cancelled" for row in results.rows)
+        self.content = {
+            "header": scores.header(results),
+            "rows": rows,
+            "alerts": [text for text in (*notices, results.problem) if text and not (stopped and text == "Cancelled.")],
+            "state": "busy" if busy or not results.done else "stopped" if stopped else "done",
+        }

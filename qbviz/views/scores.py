@@ -1,0 +1,68 @@
+"""The scoreboard's content: as a table to read, and as records for programs."""
+
+from typing import Any
+
+import numpy as np
+
+from qbviz.study.files import input_label
+from qbviz.study.plan import all_options
+from qbviz.study.results import Results, Row
+from qbviz.views.items import Table, duration, number
+
+
+def speedup_text(speedup: float | None) -> str:
+    return "–" if speedup is None else f"{speedup:.0f}×" if speedup >= 10 else f"{speedup:.1f}×"
+
+
+def header(results: Results) -> tuple[str, ...]:
+    return "Method", "Order", results.measure_name, "Time to reduce", "Speed-up", "Status"
+
+
+def cells(row: Row) -> tuple[str, ...]:
+    """A stale outcome's numbers are never shown."""
+    outcome = None if row.stale else row.outcome
+    order, seconds = (str(outcome.order), row.seconds) if outcome else ("–", None)
+    status = f"{row.message[:1].upper()}{row.message[1:]}…" if row.status == "running" else row.message or "Done."
+    return row.label, order, number(row.error), duration(seconds), speedup_text(row.speedup), status
+
+
+def description(results: Results) -> str:
+    study, info = results.study, results.info
+    parts = [study.model.title, *(f"{name} = {value}" for name, value in study.model.parameters)]
+    if info is not None and info.order is not None:
+        parts.append(f"{info.kind}, n = {info.order}")
+    if info is not None and info.domain == "time" and study.t_end:
+        inputs = "; ".join(map(input_label, study.inputs))
+        parts.append(
+            f"u = {inputs if study.amplitude == 1 else f'{study.amplitude:g} × ({inputs})'} up to t = {study.t_end:g}"
+        )
+    return ", ".join(parts)
+
+
+def scoreboard(results: Results) -> Table:
+    return Table(description(results), header(results), tuple(map(cells, results.rows)), results.problem)
+
+
+def finite(value: float | None) -> float | None:
+    """JSON has no infinity; `status` and `message` say why a value is missing."""
+    return float(value) if value is not None and np.isfinite(value) else None
+
+
+def record(row: Row) -> dict[str, Any]:
+    return {
+        "method": row.entry.method,
+        "label": row.label,
+        "order": row.outcome.order if row.outcome else None,
+        "error": finite(row.error),
+        "reduce_seconds": row.seconds,
+        "simulate_seconds": row.outcome.response.seconds if row.outcome else None,
+        "speedup": row.speedup,
+        "status": row.status,
+        "message": row.message,
+    }
+
+
+def records(results: Results) -> list[dict[str, Any]]:
+    return [
+        record(row) | {"options": all_options(row.entry, results.info) if results.info else {}} for row in results.rows
+    ]

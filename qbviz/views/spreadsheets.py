@@ -1,0 +1,53 @@
+"""Results as CSV."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from io import StringIO
+from typing import Any
+
+import numpy as np
+
+from qbviz.study.results import Results
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return "'" + value if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+
+
+def _csv(rows: Iterable[Sequence[Any]]) -> bytes:
+    text = StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue().encode("utf-8-sig")  # the mark makes Excel read γ as γ
+
+
+def records_csv(records: Sequence[Mapping[str, Any]]) -> bytes:
+    def flat(value: Any) -> Any:
+        return "; ".join(f"{key}={item}" for key, item in value.items()) if isinstance(value, Mapping) else value
+
+    return _csv(
+        [list(records[0]), *([flat(value) for value in record.values()] for record in records)] if records else []
+    )
+
+
+def curves_csv(results: Results) -> bytes:
+    """The grid, the inputs, and each model's outputs; cells after a divergence are empty."""
+    assert results.reference is not None
+    assert results.info is not None
+    excitation, setup = results.reference.excitation, results.info.setup
+    columns = [("omega (rad/s)" if excitation.domain == "frequency" else "t", excitation.grid)]
+    names = list(setup.output_names)
+    if excitation.u is not None:
+        columns += zip(setup.input_names, excitation.u, strict=True)
+    else:
+        names = [f"{y} from {u}" for y in setup.output_names for u in setup.input_names]
+    models = [
+        ("Full model", results.reference),
+        *((row.label, row.outcome.response) for row in results.rows if row.outcome),
+    ]
+    for label, response in models:
+        for name, y in zip(names, response.y, strict=False):
+            parts = (("Re ", y.real), ("Im ", y.imag)) if np.iscomplexobj(y) else (("", y),)
+            columns += [(f"{label}: {part}{name}", values) for part, values in parts]
+    body = np.array([values for _, values in columns]).T.tolist()
+    return _csv([[name for name, _ in columns], *([x if np.isfinite(x) else "" for x in row] for row in body)])

@@ -1,0 +1,60 @@
+"""Text as HTML. Whatever may come from a user is escaped here; raw HTML in Markdown stays text too."""
+
+from functools import cache, lru_cache
+from html import escape
+from typing import Any
+
+from qbviz.assets import ASSETS, asset
+from qbviz.views.items import Note, Prose, Table
+
+
+@cache
+def _markdown() -> Any:
+    from markdown_it import MarkdownIt
+    from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+    def formula(source: str, options: dict[str, bool]) -> str:
+        return (r"\[{}\]" if options["display_mode"] else r"\({}\)").format(escape(source))
+
+    parser = MarkdownIt("commonmark", {"html": False}).enable("table").disable("image")  # an image would be a request
+    return parser.use(dollarmath_plugin, renderer=formula, double_inline=True, allow_labels=False)
+
+
+@lru_cache(maxsize=256)
+def markdown_html(text: str) -> str:
+    """With formulas between KaTeX's delimiters."""
+    return str(_markdown().render(text))
+
+
+def prose_html(prose: Prose) -> str:
+    name = f"schematics/{prose.schematic}.svg"
+    picture = asset(name) if prose.schematic and (ASSETS / name).exists() else ""
+    return f'<div class="prose">{markdown_html(prose.markdown)}{picture}</div>'
+
+
+def table_html(table: Table) -> str:
+    def line(cells: tuple[str, ...], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = line(table.header, "th") * bool(table.header) + "".join(line(row, "td") for row in table.rows)
+    return (
+        f'<div class="prose"><h3>{escape(table.title)}</h3><table>{body}</table><p '
+        f'class="small">{escape(table.note)}</p></div>'
+    )
+
+
+def note_html(note: Note) -> str:
+    return f'<div class="note" role="status">{escape(note.text)}</div>'
+
+
+def table_text(table: Table) -> str:
+    """For a terminal, with control characters made harmless."""
+    rows = [
+        ["".join(c if c.isprintable() else " " for c in cell) for cell in row]
+        for row in (table.header, *table.rows)
+        if row
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+    heading = "".join(c if c.isprintable() else " " for c in table.title)
+    return "\n".join([heading, "", *lines, *(["", table.note] if table.note else [])])

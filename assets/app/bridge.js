@@ -1,4 +1,4 @@
-// What only the browser can do: its address, a cookie, downloads, and the size of type.
+// What only the browser can do: its address, cookies, downloads, the theme and the size of type.
 
 export function render({model}) {
   const remember = (name, value) => (document.cookie = `${name}=${value}; path=/; max-age=31536000; SameSite=Lax`)
@@ -7,7 +7,10 @@ export function render({model}) {
     document.documentElement.style.setProperty("--qb-zoom", model.zoom)
     remember("qbviz_projector", model.zoom > 1 ? "on" : "off")
   }
+  const root = document.documentElement.dataset
   remember("qbviz_visitor", model.visitor)
+  if (root.theme) model.dark = root.theme === "dark"
+  model.on("dark", () => remember("qbviz_theme", (root.theme = model.dark ? "dark" : "light")))
   model.on("query", address)
   model.on("zoom", zoom)
   address()

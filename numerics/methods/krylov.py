@@ -44,7 +44,7 @@ class KrylovOptions(Options):
         doc="IRKA's points for the linear part, log-spaced real points, or your own; conjugates are added.",
     )
     count = param.Integer(
-        None, bounds=(1, 200), label="Number of points", doc="For irka and log points; automatic is r / K, rounded up."
+        None, bounds=(1, 200), label="Point count", doc="For irka and log points; automatic is r / K, rounded up."
     )
     band: Any = Interval(None, label="Band", doc="The smallest and the largest log-spaced point.", precedence=1)
     shift = param.Number(

@@ -29,7 +29,7 @@ class LoewnerOptions(Options):
         60,
         bounds=(2, MAX_POINTS),
         softbounds=(6, 150),
-        label="Number of points",
+        label="Point count",
         doc="Left and right points together, without their conjugates; rounded up to whole ladders.",
     )
     band: Any = Interval(None, label="Band", doc="The smallest and the largest |s| of the spaced points.")

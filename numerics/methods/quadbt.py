@@ -41,7 +41,7 @@ class QuadBTOptions(Options):
         60,
         bounds=(2, MAX_NODES),
         softbounds=(4, 150),
-        label="Quadrature nodes",
+        label="Nodes",
         doc="Number of times at which the impulse responses are sampled.",
     )
     rule = param.Selector(

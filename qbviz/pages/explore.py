@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-import panel_material_ui as pmui
+import panel as pn
 
 from numerics.errors import InputError
 from qbviz.pages import controls
@@ -140,7 +140,7 @@ class Explorer:
         except InputError as error:
             return [Note(str(error))]
 
-    def page(self) -> pmui.Page:
+    def page(self) -> pn.Template:
         downloads, titles = (
             Downloads(self.bench),
             {name: experiment.title for name, experiment in experiments().items()},
@@ -163,5 +163,5 @@ class Explorer:
         return frame(self.visit, top, self.main, self.sidebar)
 
 
-def page() -> pmui.Page:
+def page() -> pn.Template:
     return Explorer(Visit()).page()

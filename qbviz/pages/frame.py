@@ -3,22 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
+from urllib.parse import quote
 
 import panel as pn
-import panel_material_ui as pmui
 
-from qbviz.assets import ASSETS
+from qbviz.assets import asset
 from qbviz.pages.form import Control, Form
 from qbviz.pages.visit import PROJECTOR_ZOOM, Visit
 
 PAGES = ("explore", "sweep", "learn")
-_SIDEBAR = 310
-_STYLE = {
-    "& .MuiToolbar-root": {"minHeight": "48px"},
-    "& .header": {"backgroundColor": "#1B3A57", "backgroundImage": "none", "color": "white"},
-    "& .header img": {"height": "28px"},
-}
-_THEME = {mode: {"palette": {"primary": {"main": main}}} for mode, main in (("light", "#0A66A3"), ("dark", "#6CB8EA"))}
+_LOGO = f"data:image/svg+xml,{quote(asset('logo.svg'))}"
 
 pn.extension("katex")
 
@@ -39,32 +33,38 @@ def header(
             )
             for page in PAGES
         ]
-        first, *others = (
-            *actions(),
+        look = (
             Control(
-                "switch", "projector", "Projector", str(visit.zoom > 1).lower(), project, "Large type and thick lines."
+                "switch",
+                "projector",
+                "Projector",
+                str(visit.look.zoom > 1).lower(),
+                project,
+                "Large type and thick lines.",
+            ),
+            Control(
+                "switch",
+                "dark",
+                "Dark",
+                str(visit.look.dark).lower(),
+                lambda on: visit.bridge.param.update(dark=on == "true"),
             ),
         )
+        first, *others = [*actions(), *look]
         return [*links, replace(first, look=f"{first.look} push"), *others]
 
-    form = Form(content, "header", margin=(0, 6, 0, 16), align="center")
+    form = Form(content, "header", margin=(0, 6, 0, 16))
     form.refresh()
+    visit.on_look(form.refresh)
     return form
 
 
-def frame(visit: Visit, top: Form, main: list[Any], sidebar: Form | None = None) -> pmui.Page:
-    logo = str(ASSETS / "logo.svg")
-    page = pmui.Page(
-        title="qbviz",
-        logo=logo,
-        favicon=logo,
-        busy_indicator=None,
-        sx=_STYLE,
-        theme_config=_THEME,
-        header=[top, visit.bridge],
-        main=[pn.Column(*main, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})],
-        sidebar=[] if sidebar is None else [sidebar],
-        sidebar_width=round(_SIDEBAR * visit.zoom**0.7),
-    )
-    visit.bridge.param.watch(lambda event: page.param.update(sidebar_width=round(_SIDEBAR * event.new**0.7)), "zoom")
+def frame(visit: Visit, top: Form, main: list[Any], sidebar: Form | None = None) -> pn.Template:
+    page = pn.Template(asset("page.html"))
+    page.add_variable("logo", _LOGO)
+    page.add_variable("has_sidebar", sidebar is not None)
+    page.add_panel("header", pn.Row(top, visit.bridge, sizing_mode="stretch_width"))
+    page.add_panel("main", pn.Column(*main, sizing_mode="stretch_both", styles={"min-height": "0"}))
+    if sidebar is not None:
+        page.add_panel("sidebar", sidebar)
     return page

@@ -5,7 +5,6 @@ from functools import partial
 from urllib.parse import urlencode
 
 import panel as pn
-import panel_material_ui as pmui
 
 from numerics.errors import InputError, unknown
 from numerics.options import number as checked_number
@@ -186,7 +185,7 @@ class Course:
         return [] if self.scene.plots else [Note("The plots appear once you have made your prediction.")]
 
 
-def page() -> pmui.Page:
+def page() -> pn.Template:
     visit = Visit()
     lessons, mistakes = read_folder(visit.services.lessons, PLOTS)  # read anew, so that an author only reloads
     top = header(visit, "learn")

@@ -18,6 +18,7 @@ from qbviz.views.board import Board
 from qbviz.views.catalog import OVERVIEW, draw
 from qbviz.views.context import Context
 from qbviz.views.scoreboard import Scoreboard
+from qbviz.views.style import Look
 
 
 def _study(visit: Visit, model: Any, methods: Sequence[str] | None, fields: dict[str, Any]) -> tuple[Study, Comparison]:
@@ -51,7 +52,7 @@ def comparison(model: Any, methods: Sequence[str] | None, fields: dict[str, Any]
     if results.reference is None:
         raise InputError(results.problem)
     board, scoreboard = Board(), Scoreboard(lambda action, index: None, pinning=False)
-    board.show(draw(OVERVIEW, Context(results)))
+    board.show(draw(OVERVIEW, Context(results)), Look())
     scoreboard.show(results)
     return pn.Column(
         pn.Column(board.layout, height=520, sizing_mode="stretch_width"), scoreboard, sizing_mode="stretch_width"

@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-import panel_material_ui as pmui
+import panel as pn
 
 from numerics.errors import InputError
 from qbviz.pages.desk import Desk
@@ -42,9 +42,9 @@ class SweepPage(Desk):
                 problems.append(str(error))
         super().__init__(visit, study, tuple(problems))
         self.sweep: Sweep | None = None
-        self._advance, self._next_redraw, self._drawn = Ticker(visit, self._show), 0.0, (0, 0.0)
+        self._advance, self._next_redraw, self._drawn = Ticker(visit, self._show), 0.0, (0, visit.look)
         visit.closers.append(self._stop)
-        visit.bridge.param.watch(lambda _: self._advance(), "zoom")
+        visit.on_look(self._advance)
         self._plots = figure_grid(280)
         self._bar, self._status = Form(self._axes, "bar", margin=(6, 16, 0, 16)), Form(self._lines, margin=(2, 16))
         self._latest: SweepResults | None = None
@@ -124,7 +124,7 @@ class SweepPage(Desk):
         if old is not None:
             self.experiment = self.experiment if old.study == self.study else None
             old.cancel()
-        self.notices, self._next_redraw, self._drawn = notices, 0.0, (-1, 0.0)
+        self.notices, self._next_redraw, self._drawn = notices, 0.0, (-1, visit.look)
         self._plots.objects = []
         self._describe()
         self._advance()
@@ -153,13 +153,13 @@ class SweepPage(Desk):
         results, now = self._latest, time.monotonic()
         if results is None:
             return
-        if results.points and (results.finished, self.visit.zoom) != self._drawn:
+        if results.points and (results.finished, self.visit.look) != self._drawn:
             if now < self._next_redraw and not results.done:
                 self._advance(self._next_redraw - now)
             else:
-                self._drawn = results.finished, self.visit.zoom
+                self._drawn = results.finished, self.visit.look
                 self._plots.objects = [
-                    figure_pane(figure) for figure in sweep_figures(results, self._picked, self.visit.zoom)
+                    figure_pane(figure) for figure in sweep_figures(results, self._picked, self.visit.look)
                 ]
                 self._next_redraw = time.monotonic() + max(_REDRAW, 5 * (time.monotonic() - now))
 
@@ -171,11 +171,11 @@ class SweepPage(Desk):
         if self._latest is not None:
             self.visit.bridge.download("sweep.csv", records_csv(sweep_records(self._latest)))
 
-    def page(self) -> pmui.Page:
+    def page(self) -> pn.Template:
         top = header(self.visit, "sweep", lambda: [button("Export CSV", self._download)], lambda: to_query(self.study))
         self.watchers.append(top.refresh)
         return frame(self.visit, top, self.main, self.sidebar)
 
 
-def page() -> pmui.Page:
+def page() -> pn.Template:
     return SweepPage(Visit()).page()

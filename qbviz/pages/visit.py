@@ -19,9 +19,10 @@ from qbviz.services import services
 from qbviz.study.batch import Batch
 from qbviz.study.engine import Priority
 from qbviz.study.formats import argument_fields
+from qbviz.views.style import Look
 
 PROJECTOR_ZOOM = 1.4
-_LOOK_EVERY = 1.0  # seconds between looks at whether the tab is still open
+_CHECK_EVERY = 1.0  # seconds between looks at whether the tab is still open
 
 
 class Bridge(JSComponent):
@@ -30,6 +31,7 @@ class Bridge(JSComponent):
     query = param.String()
     visitor = param.String()
     zoom = param.Number(1.0)
+    dark = param.Boolean()
 
     _esm = asset("bridge.js")
 
@@ -52,11 +54,12 @@ class Visit:
         self.files = self.services.shelf.lookup(self.visitor)
         self.arguments: dict[str, Any] = argument_fields(pn.state.session_args) if self._document else {}
         projector = self.arguments.pop("projector", cookies.get("qbviz_projector")) == "on"
-        for key in [key for key in self.arguments if key == "theme" or key.startswith("bokeh-")]:
-            del self.arguments[key]  # Panel's and Bokeh's own
+        for key in [key for key in self.arguments if key.startswith("bokeh-")]:
+            del self.arguments[key]  # Bokeh's own
         self.bridge = Bridge(
             visitor=self.visitor, zoom=PROJECTOR_ZOOM if projector else 1.0, width=0, height=0, margin=0
         )
+        self.bridge.dark = cookies.get("qbviz_theme") == "dark"
         self.root: Any = None  # in a notebook, what to push after a change
         self.closers: list[Callable[[], None]] = []
         self.closed = self._was_connected = False
@@ -66,11 +69,14 @@ class Visit:
             self._loop = None
         if self._document and self._loop:
             pn.state.on_session_destroyed(lambda _context: self.close())
-            self._loop.call_later(_LOOK_EVERY, self._look)
+            self._loop.call_later(_CHECK_EVERY, self._check_connection)
 
     @property
-    def zoom(self) -> float:
-        return float(self.bridge.zoom)
+    def look(self) -> Look:
+        return Look(self.bridge.zoom, self.bridge.dark)
+
+    def on_look(self, changed: Callable[[], None]) -> None:
+        self.bridge.param.watch(lambda _: changed(), ["zoom", "dark"])
 
     def batch(self, priority: Priority, changed: Callable[[], None] | None = None) -> Batch:
         """One that ends with the page."""
@@ -78,7 +84,7 @@ class Visit:
         self.closers.append(lambda: batch.want(()))
         return batch
 
-    def _look(self) -> None:
+    def _check_connection(self) -> None:
         """Bokeh keeps a closed tab's session for many seconds, and its jobs would go on that long."""
         if self.closed or self._document is None or self._loop is None:
             return
@@ -88,7 +94,7 @@ class Visit:
             for close in self.closers:
                 close()  # not for good: a browser that only lost its connection may come back
         self._was_connected = connected
-        self._loop.call_later(_LOOK_EVERY, self._look)
+        self._loop.call_later(_CHECK_EVERY, self._check_connection)
 
     def close(self) -> None:
         self.closed = True

@@ -36,7 +36,7 @@ class Workbench(Desk):
         self._side = visit.batch(Priority.INTERACTIVE, self.tick)
         self._guesses = visit.batch(Priority.IDLE)
         self._shown: Results | None = None
-        visit.bridge.param.watch(lambda _: self.tick(), "zoom")
+        visit.on_look(self.tick)
 
     def show(self, plots: tuple[str, ...]) -> None:
         self.plots = plots
@@ -63,8 +63,8 @@ class Workbench(Desk):
         self._side.want(context.wanted)
         # A diagnostic that is being recomputed keeps its place, faded, instead of collapsing to a message.
         between = all(isinstance(item, Note) for item in items) and (self._side.pending or not self.results.done)
-        if not (between and self.board.dim(self.plots, self.visit.zoom)):
-            self.board.show(items, self.visit.zoom, self.plots)
+        if not (between and self.board.dim(self.plots, self.visit.look)):
+            self.board.show(items, self.visit.look, self.plots)
         self.scoreboard.show(self.results, self.notices, busy=bool(self._side.pending))
         self._guesses.want(self._neighbours())
 

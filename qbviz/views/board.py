@@ -10,6 +10,7 @@ from qbviz.assets import asset
 from qbviz.views.items import Chart, HeatMap, Item, Note, Prose
 from qbviz.views.live import LivePlot
 from qbviz.views.maps import heat_map
+from qbviz.views.style import Look
 from qbviz.views.text import note_html, prose_html, table_html
 
 _GRID = {
@@ -36,7 +37,10 @@ def prose_pane(prose: Prose, **options: Any) -> pn.pane.LaTeX:
 def figure_grid(least_height: int) -> pn.Column:
     """Two columns where there is room, filling the height that is left."""
     return pn.Column(
-        sizing_mode="stretch_both", styles=_GRID | {"grid-auto-rows": f"minmax({least_height}px, 1fr)"}, margin=(0, 10)
+        sizing_mode="stretch_both",
+        styles=_GRID | {"grid-auto-rows": f"minmax({least_height}px, 1fr)"},
+        margin=(0, 10),
+        stylesheets=[".scroll-button { display: none }"],
     )
 
 
@@ -53,38 +57,38 @@ class Board:
         self._view: Any = None
         self.layout = figure_grid(200)
 
-    def show(self, items: Sequence[Item], zoom: float = 1.0, view: Any = None) -> None:
+    def show(self, items: Sequence[Item], look: Look, view: Any = None) -> None:
         self._items, self._view, panes = items, view, {}
         for item in items:
-            key, build = self._prepare(item, zoom)
+            key, build = self._prepare(item, look)
             panes[key] = self._panes[key] if key in self._panes else build()
         self._panes = panes
         self._plots = {name: plot for name, plot in self._plots.items() if plot in panes}
         if list(panes.values()) != list(self.layout):
             tall = any(isinstance(item, Prose) for item in items)
-            rows = "minmax(min-content, 1fr)" if tall else f"minmax({200 * zoom**0.5:.0f}px, 1fr)"
+            rows = "minmax(min-content, 1fr)" if tall else f"minmax({200 * look.zoom**0.5:.0f}px, 1fr)"
             self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows})
 
-    def dim(self, view: Any, zoom: float) -> bool:
+    def dim(self, view: Any, look: Look) -> bool:
         """Fade the charts of this view while their successors are computed. False if something else is shown."""
         charts = [item for item in self._items if isinstance(item, Chart)]
         if view != self._view or not charts or len(charts) < len(self._items):
             return False
         self.show(
-            [replace(c, series=tuple(replace(s, dim=True, handle="") for s in c.series)) for c in charts], zoom, view
+            [replace(c, series=tuple(replace(s, dim=True, handle="") for s in c.series)) for c in charts], look, view
         )
         return True
 
-    def _prepare(self, item: Item, zoom: float) -> tuple[Any, Callable[[], Any]]:
+    def _prepare(self, item: Item, look: Look) -> tuple[Any, Callable[[], Any]]:
         """A key that stays the same while the item's pane can be kept, and the way to build that pane."""
         if isinstance(item, Chart):
             if item.name not in self._plots or not self._plots[item.name].fits(item):
                 self._plots[item.name] = LivePlot(item, **self._hooks.get(item.name, {}))
             plot = self._plots[item.name]
-            plot.show(item, zoom)
+            plot.show(item, look)
             return plot, lambda: figure_pane(plot.figure)
         if isinstance(item, HeatMap):
-            return (item.name, zoom), lambda: figure_pane(heat_map(item, zoom))
+            return (item.name, look), lambda: figure_pane(heat_map(item, look))
         if isinstance(item, Prose):
             return item, lambda: prose_pane(item, styles={"grid-row": "span 2"} if item.schematic else {})
         if isinstance(item, Note):

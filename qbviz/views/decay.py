@@ -1,5 +1,7 @@
 """Singular values, each set divided by its first, with a line at r."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qbviz.views.context import Context
@@ -14,11 +16,12 @@ def decay(context: Context) -> Chart:
         if outcome.singular_values is not None:
             s = outcome.singular_values[:most]
             series.append(Series(np.arange(1.0, len(s) + 1), s / s[0], row.label, style, "both", row.stale))
+    height = log_axis("σᵢ / σ₁", [s.y for s in series], floor=1e-17)
     return Chart(
         "decay",
         "Singular values",
         Axis("index i", (0, most + 1), whole=True),
-        log_axis("σᵢ / σ₁", [s.y for s in series], floor=1e-17),
+        replace(height, limits=(height.limits[0], 2.0)),
         tuple(series),
         context.subject,
         guide=order,

@@ -10,9 +10,10 @@ from bokeh.plotting import figure
 
 from numerics.arrays import Array
 from qbviz.views.items import Axis, Chart, Series
+from qbviz.views.style import Look
+from qbviz.views.theme import GREY, apply_look
 
 _DIM = 0.2
-_GREY = "#8A8F98"
 _TICK_TEXT = "let best = ticks_known.findIndex(t => Math.abs(t - tick) < 1e-9); return labels[best] ?? ''"
 
 
@@ -26,7 +27,7 @@ class LivePlot:
         dragged: Callable[[str, list[complex]], None] | None = None,
     ) -> None:
         self.chart, self._dragged, self._sent = chart, dragged, dict[str, Any]()
-        self._zoom = 0.0
+        self._look = Look()
         kinds = {
             f"{name}_axis_type": "log" if axis.scale == "log" else "linear"
             for name, axis in (("x", chart.x), ("y", chart.y))
@@ -36,17 +37,8 @@ class LivePlot:
             title=chart.title,
             sizing_mode="stretch_both",
             tools="pan,box_zoom,wheel_zoom,reset",
-            toolbar_location="above",
-            toolbar_inner=True,
-            min_border_right=14,
-            outline_line_color=_GREY,
-            outline_line_alpha=0.4,
             **kinds,
         )
-        plot.toolbar.logo, plot.toolbar.autohide = None, True
-        plot.axis.axis_label_text_font_style, plot.axis.minor_tick_line_color = "normal", None
-        plot.axis.axis_label_standoff = 2
-        plot.grid.grid_line_color, plot.grid.grid_line_alpha = _GREY, 0.18
         self.sources = {
             name: models.ColumnDataSource(name=f"{chart.name}-{name}", data=data)
             for name, data in self._data(chart).items()
@@ -87,7 +79,7 @@ class LivePlot:
             line_width=1.4,
         )
         self._tags = plot.text(
-            "x", "y", "text", source=sources["tags"], color=_GREY, text_align="right", y_offset=-5, x_offset=-3
+            "x", "y", "text", source=sources["tags"], text_align="right", y_offset=-5, x_offset=-3
         ).glyph
         plot.add_tools(
             models.HoverTool(renderers=[marks], tooltips="@label<br>@text", visible=False, limit=3),
@@ -115,8 +107,8 @@ class LivePlot:
 
     def _add_annotations(self) -> None:
         plot = self.figure
-        self._guide = models.Span(dimension="height", line_color=_GREY, line_width=2, line_dash="dashed", visible=False)
-        self._note = models.Label(x=14, y=10, x_units="screen", y_units="screen", text_color=_GREY, text="")
+        self._guide = models.Span(dimension="height", line_color=GREY, line_width=2, line_dash="dashed", visible=False)
+        self._note = models.Label(x=14, y=10, x_units="screen", y_units="screen", text="")
         plot.add_layout(self._guide)
         plot.add_layout(self._note)
         if self.chart.shade_right:
@@ -133,12 +125,11 @@ class LivePlot:
         """Whether the chart can be shown without building a new figure."""
         return (chart.x.scale, chart.y.scale) == (self.chart.x.scale, self.chart.y.scale)
 
-    def show(self, chart: Chart, zoom: float = 1.0) -> None:
-        """`zoom` enlarges type and lines."""
+    def show(self, chart: Chart, look: Look) -> None:
         self.chart, plot = chart, self.figure
-        if zoom != self._zoom:
-            self._zoom = zoom
-            self._resize_type()
+        if look != self._look or not self._sent:
+            self._look = look
+            self._apply_look()
         for name, data in self._data(chart).items():
             if not _same(data, self._sent.get(name)):
                 self._sent[name] = data
@@ -148,21 +139,17 @@ class LivePlot:
         for axis, spec, most in ((plot.xaxis[0], chart.x, 10), (plot.yaxis[0], chart.y, 7)):
             axis.axis_label = spec.label
             if spec.scale == "symlog":
-                ticks = dict(sorted(spec.ticks(round(most / zoom)).items()))
+                ticks = dict(sorted(spec.ticks(round(most / look.zoom)).items()))
                 axis.ticker.ticks = list(ticks)
                 axis.formatter.args = {"ticks_known": list(ticks), "labels": list(ticks.values())}
 
-    def _resize_type(self) -> None:
-        small, large = (f"{size * self._zoom:.0f}px" for size in (12, 13))
-        plot = self.figure
-        plot.title.text_font_size = large
-        plot.axis.axis_label_text_font_size = plot.axis.major_label_text_font_size = small
-        self._note.text_font_size = self._tags.text_font_size = small
-        if self.chart.legend:
-            plot.legend.label_text_font_size = small
+    def _apply_look(self) -> None:
+        apply_look(self.figure, self._look)
+        for text in (self._note, self._tags):
+            text.update(text_font_size=f"{12 * self._look.zoom:.0f}px", text_color=self._look.ink, text_alpha=0.75)
 
     def _data(self, chart: Chart) -> dict[str, dict[str, Any]]:
-        zoom = (self._zoom or 1.0) ** 1.5
+        zoom = self._look.zoom**1.5
         lines = [s for s in chart.series if s.draw != "marks"]
         marks = [s for s in chart.series if s.draw != "line"]
         tagged = [(s, _tag_index(s)) for s in lines if s.tag]

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from qbviz.views.items import HeatMap
+from qbviz.views.style import Look
+from qbviz.views.theme import apply_look
 
 
 @cache
@@ -17,23 +19,13 @@ def holoviews() -> Any:
     return hv
 
 
-def plain_title(text: str) -> str:
-    """HoloViews passes titles through str.format."""
-    return text.replace("{", "{{").replace("}", "}}")
-
-
-def tidy(zoom: float) -> dict[str, Any]:
-    """Options that make a HoloViews plot look like the live ones."""
-    small, large = (f"{size * zoom:.0f}px" for size in (12, 13))
-
-    def hook(plot: Any, _element: Any) -> None:
-        figure = plot.state
-        figure.toolbar.logo, figure.toolbar.autohide, figure.toolbar_inner = None, True, True
-        figure.toolbar.active_scroll = None
-        figure.axis.axis_label_text_font_style, figure.axis.minor_tick_line_color = "normal", None
-
-    sizes = {"title": large, "labels": small, "ticks": small, "legend": small, "cticks": small}
-    return {"responsive": True, "toolbar": "above", "fontsize": sizes, "hooks": [hook], "shared_axes": False}
+def render(element: Any, title: str, look: Look) -> Any:
+    """The Bokeh figure, in the look of the live plots."""
+    title = title.replace("{", "{{").replace("}", "}}")  # HoloViews passes it through str.format
+    figure = holoviews().render(element.opts(title=title, responsive=True, shared_axes=False), backend="bokeh")
+    figure.toolbar.active_scroll = None
+    apply_look(figure, look)
+    return figure
 
 
 def colour_limits(item: HeatMap) -> tuple[float, float]:
@@ -42,7 +34,7 @@ def colour_limits(item: HeatMap) -> tuple[float, float]:
     return item.limits or (-(size or 1), size or 1)
 
 
-def heat_map(item: HeatMap, zoom: float = 1.0) -> Any:
+def heat_map(item: HeatMap, look: Look) -> Any:
     """The Bokeh figure."""
     hv = holoviews()
     axes, values = (
@@ -67,4 +59,4 @@ def heat_map(item: HeatMap, zoom: float = 1.0) -> Any:
         else:
             element = hv.Image((data[0], np.linspace(item.y[0], item.y[-1], len(item.y)), data[2]), axes, "value")
             options |= {"cmap": "RdBu_r"}
-    return hv.render(element.opts(title=plain_title(item.title), **options, **tidy(zoom)), backend="bokeh")
+    return render(element.opts(**options), item.title, look)

@@ -32,6 +32,18 @@ class Style:
     hollow: bool = False
 
 
+@dataclass(frozen=True)
+class Look:
+    """How a page is shown: `zoom` enlarges type and lines."""
+
+    zoom: float = 1.0
+    dark: bool = False
+
+    @property
+    def ink(self) -> str:
+        return "#E3E6EA" if self.dark else "#1F2328"
+
+
 FULL = Style("#9AA0A6", width=4.5, size=4)
 
 

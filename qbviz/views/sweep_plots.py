@@ -9,8 +9,8 @@ from bokeh.models import HoverTool
 
 from qbviz.study.sweep import VARIABLES, Point, SweepResults
 from qbviz.views.items import Axis, linear_axis, log_axis, number
-from qbviz.views.maps import holoviews, plain_title, tidy
-from qbviz.views.style import style_of
+from qbviz.views.maps import holoviews, render
+from qbviz.views.style import Look, style_of
 from qbviz.views.sweep_table import measure_name
 
 Picked = Callable[[Point], None]
@@ -39,9 +39,8 @@ def _errors(sweep: SweepResults) -> Axis:
     )
 
 
-def _finish(element: Any, name: str, x: Axis, y: Axis, marks: list[_Mark], picked: Picked, reach: float) -> Any:
-    """Render, and report the mark nearest to a click if it is within `reach` of the axes' lengths."""
-    figure = holoviews().render(element, backend="bokeh")
+def _clickable(figure: Any, name: str, x: Axis, y: Axis, marks: list[_Mark], picked: Picked, reach: float) -> Any:
+    """Report the mark nearest to a click if it is within `reach` of the axes' lengths."""
     figure.name = name
 
     def share(axis: Axis, value: float) -> float:
@@ -73,7 +72,7 @@ def _curves(
     x: Axis,
     place: Callable[[Point], float | None],
     picked: Picked,
-    zoom: float,
+    look: Look,
 ) -> Any:
     hv, errors, count = holoviews(), _errors(sweep), len(sweep.study.entries)
     low, top = errors.limits
@@ -92,21 +91,22 @@ def _curves(
             line = [(at, np.clip(p.row.error or 0, low, _CEILING) if _is_good(p) else np.nan) for at, p in points]
             layers.append(
                 hv.Curve(line, "x", "y", label=row.label).opts(
-                    color=style.colour, line_dash=list(style.dash), line_width=style.width * zoom
+                    color=style.colour, line_dash=list(style.dash), line_width=style.width * look.zoom
                 )
             )
         if good:
-            layers.append(_scatter(sweep, good, row.label).opts(color=style.colour, marker=style.marker, size=8 * zoom))
+            layers.append(
+                _scatter(sweep, good, row.label).opts(color=style.colour, marker=style.marker, size=8 * look.zoom)
+            )
         if failed:
             layers.append(
                 _scatter(sweep, failed, "" if good else row.label).opts(
-                    color=style.colour, marker="x", size=10 * zoom, line_width=2
+                    color=style.colour, marker="x", size=10 * look.zoom, line_width=2
                 )
             )
         marks += good + failed
     title += " (× at the top: failed)" * any(not _is_good(point) for _, _, point in marks)
     overlay = hv.Overlay(layers).opts(
-        title=plain_title(title),
         xlabel=x.label,
         ylabel=y.label,
         xlim=x.limits,
@@ -114,16 +114,14 @@ def _curves(
         logx=x.scale == "log",
         logy=True,
         show_grid=True,
-        gridstyle={"grid_line_color": "#8A8F98", "grid_line_alpha": 0.18},
         legend_position="bottom",
         legend_cols=2,
         legend_opts={"border_line_alpha": 0, "padding": 2, "margin": 2},
-        **tidy(zoom),
     )
-    return _finish(overlay, name, x, y, marks, picked, 0.05)
+    return _clickable(render(overlay, title, look), name, x, y, marks, picked, 0.05)
 
 
-def _heat_map(sweep: SweepResults, index: int, picked: Picked, zoom: float) -> Any:
+def _heat_map(sweep: SweepResults, index: int, picked: Picked, look: Look) -> Any:
     hv, (low, high) = holoviews(), _errors(sweep).limits
     x, y = (Axis(r.title, (-0.5, len(r.values) - 0.5)) for r in sweep.ranges)
     marks: list[_Mark] = [
@@ -154,27 +152,26 @@ def _heat_map(sweep: SweepResults, index: int, picked: Picked, zoom: float) -> A
         colorbar_opts={"width": 10, "padding": 4},
     )
     failed = [(a, b) for a, b, p in marks if not _is_good(p)]
-    layers *= hv.Points(failed, ["x0", "y0"]).opts(marker="x", color="#E5484D", size=9 * zoom, line_width=2)
+    layers *= hv.Points(failed, ["x0", "y0"]).opts(marker="x", color="#E5484D", size=9 * look.zoom, line_width=2)
     xticks, yticks = ([(k, f"{v:g}") for k, v in enumerate(r.values)][:: -(-len(r.values) // 12)] for r in sweep.ranges)
     label = next(point.row.label for point in sweep.points if point.index == index)
     title = f"{label}: {measure_name(sweep)}" + " (×: failed)" * bool(failed)
-    overlay = layers.opts(
-        title=plain_title(title),
-        xlabel=x.label,
-        ylabel=y.label,
-        xlim=x.limits,
-        ylim=y.limits,
-        xticks=xticks,
-        yticks=yticks,
-        **tidy(zoom),
+    overlay = layers.opts(xlabel=x.label, ylabel=y.label, xlim=x.limits, ylim=y.limits, xticks=xticks, yticks=yticks)
+    return _clickable(
+        render(overlay, title, look),
+        f"sweep-map-{index}",
+        x,
+        y,
+        marks,
+        picked,
+        1.0 / min(len(r.values) for r in sweep.ranges),
     )
-    return _finish(overlay, f"sweep-map-{index}", x, y, marks, picked, 1.0 / min(len(r.values) for r in sweep.ranges))
 
 
-def sweep_figures(sweep: SweepResults, picked: Picked, zoom: float = 1.0) -> list[Any]:
+def sweep_figures(sweep: SweepResults, picked: Picked, look: Look) -> list[Any]:
     """Error against the variable, or a heat map per method for two; then error against simulation time."""
     if len(sweep.ranges) == 2:
-        figures = [_heat_map(sweep, index, picked, zoom) for index in range(len(sweep.study.entries))]
+        figures = [_heat_map(sweep, index, picked, look) for index in range(len(sweep.study.entries))]
     else:
         (swept,) = sweep.ranges
         values = np.array(swept.values, float)
@@ -183,11 +180,11 @@ def sweep_figures(sweep: SweepResults, picked: Picked, zoom: float = 1.0) -> lis
             if VARIABLES[swept.variable].whole
             else Axis(swept.title, (values[0] / 1.4, values[-1] * 1.4), "log")
         )
-        figures = [_curves(sweep, "sweep", "Error", x, lambda point: point.values[0], picked, zoom)]
+        figures = [_curves(sweep, "sweep", "Error", x, lambda point: point.values[0], picked, look)]
 
     def milliseconds(point: Point) -> float | None:
         return 1e3 * max(point.row.outcome.response.seconds, 1e-4) if point.row.outcome and _is_good(point) else None
 
     times = np.array([ms for point in sweep.points if (ms := milliseconds(point))] or [10.0])
     cost = Axis("time to simulate the reduced model (ms)", (times.min() / 1.3, times.max() * 1.3), "log")
-    return [*figures, _curves(sweep, "cost", "Error against simulation time", cost, milliseconds, picked, zoom)]
+    return [*figures, _curves(sweep, "cost", "Error against simulation time", cost, milliseconds, picked, look)]

@@ -1,0 +1,46 @@
+"""One look for every Bokeh figure."""
+
+from typing import Any
+
+from qbviz.views.style import Look
+
+GREY = "#8A8F98"
+
+
+def apply_look(figure: Any, look: Look) -> None:
+    small, large, ink = f"{12 * look.zoom:.0f}px", f"{13 * look.zoom:.0f}px", look.ink
+    figure.update(
+        background_fill_color=None,
+        border_fill_color=None,
+        outline_line_color=GREY,
+        outline_line_alpha=0.5,
+        toolbar_location="above",
+        toolbar_inner=True,
+        min_border_right=14,
+    )
+    figure.toolbar.update(logo=None, autohide=True)
+    figure.title.update(text_color=ink, text_font_size=large, standoff=4)
+    for grid in figure.grid:
+        grid.update(grid_line_color=GREY, grid_line_alpha=0.2)
+    for axis in figure.axis:
+        axis.update(
+            axis_label_text_color=ink,
+            axis_label_text_font_size=small,
+            axis_label_text_font_style="normal",
+            axis_label_standoff=2,
+            major_label_text_color=ink,
+            major_label_text_font_size=small,
+            major_tick_line_color=GREY,
+            major_tick_out=3,
+            major_tick_in=0,
+            major_label_standoff=3,
+            minor_tick_line_color=None,
+            axis_line_color=None,
+        )
+    for legend in figure.legend:
+        legend.update(
+            label_text_color=ink, label_text_font_size=small, background_fill_color="#15191E" if look.dark else "white"
+        )
+    for bar in figure.right:
+        if hasattr(bar, "color_mapper"):
+            bar.update(background_fill_color=None, major_label_text_color=ink, major_label_text_font_size=small)

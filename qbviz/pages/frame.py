@@ -50,8 +50,8 @@ def header(
                 lambda on: visit.bridge.param.update(dark=on == "true"),
             ),
         )
-        first, *others = [*actions(), *look]
-        return [*links, replace(first, look=f"{first.look} push"), *others]
+        right: list[Control] = [*actions(), *look]
+        return [*links, replace(right[0], look=f"{right[0].look} push"), *right[1:]]
 
     form = Form(content, "header", margin=(0, 6, 0, 16))
     form.refresh()

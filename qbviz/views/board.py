@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import panel as pn
+from panel.models.katex import KaTeX
 
 from qbviz.assets import asset
 from qbviz.views.items import Chart, HeatMap, Item, Note, Prose
@@ -29,8 +30,10 @@ def html_pane(html: str = "", **options: Any) -> pn.pane.HTML:
 
 
 def prose_pane(prose: Prose, **options: Any) -> pn.pane.LaTeX:
+    # Without KaTeX's stylesheet in the pane's shadow root, Panel shows MathML, which needs a system font.
+    sheets = [*KaTeX.__css__, asset("text.css")]
     return pn.pane.LaTeX(
-        prose_html(prose), renderer="katex", sizing_mode="stretch_width", stylesheets=[asset("text.css")], **options
+        prose_html(prose), renderer="katex", sizing_mode="stretch_width", stylesheets=sheets, **options
     )
 
 
@@ -90,7 +93,7 @@ class Board:
         if isinstance(item, HeatMap):
             return (item.name, look), lambda: figure_pane(heat_map(item, look))
         if isinstance(item, Prose):
-            return item, lambda: prose_pane(item, styles={"grid-row": "span 2"} if item.schematic else {})
+            return item, lambda: prose_pane(item, styles={"grid-row": "span 3"} if item.schematic else {})
         if isinstance(item, Note):
             return item, lambda: html_pane(note_html(item), align="center")
         return item, lambda: html_pane(
@@ -100,5 +103,5 @@ class Board:
 
 
 def figure_pane(figure: Any) -> pn.pane.Bokeh:
-    figure.min_height = 200
+    figure.min_height = 170
     return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)

@@ -21,7 +21,7 @@ def iteration(context: Context) -> list[Item]:
         if history.ratio.any():
             ratios.append(Series(steps, history.ratio, row.label, style, "both", row.stale))
         trail = np.vstack([history.poles, np.full(history.poles.shape[1], np.nan)]).T.ravel()
-        paths.append(Series(trail.real, trail.imag, row.label, replace(style, width=0.7, dash=()), dim=True))
+        paths.append(Series(trail.real, trail.imag, row.label, replace(style, width=0.4, dash=()), dim=row.stale))
         for z, hollow, name in ((history.poles[0], True, "Start"), (history.poles[history.kept + 1], False, "End")):
             paths.append(
                 Series(

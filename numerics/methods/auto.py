@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 import param
@@ -11,16 +12,18 @@ from numerics.errors import ReductionError
 from numerics.methods.cobras import SOURCE
 from numerics.methods.definition import Method, Reduction, needs_regular_mass, rank_warning
 from numerics.methods.search.candidates import Candidate, Workshop
-from numerics.methods.search.contest import Contest
+from numerics.methods.search.contest import POOR, Contest
+from numerics.methods.search.ensemble import LARGEST
 from numerics.methods.search.evidence import Evidence
 from numerics.methods.search.ranges import OperatingRange, RangeOptions, operating_range, suggest
+from numerics.methods.search.refinement import refinable
 from numerics.methods.search.runs import weakening_warning
 from numerics.options import Scale
 from numerics.progress import report
 from numerics.systems.qb import QBSystem
 
-_POOR = 0.1  # an error from which on a model is of no use
 _NARROWING, _NARROWINGS = 5, 2
+_REACH = 1000  # the most that refinement may be expected to gain
 _QUIET = 1.0  # seconds between two partial results; no result depends on the clock
 
 
@@ -32,7 +35,7 @@ class AutoOptions(RangeOptions):
         doc="If given, the smallest order up to r whose validation error is below this.",
     )
     steps = param.Integer(
-        12,
+        10,
         bounds=(0, 500),
         softbounds=(0, 40),
         label="Refinement steps",
@@ -58,9 +61,10 @@ class _Search:
         evidence, steps = self.evidence, self.options.steps
         searching = self.options.target is not None
         self.goal_of_phase = 0.2 if searching else 0.5
-        expected = contest.best.error if contest.best is not None and contest.best.error < _POOR else _POOR
+        expected = min(POOR, POOR if contest.best is None else contest.best.error)
         evidence.choose_stand_in(self.workshop, 0 if searching else self.order, self.options.target or expected)
-        evidence.extend(training=min(6 * steps, 240), validation=min(4 + 2 * steps, 44))
+        idle = not searching and (contest.won or self.order > LARGEST)
+        evidence.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, 44))
         best = self._finished(contest, 0.4 if searching else 1.0)
         if best is None:
             raise ReductionError(
@@ -68,24 +72,31 @@ class _Search:
                 "Raise the order, lower the amplitude, or choose one sign."
             )
         if searching and best.error <= self.options.target:
-            return self._result(best := self._smallest(best), best.rom.order)
+            best = self._smallest(best)
+            return self._result(best, best.rom.order)
         return self._result(best, self.order)
 
     def _screened(self) -> Contest:
         """The first round. If one sign alone defeats every candidate, that side of the range is given up in part."""
-        limits = self.asked
-        for attempt in range(_NARROWINGS + 1):
-            self.goal_of_phase = max(self.fraction, 0.1 if self.options.target else 0.25) + 0.05
-            self.evidence = Evidence(self.system, limits, self.options.seed, self._say)
-            contest = Contest(self.workshop, self.evidence, self.order, self.options.target or 0, self._announce)
-            contest.screen()
-            if attempt == _NARROWINGS or (narrower := self._narrower(contest)) is None:
+        first = contest = self._screen(self.asked)
+        for _ in range(_NARROWINGS):
+            if contest.serves or (narrower := self._narrower(contest)) is None:
                 break
-            limits = narrower
+            contest = self._screen(narrower)
+        if not contest.serves:  # narrowing did not help
+            contest, self.evidence, self.unsent = first, first.evidence, first.best
+        return contest
+
+    def _screen(self, limits: OperatingRange) -> Contest:
+        self.goal_of_phase = max(self.fraction, 0.1 if self.options.target else 0.25) + 0.05
+        self.unsent = None
+        self.evidence = Evidence(self.system, limits, self.options.seed, self._say)
+        contest = Contest(self.workshop, self.evidence, self.order, self.options.target or 0, self._announce)
+        contest.screen()
         return contest
 
     def _narrower(self, contest: Contest) -> OperatingRange | None:
-        if not contest.entries or contest.entries[0].error < _POOR:
+        if not contest.entries:
             return None
         pilot, limits = self.evidence.pilot, self.evidence.limits
         self._say("looking for the part of the range that fails")
@@ -98,13 +109,17 @@ class _Search:
 
     def _finished(self, contest: Contest, until: float) -> Candidate | None:
         contest.validate()
-        start, steps = self.fraction, self.options.steps
+        # Where probes were cheap, there are many of them, and fewer steps give more for the same work.
+        share = 0.6 * _pool_size(self.options.steps) / len(self.evidence.training)
+        start, steps = self.fraction, min(self.options.steps, ceil(self.options.steps * share))
 
-        def step_done(step: int) -> None:
-            self.fraction = self.goal_of_phase = start + (until - start) * step / steps
+        def at_step(step: int) -> None:
+            self.fraction = max(self.fraction, start + (until - start) * (step - 1) / steps)
+            self.goal_of_phase = start + (until - start) * step / steps
             self._say(f"refining at r = {contest.order}: step {step} of at most {steps}")
 
-        contest.refine(steps, step_done)
+        hopeless = contest.order < self.order and contest.best and contest.best.error > _REACH * contest.goal
+        contest.refine(0 if hopeless else steps, at_step)
         return contest.best
 
     def _smallest(self, best: Candidate) -> Candidate:
@@ -151,6 +166,8 @@ class _Search:
             f"Its worst error on {len(evidence.validation)} validation probes with {evidence.limits} is "
             f"{best.error:.1e}, as an estimate for that range, not a bound.",
         ]
+        if self.options.steps and not refinable(best.rom):
+            notes.append("It has too many entries to be refined.")
         warnings = [*rank_warning(order, best.rom.order), *weakening_warning(evidence.validation + evidence.training)]
         if evidence.limits != self.asked:
             warnings.append(
@@ -161,7 +178,7 @@ class _Search:
             notes.append(f"r = {order} is the smallest order found that meets the target {target:g}.")
         elif final and target is not None:
             warnings.append(f"No order up to {self.order} meets the target {target:g}. Raise r or the target.")
-        elif final and best.error > _POOR:
+        elif final and best.error > POOR:
             warnings.append(f"Even the best model is off by {best.error:.0%}. Raise the order, or narrow the range.")
         details = {
             "winner": best.method,
@@ -173,6 +190,10 @@ class _Search:
         }
         found = best.reduction
         return Reduction(found.rom, found.V, found.W, found.singular_values, tuple(notes), tuple(warnings), details)
+
+
+def _pool_size(steps: int) -> int:
+    return int(min(16 * steps, 50 * steps**0.5))
 
 
 def _text(value: object) -> str:

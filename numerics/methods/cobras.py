@@ -6,8 +6,8 @@ import numpy as np
 import param
 
 from numerics.cards import MethodCard
-from numerics.methods.balancing import balance
 from numerics.methods.definition import Method, Reduction, needs_regular_mass
+from numerics.methods.search.blocks import balance_blocks, splits
 from numerics.methods.search.covariances import Covariances, covariances, pooled
 from numerics.methods.search.ensemble import LARGEST, Ensemble
 from numerics.methods.search.probes import draw
@@ -29,6 +29,13 @@ class CobrasOptions(RangeOptions):
         label="Evenness",
         precedence=1,
         doc="At 0 the strong probes dominate, and at 1 each probe counts relative to the size of its output.",
+    )
+    slaved = param.Integer(
+        None,
+        bounds=(0, 300),
+        label="Slaved states",
+        precedence=1,
+        doc="How many reduced states stand for those that only H and N drive; automatic is the best on the probes.",
     )
 
 
@@ -53,14 +60,21 @@ def prepare(system: QBSystem, options: CobrasOptions) -> Stage:
 
 
 def finish(system: QBSystem, stage: Stage, order: int, options: CobrasOptions) -> Reduction:
-    note = f"Balanced along {len(stage.parts)} probes with {stage.limits}."
-    result = balance(system, *pooled(system, stage.parts, options.evenness), order, (note,), range=stage.limits)
-    assert isinstance(result.rom, QBSystem)
-    warnings = result.warnings + stage.warnings
-    # Nothing keeps the projection stable, so try it where that is cheap.
-    if result.rom.order <= LARGEST and not stage.training.respond(result.rom, 1e-5).worst < 1:
-        warnings += ("The reduced model fails for some of its own probes. Try another order or a narrower range.",)
-    return replace(result, warnings=warnings)
+    U, L = pooled(system, stage.parts, options.evenness)
+    sizes = splits(system, order) if options.slaved is None else [options.slaved]
+    if order > LARGEST:
+        result, error = balance_blocks(system, U, L, order, sizes[0]), 0.0
+    else:  # nothing keeps a projection stable, so try it while that is cheap
+        results = [balance_blocks(system, U, L, order, size) for size in sizes]
+        errors = [stage.training.respond(result.rom, 1e-7).worst for result in results]  # type: ignore[arg-type]
+        result, error = results[int(np.argmin(errors))], min(errors)
+    failure = "The reduced model fails for some of its own probes. Try another order, or a narrower range."
+    return replace(
+        result,
+        notes=(f"Balanced along {len(stage.parts)} probes with {stage.limits}.", *result.notes),
+        warnings=result.warnings + stage.warnings + (failure,) * (error >= 1),
+        details={"range": stage.limits},
+    )
 
 
 METHOD = Method(
@@ -75,6 +89,8 @@ METHOD = Method(
             r"Along each trajectory, integrate the adjoint $-E^T\dot\lambda=J(t)^T\lambda+y_x^T\xi(t)$ backwards, "
             r"with white noise $\xi$, and collect $\lambda$ in $L$.",
             r"Take the SVD $L^TEX=Z\Sigma Y^T$, and project on $V=XY_r\Sigma_r^{-1/2}$ and $W=LZ_r\Sigma_r^{-1/2}$.",
+            "States that only $H$ and $N$ drive, as a lifting adds them, are balanced in a block of their own "
+            "if that does better on the probes. This step is this project's addition.",
         ),
         needs="The matrices, an invertible $E$, and the size of the inputs. $A$ may be unstable, "
         r"and there is no $\gamma$ to choose.",
@@ -85,7 +101,7 @@ METHOD = Method(
     ),
     finish,
     prepare,
-    cheap=lambda options: ("evenness",),
+    cheap=lambda options: ("evenness", "slaved"),
     obstacle=needs_regular_mass,
     suggest=suggest,
 )

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from numerics.errors import InputError
-from numerics.methods.balancing import balance
 from numerics.methods.definition import Reduction
+from numerics.methods.search.blocks import balance_blocks, splits
 from numerics.methods.search.covariances import Covariances, pooled
 from numerics.methods.search.ranges import OperatingRange
 from numerics.progress import listening
 from numerics.systems.qb import QBSystem
 
 Recipe = tuple[str, Mapping[str, Any]]  # a method and its settings
-EVENNESS = (0.5, 0.0, 1.0, 1.5)
+EVENNESS = (0.5, 1.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class Candidate:
         assert isinstance(self.reduction.rom, QBSystem)
         return self.reduction.rom
 
-    def with_rom(self, rom: QBSystem, steps: int) -> "Candidate":
-        return replace(self, reduction=replace(self.reduction, rom=rom, V=None, W=None), steps=steps)
+    def with_rom(self, rom: QBSystem) -> "Candidate":
+        return replace(self, reduction=replace(self.reduction, rom=rom, V=None, W=None))
 
 
 def interpolating(limits: OperatingRange) -> list[Recipe]:
@@ -94,10 +94,12 @@ class Workshop:
     def along_probes(
         self, parts: Sequence[Covariances], order: int, evenness: Sequence[float] = EVENNESS
     ) -> Iterator[Candidate]:
+        sizes = splits(self.system, order)
         for value in evenness:
             factors = pooled(self.system, parts, value)
-            try:
-                result = balance(self.system, *factors, order)
-            except InputError:
-                continue
-            yield Candidate("cobras", {"probes": len(parts), "evenness": value}, result)
+            for slaved in sizes:
+                try:
+                    result = balance_blocks(self.system, *factors, order, slaved)
+                except InputError:
+                    continue
+                yield Candidate("cobras", {"evenness": value} | ({"slaved": slaved} if any(sizes) else {}), result)

@@ -9,10 +9,12 @@ import numpy as np
 from numerics.methods.search.candidates import Candidate, Recipe, Workshop, balancing, interpolating
 from numerics.methods.search.ensemble import Ensemble, tolerance_for
 from numerics.methods.search.evidence import Evidence
-from numerics.methods.search.refinement import descend
+from numerics.methods.search.refinement import descend, refinable
+from numerics.systems.qb import QBSystem
 
 EXACT = 2e-8  # below this, errors are those of the integration
-_FINALISTS = 5
+POOR = 0.1  # from this error on, a model is of no use
+_FINALISTS = 4
 _PATIENCE = 4  # steps without a gain in validation after which refinement ends
 
 
@@ -31,6 +33,10 @@ class Contest:
     @property
     def won(self) -> bool:
         return self.best is not None and self._rank(self.best) <= self.goal
+
+    @property
+    def serves(self) -> bool:
+        return self.best is not None and self.best.error < POOR
 
     def screen(self) -> None:
         """Try every recipe on the few probes of the pilot, the cheap ones first."""
@@ -52,13 +58,14 @@ class Contest:
             self.evidence.say(f"validating {entry.method} at r = {self.order}")
             self._offer(self._judged(entry, probes), self._rank)
 
-    def refine(self, steps: int, step_done: Callable[[int], None]) -> None:
+    def refine(self, steps: int, at_step: Callable[[int], None]) -> None:
         """Fit the winner to the training probes, and keep a step's model only if it validates better.
 
         If every entry diverged for some probe, the one that did best on the pilot gets its chance.
+        `at_step` hears the number of the step under way, several times each.
         """
         start = self.best or next((entry for entry in self.entries if np.isfinite(entry.error)), None)
-        if start is None or self.won or not steps:
+        if start is None or self.won or not steps or not refinable(start.rom):
             return
         ceiling, idle = np.inf if self.best is None else start.error, 0
         training, probes = self.evidence.training_probes(), self.evidence.validation_probes()
@@ -69,12 +76,21 @@ class Contest:
                 return 0.0
             return candidate.error * candidate.typical if candidate.error <= ceiling else np.inf
 
-        for step, rom in enumerate(islice(descend(start.rom, training, start.typical), steps), 1):
-            typical = (self.best or start).typical
-            idle = 0 if self._offer(self._judged(start.with_rom(rom, step), probes, typical), merit) else idle + 1
-            step_done(step)
+        latest, step = start, 1
+
+        def pulse() -> None:
+            at_step(step)
+
+        def sound(rom: QBSystem) -> bool:
+            nonlocal latest
+            latest = self._judged(start.with_rom(rom), probes, (self.best or start).typical)
+            return latest.error < np.inf or self.best is None
+
+        for _ in islice(descend(start.rom, training, start.typical, sound, pulse), steps):
+            idle = 0 if self._offer(replace(latest, steps=step), merit) else idle + 1
             if self.won or idle == _PATIENCE:
                 break
+            step += 1
 
     def _candidates(self) -> Iterator[Candidate]:
         evidence = self.evidence
@@ -92,7 +108,7 @@ class Contest:
     def _judged(self, candidate: Candidate, probes: Ensemble, expected: float = np.inf) -> Candidate:
         rtol = tolerance_for(min(expected, candidate.typical))
         response = probes.respond(candidate.rom, rtol)
-        while response.typical < 30 * rtol and tolerance_for(response.typical) < 0.5 * rtol:
+        while response.typical < 1000 * rtol and tolerance_for(response.typical) < 0.5 * rtol:
             rtol = tolerance_for(response.typical)  # what was measured may be the integrator's error
             response = probes.respond(candidate.rom, rtol)
         return replace(candidate, error=response.worst, typical=response.typical)

@@ -3,18 +3,17 @@
 The copies form one block-diagonal system, so the cost of each call into Python is shared among all probes.
 """
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import ode
 
 from numerics.arrays import Array, dense
 from numerics.methods.search.mesh import Mesh
 from numerics.methods.search.probes import Probe
 from numerics.methods.search.runs import Run
-from numerics.progress import listening
-from numerics.solvers.fields import Field
-from numerics.solvers.stepping import Limits, integrate
 from numerics.systems.qb import QBSystem
 
 LARGEST = 48  # beyond this order, copies side by side cost more than separate runs
@@ -45,7 +44,7 @@ class Response:
 
 def tolerance_for(error: float) -> float:
     """An integration tolerance under which errors of this size can be told apart."""
-    return float(np.clip(2e-3 * error, 1e-10, 1e-6))
+    return float(np.clip(1e-4 * error, 1e-11, 1e-7))
 
 
 def packed(rom: QBSystem) -> Array:
@@ -76,10 +75,10 @@ class Ensemble:
     def subset(self, wanted: Array) -> "Ensemble":
         return Ensemble([run for run, keep in zip(self.runs, wanted, strict=True) if keep], self.mesh)
 
-    def respond(self, rom: QBSystem, rtol: float = 1e-8, patience: int | None = None, blame: int = 0) -> Response:
+    def respond(self, rom: QBSystem, rtol: float = 1e-9, patience: int | None = None, blame: int = 0) -> Response:
         """Simulate a model with E = I, for at most `patience` evaluations of the right-hand side per batch.
 
-        Up to `blame` failures are traced to their probes. The next ends the work, and all that is left counts as failed.
+        Up to `blame` failures are traced to their probes. The next one ends the work, and the rest count as failed.
         """
         X, most = np.full((*self.U.shape[:2], rom.order), np.nan), 0
         waiting = list(self._batches())
@@ -95,9 +94,13 @@ class Ensemble:
                 waiting[:0] = np.array_split(batch, min(4, len(batch)))
             else:
                 blame -= 1
-        Y = rom.output(X.reshape(-1, rom.order).T, self.U.reshape(-1, rom.inputs).T).T.reshape(self.Y.shape)
+        return self.compare(rom, X, most)
+
+    def compare(self, rom: QBSystem, X: Array, evaluations: int = 0, offset: Array | float = 0.0) -> Response:
+        """The response with the given states, and `offset` added to the outputs."""
+        Y = rom.output(X.reshape(-1, rom.order).T, self.U.reshape(-1, rom.inputs).T).T.reshape(self.Y.shape) + offset
         errors = abs(Y - self.Y).sum(axis=2) @ self.mesh.weights / self.sizes
-        return Response(X, Y, np.where(np.isnan(errors), np.inf, errors), most)
+        return Response(X, Y, np.where(np.isnan(errors), np.inf, errors), evaluations)
 
     def _batches(self) -> Iterator[Array]:
         """Probes of like strength take like steps. The strong ones come first, as they are the ones that fail."""
@@ -130,15 +133,13 @@ def _side_by_side(
             now = time
             u[:] = np.vecdot(conjugates, np.exp(rates * time)).real
 
-    def rhs(state: Array, time: float) -> Array:
+    def rhs(time: float, state: Array) -> Array:
         nonlocal evaluations
         evaluations += 1
-        if evaluations > patience:
-            return np.full(count * r, np.nan)
         load(state, time)
         return (factors.dot(whole).reshape(count, r, -1) @ column).ravel()
 
-    def jacobian(state: Array, time: float) -> Array:
+    def jacobian(time: float, state: Array) -> Array:
         load(state, time)
         band = np.zeros((2 * r - 1, count * r))
         band.ravel()[places] = factors.dot(slopes)
@@ -150,7 +151,16 @@ def _side_by_side(
     if rom.M and (gain := max(abs(M).max() for M in rom.M)):
         usual = np.minimum(usual, np.sqrt(sizes / gain))
     usual[np.isinf(usual)] = 1
-    limits = Limits(rtol, np.repeat(rtol * usual, r), 1e9 * usual.max(), np.inf)  # type: ignore[arg-type]
-    with listening(None), np.errstate(all="ignore"):
-        X, failure = integrate(Field(rhs, jacobian, width=r - 1), count * r, t, t[:0], limits)
-    return None if failure else X.reshape(count, r, len(t)).transpose(0, 2, 1), evaluations
+    # BDF throughout: LSODA stays with its explicit formulas on mildly stiff models, for four times the work.
+    solver = ode(rhs, jacobian).set_integrator(
+        "vode", method="bdf", rtol=rtol, atol=np.repeat(rtol * usual, r), lband=r - 1, uband=r - 1, nsteps=patience // 4
+    )
+    solver.set_initial_value(np.zeros(count * r))
+    X, bound = np.empty((len(t), count * r)), 1e9 * usual.max()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # a failure is an answer here
+        for k, time in enumerate(t):
+            X[k] = solver.integrate(time)
+            if not (solver.successful() and evaluations <= patience and abs(X[k]).max() < bound):
+                return None, evaluations
+    return X.reshape(len(t), count, r).transpose(1, 0, 2), evaluations

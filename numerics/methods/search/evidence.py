@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from numerics.errors import ReductionError
 from numerics.methods.search.candidates import Workshop
 from numerics.methods.search.covariances import Covariances, covariances
 from numerics.methods.search.ensemble import LARGEST, Ensemble
@@ -28,11 +29,13 @@ class Evidence:
         probes = draw(limits, PILOT, (seed, VALIDATION))
         self.mesh = mesh_for(system, limits, probes[0])
         self.validation = self._simulated(probes, "validation")
+        if not any(run.y.any() for run in self.validation):
+            raise ReductionError("The output stays zero for every probe: check B and C.")
         self.pilot = Ensemble(self.validation, self.mesh)
         self.training: list[Run] = []
         self.parts: list[Covariances] = []
         self.stand_in: QBSystem | None = None
-        self.stand_in_error, self._tolerance = np.inf, 1e-9
+        self.stand_in_error, self._tolerance, self._costly = np.inf, 1e-9, False
 
     def training_probes(self) -> Ensemble:
         return Ensemble(self.training, self.mesh)
@@ -55,26 +58,31 @@ class Evidence:
 
         It is judged on the validation probes, and must be far more accurate than `error`.
         """
-        self._tolerance = float(np.clip(1e-4 * error, 1e-9, 1e-6))
+        self._tolerance = float(np.clip(1e-5 * error, 1e-10, 1e-7))
         if self.system.order <= LARGEST // 2:
             self.stand_in, self.stand_in_error = self.system.explicit(), 0.0
             return
         for size in (size for size in (26, 32, 40, LARGEST) if size > order):
             self.say(f"trying a stand-in of order {size}")
             for candidate in workshop.along_probes(self.parts, size, (0.5,)):
-                found = self.pilot.respond(candidate.rom, self._tolerance).worst
-                if found < min(self.stand_in_error, error / _LEAST_MARGIN):
-                    self.stand_in, self.stand_in_error = candidate.rom, found
-            if self.stand_in_error < max(error / _MARGIN, 3e-8):
-                return
+                found = self.pilot.respond(candidate.rom, self._tolerance)
+                if found.worst < min(self.stand_in_error, error / _LEAST_MARGIN):
+                    self.stand_in, self.stand_in_error = candidate.rom, found.worst
+                    self._costly = found.evaluations > self.mesh.patience // 9
+                if self.stand_in_error < max(error / _MARGIN, 3e-8):
+                    return
 
     def extend(self, training: int, validation: int) -> None:
-        """Answer this many further probes; a quarter as many if it takes the full model."""
+        """Answer up to this many further probes: fewer for a stiff stand-in, and far fewer without one."""
         if self.stand_in is None:
-            training, validation = training // 4, validation // 4
+            training, validation = training // 6, validation // 3
+        elif self._costly:
+            training //= 2
         more = draw(self.limits, PILOT + validation, (self.seed, VALIDATION))[PILOT:]
         self.validation += self._answered(more, "validation")
-        self.training += self._answered(draw(self.limits, training, (self.seed, POOL)), "training")
+        pool = self._answered(draw(self.limits, training, (self.seed, POOL), strong=True), "training")
+        # The runs that gave the snapshots were integrated more loosely than a fit may need.
+        self.training = pool if len(pool) >= 4 * len(self.training) else self.training + pool
 
     def _answered(self, probes: Sequence[Probe], purpose: str) -> list[Run]:
         if self.stand_in is None:

@@ -8,6 +8,9 @@ import numpy as np
 from numerics.arrays import Array
 
 RADAU_NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
+_POWERS = np.arange(1, 4)
+# RADAU[i, j] is the integral of the j-th Lagrange polynomial from 0 to node i.
+RADAU = (RADAU_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(RADAU_NODES[:, None] ** (_POWERS - 1))
 _GRADING, _GRADED = 1.6, 14
 
 
@@ -40,5 +43,4 @@ class Mesh:
     @cached_property
     def weights(self) -> Array:
         """Of the mean over time, for values at `times`."""
-        rule = np.array([16 - 6**0.5, 16 + 6**0.5, 4]) / 36
-        return np.outer(self.lengths, rule).ravel() / self.edges[-1]
+        return np.outer(self.lengths, RADAU[-1]).ravel() / self.edges[-1]

@@ -42,14 +42,15 @@ def _term(weight: complex, rate: complex) -> str:
     return f"{abs(weight)!r}*cos({rate.imag!r}*t + ({float(np.angle(weight))!r})){envelope}"
 
 
-def draw(limits: OperatingRange, count: int, seed: Sequence[int]) -> list[Probe]:
+def draw(limits: OperatingRange, count: int, seed: Sequence[int], strong: bool = False) -> list[Probe]:
     """Offsets with up to three tones, some of them fading, from the whole range down to a fiftieth of it.
 
     Levels and kinds are dealt out evenly rather than drawn, so that the first few probes already span the range.
+    With `strong`, nearly half of them reach its limits, where the nonlinearity is hardest to learn.
     """
     rng, probes = np.random.default_rng(seed), []
     for i in range(count):
-        level = SMALLEST ** _depth(i)
+        level = SMALLEST ** _depth(i, strong)
         channels = [
             _channel(rng, limits, k, level, i if k == 0 or i < 2 else int(rng.integers(12)))
             for k in range(len(limits.lowest))
@@ -58,9 +59,12 @@ def draw(limits: OperatingRange, count: int, seed: Sequence[int]) -> list[Probe]
     return probes
 
 
-def _depth(i: int) -> float:
-    """From 0 (the whole range) to 1 (the weakest); denser at the strong end, where models fail."""
-    return (0.0, 0.0, 0.0, 1.0)[i] if i < 4 else max(0.0, 1.15 * (i * _GOLDEN % 1) - 0.15)
+def _depth(i: int, strong: bool) -> float:
+    """From 0 (the whole range) to 1 (the weakest)."""
+    if i < 4:
+        return float(i == 3)
+    at_limit, power = (0.4, 2) if strong else (0.13, 1)
+    return (max(0.0, i * _GOLDEN % 1 - at_limit) / (1 - at_limit)) ** power
 
 
 def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: float, kind: int) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ A step δ minimises ‖e + Jδ‖² + μ δᵀDδ, where e holds the relative ou
 hardly show in the output change without limit, and the model then diverges for all but tiny steps.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
@@ -13,17 +13,17 @@ import numpy as np
 import scipy.linalg as la
 
 from numerics.arrays import Array
-from numerics.methods.search.ensemble import Ensemble, Response, tolerance_for
+from numerics.methods.search.collocation import collocate
+from numerics.methods.search.ensemble import LARGEST, Ensemble, Response, tolerance_for
 from numerics.methods.search.sensitivities import Terms, sensitivities
 from numerics.systems.qb import QBSystem
 
-MOST_ENTRIES = 3000  # a step costs the square of this per output sample
-_SAMPLES, _STATE_SAMPLES = 6, 2  # per free entry
-_TRIALS, _CORRECTIONS, _RETRY = 4, 2, 3
-_FLOOR = 1e-4  # of D's diagonal: it holds back changes that cancel on the probes, but would not on other inputs
-_POWER = 0.5
-_FIRST = 1e3
-_LOG = 0
+_MOST_ENTRIES = 3000  # a step costs the square of this per output sample
+_SAMPLES, _STATE_SAMPLES = 8, 2  # per free entry
+_TRIALS, _CORRECTIONS = 4, 3
+_RECALIBRATE, _RETRY = 12, 3  # steps between calibrations, without and with probes set aside
+_FLOOR = 5e-5  # of D's diagonal: it holds back changes that cancel on the probes, but would not on other inputs
+_FIRST, _MOST_FIRST = 1e3, 0.3  # the first μ is _FIRST·‖e‖²: removing the error is worth moving the states by 3 %
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,42 +46,84 @@ class _Fit:
         return ((response.Y - self.training.Y)[:, 2::3] * self.weights[:, :, None])[self.weights > 0].ravel()
 
 
-def descend(rom: QBSystem, probes: Ensemble, error: float) -> Iterator[QBSystem]:
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    rom: QBSystem
+    response: Response
+    gain: float  # as a part of the predicted fall of ‖e‖²
+    corrections: int
+
+
+def refinable(rom: QBSystem) -> bool:
+    return rom.order <= LARGEST and Terms.of(rom, _MOST_ENTRIES).count(rom) <= _MOST_ENTRIES
+
+
+def descend(
+    rom: QBSystem, probes: Ensemble, error: float, sound: Callable[[QBSystem], bool], pulse: Callable[[], None]
+) -> Iterator[QBSystem]:
     """Ever better fits to the probes, until no step helps. `error` is the typical error at the start.
 
-    Probes for which the model diverges have no residual. They are set aside, and tried again every few steps.
+    Probes for which the model diverges have no residual. They are set aside, and tried again at the next calibration.
+    A step to a model that is not `sound` is taken back and shortened. `pulse` is called between the long parts.
     """
-    terms, damping, rtol = Terms.of(rom, MOST_ENTRIES), 0.0, np.inf
+    terms, damping, rom = Terms.of(rom, _MOST_ENTRIES), 0.0, _whitened(rom, probes)
     training = probes
     for step in count():
-        if tolerance_for(error) < 0.2 * rtol or (len(training) < len(probes) and step % _RETRY == 0):
-            rtol = tolerance_for(error / 3)  # it is about to fall
-            now = probes.respond(rom, rtol, blame=len(probes) // 8 + 1)
-            alive = np.isfinite(now.errors)
-            if not now.errors[alive].any():
+        if step % _RECALIBRATE == 0 or (step % _RETRY == 0 and len(training) < len(probes)):
+            if (calibrated := _calibrated(rom, probes, error)) is None:
                 return
-            training = probes.subset(alive)
-            now = Response(now.X[alive], now.Y[alive], now.errors[alive], now.evaluations)
-        fit = _linearised(rom, terms, training, now)
-        damping = damping or _FIRST * float(np.sum(fit.residual(now) ** 2))
+            training, offset, now = calibrated
+        pulse()
+        fit = _linearised(rom, terms, training, now, step)
+        damping = damping or min(_FIRST * float(np.sum(fit.residual(now) ** 2)), _MOST_FIRST)
         for _ in range(_TRIALS):
-            gain, trial, then = _attempt(fit, now, damping, rtol)
-            damping *= 0.2 if gain > 0.7 else 0.6 if gain > 0.4 else 2 if gain > 0 else 10
-            if gain > 0:
+            pulse()
+            trial = _attempt(fit, now, offset, damping)
+            if trial.gain > 0 and sound(trial.rom):
+                damping *= 2 if trial.gain < 0.3 else (0.1, 0.3, 0.7, 1)[trial.corrections]
                 break
+            damping *= 10
         else:
             return
-        rom, now, error = trial, then, then.typical
+        rom, now, error = trial.rom, trial.response, trial.response.typical
         yield rom
 
 
-def _attempt(fit: _Fit, now: Response, damping: float, rtol: float) -> tuple[float, QBSystem, Response]:
-    """One damped step: its gain as a part of the predicted gain, the new model, and its response.
+def _calibrated(rom: QBSystem, probes: Ensemble, error: float) -> tuple[Ensemble, Array, Response] | None:
+    """The probes that the model survives, the error of the fixed mesh in its outputs, and its response.
+
+    That error hardly changes with a step, so trial models need only be solved on the mesh.
+    """
+    exact = probes.respond(rom, 10 * tolerance_for(error / 5), blame=len(probes) // 8 + 1)
+    X = collocate(rom, probes.mesh, probes.U, exact.X)
+    alive = np.isfinite(X).all(axis=(1, 2)) & np.isfinite(exact.errors)
+    if not exact.errors[alive].any():
+        return None
+    training = probes.subset(alive)
+    offset = exact.Y[alive] - training.compare(rom, X[alive]).Y
+    return training, offset, training.compare(rom, X[alive], offset=offset)
+
+
+def _whitened(rom: QBSystem, probes: Ensemble) -> QBSystem:
+    """The same model in coordinates in which the states are uncorrelated and of like size."""
+    some = probes.subset(np.arange(len(probes)) < 12)
+    response = some.respond(rom, 1e-8, blame=len(some))
+    X = response.X[np.isfinite(response.errors)]
+    if not X.any():
+        return rom
+    whitening = _state_scales(X, probes.mesh.weights)[1]
+    # An SVD leaves the sign of each state open, and the random mixtures in D would tell the difference.
+    whitening *= np.where(whitening @ X.sum(axis=(0, 1)) < 0, -1, 1)[:, None]
+    return rom.project_explicit(np.linalg.inv(whitening), whitening.T)[0]
+
+
+def _attempt(fit: _Fit, now: Response, offset: Array, damping: float) -> _Trial:
+    """One damped step.
 
     The valley of good models is narrow and curved, so a straight step climbs its side. Solving again
     with the residual found there leads back down, for the price of a simulation.
     """
-    best = -np.inf, fit.rom, now
+    best = _Trial(fit.rom, now, -np.inf, 0)
     try:
         factors = la.cho_factor(fit.gram + damping * fit.D, overwrite_a=True)
     except (la.LinAlgError, ValueError):  # indefinite by rounding, or overflown
@@ -89,32 +131,29 @@ def _attempt(fit: _Fit, now: Response, damping: float, rtol: float) -> tuple[flo
     e = fit.residual(now)
     change, loss = -la.cho_solve(factors, e @ fit.J), e @ e
     predicted = loss - np.sum((e + fit.J @ change) ** 2)
-    for _ in range(1 + _CORRECTIONS):
+    for corrections in range(1 + _CORRECTIONS):
         rom = fit.terms.changed(fit.rom, fit.scale * change)
-        then = fit.training.respond(rom, rtol, 2 * now.evaluations + 1000)
+        X = collocate(rom, fit.training.mesh, fit.training.U, best.response.X)
+        then = fit.training.compare(rom, X, offset=offset)
         e = fit.residual(then)
         gain = float((loss - e @ e) / predicted)
-        if _LOG:
-            print(
-                f"    gain {gain:.2f} mu {damping:.0e} n {len(fit.training)} ev {then.evaluations} {then.worst:.1e} {then.typical:.1e}"
-            )
-        if not gain > best[0]:  # also if it diverged
+        if not gain > best.gain:  # also if it diverged
             break
-        best = gain, rom, then
-        if gain > 0.5:
+        best = _Trial(rom, then, gain, corrections)
+        if gain > 0.5 or 1 - gain > 15.0 ** (_CORRECTIONS - corrections):  # each correction wins a factor of ten or so
             break
         change = change - la.cho_solve(factors, e @ fit.J + damping * (fit.D @ change))
     return best
 
 
-def _linearised(rom: QBSystem, terms: Terms, training: Ensemble, response: Response) -> _Fit:
+def _linearised(rom: QBSystem, terms: Terms, training: Ensemble, response: Response, step: int) -> _Fit:
     mesh, X, size = training.mesh, response.X, terms.count(rom)
     # Dividing by the root of each probe's error turns the sum of squares into a sum of errors.
-    by_probe = np.maximum(response.errors / response.worst, 1e-3) ** -_POWER
+    by_probe = np.maximum(response.errors / response.worst, 1e-3) ** -0.5
     by_probe /= np.linalg.norm(by_probe) * training.sizes
-    weights = by_probe[:, None] * _thinned(training, max(_SAMPLES * size, 4000) / rom.outputs)
+    weights = by_probe[:, None] * _thinned(training, np.clip(_SAMPLES * size, 4000, 12_000) / rom.outputs, step)
     # One random combination of the states at some of the times is enough for a metric.
-    shares = _thinned(training, max(_STATE_SAMPLES * size, 1000)) / np.sqrt(len(X) * rom.order)
+    shares = _thinned(training, max(_STATE_SAMPLES * size, 1000), step) / np.sqrt(len(X) * rom.order)
     reach, whitening = _state_scales(X, mesh.weights)
 
     rng, rows, moves = np.random.default_rng(0), [], []
@@ -133,11 +172,14 @@ def _linearised(rom: QBSystem, terms: Terms, training: Ensemble, response: Respo
     return _Fit(rom, terms, training, weights, J, scale * gram * scale[:, None], D, scale)
 
 
-def _thinned(training: Ensemble, samples: float) -> Array:
-    """Roots of the weights (probes, steps) of a mean over time that uses about this many samples in all."""
+def _thinned(training: Ensemble, samples: float, turn: int) -> Array:
+    """Roots of the weights (probes, steps) of a mean over time that uses about this many samples in all.
+
+    The choice moves on with `turn`, so that no gap between samples goes unseen for long.
+    """
     lengths = training.mesh.lengths
     stride = int(np.clip(round(len(training) * len(lengths) / samples), 1, len(lengths)))
-    kept = (np.arange(len(training))[:, None] + np.arange(len(lengths))) % stride == 0
+    kept = (np.arange(len(training))[:, None] + np.arange(len(lengths)) + turn) % stride == 0
     return kept * np.sqrt(stride * lengths / lengths.sum())
 
 

@@ -14,7 +14,7 @@ from numerics.progress import listening
 from numerics.simulation import simulate
 from numerics.systems.qb import QBSystem
 
-RTOL = 1e-9
+RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
 TRAINING, VALIDATION, POOL, NOISE = range(4)  # independent random streams
 _MOST_STEPS, _RESOLVED = 5000, 5e-3
 
@@ -52,9 +52,9 @@ def mesh_for(system: QBSystem, limits: OperatingRange, probe: Probe) -> Mesh:
     return mesh
 
 
-def run(system: QBSystem, probe: Probe, mesh: Mesh, states: bool = False, rtol: float = RTOL) -> Run:
+def run(system: QBSystem, probe: Probe, mesh: Mesh, states: bool = False, rtol: float | None = None) -> Run:
     """Simulate the probe. Where the full model itself diverges, halve the probe until it does not."""
-    weakened = False
+    rtol, weakened = rtol or (SNAPSHOT_RTOL if states else RTOL), False
     while True:
         with listening(None):
             result = simulate(system, probe.formulas(), mesh.times, states=states, rtol=rtol)

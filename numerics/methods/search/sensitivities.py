@@ -5,13 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.methods.search.collocation import stage_matrices
 from numerics.methods.search.ensemble import packed
-from numerics.methods.search.mesh import RADAU_NODES, Mesh
+from numerics.methods.search.mesh import RADAU, Mesh
 from numerics.systems.qb import QBSystem
-
-_POWERS = np.arange(1, 4)
-# Collocation: _RADAU[i, j] is the integral of the j-th Lagrange polynomial from 0 to node i.
-_RADAU = (RADAU_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(RADAU_NODES[:, None] ** (_POWERS - 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +58,15 @@ def sensitivities(rom: QBSystem, terms: Terms, mesh: Mesh, X: Array, U: Array) -
 
     X (times, r) and U (times, inputs) are one run on the mesh.
 
-    S = ∂x/∂θ obeys S' = J(t) S + I ⊗ φ(t)ᵀ, where φ holds the values of the terms. The Radau IIA rule (order 5,
-    L-stable) turns that into S₊ = Φ S + Σ_j Ψ_j ⊗ φ_jᵀ, with one system of size 3r per step for Φ and the Ψ_j.
+    S = ∂x/∂θ obeys S' = J(t) S + I ⊗ φ(t)ᵀ, where φ holds the values of the terms. The Radau IIA rule
+    turns that into S₊ = Φ S + Σ_j Ψ_j ⊗ φ_jᵀ, with one system of size 3r per step for Φ and the Ψ_j.
     """
     r, p, steps, h = rom.order, rom.outputs, len(mesh.lengths), mesh.lengths[:, None, None]
     z = np.c_[X, U, np.ones(len(X))]
     J = (z @ (2 * packed(rom)[:, :r].reshape(r * r, -1).T)).reshape(steps, 3, r, r)
-    # The transposed stage system: only the last block row of its inverse is needed.
-    system = (J.transpose(0, 1, 3, 2)[:, :, :, None] * -_RADAU.T[:, None, :, None]).reshape(steps, 3 * r, 3 * r) * h
-    system += np.eye(3 * r)
+    system = stage_matrices(J, h).transpose(0, 2, 1)  # only the last block row of the inverse is needed
     Z = np.linalg.solve(system, np.eye(3 * r)[:, 2 * r :]).reshape(steps, 3, r, r).transpose(0, 3, 2, 1)
-    Phi, Psi = Z.sum(axis=3), Z.reshape(steps, r * r, 3) @ _RADAU * h
+    Phi, Psi = Z.sum(axis=3), Z.reshape(steps, r * r, 3) @ RADAU * h
     values = (z[:, terms.dynamics[0]] * z[:, terms.dynamics[1]]).reshape(steps, 3, -1)
     S = (Psi @ values).reshape(steps, r, -1)
     for k in range(1, steps):

@@ -1,0 +1,90 @@
+"""The parts of the refinement, against the ordinary integrator and finite differences."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import numerics as nm
+from numerics.methods.search.collocation import collocate
+from numerics.methods.search.ensemble import Ensemble
+from numerics.methods.search.mesh import Mesh
+from numerics.methods.search.probes import Probe, draw
+from numerics.methods.search.ranges import OperatingRange
+from numerics.methods.search.refinement import descend
+from numerics.methods.search.runs import Run, run
+from numerics.methods.search.sensitivities import Terms, sensitivities
+
+MESH = Mesh.of(5, 50)
+
+
+def model(terms="HNM"):
+    rng = np.random.default_rng(1)
+    A = np.diag([-1.0, -2, -30]) + 0.3 * rng.normal(size=(3, 3))
+    shapes = {"H": (3, 3, 3), "N": (2, 3, 3), "M": (2, 3, 3)}
+    rest = {name: 0.1 * rng.normal(size=shapes[name]) for name in terms}
+    return nm.QBSystem(A, rng.normal(size=(3, 2)), rng.normal(size=(2, 3)), D=np.eye(2), **rest)
+
+
+def probed(system, count):
+    probes = draw(OperatingRange((-1, -1), (1, 1), 5, 4), count, (0,))
+    return Ensemble([run(system, probe, MESH) for probe in probes], MESH)
+
+
+@pytest.mark.parametrize("terms", ["", "N", "HNM"])
+def test_copies_side_by_side_match_separate_simulations(terms):
+    assert probed(model(terms), 5).respond(model(terms), 1e-11).worst < 2e-8
+
+
+def test_a_divergence_is_traced_to_its_probe():
+    explosive = nm.QBSystem([[-1]], [1], [1], H=[[1]])  # diverges beyond u = 1/4
+    constants = [Probe(np.array([[u + 0j]]), np.zeros((1, 1), complex), 1) for u in (0.1, -1, 2, 0.2, -3)]
+    probes = Ensemble([Run(probe, np.ones((1, len(MESH.times))), None) for probe in constants], MESH)
+    assert np.isinf(probes.respond(explosive, blame=1).errors).tolist() == [False, False, True, False, False]
+    assert probes.respond(explosive).worst == np.inf
+    guess = np.ones((5, len(MESH.times), 1))
+    assert np.isnan(collocate(explosive, MESH, probes.U, guess)).any(axis=(1, 2)).tolist() == [0, 0, 1, 0, 0]
+
+
+def test_collocation_has_order_five():
+    rom = model().replace(A=model().A + np.diag([0, 0, 27]))
+    probe, errors = draw(OperatingRange((-1, -1), (1, 1), 5, 4), 3, (0,))[2], []
+    for steps in (20, 40):
+        mesh = Mesh(np.linspace(0, 5, steps + 1))
+        exact = nm.simulate(rom, probe.formulas(), mesh.times, states=True, rtol=1e-12).x.T
+        X = collocate(rom, mesh, probe(mesh.times).T[None], 0.9 * exact[None])[0]
+        errors.append(abs(X - exact)[2::3].max())
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(5, abs=0.3)
+
+
+@pytest.mark.parametrize("terms", ["", "N", "HNM"])
+def test_sensitivities_match_finite_differences(terms):
+    rom = model(terms)
+    free, probes = Terms.of(rom, 1000), probed(rom, 1)
+    dy, _ = sensitivities(rom, free, MESH, probes.respond(rom).X[0], probes.U[0])
+    for direction in np.random.default_rng(0).normal(size=(3, free.count(rom))):
+        u = probes.runs[0].probe.formulas()
+        plus, minus = (
+            nm.simulate(free.changed(rom, h * direction), u, MESH.edges[1:], rtol=1e-12).y for h in (1e-5, -1e-5)
+        )
+        assert nm.relative_error((plus - minus) / 2e-5, (dy @ direction).T) < 1e-4
+
+
+def test_terms_keep_the_class_and_the_limit():
+    for terms in ("", "N", "M", "HN"):
+        rom = model(terms)
+        free = Terms.of(rom, 1000)
+        assert free.changed(rom, np.ones(free.count(rom))).kind == rom.kind
+    assert 37 < Terms.of(model("HN"), 40).count(model("HN")) <= 40
+
+
+def test_descent_recovers_a_disturbed_model():
+    truth = model()
+    free, probes = Terms.of(truth, 1000), probed(truth, 12)
+    start = free.changed(truth, 0.01 * np.random.default_rng(0).normal(size=free.count(truth)))
+    *_, last = islice(descend(start, probes, 1e-4, lambda rom: True, lambda: None), 10)
+    t, u = np.linspace(0, 5, 101), ["0.8*sin(3t)", "exp(-t)"]
+    before, after = (nm.relative_error(nm.simulate(truth, u, t).y, nm.simulate(rom, u, t).y) for rom in (start, last))
+    assert before > 1e-3
+    assert after < 1e-6
+    assert not list(descend(start, probes, 1e-2, lambda rom: False, lambda: None))

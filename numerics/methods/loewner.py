@@ -121,10 +121,20 @@ def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
         E, A = O.T @ source.pencil.mass(R), O.T @ (source.A @ R)
     if not E.any():
         raise ReductionError("Every sample is zero or constant: check B and C.")
-    rows, columns = _scales(E)
+    if letters or source.inputs * source.outputs > 1:
+        rows, columns = _scales(E)
+        left_size, right_size = np.ones((2, k))
+    else:
+        # These are the weights of a quadrature rule in log ω, with which 𝕃 tends to the Hankel matrix of
+        # balanced truncation. 𝕃s is brought to the same units, or the highest frequencies would rule the SVD.
+        # With ladders or several channels, each sample stands for only part of the system, and they do not help.
+        left_size, right_size = (
+            np.tile(np.maximum(abs(s[:, 0]), 1e-9 * abs(points).max()), 2) for s in (ladders.left, ladders.right)
+        )
+        rows, columns = np.sqrt(left_size), np.sqrt(right_size)
     E, A = (rows[:, None] * X * columns for X in (E, A))
-    Y, s, _ = svd(np.hstack([E, A]))
-    _, other, Xt = svd(np.vstack([E, A]))
+    Y, s, _ = svd(np.hstack([E, A / right_size]))
+    _, other, Xt = svd(np.vstack([E, A / left_size[:, None]]))
     rank = min(
         numerical_rank(s, _NOISE), numerical_rank(other, _NOISE), source.order if isinstance(source, QBSystem) else k
     )

@@ -71,8 +71,8 @@ class Desk:
         if self._due <= time.monotonic():
             self._due = time.monotonic() + _PATIENCE
         self.results = self.comparison.start(self.computed(self.study))
-        self.announce()
         self.started()
+        self.announce()
         self.tick()
 
     def attempt(self, edit: Callable[[Study], Study]) -> None:

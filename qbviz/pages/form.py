@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import panel as pn
 import param
 from panel.custom import JSComponent
 
@@ -146,6 +147,10 @@ class Form(JSComponent):
         return fields
 
     def _handle_msg(self, message: Mapping[str, Any]) -> None:
+        with pn.io.hold():  # all that an edit changes reaches the browser as one message
+            self._edited(message)
+
+    def _edited(self, message: Mapping[str, Any]) -> None:
         control, value = self._shown.get(message["id"]), str(message["value"])
         if control is None or control.write is None or control.disabled:
             return

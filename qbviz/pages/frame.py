@@ -1,13 +1,15 @@
 """What every page has around it: the header, the theme and the projector switch."""
 
+import base64
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 from urllib.parse import quote
 
 import panel as pn
 
-from qbviz.assets import asset
+from qbviz.assets import ASSETS, asset
 from qbviz.pages.form import Control, Form
 from qbviz.pages.visit import PROJECTOR_ZOOM, Visit
 
@@ -15,6 +17,18 @@ PAGES = ("explore", "sweep", "learn")
 _LOGO = f"data:image/svg+xml,{quote(asset('logo.svg'))}"
 
 pn.extension("katex")
+
+
+@cache
+def _math_fonts() -> str:
+    """Panel ships KaTeX without its fonts, so the page carries them."""
+    rules = []
+    for path in sorted((ASSETS / "fonts").glob("*.woff2")):
+        family, shape = path.stem.split("-")
+        kind = {"Bold": "font-weight: bold;", "Italic": "font-style: italic;"}.get(shape, "")
+        data = base64.b64encode(path.read_bytes()).decode()
+        rules.append(f"@font-face {{ font-family: {family}; {kind} src: url(data:font/woff2;base64,{data}); }}")
+    return "\n".join(rules)
 
 
 def header(
@@ -62,6 +76,7 @@ def header(
 def frame(visit: Visit, top: Form, main: list[Any], sidebar: Form | None = None) -> pn.Template:
     page = pn.Template(asset("page.html"))
     page.add_variable("logo", _LOGO)
+    page.add_variable("math_fonts", _math_fonts())
     page.add_variable("has_sidebar", sidebar is not None)
     page.add_panel("header", pn.Row(top, visit.bridge, sizing_mode="stretch_width"))
     page.add_panel("main", pn.Column(*main, sizing_mode="stretch_both", styles={"min-height": "0"}))

@@ -15,7 +15,7 @@ from qbviz.study.experiments import experiments
 from qbviz.study.formats import from_fields, to_query
 from qbviz.study.study import Study
 from qbviz.study.sweep import VARIABLES, Point, Range, Sweep, SweepResults, parse_range
-from qbviz.views.board import figure_grid, figure_pane
+from qbviz.views.board import figure_grid, figure_pane, fill_last_row
 from qbviz.views.published import notes
 from qbviz.views.spreadsheets import records_csv
 from qbviz.views.sweep_plots import sweep_figures
@@ -161,6 +161,7 @@ class SweepPage(Desk):
                 self._plots.objects = [
                     figure_pane(figure) for figure in sweep_figures(results, self._picked, self.visit.look)
                 ]
+                fill_last_row(self._plots.objects, len(self._plots))
                 self._next_redraw = time.monotonic() + max(_REDRAW, 5 * (time.monotonic() - now))
 
     def _picked(self, point: Point) -> None:

@@ -67,7 +67,11 @@ class Visit:
             self._loop: asyncio.AbstractEventLoop | None = asyncio.get_running_loop()
         except RuntimeError:
             self._loop = None
+        self._early: list[Callable[[], None]] | None = None
         if self._document and self._loop:
+            # Panel drops changes made while the browser is still loading the page, so they wait.
+            self._early = []
+            pn.state.onload(lambda: self._loop and self._loop.call_soon_threadsafe(self._loaded))
             pn.state.on_session_destroyed(lambda _context: self.close())
             self._loop.call_later(_CHECK_EVERY, self._check_connection)
 
@@ -83,6 +87,11 @@ class Visit:
         batch = Batch(self.services.engine, self.visitor, priority, changed)
         self.closers.append(lambda: batch.want(()))
         return batch
+
+    def _loaded(self) -> None:
+        waiting, self._early = self._early or [], None
+        for enter in waiting:
+            enter()
 
     def _check_connection(self) -> None:
         """Bokeh keeps a closed tab's session for many seconds, and its jobs would go on that long."""
@@ -117,7 +126,9 @@ class Visit:
                 callback()
 
         def enter() -> None:
-            if self._document is None:
+            if self._early is not None:
+                self._early.append(enter)
+            elif self._document is None:
                 run()
             elif not self.closed:
                 self._document.add_next_tick_callback(run)

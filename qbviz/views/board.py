@@ -47,6 +47,12 @@ def figure_grid(least_height: int) -> pn.Column:
     )
 
 
+def fill_last_row(figures: list[Any], cells: int) -> None:
+    """Of an odd number of figures, and nothing else, the last takes the whole width."""
+    for k, pane in enumerate(figures, 1):
+        pane.styles = {"grid-column": "1 / -1"} if k == len(figures) == cells and k % 2 else {}
+
+
 class Board:
     def __init__(
         self,
@@ -68,6 +74,10 @@ class Board:
         self._panes = panes
         self._plots = {name: plot for name, plot in self._plots.items() if plot in panes}
         if list(panes.values()) != list(self.layout):
+            fill_last_row(
+                [pane for pane, item in zip(panes.values(), items, strict=False) if isinstance(item, Chart)],
+                len(items) - sum(getattr(item, "wide", 0) for item in items),
+            )
             tall = any(isinstance(item, Prose) for item in items)
             rows = "minmax(min-content, 1fr)" if tall else f"minmax({200 * look.zoom**0.5:.0f}px, 1fr)"
             self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows})

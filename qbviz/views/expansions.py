@@ -33,7 +33,7 @@ def _against_full(context: Context, name: str, title: str, outputs: dict[str, Ar
         replace(chart, name=name, title=title, y=height, series=chart.series + tuple(curves), legend=True),
         Chart(
             f"{name}-error",
-            "Error over time (legend: relative error)",
+            "Error (legend: relative error)",
             chart.x,
             size,
             tuple(errors),
@@ -60,7 +60,7 @@ def volterra(context: Context) -> list[Item]:
     if isinstance(sums, Note) or not _is_ready(context):
         return [sums if isinstance(sums, Note) else Note("Simulating the full model…")]
     outputs = {f"K = {k + 1}": y for k, y in enumerate(sums[: context.focus.terms])}
-    return _against_full(context, "volterra", "Sums of the first K Volterra terms", outputs)
+    return _against_full(context, "volterra", "Sums of K Volterra terms", outputs)
 
 
 def forms(context: Context) -> list[Item]:
@@ -73,4 +73,4 @@ def forms(context: Context) -> list[Item]:
         f"{FORMS[form]}, n = {state.value[0]}": state.value[1].y for form, state in states.items() if state.value
     }
     notes = [waiting(state, FORMS[form]) for form, state in states.items() if state.failure]
-    return [*_against_full(context, "forms", "The original equations and three other forms", outputs), *notes]
+    return [*_against_full(context, "forms", "Four forms of one model", outputs), *notes]

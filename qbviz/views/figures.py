@@ -62,9 +62,8 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
         )
         if s.draw != "marks" and not s.dim:
             entries.setdefault(_literal(s.label), line)
-        if s.tag and np.isfinite(y).any():
-            k = int(np.argmax(np.where(np.isfinite(y), x, -np.inf)))
-            axes.annotate(_literal(s.tag), (x[k], y[k]), (-2, 4), textcoords="offset points", ha="right", color="0.35")
+        if s.tag:
+            axes.annotate(_literal(s.tag), (x[s.peak], y[s.peak]), (3, 2), textcoords="offset points", color="0.35")
     if chart.guide is not None:
         axes.axvline(chart.guide, color="0.5", linestyle="--", linewidth=0.8)
     if chart.shade_right:

@@ -82,6 +82,11 @@ class Series:
     tag: str = ""
     handle: str = ""
 
+    @property
+    def peak(self) -> int:
+        """The index of the highest point, where the tag goes."""
+        return int(np.argmax(np.where(np.isfinite(self.y), self.y, -np.inf)))
+
 
 @dataclass(frozen=True, eq=False)
 class Chart:

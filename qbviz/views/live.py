@@ -78,9 +78,7 @@ class LivePlot:
             fill_alpha="fill",
             line_width=1.4,
         )
-        self._tags = plot.text(
-            "x", "y", "text", source=sources["tags"], text_align="right", y_offset=-5, x_offset=-3
-        ).glyph
+        self._tags = plot.text("x", "y", "text", source=sources["tags"], y_offset=-2, x_offset=5).glyph
         plot.add_tools(
             models.HoverTool(renderers=[marks], tooltips="@label<br>@text", visible=False, limit=3),
             models.HoverTool(renderers=[lines], tooltips="@label", visible=False, line_policy="interp", limit=3),
@@ -152,7 +150,7 @@ class LivePlot:
         zoom = self._look.zoom**1.5
         lines = [s for s in chart.series if s.draw != "marks"]
         marks = [s for s in chart.series if s.draw != "line"]
-        tagged = [(s, _tag_index(s)) for s in lines if s.tag]
+        tagged = [(s, s.peak) for s in lines if s.tag]
         handles = [(s, k) for s in marks if s.handle for k in np.flatnonzero(s.y >= 0)]
 
         def each(value: Callable[[Series], Any]) -> list[Any]:
@@ -222,11 +220,6 @@ class LivePlot:
                 old if not moved else 0.0 if abs(place) < near else float(f"{axis.value_at(np.array(place)):.3g}")
             )
         return complex(parts[0], abs(parts[1]))
-
-
-def _tag_index(series: Series) -> int:
-    """The rightmost point that exists."""
-    return int(np.argmax(np.where(np.isfinite(series.y), series.x, -np.inf)))
 
 
 def _value_text(axis: Axis, x: float, y: float) -> str:

@@ -50,7 +50,7 @@ def heat_map(item: HeatMap, look: Look) -> Any:
         options = {
             "colorbar": True,
             "clim": (low, high),
-            "colorbar_opts": {"width": 10, "padding": 4, "title": ""},
+            "colorbar_opts": {"width": 10, "padding": 4},
             "tools": ["hover"],
         }
         if item.colours == "log":

@@ -149,7 +149,7 @@ def _heat_map(sweep: SweepResults, index: int, picked: Picked, look: Look) -> An
         line_alpha=0,
         tools=[hover],
         clipping_colors={"NaN": "#8A8F9833"},
-        colorbar_opts={"width": 10, "padding": 4, "title": ""},
+        colorbar_opts={"width": 10, "padding": 4},
     )
     failed = [(a, b) for a, b, p in marks if not _is_good(p)]
     layers *= hv.Points(failed, ["x0", "y0"]).opts(marker="x", color="#E5484D", size=9 * look.zoom, line_width=2)

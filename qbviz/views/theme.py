@@ -2,13 +2,19 @@
 
 from typing import Any
 
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter
+
 from qbviz.views.style import Look
 
 GREY = "#8A8F98"
+_SHORT_NUMBER = """
+const x = Number(tick.toPrecision(10)), size = Math.abs(x)
+return (size && (size < 1e-3 || size >= 1e5) ? x.toExponential().replace("+", "") : String(x)).replaceAll("-", "−")
+"""
 
 
 def apply_look(figure: Any, look: Look) -> None:
-    small, large, ink = f"{12 * look.zoom:.0f}px", f"{13 * look.zoom:.0f}px", look.ink
+    small, large, ink = f"{12 * look.zoom:.0f}px", f"{13 * look.zoom**0.6:.0f}px", look.ink
     figure.update(
         background_fill_color=None,
         border_fill_color=None,
@@ -23,6 +29,8 @@ def apply_look(figure: Any, look: Look) -> None:
     for grid in figure.grid:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.2)
     for axis in figure.axis:
+        if isinstance(axis.formatter, BasicTickFormatter):
+            axis.formatter = CustomJSTickFormatter(code=_SHORT_NUMBER)
         axis.update(
             axis_label_text_color=ink,
             axis_label_text_font_size=small,
@@ -43,4 +51,6 @@ def apply_look(figure: Any, look: Look) -> None:
         )
     for bar in figure.right:
         if hasattr(bar, "color_mapper"):
-            bar.update(background_fill_color=None, major_label_text_color=ink, major_label_text_font_size=small)
+            bar.update(
+                title=None, background_fill_color=None, major_label_text_color=ink, major_label_text_font_size=small
+            )

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+import scipy.io
+
+import numerics as nm
+from tests.models import random_system, response_distance
+
+
+def test_upload_reduce_download_and_reopen(visitor, tmp_path):
+    system, path = random_system(n=12), tmp_path / "<img src=x onerror=alert(1)>.mat"
+    nm.save(system, path)
+    tab = visitor().open("?model=heat&methods=bt").done()
+    tab.upload(path)
+    tab.done("sha256").type("Order r", 4)
+    rows = tab.done("order=4").rows()
+    assert (rows[0][1], tab.page.locator("aside img").count()) == ("12", 0)
+
+    tab.click("Export")
+    tab.download("MATLAB .mat").save_as(tmp_path / "rom.mat")
+    assert response_distance(nm.reduce(system, "bt", 4).rom, nm.load(tmp_path / "rom.mat")) < 1e-7
+    tab.download("Study (JSON)").save_as(tmp_path / "study.json")
+    tab.download("Report (HTML)").save_as(tmp_path / "report.html")
+    query = "?" + tab.page.url.split("?")[1]
+    assert visitor().open(query).done().rows()[1][:3] == rows[1][:3]
+
+    stranger = visitor(stranger=True).open(query)
+    stranger.shows("which is not here")
+    assert stranger.rows()[0][1] == "–"
+    stranger.open("?model=heat").done().upload(tmp_path / "study.json")
+    stranger.shows("which is not here")
+    stranger.upload(path)
+    stranger.until(lambda: stranger.rows()[1][:3] == rows[1][:3])
+
+    stranger.page.goto((tmp_path / "report.html").as_uri())
+    assert stranger.page.locator("img").evaluate("image => image.naturalWidth") > 0
+
+
+def test_broken_files_are_named_and_nothing_is_lost(tab, tmp_path):
+    nm.save(random_system(), tmp_path / "whole.mat")
+    (tmp_path / "cut.mat").write_bytes((tmp_path / "whole.mat").read_bytes()[:700])
+    (tmp_path / "empty.npz").touch()
+    scipy.io.savemat(tmp_path / "mismatched.mat", {"A": -np.eye(3), "B": np.ones((4, 1)), "C": np.ones((1, 3))})
+    scipy.io.savemat(tmp_path / "nan.mat", {"A": [[np.nan]], "B": [[1]], "C": [[1]]})
+    tab.open("?model=heat&methods=bt&order=3").done()
+    for name, cause in {
+        "cut.mat": "truncated",
+        "empty.npz": "is empty",
+        "mismatched.mat": "B must have 3 rows",
+        "nan.mat": "NaN",
+    }.items():
+        tab.upload(tmp_path / name)
+        tab.page.get_by_role("alert").filter(has_text=cause).wait_for()
+    tab.choose("Model", "Heat (linear)")
+    assert tab.done("model=heat").rows()[1][1] == "3"
+
+
+def test_a_table_and_a_measured_input(tab, tmp_path):
+    omega = np.geomspace(0.1, 100, 40)
+    G = random_system(terms="").transfer_function(1j * omega).ravel()
+    np.savetxt(
+        tmp_path / "g.csv", np.c_[omega, G.real, G.imag], delimiter=",", header="frequency,real,imag", comments=""
+    )
+    (tmp_path / "u.csv").write_text("0,0\n1,2\n10,0\n")
+    tab.open("?model=heat&methods=bt").done().upload(tmp_path / "u.csv", button=1)
+    y = nm.simulate(nm.benchmark("heat"), lambda t: np.interp(t, [0, 1, 10], [0, 2, 0]), np.linspace(0, 10, 501)).y
+    assert nm.relative_error(y, tab.done("u.csv").curves("response", "Full model")) < 1e-6
+    tab.upload(tmp_path / "g.csv")
+    tab.page.get_by_role("alert").filter(has_text="rad/s").wait_for()
+    tab.page.locator("[id='model.unit']").select_option("rad/s")
+    assert float(tab.done("methods=loewner").rows()[1][2]) < 1e-6
+    np.testing.assert_allclose(tab.curves("response", "Full model")[0], abs(G))
+
+
+@pytest.mark.slow
+def test_an_upload_of_100_megabytes(tab, tmp_path):
+    padding = np.random.default_rng(0).random(13_000_000)
+    scipy.io.savemat(
+        tmp_path / "large.mat",
+        {"A": -np.diag([1.0, 2, 3]), "B": np.ones((3, 1)), "C": np.ones((1, 3)), "samples": padding},
+    )
+    tab.open("?model=heat&methods=bt").done().upload(tmp_path / "large.mat")
+    assert tab.done("large.mat").rows()[0][1] == "3"
+    tab.shows("Ignored: samples")

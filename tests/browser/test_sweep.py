@@ -1,0 +1,31 @@
+import re
+
+
+def test_run_cancel_and_click_through(tab):
+    tab.open("sweep?model=fitzhugh-nagumo&methods=tqb-irka&vary=order=30..60")
+    tab.shows("Running:")
+    tab.click("Cancel")
+    tab.shows("Cancelled:")
+
+    tab.choose("Model", "Heat (linear)")
+    tab.type("Values", "2, 4, 6, 300")
+    tab.shows("The settings have changed")
+    tab.click("Run sweep")
+    tab.shows("Done: 4 of 4 points, 1 failed")
+    tab.type("Values", "2, 4, 6")
+    tab.click("Run sweep")
+    tab.shows("Done: 3 of 3 points")
+    with open(tab.download("Export CSV").path(), encoding="utf-8-sig") as file:
+        error = float(file.readlines()[2].split(",")[4])
+    tab.page.mouse.click(*tab.point("sweep", 4, error))
+    tab.page.wait_for_url(re.compile("explore.*order=4"))
+    assert tab.done().rows()[1][1:3] == ["4", f"{error:.2e}".replace("e-0", "e-")]
+
+
+def test_a_heat_map_of_two_variables(tab):
+    tab.open("sweep?model=burgers:grid=20&methods=bt&vary=order=2,4,30&vary2=gamma=0.1,1").shows(
+        "Done: 6 of 6 points, 2 failed"
+    )
+    tab.page.mouse.click(*tab.point("sweep-map-0", 1, 0))
+    tab.page.wait_for_url(re.compile("explore.*gamma=0.1&order=4"))
+    assert tab.done().rows()[1][1] == "4"

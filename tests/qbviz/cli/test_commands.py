@@ -1,0 +1,124 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+
+import numerics as nm
+from qbviz.cli import commands, main
+from qbviz.services import Services
+from qbviz.study.experiments import experiments
+from tests.models import DATA, random_system
+
+
+@pytest.fixture
+def qbviz(engine, monkeypatch, capsys, tmp_path):
+    """Runs the command in this process, on the workers that are warm already."""
+    monkeypatch.setattr(commands, "start_services", lambda options: Services(engine))
+    monkeypatch.setattr(engine, "close", lambda: None)
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more):
+        code = main([*line.split(), *map(str, more)])
+        out, err = capsys.readouterr()
+        return json.loads(out) if "--json" in line and not code else (code, out + err)
+
+    return run
+
+
+def test_compare_prints_the_scoreboard_or_json(qbviz):
+    line = "compare chafee-infante --method bt --method tqb-irka:gamma=0.03 --order 10"
+    code, text = qbviz(line)
+    bt, tqb = qbviz(line + " --json")["results"]
+    assert (code, bt["order"], tqb["options"]["gamma"], tqb["status"]) == (0, 10, "0.03", "ok")
+    assert tqb["error"] < 2e-4 < bt["error"]
+    assert f"{tqb['error']:.2e}".replace("e-0", "e-") in text
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare burger", "Did you mean 'burgers'"),
+        ("compare heat --method bt:gama=1", "Did you mean 'gamma'"),
+        ("compare heat --method bt:0.1", "is not an option"),
+        ("compare heat --order 0", "order r must lie between"),
+        ("compare heat --input sin(x)", "Unknown name 'x'"),
+        ("compare heat --input 1 --input 2", "has 1 input"),
+        ("compare missing.mat", "There is no file"),
+        ("compare heat --save-model rom.txt", "must end in .mat"),
+        ("sweep heat --vary nodes", "quadbt"),
+        ("reproduce table", "Unknown experiment"),
+        ("reproduce thesis-iss", "SLICOT"),
+        ("--host 0.0.0.0", "--allow-origin"),
+        ("--lessons nowhere", "not a folder"),
+    ],
+)
+def test_bad_input_is_named(qbviz, line, message):
+    code, text = qbviz(line)
+    assert (code, message in text) == (2, True)
+
+
+def test_a_file_in_and_everything_out(qbviz, tmp_path):
+    nm.save(random_system(), "mine.mat")
+    (tmp_path / "u.csv").write_text("time;input\n0;0\n1;0,5\n5;0\n")
+    saved = (
+        "--save-model rom.npz --save-study s.json --save-scores a.csv --save-curves b.csv --save-figure f.svg "
+        "--save-report r.html --save-script s.py"
+    )
+    first = qbviz(f"compare mine.mat --order 3 --input u.csv --method bt --method pod --json {saved}")["results"]
+    assert nm.load("rom_bt.npz").order == nm.load("rom_pod.npz").order == 3
+    assert all((tmp_path / name).stat().st_size for name in ("a.csv", "b.csv", "f.svg", "r.html", "s.py"))
+    assert [row["error"] for row in qbviz("compare s.json --json")["results"]] == [row["error"] for row in first]
+    nm.save(random_system(seed=1), "mine.mat")
+    assert "not the file that the study was made with" in qbviz("compare s.json")[1]
+
+
+def test_nan_in_a_file_is_named(qbviz):
+    scipy.io.savemat("bad.mat", {"A": [[np.nan]], "B": [[1]], "C": [[1]]})
+    assert "NaN" in qbviz("compare bad.mat")[1]
+
+
+def test_a_table_asks_its_questions_and_then_gets_the_method_that_fits(qbviz):
+    omega = np.geomspace(0.1, 100, 40)
+    G = random_system(terms="").transfer_function(1j * omega).ravel()
+    np.savetxt("g.csv", np.c_[omega, G.real, G.imag], delimiter=",")
+    assert qbviz("compare g.csv")[0] == 2
+    (row,) = qbviz("compare g.csv:kind=frequency,unit=rad/s,form=real-imag --order 6 --json")["results"]
+    assert (row["method"], row["error"] < 1e-8) == ("loewner", True)
+
+
+def test_sweep(qbviz):
+    points = qbviz("sweep heat --method bt --vary order=2..6:2 --json")["results"]
+    assert [point["r"] for point in points] == [2, 4, 6]
+    assert points[0]["error"] > points[1]["error"] > points[2]["error"]
+
+
+def test_table_4_1_is_met(qbviz):
+    results = qbviz("reproduce chafee-infante-table --json")["results"]
+    assert len(results) == 10
+    assert all(1 / 4 < row["ours"] / row["published"] < 1.5 for row in results)
+
+
+@pytest.mark.parametrize("name", experiments())
+def test_every_experiment_is_a_valid_study(name):
+    from qbviz.study.study import Model
+
+    experiment = experiments()[name]
+    study = experiment.study_for(Model("m.mat", digest="0" * 64))
+    assert experiment.published or experiment.reported
+    assert len(experiment.published) in (0, len(study.entries))
+    assert experiment.show != "sweep" or experiment.ranges[0].values
+
+
+@pytest.mark.parametrize("name", ["chafee-infante-residuals", "thesis-heat", "loewner-burgers", "thesis-building"])
+def test_experiments_of_each_kind_run(qbviz, name):
+    if experiments()[name].file and not DATA.exists():
+        pytest.skip("the public model files are not beside the checkout")
+    assert all(row["ours"] is not None for row in qbviz(f"reproduce {name} --json --data", DATA)["results"])
+
+
+def test_numerics_imports_nothing_of_the_application():
+    code = "import numerics, sys; print({'panel', 'bokeh', 'holoviews', 'qbviz'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"

@@ -1,0 +1,51 @@
+import http.cookiejar
+import signal
+import socket
+import urllib.parse
+import urllib.request
+
+import psutil
+import pytest
+from tornado.httpclient import HTTPClientError, HTTPRequest
+from tornado.ioloop import IOLoop
+from tornado.websocket import websocket_connect
+
+from qbviz.cli import main
+from qbviz.cli.serve import _free_port
+from tests.browser.driver import served
+from tests.toy_jobs import until
+
+
+def test_a_busy_port_is_named_or_passed_over(capsys, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert main(["--port", str(port), "--no-browser"]) == 2
+        assert f"Port {port} is in use" in capsys.readouterr().err
+        monkeypatch.setattr("qbviz.cli.serve._USUAL_PORT", port)
+        assert _free_port("127.0.0.1", None) > port
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_it_listens_on_this_machine_only_and_leaves_no_process_behind(how):
+    with served("--workers", "1") as (_, process):
+        server = psutil.Process(process.pid)
+        assert {c.laddr.ip for c in server.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
+        workers = server.children(recursive=True)
+        assert workers
+        process.send_signal(how)
+        assert process.wait(30) == (0 if how == signal.SIGINT else -how)
+        until(lambda: not any(worker.is_running() and worker.status() != "zombie" for worker in workers))
+
+
+def test_the_password_and_the_allowed_origins():
+    with served("--workers", "1", "--password", "sesame") as (url, _):
+        browser = urllib.request.build_opener(
+            urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor(http.cookiejar.CookieJar())
+        )
+        assert 'type="password"' in browser.open(url + "learn").read().decode()
+        for password, admitted in (("wrong", False), ("sesame", True)):
+            browser.open(url + "login", urllib.parse.urlencode({"username": "visitor", "password": password}).encode())
+            assert ('type="password"' not in browser.open(url + "learn").read().decode()) == admitted
+        request = HTTPRequest(url.replace("http", "ws") + "learn/ws", headers={"Origin": "http://elsewhere.invalid"})
+        with pytest.raises(HTTPClientError, match="403"):
+            IOLoop(make_current=False).run_sync(lambda: websocket_connect(request))

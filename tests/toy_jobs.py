@@ -1,0 +1,86 @@
+"""Jobs with a known behaviour. Worker processes import them from here."""
+
+import os
+import signal
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from numerics import InputError
+from numerics.progress import report
+from qbviz.study.batch import Batch
+from qbviz.study.engine import Priority
+from qbviz.study.job import Job
+
+
+@dataclass(frozen=True)
+class Echo(Job):
+    value: object
+    after: Job | None = None
+
+    def run(self, *earlier):
+        return self.value
+
+
+@dataclass(frozen=True)
+class Spin(Job):
+    """Keeps a core busy until the file `gate` exists. Its process id is in `gate.pid` meanwhile."""
+
+    gate: str
+    stubborn: bool = False
+
+    def run(self):
+        if self.stubborn:  # like a long call into a library
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        Path(f"{self.gate}.tmp").write_text(str(os.getpid()))
+        os.replace(f"{self.gate}.tmp", f"{self.gate}.pid")
+        while not Path(self.gate).exists():
+            report("spinning", 0.5)
+            sum(range(10_000))
+        return "through"
+
+    def pid(self):
+        return int(until(lambda: Path(f"{self.gate}.pid").exists() and Path(f"{self.gate}.pid").read_text()))
+
+    def release(self):
+        Path(self.gate).touch()
+
+
+@dataclass(frozen=True)
+class Hog(Job):
+    megabytes: int
+
+    def run(self):
+        held = np.ones(self.megabytes * 125_000)
+        time.sleep(60)
+        return held.size
+
+
+@dataclass(frozen=True)
+class Fail(Job):
+    expected: bool
+
+    def run(self):
+        raise InputError("No good.") if self.expected else KeyError("oops")
+
+
+def until(condition, patience=60):
+    deadline = time.monotonic() + patience
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def asked(engine, *jobs, owner="", priority=Priority.INTERACTIVE):
+    batch = Batch(engine, owner, priority)
+    batch.want(jobs)
+    return batch
+
+
+def outcome(engine, job, **who):
+    batch = asked(engine, job, **who)
+    assert batch.wait(60)
+    return batch[job]

@@ -110,7 +110,7 @@ class _Search:
     def _finished(self, contest: Contest, until: float) -> Candidate | None:
         contest.validate()
         # Where probes were cheap, there are many of them, and fewer steps give more for the same work.
-        share = 0.6 * _pool_size(self.options.steps) / len(self.evidence.training)
+        share = 0.8 * _pool_size(self.options.steps) / len(self.evidence.training)
         start, steps = self.fraction, min(self.options.steps, ceil(self.options.steps * share))
 
         def at_step(step: int) -> None:

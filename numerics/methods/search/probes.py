@@ -68,12 +68,15 @@ def _depth(i: int, strong: bool) -> float:
 
 
 def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: float, kind: int) -> tuple[Array, Array]:
-    """Kinds in turn: above the resting value, below it, and on both sides, as far as the range has such sides."""
+    """Above the resting value, below it or on both sides, as far as the range has such sides.
+
+    The first three kinds are these three. Of the later ones, two in three change sides, which is the hardest to learn.
+    """
     low, high = limits.lowest[k], limits.highest[k]
     rest = float(np.clip(0, low, high))
     above, below = level * (high - rest), level * (low - rest)
     slowest = min(np.pi / limits.t_end, limits.bandwidth / 4)
-    frequencies = slowest * (limits.bandwidth / slowest) ** (rng.random(_TONES) ** 0.7)
+    frequencies = slowest * (limits.bandwidth / slowest) ** rng.random(_TONES)
     tones = np.array([1, *(rng.random(_TONES - 1) * (rng.random(_TONES - 1) < 0.6))])
     tones = tones * np.exp(2j * np.pi * rng.random(_TONES))
     fading = (rng.random() < 0.4) * 12 ** rng.random() / limits.t_end
@@ -81,8 +84,8 @@ def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: fl
 
     t = np.linspace(0, limits.t_end, 2000 + int(200 * limits.periods))
     wave = (tones @ np.exp(1j * frequencies[:, None] * t)).real
-    if kind % 3 == 2 and above and below:
-        offset, side = rng.uniform(-0.5, 0.5), 1.0
+    if (kind % 3 == 2 or (kind > 3 and kind % 2)) and above and below:
+        offset, side = rng.uniform(-0.4, 0.4), 1.0
     else:  # half of the one-sided probes come down to the resting value
         offset = -wave.min() + 1e-3 + (rng.random() < 0.5) * rng.exponential(1.0)
         side = 1.0 if not below or (above and kind % 3 == 0) else -1.0

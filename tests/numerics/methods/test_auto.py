@@ -71,7 +71,7 @@ def test_progress_rises_and_brings_usable_models(watched):
     assert nm.simulate(first.rom, "sin(t)", T).ok
 
 
-def test_it_can_be_cancelled_while_refining(fom):
+def test_it_can_be_cancelled_while_refining():
     class Cancelled(BaseException):
         pass
 
@@ -80,7 +80,7 @@ def test_it_can_be_cancelled_while_refining(fom):
             raise Cancelled
 
     with listening(cancel), pytest.raises(Cancelled):
-        nm.reduce(fom, "auto", **QUICK)
+        nm.reduce(random_system("N"), "auto", order=3, t_end=10, steps=1)
 
 
 def test_stored_inputs_and_settings_play_no_part(fom, watched):

@@ -32,12 +32,13 @@ class Spin(Job):
     stubborn: bool = False
 
     def run(self):
-        if self.stubborn:  # like a long call into a library
+        if self.stubborn:  # like a long call into a library: no interrupt, and no report
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         Path(f"{self.gate}.tmp").write_text(str(os.getpid()))
         os.replace(f"{self.gate}.tmp", f"{self.gate}.pid")
         while not Path(self.gate).exists():
-            report("spinning", 0.5)
+            if not self.stubborn:
+                report("spinning", 0.5)
             sum(range(10_000))
         return "through"
 

@@ -35,7 +35,7 @@ class Axis:
 
     def ticks(self, most: int = 9) -> dict[float, str]:
         """Places and labels for a symlog axis: zero, and powers of ten on both sides."""
-        first = round(np.log10(self.unit))
+        first = round(np.log10(self.unit)) + 1  # a tick at the unit itself would crowd the one at zero
         sides = [
             (sign, np.arange(first, np.floor(np.log10(max(sign * limit, 1e-300))) + 1))
             for sign, limit in zip((-1, 1), self.limits, strict=True)
@@ -43,7 +43,7 @@ class Axis:
         stride = max(1, -(-sum(len(powers) for _, powers in sides) // (most - 1)))
         ticks = {0.0: "0"}
         for sign, powers in sides:
-            for power in map(int, powers[stride - 1 :: stride]):
+            for power in map(int, powers[(stride - 1) // 2 :: stride]):
                 text = f"{10.0**power:g}" if -1 <= power <= 2 else "10" + str(power).translate(_SUPERSCRIPT)
                 ticks[float(self.place(np.array(sign * 10.0**power)))] = "−" * (sign < 0) + text
         return ticks
@@ -66,6 +66,7 @@ def log_axis(label: str, arrays: list[Array], floor: float = 1e-300, ceiling: fl
     values = _finite(arrays)
     powers = np.log10(np.clip(values[values > 0], floor, ceiling)) if (values > 0).any() else np.array([-6.0, 0.0])
     low, high = (np.floor(powers.min()), np.ceil(powers.max() + 0.05)) if snap else (powers.min(), powers.max())
+    low = min(low, high - 3) if snap else low  # on fewer decades Bokeh falls back to crowded linear ticks
     return Axis(label, (float(10**low), float(10 ** max(high, low + 0.5))), "log")
 
 

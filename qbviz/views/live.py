@@ -85,7 +85,7 @@ class LivePlot:
         )
         if self._dragged is not None:
             handles = plot.scatter(
-                "x", "y", source=sources["handles"], size=13, color="colour", fill_alpha=0.15, line_alpha=0
+                "x", "y", source=sources["handles"], size=18, color="colour", fill_alpha=0.12, line_alpha=0
             )
             handles.nonselection_glyph = None
             tool = models.PointDrawTool(renderers=[handles], add=False, description="Drag an interpolation point")

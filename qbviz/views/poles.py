@@ -19,7 +19,7 @@ def complex_plane(values: list[Array], slow: Array) -> tuple[Axis, Axis]:
     unit = float(10 ** np.floor(np.log10(sizes.min()))) if len(sizes) else 1.0
 
     def reach(x: Array) -> float:
-        return float(3 * 10 ** np.ceil(np.log10(max(x.max(), unit) / 2)))
+        return float(3 * 10 ** np.ceil(np.log10(max(x.max(), 10 * unit) / 2)))
 
     return (
         Axis("Re s", (-reach(-z.real), max(reach(z.real), 30 * unit)), "symlog", unit),

@@ -40,6 +40,10 @@ class Look:
     dark: bool = False
 
     @property
+    def paper(self) -> str:
+        return "#15191E" if self.dark else "#FFFFFF"
+
+    @property
     def ink(self) -> str:
         return "#E3E6EA" if self.dark else "#1F2328"
 

@@ -16,13 +16,14 @@ return (size && (size < 1e-3 || size >= 1e5) ? x.toExponential().replace("+", ""
 def apply_look(figure: Any, look: Look) -> None:
     small, large, ink = f"{12 * look.zoom:.0f}px", f"{13 * look.zoom**0.6:.0f}px", look.ink
     figure.update(
-        background_fill_color=None,
-        border_fill_color=None,
+        background_fill_color=look.paper,
+        border_fill_color=look.paper,
         outline_line_color=GREY,
         outline_line_alpha=0.5,
-        toolbar_location="above",
-        toolbar_inner=True,
-        min_border_right=14,
+        toolbar_location="right",
+        # A fixed margin lines the plots up without a new layout whenever a tick label changes its width.
+        frame_align=False,
+        min_border_left=round(62 * look.zoom),
     )
     figure.toolbar.update(logo=None, autohide=True)
     figure.title.update(text_color=ink, text_font_size=large, standoff=4)
@@ -46,9 +47,7 @@ def apply_look(figure: Any, look: Look) -> None:
             axis_line_color=None,
         )
     for legend in figure.legend:
-        legend.update(
-            label_text_color=ink, label_text_font_size=small, background_fill_color="#15191E" if look.dark else "white"
-        )
+        legend.update(label_text_color=ink, label_text_font_size=small, background_fill_color=look.paper)
     for bar in figure.right:
         if hasattr(bar, "color_mapper"):
             bar.update(

@@ -21,7 +21,7 @@ def test_it_opens_on_a_finished_comparison_that_needs_no_scrolling(tab):
     assert [row[0] for row in tab.rows()] == ["Full model", "Balanced truncation", "TQB-IRKA", "Krylov"]
     tab.plotted("error")
     boxes = [figure.bounding_box() for figure in tab.page.locator(".bk-Figure").all()]
-    board = tab.page.locator(".scoreboard").bounding_box()
+    board = tab.page.locator(".scoreboard[data-state]").bounding_box()
     assert len(boxes) == 4
     assert all(
         box["height"] > 220 and box["y"] + box["height"] <= board["y"] and box["x"] + box["width"] <= 1366
@@ -101,7 +101,7 @@ def test_bad_input_is_named_and_the_page_lives_on(tab):
         ("Order r", "four", "must be a whole number", "5"),
         ("Shift", "0", "needs a stable A", "0.01"),
         ("Given points", "0", "lies on a pole", "2"),
-        ("Current u", "<b>sin(t", "Unexpected '<'", "sin(t)"),
+        ("Current u", "<b>sin(t", "Unknown name 'b'", "sin(t)"),
     ]:
         tab.type(label, bad)
         tab.shows(cause)

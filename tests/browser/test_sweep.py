@@ -23,7 +23,7 @@ def test_run_cancel_and_click_through(tab):
 
 
 def test_a_heat_map_of_two_variables(tab):
-    tab.open("sweep?model=burgers:grid=20&methods=bt&vary=order=2,4,30&vary2=gamma=0.1,1").shows(
+    tab.open("sweep?model=chafee-infante:grid=10&methods=bt&vary=order=2,4,30&vary2=gamma=0.1,1").shows(
         "Done: 6 of 6 points, 2 failed"
     )
     tab.page.mouse.click(*tab.point("sweep-map-0", 1, 0))

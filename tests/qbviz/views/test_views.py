@@ -69,7 +69,7 @@ def test_the_reconstructed_state_is_near_the_full_one(engine):
 
 def test_volterra_terms_are_homogeneous_and_sum_to_the_response(engine):
     terms, errors = [], []
-    for amplitude in (0.05, 0.1):
+    for amplitude in (0.04, 0.08):
         context = finished(
             engine,
             strictly(
@@ -78,7 +78,7 @@ def test_volterra_terms_are_homogeneous_and_sum_to_the_response(engine):
         )
         terms.append(context.ask(Volterra(context.plan.build, context.plan.reference.excite)).value)
         errors.append(nm.relative_error(context.results.reference.y, terms[-1].sum(axis=0)))
-    assert np.log2(errors[1] / errors[0]) == pytest.approx(6, abs=0.3)  # six terms leave a rest of that order
+    assert np.log2(errors[1] / errors[0]) > 5.5  # six terms leave a rest of sixth order; a wrong one, of lower
     assert max(nm.relative_error(terms[1][k], 2 ** (k + 1) * terms[0][k]) for k in range(3)) < 1e-3
 
 

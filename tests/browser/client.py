@@ -1,0 +1,80 @@
+"""A visitor without a browser: speaks Bokeh's protocol, so that thirty of them cost almost nothing."""
+
+import asyncio
+import json
+import re
+import time
+import uuid
+
+from tornado.httpclient import AsyncHTTPClient
+from tornado.websocket import websocket_connect
+
+
+class Client:
+    @classmethod
+    async def open(cls, url, path):
+        self = cls()
+        html = (await AsyncHTTPClient(max_clients=50).fetch(url + path, request_timeout=120)).body.decode()
+        token = re.search(r'"token":\s*"([^"]+)"', html)[1]
+        self.socket = await websocket_connect(
+            f"{url.replace('http', 'ws')}{path.split('?')[0]}/ws", subprotocols=["bokeh", token]
+        )
+        await self._until('"ACK"')
+        await self._send("PULL-DOC-REQ", {})
+        document = await self._until('"roots"')
+        self.forms = list(_forms(json.loads(document)))
+        await self._event("document_ready", [])
+        if not _is_done(document):
+            await self._until_done()
+        return self
+
+    async def _send(self, kind, content):
+        for part in ({"msgid": uuid.uuid4().hex, "msgtype": kind}, {}, content):
+            await self.socket.write_message(json.dumps(part))
+
+    async def _event(self, name, entries):
+        data = {"type": "event", "name": name, "values": {"type": "map", "entries": entries}}
+        await self._send(
+            "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": data}]}
+        )
+
+    async def _next(self):
+        message = await asyncio.wait_for(self.socket.read_message(), 120)
+        if message is None:
+            raise ConnectionError("the server closed the connection")
+        return message if isinstance(message, str) else ""
+
+    async def _until(self, text):
+        while text not in (message := await self._next()):
+            pass
+        return message
+
+    async def _until_done(self):
+        while not _is_done(await self._next()):
+            pass
+
+    async def edit(self, control, value):
+        """Seconds until the finished results have been sent."""
+        start, form = time.perf_counter(), next(id for id, text in self.forms if f'["id", "{control}"]' in text)
+        await self._event(
+            "data_event",
+            [["model", {"id": form}], ["data", {"type": "map", "entries": [["id", control], ["value", str(value)]]}]],
+        )
+        await self._until_done()
+        return time.perf_counter() - start
+
+    def close(self):
+        self.socket.close()
+
+
+def _is_done(message):
+    return bool(re.search(r'\["state",\s*"done"\]', message))
+
+
+def _forms(node):
+    """The id and the serialised state of each form in a document."""
+    if isinstance(node, dict) and node.get("attributes", {}).get("class_name") == "Form":
+        yield node["id"], json.dumps(node["attributes"]["data"])
+    elif isinstance(node, dict | list):
+        for child in node.values() if isinstance(node, dict) else node:
+            yield from _forms(child)

@@ -1,0 +1,27 @@
+"""python -m tests.speed [NAME ...]: each figure beside its baseline, measured in the same run. Nothing passes or fails."""
+
+import os
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+from tests.speed import pages, reduction, simulation
+
+BENCHMARKS = {
+    "slider": pages.slider,
+    "start": pages.start,
+    "class": pages.classroom,
+    "reduced": simulation.reduced,
+    "full": simulation.full,
+    "pymor": reduction.against_pymor,
+    "bt": reduction.quadratic_bt,
+    "scaling": reduction.scaling,
+    "huge": reduction.huge,
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n## {name}: {BENCHMARKS[name].__doc__}", flush=True)
+    for line in BENCHMARKS[name]():
+        print(line, flush=True)

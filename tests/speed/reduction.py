@@ -1,0 +1,97 @@
+"""Reduction against pyMOR, against dense Lyapunov solves, and against itself on more states."""
+
+import multiprocessing
+import resource
+import sys
+from functools import cache
+
+import numpy as np
+import scipy.linalg as la
+
+import numerics as nm
+from numerics.methods import METHODS
+from tests.models import T, dense
+from tests.speed.clock import best_of
+
+# The automatic search is cut short: its refinement works on the reduced model, whatever n is.
+OPTIONS = {"auto": {"steps": 2}}
+
+
+def against_pymor():
+    """linear bt and irka on the heat model, r = 10"""
+    from pymor.core.logger import set_log_levels
+    from pymor.reductors.bt import BTReductor
+    from pymor.reductors.h2 import IRKAReductor
+
+    set_log_levels({"pymor": "ERROR"})
+    reductors = {
+        "bt": lambda fom: BTReductor(fom).reduce(10),
+        "irka": lambda fom: IRKAReductor(fom).reduce(10, tol=1e-5),
+    }
+    for n in (1000, 10_000):
+        fom = nm.benchmark("heat", grid=n)
+        for name, reductor in reductors.items():
+            theirs, their_rom = best_of(2, lambda f=fom, r=reductor: r(nm.to_pymor(f)))
+            ours, result = best_of(3, lambda f=fom, m=name: nm.reduce(f.replace(), m, 10))
+            errors = [nm.h2_error(fom, rom) for rom in (nm.from_pymor(their_rom), result.rom)]
+            yield (
+                f"{name:4} n = {n:5}: pyMOR {theirs:.2f} s (H2 error {errors[0]:.3e}), ours {ours:.3f} s "
+                f"({errors[1]:.3e}): {theirs / ours:.1f}× faster"
+            )
+
+
+def quadratic_bt():
+    """QB bt at n = 1000 against four dense Lyapunov solves, without their constant terms"""
+    for name in ("rc-ladder", "burgers", "chafee-infante"):
+        fom = nm.benchmark(name)
+        A = dense(fom.shifted(0.01).A)
+        terms = [(A, -fom.B @ fom.B.T), (A.T, -fom.C.T @ fom.C)] * 2
+        theirs, _ = best_of(1, lambda terms=terms: [la.solve_continuous_lyapunov(*pair) for pair in terms])
+        ours, _ = best_of(3, lambda name=name: nm.reduce(nm.benchmark(name), "bt"))
+        yield f"{name:15} dense {theirs:.1f} s, ours {ours:.2f} s: {theirs / ours:.1f}× faster"
+
+
+def _reduce(name, grid, method, repeats):
+    seconds, result = best_of(
+        repeats, lambda: nm.reduce(nm.benchmark(name, grid=grid), method, 10, **OPTIONS.get(method, {}))
+    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    return seconds, peak, result.rom
+
+
+def _alone(*arguments):
+    """In a process of its own, so that the peak memory is this reduction's."""
+    with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        return pool.apply(_reduce, arguments)
+
+
+@cache
+def _reference(name, grid):
+    fom = nm.benchmark(name, grid=grid)
+    return fom.setup.inputs[0], nm.simulate(fom, fom.setup.inputs[0], T).y
+
+
+def _error(name, grid, rom):
+    u, y = _reference(name, grid)
+    return nm.relative_error(y, nm.simulate(rom, u, T).y)
+
+
+def scaling():
+    """from 1000 to 10,000 states, r = 10"""
+    for name in ("rc-ladder", "chafee-infante"):
+        for method in METHODS:
+            repeats = 1 if method in ("auto", "cobras") else 2
+            (short, _, small), (long, peak, large) = _alone(name, 500, method, repeats), _alone(name, 5000, method, 1)
+            yield (
+                f"{name:15} {method:9} {short:6.2f} s → {long:6.2f} s: {long / short:4.1f}×, {peak:.2f} GB, "
+                f"error {_error(name, 500, small):.1e} → {_error(name, 5000, large):.1e}"
+            )
+
+
+def huge():
+    """100,000 states of Chafee–Infante, r = 10; the error is against the model with 10,000"""
+    for method in ("krylov", "loewner", "tqb-irka"):
+        seconds, peak, rom = _alone("chafee-infante", 50_000, method, 1)
+        yield (
+            f"{method:9} {seconds:.1f} s, {peak:.2f} GB, error {np.nan_to_num(_error('chafee-infante', 5000, rom)):.1e}"
+        )

@@ -25,7 +25,7 @@ CASES = {
     "burgers-cobras": ("burgers", "cobras", {"order": 10, "amplitude": 1}, False),
     "fitzhugh-nagumo-cobras": ("fitzhugh-nagumo", "cobras", {"order": 35, **FIBRE}, False),
     "limit-cycle": ("fitzhugh-nagumo", "auto", {"order": 16, "target": 1e-2, **LIMIT_CYCLE}, False),
-    "fitzhugh-nagumo": ("fitzhugh-nagumo", "auto", {"order": 16, **FIBRE}, False),
+    "fitzhugh-nagumo-cobras-20": ("fitzhugh-nagumo", "cobras", {"order": 20, **FIBRE}, False),
 }
 
 

@@ -61,7 +61,8 @@ def balancing(system: QBSystem, limits: OperatingRange) -> list[Recipe]:
         return [("bt", {}), ("irka", {"max_steps": 30})]
     size = max(map(abs, limits.lowest + limits.highest))
     gammas = sorted({float(f"{np.clip(size * 10.0**k, 1e-8, 1e4):.1g}") for k in (-3, -2, -1, 0)})
-    return [("bt", {"gamma": g}) for g in gammas] + [("tqb-irka", {"gamma": g, "max_steps": 20}) for g in gammas]
+    methods = {"bt": {}, "tqb-irka": {"max_steps": 20}}
+    return [(name, {"gamma": gamma, **fixed}) for name, fixed in methods.items() for gamma in gammas]
 
 
 class Workshop:

@@ -58,6 +58,8 @@ def run(system: QBSystem, probe: Probe, mesh: Mesh, states: bool = False, rtol: 
     while True:
         with listening(None):
             result = simulate(system, probe.formulas(), mesh.times, states=states, rtol=rtol)
+            if result.message.startswith("Stalled"):  # a jump at t = 0 can cost a stiff model very many short steps
+                result = simulate(system, probe.formulas(), mesh.times, states=states, rtol=100 * rtol)
         if result.ok:
             return Run(probe, result.y, result.x, weakened)
         if probe.level < SMALLEST / 2:

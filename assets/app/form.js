@@ -176,6 +176,9 @@ export function render({model}) {
       const key = `${node.kind} ${node.id}`
       if (!controls.has(key)) controls.set(key, KINDS[node.kind](node.id))
       const control = controls.get(key)
+      const state = JSON.stringify(node)
+      if (state === control.state && !control.el.matches(":focus-within")) return control.el
+      control.state = state
       control.update(node)
       Object.assign(control.el, {className: `${node.kind} ${node.look}`, title: node.help})
       if (node.colour) control.el.style.setProperty("--accent", node.colour)
@@ -186,7 +189,7 @@ export function render({model}) {
   }
 
   function draw() {
-    fill(body, model.tree)
+    fill(body, JSON.parse(model.tree))
     for (const [key, {el}] of controls) if (!body.contains(el)) controls.delete(key)
   }
 

@@ -58,7 +58,7 @@ export function render({model}) {
   }
 
   function draw() {
-    const {header = [], rows = [], alerts = [], state = "busy"} = model.content
+    const {header = [], rows = [], alerts = [], state = "busy"} = JSON.parse(model.content)
     const focused = root.getRootNode().activeElement?.id
     const head = element("tr")
     const classes = ["", "", "number", "number", "number wide", "number wide", "", "action"]

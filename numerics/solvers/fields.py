@@ -18,6 +18,7 @@ Inputs = Sequence[Callable[[float], float]]
 
 _ALWAYS_DENSE, _MAY_BE_DENSE = 60, 400
 _WIDEST_BAND = 40
+_HALVED = 24  # above this order the tensor no longer fits the fastest cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Field:
     mass: Matrix | None = None
     packed_mass: Any = None
     solve_mass: Callable[[Array], Array] | None = None
+    is_cheap: bool = True  # a call costs little more than its overhead
 
 
 def make_field(system: System, inputs: Inputs) -> Field:
@@ -88,7 +90,24 @@ def _dense_qb(system: QBSystem, inputs: Inputs) -> Field:
         return derivative(factors).reshape(n, n)
 
     square[:] = T[:, :, -1]
+    if system.H is not None and n > _HALVED:
+        return Field(_halved(T, z, channels), jacobian, is_cheap=False)
     return Field(linear if system.has_linear_dynamics else rhs, jacobian)
+
+
+def _halved(T: Array, z: Array, channels: list[tuple[int, Callable[[float], float]]]) -> Function:
+    """The same right-hand side from the products zᵢzⱼ with i ≤ j: a few more calls, but half the numbers to read."""
+    n, (i, j) = len(T), np.triu_indices(T.shape[1], m=len(z))
+    mirrored = np.where((i < j) & (j < T.shape[1]), T[:, np.minimum(j, T.shape[1] - 1), i], 0)
+    product, state, take = np.ascontiguousarray(T[:, i, j] + mirrored).dot, z[:n], z.take
+
+    def rhs(x: Array, t: float) -> Array:
+        state[:] = x
+        for k, u in channels:
+            z[k] = u(t)
+        return product(take(i) * take(j))
+
+    return rhs
 
 
 def _dense_pointwise(system: NonlinearSystem, inputs: Inputs) -> Field:

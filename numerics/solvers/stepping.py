@@ -1,20 +1,26 @@
 """Stiff time stepping from x(0) = 0 that gives up promptly, and says when and why.
 
-LSODA takes dense and banded Jacobians. SUNDIALS IDA takes general sparse ones and a mass matrix.
+LSODA and SUNDIALS CVODE take dense and banded Jacobians; SUNDIALS IDA takes general sparse ones and a mass matrix.
 """
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from io import StringIO
+from typing import Any
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
+from sksundae.cvode import CVODE
+from sksundae.ida import IDA
 
 from numerics.arrays import Array
 from numerics.inputs.signal import STEPS
 from numerics.progress import report
-from numerics.solvers.fields import Field
+from numerics.solvers.fields import Field, Function
 
+_BANDED_CVODE = 3000  # CVODE's wrapper holds a banded Jacobian in an n × n array
 _CHECK, _WINDOW = 128, 100  # evaluations between looks at the state; looks between judgements of speed
 
 
@@ -75,13 +81,19 @@ def integrate(field: Field, n: int, t: Array, breaks: Array, limits: Limits) -> 
     The integrator restarts at each of `breaks`, and keeps clear of it on both sides, so that it
     sees one side of a jump only.
     """
-    X, message = _integrate(_lsoda if field.pattern is None else _ida, field, n, t, breaks, limits)
-    if message.startswith("Stalled") and field.pattern is None and field.width is None:
+    method = _lsoda if _suits_lsoda(field, n) else _sundials
+    X, message = _integrate(method, field, n, t, breaks, limits)
+    if message.startswith("Stalled") and method is _lsoda and field.width is None:
         # LSODA starts with a non-stiff formula and now and then clings to it, which is not the model's fault.
-        identity = np.eye(n)
-        stiff = replace(field, mass=identity, packed_mass=identity, solve_mass=np.asarray)
-        return _integrate(_ida, stiff, n, t, breaks, limits)
+        return _integrate(_sundials, field, n, t, breaks, limits)
     return X, message
+
+
+def _suits_lsoda(field: Field, n: int) -> bool:
+    """LSODA has the cheaper calls and an Adams mode; CVODE needs fewer steps and far fewer Jacobians."""
+    if field.pattern is not None:
+        return False
+    return n > _BANDED_CVODE if field.width is not None else field.is_cheap
 
 
 def _integrate(
@@ -98,7 +110,8 @@ def _integrate(
     for start, stop in zip(np.r_[0, inner], np.r_[inner, t_end], strict=True):
         wanted = np.flatnonzero((t > start) & (t <= stop))
         times, index = np.unique(
-            np.r_[start + gap, np.clip(t[wanted], start + 2 * gap, stop - gap), stop - gap], return_inverse=True
+            np.r_[start + gap, np.clip(t[wanted], start + 2 * gap, stop - gap), (start + stop) / 2, stop - gap],
+            return_inverse=True,
         )
         with np.errstate(all="ignore"):
             states, t_last, x_last = stepper(x, times)
@@ -106,7 +119,7 @@ def _integrate(
         if watch.verdict:
             sound &= times[: len(states)] <= watch.time
         good = len(states) if sound.all() else int(np.argmin(sound))
-        rows = index[1:-1]
+        rows = index[1:-2]
         X[wanted[rows < good]] = states[rows[rows < good]]
         if good < len(times):
             usual = max(abs(states[:good]).max(initial=0), np.nanmax(abs(X), initial=0))
@@ -150,46 +163,55 @@ def _lsoda(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, m
     return stepper
 
 
-def _ida(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
-    from sksundae.ida import IDA  # slow to import, and most models never need it
-
+def _sundials(field: Field, rhs: Function, limits: Limits, max_step: float) -> _Stepper:
     raised: list[BaseException] = []  # an exception must not unwind through SUNDIALS, so it waits here
 
-    def residual(t: float, x: Array, velocity: Array, out: Array) -> None:
+    def guarded_rhs(t: float, x: Array, out: Array) -> None:
         try:
-            out[:] = np.nan if raised else field.mass @ velocity - rhs(x, t)
-        except BaseException as error:
-            raised.append(error)
-
-    def jacobian(t: float, x: Array, velocity: Array, _: Array, step_factor: float, out: Array) -> None:
-        try:
-            out[:] = step_factor * field.packed_mass - field.jacobian(x, t)
+            out[:] = np.nan if raised else rhs(x, t)
         except BaseException as error:
             raised.append(error)
 
     def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # it warns that an exact Jacobian overrides its own
-            solver = IDA(
-                residual,
-                jacfn=jacobian,
-                linsolver="dense" if field.pattern is None else "sparse",
-                sparsity=field.pattern,
-                rtol=limits.rtol,
-                atol=limits.atol,
-                max_step=max_step,
-                max_num_steps=20_000,
-            )
-        assert field.solve_mass is not None
-        solver.init_step(times[0], x, field.solve_mass(rhs(x, times[0])))
-        states = [x]
-        for time in times[1:]:
-            result = solver.step(time, tstop=times[-1])
-            if raised:
-                raise raised[0]
-            if not result.success:
-                break
-            states.append(np.array(result.y))
-        return np.array(states), float(result.t), result.y
+        options = {"rtol": limits.rtol, "atol": limits.atol, "max_step": max_step, "max_num_steps": 2**30}
+        # It warns that an exact Jacobian overrides its own, and prints failures that we report ourselves.
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):
+            result = (_cvode if field.pattern is None else _ida)(field, guarded_rhs, x, times, options)
+        if raised:
+            raise raised[0]
+        reached = len(times) if result.success else int(np.searchsorted(times, result.t[-1], "left")) or 1
+        return result.y[:reached], float(result.t[-1]), result.y[-1]
 
     return stepper
+
+
+_InPlace = Callable[[float, Array, Array], None]
+
+
+def _cvode(field: Field, rhs: _InPlace, x: Array, times: Array, options: dict[str, Any]) -> Any:
+    place: Any = slice(None)
+    stored: Any = slice(None)
+    if (width := field.width) is not None:
+        diagonal, j = np.indices((2 * width + 1, len(x)))
+        stored = (j + diagonal >= width) & (j + diagonal - width < len(x))
+        place = (j + diagonal - width)[stored], j[stored]
+        options = options | {"linsolver": "band", "lband": width, "uband": width}
+
+    def jacobian(t: float, x: Array, _: Array, out: Array) -> None:
+        out[place] = field.jacobian(x, t)[stored]
+
+    return CVODE(rhs, jacfn=jacobian, **options).solve(times, x)
+
+
+def _ida(field: Field, rhs: _InPlace, x: Array, times: Array, options: dict[str, Any]) -> Any:
+    def residual(t: float, x: Array, velocity: Array, out: Array) -> None:
+        rhs(t, x, out)
+        out[:] = field.mass @ velocity - out
+
+    def jacobian(t: float, x: Array, velocity: Array, _: Array, step_factor: float, out: Array) -> None:
+        out[:] = step_factor * field.packed_mass - field.jacobian(x, t)
+
+    assert field.solve_mass is not None
+    rhs(times[0], x, slope := np.zeros(len(x)))
+    solver = IDA(residual, jacfn=jacobian, linsolver="sparse", sparsity=field.pattern, **options)
+    return solver.solve(times, x, field.solve_mass(slope))

@@ -6,6 +6,7 @@ a Bokeh model per widget, and costs the server almost nothing per visitor.
 """
 
 import base64
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -112,7 +113,7 @@ def declared(id: str, parameter: param.Parameter, value: str, write: Callable[[s
 
 
 class Form(JSComponent):
-    tree = param.List()
+    tree = param.String("[]")  # JSON, which is far cheaper to send than lists that Bokeh must walk
     look = param.String()
 
     _esm = asset("form.js")
@@ -133,8 +134,7 @@ class Form(JSComponent):
             for id, refusal in self._refused.items()
             if id in self._shown and self._shown[id].value == refusal[0]
         }
-        if (tree := [self._plain(control) for control in controls]) != self.tree:
-            self.tree = tree
+        self.tree = json.dumps([self._plain(control) for control in controls])
 
     def _plain(self, control: Control) -> dict[str, Any]:
         if control.id in self._refused:

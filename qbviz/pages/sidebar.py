@@ -1,13 +1,14 @@
 """The sidebar, in the order of a person's questions: model, input, order, methods."""
 
 from collections.abc import Callable
+from functools import partial
 
 from numerics.benchmarks import BENCHMARKS
 from numerics.io.tables import TableOptions, is_table
 from numerics.methods import METHODS
 from qbviz.pages import controls
 from qbviz.pages.desk import Desk
-from qbviz.pages.form import Control, Form, choice, fold, group, heading, note
+from qbviz.pages.form import Control, Form, button, choice, fold, group, heading, note
 from qbviz.pages.uploads import model_button, signal_button
 from qbviz.study.study import Model
 from qbviz.views.style import style_of
@@ -88,6 +89,15 @@ def _method(desk: Desk, name: str) -> Control:
     return group(f"{name} all", *parts, look="", colour=style_of(name).colour)
 
 
+def _shortcut(desk: Desk) -> list[Control]:
+    """For a newcomer, who cannot know which method and settings work."""
+    if desk.info is None or "auto" in desk.info.obstacles:
+        return []
+    doc = "Searches methods and settings for this order, without looking at the input above. Takes about a minute."
+    action = partial(desk.attempt, lambda study: study.switched("auto", True))
+    return [button("Find the best model", action, help=doc, look="whole", disabled=desk.study.live("auto") is not None)]
+
+
 def sidebar(desk: Desk, chosen: Callable[[Model], None] | None = None) -> Form:
     """`chosen` hears of a newly chosen model in place of the desk."""
 
@@ -98,6 +108,7 @@ def sidebar(desk: Desk, chosen: Callable[[Model], None] | None = None) -> Form:
             *_input(desk),
             heading("Reduction"),
             controls.order(desk),
+            *_shortcut(desk),
             *methods,
             heading("Error"),
             controls.measure(desk),

@@ -45,7 +45,11 @@ class Workbench(Desk):
 
     def context(self) -> Context:
         return Context(
-            with_fallback(self.results, self._shown), self.comparison.plan, self.focus, self._side.__getitem__
+            with_fallback(self.results, self._shown),
+            self.comparison.plan,
+            self.focus,
+            self._side.__getitem__,
+            self.movable,
         )
 
     def started(self) -> None:

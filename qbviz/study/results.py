@@ -149,7 +149,10 @@ def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str
     if not response.failure and response.excitation.domain == "time":
         row = replace(row, speedup=reference.seconds / max(response.seconds, 1e-6))
     score = {"relative": relative_error, "maximum": maximum_error}.get(measure)
-    return replace(row, error=score(reference.y, response.y)) if score else row
+    error = score(reference.y, response.y) if score else None
+    if error is not None and error >= 1 and row.status == "ok":
+        row = replace(row, status="warning", message=f"No better than an output of zero. {row.message}".strip())
+    return replace(row, error=error)
 
 
 def _instability(outcome: Outcome) -> tuple[str, ...]:

@@ -30,6 +30,7 @@ class Context:
     plan: Plan | None = None
     focus: Focus = Focus()
     state: Callable[[Job], State] = lambda job: State()
+    movable: Callable[[str], bool] = lambda control: False  # whether a control, such as krylov.points, is on offer
     wanted: list[Job] = field(default_factory=list)
 
     def ask(self, job: Job) -> State:

@@ -42,12 +42,12 @@ def poles(context: Context) -> Chart:
         )
         if "points" in outcome.details:
             z = outcome.details["points"]
-            movable = row.variant == 0 and not row.stale and "points" in METHODS[row.entry.method].options.declared()
+            method = row.entry.method
+            movable = row.variant == 0 and not row.stale and context.movable(f"{method}.points")
+            movable &= "points" in METHODS[method].options.declared() and bool(results.info and results.info.order)
             mark = replace(style, marker="x", size=9 if movable else 6)
             series.append(
-                Series(
-                    z.real, z.imag, f"Points: {row.label}", mark, "marks", row.stale, handle=row.entry.method * movable
-                )
+                Series(z.real, z.imag, f"Points: {row.label}", mark, "marks", row.stale, handle=method * movable)
             )
     spectrum, everything = results.spectrum, [s.x + 1j * s.y for s in series]
     full = spectrum.poles if spectrum else np.zeros(0, complex)

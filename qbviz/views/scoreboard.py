@@ -1,5 +1,6 @@
 """The scoreboard, which is also the legend, the progress display and the place for problems."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -26,7 +27,7 @@ def _key(style: Style) -> dict[str, Any]:
 class Scoreboard(JSComponent):
     """The script writes every cell as text, never as HTML. `act(action, index)` hears of its buttons."""
 
-    content = param.Dict(default={})
+    content = param.String("{}")  # JSON
 
     _esm = asset("scoreboard.js")
     _stylesheets = [asset("scoreboard.css")]  # noqa: RUF012
@@ -67,9 +68,10 @@ class Scoreboard(JSComponent):
                 }
             )
         stopped = any(row.status == "cancelled" for row in results.rows)
-        self.content = {
+        content = {
             "header": scores.header(results),
             "rows": rows,
             "alerts": [text for text in (*notices, results.problem) if text and not (stopped and text == "Cancelled.")],
             "state": "busy" if busy or not results.done else "stopped" if stopped else "done",
         }
+        self.content = json.dumps(content)

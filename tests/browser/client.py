@@ -55,7 +55,7 @@ class Client:
 
     async def edit(self, control, value):
         """Seconds until the finished results have been sent."""
-        start, form = time.perf_counter(), next(id for id, text in self.forms if f'["id", "{control}"]' in text)
+        start, form = time.perf_counter(), next(id for id, text in self.forms if rf"\"id\": \"{control}\"" in text)
         await self._event(
             "data_event",
             [["model", {"id": form}], ["data", {"type": "map", "entries": [["id", control], ["value", str(value)]]}]],
@@ -68,7 +68,7 @@ class Client:
 
 
 def _is_done(message):
-    return bool(re.search(r'\["state",\s*"done"\]', message))
+    return r"\"state\": \"done\"" in message
 
 
 def _forms(node):

@@ -38,7 +38,8 @@ def served(*arguments, command=(sys.executable, "-m", "qbviz"), cwd=ROOT, stderr
 
 
 _COLUMNS = """(name) => {
-    const data = [...Bokeh.index.all_views()].find((view) => view.model.data_source?.name === name).model.data_source.data
+    const sources = [...Bokeh.index.all_views()].map((view) => view.model.data_source)
+    const data = sources.find((source) => source?.name === name).data
     const plain = (x) => (ArrayBuffer.isView(x) || Array.isArray(x) ? Array.from(x, plain) : x)
     return Object.fromEntries(Object.entries(data).map(([key, values]) => [key, plain(values)]))
 }"""

@@ -141,3 +141,15 @@ def test_dark_and_projector_are_remembered(tab):
     tab.open("learn").done()
     assert tab.page.evaluate("document.documentElement.dataset.theme") == "dark"
     assert tab.page.get_by_role("switch", name="Projector").is_checked()
+
+
+def test_the_best_model_appears_early_and_warns_outside_its_range(tab):
+    tab.open("?model=burgers:grid=40&methods=bt&order=6&amplitude=3").done().click("Find the best model")
+    tab.until(lambda: len(tab.rows()) == 3 and tab.rows()[2][2] != "–")
+    tab.page.locator(".scoreboard[data-state=busy]").wait_for()
+    assert len(tab.curves("response", "Best model")) == 1
+    tab.click("Cancel")
+    tab.shows("best model so far")
+    tab.open("?model=burgers:grid=40&methods=auto:steps=1&order=6&amplitude=3").done()
+    assert all(words in tab.rows()[1][5] for words in ("range", "not a bound"))
+    assert tab.page.locator("tr.warning").count() == 1

@@ -1,4 +1,4 @@
-"""python -m tests.speed [NAME ...]: each figure beside its baseline, measured in the same run. Nothing passes or fails."""
+"""python -m tests.speed [NAME ...]: each figure beside its baseline, measured in the same run."""
 
 import os
 import sys

@@ -17,7 +17,8 @@ ORDERS = (13, 7, 16, 4, 19, 10, 22, 25)  # each at least two from any before it,
 
 # Milliseconds from the move until the last plot holds new, final data and the browser has painted it.
 _MOVE = """async ([value, slider]) => {
-    const source = [...Bokeh.index.all_views()].findLast((view) => view.model.data_source?.name === "error-lines").model.data_source
+    const sources = [...Bokeh.index.all_views()].map((view) => view.model.data_source)
+    const source = sources.findLast((source) => source?.name === "error-lines")
     const start = performance.now()
     const changed = new Promise((resolve) => source.properties.data.change.connect(() => {
         const {alpha} = source.data

@@ -1,0 +1,71 @@
+"""The manual's examples run, its links lead somewhere, and its generated page is current."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from qbviz.cli.reference import reference
+from qbviz.study.formats import from_json
+from qbviz.study.lessons import read_lesson
+from qbviz.views.catalog import PLOTS
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+REGISTER = """
+import numerics as nm
+from numerics.benchmarks import BENCHMARKS
+from numerics.methods import METHODS
+METHODS[METHOD.name], BENCHMARKS[DEFINITION.name] = METHOD, DEFINITION
+assert nm.reduce(nm.benchmark("logistic", grid=20), "modal", order=3).rom.order == 3
+"""
+
+
+def blocks(name, language, fence="```"):
+    return re.findall(rf"^{fence}{language}\n(.*?)^{fence}$", PAGES[name].read_text(), re.DOTALL | re.MULTILINE)
+
+
+def run(folder, *arguments):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+def test_python_examples(name, tmp_path):
+    run(tmp_path, "-c", "\n".join(blocks(name, "python")) + REGISTER * (name == "extending.md"))
+
+
+@pytest.mark.slow
+def test_command_line_examples(tmp_path):
+    lines = "".join(blocks("command-line.md", "sh")).splitlines()
+    assert len(lines) > 5
+    for line in lines:
+        run(tmp_path, "-m", *shlex.split(line))
+
+
+def test_the_lesson_and_the_study_in_the_manual(tmp_path):
+    (tmp_path / "a.md").write_text(blocks("teaching.md", "markdown", "````")[0])
+    assert read_lesson(tmp_path / "a.md", PLOTS).steps[0].solution.study.order == 8
+    assert all(f"`{plot}`" in PAGES["teaching.md"].read_text() for plot in PLOTS)
+    study, problems = from_json(blocks("studies.md", "json")[0])
+    assert (study.order, problems) == (8, [])
+
+
+def test_the_options_page_is_current():
+    assert PAGES["options.md"].read_text() == reference()
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links(name):
+    for target in re.findall(r"\]\(([\w./-]+\.\w+)(?:#[\w-]+)?\)", PAGES[name].read_text()):
+        assert (PAGES[name].parent / target).exists(), target

@@ -51,7 +51,11 @@ def build(p: Parameters) -> Benchmark:
             inputs=(("(1 + sin(pi*t))*exp(-t/5)",), ("25*(1 + sin(pi*t))",)),
             input_names=("boundary value u",),
             output_names=("v(L)",),
-            settings={"tqb-irka": {"gamma": 0.03}, "loewner": {"samples": 42, "band": (1e-2, 1e2)}},
+            settings={
+                "*": {"amplitude": 50.0},
+                "tqb-irka": {"gamma": 0.03},
+                "loewner": {"samples": 42, "band": (1e-2, 1e2)},
+            },
             fields=("v",),
             coordinates=h * np.arange(1, k + 1),
             coordinate_name="position x",

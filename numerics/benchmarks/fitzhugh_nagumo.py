@@ -63,7 +63,13 @@ def build(p: Parameters) -> Benchmark:
             input_names=("stimulus i₀", "bias q"),
             output_names=("v(0)", "w(0)"),
             settings={
-                "*": {"training_input": ("50*(sin(2*pi*t) - 1)", "0.05")},
+                "*": {
+                    "training_input": ("50*(sin(2*pi*t) - 1)", "0.05"),
+                    "amplitude": 100.0,
+                    "lowest": ("-100", "0.05"),
+                    "highest": ("20", "0.05"),
+                },
+                "auto": {"lowest": ("0", "0.05")},  # the whole range takes far longer
                 "bt": {"gamma": 0.05},
                 "quadbt": {"gamma": 0.05},
                 "tqb-irka": {"gamma": 0.1},

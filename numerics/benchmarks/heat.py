@@ -24,7 +24,7 @@ def build(p: Parameters) -> Benchmark:
             order=6,
             input_names=("heat source u",),
             output_names=("temperature",),
-            settings={"loewner": {"band": (1e-2, 1e2)}},
+            settings={"*": {"amplitude": 5.0}, "loewner": {"band": (1e-2, 1e2)}},
             fields=("temperature",),
             coordinates=np.arange(1, k + 1) / (k + 1),
             coordinate_name="position x",

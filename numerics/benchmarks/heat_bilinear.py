@@ -31,6 +31,7 @@ def build(p: Parameters) -> Benchmark:
             inputs=(("5*(cos(2*pi*t) + sin(12*pi*t)*exp(-0.4t))",), ("5*step(t - 1)",)),
             input_names=("exchange u",),
             output_names=("mean T + mean T²",),
+            settings={"*": {"amplitude": 10.0, "bandwidth": 40.0}},
             fields=("temperature",),
         ),
     )

@@ -50,7 +50,12 @@ def build(p: Parameters) -> Benchmark:
             inputs=(("exp(-t)",), ("2.5*(sin(pi*t/5) + 1)",), ("(1 + cos(pi*t))/2",), ("cos(2*pi*t/10 + 1)/2",)),
             input_names=("current u",),
             output_names=("voltage v₁",),
-            settings={"*": {"gamma": 0.01, "shift": 0.01}, "loewner": {"samples": 60, "band": (1e-3, 1e3)}},
+            settings={
+                "*": {"gamma": 0.01, "shift": 0.01, "amplitude": 5.0},
+                # Far below this the diodes block, and no small model follows.
+                "cobras": {"lowest": ("-1",)},
+                "loewner": {"samples": 60, "band": (1e-3, 1e3)},
+            },
             fields=("voltage v",),
             coordinates=np.arange(1.0, k + 1),
             coordinate_name="node",

@@ -29,6 +29,7 @@ def build(p: Parameters) -> Benchmark:
             order=30,
             input_names=("force u",),
             output_names=("displacement", "energy"),
+            settings={"*": {"amplitude": 10.0, "bandwidth": 40.0}},
             fields=("displacement", "velocity"),
             coordinates=np.arange(1.0, k + 1),
             coordinate_name="mass",

@@ -66,7 +66,11 @@ class _Watch:
             self.verdict = "diverged"
         elif self.looks % _WINDOW == 0:
             left = self.limits.evaluations - self.looks * _CHECK
-            if (t - self.window_start) * left < (self.t_end - t) * _WINDOW * _CHECK:
+            # The start is not judged: an input that jumps at t = 0 makes the first steps tiny.
+            if (
+                left < 0.94 * self.limits.evaluations
+                and (t - self.window_start) * left < (self.t_end - t) * _WINDOW * _CHECK
+            ):
                 self.verdict = "stalled"
             self.window_start = t
             report("simulating", t / self.t_end)

@@ -87,7 +87,12 @@ def test_a_crawling_model_is_stopped_after_bounded_work():
     oscillator = nm.QBSystem([[0, 1e7], [-1e7, 0]], [1e7, 0], [1, 0], N=1e-9 * np.eye(2))
     result = nm.simulate(oscillator, lambda t: calls.append(t) or 1.0, T)
     assert "Stalled at t" in result.message
-    assert len(calls) < 60_000  # the scan of the input, and a few windows of each integrator
+    assert len(calls) < 80_000  # the scan of the input, and two windows of each of two integrators
+
+
+def test_a_sharp_start_is_not_taken_for_crawling():
+    fom, u = nm.benchmark("chafee-infante", grid=1600), "25*(1 + sin(pi*t))"
+    assert nm.relative_error(nm.simulate(fom, u, T).y, nm.simulate(fom.replace(), u, T).y) < 1e-6
 
 
 def test_times_need_not_start_at_zero():

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from numerics.benchmarks.defaults import setup_of
+from numerics.benchmarks.defaults import SelfShifting, setup_of
 from numerics.errors import InputError, ReductionError
 from numerics.methods import find_method
 from numerics.methods.definition import Method, Reduction
 from numerics.options import Options, number
+from numerics.solvers.spectrum import outline
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
 
@@ -75,7 +76,10 @@ def prepare(source: Any, method: Method, options: Options) -> Any:
 def finish(source: Any, method: Method, stage: Any, order: int, options: Options) -> Reduction:
     with _named_failures(method):
         result = method.finish(source, stage, order, options)
-    return replace(result, notes=result.warnings + result.notes, method=method.name, options=options.values())
+    notes = result.warnings + result.notes
+    if isinstance(source, SelfShifting) and getattr(options, "shift", 0) and not outline(source.pencil).is_stable:
+        notes += (f"A is not stable; the shift is {options.shift:g}.",)
+    return replace(result, notes=notes, method=method.name, options=options.values())
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
-from scipy.optimize import minimize_scalar
 
 from numerics.arrays import Array
 from numerics.errors import InputError
@@ -104,7 +104,7 @@ def _peak(f: Callable[[float], Array], omega: Array, values: Array) -> float:
     best = gain.max()
     for k in tops[np.argsort(-gain[tops])[:6]]:
         low, high = omega[k - 1], omega[k + 1]
-        found = minimize_scalar(
+        found = scipy.optimize.minimize_scalar(
             lambda w: -np.linalg.norm(f(w), 2), bounds=(low, high), options={"xatol": 1e-5 * (high - low)}
         )
         best = max(best, -found.fun)

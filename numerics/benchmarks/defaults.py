@@ -9,6 +9,17 @@ from numerics.systems.sampler import Sampler
 from numerics.systems.system_sampler import SystemSampler
 
 
+class SelfShifting(QBSystem):
+    """A system that, if unstable, gets a default shift from its spectrum: one from a file, say.
+
+    A system that a program builds does not, since there an unstable A may well be a mistake.
+    """
+
+    @classmethod
+    def of(cls, system: QBSystem) -> "SelfShifting":
+        return cls(**{name: getattr(system, name) for name in "ABCDEHNM"})
+
+
 def rounded(x: float, digits: int = 2) -> float:
     return float(f"{x:.{digits}g}")
 
@@ -25,7 +36,11 @@ def setup_of(system: QBSystem | Sampler) -> Setup:
     # Long enough for the slowest mode to settle, but not for more than some hundred oscillations.
     t_end = min(5 / found.decay, 100 / found.slowest, 2000 / found.ringing if found.ringing else np.inf)
     return setup_for_scales(
-        system.inputs, system.outputs, t_end, min(10, max(1, system.order // 2)), found.stabilizing_shift
+        system.inputs,
+        system.outputs,
+        t_end,
+        min(10, max(1, system.order // 2)),
+        found.stabilizing_shift if isinstance(system, SelfShifting) else 0.0,
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from numerics.benchmarks.defaults import SelfShifting
 from numerics.errors import InputError
 from numerics.io import manifest, market
 from numerics.io.archive import base_name, gunzipped, unzipped
@@ -120,7 +121,7 @@ def read_model(files: Mapping[str, bytes]) -> ModelFile:
             if market.is_member(name, files[name]):
                 log.assumed.append(f"{shown(name)} is no part of the model, since its name does not fit the others.")
     system = assemble(variables, log, matlab=bool(wholes) and not files[wholes[0]].startswith(b"PK"))
-    return ModelFile(system, *log.tuples(), record["provenance"] if record else {})
+    return ModelFile(SelfShifting.of(system), *log.tuples(), record["provenance"] if record else {})
 
 
 def _unpacked(files: Mapping[str, bytes], budget: Budget) -> dict[str, bytes]:

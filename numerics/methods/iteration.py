@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import param
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from numerics.arrays import Array
 from numerics.errors import InputError, ReductionError
@@ -130,7 +130,7 @@ def iterate(system: QBSystem, order: int, gamma: float, seed: int, tolerance: fl
             break
         modal = replace(modal, poles=-abs(modal.poles.real) + 1j * modal.poles.imag)
         distance = abs(poles[-1][:, None] - modal.poles) / np.maximum(abs(poles[-1][:, None]), abs(modal.poles))
-        rows, match = linear_sum_assignment(np.nan_to_num(distance))
+        rows, match = scipy.optimize.linear_sum_assignment(np.nan_to_num(distance))
         poles.append(modal.poles[match])
         changes.append(float(distance[rows, match].max()))
         ratios.append(ratio)

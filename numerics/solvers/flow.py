@@ -31,13 +31,14 @@ class Modes:
 def modes(pencil: Pencil) -> Modes | None:
     """The eigendecomposition, if the pencil is small or rings, and its eigenvectors are well conditioned."""
     if "modes" not in pencil.memo:
-        pencil.memo["modes"] = None
+        found = None
         if pencil.n <= SMALL or (pencil.n <= 1500 and outline(pencil).ringing):
             A, (scale, _) = la.matrix_balance(pencil.solve_mass(dense(pencil.A)), permute=False, separate=True)
             values, T = np.linalg.eig(A)
             if np.linalg.cond(T) < 1e5:
                 left = pencil.solve_mass((np.linalg.inv(T) / scale).T, True).T
-                pencil.memo["modes"] = Modes(values, scale[:, None] * T, left)
+                found = Modes(values, scale[:, None] * T, left)
+        pencil.memo["modes"] = found  # last, so that an interrupt leaves no half-made answer
     return pencil.memo["modes"]
 
 

@@ -6,14 +6,12 @@ LSODA and SUNDIALS CVODE take dense and banded Jacobians; SUNDIALS IDA takes gen
 import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import StringIO
 from typing import Any
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
-from sksundae.cvode import CVODE
-from sksundae.ida import IDA
+import scipy  # loads its submodules on first use, which keeps `import numerics` quick
 
 from numerics.arrays import Array
 from numerics.inputs.signal import STEPS
@@ -105,7 +103,7 @@ def _integrate(
 ) -> tuple[Array, str]:
     t_end = float(t[-1])
     watch = _Watch(field, limits, t_end)
-    stepper = method(field, watch.rhs, limits, t_end / STEPS)
+    stepper = method(field, n, watch.rhs, limits, t_end / STEPS)
     gap = 1e-13 * t_end
     inner = breaks[(breaks > 8 * gap) & (breaks < t_end - 8 * gap)]
     inner = inner[np.diff(inner, prepend=0) > 8 * gap]
@@ -141,11 +139,11 @@ def _message(verdict: str, t: float) -> str:
     return f"Stalled at t = {t:.3g}: the steps became too small to reach the end time."
 
 
-def _lsoda(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
+def _lsoda(field: Field, n: int, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
     def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ODEintWarning)
-            states, info = odeint(
+            warnings.simplefilter("ignore", scipy.integrate.ODEintWarning)
+            states, info = scipy.integrate.odeint(
                 rhs,
                 x,
                 times,
@@ -167,20 +165,26 @@ def _lsoda(field: Field, rhs: Callable[[Array, float], Array], limits: Limits, m
     return stepper
 
 
-def _sundials(field: Field, rhs: Function, limits: Limits, max_step: float) -> _Stepper:
+def _sundials(field: Field, n: int, rhs: Function, limits: Limits, max_step: float) -> _Stepper:
     raised: list[BaseException] = []  # an exception must not unwind through SUNDIALS, so it waits here
 
-    def guarded_rhs(t: float, x: Array, out: Array) -> None:
-        try:
-            out[:] = np.nan if raised else rhs(x, t)
-        except BaseException as error:
-            raised.append(error)
+    def guarded(f: Function, fallback: Array | float) -> Function:
+        def call(x: Array, t: float) -> Any:
+            try:
+                return fallback if raised else f(x, t)
+            except BaseException as error:
+                raised.append(error)
+                return fallback
+
+        return call
+
+    safe = replace(field, rhs=guarded(rhs, np.nan), jacobian=guarded(field.jacobian, field.jacobian(np.zeros(n), 0.0)))
 
     def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
         options = {"rtol": limits.rtol, "atol": limits.atol, "max_step": max_step, "max_num_steps": 2**30}
         # It warns that an exact Jacobian overrides its own, and prints failures that we report ourselves.
         with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):
-            result = (_cvode if field.pattern is None else _ida)(field, guarded_rhs, x, times, options)
+            result = (_cvode if field.pattern is None else _ida)(safe, x, times, options)
         if raised:
             raise raised[0]
         reached = len(times) if result.success else int(np.searchsorted(times, result.t[-1], "left")) or 1
@@ -189,10 +193,9 @@ def _sundials(field: Field, rhs: Function, limits: Limits, max_step: float) -> _
     return stepper
 
 
-_InPlace = Callable[[float, Array, Array], None]
+def _cvode(field: Field, x: Array, times: Array, options: dict[str, Any]) -> Any:
+    from sksundae.cvode import CVODE
 
-
-def _cvode(field: Field, rhs: _InPlace, x: Array, times: Array, options: dict[str, Any]) -> Any:
     place: Any = slice(None)
     stored: Any = slice(None)
     if (width := field.width) is not None:
@@ -201,21 +204,25 @@ def _cvode(field: Field, rhs: _InPlace, x: Array, times: Array, options: dict[st
         place = (j + diagonal - width)[stored], j[stored]
         options = options | {"linsolver": "band", "lband": width, "uband": width}
 
+    def rhs(t: float, x: Array, out: Array) -> None:
+        out[:] = field.rhs(x, t)
+
     def jacobian(t: float, x: Array, _: Array, out: Array) -> None:
         out[place] = field.jacobian(x, t)[stored]
 
     return CVODE(rhs, jacfn=jacobian, **options).solve(times, x)
 
 
-def _ida(field: Field, rhs: _InPlace, x: Array, times: Array, options: dict[str, Any]) -> Any:
+def _ida(field: Field, x: Array, times: Array, options: dict[str, Any]) -> Any:
+    from sksundae.ida import IDA
+
     def residual(t: float, x: Array, velocity: Array, out: Array) -> None:
-        rhs(t, x, out)
-        out[:] = field.mass @ velocity - out
+        out[:] = field.mass @ velocity - field.rhs(x, t)
 
     def jacobian(t: float, x: Array, velocity: Array, _: Array, step_factor: float, out: Array) -> None:
         out[:] = step_factor * field.packed_mass - field.jacobian(x, t)
 
     assert field.solve_mass is not None
-    rhs(times[0], x, slope := np.zeros(len(x)))
+    slope = np.zeros(len(x)) + field.rhs(x, times[0])
     solver = IDA(residual, jacfn=jacobian, linsolver="sparse", sparsity=field.pattern, **options)
     return solver.solve(times, x, field.solve_mass(slope))

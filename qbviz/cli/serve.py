@@ -1,6 +1,7 @@
 """Serves the pages."""
 
 import errno
+import gc
 import ipaddress
 import os
 import secrets
@@ -74,13 +75,15 @@ def _run(options: Namespace, port: int, shared: Services) -> None:
     # The workers compute the opening comparison while this process imports Panel.
     opening: Comparison = Comparison(shared.engine, changed=lambda: opening.poll() and None)  # type: ignore[arg-type]
     opening.start(Study())
+    gc.disable()
     import panel as pn
 
     def route(name: str) -> Any:
         return lambda: import_module(f"qbviz.pages.{name}").page()
 
     import_module("qbviz.pages.explore")
-    import_module("qbviz.pages.learn")
+    gc.freeze()  # Bokeh collects garbage whenever a page closes, and need not look through the modules each time
+    gc.enable()
     names = [
         name if ":" in name.rpartition("]")[2] or name == "*" else f"{name}:{port}" for name in options.allow_origin
     ]

@@ -22,7 +22,7 @@ from qbviz.study.pool import Done, Progress
 
 CACHE_BYTES = 512e6
 _LONG = 0.5  # seconds after which a running job no longer keeps others from starting
-_EXTRA = 2  # jobs beyond the number of cores that may start for that reason
+_EXTRA = 4  # jobs beyond the number of cores that may start for that reason
 
 
 class Pool(Protocol):
@@ -181,7 +181,9 @@ class Engine:
         # Whoever has least running, and was served longest ago, is next. The sort keeps the order of arrival.
         for request in sorted(requests, key=lambda r: (r.priority, load[r.owner], self._served.get(r.owner, 0))):
             room = {Priority.INTERACTIVE: cores + _EXTRA, Priority.SWEEP: cores, Priority.IDLE: 1}[request.priority]
-            if len(self._running) < room and load[request.owner] <= cores:
+            if load[request.owner]:  # the last places are kept for those who have none
+                room = min(room, cores + 1)
+            if len(self._running) < room:
                 for job in self._ready(request, request.job):
                     self._start(job, request, now)
                     return True

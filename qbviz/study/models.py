@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.arrays import Array
-from numerics.benchmarks.defaults import setup_of
+from numerics.benchmarks.defaults import SelfShifting, setup_of
 from numerics.benchmarks.definition import Setup
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured
@@ -70,7 +70,7 @@ def _part(
     if square == "tridiagonal":
         added = sp.diags_array([1.0, 2.0, 1.0], offsets=[-1, 0, 1], shape=system.A.shape, format="csr")
         M = tuple(Mi + added for Mi in M) or (added,) * len(C)
-    return system.replace(B=system.B[:, j], C=C, D=system.D[i, j], N=system.N[j], M=M)
+    return SelfShifting.of(system.replace(B=system.B[:, j], C=C, D=system.D[i, j], N=system.N[j], M=M))
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,7 +107,7 @@ def usable_cores() -> int:
 
 
 class LocalPool:
-    """`cores` workers start at once. One more starts when long jobs occupy them all and a short one waits."""
+    """`cores` workers start at once. More start when the engine has work for them."""
 
     def __init__(self, cores: int | None = None, limits: JobLimits | None = None) -> None:
         self.cores = cores or min(usable_cores(), 4)

@@ -7,7 +7,7 @@ from numerics.methods import METHODS
 from numerics.options import Options
 from qbviz.study.files import signal_file
 from qbviz.study.jobs import scaled
-from qbviz.study.plan import Plan
+from qbviz.study.plan import Plan, all_options
 from qbviz.study.study import FileOptions, Pairs
 
 # Every value goes through repr, so that no name or formula can become code.
@@ -82,7 +82,13 @@ def script(plan: Plan, grid: Any) -> str:
     }[study.measure]
     runs = []
     for entry in study.entries:
-        options = METHODS[entry.method].options.checked(dict(entry.options), "")
+        # A file's default shift does not survive `replace`, so it is spelled out.
+        shift = (
+            {"shift": plan.info.shift}
+            if study.model.digest and plan.info.shift and "shift" in all_options(entry, plan.info)
+            else {}
+        )
+        options = METHODS[entry.method].options.checked(shift | dict(entry.options), "")
         runs.append(f"    ({entry.method!r}, {entry.order or study.order}, {options!r}),")
     return "\n".join([
         "import numpy as np", "", "import numerics as nm", "", *_model(plan), *_response(plan, grid),

@@ -5,6 +5,7 @@ main script, whether that is a notebook, `panel serve` or a test.
 """
 
 import _thread
+import gc
 import os
 import pickle
 import queue
@@ -12,6 +13,7 @@ import signal
 import sys
 import threading
 import time
+from importlib import import_module
 from typing import Any, BinaryIO
 
 from qbviz.study.job import Cancelled, Result, execute
@@ -87,8 +89,10 @@ def main() -> None:
     os.dup2(2, 1)  # whatever a library prints must not end up among the answers
     signal.signal(signal.SIGINT, worker.interrupted)
     _limit_memory(int(sys.argv[1]))
-    import qbviz.study.jobs  # noqa: F401  (warm, before the first job arrives)
-
+    # Before the first job, whose time would otherwise include them.
+    for module in ("qbviz.study.jobs", "scipy.integrate", "sksundae.cvode"):
+        import_module(module)
+    gc.freeze()  # modules are not garbage, and looking through them is most of a collection's cost
     threading.Thread(target=worker.read, args=(sys.stdin.buffer,), daemon=True).start()
     worker.serve()
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from qbviz.views.items import Chart, HeatMap, Item
-from qbviz.views.maps import colour_limits
 
 _MARKERS = {
     "circle": "o",
@@ -83,7 +82,7 @@ def _heat_map(axes: Any, item: HeatMap) -> None:
         axes.pcolormesh(item.x, item.y, item.values, cmap="Blues", vmin=0, vmax=1, rasterized=True)
         axes.invert_yaxis()
         return
-    limits, log = colour_limits(item), item.colours == "log"
+    limits, log = item.colour_limits, item.colours == "log"
     mesh = axes.pcolormesh(
         item.x,
         item.y,

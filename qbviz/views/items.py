@@ -118,6 +118,13 @@ class HeatMap:
     colours: str = "signed"
     limits: tuple[float, float] | None = None
 
+    @property
+    def colour_limits(self) -> tuple[float, float]:
+        """`limits`, or else symmetric ones that a few outliers do not set."""
+        finite = abs(self.values[np.isfinite(self.values)])
+        size = (min(float(np.percentile(finite, 99.9)), 1e100) if finite.size else 0.0) or 1.0
+        return self.limits or (-size, size)
+
 
 @dataclass(frozen=True)
 class Table:

@@ -28,12 +28,6 @@ def render(element: Any, title: str, look: Look) -> Any:
     return figure
 
 
-def colour_limits(item: HeatMap) -> tuple[float, float]:
-    finite = abs(item.values[np.isfinite(item.values)])
-    size = min(float(np.percentile(finite, 99.9)), 1e100) if finite.size else 0.0
-    return item.limits or (-(size or 1), size or 1)
-
-
 def heat_map(item: HeatMap, look: Look) -> Any:
     """The Bokeh figure."""
     hv = holoviews()
@@ -45,7 +39,7 @@ def heat_map(item: HeatMap, look: Look) -> Any:
         element = hv.Image((item.x, item.y, np.where(values, 1, np.nan)), axes)
         options = {"cmap": ["#0072B2"], "invert_yaxis": True, "clim": (0, 1)}
     else:
-        low, high = colour_limits(item)
+        low, high = item.colour_limits
         data = item.x, item.y, np.clip(values, low, high).astype(np.float32)
         options = {
             "colorbar": True,

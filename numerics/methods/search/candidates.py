@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from numerics.benchmarks.defaults import SelfShifting
 from numerics.errors import InputError
 from numerics.methods.definition import Reduction
 from numerics.methods.search.blocks import balance_blocks, splits
@@ -69,7 +70,7 @@ class Workshop:
     """Builds candidates, and keeps each method's costly stage for the next order or γ."""
 
     def __init__(self, system: QBSystem) -> None:
-        self.system = system.replace()  # a plain copy, so that no method can see a benchmark's settings
+        self.system = SelfShifting.of(system)  # a plain copy, so that no method can see a benchmark's settings
         self._stages: dict[str, Any] = {}
 
     def build(self, recipe: Recipe, order: int) -> Candidate | None:

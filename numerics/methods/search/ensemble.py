@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import ode
+import scipy
 
 from numerics.arrays import Array, dense
 from numerics.methods.search.mesh import Mesh
@@ -152,7 +152,7 @@ def _side_by_side(
         usual = np.minimum(usual, np.sqrt(sizes / gain))
     usual[np.isinf(usual)] = 1
     # BDF throughout: LSODA stays with its explicit formulas on mildly stiff models, for four times the work.
-    solver = ode(rhs, jacobian).set_integrator(
+    solver = scipy.integrate.ode(rhs, jacobian).set_integrator(
         "vode", method="bdf", rtol=rtol, atol=np.repeat(rtol * usual, r), lband=r - 1, uband=r - 1, nsteps=patience // 4
     )
     solver.set_initial_value(np.zeros(count * r))

@@ -122,3 +122,13 @@ def test_an_unstable_model_asks_for_a_shift_that_works(method, grid):
     with pytest.raises(nm.InputError, match=r"pole at 2\.53") as caught:
         nm.reduce(fom, method, order=4)
     assert nm.reduce(fom, method, order=4, shift=str(caught.value).split()[-1][:-1]).rom.order == 4
+
+
+def test_only_a_model_from_a_file_is_shifted_unasked(tmp_path):
+    system = nm.QBSystem(np.diag([0.5, -1, -2]), np.ones(3), np.ones(3))
+    with pytest.raises(nm.InputError, match=r"needs a stable A, but there is a pole at 0\.5"):
+        nm.reduce(system, "bt", order=2)
+    nm.save(system, tmp_path / "unstable.npz")
+    result = nm.reduce(nm.load(tmp_path / "unstable.npz"), "bt", order=2)
+    assert result.options["shift"] > 0.5
+    assert "A is not stable" in result.notes[0]

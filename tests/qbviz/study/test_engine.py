@@ -105,3 +105,11 @@ def test_a_guess_gives_way_to_a_real_request_and_resumes_later(make, tmp_path):
     until(lambda: engine.started["Spin"] == 2)
     guess.release()
     assert batch.wait(60)
+
+
+def test_two_visitors_with_many_long_jobs_leave_room_for_a_third(make, tmp_path):
+    engine = make()
+    held = [asked(engine, *(Spin(str(tmp_path / f"{owner}{k}")) for k in range(6)), owner=owner) for owner in "ab"]
+    until(lambda: engine.started["Spin"] >= 2)
+    assert outcome(engine, Echo(1), owner="student").value == 1
+    assert [batch.pending for batch in held] == [6, 6]

@@ -77,9 +77,10 @@ def finish(source: Any, method: Method, stage: Any, order: int, options: Options
     with _named_failures(method):
         result = method.finish(source, stage, order, options)
     notes = result.warnings + result.notes
-    if isinstance(source, SelfShifting) and getattr(options, "shift", 0) and not outline(source.pencil).is_stable:
-        notes += (f"A is not stable; the shift is {options.shift:g}.",)
-    return replace(result, notes=notes, method=method.name, options=options.values())
+    values = options.values()
+    if isinstance(source, SelfShifting) and values.get("shift") and not outline(source.pencil).is_stable:
+        notes += (f"A is not stable; the shift is {values['shift']:g}.",)
+    return replace(result, notes=notes, method=method.name, options=values)
 
 
 @contextmanager

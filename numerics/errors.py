@@ -22,7 +22,7 @@ class FormulaError(InputError):
     def __str__(self) -> str:
         start = max(0, self.position - 40)
         marked = f"{self.text[start : self.position]}▶{self.text[self.position : self.position + 20]}"
-        return f"{self.reason} (character {self.position + 1}: {marked})"
+        return f"{self.reason} — at character {self.position + 1}: {marked}"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

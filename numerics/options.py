@@ -148,7 +148,10 @@ def as_text(parameter: param.Parameter, value: Any) -> str:
     if isinstance(parameter, Points):
         return ", ".join(map(_complex_text, value))
     if isinstance(parameter, Interval):
-        return "..".join(map(_real_text, value))
+        return "..".join(
+            _real_text(x) if x < 1e6 else np.format_float_scientific(x, trim="-", exp_digits=1).replace("+", "")
+            for x in value
+        )
     if isinstance(parameter, Input):
         return "; ".join(map(str, value)) if isinstance(value, tuple) else str(value)
     return _real_text(value)

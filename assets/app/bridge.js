@@ -2,7 +2,7 @@
 
 export function render({model}) {
   const remember = (name, value) => (document.cookie = `${name}=${value}; path=/; max-age=31536000; SameSite=Lax`)
-  const address = () => model.query && history.replaceState(null, "", `?${model.query}`)
+  const address = (write) => model.query && history[write](null, "", `?${model.query}`)
   const zoom = () => {
     document.documentElement.style.setProperty("--qb-zoom", model.zoom)
     remember("qbviz_projector", model.zoom > 1 ? "on" : "off")
@@ -11,9 +11,10 @@ export function render({model}) {
   remember("qbviz_visitor", model.visitor)
   if (root.theme) model.dark = root.theme === "dark"
   model.on("dark", () => remember("qbviz_theme", (root.theme = model.dark ? "dark" : "light")))
-  model.on("query", address)
+  model.on("query", () => address(model.history ? "pushState" : "replaceState"))
   model.on("zoom", zoom)
-  address()
+  if (model.history) addEventListener("popstate", () => location.reload())
+  address("replaceState")
   zoom()
   model.on("msg:custom", ({open, name, base64}) => {
     if (open) return location.assign(open)

@@ -62,6 +62,8 @@ class ImpulseData(Sampler):
     Between them it is a spline, which smooths where the values scatter; `noise` is that scatter, or 0.
     """
 
+    is_spline = True
+
     def __init__(self, t: Any, values: Any) -> None:
         self.t, self.values = _checked("An impulse response", "times", t, values, float, 8)
         _, self.outputs, self.inputs = self.values.shape

@@ -47,4 +47,5 @@ class Ambiguous(InputError):
         self.question, self.option, self.choices = question, option, tuple(choices)
 
     def __str__(self) -> str:
-        return f"{self.question} Set {self.option} to {' or '.join(self.choices)}."
+        label = TableOptions.param[self.option].label
+        return f"{self.question} Set {self.option} (“{label}”) to {' or '.join(self.choices)}."

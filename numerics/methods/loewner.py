@@ -108,6 +108,8 @@ def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
         raise ReductionError(
             f"{k} points need about {size / 1e9:.1f} GB on the {route} route. Lower the number of points."
         )
+    if not letters:  # 𝕃 and 𝕃s only recombine the samples in V and W
+        count = k * (source.inputs + source.outputs) // 2
     if route == "sample":
         sampler = source if isinstance(source, Sampler) else SystemSampler(source)
         for s in points if isinstance(source, QBSystem) else ():

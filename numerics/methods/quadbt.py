@@ -89,11 +89,12 @@ def _rules(source: QBSystem | Sampler, options: QuadBTOptions, route: str) -> tu
         while options.inner_nodes is None and inner > 2 and count(inner) > _USUAL_SAMPLES and letters:
             inner -= 1
         quadbt_data.require_affordable(*quadbt_data.sizes(letters, m, p, options.nodes, inner), count(inner))
-    start = options.start or 1e-8 * options.horizon
+    start, k = options.start or 1e-8 * options.horizon, options.nodes
+    sums = 2 * k - 1 if options.rule == "equidistant" else k * (k + 1) // 2  # at which a linear h and h′ are needed
     return (
         make_rule(options.rule, options.nodes, options.horizon, start),
         make_rule(options.rule, inner, options.horizon, start),
-        count(inner),
+        count(inner) if letters else (2 * sums + k) * m * p,
     )
 
 
@@ -113,7 +114,8 @@ def prepare(source: QBSystem | Sampler, options: QuadBTOptions) -> Stage:
 
 
 def finish(source: Any, stage: Stage, order: int, options: QuadBTOptions) -> Reduction:
-    notes = (route_note(stage.details["route"], stage.details["samples"]),)
+    note = route_note(stage.details["route"], stage.details["samples"])
+    notes = (note + " They are read off a spline through the table." * getattr(source, "is_spline", False),)
     if isinstance(stage.content, Gramians):
         return balance(source, *stage.content.factors(options.gamma), order, notes, **stage.details)
     model, s = stage.content

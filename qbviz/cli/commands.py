@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from numerics.errors import InputError
+from numerics.io.tables import is_table
 from numerics.io.write import write_atomically
 from qbviz.cli.parser import SAVED
 from qbviz.services import Services, make_engine
@@ -41,6 +42,11 @@ def run(options: Namespace) -> None:
     shared = start_services(options)
     try:
         {"compare": _compare, "sweep": _sweep, "reproduce": _reproduce}[options.command](options, shared)
+    except InputError as error:
+        path = getattr(options, "model", "").partition(":")[0]
+        if not (is_table(path) and " Set " in str(error)):
+            raise
+        raise InputError(f"{error} Options follow the file's name, as in {path}:unit=Hz,form=real-imag.") from None
     finally:
         shared.engine.close()
 
@@ -79,7 +85,8 @@ def _compare(options: Namespace, shared: Services) -> None:
     if results.reference is None or results.info is None:
         raise InputError(results.problem)
     info = results.info
-    for heading, texts in (("Assumed", info.assumed), ("Ignored", info.ignored)):
+    unused = ("--input, since there is no time simulation",) * bool(options.input and info.domain != "time")
+    for heading, texts in (("Assumed", info.assumed), ("Ignored", info.ignored + unused)):
         if texts:
             print(table_text(Table(f"{heading}: {'; '.join(texts)}", (), ())).strip(), file=sys.stderr)
     model = {
@@ -161,6 +168,10 @@ def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tup
         "study": to_fields(study)
     }
     if experiment.show == "sweep":
+        if experiment.file:
+            described = Comparison(shared.engine, files=shared.shelf.lookup("")).finish(replace(study, entries=()))
+            if described.info is not None:
+                experiment.check_file(study.model, described.info)
         results = _swept(shared, study, experiment.ranges)
         return replace(sweep_table(results), title=experiment.title, note=notes(experiment)), about | {
             "results": sweep_records(results)

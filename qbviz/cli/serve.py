@@ -3,6 +3,7 @@
 import errno
 import gc
 import ipaddress
+import logging
 import os
 import secrets
 import signal
@@ -54,6 +55,13 @@ def _check_lessons(options: Namespace) -> None:
         print(f"qbviz: {mistake}", file=sys.stderr)
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """Panel logs a traceback when a tab closes in the middle of an update, which harms nobody."""
+    from tornado.websocket import WebSocketClosedError
+
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
 def serve(options: Namespace) -> None:
     if not _is_loopback(options.host) and not options.allow_origin:
         raise InputError("To open to a network, also give the name that visitors will type, with --allow-origin NAME.")
@@ -84,6 +92,7 @@ def _run(options: Namespace, port: int, shared: Services) -> None:
     import_module("qbviz.pages.explore")
     gc.freeze()  # Bokeh collects garbage whenever a page closes, and need not look through the modules each time
     gc.enable()
+    logging.getLogger("asyncio").addFilter(_is_news)
     names = [
         name if ":" in name.rpartition("]")[2] or name == "*" else f"{name}:{port}" for name in options.allow_origin
     ]

@@ -30,6 +30,7 @@ class Desk:
         self.comparison = Comparison(visit.services.engine, visit.visitor, visit.files, self.tick)
         visit.closers.append(self.cancel)
         self._earlier: dict[tuple[str, str], Study] = {}
+        self._held = [Model(name, digest=key) for key, name in visit.services.shelf.models(visit.visitor).items()]
         self._adapt = False
         self._painted, self._due = 0.0, 0.0
 
@@ -92,7 +93,7 @@ class Desk:
     @property
     def uploads(self) -> list[Model]:
         models = [study.model for study in (*self._earlier.values(), self.study) if study.model.digest]
-        return list({model.digest: model for model in models}.values())
+        return list({model.digest: model for model in self._held + models}.values())
 
     def look(self, **changes: int | None) -> None:
         self.focus = replace(self.focus, **changes)  # type: ignore[arg-type]

@@ -64,6 +64,9 @@ class Explorer:
         self.bench.announce()
 
     def _follow(self) -> None:
+        if self.experiment and not self.experiment.concerns(self.bench.study.model):
+            self.experiment = None
+            return self.bench.announce()
         if (plots := self._tabs()[self._current()].plots) != self.bench.plots:
             self.bench.show(plots)
         own = {"view": self.tab != "overview" and self.tab, "experiment": self.experiment and self.experiment.name}
@@ -88,21 +91,23 @@ class Explorer:
                 if name == "row"
                 else self._part(name)
             )
-            if len(control.choices) > 1:
+            in_time = key == "overview" and bench.info is not None and bench.info.domain == "time"
+            if len(control.choices) > 1 and not (name == "input" and in_time):  # there, all inputs act together
                 bar.append(replace(control, look="push" * (len(bar) == 1)))
         return bar
 
     def _part(self, part: str) -> Control:
-        """The choice of an output, or of a field of the state."""
+        """The choice of an input, of an output, or of a field of the state."""
         bench = self.bench
         assert bench.info is not None
-        names = bench.info.setup.output_names if part == "output" else bench.info.setup.fields
+        setup = bench.info.setup
+        names = {"input": setup.input_names, "output": setup.output_names, "field": setup.fields}[part]
         choices = ({"None": "all"} if part == "output" and 1 < len(names) <= MOST_OUTPUTS else {}) | {
             str(k): name for k, name in enumerate(names)
         }
         value = str(getattr(bench.focus, part))
         return choice(
-            part,
+            f"shown {part}" if part == "input" else part,
             part.capitalize(),
             value if value in choices else "0",
             lambda k: bench.look(**{part: None if k == "None" else int(k)}),

@@ -126,6 +126,10 @@ class Form(JSComponent):
         self._refused: dict[str, tuple[str, str, str]] = {}  # id → the value it still has, what was typed, and why not
         self._incoming: dict[str, bytearray] = {}
 
+    @property
+    def has_mistakes(self) -> bool:
+        return bool(self._refused)
+
     def refresh(self) -> None:
         controls = self._controls()
         self._shown = {each.id: each for control in controls for each in control.walk()}

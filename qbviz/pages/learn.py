@@ -39,6 +39,7 @@ class Course:
         self.lesson, self.index = next(iter(lessons.values())), 0
         self.prediction: tuple[str, bool] | None = None
         self._verdict = ("", "")
+        visit.bridge.history = True
         notices = self.mistakes
         try:
             if (name := visit.arguments.get("lesson", self.lesson.name)) not in lessons:

@@ -43,7 +43,7 @@ def _model(desk: Desk, chosen: Callable[[Model], None]) -> list[Control]:
 
 
 def _input(desk: Desk) -> list[Control]:
-    if desk.info is not None and desk.info.domain != "time":
+    if is_table(desk.study.model.name) or (desk.info is not None and desk.info.domain != "time"):
         return []
     names = desk.info.setup.input_names[:8] if desk.info else ()
     measured = group("signals", *(signal_button(desk, k, name) for k, name in enumerate(names)), look="row wrap")

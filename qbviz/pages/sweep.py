@@ -11,7 +11,7 @@ from qbviz.pages.form import Control, Form, button, choice, group, note
 from qbviz.pages.frame import frame, header
 from qbviz.pages.sidebar import sidebar
 from qbviz.pages.visit import Ticker, Visit
-from qbviz.study.experiments import experiments
+from qbviz.study.experiments import Experiment, experiments
 from qbviz.study.formats import from_fields, to_query
 from qbviz.study.study import Study
 from qbviz.study.sweep import VARIABLES, Point, Range, Sweep, SweepResults, parse_range
@@ -82,7 +82,7 @@ class SweepPage(Desk):
         return [
             self._axis(0),
             self._axis(1),
-            button("Run sweep", self.run, look="primary"),
+            button("Run sweep", self.run, look="primary", disabled=self._bar.has_mistakes),
             button("Cancel", self._stop, disabled=not busy),
         ]
 
@@ -102,7 +102,23 @@ class SweepPage(Desk):
                 "point to open it in Explore."
             )
             lines.append(Control("progress", "progress", text, str(results.finished / max(total, 1))))
-        return [*lines, note("paper", notes(self.experiment))] if self.experiment else lines
+        return lines + self._paper()
+
+    def _experiment(self) -> Experiment | None:
+        """The one that the page was opened with, for as long as the settings are its own."""
+        experiment, model = self.experiment, self.study.model
+        if experiment is None or not experiment.vary or not experiment.concerns(model):
+            return None
+        return experiment if (experiment.study_for(model), experiment.ranges) == (self.study, self._ranges()) else None
+
+    def _paper(self) -> list[Control]:
+        if (experiment := self._experiment()) is None or self.info is None:
+            return []
+        try:
+            experiment.check_file(self.study.model, self.info)
+        except InputError as error:
+            return [note("paper", str(error), "bad")]
+        return [note("paper", notes(experiment))]
 
     def _ranges(self) -> tuple[Range, ...]:
         return tuple(parse_range(f"{name}={values}") for name, values in self.axes if name)
@@ -122,7 +138,6 @@ class SweepPage(Desk):
             self.notices = (*notices, str(error))
             return self._describe()
         if old is not None:
-            self.experiment = self.experiment if old.study == self.study else None
             old.cancel()
         self.notices, self._next_redraw, self._drawn = notices, 0.0, (-1, visit.look)
         self._plots.objects = []
@@ -139,7 +154,8 @@ class SweepPage(Desk):
         vary = {
             key: name and f"{name}={values}" for key, (name, values) in zip(("vary", "vary2"), self.axes, strict=True)
         }
-        self.visit.bridge.query = to_query(self.study, **vary, experiment=self.experiment and self.experiment.name)
+        experiment = self._experiment()
+        self.visit.bridge.query = to_query(self.study, **vary, experiment=experiment and experiment.name)
         self._latest = self.sweep.poll() if self.sweep else None
         self._plots.styles = self._plots.styles | {"opacity": "0.3" if self._is_outdated() else "1"}
         self._bar.refresh()

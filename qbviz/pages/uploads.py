@@ -24,8 +24,8 @@ def _taking(desk: Desk, take: Callable[[Content], None]) -> Callable[[Content | 
     return write
 
 
-def _shelve(desk: Desk, content: Content) -> str:
-    return desk.visit.services.shelf.put(desk.visit.visitor, content)
+def _shelve(desk: Desk, content: Content, is_model: bool = False) -> str:
+    return desk.visit.services.shelf.put(desk.visit.visitor, content, is_model)
 
 
 def model_button(desk: Desk, chosen: Callable[[Model], None]) -> Control:
@@ -34,7 +34,7 @@ def model_button(desk: Desk, chosen: Callable[[Model], None]) -> Control:
         if len(content) == 1 and name.lower().endswith(".json"):
             study, problems = from_json(content[name])
             return desk.change(study, tuple(problems))
-        digest = _shelve(desk, content)
+        digest = _shelve(desk, content, is_model=True)
         if digest in (desk.study.model.digest, *(file[1] for u in desk.study.inputs if (file := signal_file(u)))):
             desk.restart()  # the study was waiting for this file
         else:

@@ -29,6 +29,7 @@ class Bridge(JSComponent):
     """The page's line to the browser; see bridge.js."""
 
     query = param.String()
+    history = param.Boolean()  # whether each new query is a stop for the browser's Back button
     visitor = param.String()
     zoom = param.Number(1.0)
     dark = param.Boolean()

@@ -34,15 +34,18 @@ def _system(model: Loaded | Reduction, what: str) -> nm.QBSystem:
 
 @dataclass(frozen=True)
 class SecondOrder(Job):
-    """ω, and the symmetric H₂(iω₁, iω₂) from the first input to the first output, of the full or a reduced model."""
+    """ω, and the symmetric H₂(iω₁, iω₂) from one input, as (outputs, ω, ω), of the full or a reduced model."""
 
     build: Build
+    input: int
+    outputs: tuple[int, ...]
     reduce: Job | None = None
 
     def run(self, loaded: Loaded, result: Reduction | None = None) -> tuple[Array, Array]:  # type: ignore[override]
         omega = np.geomspace(*default_band(_system(loaded, "The second transfer function")), _SECOND_ORDER_GRID)
         sampler = nm.sampler(_system(result or loaded, "The second transfer function"))
-        return omega, np.array([sampler.symmetric([1j * w, 1j * omega]) for w in omega])
+        inputs, outputs = [self.input] * 2, np.array(self.outputs)[:, None]
+        return omega, np.stack([sampler.symmetric([1j * w, 1j * omega], inputs, outputs) for w in omega], axis=1)
 
 
 @dataclass(frozen=True)

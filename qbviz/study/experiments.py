@@ -12,7 +12,7 @@ from qbviz.study.claims import Ask
 from qbviz.study.diagnostics import CONDITIONS, Residuals
 from qbviz.study.files import Lookup
 from qbviz.study.formats import strictly
-from qbviz.study.models import Describe
+from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import Plan, build_job, make_plan, optimality_settings
 from qbviz.study.results import Row, make_row, variants
 from qbviz.study.study import Model, Study
@@ -24,7 +24,8 @@ class Experiment:
     """`show` is errors (one column per set of `inputs`), residuals, or sweep (over `vary`).
 
     `published` has one row per method, where the paper prints numbers, and `reported` says what it
-    shows otherwise. An experiment with a `file` runs on the user's copy of it.
+    shows otherwise. An experiment with a `file` runs on the user's copy of it, which
+    may have any name, but must have `states` states.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Experiment:
     reported: str = ""
     remark: str = ""
     file: str = ""
+    states: int = 0
     file_options: Mapping[str, Any] | None = None
 
     def study_for(self, file: Model | None = None) -> Study:
@@ -48,6 +50,16 @@ class Experiment:
             )
         base = Study(replace(file, parameters=()).given(**self.file_options or {})) if self.file and file else None
         return strictly({**self.study, "input": self.inputs[0]} if self.inputs else self.study, base)
+
+    def concerns(self, model: Model) -> bool:
+        """Whether it is about this benchmark, or could be about this file."""
+        return bool(model.digest) if self.file else model.name == self.study_for().model.name and not model.digest
+
+    def check_file(self, model: Model, info: ModelInfo) -> None:
+        if self.file and info.order != self.states:
+            raise InputError(
+                f"This experiment needs {self.file}, a model with {self.states} states; {model.name} is not that model."
+            )
 
     @property
     def ranges(self) -> tuple[Range, ...]:
@@ -89,6 +101,7 @@ def findings(experiment: Experiment, study: Study, files: Lookup, ask: Ask) -> l
         raise InputError(described.failure)
     if described.value is None:
         return []
+    experiment.check_file(study.model, described.value)
     studies = [strictly({"input": u}, study) for u in experiment.inputs] or [study]
     plans = [make_plan(each, described.value, files) for each in studies]
     table = []

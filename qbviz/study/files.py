@@ -44,9 +44,10 @@ class Shelf:
 
     def __init__(self, capacity: float = 8 * MAX_UPLOAD_BYTES) -> None:
         self._held: TTLCache[tuple[str, str], Content] = TTLCache(capacity, 24 * 3600, getsizeof=_size)
+        self._models: TTLCache[tuple[str, str], str] = TTLCache(1000, 24 * 3600)
         self._lock = threading.Lock()
 
-    def put(self, visitor: str, content: Content) -> str:
+    def put(self, visitor: str, content: Content, is_model: bool = False) -> str:
         if _size(content) > MAX_UPLOAD_BYTES:
             raise InputError(
                 f"The upload has {_size(content) / 1e6:.0f} MB; the limit is {MAX_UPLOAD_BYTES / 1e6:.0f} MB."
@@ -54,7 +55,14 @@ class Shelf:
         digest = digest_of(content)
         with self._lock:
             self._held[visitor, digest] = dict(content)
+            if is_model:
+                self._models[visitor, digest] = min(content)
         return digest
+
+    def models(self, visitor: str) -> dict[str, str]:
+        """The names of this visitor's model files that are still held, by digest."""
+        with self._lock:
+            return {key[1]: name for key, name in self._models.items() if key[0] == visitor and key in self._held}
 
     def lookup(self, visitor: str) -> Lookup:
         def find(digest: str) -> Content | None:

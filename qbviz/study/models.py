@@ -92,6 +92,10 @@ class ModelInfo:
     ignored: tuple[str, ...]
 
     @property
+    def label(self) -> str:
+        return "Data" if self.order is None else "Full model"
+
+    @property
     def shift(self) -> float:
         return float(self.setup.settings.get("*", {}).get("shift", 0.0))
 

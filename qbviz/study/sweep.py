@@ -101,6 +101,17 @@ def _entry_at(entry: Entry, variable: str, value: float) -> Entry:
     return entry.given(**{name: value})
 
 
+def _unswept(entry: Entry, ranges: tuple[Range, ...]) -> Entry:
+    """What is left of an entry's own settings all along the sweep, and may therefore label it."""
+    for r in ranges:
+        dropped = {_option(entry, r.variable)}
+        if r.variable == "points" and not dict(entry.options).get("points", "log").isalpha():
+            dropped.add("points")
+        options = tuple(pair for pair in entry.options if pair[0] not in dropped)
+        entry = replace(entry, options=options, order=None if r.variable == "order" else entry.order)
+    return entry
+
+
 def check_sweep(study: Study, ranges: tuple[Range, ...]) -> None:
     if not 1 <= len(ranges) <= 2 or len({r.variable for r in ranges}) < len(ranges):
         raise InputError("A sweep varies one variable, or two different ones.")
@@ -183,9 +194,10 @@ class Sweep:
 
     def _point(self, values: tuple[float, ...], i: int, info: ModelInfo) -> Point:
         plan, entry, variant = self._plans[values, i], self.study.entries[i], variants(self.study)[i]
+        name = label(_unswept(entry, self.ranges), info)
         if isinstance(plan, str):
-            return Point(values, i, Row(entry, variant, label(entry, info), "failed", plan), None)
-        row = replace(make_row(plan, plan.lines[0], variant, self.batch.__getitem__), label=label(entry, info))
+            return Point(values, i, Row(entry, variant, name, "failed", plan), None)
+        row = replace(make_row(plan, plan.lines[0], variant, self.batch.__getitem__), label=name)
         if row.status == "running":
             return Point(values, i, row, None)
         if (reference := self.batch[plan.reference].value) and reference.failure and row.error is None:

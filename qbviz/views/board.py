@@ -79,7 +79,7 @@ class Board:
                 len(items) - sum(getattr(item, "wide", 0) for item in items),
             )
             tall = any(isinstance(item, Prose) for item in items)
-            rows = "minmax(min-content, 1fr)" if tall else f"minmax({200 * look.zoom**0.5:.0f}px, 1fr)"
+            rows = "minmax(min-content, 1fr)" if tall else "minmax(185px, 1fr)"
             self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows})
 
     def dim(self, view: Any, look: Look) -> bool:

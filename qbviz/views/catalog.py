@@ -52,8 +52,10 @@ def _simulated(info: ModelInfo) -> bool:
 
 
 TABS = {
-    "overview": Tab("Overview", OVERVIEW, choices=("output",)),
-    "frequency": Tab("Frequency", ("frequency", "second-order"), lambda info: info.order is not None, ("output",)),
+    "overview": Tab("Overview", OVERVIEW, choices=("input", "output")),
+    "frequency": Tab(
+        "Frequency", ("frequency", "second-order"), lambda info: info.order is not None, ("input", "output")
+    ),
     "iteration": Tab("Optimality", ("iteration", "optimality"), _simulated),
     "nodes": Tab("Nodes", ("nodes",), lambda info: "quadbt" not in info.obstacles),
     "states": Tab("States", ("states",), _simulated, ("row", "field")),

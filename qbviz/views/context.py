@@ -17,6 +17,7 @@ class Focus:
     """Choices that change what is looked at, not what the models are. `output` None means all."""
 
     output: int | None = None
+    input: int = 0
     row: int = 0
     field: int = 0
     terms: int = 3

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qbviz.views.items import Chart, HeatMap, Item
+from qbviz.views.style import FULL
 
 _MARKERS = {
     "circle": "o",
@@ -19,6 +20,7 @@ _MARKERS = {
     "plus": "P",
     "x": "x",
 }
+_PAPER = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
 _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 9,
@@ -34,6 +36,7 @@ def _literal(text: str) -> str:
 
 def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
     """Draws it, and returns a legend entry per label."""
+    from matplotlib.lines import Line2D
     from matplotlib.ticker import MaxNLocator
 
     for name, spec in (("x", chart.x), ("y", chart.y)):
@@ -60,9 +63,15 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
             markeredgewidth=0.7,
         )
         if s.draw != "marks" and not s.dim:
-            entries.setdefault(_literal(s.label), line)
+            key = Line2D([], [])
+            key.update_from(line)
+            if not chart.legend and style != FULL:  # the shared legend also explains the plots that have only markers
+                key.set_marker(_MARKERS[style.marker])
+            entries.setdefault(_literal(s.label), key)
         if s.tag:
-            axes.annotate(_literal(s.tag), (x[s.peak], y[s.peak]), (3, 2), textcoords="offset points", color="0.35")
+            axes.annotate(
+                _literal(s.tag), (x[s.peak], y[s.peak]), (3, 2), textcoords="offset points", color="0.25", bbox=_PAPER
+            )
     if chart.guide is not None:
         axes.axvline(chart.guide, color="0.5", linestyle="--", linewidth=0.8)
     if chart.shade_right:
@@ -70,7 +79,7 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
     axes.grid(alpha=0.25, linewidth=0.4)
     axes.minorticks_off()
     if chart.legend:
-        axes.legend(entries.values(), entries, fontsize=6, ncols=2, loc="upper left")
+        axes.legend(entries.values(), entries, fontsize=6, ncols=3, loc="upper left")
     return {} if chart.legend else entries
 
 

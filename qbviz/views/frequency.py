@@ -9,7 +9,7 @@ from qbviz.study.diagnostics import SecondOrder
 from qbviz.study.jobs import Frequencies, Reference, Respond
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import HeatMap, Item, Series
-from qbviz.views.response import curves, error, response
+from qbviz.views.response import channel_text, curves, error, response, shown_input, shown_outputs
 
 
 def frequency(context: Context) -> list[Item]:
@@ -26,7 +26,7 @@ def frequency(context: Context) -> list[Item]:
     spectral = replace(
         context, results=replace(context.results, reference=full.value, rows=tuple(rows), stale=frozenset())
     )
-    charts = []
+    charts, setup = [], plan.info.setup
     for chart, name in ((response(spectral), "bode"), (error(spectral), "bode-error")):
         marks = []
         for row, outcome, style in spectral.drawn():
@@ -39,7 +39,9 @@ def frequency(context: Context) -> list[Item]:
                     )
                 )
                 marks.append(Series(omega, y, f"Points: {row.label}", replace(style, marker="x", size=9), "marks"))
-        title = chart.title + ", linear part" * (plan.info.kind != "linear") + "; × at |σ|" * bool(marks)
+        title = chart.title + ", linear part" * (plan.info.kind != "linear") * (name == "bode")
+        if marks and name == "bode-error":
+            title += "; × at |σ|" + ", tangential" * (len(setup.input_names) * len(setup.output_names) > 1)
         charts.append(replace(chart, name=name, title=title, series=chart.series + tuple(marks)))
     return list(charts)
 
@@ -48,18 +50,21 @@ def second_order(context: Context) -> list[Item]:
     plan = context.plan
     if plan is None or plan.info.kind in ("linear", "data") or not context.reduced():
         return []
-    full = context.ask(SecondOrder(plan.build))
+    channels = shown_input(context), tuple(shown_outputs(context))
+    full = context.ask(SecondOrder(plan.build, *channels))
     if full.value is None:
         return [waiting(full, "Second transfer function")]
     omega, exact = full.value
-    size, items = abs(exact).max(), list[Item]()
+    k = int(np.argmax(exact.any(axis=(1, 2))))  # the first shown output that has a second order
+    size, items = abs(exact[k]).max(), list[Item]()
     for row, line in context.reduced():
-        job = SecondOrder(plan.build, line.reduce)
+        job = SecondOrder(plan.build, *channels, line.reduce)
         if (state := context.ask(job)).value is None:
             items.append(waiting(state, row.label))
             continue
         # A lifting can make H₂ vanish, and then only the absolute error has a meaning.
         title = f"{row.label}: " + ("|H₂ − Ĥ₂| / max |H₂|" if size else "|Ĥ₂| (H₂ is zero)")
-        difference = abs(state.value[1] - exact) / (size or 1)
+        title += channel_text(context, [channels[1][k]])
+        difference = abs(state.value[1][k] - exact[k]) / (size or 1)
         items.append(HeatMap(job.key, title, omega, omega, difference, ("ω₁ (rad/s)", "ω₂ (rad/s)"), "log", (1e-12, 1)))
     return items

@@ -98,7 +98,8 @@ class LivePlot:
                 ncols=3,
                 padding=3,
                 margin=4,
-                spacing=2,
+                label_height=12,
+                glyph_height=12,
                 background_fill_alpha=0.6,
                 border_line_alpha=0,
             )

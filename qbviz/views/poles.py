@@ -45,7 +45,7 @@ def poles(context: Context) -> Chart:
             method = row.entry.method
             movable = row.variant == 0 and not row.stale and context.movable(f"{method}.points")
             movable &= "points" in METHODS[method].options.declared() and bool(results.info and results.info.order)
-            mark = replace(style, marker="x", size=9 if movable else 6)
+            mark = replace(style, marker="x", size=3 if len(z) > 40 else 9 if movable else 6)
             series.append(
                 Series(z.real, z.imag, f"Points: {row.label}", mark, "marks", row.stale, handle=method * movable)
             )

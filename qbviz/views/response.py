@@ -18,11 +18,28 @@ def shown_outputs(context: Context) -> list[int]:
     return [min(chosen, count - 1)] if chosen is not None else list(range(count if count <= MOST_OUTPUTS else 1))
 
 
+def shown_input(context: Context) -> int:
+    return min(context.focus.input, len(context.results.info.setup.input_names) - 1) if context.results.info else 0
+
+
+def channel_text(context: Context, outputs: list[int]) -> str:
+    """Such as ', u1 → y2'; empty if there is nothing to tell apart."""
+    if context.results.info is None:
+        return ""
+    setup = context.results.info.setup
+    source = setup.input_names[shown_input(context)]
+    if len(outputs) > 1:
+        return f", from {source}" * (len(setup.input_names) > 1)
+    return f", {source} → {setup.output_names[outputs[0]]}" * (len(setup.input_names) * len(setup.output_names) > 1)
+
+
 def curves(context: Context, response: Response, values: Array | None = None) -> Array:
-    """The rows of the shown outputs; of a frequency or impulse response, those from the first input."""
+    """The rows of the shown outputs; of a frequency or impulse response, those from the shown input."""
     values, info = response.y if values is None else values, context.results.info
-    stride = 1 if response.excitation.domain == "time" or info is None else len(info.setup.input_names)
-    return values[[stride * i for i in shown_outputs(context) if stride * i < len(values)]]
+    stride, offset = 1, 0
+    if response.excitation.domain != "time" and info is not None:
+        stride, offset = len(info.setup.input_names), shown_input(context)
+    return values[[stride * i + offset for i in shown_outputs(context) if stride * i + offset < len(values)]]
 
 
 def grid_axis(response: Response | None) -> Axis:
@@ -38,7 +55,7 @@ def _leading(context: Context) -> Response | None:
 
 def _subject(context: Context) -> str:
     study = context.results.study
-    return repr((study.model, study.inputs, study.t_end, study.amplitude, context.focus.output))
+    return repr((study.model, study.inputs, study.t_end, study.amplitude, context.focus.output, context.focus.input))
 
 
 def response(context: Context) -> Chart:
@@ -47,11 +64,13 @@ def response(context: Context) -> Chart:
     names = [results.info.setup.output_names[i] for i in shown_outputs(context)] if results.info else ["y"]
     shown = abs if domain == "frequency" else np.real
     series = []
-    if (full := results.reference) is not None:
+    if (full := results.reference) is not None and results.info:
         for name, y in zip(names, curves(context, full), strict=False):
             tag = name if len(names) > 1 else ""
             series.append(
-                Series(full.excitation.grid, shown(y), "Full model", FULL, dim="reference" in results.stale, tag=tag)
+                Series(
+                    full.excitation.grid, shown(y), results.info.label, FULL, dim="reference" in results.stale, tag=tag
+                )
             )
     for row, outcome, style in context.drawn():
         own = outcome.response
@@ -62,13 +81,17 @@ def response(context: Context) -> Chart:
     # Only the leading response sets the height, so that a diverging model leaves the picture instead of flattening it.
     heights = [shown(curves(context, leading))] if leading else []
     if domain == "frequency":
-        y_axis = log_axis("|G(iω)|", heights, floor=1e-14 * np.nanmax(heights))
+        top, room = np.nanmax(heights), 3 if len(names) > 1 else 1  # for the tags
+        y_axis = log_axis("|G(iω)|", [*heights, np.array(room * top)], floor=1e-14 * top)
+        if np.nanmin(heights) > top / 20:  # three decades would flatten it
+            y_axis = linear_axis("|G(iω)|", heights, 0.12)
     else:
         label = "h(t)" if domain == "impulse" else "outputs" if len(names) > 1 else f"output {names[0]}"
         y_axis = linear_axis(
             label, [h[:, : h.shape[1] * 9 // 10] if leading and leading.failure else h for h in heights], 0.12
         )
-    return Chart("response", _TITLES[domain], grid_axis(leading), y_axis, tuple(series), _subject(context))
+    title = _TITLES[domain] + channel_text(context, shown_outputs(context)) * (domain != "time")
+    return Chart("response", title, grid_axis(leading), y_axis, tuple(series), _subject(context))
 
 
 def error(context: Context) -> Chart:

@@ -47,7 +47,7 @@ class Scoreboard(JSComponent):
             status = full.failure or f"Simulated in {duration(full.seconds)}."
         elif full and info and info.order:
             status = "E is singular, so there is no time simulation. Errors compare frequency responses."
-        name = "Data" if info and info.order is None else "Full model"
+        name = info.label if info else "Full model"
         rows: list[dict[str, Any]] = [
             {
                 "key": _key(FULL) | {"marker": ""},

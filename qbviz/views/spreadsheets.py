@@ -42,7 +42,7 @@ def curves_csv(results: Results) -> bytes:
     else:
         names = [f"{y} from {u}" for y in setup.output_names for u in setup.input_names]
     models = [
-        ("Full model", results.reference),
+        (results.info.label, results.reference),
         *((row.label, row.outcome.response) for row in results.rows if row.outcome),
     ]
     for label, response in models:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bokeh.models import BasicTickFormatter, CustomJSTickFormatter
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, LogColorMapper
 
 from qbviz.views.style import Look
 
@@ -29,6 +29,9 @@ def apply_look(figure: Any, look: Look) -> None:
     figure.title.update(text_color=ink, text_font_size=large, standoff=4)
     for grid in figure.grid:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.2)
+    for axis in figure.yaxis:
+        if hasattr(axis.ticker, "desired_num_ticks"):
+            axis.ticker.desired_num_ticks = round(6 / look.zoom**1.5)
     for axis in figure.axis:
         if isinstance(axis.formatter, BasicTickFormatter):
             axis.formatter = CustomJSTickFormatter(code=_SHORT_NUMBER)
@@ -47,9 +50,11 @@ def apply_look(figure: Any, look: Look) -> None:
             axis_line_color=None,
         )
     for legend in figure.legend:
-        legend.update(label_text_color=ink, label_text_font_size=small, background_fill_color=look.paper)
+        legend.update(label_text_color=ink, label_text_font_size=small, background_fill_color=look.paper, spacing=10)
     for bar in figure.right:
         if hasattr(bar, "color_mapper"):
+            if not isinstance(bar.color_mapper, LogColorMapper):
+                bar.formatter = CustomJSTickFormatter(code=_SHORT_NUMBER)
             bar.update(
                 title=None, background_fill_color=None, major_label_text_color=ink, major_label_text_font_size=small
             )

@@ -68,7 +68,7 @@ def test_a_table_and_a_measured_input(tab, tmp_path):
     tab.page.get_by_role("alert").filter(has_text="rad/s").wait_for()
     tab.page.locator("[id='model.unit']").select_option("rad/s")
     assert float(tab.done("methods=loewner").rows()[1][2]) < 1e-6
-    np.testing.assert_allclose(tab.curves("response", "Full model")[0], abs(G))
+    np.testing.assert_allclose(tab.curves("response", "Data")[0], abs(G))
 
 
 @pytest.mark.slow
@@ -81,3 +81,18 @@ def test_an_upload_of_100_megabytes(tab, tmp_path):
     tab.open("?model=heat&methods=bt").done().upload(tmp_path / "large.mat")
     assert tab.done("large.mat").rows()[0][1] == "3"
     tab.shows("Ignored: samples")
+
+
+def test_a_file_outlasts_a_reload_and_a_papers_table_does_not_outlast_its_model(visitor, tmp_path):
+    nm.save(random_system(), tmp_path / "mine.npz")
+    (tmp_path / "study.json").write_text('{"format": "qbviz-study", "version": 1, "model": "heat", "methods": ["bt"]}')
+    tab = visitor().open("?model=heat&methods=bt").done()
+    tab.upload(tmp_path / "mine.npz")
+    tab.done("sha256").open("?model=chafee-infante:grid=10&methods=bt&experiment=chafee-infante-table").done()
+    assert tab.page.get_by_role("tab", name="Published").count() == 1
+    tab.upload(tmp_path / "study.json")
+    assert tab.done("model=heat").page.get_by_role("tab", name="Published").count() == 0
+    assert "experiment" not in tab.page.url
+    tab.choose("Model", "mine.npz")
+    tab.done("sha256")
+    assert visitor(stranger=True).open("?model=heat&methods=bt").done().page.get_by_text("mine.npz").count() == 0

@@ -63,3 +63,11 @@ def test_a_lecturers_own_folder(visitor, tmp_path):
         tab.shows("<img src=x onerror=alert(1)> obeys")
         tab.shows("broken.md, line 9: Unknown benchmark 'cold'")
         tab.page.close()
+
+
+def test_the_browsers_back_button_goes_back_one_step(tab):
+    name, lesson = next(iter(LESSONS.items()))
+    tab.open("learn").done("step=1").click("Next")
+    tab.done("step=2").page.go_back()
+    tab.page.get_by_role("heading", name=lesson.steps[0].title, exact=True).wait_for()
+    assert f"lesson={name}&step=1" in tab.page.url

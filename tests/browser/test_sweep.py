@@ -1,5 +1,7 @@
 import re
 
+from qbviz.study.experiments import experiments
+
 
 def test_run_cancel_and_click_through(tab):
     tab.open("sweep?model=fitzhugh-nagumo&methods=tqb-irka&vary=order=30..60")
@@ -29,3 +31,17 @@ def test_a_heat_map_of_two_variables(tab):
     tab.page.mouse.click(*tab.point("sweep-map-0", 1, 0))
     tab.page.wait_for_url(re.compile("explore.*gamma=0.1&order=4"))
     assert tab.done().rows()[1][1] == "4"
+
+
+def test_a_papers_claim_stands_only_beside_its_own_study(tab):
+    tab.open("?model=heat&methods=bt").done()
+    name, experiment = next((name, e) for name, e in experiments().items() if e.vary and not e.file)
+    tab.choose("Experiments", experiment.title)
+    tab.shows("The source reports")
+    tab.choose("Model", "Heat (linear)")
+    tab.until(lambda: name not in tab.page.url)
+    assert tab.page.get_by_text("The source reports").count() == 0
+
+    tab.type("Values", "5..1")
+    tab.shows("must run upwards")
+    assert tab.page.get_by_role("button", name="Run sweep").is_disabled()

@@ -95,3 +95,9 @@ def test_optimality_residuals_as_in_table_4_2():
     for name in ("C", "B", "N", "H", "λ"):
         assert optimal[name] < 1e-4 * one_sided[name]
     assert [two_sided[name] for name in "CBλ"] == pytest.approx([1.99e-5, 2.38e-7, 1.71e-4], rel=0.1)
+
+
+def test_simulations_in_place_of_their_outputs_are_named():
+    run = nm.simulate(random_system(), "0.1", np.linspace(0, 1, 5))
+    with pytest.raises(nm.InputError, match="`y`"):
+        nm.relative_error(run, run)

@@ -77,3 +77,16 @@ def test_too_many_samples_are_refused_before_any_is_taken():
         nm.reduce(Untouchable(), "quadbt", order=5)
     with pytest.raises(nm.InputError, match="only samples"):
         nm.reduce(Untouchable(), "bt", order=5)
+
+
+@pytest.mark.parametrize("rule", ["equidistant", "log"])
+def test_a_linear_model_counts_its_distinct_samples(rule):
+    asked = set()
+
+    class Counting(Blind):
+        def kernel(self, word, t, inputs=None, output=0, derivative=None):
+            asked.update((derivative is None, np.ndim(t[0]) > 1 and t[0].size > 7, x) for x in np.round(t[0], 10).flat)
+            return super().kernel(word, t, inputs, output, derivative=derivative)
+
+    result = nm.reduce(Counting(random_system(terms="")), "quadbt", 2, nodes=7, rule=rule, horizon=2, start=0.01)
+    assert result.details["samples"] == len(asked)

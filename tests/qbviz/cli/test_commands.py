@@ -122,3 +122,23 @@ def test_experiments_of_each_kind_run(qbviz, name):
 def test_numerics_imports_nothing_of_the_application():
     code = "import numerics, sys; print({'panel', 'bokeh', 'holoviews', 'qbviz'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("name", ["thesis-iss", "thesis-lqo-orders"])
+def test_an_experiment_refuses_another_model(qbviz, name):
+    nm.save(random_system(terms=""), "iss.mat")
+    code, text = qbviz(f"reproduce {name}")
+    assert code
+    assert "270 states" in text
+
+
+def test_a_table_is_data_with_as_many_samples_as_rows(qbviz, tmp_path):
+    omega = np.geomspace(0.1, 100, 40)
+    G = random_system(terms="").transfer_function(1j * omega).ravel()
+    np.savetxt("g.csv", np.c_[omega, G.real, G.imag], delimiter=",")
+    assert "as in g.csv:unit=Hz" in qbviz("compare g.csv")[1]
+    code, text = qbviz("compare g.csv:unit=rad/s,form=real-imag --order 4 --input sin(t) --save-curves c.csv")
+    assert not code
+    assert "from 40 samples" in text
+    assert "Ignored: --input" in text
+    assert "Data: Re" in (tmp_path / "c.csv").read_text(encoding="utf-8-sig")

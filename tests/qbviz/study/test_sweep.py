@@ -126,3 +126,15 @@ def test_a_cluster_gives_the_same_results_and_loses_none_with_a_worker(engine, c
     assert [point.row.error for point in remote] == pytest.approx([point.row.error for point in local], rel=1e-6)
     assert batch.wait(60)
     assert batch[held].value == "through"
+
+
+@pytest.mark.parametrize(
+    ("vary", "method", "label"),
+    [
+        ("order=2,4", "bt:gamma=0.5,r=3", "Balanced truncation · γ = 0.5"),
+        ("gamma=0.1,1", "bt:gamma=0.5,r=3", "Balanced truncation · r = 3"),
+        ("points=2,3", "krylov:points=1, 2", "Krylov"),
+    ],
+)
+def test_a_label_leaves_out_what_the_sweep_overrides(engine, vary, method, label):
+    assert {point.row.label for point in sweep(engine, vary, methods=[method]).finish().points} == {label}

@@ -18,7 +18,7 @@ from qbviz.study.formats import strictly
 from qbviz.study.local import local_study
 from qbviz.views.board import Board
 from qbviz.views.catalog import TABS, draw
-from qbviz.views.context import Context
+from qbviz.views.context import Context, Focus
 from qbviz.views.exports import model_export, study_export
 from qbviz.views.figures import figure_bytes
 from qbviz.views.items import Axis, Chart, Note, Prose, Table
@@ -159,3 +159,21 @@ def test_pod_of_the_original_equations_has_code_but_no_matrices(engine):
     context = finished(engine, strictly({"model": "chafee-infante:grid=10", "methods": ["pod"], "order": 3}))
     assert "no matrix form" in outcome(engine, model_export(context, 0, "mat")[1]).failure
     assert b"def simulate" in outcome(engine, model_export(context, 0, "py")[1]).value
+
+
+def test_frequency_plots_show_and_name_the_chosen_channel(engine, tmp_path):
+    system, shelf = random_system(m=2, p=2), Shelf()
+    nm.save(system, tmp_path / "two.npz")
+    context = finished(engine, local_study(str(tmp_path / "two.npz"), {"methods": ["bt"], "order": 3}, shelf), shelf)
+    context.focus = Focus(input=1, output=0)
+    bode, _, second = draw(["frequency", "second-order"], context)
+    full, setup = bode.series[0], context.results.info.setup
+    assert np.allclose(full.y, abs(system.transfer_function(1j * full.x)[:, 0, 1]))
+    assert all(f"{setup.input_names[1]} → {setup.output_names[0]}" in item.title for item in (bode, second))
+
+
+def test_the_second_transfer_function_is_that_of_the_quadratic_output(engine):
+    context = finished(engine, strictly({"model": "spring-chain:grid=10", "methods": ["bt"], "order": 4}))
+    (item,) = draw(["second-order"], context)
+    assert context.results.info.setup.output_names[1] in item.title
+    assert item.values.max() > 1e-6

@@ -53,6 +53,12 @@ def fill_last_row(figures: list[Any], cells: int) -> None:
         pane.styles = {"grid-column": "1 / -1"} if k == len(figures) == cells and k % 2 else {}
 
 
+def _share_an_axis(items: Sequence[Item]) -> bool:
+    """Two such charts read better one above the other than tall and narrow."""
+    labels = [item.x.label for item in items if isinstance(item, Chart)]
+    return len(items) == len(labels) == 2 and labels[0] == labels[1]
+
+
 class Board:
     def __init__(
         self,
@@ -80,7 +86,8 @@ class Board:
             )
             tall = any(isinstance(item, Prose) for item in items)
             rows = "minmax(min-content, 1fr)" if tall else "minmax(185px, 1fr)"
-            self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows})
+            stacked = {"grid-template-columns": "minmax(0, 1fr)"} if _share_an_axis(items) else {}
+            self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows} | stacked)
 
     def dim(self, view: Any, look: Look) -> bool:
         """Fade the charts of this view while their successors are computed. False if something else is shown."""

@@ -38,7 +38,15 @@ def frequency(context: Context) -> list[Item]:
                         np.log(omega + 1e-300), np.log(outcome.response.excitation.grid), np.log(on_curve + 1e-300)
                     )
                 )
-                marks.append(Series(omega, y, f"Points: {row.label}", replace(style, marker="x", size=9), "marks"))
+                marks.append(
+                    Series(
+                        omega,
+                        y,
+                        f"Points: {row.label}",
+                        replace(style, marker="x", size=4 if len(omega) > 40 else 9),
+                        "marks",
+                    )
+                )
         title = chart.title + ", linear part" * (plan.info.kind != "linear") * (name == "bode")
         if marks and name == "bode-error":
             title += "; × at |σ|" + ", tangential" * (len(setup.input_names) * len(setup.output_names) > 1)

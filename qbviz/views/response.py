@@ -30,7 +30,8 @@ def channel_text(context: Context, outputs: list[int]) -> str:
     source = setup.input_names[shown_input(context)]
     if len(outputs) > 1:
         return f", from {source}" * (len(setup.input_names) > 1)
-    return f", {source} → {setup.output_names[outputs[0]]}" * (len(setup.input_names) * len(setup.output_names) > 1)
+    target = setup.output_names[outputs[0]]
+    return f", {source} → {target}" if len(setup.input_names) > 1 else f", {target}" * (len(setup.output_names) > 1)
 
 
 def curves(context: Context, response: Response, values: Array | None = None) -> Array:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, LogColorMapper
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, LogColorMapper, NoOverlap
 
 from qbviz.views.style import Look
 
@@ -30,6 +30,7 @@ def apply_look(figure: Any, look: Look) -> None:
     for grid in figure.grid:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.2)
     for axis in figure.yaxis:
+        axis.major_label_policy = NoOverlap(min_distance=0)
         if hasattr(axis.ticker, "desired_num_ticks"):
             axis.ticker.desired_num_ticks = round(6 / look.zoom**1.5)
     for axis in figure.axis:

@@ -19,6 +19,8 @@ export function render({model}) {
   const controls = new Map()
   const body = element("div", {className: "body"})
   const help = element("div", {className: "help", ariaHidden: "true"})
+  // JupyterLab cannot see a text box inside a shadow root, and would take its keys for shortcuts.
+  body.addEventListener("keydown", (event) => event.target.matches("input, select") && event.stopPropagation())
   let acknowledge = () => {}
   const send = (id, value, more = {}) => model.send_msg({id, value, ...more})
 

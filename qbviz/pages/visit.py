@@ -33,6 +33,7 @@ class Bridge(JSComponent):
     visitor = param.String()
     zoom = param.Number(1.0)
     dark = param.Boolean()
+    nudges = param.Integer()  # changed only to make Panel send something
 
     _esm = asset("bridge.js")
 
@@ -63,7 +64,7 @@ class Visit:
         self.bridge.dark = cookies.get("qbviz_theme") == "dark"
         self.root: Any = None  # in a notebook, what to push after a change
         self.closers: list[Callable[[], None]] = []
-        self.closed = self._was_connected = False
+        self.closed = self._was_connected = self._updated = False
         try:
             self._loop: asyncio.AbstractEventLoop | None = asyncio.get_running_loop()
         except RuntimeError:
@@ -104,7 +105,14 @@ class Visit:
             for close in self.closers:
                 close()  # not for good: a browser that only lost its connection may come back
         self._was_connected = connected
+        if connected and self._updated:
+            self.later(0, self._nudge)
         self._loop.call_later(_CHECK_EVERY, self._check_connection)
+
+    def _nudge(self) -> None:
+        """On a busy socket Panel may leave an update in its queue until the next one, so the last one gets a next."""
+        self._updated = False
+        self.bridge.nudges += 1
 
     def close(self) -> None:
         self.closed = True
@@ -123,6 +131,7 @@ class Visit:
                 if self.root is not None:
                     pn.io.push_notebook(self.root)
                 return
+            self._updated = True
             with set_curdoc(self._document), pn.io.hold(self._document):
                 callback()
 

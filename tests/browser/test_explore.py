@@ -150,6 +150,6 @@ def test_the_best_model_appears_early_and_warns_outside_its_range(tab):
     assert len(tab.curves("response", "Best model")) == 1
     tab.click("Cancel")
     tab.shows("best model so far")
-    tab.open("?model=burgers:grid=40&methods=auto:steps=1&order=6&amplitude=3").done()
-    assert all(words in tab.rows()[1][5] for words in ("range", "not a bound"))
+    tab.open("?model=burgers:grid=40&methods=auto:steps=1&order=6&amplitude=1.1").done()
+    assert all(words in tab.rows()[1][5] for words in ("was made for |u| ≤ 1", "not a bound"))
     assert tab.page.locator("tr.warning").count() == 1

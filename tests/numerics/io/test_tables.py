@@ -87,7 +87,7 @@ def test_the_answer_hertz_keeps_a_prefix():
     ],
 )
 def test_an_ambiguity_is_a_question(text, option, choices):
-    with pytest.raises(Ambiguous, match=f"Set {option} to") as asked:
+    with pytest.raises(Ambiguous, match=f"Set {option} .* to {choices[0]} or") as asked:
         read(text)
     copy = pickle.loads(pickle.dumps(asked.value))
     assert (copy.option, copy.choices, str(copy)) == (option, choices, str(asked.value))

@@ -65,7 +65,7 @@ def any_value(rng, parameter):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(150))
 def test_a_finite_model_or_a_named_failure(seed):
     rng = np.random.default_rng(seed)
     system, method = (

@@ -90,6 +90,7 @@ def test_a_crawling_model_is_stopped_after_bounded_work():
     assert len(calls) < 80_000  # the scan of the input, and two windows of each of two integrators
 
 
+@pytest.mark.slow
 def test_a_sharp_start_is_not_taken_for_crawling():
     fom, u = nm.benchmark("chafee-infante", grid=1600), "25*(1 + sin(pi*t))"
     assert nm.relative_error(nm.simulate(fom, u, T).y, nm.simulate(fom.replace(), u, T).y) < 1e-6

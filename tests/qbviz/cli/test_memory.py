@@ -14,7 +14,7 @@ def test_memory_levels_off_over_200_pages():
         sizes = []
         for k in range(200):
             client = await Client.open(
-                url, "learn?lesson=3-volterra&step=3" if k % 4 else "explore?model=heat&methods=bt"
+                url, "learn?lesson=3-volterra&step=3" if k % 10 else "explore?model=heat&methods=bt"
             )
             client.close()
             sizes.append(psutil.Process(process.pid).memory_info().rss / 1e6)

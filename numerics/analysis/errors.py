@@ -9,9 +9,10 @@ from numerics.errors import InputError
 
 
 def _pair(y: Any, y_reduced: Any) -> tuple[Array, Array]:
-    y, y_reduced = np.atleast_2d(np.asarray(y), np.asarray(y_reduced))
-    if y.dtype.kind not in "biufc" or y_reduced.dtype.kind not in "biufc":
-        raise InputError("Compare two arrays of numbers. Those of a simulation are in its `y`.")
+    try:
+        y, y_reduced = np.atleast_2d(*(np.asarray(x, complex if np.iscomplexobj(x) else float) for x in (y, y_reduced)))
+    except (TypeError, ValueError):
+        raise InputError("Compare two arrays of numbers. Those of a simulation are in its `y`.") from None
     if y.shape != y_reduced.shape:
         raise InputError(
             f"The outputs are {shape_text(y)} and {shape_text(y_reduced)}. Simulate both at the same times."

@@ -101,3 +101,8 @@ def test_simulations_in_place_of_their_outputs_are_named():
     run = nm.simulate(random_system(), "0.1", np.linspace(0, 1, 5))
     with pytest.raises(nm.InputError, match="`y`"):
         nm.relative_error(run, run)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, object])
+def test_outputs_of_any_real_type_are_compared_as_floats(dtype):
+    assert nm.relative_error(np.array([1, 3], dtype), np.array([2, 3], dtype)) == 0.25

@@ -13,9 +13,10 @@ from numerics.methods import METHODS, find_method
 from numerics.options import number
 from qbviz.study.claims import QUANTITIES, Claim, parse_claim, row_index
 from qbviz.study.diagnostics import MAX_TERMS
-from qbviz.study.formats import VERSION, strictly
+from qbviz.study.formats import strictly
 from qbviz.study.study import Study
 
+VERSION = 1
 CONTROLS = ("order", "input", "amplitude", "t_end", "terms")
 _PARTS = {"predict": ("claims",), "reveal": ("study", "claims"), "challenge": ("goal", "solution")}
 _BLOCKS = ("study", "claims", "goal", "solution")

@@ -8,11 +8,11 @@ import param
 from numerics.cards import MethodCard
 from numerics.methods.definition import Method, Reduction, needs_regular_mass
 from numerics.methods.search.blocks import balance_blocks, splits
-from numerics.methods.search.covariances import Covariances, covariances, pooled
+from numerics.methods.search.covariances import Covariances, pooled, traced
 from numerics.methods.search.ensemble import LARGEST, Ensemble
 from numerics.methods.search.probes import draw
 from numerics.methods.search.ranges import OperatingRange, RangeOptions, operating_range, suggest
-from numerics.methods.search.runs import NOISE, TRAINING, mesh_for, run, weakening_warning
+from numerics.methods.search.runs import TRAINING, mesh_for, weakening_warning
 from numerics.progress import report
 from numerics.systems.qb import QBSystem
 
@@ -53,9 +53,9 @@ def prepare(system: QBSystem, options: CobrasOptions) -> Stage:
     mesh, runs, parts = mesh_for(system, limits, probes[0]), [], []
     for i, probe in enumerate(probes):
         report(f"simulating probe {i + 1} of {len(probes)} and its adjoint", i / len(probes))
-        found = run(system, probe, mesh, states=True)
-        parts.append(covariances(system, found, mesh, np.random.default_rng((options.seed, NOISE, i))))
-        runs.append(replace(found, x=None))
+        found, part = traced(system, probe, mesh, options.seed, i)
+        runs.append(found)
+        parts.append(part)
     return Stage(limits, tuple(parts), Ensemble(runs, mesh), weakening_warning(runs))
 
 

@@ -169,9 +169,8 @@ def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tup
     }
     if experiment.show == "sweep":
         if experiment.file:
-            described = Comparison(shared.engine, files=shared.shelf.lookup("")).finish(replace(study, entries=()))
-            if described.info is not None:
-                experiment.check_file(study.model, described.info)
+            info = Comparison(shared.engine, files=shared.shelf.lookup("")).describe(study)
+            experiment.check_file(study.model, info)
         results = _swept(shared, study, experiment.ranges)
         return replace(sweep_table(results), title=experiment.title, note=notes(experiment)), about | {
             "results": sweep_records(results)

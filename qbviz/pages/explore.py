@@ -107,7 +107,7 @@ class Explorer:
         }
         value = str(getattr(bench.focus, part))
         return choice(
-            f"shown {part}" if part == "input" else part,
+            part,
             part.capitalize(),
             value if value in choices else "0",
             lambda k: bench.look(**{part: None if k == "None" else int(k)}),

@@ -17,6 +17,7 @@ import param
 from panel.custom import JSComponent
 
 from numerics.errors import InputError
+from numerics.io.archive import base_name
 from numerics.io.limits import check_size
 from numerics.options import Scale
 from qbviz.assets import asset
@@ -181,7 +182,7 @@ class Form(JSComponent):
                 self._incoming = {}
                 check_size("The upload", int(message["total"]))
             else:
-                name = str(message["name"]).replace("\\", "/").rsplit("/", 1)[-1][-200:]
+                name = base_name(str(message["name"]))[-200:]
                 self._incoming.setdefault(name, bytearray()).extend(base64.b64decode(message["data"]))
                 check_size("The upload", sum(1000 + len(data) for data in self._incoming.values()) - 1000)
         except InputError as error:

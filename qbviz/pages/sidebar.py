@@ -58,8 +58,7 @@ def _is_relevant(desk: Desk, index: int, name: str) -> bool:
     kind = desk.info.kind if desk.info else ""
     if (name in _NONLINEAR_ONLY and kind in ("linear", "LQO", "data")) or (name in _FIXED_BY_DATA and kind == "data"):
         return False
-    given = not dict(desk.study.entries[index].options).get("points", "log").isalpha()
-    return not (given and name in ("count", "samples", "band"))
+    return not (desk.study.entries[index].lists_points and name in ("count", "samples", "band"))
 
 
 def _method(desk: Desk, name: str) -> Control:

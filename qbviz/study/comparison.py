@@ -10,7 +10,7 @@ from qbviz.study.engine import Engine, Priority
 from qbviz.study.files import Lookup, no_files
 from qbviz.study.job import Given, Job
 from qbviz.study.jobs import Respond
-from qbviz.study.models import Describe, Poles
+from qbviz.study.models import Describe, ModelInfo, Poles
 from qbviz.study.plan import Line, Plan, applicable, build_job, make_plan
 from qbviz.study.results import Results, make_row, variants, waiting
 from qbviz.study.study import Study
@@ -104,9 +104,13 @@ class Comparison:
         """A study without methods gets the default ones that apply to its model, or else the first that does."""
         if study.entries:
             return study
+        return applicable(replace(study, entries=Study().entries), self.describe(study))
+
+    def describe(self, study: Study) -> ModelInfo:
+        """Wait for the description of the study's model alone."""
         describe = Describe(build_job(study.model, self.files))
         self.batch.want([describe])
         self.batch.wait()
         if (info := self.batch[describe].value) is None:
             raise InputError(self.batch[describe].failure)
-        return applicable(replace(study, entries=Study().entries), info)
+        return info

@@ -10,7 +10,7 @@ from numerics.arrays import Array
 from numerics.benchmarks.defaults import default_band, setup_of
 from numerics.benchmarks.definition import Benchmark
 from numerics.errors import InputError
-from numerics.io.measured import ImpulseData
+from numerics.io.measured import ImpulseData, spread
 from numerics.methods.definition import Reduction
 from numerics.solvers.spectrum import outline
 from numerics.systems.hessian import factored, row_pairs
@@ -84,7 +84,7 @@ class States(Job):
         system = _system(loaded, "A picture of the state")
         setup, lifting = setup_of(system), system.lifting if isinstance(system, Benchmark) else None
         places = np.arange(1.0, system.order + 1) if setup.coordinates is None else setup.coordinates
-        shown = np.unique(np.linspace(0, len(places) - 1, _PICTURE_ROWS).round().astype(int))
+        shown = spread(len(places), _PICTURE_ROWS)
         rows = shown + len(places) * np.arange(len(setup.fields))[:, None]
         if result is None:
             X = nm.simulate(lifting.original if lifting else system, excitation.inputs, excitation.grid, states=True).x

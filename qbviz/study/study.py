@@ -71,6 +71,11 @@ class Entry:
     options: Pairs = ()
     order: int | None = None
 
+    @property
+    def lists_points(self) -> bool:
+        """Whether its points are given one by one, and not by a keyword such as log."""
+        return not dict(self.options).get("points", "log").isalpha()
+
     def given(self, /, **values: Any) -> "Entry":
         return replace(self, options=pairs(find_method(self.method).options, dict(self.options) | values, self.method))
 

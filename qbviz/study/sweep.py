@@ -96,7 +96,7 @@ def _entry_at(entry: Entry, variable: str, value: float) -> Entry:
     name = _option(entry, variable)
     if name is None:
         return entry
-    if variable == "points" and not dict(entry.options).get("points", "log").isalpha():
+    if variable == "points" and entry.lists_points:
         entry = replace(entry, options=tuple(pair for pair in entry.options if pair[0] != "points"))
     return entry.given(**{name: value})
 
@@ -105,7 +105,7 @@ def _unswept(entry: Entry, ranges: tuple[Range, ...]) -> Entry:
     """What is left of an entry's own settings all along the sweep, and may therefore label it."""
     for r in ranges:
         dropped = {_option(entry, r.variable)}
-        if r.variable == "points" and not dict(entry.options).get("points", "log").isalpha():
+        if r.variable == "points" and entry.lists_points:
             dropped.add("points")
         options = tuple(pair for pair in entry.options if pair[0] not in dropped)
         entry = replace(entry, options=options, order=None if r.variable == "order" else entry.order)

@@ -8,8 +8,8 @@ from numerics.analysis.errors import error_over_time, relative_error
 from numerics.arrays import Array
 from qbviz.study.diagnostics import FORMS, Form, Volterra
 from qbviz.views.context import Context, waiting
-from qbviz.views.items import Chart, Item, Note, Series, log_axis, number
-from qbviz.views.response import response, shown_outputs
+from qbviz.views.items import Chart, Item, Note, Series, number
+from qbviz.views.response import error_axis, response, shown_outputs
 from qbviz.views.style import numbered
 
 
@@ -24,9 +24,9 @@ def _against_full(context: Context, name: str, title: str, outputs: dict[str, Ar
         errors.append(
             Series(t, error_over_time(full.y, y)[i], f"{label}: {number(relative_error(full.y, y), 2)}", numbered(k))
         )
-    bulk = [np.percentile(s.y[s.y > 0], [8, 100]) for s in errors if (s.y > 0).any()]
-    low, high = log_axis("", bulk, 1e-16, 9).limits
-    size = replace(log_axis("|y − ŷ| / max |y|", []), limits=(low, high * (high / low) ** 0.35))  # room for the legend
+    size = error_axis("|y − ŷ| / max |y|", errors)
+    low, high = size.limits
+    size = replace(size, limits=(low, high * (high / low) ** 0.35))  # room for the legend
     low, high = chart.y.limits
     height = replace(chart.y, limits=(low, high + 0.3 * (high - low)))
     return [

@@ -49,6 +49,11 @@ def grid_axis(response: Response | None) -> Axis:
     return linear_axis("time t", [response.excitation.grid] if response else [])
 
 
+def error_axis(label: str, series: list[Series]) -> Axis:
+    """Zero crossings and the first instants dip arbitrarily low; the axis follows the bulk of each curve."""
+    return log_axis(label, [np.percentile(s.y[s.y > 0], [8, 100]) for s in series if (s.y > 0).any()], 1e-16, 9)
+
+
 def _leading(context: Context) -> Response | None:
     """The response that sets the axes."""
     return context.results.reference or next((outcome.response for _, outcome, _ in context.drawn()), None)
@@ -109,8 +114,6 @@ def error(context: Context) -> Chart:
             series.append(
                 Series(own.excitation.grid, np.where(worst > 0, worst, np.nan), row.label, style, dim=row.stale)
             )
-    # Zero crossings and the first instants dip arbitrarily low; the axis follows the bulk of each curve.
-    bulk = [np.percentile(s.y[s.y > 0], [8, 100]) for s in series if (s.y > 0).any()]
     title, label = (
         ("Error over frequency", "|G − Ĝ| / max |G|")
         if domain == "frequency"
@@ -119,7 +122,7 @@ def error(context: Context) -> Chart:
     if domain == "impulse":
         label = "|h − ĥ| / max |h|"
     title += " (worst output)" * (len(shown_outputs(context)) > 1)
-    return Chart("error", title, grid_axis(leading), log_axis(label, bulk, 1e-16, 9), tuple(series), _subject(context))
+    return Chart("error", title, grid_axis(leading), error_axis(label, series), tuple(series), _subject(context))
 
 
 def input_chart(context: Context) -> Chart:

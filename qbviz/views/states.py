@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.io.measured import spread
 from qbviz.study.diagnostics import Picture, States
 from qbviz.study.results import Row
 from qbviz.views.context import Context, waiting
@@ -98,7 +99,7 @@ def cycles_along(context: Context) -> Item:
     def lifted(picture: Picture, k: int, place: int) -> tuple[Array, Array]:
         return picture.values[0, place], picture.values[1, place] + k * step
 
-    places = np.unique(np.linspace(0, len(full.places) - 1, _CYCLES).round().astype(int))
+    places = spread(len(full.places), _CYCLES)
     for k, place in enumerate(places):
         series.append(
             Series(*lifted(full, k, place), "Full model", replace(FULL, width=3), tag=f"x = {full.places[place]:.2g}")

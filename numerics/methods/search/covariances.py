@@ -1,7 +1,7 @@
 """Factors of the covariances of states and of output gradients along probe runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from numerics.arrays import Array
 from numerics.errors import ReductionError
 from numerics.methods.search.adjoints import gradients
 from numerics.methods.search.mesh import Mesh
-from numerics.methods.search.runs import Run
+from numerics.methods.search.probes import Probe
+from numerics.methods.search.runs import NOISE, Run, run
 from numerics.solvers.lowrank import compress
 from numerics.systems.qb import QBSystem
 
@@ -41,6 +42,12 @@ def covariances(system: QBSystem, run: Run, mesh: Mesh, rng: np.random.Generator
     share = np.sqrt(mesh.lengths / mesh.edges[-1])
     X, G = run.x * np.sqrt(mesh.weights), np.hstack(list(g[::3] * share[:, None, None]))
     return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), float(abs(run.y).sum(0) @ mesh.weights))
+
+
+def traced(system: QBSystem, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[Run, Covariances]:
+    """The run of training probe number `index`, without its states, and its share of the covariances."""
+    found = run(system, probe, mesh, states=True)
+    return replace(found, x=None), covariances(system, found, mesh, np.random.default_rng((seed, NOISE, index)))
 
 
 def pooled(system: QBSystem, parts: Sequence[Covariances], evenness: float) -> tuple[Array, Array]:

@@ -1,17 +1,16 @@
 """What `auto` knows of the full model: its responses to training probes, and to validation probes kept apart."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from numerics.errors import ReductionError
 from numerics.methods.search.candidates import Workshop
-from numerics.methods.search.covariances import Covariances, covariances
+from numerics.methods.search.covariances import Covariances, traced
 from numerics.methods.search.ensemble import LARGEST, Ensemble
 from numerics.methods.search.probes import Probe, draw
 from numerics.methods.search.ranges import OperatingRange
-from numerics.methods.search.runs import NOISE, POOL, TRAINING, VALIDATION, Run, mesh_for, run
+from numerics.methods.search.runs import POOL, TRAINING, VALIDATION, Run, mesh_for, run
 from numerics.systems.qb import QBSystem
 
 PILOT = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
@@ -48,10 +47,9 @@ class Evidence:
             return
         for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING))):
             self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
-            found = run(self.system, probe, self.mesh, states=True)
-            noise = np.random.default_rng((self.seed, NOISE, i))
-            self.parts.append(covariances(self.system, found, self.mesh, noise))
-            self.training.append(replace(found, x=None))
+            found, part = traced(self.system, probe, self.mesh, self.seed, i)
+            self.training.append(found)
+            self.parts.append(part)
 
     def choose_stand_in(self, workshop: Workshop, order: int, error: float) -> None:
         """A model of medium order that answers further probes in the full model's place, at a tenth of the cost.

@@ -4,6 +4,7 @@ import pytest
 
 import numerics as nm
 from tests.models import T
+from tests.processes import is_at_rest
 from tests.toy_jobs import until
 
 
@@ -124,7 +125,7 @@ def test_old_curves_are_dimmed_and_stopping_frees_the_processor(tab, server, how
         tab.shows("Cancelled.")
     else:
         tab.page.close()
-    until(lambda: all(worker.cpu_percent(0.2) == 0 for worker in psutil.Process(server[1].pid).children()), patience=30)
+    until(lambda: all(map(is_at_rest, psutil.Process(server[1].pid).children())), patience=30)
 
 
 def test_an_experiment_shows_published_figures_beside_ours(tab):

@@ -13,6 +13,7 @@ from tornado.websocket import websocket_connect
 from qbviz.cli import main
 from qbviz.cli.serve import _free_port
 from tests.browser.driver import served
+from tests.processes import has_ended
 from tests.toy_jobs import until
 
 
@@ -34,7 +35,7 @@ def test_it_listens_on_this_machine_only_and_leaves_no_process_behind(how):
         assert workers
         process.send_signal(how)
         assert process.wait(30) == (0 if how == signal.SIGINT else -how)
-        until(lambda: not any(worker.is_running() and worker.status() != "zombie" for worker in workers))
+        until(lambda: all(map(has_ended, workers)))
 
 
 def test_the_password_and_the_allowed_origins():

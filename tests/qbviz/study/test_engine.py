@@ -3,6 +3,7 @@ import pytest
 
 from qbviz.study.engine import Engine, Priority
 from qbviz.study.pool import JobLimits, LocalPool
+from tests.processes import has_ended, is_at_rest
 from tests.toy_jobs import Echo, Fail, Hog, Spin, asked, outcome, until
 
 
@@ -80,9 +81,9 @@ def test_cancelling_frees_the_processor(make, tmp_path, stubborn):
     batch.cancel()
     until(lambda: engine.idle)
     if stubborn:
-        assert not worker.is_running()
+        assert has_ended(worker)
     else:
-        until(lambda: worker.cpu_percent(0.2) == 0)
+        until(lambda: is_at_rest(worker))
     assert outcome(engine, Echo(1)).value == 1
 
 

@@ -75,6 +75,11 @@ def test_every_variable_has_an_effect(engine, vary, method):
     assert first.row.error != second.row.error
 
 
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @pytest.fixture
 def cluster(tmp_path):
     """A real scheduler and two workers, on this machine only."""
@@ -95,13 +100,7 @@ def cluster(tmp_path):
             )
             stack.callback(process.wait)
             stack.callback(process.kill)
-        until(
-            lambda: any(
-                c.laddr.port == port and c.status == "LISTEN"
-                for p in psutil.Process().children()
-                for c in p.net_connections()
-            )
-        )
+        until(lambda: listening(port))
         remote = make_engine(scheduler=address)
         stack.callback(remote.close)
         remote.pool.client.wait_for_workers(2)

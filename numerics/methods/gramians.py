@@ -18,8 +18,10 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import ReductionError
 from numerics.progress import report
-from numerics.solvers.lowrank import compress, compress_stream
+from numerics.solvers.lowrank import compress, compress_product, compress_stream
 from numerics.solvers.lyapunov import Solver
+from numerics.solvers.spectrum import SMALL
+from numerics.systems.hessian import FactoredHessian
 from numerics.systems.qb import QBSystem
 
 TOLERANCE = 1e-8  # of the factors of the constant terms
@@ -44,7 +46,9 @@ def reachable_term(system: QBSystem, U: Array, tolerance: float = TOLERANCE) -> 
 
     def blocks() -> Iterator[Array]:
         yield from (Nk @ U for Nk in system.N)
-        if system.H is not None:
+        if isinstance(system.H, FactoredHessian) and system.order > SMALL:
+            yield compress_product(*system.H.product(U, U), 0.1 * tolerance)
+        elif system.H is not None:
             for i in range(U.shape[1]):  # H is symmetric, so each pair of columns is needed once
                 block = system.H(U[:, i : i + 1], U[:, i:])
                 block[:, 1:] *= np.sqrt(2)
@@ -58,7 +62,9 @@ def observable_term(system: QBSystem, U: Array, L: Array) -> Array:
 
     def blocks() -> Iterator[Array]:
         yield from (Nk.T @ L for Nk in system.N)
-        if system.H is not None:
+        if isinstance(system.H, FactoredHessian) and system.order > SMALL:
+            yield compress_product(*system.H.adjoint_product(U, L), 0.1 * TOLERANCE)
+        elif system.H is not None:
             yield from (system.H.adjoint(U, L[:, j : j + 1]) for j in range(L.shape[1]))
 
     return compress_stream(blocks(), system.order, TOLERANCE)

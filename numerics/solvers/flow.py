@@ -10,6 +10,7 @@ import scipy.linalg as la
 
 from numerics.arrays import Array, dense
 from numerics.errors import ReductionError
+from numerics.solvers.lowrank import thinning
 from numerics.solvers.pencil import Pencil
 from numerics.solvers.spectrum import SMALL, outline
 
@@ -42,11 +43,14 @@ def modes(pencil: Pencil) -> Modes | None:
     return pencil.memo["modes"]
 
 
-def flow(pencil: Pencil, times: Array, X: Array, transposed: bool = False) -> Iterator[Array]:
-    """K(t) X, or K(t)ᵀ X, for each of the increasing times t ≥ 0."""
+def flow(pencil: Pencil, times: Array, X: Array, transposed: bool = False, negligible: float = 0.0) -> Iterator[Array]:
+    """K(t) X, or K(t)ᵀ X, for each of the increasing times t ≥ 0.
+
+    With `negligible`, a result Y may have fewer columns, and only Y Yᵀ is right, to that tolerance in Y.
+    """
     pencil.require_regular_mass("An impulse response")
     if (found := modes(pencil)) is None:
-        yield from _stepped(pencil, times, X, transposed)
+        yield from _stepped(pencil, times, X, transposed, negligible)
         return
     right, left = found.oriented(transposed)
     coefficients = left @ X
@@ -72,7 +76,7 @@ def _pade() -> list[tuple[complex, complex]]:
     return [(complex(p), complex(top(p) / slope(p))) for p in poles]
 
 
-def _stepped(pencil: Pencil, times: Array, X: Array, transposed: bool) -> Iterator[Array]:
+def _stepped(pencil: Pencil, times: Array, X: Array, transposed: bool, negligible: float) -> Iterator[Array]:
     """L-stable Padé steps of at most half the time gone by.
 
     A mode that is too fast for such a step has already died out, so the error stays near 1e-9
@@ -81,6 +85,7 @@ def _stepped(pencil: Pencil, times: Array, X: Array, transposed: bool) -> Iterat
     found = outline(pencil)
     factors = lru_cache(maxsize=4)(lambda h: [pencil.factor(p / h) for p, _ in _pade()])
     X, now, steps = pencil.solve_mass(X, transposed), 0.0, 0
+    thin = thinning(X, negligible)
     for t in times:
         while t - now > 1e-13 * t:
             alive = abs(found.values.imag[found.values.real * now > -25]).max(initial=0)
@@ -90,7 +95,7 @@ def _stepped(pencil: Pencil, times: Array, X: Array, transposed: bool) -> Iterat
             F = pencil.mass(X, transposed)
             parts = zip(factors(rounded), _pade(), strict=True)
             X = reduce(np.add, ((-2 * c / rounded * lu.solve(F, transposed)).real for lu, (_, c) in parts))
-            now, steps = now + h, steps + 1
+            X, now, steps = thin(X) if negligible else X, now + h, steps + 1
             if steps > _MAX_STEPS + len(times):
                 raise ReductionError(
                     f"The impulse response oscillates too long to follow past t = {now:.3g}. Lower the horizon."

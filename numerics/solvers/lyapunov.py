@@ -12,7 +12,7 @@ import scipy.linalg as la
 
 from numerics.arrays import Array, dense
 from numerics.errors import ReductionError
-from numerics.solvers.lowrank import compress, compress_stream, orthonormal
+from numerics.solvers.lowrank import compress, compress_stream, orthonormal, thinning
 from numerics.solvers.pencil import Pencil, PoleError
 from numerics.solvers.spectrum import SMALL, outline
 
@@ -108,11 +108,12 @@ def _mirrored(pole: complex) -> complex:
 
 def _adi(pencil: Pencil, tolerance: float) -> Solver:
     """Low-rank ADI in real arithmetic, with its residual factor (Benner, Kürschner and Saak, 2013)."""
-    planned = adi_shifts(pencil, tolerance)
+    # From fast to slow, the residual loses rank as it goes.
+    planned = sorted(adi_shifts(pencil, tolerance), key=abs, reverse=True)
     factor = cache(pencil.factor) if pencil.n <= 30_000 else pencil.factor
 
     def blocks(F: Array, transposed: bool) -> Iterator[Array]:
-        residual, start = F, np.linalg.norm(F)
+        residual, start, thin = F, np.linalg.norm(F), thinning(F, 0.1 * tolerance)
         pending, recent = planned[::-1], list[Array]()
         for _ in range(_MAX_SHIFTS + len(planned)):
             s = pending.pop()
@@ -129,6 +130,7 @@ def _adi(pencil: Pencil, tolerance: float) -> Solver:
                 residual = residual - 2 * s.real * pencil.mass(V, transposed)
                 block = np.sqrt(2 * s.real) * V
             yield block
+            residual = thin(residual)
             recent = [*recent[-7:], block[:, :4]]
             if not pending:
                 left = np.linalg.norm(residual) / start

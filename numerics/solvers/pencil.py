@@ -70,6 +70,10 @@ class Band:
             bands.append(cls(order, position, int(abs(position[coo.row] - position[coo.col]).max(initial=0))))
         return min(bands, key=lambda band: band.width)
 
+    @cached_property
+    def is_natural(self) -> bool:
+        return bool((np.diff(self.order) == 1).all())
+
     def pack(self, matrix: Matrix) -> Array:
         """LAPACK band storage (2·width + 1, n): entry (i, j) is at [width + i − j, j]."""
         coo = sp.coo_array(matrix)
@@ -209,4 +213,10 @@ def _banded_lu(band: Band, packed: Array) -> _Solve | None:
     def reordered(F: Array, transposed: bool) -> Array:
         return solve(F.T.take(band.order, axis=1).T, transposed).T.take(band.position, axis=1).T
 
-    return None if info else reordered
+    if info:
+        return None
+    return (
+        (lambda F, transposed: solve(np.array(F, packed.dtype, order="F"), transposed))
+        if band.is_natural
+        else reordered
+    )

@@ -50,7 +50,7 @@ def quadrature_solver(pencil: Pencil, rule: Rule) -> Solver:
     def solve(F: Array, transposed: bool) -> Array:
         found = modes(pencil)
         if found is None or len(rule.nodes) * F.shape[1] * pencil.n**2 < _WIDE:
-            states = flow(pencil, rule.nodes, F, transposed) if F.size else iter(())
+            states = flow(pencil, rule.nodes, F, transposed, negligible=1e-8) if F.size else iter(())
             blocks = (np.sqrt(w) * X for w, X in zip(rule.weights, states, strict=False))
             return compress_stream(blocks, pencil.n, 1e-10 if found is None else 1e-13)
         # Forming the Gramian costs half the digits, which a model that needs so many nodes can spare.

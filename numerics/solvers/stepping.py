@@ -18,7 +18,7 @@ from numerics.inputs.signal import STEPS
 from numerics.progress import report
 from numerics.solvers.fields import Field, Function
 
-_BANDED_CVODE = 3000  # CVODE's wrapper holds a banded Jacobian in an n × n array
+_BANDED_CVODE = 5000  # CVODE's wrapper holds a banded Jacobian in an n × n array, here 200 MB
 _CHECK, _WINDOW = 128, 100  # evaluations between looks at the state; looks between judgements of speed
 
 

@@ -49,6 +49,16 @@ class FactoredHessian:
         GW = 0.5 * times(self.G.T, W)
         return times(self.R.T, times(self.L, X) * GW) + times(self.L.T, times(self.R, X) * GW)
 
+    def product(self, X: Array, Y: Array) -> tuple[Matrix, Array, Array]:
+        """H(X ⊗ Y) as S (P ⊙ Q), with sparse S."""
+        L, R = self.L, self.R
+        return 0.5 * sp.hstack([self.G, self.G], format="csr"), np.vstack([L @ X, R @ X]), np.vstack([R @ Y, L @ Y])
+
+    def adjoint_product(self, X: Array, W: Array) -> tuple[Matrix, Array, Array]:
+        """H⁽²⁾(X ⊗ W) as S (P ⊙ Q), with sparse S."""
+        L, R, GW = self.L, self.R, self.G.T @ W
+        return 0.5 * sp.hstack([R.T, L.T], format="csr"), np.vstack([L @ X, R @ X]), np.vstack([GW, GW])
+
     def contract(self, X: Array, T: Array) -> Array:
         """H(X ⊗ X) Tᵀ for T of shape (c, a, a), symmetric in its last two axes. Returns (n, c)."""
         return self.G @ _row_kron_times(self.L @ X, self.R @ X, T)

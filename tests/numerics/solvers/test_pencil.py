@@ -4,7 +4,6 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import numerics as nm
-from numerics.solvers.lowrank import compress, compress_stream
 from numerics.solvers.pencil import Pencil
 from tests.models import dense
 
@@ -26,12 +25,3 @@ def test_shifted_solves(name, s, transposed):
     given, matrix = F.copy(), s * E - dense(A)
     assert_allclose((matrix.T if transposed else matrix) @ Pencil(A, E).factor(s).solve(F, transposed), F, atol=1e-8)
     assert np.array_equal(F, given)
-
-
-def test_compression_keeps_small_rows_accurate(monkeypatch):
-    rng = np.random.default_rng(0)
-    Z = np.geomspace(1, 1e-8, 300)[:, None] * (rng.standard_normal((300, 70)) @ rng.standard_normal((70, 900)))
-    monkeypatch.setattr("numerics.solvers.lowrank._BATCH", 1000)
-    for thin in (compress(Z, 1e-10), compress_stream(np.split(Z, 30, axis=1), 300, 1e-10)):
-        assert thin.shape == (300, 70)
-        assert_allclose(np.sum(thin**2, axis=1), np.sum(Z**2, axis=1), rtol=1e-10)

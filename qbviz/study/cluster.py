@@ -1,39 +1,44 @@
 """The same jobs on a Dask cluster. The scheduler reruns a job whose worker is lost."""
 
-import time
+import queue
+import threading
 import uuid
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from numerics.errors import InputError
-from qbviz.study.job import Cancelled, Job, Result, execute, over_time
-from qbviz.study.pool import Done, JobLimits, Progress
+from qbviz.study.job import Job, Result
+from qbviz.study.pool import Done, JobLimits, LocalPool, Progress
+
+_CHECK_EVERY = 0.1  # seconds between looks at whether the task is still wanted
+_starting = threading.Lock()
 
 
-def _remote(job: Job, inputs: Mapping[str, Result], topic: str, ticket: str, seconds: float) -> Result | None:
-    """Runs in a worker's thread, which cannot be killed: limits take effect when the job reports progress."""
+@cache
+def _processes(limits: JobLimits) -> LocalPool:
+    """Those of one Dask worker. They end with it."""
+    return LocalPool(1, limits)
+
+
+def _remote(job: Job, inputs: Mapping[str, Result], topic: str, ticket: str, limits: JobLimits) -> Result | None:
+    """Runs in a Dask worker's thread. A thread cannot be stopped, so it hands the job to a process that can."""
     from distributed import get_worker
-    from threadpoolctl import threadpool_limits
 
-    worker, start, last = get_worker(), time.monotonic(), time.monotonic()
+    worker, outcome = get_worker(), queue.SimpleQueue[Result | None]()
 
-    def listener(text: str, fraction: float | None, partial: Any) -> None:
-        nonlocal last
-        task = worker.state.tasks.get(ticket)
-        if task is None or task.state == "cancelled" or time.monotonic() > start + seconds:
-            raise Cancelled
-        if partial is not None or time.monotonic() > last + 0.5:
-            last = time.monotonic()
-            share = None if fraction is None else float(fraction)
-            worker.log_event(topic, [ticket, text, share, None if partial is None else Result.of(partial).data])
+    def progress(text: str, fraction: float | None, partial: Result | None) -> None:
+        worker.log_event(topic, [ticket, text, None if fraction is None else float(fraction), partial and partial.data])
 
-    try:
-        with threadpool_limits(1):
-            return execute(job, [inputs[need.key].load() for need in job.needs], listener)
-    except Cancelled:
-        return over_time(seconds)
+    with _starting:
+        cancel = _processes(limits).start(job, inputs, outcome.put, progress)
+    while (task := worker.state.tasks.get(ticket)) is not None and task.state != "cancelled":
+        with suppress(queue.Empty):
+            return outcome.get(timeout=_CHECK_EVERY)
+    cancel()
+    return outcome.get()
 
 
 class DaskPool:
@@ -64,7 +69,7 @@ class DaskPool:
         # The inputs travel inside the task, so that no lost worker can hold the only copy.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            call = _Call(job, inputs, self._topic, ticket, self.limits.seconds)
+            call = _Call(job, inputs, self._topic, ticket, self.limits)
             future = self.client.submit(call, key=ticket, pure=False)
 
         def finished(future: Any) -> None:

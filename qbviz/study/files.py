@@ -7,8 +7,7 @@ from collections.abc import Callable, Mapping
 
 from cachetools import TTLCache
 
-from numerics.errors import InputError
-from numerics.io.limits import MAX_UPLOAD_BYTES
+from numerics.io.limits import MAX_UPLOAD_BYTES, check_size
 
 Content = Mapping[str, bytes]  # one file, or the files of one Matrix Market set
 Lookup = Callable[[str], Content | None]  # by digest
@@ -48,10 +47,7 @@ class Shelf:
         self._lock = threading.Lock()
 
     def put(self, visitor: str, content: Content, is_model: bool = False) -> str:
-        if _size(content) > MAX_UPLOAD_BYTES:
-            raise InputError(
-                f"The upload has {_size(content) / 1e6:.0f} MB; the limit is {MAX_UPLOAD_BYTES / 1e6:.0f} MB."
-            )
+        check_size("The upload", _size(content))
         digest = digest_of(content)
         with self._lock:
             self._held[visitor, digest] = dict(content)

@@ -42,7 +42,8 @@ class Client:
         message = await asyncio.wait_for(self.socket.read_message(), 120)
         if message is None:
             raise ConnectionError("the server closed the connection")
-        return message if isinstance(message, str) else ""
+        self.last = message if isinstance(message, str) else ""
+        return self.last
 
     async def _until(self, text):
         while text not in (message := await self._next()):

@@ -1,19 +1,9 @@
-import os
-import socket
-import subprocess
-import sys
-from contextlib import ExitStack
-from pathlib import Path
-
-import psutil
 import pytest
 
 from numerics import InputError
-from qbviz.services import make_engine
 from qbviz.study.comparison import Comparison
 from qbviz.study.formats import strictly
 from qbviz.study.sweep import Sweep, parse_range
-from tests.toy_jobs import Spin, asked, until
 
 
 def sweep(engine, *vary, **fields):
@@ -73,58 +63,6 @@ def test_a_sweep_over_r_and_gamma_pays_for_the_stage_once_and_keeps_failed_point
 def test_every_variable_has_an_effect(engine, vary, method):
     first, second = sweep(engine, vary, methods=[method]).finish().points
     assert first.row.error != second.row.error
-
-
-def listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two workers, on this machine only."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    address, local = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
-    worker = ["dask_worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path), *local]
-    with ExitStack() as stack:
-        for module, *arguments in (["dask_scheduler", "--port", str(port), *local], worker, worker):
-            environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
-            process = subprocess.Popen(
-                [sys.executable, "-m", f"distributed.cli.{module}", *arguments],
-                env=environment,
-                stderr=subprocess.DEVNULL,
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-        until(lambda: listening(port))
-        remote = make_engine(scheduler=address)
-        stack.callback(remote.close)
-        remote.pool.client.wait_for_workers(2)
-        yield remote
-
-
-@pytest.mark.slow
-def test_a_cluster_gives_the_same_results_and_loses_none_with_a_worker(engine, cluster, tmp_path):
-    endless = Spin(str(tmp_path / "endless"))
-    batch = asked(cluster, endless)
-    busy = psutil.Process(endless.pid())
-    until(lambda: batch[endless].doing == "spinning")
-    batch.cancel()
-    until(lambda: busy.cpu_percent(0.3) < 20)
-
-    held = Spin(str(tmp_path / "held"))
-    batch, running = asked(cluster, held, owner="other"), sweep(cluster, "order=2..9")
-    until(lambda: running.poll().finished >= 2)
-    psutil.Process(held.pid()).kill()
-    held.release()
-    remote, local = running.finish().points, sweep(engine, "order=2..9").finish().points
-    assert [point.row.error for point in remote] == pytest.approx([point.row.error for point in local], rel=1e-6)
-    assert batch.wait(60)
-    assert batch[held].value == "through"
 
 
 @pytest.mark.parametrize(

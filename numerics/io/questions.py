@@ -40,12 +40,23 @@ class TableOptions(Options):
 
 
 class Ambiguous(InputError):
-    """The table can be read in several ways. Setting `option` to one of `choices` settles it."""
+    """The table can be read in several ways. Setting `option` to one of `choices` settles this question.
 
-    def __init__(self, question: str, option: str, choices: Sequence[str]) -> None:
-        super().__init__(question, option, tuple(choices))
-        self.question, self.option, self.choices = question, option, tuple(choices)
+    `then` is the question that would come next, so that a person can answer all at once.
+    """
+
+    def __init__(self, question: str, option: str, choices: Sequence[str], then: "Ambiguous | None" = None) -> None:
+        super().__init__(question, option, tuple(choices), then)
+        self.question, self.option, self.choices, self.then = question, option, tuple(choices), then
 
     def __str__(self) -> str:
-        label = TableOptions.param[self.option].label
-        return f"{self.question} Set {self.option} (“{label}”) to {' or '.join(self.choices)}."
+        return f"{self.question} {_request(self.option)} {' or '.join(self.choices)}. {self.then or ''}".rstrip()
+
+
+def _request(option: str) -> str:
+    return f"Set {option} (“{TableOptions.param[option].label}”) to"
+
+
+def options_asked_for(message: str) -> list[str]:
+    """The options that the text of an `Ambiguous` asks for; the text is all that a worker process hands back."""
+    return [option for option in TableOptions.declared() if _request(option) in message]

@@ -73,7 +73,30 @@ def load_table(path: PathLike, **answers: Any) -> Sampler | Measured:
 def read_table(name: str, data: bytes, /, **answers: Any) -> TableFile:
     """The table in `data`; `name` is only a label. An answer overrides what the headings say."""
     given = {key: str(value) if type(value) is int else value for key, value in answers.items() if value is not None}
-    options, log = TableOptions(**TableOptions.checked(given, "a table")), Log()
+    table = _read_or_ask(name, data, TableOptions.checked(given, "a table"))
+    if isinstance(table.content, FrequencyData | ImpulseData):
+        with np.errstate(all="ignore"):
+            table.content.setup = tuned_setup(table.content)
+    return table
+
+
+def _read_or_ask(name: str, data: bytes, answers: dict[str, Any]) -> TableFile:
+    try:
+        return _read(name, data, TableOptions(**answers))
+    except Ambiguous as asked:
+        if asked.option not in ("unit", "form"):  # what follows any other question depends on its answer
+            raise
+        try:
+            _read_or_ask(name, data, answers | {asked.option: asked.choices[0]})
+        except Ambiguous as then:
+            raise Ambiguous(asked.question, asked.option, asked.choices, then) from None
+        except InputError:
+            pass  # perhaps caused by the guess
+        raise
+
+
+def _read(name: str, data: bytes, options: TableOptions) -> TableFile:
+    log = Log()
     cells = read_cells(name, data, options.decimal, log)
     columns = [
         _Column(parse_heading(text), values, f"'{shown(text, 40)}'" if text else f"column {k + 1}")
@@ -97,8 +120,6 @@ def read_table(name: str, data: bytes, /, **answers: Any) -> TableFile:
             t, order = _times(axis, cells.lines)
             columns = [_Column(column.heading, column.values[order], column.label) for column in columns]
             content = (_impulse if kind == "impulse" else _signal)(t, columns, options, log)
-        if isinstance(content, FrequencyData | ImpulseData):
-            content.setup = tuned_setup(content)
     return TableFile(content, kind, *log.tuples())
 
 

@@ -115,7 +115,9 @@ def prepare(source: QBSystem | Sampler, options: QuadBTOptions) -> Stage:
 
 def finish(source: Any, stage: Stage, order: int, options: QuadBTOptions) -> Reduction:
     note = route_note(stage.details["route"], stage.details["samples"])
-    notes = (note + " They are read off a spline through the table." * getattr(source, "is_spline", False),)
+    notes = (
+        note + " They are read off a spline through the table." * (isinstance(source, Sampler) and source.is_spline),
+    )
     if isinstance(stage.content, Gramians):
         return balance(source, *stage.content.factors(options.gamma), order, notes, **stage.details)
     model, s = stage.content

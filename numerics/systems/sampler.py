@@ -37,6 +37,7 @@ class Sampler:
     letters: str = ""
     feedthrough: Array | None = None  # D, which no word includes
     setup: "Setup | None" = None
+    is_spline: bool = False  # the samples are interpolated from a table
 
     def transfer(self, word: str, s: Sequence[Any], inputs: Sequence[Any] | None = None, output: Any = 0) -> Array:
         raise InputError("This source has no samples of transfer functions, which Loewner needs.")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from numerics.errors import InputError
-from numerics.io.tables import is_table
+from numerics.io.questions import options_asked_for
 from numerics.io.write import write_atomically
 from qbviz.cli.parser import SAVED
 from qbviz.services import Services, make_engine
@@ -43,10 +43,10 @@ def run(options: Namespace) -> None:
     try:
         {"compare": _compare, "sweep": _sweep, "reproduce": _reproduce}[options.command](options, shared)
     except InputError as error:
-        path = getattr(options, "model", "").partition(":")[0]
-        if not (is_table(path) and " Set " in str(error)):
+        if not (asked := options_asked_for(str(error))):
             raise
-        raise InputError(f"{error} Options follow the file's name, as in {path}:unit=Hz,form=real-imag.") from None
+        example = f"{getattr(options, 'model', 'FILE').partition(':')[0]}:{','.join(f'{name}=…' for name in asked)}"
+        raise InputError(f"{error} Options follow the file's name, as in {example}") from None
     finally:
         shared.engine.close()
 

@@ -54,7 +54,7 @@ def _simulated(info: ModelInfo) -> bool:
 TABS = {
     "overview": Tab("Overview", OVERVIEW, choices=("input", "output")),
     "frequency": Tab(
-        "Frequency", ("frequency", "second-order"), lambda info: info.order is not None, ("input", "output")
+        "Frequency", ("frequency", "second-order"), lambda info: info.domain != "impulse", ("input", "output")
     ),
     "iteration": Tab("Optimality", ("iteration", "optimality"), _simulated),
     "nodes": Tab("Nodes", ("nodes",), lambda info: "quadbt" not in info.obstacles),

@@ -6,10 +6,12 @@ import numpy as np
 
 from numerics.analysis.errors import error_over_time
 from qbviz.study.diagnostics import SecondOrder
-from qbviz.study.jobs import Frequencies, Reference, Respond
+from qbviz.study.jobs import Frequencies, Reference, Respond, Response
 from qbviz.views.context import Context, waiting
-from qbviz.views.items import HeatMap, Item, Series
+from qbviz.views.items import Chart, HeatMap, Item, Series, linear_axis
 from qbviz.views.response import channel_text, curves, error, response, shown_input, shown_outputs
+
+_NOISE = 1e-14  # below this part of its peak, a response has no phase worth drawing
 
 
 def frequency(context: Context) -> list[Item]:
@@ -26,7 +28,7 @@ def frequency(context: Context) -> list[Item]:
     spectral = replace(
         context, results=replace(context.results, reference=full.value, rows=tuple(rows), stale=frozenset())
     )
-    charts, setup = [], plan.info.setup
+    charts, setup, is_linear = [], plan.info.setup, plan.info.kind in ("linear", "data")
     for chart, name in ((response(spectral), "bode"), (error(spectral), "bode-error")):
         marks = []
         for row, outcome, style in spectral.drawn():
@@ -47,11 +49,28 @@ def frequency(context: Context) -> list[Item]:
                         "marks",
                     )
                 )
-        title = chart.title + ", linear part" * (plan.info.kind != "linear") * (name == "bode")
+        title = chart.title + ", linear part" * (not is_linear) * (name == "bode")
         if marks and name == "bode-error":
             title += "; × at |σ|" + ", tangential" * (len(setup.input_names) * len(setup.output_names) > 1)
         charts.append(replace(chart, name=name, title=title, series=chart.series + tuple(marks)))
+    if is_linear:
+        charts.insert(1, _phase(spectral, full.value, charts[0]))
     return list(charts)
+
+
+def _phase(context: Context, full: Response, magnitude: Chart) -> Chart:
+    """Each phase is unwrapped, and a reduced one is on the full model's branch where the magnitude peaks."""
+    G, omega = curves(context, full), full.excitation.grid
+    exact = np.where(abs(G) > _NOISE * abs(G).max(), np.unwrap(np.angle(G)), np.nan)
+    series = [replace(curve, y=np.degrees(row)) for curve, row in zip(magnitude.series, exact, strict=False)]
+    for row, outcome, style in context.drawn():
+        own = np.unwrap(np.angle(curves(context, outcome.response)))
+        turns = np.take_along_axis(exact - own, abs(G).argmax(axis=1)[:, None], 1) / (2 * np.pi)
+        phases = np.degrees(own) + 360 * turns.round()
+        series += [Series(omega, phase, row.label, style) for phase in phases]
+    axis = linear_axis("arg G(iω) (degrees)", [np.degrees(exact)], 0.12)
+    title = "Phase" + channel_text(context, shown_outputs(context))
+    return replace(magnitude, name="bode-phase", title=title, y=axis, series=tuple(series))
 
 
 def second_order(context: Context) -> list[Item]:

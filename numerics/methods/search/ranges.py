@@ -15,6 +15,7 @@ from numerics.systems.qb import QBSystem
 
 PERIODS, MAX_PERIODS = 10, 500  # of the fastest tone within t_end: by default, and at most
 _SLACK = 1e-9
+_FASTER = 1.5  # a fading tone at the bandwidth has a pace of up to √2 times that
 
 
 class RangeOptions(Options):
@@ -75,13 +76,19 @@ class OperatingRange:
     def outside(self, t: Array, u: Array) -> str | None:
         """A sentence if the input u (inputs, times) leaves the range at the times t; otherwise None."""
         for k, (values, low, high) in enumerate(zip(np.atleast_2d(u), self.lowest, self.highest, strict=True)):
+            name = "The input" if len(self.lowest) == 1 else f"Input {k + 1}"
             excess = np.maximum(values - high, low - values)
             worst = int(np.argmax(excess))
             if excess[worst] > _SLACK * max(abs(low), abs(high)):
-                name = "The input" if len(self.lowest) == 1 else f"Input {k + 1}"
                 return (
                     f"{name} reaches {values[worst]:.4g} at t = {t[worst]:.3g}, "
                     f"but the model was made for {self._limits(k)}."
+                )
+            if (omega := _pace(t, values, 1e-3 * (high - low))) > _FASTER * self.bandwidth:
+                return (
+                    f"{name} is faster (ω ≈ {omega:.2g}) than the ω ≤ {self.bandwidth:.3g} that the model was "
+                    "made for. "
+                    "Raise the bandwidth."
                 )
         if t[-1] > self.t_end * (1 + _SLACK):
             return f"The simulation runs to t = {t[-1]:g}, but the model was made for t ≤ {self.t_end:g}."
@@ -97,6 +104,14 @@ class OperatingRange:
         shown = range(1 if len(set(zip(self.lowest, self.highest, strict=True))) == 1 else len(self.lowest))
         limits = ", ".join(map(self._limits, shown)) + " (all inputs alike)" * (len(shown) < len(self.lowest))
         return f"{limits}, t ≤ {self.t_end:g}, ω ≤ {self.bandwidth:.3g}"
+
+
+def _pace(t: Array, u: Array, least: float) -> float:
+    """√(‖u″‖ / ‖u − ū‖), which is ω for a tone and large for a jump. A swing below `least` counts as none."""
+    if len(t) < 3 or not least or u.std() <= least:
+        return 0.0
+    curvature = 2 * np.diff(np.diff(u) / np.diff(t)) / (t[2:] - t[:-2])
+    return float(np.sqrt(np.sqrt(np.mean(curvature**2)) / u.std()))
 
 
 def operating_range(options: RangeOptions, inputs: int) -> OperatingRange:

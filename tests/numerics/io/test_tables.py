@@ -5,6 +5,7 @@ import pytest
 
 from numerics.errors import InputError
 from numerics.io import cells
+from numerics.io.questions import options_asked_for
 from numerics.io.tables import Ambiguous, load_table, read_table
 
 F = np.array([0.5, 2.0, 30.0, 1500.25])
@@ -91,6 +92,13 @@ def test_an_ambiguity_is_a_question(text, option, choices):
         read(text)
     copy = pickle.loads(pickle.dumps(asked.value))
     assert (copy.option, copy.choices, str(copy)) == (option, choices, str(asked.value))
+
+
+def test_independent_questions_come_together():
+    with pytest.raises(Ambiguous) as asked:
+        read(table("f,a,b,c,d", F, G.real, G.imag, G.imag, G.real))
+    assert options_asked_for(str(pickle.loads(pickle.dumps(asked.value)))) == ["unit", "form", "channels"]
+    assert (asked.value.option, asked.value.then.option) == ("unit", "form")
 
 
 def test_the_decimal_answer_decides():

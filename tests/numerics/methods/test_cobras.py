@@ -141,6 +141,13 @@ def test_the_range_says_when_an_input_leaves_it():
     assert "t ≤ 10" in limits.outside(2 * T, inside)
 
 
+def test_the_range_says_when_an_input_is_too_fast():
+    limits = OperatingRange((-1,), (1,), 10, 2 * np.pi)
+    assert "faster (ω ≈ 15)" in limits.outside(T, 0.1 * np.sin(15 * T))
+    assert "faster" in limits.outside(T, 1.0 * (T > 5))
+    assert not any(limits.outside(T, u) for u in (np.sin(2 * np.pi * T), np.exp(-T), T / 10, 0.3 + 0 * T))
+
+
 @pytest.mark.parametrize("strong", [False, True])
 def test_probes_fill_the_range_and_stay_inside(strong):
     limits = OperatingRange((-100, 0.05, 0, 2), (20, 0.05, 1, 3), 10, 7)

@@ -136,7 +136,7 @@ def test_a_table_is_data_with_as_many_samples_as_rows(qbviz, tmp_path):
     omega = np.geomspace(0.1, 100, 40)
     G = random_system(terms="").transfer_function(1j * omega).ravel()
     np.savetxt("g.csv", np.c_[omega, G.real, G.imag], delimiter=",")
-    assert "as in g.csv:unit=Hz" in qbviz("compare g.csv")[1]
+    assert "as in g.csv:unit=…,form=…" in qbviz("compare g.csv")[1]
     code, text = qbviz("compare g.csv:unit=rad/s,form=real-imag --order 4 --input sin(t) --save-curves c.csv")
     assert not code
     assert "from 40 samples" in text

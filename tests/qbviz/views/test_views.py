@@ -59,6 +59,17 @@ def test_a_diverging_curve_does_not_wreck_the_axes(engine):
     assert abs(response.y.place(np.array([1e300, -1e300]))).max() < 1
 
 
+def test_the_phase_is_that_of_the_transfer_function(engine):
+    context = finished(engine, strictly({"model": "heat:grid=6", "methods": ["bt"], "order": 6}))
+    full, reduced = next(chart for chart in draw(["frequency"], context) if chart.name == "bode-phase").series
+    fom = nm.benchmark("heat", grid=6)
+    G = fom.transfer_function(1j * full.x).ravel()
+    np.testing.assert_allclose(np.exp(1j * np.radians(full.y)), G / abs(G), atol=1e-9)
+    np.testing.assert_allclose(reduced.y, full.y, atol=1e-3)
+    lag = 90 * (1 + abs(np.argmax(fom.C) - np.argmax(fom.B)))  # a quarter turn per node from input to output
+    assert full.y[-1] == pytest.approx(-lag, abs=25)
+
+
 def test_the_reconstructed_state_is_near_the_full_one(engine):
     full, reduced, difference, _ = draw(
         ["states"], finished(engine, strictly({"model": "rc-ladder:grid=8", "methods": ["bt"], "order": 14}))

@@ -15,12 +15,14 @@ from numerics.methods.families import MEMORY, route_note, sample_count
 from numerics.methods.loewner_data import RUNGS, factors, make_ladders, real_model, sample_data
 from numerics.options import MAX_POINTS, Interval, Options, Points, upper_half
 from numerics.solvers.lowrank import svd
+from numerics.solvers.pencil import Pencil
 from numerics.solvers.spectrum import outline
 from numerics.systems.carleman import carleman
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
 from numerics.systems.system_sampler import SystemSampler
 
+_BLOCK_SIZE = 900  # rows of 𝕃 up to which a linear model gets several channels at each point
 _NOISE = 2e-15  # singular values below this, relative to the first, are rounding
 
 
@@ -92,6 +94,11 @@ def _scales(L: Array) -> tuple[Array, Array]:
     return np.tile(rows, 2), np.tile(columns, 2)
 
 
+def _sizes(points: Array) -> Array:
+    """|s| of each real and imaginary part: the weights in log ω with which a linear 𝕃 tends to the Hankel matrix."""
+    return np.tile(np.maximum(abs(points[:, 0]), 1e-9 * (abs(points).max() or 1.0)), 2)
+
+
 def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
     model = None
     if options.carleman:
@@ -101,15 +108,19 @@ def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
     letters = sampled_letters(source)
     rungs = len(RUNGS[letters])
     points, notes = _points(options, 2 * rungs)
-    ladders, k = make_ladders(points, letters, source.inputs, source.outputs), len(points)
+    m, p = source.inputs, source.outputs
+    # One channel per point would miss a sharp resonance of the others.
+    room = min(_BLOCK_SIZE, MEMORY / (64 * source.order)) if isinstance(source, QBSystem) else _BLOCK_SIZE
+    repeats = 1 if letters else int(np.clip(room // len(points), 1, max(m, p)))
+    ladders, k = make_ladders(points, letters, m, p, repeats), repeats * len(points)
     route = options.route if isinstance(source, QBSystem) else "sample"
-    count = sample_count(k, k, letters, source.inputs, source.outputs)
+    count = sample_count(k, k, letters, m, p)
     if (size := 64 * (count if route == "sample" else source.order * k)) > MEMORY:  # type: ignore[union-attr]
         raise ReductionError(
-            f"{k} points need about {size / 1e9:.1f} GB on the {route} route. Lower the number of points."
+            f"{len(points)} points need about {size / 1e9:.1f} GB on the {route} route. Lower the number of points."
         )
     if not letters:  # 𝕃 and 𝕃s only recombine the samples in V and W
-        count = k * (source.inputs + source.outputs) // 2
+        count = len(points) * (p * min(repeats, m) + m * min(repeats, p)) // 2
     if route == "sample":
         sampler = source if isinstance(source, Sampler) else SystemSampler(source)
         for s in points if isinstance(source, QBSystem) else ():
@@ -123,20 +134,15 @@ def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
         E, A = O.T @ source.pencil.mass(R), O.T @ (source.A @ R)
     if not E.any():
         raise ReductionError("Every sample is zero or constant: check B and C.")
-    if letters or source.inputs * source.outputs > 1:
-        rows, columns = _scales(E)
-        left_size, right_size = np.ones((2, k))
-    else:
-        # These are the weights of a quadrature rule in log ω, with which 𝕃 tends to the Hankel matrix of
-        # balanced truncation. 𝕃s is brought to the same units, or the highest frequencies would rule the SVD.
-        # With ladders or several channels, each sample stands for only part of the system, and they do not help.
-        left_size, right_size = (
-            np.tile(np.maximum(abs(s[:, 0]), 1e-9 * abs(points).max()), 2) for s in (ladders.left, ladders.right)
-        )
-        rows, columns = np.sqrt(left_size), np.sqrt(right_size)
+    rows, columns = _scales(E) if letters else (np.sqrt(_sizes(ladders.left)), np.sqrt(_sizes(ladders.right)))
     E, A = (rows[:, None] * X * columns for X in (E, A))
-    Y, s, _ = svd(np.hstack([E, A / right_size]))
-    _, other, Xt = svd(np.vstack([E, A / left_size[:, None]]))
+    # 𝕃s has the unit of 𝕃 times a frequency. Dividing by each point's own favours the low ones, which suits
+    # measured data, but spends a state on every channel; so several channels are divided by the highest.
+    left_unit = right_unit = np.full(k, 1.0 if letters else abs(points).max())
+    if not letters and m * p == 1:
+        left_unit, right_unit = _sizes(ladders.left), _sizes(ladders.right)
+    Y, s, _ = svd(np.hstack([E, A / right_unit]))
+    _, other, Xt = svd(np.vstack([E, A / left_unit[:, None]]))
     rank = min(
         numerical_rank(s, _NOISE), numerical_rank(other, _NOISE), source.order if isinstance(source, QBSystem) else k
     )
@@ -147,8 +153,9 @@ def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
 def finish(source: Any, stage: Stage, order: int, options: LoewnerOptions) -> Reduction:
     r = min(order, stage.rank)
     model, V, W = stage.model or source, stage.V[:, :r], stage.W[:, :r]
-    rom = model.project(V, W)
-    if not rom.pencil.mass_is_singular:
+    if Pencil(E := W.T @ model.pencil.mass(V), E).mass_is_singular:
+        rom = model.project(V, W)
+    else:
         rom, W = model.project_explicit(V, W)
     right, left = (V, W) if stage.model is None else (None, None)
     notes = (route_note(stage.route, stage.samples), *stage.notes)

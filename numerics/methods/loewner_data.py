@@ -7,7 +7,7 @@ has one. With R and O holding all rungs, 𝕃 = −O E R and 𝕃s = −O A R.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -35,11 +35,11 @@ class Ladders:
         return Ladders(self.letters, *points, *(np.tile(k, 2) for k in (self.input, self.bilinear_input, self.output)))
 
 
-def make_ladders(points: Array, letters: str, inputs: int, outputs: int) -> Ladders:
-    """Right and left points alternate, and the ladders take the channels in turn."""
+def make_ladders(points: Array, letters: str, inputs: int, outputs: int, repeats: int = 1) -> Ladders:
+    """Right and left points alternate, and the ladders take the channels in turn, `repeats` on the same points."""
     rungs = len(RUNGS[letters])
-    j = np.arange(len(points) // (2 * rungs))
-    right, left = points[0::2].reshape(-1, rungs), points[1::2].reshape(-1, rungs)
+    right, left = (np.repeat(points[side::2].reshape(-1, rungs), repeats, axis=0) for side in (0, 1))
+    j = np.arange(len(right))
     return Ladders(letters, right, left, j % inputs, (j + j // inputs) % inputs, j % outputs)
 
 
@@ -59,7 +59,7 @@ def families(ladders: Ladders) -> tuple[list[Family], list[Family]]:
 
 def factors(system: QBSystem, ladders: Ladders) -> tuple[Array, Array]:
     """Oᵀ and R, each (n, rungs·ladders), ordered rung by rung. This is the factor route."""
-    words, factor = RUNGS[ladders.letters], system.pencil.factor_off_poles
+    words, factor = RUNGS[ladders.letters], lru_cache(maxsize=2)(system.pencil.factor_off_poles)
     O, R = np.empty((2, len(words), len(ladders.right), system.order), complex)
     for j, (mu, lam) in enumerate(zip(ladders.left, ladders.right, strict=True)):
         for i, word in enumerate(words):

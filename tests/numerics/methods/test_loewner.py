@@ -3,6 +3,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 import numerics as nm
 from numerics.methods.loewner_data import factors, make_ladders, sample_data
@@ -70,6 +71,16 @@ class TestBothRoutes:
         assert_allclose(sampled.singular_values[:7], factored.singular_values[:7], rtol=1e-8)
         assert response_distance(factored.rom, sampled.rom) < 1e-7
         assert (sampled.details["route"], factored.details["route"]) == ("sample", "factor")
+
+
+def test_several_channels_with_sharp_resonances_come_close_to_balanced_truncation():
+    rng, omega = np.random.default_rng(0), np.geomspace(1, 30, 12)
+    A = block_diag(*([[-0.02 * w, w], [-w, -0.02 * w]] for w in omega))
+    B = np.repeat(np.eye(3)[np.arange(12) % 3] * rng.permutation(np.geomspace(1, 1e-3, 12))[:, None], 2, axis=0)
+    system, s = nm.QBSystem(A, B, B.T), 1j * np.geomspace(0.5, 50, 2000)
+    G = system.transfer_function(s)
+    ours, best = (nm.reduce(system, method, 8).rom.transfer_function(s) for method in ("loewner", "bt"))
+    assert np.linalg.norm(ours - G) < 1.5 * np.linalg.norm(best - G)
 
 
 def test_quadratic_loewner_beats_bilinear_loewner_on_burgers():

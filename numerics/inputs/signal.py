@@ -141,7 +141,8 @@ def _scanned(
     corners: int = 0,
 ) -> Signal:
     jumps = np.zeros(0) if jumps is None else jumps
-    t = np.union1d(np.linspace(0, t_end, _SCAN), [] if hints is None else hints)
+    early = t_end * np.geomspace(1e-11, 1e-3, 400)  # an input may be over before the even scan's second point
+    t = np.unique(np.r_[early, np.linspace(0, t_end, _SCAN), [] if hints is None else hints])
     t = t[np.r_[True, np.diff(t) > 1e-12 * t_end]]
     u = values(t)
     if not np.isfinite(u).all():

@@ -3,6 +3,7 @@
 LSODA and SUNDIALS CVODE take dense and banded Jacobians; SUNDIALS IDA takes general sparse ones and a mass matrix.
 """
 
+import os
 import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -166,6 +167,8 @@ def _lsoda(field: Field, n: int, rhs: Callable[[Array, float], Array], limits: L
 
 
 def _sundials(field: Field, n: int, rhs: Function, limits: Limits, max_step: float) -> _Stepper:
+    # Its warnings go to the terminal from C, and only this variable turns them off.
+    os.environ.setdefault("SUNLOGGER_WARNING_FILENAME", os.devnull)
     raised: list[BaseException] = []  # an exception must not unwind through SUNDIALS, so it waits here
 
     def guarded(f: Function, fallback: Array | float) -> Function:

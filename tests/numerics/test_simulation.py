@@ -4,6 +4,7 @@ import scipy.sparse as sp
 from scipy.integrate import solve_ivp
 
 import numerics as nm
+from numerics.inputs.signal import as_signals
 from numerics.inputs.signal import Measured
 from tests.models import T, matrices, random_system, response_distance
 
@@ -37,7 +38,9 @@ def test_sparse_mass_matrix():
 
 def test_an_exception_in_the_input_passes_through_the_sparse_integrator():
     system = nm.benchmark("heat", grid=80).replace(E=2 * sp.eye_array(80))
-    calls = iter(range(10_100))  # enough for the scan of the input, but not for the integration
+    scan = []
+    as_signals(lambda t: scan.append(t) or 1.0, 1, T[-1])
+    calls = iter(range(len(scan) + 100))  # enough for the scan of the input, but not for the integration
     with pytest.raises(StopIteration):
         nm.simulate(system, lambda t: 1.0 + 0 * next(calls), T)
 
@@ -60,6 +63,16 @@ def test_an_exception_in_the_input_passes_through_the_sparse_integrator():
 )
 def test_steps_and_short_pulses_are_not_stepped_over(u, area):
     assert nm.simulate(INTEGRATOR, u, [0, 10]).y[0, -1] == pytest.approx(area, rel=1e-5)
+
+
+def test_an_input_that_is_over_within_a_millionth_of_the_time_is_seen():
+    assert nm.simulate(INTEGRATOR, "100*t*exp(-10t)", [0, 1e6]).y[0, -1] == pytest.approx(1, rel=1e-5)
+
+
+def test_a_failing_integrator_prints_nothing(capfd):
+    fom = nm.benchmark("fitzhugh-nagumo", grid=100)
+    assert not nm.simulate(fom.replace(A=fom.A + 1e3 * sp.eye_array(300), H=-fom.H.tosparse()), ["1", "1"], T).ok
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize(("B", "u"), [(1e-12, "sin(t)"), (1, "1e-12*sin(t)"), (1e12, "sin(t)")])

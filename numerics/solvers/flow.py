@@ -76,7 +76,7 @@ def _pade() -> list[tuple[complex, complex]]:
     return [(complex(p), complex(top(p) / slope(p))) for p in poles]
 
 
-def _stepped(pencil: Pencil, times: Array, X: Array, transposed: bool, negligible: float) -> Iterator[Array]:
+def _stepped(pencil: Pencil, times: Array, X: Array, transposed: bool, negligible: float = 0.0) -> Iterator[Array]:
     """L-stable Padé steps of at most half the time gone by.
 
     A mode that is too fast for such a step has already died out, so the error stays near 1e-9

@@ -12,7 +12,7 @@ from numerics import InputError
 from numerics.progress import report
 from qbviz.study.batch import Batch
 from qbviz.study.engine import Priority
-from qbviz.study.job import Job
+from qbviz.study.job import Cancelled, Job
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,21 @@ class Spin(Job):
 
     def release(self):
         Path(self.gate).touch()
+
+
+@dataclass(frozen=True)
+class Garble(Spin):
+    """Like compiled code that meets an interrupt in a callback: it raises something else, or goes on with nonsense."""
+
+    raises: bool = False
+
+    def run(self):
+        try:
+            return super().run()
+        except Cancelled:
+            if self.raises:
+                raise SystemError("returned a result with an exception set") from None
+            return "nonsense"
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,7 @@ def over_time(seconds: float) -> Result:
 
 
 def execute(job: Job, values: Sequence[Any], listener: Listener | None) -> Result:
+    """Failures that the input explains become results; any other exception passes."""
     try:
         with listening(listener):
             return Result.of(job.run(*values))
@@ -82,6 +83,8 @@ def execute(job: Job, values: Sequence[Any], listener: Listener | None) -> Resul
         return Result(failure=str(error))
     except MemoryError:
         return Result(failure=OUT_OF_MEMORY, passing=True)
-    except Exception as error:
-        traceback.print_exc()
-        return Result(failure=f"Internal error, please report it: {type(error).__name__}: {error}", passing=True)
+
+
+def internal_error(error: Exception) -> Result:
+    traceback.print_exception(error)
+    return Result(failure=f"Internal error, please report it: {type(error).__name__}: {error}", passing=True)

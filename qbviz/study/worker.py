@@ -16,7 +16,7 @@ import time
 from importlib import import_module
 from typing import Any, BinaryIO
 
-from qbviz.study.job import Cancelled, Result, execute
+from qbviz.study.job import Cancelled, Result, execute, internal_error
 
 _REPORT_EVERY = 0.25
 
@@ -64,14 +64,20 @@ class _Worker:
             number, job, fresh, keep = self.inbox.get()
             self.held = {key: self.held[key] if key not in fresh else fresh[key].load() for key in keep}
             self.next_report = time.monotonic() + _REPORT_EVERY
+            result: Result | None = None
             try:
-                self.running = number
-                self.interrupted()
-                result: Result | None = execute(job, [self.held[need.key] for need in job.needs], self.report)
-                self.running = None
+                try:
+                    self.running = number
+                    self.interrupted()
+                    result = execute(job, [self.held[need.key] for need in job.needs], self.report)
+                finally:
+                    self.running = None
             except Cancelled:
-                result = None
-            self.send("done", result)
+                pass
+            except Exception as error:
+                result = None if self.cancelled == number else internal_error(error)
+            # Compiled code may swallow an interrupt or turn it into another error, so trust nothing after one.
+            self.send("done", None if self.cancelled == number else result)
 
 
 def _limit_memory(limit: int) -> None:

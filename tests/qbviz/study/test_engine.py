@@ -4,7 +4,7 @@ import pytest
 from qbviz.study.engine import Engine, Priority
 from qbviz.study.pool import JobLimits, LocalPool
 from tests.processes import has_ended, is_at_rest
-from tests.toy_jobs import Echo, Fail, Hog, Spin, asked, outcome, until
+from tests.toy_jobs import Echo, Fail, Garble, Hog, Spin, asked, outcome, until
 
 
 @pytest.fixture
@@ -85,6 +85,18 @@ def test_cancelling_frees_the_processor(make, tmp_path, stubborn):
     else:
         until(lambda: is_at_rest(worker))
     assert outcome(engine, Echo(1)).value == 1
+
+
+@pytest.mark.parametrize("raises", [False, True])
+def test_what_a_job_makes_of_its_cancellation_is_neither_kept_nor_printed(make, tmp_path, capfd, raises):
+    engine, job = make(), Garble(str(tmp_path / "gate"), raises=raises)
+    batch = asked(engine, job)
+    until(lambda: batch[job].doing == "spinning")
+    batch.cancel()
+    until(lambda: engine.idle)
+    job.release()
+    assert outcome(engine, job).value == "through"
+    assert capfd.readouterr().err == ""
 
 
 def test_a_sweep_starves_neither_a_slider_nor_another_sweep(make, tmp_path):

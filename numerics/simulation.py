@@ -12,7 +12,7 @@ from numerics.errors import InputError
 from numerics.inputs.signal import as_signals
 from numerics.solvers.fields import make_field
 from numerics.solvers.stepping import Limits, integrate
-from numerics.systems.nonlinear import System
+from numerics.systems.nonlinear import System, require_systems
 from numerics.systems.qb import QBSystem
 
 
@@ -40,9 +40,7 @@ def simulate(system: System, u: Any, t: Any, *, states: bool = False, rtol: floa
     if isinstance(system, Benchmark) and system.lifting is not None:
         result = simulate(system.lifting.original, u, t, states=states, rtol=rtol)
         return result if result.x is None else replace(result, x=system.lifting.lift(result.x))
-    if not isinstance(system, System):
-        hint = " Pass its .rom." if hasattr(system, "rom") else ""
-        raise InputError(f"simulate takes a system, not a {type(system).__name__}.{hint}")
+    require_systems("simulate", system)
     if not 1e-13 <= rtol <= 1e-2:
         raise InputError(f"rtol must lie between 1e-13 and 0.01, not {rtol}.")
     t = _times(t)

@@ -11,7 +11,7 @@ from numerics.errors import InputError
 from numerics.solvers.lyapunov import Solver, lyapunov_solver
 from numerics.solvers.pencil import Pencil
 from numerics.solvers.spectrum import SMALL, outline, require_stable
-from numerics.systems.nonlinear import System
+from numerics.systems.nonlinear import System, require_systems
 from numerics.systems.qb import QBSystem
 
 
@@ -25,6 +25,7 @@ def h2_error(system: QBSystem, rom: System, *, shift: float = 0.0, gamma: float 
     (Benner, Goyal and Gugercin 2018, Lemma 3.4). Each term is the full model's less the reduced
     one's, taken before squaring, so that errors far below √ε are resolved. Both models are shifted.
     """
+    require_systems("h2_error", system, rom)
     if not isinstance(rom, QBSystem):
         raise InputError("This reduced model keeps the original nonlinearity, so it has no H2 error.")
     _require_comparable(system, rom)
@@ -77,6 +78,7 @@ def hinf_error(system: QBSystem, rom: System, *, relative: bool = True) -> float
     The frequencies tried are a log grid and those of all known poles, and the highest peaks are
     refined. So this is a lower bound, which is sharp unless a narrow peak lies away from every pole.
     """
+    require_systems("hinf_error", system, rom)
     if system.kind != "linear" or not isinstance(rom, QBSystem) or rom.kind != "linear":
         raise InputError("The H∞ error is defined for linear models only.")
     _require_comparable(system, rom)

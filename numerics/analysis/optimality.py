@@ -7,7 +7,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.systems.nonlinear import System
+from numerics.systems.nonlinear import System, require_systems
 from numerics.systems.qb import QBSystem
 
 
@@ -29,6 +29,7 @@ def optimality_residuals(system: QBSystem, rom: System, *, gamma: float = 1.0, s
     the full and the reduced model. Both are scaled by γ and shifted. 'N' and 'H' are left out
     where the system has no such term.
     """
+    require_systems("optimality_residuals", system, rom)
     if not isinstance(rom, QBSystem) or system.M:
         raise InputError("The optimality conditions are those of QB models with a linear output.")
     if (bool(system.N), system.H is None) != (bool(rom.N), rom.H is None):

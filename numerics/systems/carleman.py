@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.errors import InputError
+from numerics.systems.nonlinear import require_systems
 from numerics.systems.qb import QBSystem
 
 MAX_ORDER = 200
@@ -15,6 +16,7 @@ def carleman(system: QBSystem) -> QBSystem:
     A_b = [[A, H], [0, A ⊗ E + E ⊗ A]],  N_b = [[N, 0], [B ⊗ E + E ⊗ B, N ⊗ E + E ⊗ N]],
     B_b = [B; 0],  E_b = diag(E, E ⊗ E). A quadratic output becomes linear in x ⊗ x.
     """
+    require_systems("carleman", system)
     n, m = system.order, system.inputs
     if n > MAX_ORDER:
         raise InputError(

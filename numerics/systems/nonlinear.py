@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix
+from numerics.errors import InputError
 from numerics.systems.qb import QBSystem
 
 
@@ -85,3 +86,10 @@ class NonlinearSystem:
 
 
 System = QBSystem | NonlinearSystem
+
+
+def require_systems(function: str, *values: object) -> None:
+    for value in values:
+        if not isinstance(value, System):
+            hint = " Pass its .rom." if hasattr(value, "rom") else ""
+            raise InputError(f"{function} takes a system, not a {type(value).__name__}.{hint}")

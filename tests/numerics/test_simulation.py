@@ -1,11 +1,14 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.integrate import solve_ivp
 
 import numerics as nm
-from numerics.inputs.signal import as_signals
-from numerics.inputs.signal import Measured
+from numerics.inputs.signal import Measured, as_signals
 from tests.models import T, matrices, random_system, response_distance
 
 INTEGRATOR = nm.QBSystem(0, 1, 1)
@@ -69,10 +72,15 @@ def test_an_input_that_is_over_within_a_millionth_of_the_time_is_seen():
     assert nm.simulate(INTEGRATOR, "100*t*exp(-10t)", [0, 1e6]).y[0, -1] == pytest.approx(1, rel=1e-5)
 
 
-def test_a_failing_integrator_prints_nothing(capfd):
-    fom = nm.benchmark("fitzhugh-nagumo", grid=100)
-    assert not nm.simulate(fom.replace(A=fom.A + 1e3 * sp.eye_array(300), H=-fom.H.tosparse()), ["1", "1"], T).ok
-    assert capfd.readouterr() == ("", "")
+def test_a_failing_integrator_prints_nothing():
+    code = """
+import numerics as nm
+fom = nm.benchmark("fitzhugh-nagumo")
+print(nm.simulate(nm.reduce(fom, "krylov").rom, fom.setup.inputs[0], [0, 10]).ok)
+"""
+    # In a process of its own, since C holds its output back until the end.
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert (run.stdout, run.stderr) == ("False\n", "")
 
 
 @pytest.mark.parametrize(("B", "u"), [(1e-12, "sin(t)"), (1, "1e-12*sin(t)"), (1e12, "sin(t)")])

@@ -106,3 +106,10 @@ def test_simulations_in_place_of_their_outputs_are_named():
 @pytest.mark.parametrize("dtype", [np.uint8, object])
 def test_outputs_of_any_real_type_are_compared_as_floats(dtype):
     assert nm.relative_error(np.array([1, 3], dtype), np.array([2, 3], dtype)) == 0.25
+
+
+@pytest.mark.parametrize("measure", [nm.h2_error, nm.hinf_error, nm.optimality_residuals])
+def test_a_reduction_in_the_place_of_its_model_is_named(measure):
+    system = random_system(terms="")
+    with pytest.raises(nm.InputError, match=r"not a Reduction\. Pass its \.rom"):
+        measure(system, nm.reduce(system, "bt", 2))

@@ -32,6 +32,7 @@ class Desk:
         self._earlier: dict[tuple[str, str], Study] = {}
         self._held = [Model(name, digest=key) for key, name in visit.services.shelf.models(visit.visitor).items()]
         self._adapt = False
+        self._set_aside: tuple[str, ...] = ()  # methods that were on until a model that they do not apply to
         self._painted, self._due = 0.0, 0.0
 
     @property
@@ -84,11 +85,11 @@ class Desk:
             self.change(self.study, (str(error),))
 
     def choose_model(self, model: Model) -> None:
-        """Come back to a model as it was left; on a new one, keep the methods that apply."""
+        """Come back to a model as it was left; on a new one, keep the methods that apply, or apply again."""
         old = self.study.model
         self._earlier[old.name, old.digest] = self.study
         self._adapt, self.focus = (model.name, model.digest) not in self._earlier, Focus(terms=self.focus.terms)
-        self.change(self._earlier.get((model.name, model.digest)) or self.study.for_model(model))
+        self.change(self._earlier.get((model.name, model.digest)) or self.study.for_model(model, self._set_aside))
 
     @property
     def uploads(self) -> list[Model]:
@@ -112,6 +113,7 @@ class Desk:
         known, self.results = self.info, self.comparison.poll()
         if self.info is not None and self._adapt:
             self._adapt = False
+            self._set_aside = tuple(entry.method for entry in self.study.entries if entry.method in self.info.obstacles)
             if (study := applicable(self.study, self.info)) != self.study:
                 return self.change(study, self.notices)
         if self.info is not known:

@@ -141,7 +141,9 @@ class Explorer:
             return []
         try:
             study = self.experiment.study_for(self.bench.study.model if self.bench.study.model.digest else None)
-            return [published_table(self.experiment, findings(self.experiment, study, self.visit.files, context.ask))]
+            table = published_table(self.experiment, findings(self.experiment, study, self.visit.files, context.ask))
+            moved = " (at the source's settings; only the plots follow your changes)" * (study != self.bench.study)
+            return [replace(table, title=table.title + moved)]
         except InputError as error:
             return [Note(str(error))]
 

@@ -112,7 +112,13 @@ class Course:
         parts = [f"## {step.title}", step.text, step.question and f"**Predict.** {step.question}"]
         if self.prediction:
             text, right = self.prediction
-            parts += [f"> **{'Right' if right else 'Not quite'}.** You said: {text}" * bool(step.choices), step.answer]
+            correct = " or ".join(choice for choice, is_right in step.choices if is_right)
+            verdict = (
+                f"> **Right.** {text}"
+                if right
+                else f"> **Not quite.** You said: {text}\n>\n> **The answer:** {correct}"
+            )
+            parts += [verdict * bool(step.choices), step.answer]
         if step.goal and not self._undecided:
             parts.append(f"**Challenge.** {step.challenge}")
         self._prose.object = prose_html(Prose("\n\n".join(parts)))

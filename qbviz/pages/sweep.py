@@ -16,6 +16,7 @@ from qbviz.study.formats import from_fields, to_query
 from qbviz.study.study import Study
 from qbviz.study.sweep import VARIABLES, Point, Range, Sweep, SweepResults, parse_range
 from qbviz.views.board import figure_grid, figure_pane, fill_last_row
+from qbviz.views.maps import holoviews
 from qbviz.views.published import notes
 from qbviz.views.spreadsheets import records_csv
 from qbviz.views.sweep_plots import sweep_figures
@@ -101,6 +102,7 @@ class SweepPage(Desk):
                 f"{state}: {results.finished} of {total} points{f', {failed} failed' * bool(failed)}. Click a "
                 "point to open it in Explore."
             )
+            text = text if total or results.done else "Looking at the model…"
             lines.append(Control("progress", "progress", text, str(results.finished / max(total, 1))))
         return lines + self._paper()
 
@@ -169,16 +171,17 @@ class SweepPage(Desk):
         results, now = self._latest, time.monotonic()
         if results is None:
             return
-        if results.points and (results.finished, self.visit.look) != self._drawn:
+        if results.finished and (results.finished, self.visit.look) != self._drawn:
             if now < self._next_redraw and not results.done:
                 self._advance(self._next_redraw - now)
             else:
-                self._drawn = results.finished, self.visit.look
+                holoviews()  # its import is no part of a redraw's time
+                now, self._drawn = time.monotonic(), (results.finished, self.visit.look)
                 self._plots.objects = [
                     figure_pane(figure) for figure in sweep_figures(results, self._picked, self.visit.look)
                 ]
                 fill_last_row(self._plots.objects, len(self._plots))
-                self._next_redraw = time.monotonic() + max(_REDRAW, 5 * (time.monotonic() - now))
+                self._next_redraw = time.monotonic() + max(_REDRAW, 3 * (time.monotonic() - now))
 
     def _picked(self, point: Point) -> None:
         if point.study is not None:

@@ -114,7 +114,7 @@ class Study:
         i = study.live(method)
         return replace(study, entries=tuple(e.given(**values) if k == i else e for k, e in enumerate(study.entries)))
 
-    def for_model(self, model: Model) -> "Study":
-        """The same choice of methods on another model, with that model's good settings."""
-        methods = dict.fromkeys(entry.method for entry in self.entries if entry.order is None)
+    def for_model(self, model: Model, more: tuple[str, ...] = ()) -> "Study":
+        """The same choice of methods, and `more`, on another model, with that model's good settings."""
+        methods = dict.fromkeys((*more, *(entry.method for entry in self.entries)))
         return Study(model, tuple(map(Entry, methods)))

@@ -27,11 +27,13 @@ def published_table(experiment: Experiment, table: list[list[Finding]]) -> Table
     )
     header = ("Method", *(finding.column for finding in table[0]), "Status") if table else ()
     what = "Relative optimality residuals" if experiment.show == "residuals" else "Relative errors"
+    orders = dict.fromkeys(str(found[0].row.outcome.order) for found in table if found[0].row.outcome)
     return Table(
         experiment.title,
         header,
         rows,
-        f"{what}{', published ones in brackets' * bool(experiment.published)}. {notes(experiment)}",
+        f"{what} at r = {' and '.join(orders) or '…'}{', published ones in brackets' * bool(experiment.published)}. "
+        + notes(experiment),
         wide=True,
     )
 

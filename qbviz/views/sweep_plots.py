@@ -19,7 +19,7 @@ _CEILING = 9.0  # larger errors are drawn here, below the row of failures
 
 
 def _is_good(point: Point) -> bool:
-    return point.row.error is not None and bool(np.isfinite(point.row.error))
+    return point.row.status != "failed" and point.row.error is not None and bool(np.isfinite(point.row.error))
 
 
 def _settled(sweep: SweepResults, index: int) -> list[Point]:

@@ -94,6 +94,14 @@ def test_both_outputs_pins_and_every_tab(tab):
     assert tab.page.get_by_role("switch", name="Loewner").is_disabled()
 
 
+def test_a_method_that_did_not_apply_comes_back(tab):
+    tab.open("?model=burgers:grid=20&methods=bt&methods=pod-deim").done().choose("Model", "Heat (linear)")
+    tab.until(lambda: "heat" in tab.page.url and "deim" not in tab.page.url)
+    tab.choose("Model", "RC ladder")
+    tab.until(lambda: "rc-ladder" in tab.page.url)
+    assert "methods=pod-deim" in tab.page.url
+
+
 def test_bad_input_is_named_and_the_page_lives_on(tab):
     tab.open("?model=rc-ladder:grid=20&methods=bt&methods=krylov:points=1&order=4&t_end=nan").done()
     tab.shows("The end time must be a finite number")

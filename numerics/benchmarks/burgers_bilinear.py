@@ -30,7 +30,7 @@ def build(p: Parameters) -> Benchmark:
             order=18,
             input_names=("boundary value u",),
             output_names=("v(1) + mean v²",),
-            settings={"*": {"gamma": 0.1}},
+            settings={"*": {"gamma": 0.1}, "krylov": {"variant": "regular"}},
             fields=("velocity v",),
             coordinates=np.arange(1, k + 1) / k,
             coordinate_name="position x",

@@ -27,7 +27,10 @@ def assemble(variables: Variables, log: Log, matlab: bool = False) -> QBSystem:
     _refuse_other_forms(names, n)
     B = _ports(names, "B", n)
     if B is None:
-        raise InputError(f"There is no input matrix B, only {listed(variables)}. Give A, B and C together.")
+        raise InputError(
+            f"There is no input matrix B, only {listed(variables)}. Give all matrices of the model together, E "
+            "too if it has one."
+        )
     C = _ports(names, "C", n)
     m = B.shape[1]
 

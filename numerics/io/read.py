@@ -121,6 +121,8 @@ def read_model(files: Mapping[str, bytes]) -> ModelFile:
             if market.is_member(name, files[name]):
                 log.assumed.append(f"{shown(name)} is no part of the model, since its name does not fit the others.")
     system = assemble(variables, log, matlab=bool(wholes) and not files[wholes[0]].startswith(b"PK"))
+    if not wholes and record is None and system.E is None:  # of separate files, one is easily left behind
+        log.read.append("no file for E, so E = I")
     return ModelFile(SelfShifting.of(system), *log.tuples(), record["provenance"] if record else {})
 
 

@@ -20,6 +20,7 @@ from qbviz.study.jobs import Excitation, Response, respond
 from qbviz.study.models import Build, Loaded
 
 MAX_TERMS = 6
+CARLEMAN_STATES = 60  # the most for which that form is simulated
 FORMS = {"lifted": "Quadratic-bilinear form", "carleman": "Carleman form", "linear": "Linear part"}
 CONDITIONS = ("C", "B", "N", "H", "λ")
 _SECOND_ORDER_GRID, _PICTURE_ROWS, _BASIS_VECTORS, _PATTERN = 24, 200, 6, 60
@@ -145,10 +146,10 @@ class Form(Job):
     def run(self, loaded: Loaded, excitation: Excitation) -> tuple[int, Response]:  # type: ignore[override]
         system = _system(loaded, "This comparison").replace()
         if self.form == "carleman":
-            if system.order > 60:
+            if system.order > CARLEMAN_STATES:
                 raise InputError(
                     f"Carleman's form would have {system.order * (system.order + 1):,} states. Lower the grid to "
-                    "n ≤ 60."
+                    f"n ≤ {CARLEMAN_STATES}."
                 )
             system = nm.carleman(system)
         elif self.form == "linear":

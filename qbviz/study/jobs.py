@@ -68,6 +68,7 @@ class Excitation:
     grid: Array
     inputs: tuple[Any, ...] = ()
     u: Array | None = None
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,9 @@ class Excite(Job):
         measured, a, t = iter(signals), self.amplitude, np.linspace(0, self.t_end, TIMES)
         inputs = [u if isinstance(u, str) else next(measured) for u in self.inputs]
         values = a * np.array([signal.values(t) for signal in as_signals(inputs, len(inputs), self.t_end)])
-        return Excitation("time", t, tuple(scaled(u, a) for u in inputs), values)
+        ends = sorted({f"{signal.t[-1]:g}" for signal in signals if abs(signal.t[-1] / self.t_end - 1) > 0.01})
+        note = f"The measured input ends at t = {' and '.join(ends)}, and the run at {self.t_end:g}." * bool(ends)
+        return Excitation("time", t, tuple(scaled(u, a) for u in inputs), values, note)
 
 
 def scaled(u: Any, factor: float) -> Any:
@@ -223,5 +226,5 @@ class Norm(Job):
                 system, nm.QBSystem(-1, np.zeros((1, system.inputs)), np.zeros((system.outputs, 1))), relative=False
             )
             low, high = truncation_bounds(result.singular_values, result.rom.order)
-            return error, f"Bounds from the Hankel singular values: {low / size:.2e} to {high / size:.2e}."
+            return error, f"Hankel bounds: {low / size:.2e} to {high / size:.2e}."
         return error, ""

@@ -148,6 +148,10 @@ def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str
         return row
     if not response.failure and response.excitation.domain == "time":
         row = replace(row, speedup=reference.seconds / max(response.seconds, 1e-6))
+    if not reference.y.any() and row.status == "ok":
+        row = replace(
+            row, status="warning", message="The full output is zero for this input, so there is nothing to compare."
+        )
     score = {"relative": relative_error, "maximum": maximum_error}.get(measure)
     error = score(reference.y, response.y) if score else None
     if error is not None and error >= 1 and row.status == "ok":

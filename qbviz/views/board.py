@@ -50,7 +50,7 @@ def figure_grid(least_height: int) -> pn.Column:
 def fill_last_row(figures: list[Any], cells: int) -> None:
     """Of an odd number of figures, and nothing else, the last takes the whole width."""
     for k, pane in enumerate(figures, 1):
-        pane.styles = {"grid-column": "1 / -1"} if k == len(figures) == cells and k % 2 else {}
+        pane.styles = {"grid-column": "1 / -1" if k == len(figures) == cells and k % 2 else "auto"}
 
 
 def _share_an_axis(items: Sequence[Item]) -> bool:

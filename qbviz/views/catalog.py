@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from qbviz.study.diagnostics import CARLEMAN_STATES
 from qbviz.study.models import ModelInfo
 from qbviz.views import cards, expansions, frequency, iteration, nodes, response, states
 from qbviz.views.context import Context
@@ -17,6 +18,7 @@ PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "error": response.error,
     "input": response.input_chart,
     "frequency": frequency.frequency,
+    "frequency-phase": frequency.phase,
     "second-order": frequency.second_order,
     "iteration": iteration.iteration,
     "optimality": iteration.optimality,
@@ -54,7 +56,10 @@ def _simulated(info: ModelInfo) -> bool:
 TABS = {
     "overview": Tab("Overview", OVERVIEW, choices=("input", "output")),
     "frequency": Tab(
-        "Frequency", ("frequency", "second-order"), lambda info: info.domain != "impulse", ("input", "output")
+        "Frequency",
+        ("frequency", "frequency-phase", "second-order"),
+        lambda info: info.domain != "impulse",
+        ("input", "output"),
     ),
     "iteration": Tab("Optimality", ("iteration", "optimality"), _simulated),
     "nodes": Tab("Nodes", ("nodes",), lambda info: "quadbt" not in info.obstacles),
@@ -64,6 +69,11 @@ TABS = {
     ),
     "volterra": Tab(
         "Volterra", ("volterra",), lambda info: _simulated(info) and info.kind in ("QB", "bilinear"), ("terms",)
+    ),
+    "forms": Tab(
+        "Forms",
+        ("forms",),
+        lambda info: _simulated(info) and info.kind == "QB" and (info.order or 0) <= CARLEMAN_STATES,
     ),
     "model": Tab("Model", ("model",)),
     "methods": Tab("Methods", ("methods",)),

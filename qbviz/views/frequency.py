@@ -6,15 +6,16 @@ import numpy as np
 
 from numerics.analysis.errors import error_over_time
 from qbviz.study.diagnostics import SecondOrder
-from qbviz.study.jobs import Frequencies, Reference, Respond, Response
+from qbviz.study.jobs import Frequencies, Reference, Respond
 from qbviz.views.context import Context, waiting
-from qbviz.views.items import Chart, HeatMap, Item, Series, linear_axis
+from qbviz.views.items import HeatMap, Item, Series, linear_axis
 from qbviz.views.response import channel_text, curves, error, response, shown_input, shown_outputs
 
 _NOISE = 1e-14  # below this part of its peak, a response has no phase worth drawing
 
 
-def frequency(context: Context) -> list[Item]:
+def _spectral(context: Context) -> Context | list[Item]:
+    """The context with frequency responses in the place of simulated ones, or what to show until they are there."""
     if (plan := context.plan) is None:
         return []
     grid = Frequencies(plan.build)
@@ -25,10 +26,18 @@ def frequency(context: Context) -> list[Item]:
             rows.append(replace(row, outcome=outcome, error_curve=error_over_time(full.value.y, outcome.response.y)))
     if full.value is None:
         return [waiting(full)]
-    spectral = replace(
-        context, results=replace(context.results, reference=full.value, rows=tuple(rows), stale=frozenset())
-    )
-    charts, setup, is_linear = [], plan.info.setup, plan.info.kind in ("linear", "data")
+    return replace(context, results=replace(context.results, reference=full.value, rows=tuple(rows), stale=frozenset()))
+
+
+def _is_linear(context: Context) -> bool:
+    return context.plan is not None and context.plan.info.kind in ("linear", "data")
+
+
+def frequency(context: Context) -> list[Item]:
+    if not isinstance(spectral := _spectral(context), Context):
+        return spectral
+    assert context.plan is not None
+    charts, setup = [], context.plan.info.setup
     for chart, name in ((response(spectral), "bode"), (error(spectral), "bode-error")):
         marks = []
         for row, outcome, style in spectral.drawn():
@@ -49,33 +58,35 @@ def frequency(context: Context) -> list[Item]:
                         "marks",
                     )
                 )
-        title = chart.title + ", linear part" * (not is_linear) * (name == "bode")
+        title = chart.title + ", linear part" * (not _is_linear(context)) * (name == "bode")
         if marks and name == "bode-error":
             title += "; × at |σ|" + ", tangential" * (len(setup.input_names) * len(setup.output_names) > 1)
         charts.append(replace(chart, name=name, title=title, series=chart.series + tuple(marks)))
-    if is_linear:
-        charts.insert(1, _phase(spectral, full.value, charts[0]))
     return list(charts)
 
 
-def _phase(context: Context, full: Response, magnitude: Chart) -> Chart:
-    """Each phase is unwrapped, and a reduced one is on the full model's branch where the magnitude peaks."""
+def phase(context: Context) -> list[Item]:
+    """Of a linear model. Each is unwrapped, and a reduced one is on the full model's branch at its peak."""
+    if not _is_linear(context) or not isinstance(spectral := _spectral(context), Context):
+        return []
+    full, magnitude = spectral.results.reference, response(spectral)
+    assert full is not None
     G, omega = curves(context, full), full.excitation.grid
     exact = np.where(abs(G) > _NOISE * abs(G).max(), np.unwrap(np.angle(G)), np.nan)
     series = [replace(curve, y=np.degrees(row)) for curve, row in zip(magnitude.series, exact, strict=False)]
-    for row, outcome, style in context.drawn():
+    for row, outcome, style in spectral.drawn():
         own = np.unwrap(np.angle(curves(context, outcome.response)))
         turns = np.take_along_axis(exact - own, abs(G).argmax(axis=1)[:, None], 1) / (2 * np.pi)
         phases = np.degrees(own) + 360 * turns.round()
-        series += [Series(omega, phase, row.label, style) for phase in phases]
+        series += [Series(omega, degrees, row.label, style) for degrees in phases]
     axis = linear_axis("arg G(iω) (degrees)", [np.degrees(exact)], 0.12)
     title = "Phase" + channel_text(context, shown_outputs(context))
-    return replace(magnitude, name="bode-phase", title=title, y=axis, series=tuple(series))
+    return [replace(magnitude, name="bode-phase", title=title, y=axis, series=tuple(series))]
 
 
 def second_order(context: Context) -> list[Item]:
     plan = context.plan
-    if plan is None or plan.info.kind in ("linear", "data") or not context.reduced():
+    if plan is None or _is_linear(context) or not context.reduced():
         return []
     channels = shown_input(context), tuple(shown_outputs(context))
     full = context.ask(SecondOrder(plan.build, *channels))

@@ -46,9 +46,7 @@ def iteration(context: Context) -> list[Item]:
     ]
     if ratios:
         size = log_axis("‖V₂‖ / ‖V₁‖", [s.y for s in ratios])
-        items.append(
-            Chart("ratio", "Weight of the nonlinear part (grows like γ²)", step, size, tuple(ratios), context.subject)
-        )
+        items.append(Chart("ratio", "Nonlinear share, ∝ γ²", step, size, tuple(ratios), context.subject))
     return items
 
 

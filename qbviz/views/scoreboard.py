@@ -44,7 +44,7 @@ class Scoreboard(JSComponent):
         info, full = results.info, results.reference
         status = f"{results.doing.capitalize()}…" if results.doing else ""
         if full and full.excitation.domain == "time":
-            status = full.failure or f"Simulated in {duration(full.seconds)}."
+            status = full.failure or f"Simulated in {duration(full.seconds)}. {full.excitation.note}".strip()
         elif full and info and info.order:
             status = "E is singular, so there is no time simulation. Errors compare frequency responses."
         name = info.label if info else "Full model"

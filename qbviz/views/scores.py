@@ -40,7 +40,8 @@ def description(results: Results) -> str:
 
 
 def scoreboard(results: Results) -> Table:
-    return Table(description(results), header(results), tuple(map(cells, results.rows)), results.problem)
+    note = results.problem or (results.reference.excitation.note if results.reference else "")
+    return Table(description(results), header(results), tuple(map(cells, results.rows)), note)
 
 
 def finite(value: float | None) -> float | None:

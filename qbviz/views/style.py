@@ -19,6 +19,7 @@ _COLOURS = (
 )
 _DASHES = ((), (8, 4), (2, 3), (8, 3, 2, 3), (4, 3), (12, 4), (2, 2, 2, 6), (10, 3, 2, 3, 2, 3), (6, 6), (16, 3))
 _MARKERS = ("circle", "square", "diamond", "triangle", "inverted_triangle", "hex", "star", "plus")
+_PINNED_WIDTH = 3.4
 _SHADES = (0, 0.4, -0.35, 0.6, -0.5)
 
 
@@ -56,9 +57,9 @@ def numbered(k: int) -> Style:
 
 
 def style_of(method: str, variant: int = 0) -> Style:
-    """Further entries of a method keep its hue, in another shade and with another dash."""
+    """Further entries of a method keep its hue, in another shade and dash, and wider than any other method."""
     k = list(METHODS).index(method)
     own, other, shade = numbered(k), numbered(k + variant), _SHADES[variant % len(_SHADES)]
     channels = (int(own.colour[i : i + 2], 16) for i in (1, 3, 5))
     colour = "#" + "".join(f"{round(c + shade * (255 - c if shade > 0 else c)):02X}" for c in channels)
-    return Style(colour, other.dash, other.marker, hollow=variant > 0)
+    return Style(colour, other.dash, other.marker, _PINNED_WIDTH if variant else own.width, hollow=variant > 0)

@@ -32,9 +32,14 @@ def prose_html(prose: Prose) -> str:
     return f'<div class="prose">{markdown_html(prose.markdown)}{picture}</div>'
 
 
+def _unbroken(cell: str) -> str:
+    """A browser would break a number such as 6.3e-12 at its minus sign."""
+    return ' class="figure"' if cell[:1].isdigit() and len(cell) < 24 else ""
+
+
 def table_html(table: Table) -> str:
     def line(cells: tuple[str, ...], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}{_unbroken(cell)}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = line(table.header, "th") * bool(table.header) + "".join(line(row, "td") for row in table.rows)
     return (

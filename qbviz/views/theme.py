@@ -30,7 +30,6 @@ def apply_look(figure: Any, look: Look) -> None:
     for grid in figure.grid:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.2)
     for axis in figure.yaxis:
-        axis.major_label_policy = NoOverlap(min_distance=0)
         if hasattr(axis.ticker, "desired_num_ticks"):
             axis.ticker.desired_num_ticks = round(6 / look.zoom**1.5)
     for axis in figure.axis:
@@ -41,6 +40,7 @@ def apply_look(figure: Any, look: Look) -> None:
             axis_label_text_font_size=small,
             axis_label_text_font_style="normal",
             axis_label_standoff=2,
+            major_label_policy=NoOverlap(min_distance=5 if axis in figure.xaxis else 0),
             major_label_text_color=ink,
             major_label_text_font_size=small,
             major_tick_line_color=GREY,

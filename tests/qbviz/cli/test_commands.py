@@ -142,3 +142,10 @@ def test_a_table_is_data_with_as_many_samples_as_rows(qbviz, tmp_path):
     assert "from 40 samples" in text
     assert "Ignored: --input" in text
     assert "Data: Re" in (tmp_path / "c.csv").read_text(encoding="utf-8-sig")
+
+
+def test_a_run_that_misses_the_measured_input_says_so(qbviz):
+    np.savetxt("u.csv", [[0, 0], [20, 0], [100, 1]], delimiter=",", header="time,input", comments="")
+    text = qbviz("compare heat:grid=10 --method bt --order 2 --input u.csv")[1]
+    assert "The full output is zero" in text
+    assert "The measured input ends at t = 100, and the run at 10." in text

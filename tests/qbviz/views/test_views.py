@@ -61,7 +61,7 @@ def test_a_diverging_curve_does_not_wreck_the_axes(engine):
 
 def test_the_phase_is_that_of_the_transfer_function(engine):
     context = finished(engine, strictly({"model": "heat:grid=6", "methods": ["bt"], "order": 6}))
-    full, reduced = next(chart for chart in draw(["frequency"], context) if chart.name == "bode-phase").series
+    full, reduced = draw(["frequency-phase"], context)[0].series
     fom = nm.benchmark("heat", grid=6)
     G = fom.transfer_function(1j * full.x).ravel()
     np.testing.assert_allclose(np.exp(1j * np.radians(full.y)), G / abs(G), atol=1e-9)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
+from bokeh.core.properties import field
 from bokeh.events import Tap
 from bokeh.plotting import figure
 
@@ -52,56 +53,51 @@ class LivePlot:
 
     def _add_glyphs(self) -> None:
         plot, sources = self.figure, self.sources
-        frame = plot.scatter("x", "y", source=sources["frame"], alpha=0)
+
+        def add(name: str, glyph: Any) -> Any:
+            """Bokeh's own helpers add two more glyphs each, for selections, and every model slows a page's opening."""
+            return plot.add_glyph(sources[name], glyph, selection_glyph=None, nonselection_glyph=None)
+
+        frame = add("frame", models.Scatter(line_alpha=0, fill_alpha=0))
         for span in (plot.x_range, plot.y_range):
             span.update(renderers=[frame], range_padding=0)
-        legend = {"legend_field": "label"} if self.chart.legend else {}
-        lines = plot.multi_line(
-            "xs",
-            "ys",
-            source=sources["lines"],
-            color="colour",
-            line_dash="dash",
-            line_width="width",
-            alpha="alpha",
-            line_join="round",
-            **legend,
+        lines = add(
+            "lines",
+            models.MultiLine(
+                line_color="colour", line_dash="dash", line_width="width", line_alpha="alpha", line_join="round"
+            ),
         )
-        marks = plot.scatter(
-            "x",
-            "y",
-            source=sources["marks"],
-            marker="marker",
-            size="size",
-            color="colour",
-            line_alpha="alpha",
-            fill_alpha="fill",
-            line_width=1.4,
+        colours = {"line_color": "colour", "fill_color": "colour"}
+        marks = add(
+            "marks",
+            models.Scatter(
+                marker="marker", size="size", line_alpha="alpha", fill_alpha="fill", line_width=1.4, **colours
+            ),
         )
-        self._tags = plot.text("x", "y", "text", source=sources["tags"], y_offset=-2, x_offset=5).glyph
+        self._tags = add("tags", models.Text(y_offset=-2, x_offset=5)).glyph
         plot.add_tools(
             models.HoverTool(renderers=[marks], tooltips="@label<br>@text", visible=False, limit=3),
             models.HoverTool(renderers=[lines], tooltips="@label", visible=False, line_policy="interp", limit=3),
         )
         if self._dragged is not None:
-            handles = plot.scatter(
-                "x", "y", source=sources["handles"], size=18, color="colour", fill_alpha=0.12, line_alpha=0
-            )
-            handles.nonselection_glyph = None
+            handles = add("handles", models.Scatter(x="x", y="y", size=18, fill_alpha=0.12, line_alpha=0, **colours))
             tool = models.PointDrawTool(renderers=[handles], add=False, description="Drag an interpolation point")
             plot.add_tools(tool)
             plot.toolbar.active_drag = tool
             sources["handles"].on_change("data", self._handles_changed)
-        if legend:
-            plot.legend.update(
-                location="top_left",
-                ncols=3,
-                padding=3,
-                margin=4,
-                label_height=12,
-                glyph_height=12,
-                background_fill_alpha=0.6,
-                border_line_alpha=0,
+        if self.chart.legend:
+            plot.add_layout(
+                models.Legend(
+                    items=[models.LegendItem(label=field("label"), renderers=[lines])],
+                    location="top_left",
+                    ncols=3,
+                    padding=3,
+                    margin=4,
+                    label_height=12,
+                    glyph_height=12,
+                    background_fill_alpha=0.6,
+                    border_line_alpha=0,
+                )
             )
 
     def _add_annotations(self) -> None:
@@ -114,7 +110,7 @@ class LivePlot:
             plot.add_layout(
                 models.BoxAnnotation(left=0, fill_color="#D55E00", fill_alpha=0.07, line_alpha=0, level="underlay")
             )
-        for axis, spec in ((plot.xaxis[0], self.chart.x), (plot.yaxis[0], self.chart.y)):
+        for axis, spec in ((plot.below[0], self.chart.x), (plot.left[0], self.chart.y)):
             if spec.scale == "symlog":
                 axis.ticker, axis.formatter = models.FixedTicker(), models.CustomJSTickFormatter(code=_TICK_TEXT)
             elif spec.whole:
@@ -135,7 +131,7 @@ class LivePlot:
                 self.sources[name].data = dict(data)
         plot.title.text, plot.tags, self._note.text = chart.title, [chart.subject], chart.note
         self._guide.update(location=chart.guide or 0, visible=chart.guide is not None)
-        for axis, spec, most in ((plot.xaxis[0], chart.x, 10), (plot.yaxis[0], chart.y, 7)):
+        for axis, spec, most in ((plot.below[0], chart.x, 10), (plot.left[0], chart.y, 7)):
             axis.axis_label = spec.label
             if spec.scale == "symlog":
                 ticks = dict(sorted(spec.ticks(round(most / look.zoom)).items()))

@@ -40,7 +40,7 @@ def apply_look(figure: Any, look: Look) -> None:
             axis_label_text_font_size=small,
             axis_label_text_font_style="normal",
             axis_label_standoff=2,
-            major_label_policy=NoOverlap(min_distance=5 if axis in figure.xaxis else 0),
+            major_label_policy=NoOverlap(min_distance=5 if axis in figure.below else 0),
             major_label_text_color=ink,
             major_label_text_font_size=small,
             major_tick_line_color=GREY,

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -43,14 +42,6 @@ def run(folder, *arguments):
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
 def test_python_examples(name, tmp_path):
     run(tmp_path, "-c", "\n".join(blocks(name, "python")) + REGISTER * (name == "extending.md"))
-
-
-@pytest.mark.slow
-def test_command_line_examples(tmp_path):
-    lines = "".join(blocks("command-line.md", "sh")).splitlines()
-    assert len(lines) > 5
-    for line in lines:
-        run(tmp_path, "-m", *shlex.split(line))
 
 
 def test_the_lesson_and_the_study_in_the_manual(tmp_path):

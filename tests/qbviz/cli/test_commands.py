@@ -1,6 +1,9 @@
 import json
+import re
+import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,7 +24,7 @@ def qbviz(engine, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def run(line, *more):
-        code = main([*line.split(), *map(str, more)])
+        code = main([*shlex.split(line), *map(str, more)])
         out, err = capsys.readouterr()
         return json.loads(out) if "--json" in line and not code else (code, out + err)
 
@@ -35,6 +38,15 @@ def test_compare_prints_the_scoreboard_or_json(qbviz):
     assert (code, bt["order"], tqb["options"]["gamma"], tqb["status"]) == (0, 10, "0.03", "ok")
     assert tqb["error"] < 2e-4 < bt["error"]
     assert f"{tqb['error']:.2e}".replace("e-0", "e-") in text
+
+
+def test_the_manuals_examples(qbviz):
+    manual = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text()
+    lines = "".join(re.findall(r"^```sh\n(.*?)^```$", manual, re.DOTALL | re.MULTILINE)).splitlines()
+    assert len(lines) > 5
+    for line in lines:
+        printed = qbviz(line.removeprefix("qbviz "))
+        assert printed["results"] if "--json" in line else printed[0] == 0, printed
 
 
 @pytest.mark.parametrize(

@@ -133,7 +133,10 @@ def _range(sample: Callable[[int], Array], shape: tuple[int, ...], tolerance: fl
         largest = largest or float(np.linalg.norm(Y, axis=0).max())
         new, R = la.qr(Y - Q @ (Q.T @ Y), mode="economic", check_finite=False)
         if Q.size:
-            new = orthonormal(new - Q @ (Q.T @ new))
+            new, left = la.qr(new - Q @ (Q.T @ new), mode="economic", check_finite=False)
+            # If Q spans all rows that are not zero, even rounding lies within it, and projecting leaves nothing.
+            if la.svdvals(left)[-1] < 0.1:
+                return orthonormal(np.hstack([Q, Y]))
         Q = np.hstack([Q, new])
         # The last pivots are the parts of fresh random samples that the basis misses.
         if abs(np.diag(R))[-6:].max() < tolerance * largest:

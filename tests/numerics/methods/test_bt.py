@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import numerics as nm
@@ -132,3 +133,33 @@ def test_only_a_model_from_a_file_is_shifted_unasked(tmp_path):
     result = nm.reduce(nm.load(tmp_path / "unstable.npz"), "bt", order=2)
     assert result.options["shift"] > 0.5
     assert "A is not stable" in result.notes[0]
+
+
+@pytest.mark.parametrize("method", ["bt", "quadbt"])
+def test_unreachable_states_change_nothing(method):
+    A = la.block_diag(*([[-w / 20, w], [-w, -w / 20]] for w in np.geomspace(1, 10, 62)))
+    padded = nm.QBSystem(A, np.r_[np.ones(44), np.zeros(80)], np.ones(124))
+    minimal = nm.QBSystem(A[:44, :44], np.ones(44), np.ones(44))
+    result, expected = nm.reduce(padded, method, 8), nm.reduce(minimal, "bt", 8)
+    np.testing.assert_allclose(result.singular_values[:8], expected.singular_values[:8], rtol=1e-3)
+    assert nm.h2_error(padded, expected.rom) == pytest.approx(nm.h2_error(minimal, expected.rom), rel=1e-8)
+
+
+def test_a_large_model_with_few_quadratic_terms_against_dense_gramians():
+    n, rng = 420, np.random.default_rng(0)
+    A = sp.diags_array([60.0, -101, 40], offsets=[-1, 0, 1], shape=(n, n))
+    rows, i, j = rng.integers(0, n, (3, 100))
+    H = sp.csr_array((np.ones(100), (rows, i * n + j)), shape=(n, n * n))
+    system = nm.QBSystem(A, rng.standard_normal(n), rng.standard_normal(n), H=H)
+    A, G, Li, Rj = A.toarray(), np.eye(n)[:, rows], np.eye(n)[i], np.eye(n)[j]
+    P, Q = (
+        la.solve_continuous_lyapunov(A, -system.B @ system.B.T),
+        la.solve_continuous_lyapunov(A.T, -system.C.T @ system.C),
+    )
+    GQG = G.T @ Q @ G
+    pairs = ((Li, Rj), (Rj, Li))
+    reach = G @ sum((Li @ P @ a.T) * (Rj @ P @ b.T) for a, b in pairs) @ G.T / 2
+    seen = sum(b.T @ ((a @ P @ c.T) * GQG) @ d for a, b in pairs for c, d in pairs) / 4
+    P, Q = P + la.solve_continuous_lyapunov(A, -reach), Q + la.solve_continuous_lyapunov(A.T, -seen)
+    expected = np.sqrt(np.sort(abs(la.eigvals(P @ Q)))[::-1][:10])
+    np.testing.assert_allclose(nm.reduce(system, "bt", 10).singular_values[:10], expected, rtol=1e-7)

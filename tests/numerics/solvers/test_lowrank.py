@@ -23,6 +23,17 @@ def test_compression_keeps_small_rows_accurate(monkeypatch):
         assert_allclose(np.sum(thin**2, axis=1), np.sum(Z**2, axis=1), rtol=1e-10)
 
 
+@pytest.mark.parametrize("live", [1, 44, 48, 49, 95, 96, 100, 290])
+def test_rows_of_zeros_do_no_harm(live):
+    rng = np.random.default_rng(0)
+    G = sp.diags_array(1.0 * (rng.permutation(300) < live), format="csr")
+    X, Y = rng.standard_normal((2, 300, 20))
+    wide = G @ row_kron(X, Y)
+    for thin in (compress(wide, 1e-10), compress_product(G, X, Y, 1e-10)):
+        assert thin.shape[1] == live
+        assert_same_gramian(thin, wide, 1e-9)
+
+
 @pytest.mark.parametrize("smooth", [True, False], ids=["low rank", "full rank"])
 def test_a_product_is_compressed_without_its_columns(smooth):
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 400)[:, None]

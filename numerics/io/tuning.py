@@ -67,13 +67,13 @@ def _trials(
         except (InputError, np.linalg.LinAlgError):
             continue
         if np.isfinite(error):
-            yield _Trial(settings, rom.order, error if is_stable else 5 * error)  # stability is worth some accuracy
-        if rom.order < order:
+            yield _Trial(settings, order, error if is_stable else 5 * error)  # stability is worth some accuracy
+        if rom.order < order - min(rom.inputs, rom.outputs):  # beyond the rank, and not just states that became D
             return
 
 
 def _frequency_response(rom: QBSystem, omega: Array) -> Array:
-    return rom.C @ np.linalg.solve(1j * omega[:, None, None] * rom.pencil.E - rom.A, rom.B)
+    return rom.C @ np.linalg.solve(1j * omega[:, None, None] * rom.pencil.E - rom.A, rom.B) + rom.D
 
 
 def _impulse_response(rom: QBSystem, t: Array) -> Array:

@@ -12,6 +12,7 @@ from numerics.cards import LOEWNER_PAPER, MethodCard
 from numerics.errors import ReductionError
 from numerics.methods.definition import Method, Reduction, numerical_rank, rank_warning, route_option, sampled_letters
 from numerics.methods.families import MEMORY, route_note, sample_count
+from numerics.methods.feedthrough import without_far_poles
 from numerics.methods.loewner_data import RUNGS, factors, make_ladders, real_model, sample_data
 from numerics.options import MAX_POINTS, Interval, Options, Points, upper_half
 from numerics.solvers.lowrank import svd
@@ -150,17 +151,33 @@ def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
     return Stage(model, V, W, s, rank, np.unique(np.r_[points, points.conj()]), route, count, notes)
 
 
+def _projected(model: QBSystem, V: Array, W: Array) -> tuple[QBSystem, Array]:
+    E = W.T @ model.pencil.mass(V)
+    return (model.project(V, W), W) if Pencil(E, E).mass_is_singular else model.project_explicit(V, W)
+
+
+def _with_feedthrough(model: QBSystem, stage: Stage, r: int) -> QBSystem:
+    """A model of order r, or failing that a smaller one, once the states that only stand for D have become D."""
+    sizes = abs(stage.points[stage.points != 0])
+    for size in range(min(r + min(model.inputs, model.outputs), stage.rank), r - 1, -1):
+        whole = model.project(stage.V[:, :size], stage.W[:, :size])
+        rom = without_far_poles(whole, sizes.min(), sizes.max())
+        if rom.order == r and rom is not whole:
+            break
+    return _projected(model, stage.V[:, :r], stage.W[:, :r])[0] if rom is whole else rom
+
+
 def finish(source: Any, stage: Stage, order: int, options: LoewnerOptions) -> Reduction:
-    r = min(order, stage.rank)
-    model, V, W = stage.model or source, stage.V[:, :r], stage.W[:, :r]
-    if Pencil(E := W.T @ model.pencil.mass(V), E).mass_is_singular:
-        rom = model.project(V, W)
-    else:
-        rom, W = model.project_explicit(V, W)
-    right, left = (V, W) if stage.model is None else (None, None)
+    r, model, V, W = min(order, stage.rank), stage.model or source, None, None
     notes = (route_note(stage.route, stage.samples), *stage.notes)
+    if isinstance(source, Sampler) and source.feedthrough is None and not source.letters:
+        rom = _with_feedthrough(model, stage, r)
+        notes += ("A constant part of the response became D.",) * bool(rom.D.any())
+    else:
+        rom, left = _projected(model, stage.V[:, :r], stage.W[:, :r])
+        V, W = (stage.V[:, :r], left) if stage.model is None else (None, None)
     details = {"points": stage.points, "route": stage.route, "samples": stage.samples}
-    return Reduction(rom, right, left, stage.singular_values, notes, rank_warning(order, r), details)
+    return Reduction(rom, V, W, stage.singular_values, notes, rank_warning(order, rom.order), details)
 
 
 def obstacle(source: QBSystem | Sampler) -> str | None:

@@ -2,7 +2,6 @@ import io
 import os
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,14 +9,14 @@ import scipy.io
 
 from numerics.io.read import read_model
 from numerics.systems.qb import QBSystem
+from tests.models import DATA
 
 
 @pytest.fixture
 def public_data():
-    folder = Path(__file__).parents[3] / "../shared/data"
-    if not folder.is_dir():
+    if not DATA.is_dir():
         pytest.skip("The public model files are not beside the checkout.")
-    return folder
+    return DATA
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 import numerics as nm
 from numerics.io.measured import FrequencyData, ImpulseData
 from numerics.io.tables import read_table
+from tests.models import random_system, response_distance
 
 RNG = np.random.default_rng(0)
 A = block_diag([[-0.3, 3], [-3, -0.3]], [[-1, 12], [-12, -1]], -0.5)
@@ -92,3 +93,34 @@ def test_impulse_data_has_a_derivative_and_an_end():
     np.testing.assert_allclose(slope, impulse_response(SEVERAL, between, 1)[:, 2, 1], rtol=1e-6)
     with pytest.raises(nm.InputError, match="horizon at most 2"):
         nm.reduce(data, "quadbt", order=2, horizon=3)
+
+
+def frequency_table(omega, G):
+    G = G[:, None, None] if G.ndim == 1 else G
+    return through_csv("omega (rad/s)", omega, **{"Re G": G.real, "Im G": G.imag})
+
+
+@pytest.mark.parametrize(("m", "p"), [(1, 1), (3, 2)])
+def test_a_constant_in_the_response_becomes_a_feedthrough(m, p):
+    system, omega = random_system(n=3, m=m, p=p, terms=""), np.geomspace(0.01, 100, 80)
+    system = system.replace(D=np.random.default_rng(0).standard_normal((p, m)))
+    result = nm.reduce(frequency_table(omega, system.transfer_function(1j * omega)), "loewner")
+    assert (result.rom.order, result.rom.E, result.warnings) == (3, None, ())
+    np.testing.assert_allclose(result.rom.D, system.D, atol=1e-7)
+    assert response_distance(system, result.rom) < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_does_not_turn_a_feedthrough_into_an_unstable_pole(seed):
+    omega = np.geomspace(0.01, 100, 80)
+    G = (1 / (1j * omega + 1) + 0.5) * (1 + 1e-3 * np.random.default_rng(seed).standard_normal((80, 2)) @ [1, 1j])
+    rom = nm.reduce(frequency_table(omega, G), "loewner").rom
+    assert response_distance(nm.QBSystem(-1, 1, 1, D=0.5), rom) < 3e-3
+
+
+def test_a_rising_response_is_not_taken_for_a_constant():
+    s = 1j * np.geomspace(0.01, 100, 80)
+    G = 1 / (s + 1) + 0.5 + 0.1 * s
+    np.testing.assert_allclose(
+        nm.reduce(frequency_table(s.imag, G), "loewner").rom.transfer_function(s).ravel(), G, rtol=1e-6
+    )

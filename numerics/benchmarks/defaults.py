@@ -24,6 +24,23 @@ def rounded(x: float, digits: int = 2) -> float:
     return float(f"{x:.{digits}g}")
 
 
+def transport_delay(system: QBSystem) -> float:
+    """How long the response takes to arrive, if that is far longer than the poles suggest; otherwise 0.
+
+    Convection does that. The mean time ∫t x dt / ∫x dt of the impulse response comes from two solves. It is taken
+    of the states and of the outputs, since scaling can inflate the first, and cancellation the second.
+    """
+    pencil, found = system.pencil, outline(system.pencil)
+    if pencil.mass_is_singular or not found.is_stable:
+        return 0.0
+    lu = pencil.factor(0)
+    area = lu.solve(system.B)
+    moment = lu.solve(pencil.mass(area))
+    pairs = ((moment, area), (system.C @ moment, system.C @ area))
+    delay = min(np.linalg.norm(top) / (np.linalg.norm(bottom) or np.inf) for top, bottom in pairs)
+    return float(delay) if 3 / found.decay < delay < np.inf else 0.0
+
+
 def setup_of(system: QBSystem | Sampler) -> Setup:
     """A benchmark's own setup; for any other system, one derived from its poles."""
     if isinstance(system, SystemSampler):
@@ -35,6 +52,7 @@ def setup_of(system: QBSystem | Sampler) -> Setup:
     found = outline(system.pencil)
     # Long enough for the slowest mode to settle, but not for more than some hundred oscillations.
     t_end = min(5 / found.decay, 100 / found.slowest, 2000 / found.ringing if found.ringing else np.inf)
+    t_end = max(t_end, 5 * transport_delay(system))
     return setup_for_scales(
         system.inputs,
         system.outputs,

@@ -8,7 +8,7 @@ import numpy as np
 import param
 
 from numerics.arrays import Array
-from numerics.benchmarks.defaults import rounded, setup_of
+from numerics.benchmarks.defaults import rounded, setup_of, transport_delay
 from numerics.cards import THESIS, MethodCard
 from numerics.errors import ReductionError
 from numerics.methods import quadbt_data
@@ -143,8 +143,11 @@ def suggest(source: QBSystem | Sampler) -> dict[str, Any]:
         source = source.system
     if isinstance(source, Sampler) or source.pencil.mass_is_singular:
         return {}
-    found = outline(source.shifted(setup_of(source).settings.get("*", {}).get("shift", 0.0)).pencil)
+    shifted = source.shifted(setup_of(source).settings.get("*", {}).get("shift", 0.0))
+    found = outline(shifted.pencil)
     start = rounded(1e-4 / found.fastest, 1)
+    if delay := transport_delay(shifted):  # a narrow pulse arrives late
+        return {"rule": "log", "horizon": rounded(6 * delay + 15 / found.decay), "start": start, "nodes": 300}
     if not found.ringing:
         return {"rule": "log", "horizon": rounded(15 / found.decay), "start": start}
     horizon = rounded(min(5 / found.decay, 0.9 * MAX_NODES / found.ringing))

@@ -4,6 +4,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import numerics as nm
+from numerics.benchmarks.defaults import setup_of
 from numerics.methods import quadbt_data
 from numerics.solvers.quadrature import make_rule
 from tests.models import T, random_system, response_distance, slicot
@@ -90,3 +91,13 @@ def test_a_linear_model_counts_its_distinct_samples(rule):
 
     result = nm.reduce(Counting(random_system(terms="")), "quadbt", 2, nodes=7, rule=rule, horizon=2, start=0.01)
     assert result.details["samples"] == len(asked)
+
+
+@pytest.mark.parametrize("n", [100, 420])
+def test_the_defaults_wait_for_a_convected_response(n):
+    diffusion = 0.01 * n * n
+    A = sp.diags_array([diffusion + n, -2 * diffusion - n, diffusion], offsets=[-1, 0, 1], shape=(n, n))
+    system = nm.QBSystem(A, n * np.eye(n)[0], np.eye(n)[-1])  # the pulse takes a time of 1; the poles are below −15
+    assert 2 <= setup_of(system).t_end <= 5
+    ours, exact = (nm.reduce(system, method, 6).singular_values[:6] for method in ("quadbt", "bt"))
+    np.testing.assert_allclose(ours, exact, rtol=1e-3)

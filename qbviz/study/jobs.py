@@ -24,6 +24,7 @@ from qbviz.study.models import Build, Loaded
 from qbviz.study.study import Pairs
 
 TIMES, FREQUENCIES = 501, 300
+_FINE_TIMES = 10_008  # a prime number of steps, so that no round frequency hides between them
 
 
 @dataclass(frozen=True)
@@ -190,8 +191,10 @@ class Respond(Job):
             response = respond(rom, excitation)
         except InputError as error:  # a singular reduced E: its poles and singular values are still worth showing
             response = Response(excitation, np.full((1, len(excitation.grid)), np.nan), str(error), 0.0)
-        if "range" in result.details and (outside := result.details["range"].outside(excitation.grid, excitation.u)):
-            warnings += (outside,)
+        if "range" in result.details:
+            t = np.linspace(0, excitation.grid[-1], _FINE_TIMES)
+            u = np.array([signal.values(t) for signal in as_signals(excitation.inputs, rom.inputs, float(t[-1]))])
+            warnings += tuple(filter(None, [result.details["range"].outside(t, u)]))
         notes = tuple(note for note in result.notes if note not in warnings)
         return Outcome(rom.order, result.singular_values, rom.poles(), notes, warnings, result.details, response)
 

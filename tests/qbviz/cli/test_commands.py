@@ -161,3 +161,8 @@ def test_a_run_that_misses_the_measured_input_says_so(qbviz):
     text = qbviz("compare heat:grid=10 --method bt --order 2 --input u.csv")[1]
     assert "The full output is zero" in text
     assert "The measured input ends at t = 100, and the run at 10." in text
+
+
+@pytest.mark.parametrize(("u", "warning"), [("sin(312t)", "is faster"), ("2*sin(50*pi*t)^2", "reaches 2")])
+def test_an_input_cannot_leave_the_range_between_the_plotted_times(qbviz, u, warning):
+    assert warning in qbviz(f"compare heat:grid=10 --method cobras:amplitude=1,probes=1 --order 2 --input {u}")[1]

@@ -85,6 +85,9 @@ def _run(options: Namespace, port: int, shared: Services) -> None:
     opening.start(Study())
     gc.disable()
     import panel as pn
+    from bokeh.settings import settings
+
+    settings.perform_document_validation.set_value(False)  # a check for authors, and a tenth of a page's cost
 
     def route(name: str) -> Any:
         return lambda: import_module(f"qbviz.pages.{name}").page()

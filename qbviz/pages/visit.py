@@ -23,6 +23,7 @@ from qbviz.views.style import Look
 
 PROJECTOR_ZOOM = 1.4
 _CHECK_EVERY = 1.0  # seconds between looks at whether the tab is still open
+_ARRIVAL = 90.0  # seconds that a page waits for its browser
 
 
 class Bridge(JSComponent):
@@ -76,6 +77,7 @@ class Visit:
             pn.state.onload(lambda: self._loop and self._loop.call_soon_threadsafe(self._loaded))
             pn.state.on_session_destroyed(lambda _context: self.close())
             self._loop.call_later(_CHECK_EVERY, self._check_connection)
+            self._loop.call_later(_CHECK_EVERY, self._await_browser, time.monotonic() + _ARRIVAL)
 
     @property
     def look(self) -> Look:
@@ -94,6 +96,15 @@ class Visit:
         waiting, self._early = self._early or [], None
         for enter in waiting:
             enter()
+
+    def _await_browser(self, deadline: float, held: Any = None) -> None:
+        """Bokeh drops a page whose browser takes 15 s to connect, and builds it again, just as a class arrives."""
+        if held is not None:
+            held.unblock_expiration()
+        context = self._document and self._document.session_context
+        if context and context.session and self._loop and self._early is not None and time.monotonic() < deadline:
+            context.session.block_expiration()
+            self._loop.call_later(_CHECK_EVERY, self._await_browser, deadline, context.session)
 
     def _check_connection(self) -> None:
         """Bokeh keeps a closed tab's session for many seconds, and its jobs would go on that long."""

@@ -6,7 +6,7 @@ import re
 import time
 import uuid
 
-from tornado.httpclient import AsyncHTTPClient
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 
@@ -14,11 +14,13 @@ class Client:
     @classmethod
     async def open(cls, url, path):
         self = cls()
-        html = (await AsyncHTTPClient(max_clients=50).fetch(url + path, request_timeout=120)).body.decode()
+        html = (
+            await AsyncHTTPClient(max_clients=50).fetch(url + path, connect_timeout=120, request_timeout=120)
+        ).body.decode()
         token = re.search(r'"token":\s*"([^"]+)"', html)[1]
-        self.socket = await websocket_connect(
-            f"{url.replace('http', 'ws')}{path.split('?')[0]}/ws", subprotocols=["bokeh", token]
-        )
+        address = f"{url.replace('http', 'ws')}{path.split('?')[0]}/ws"
+        request = HTTPRequest(address, connect_timeout=120, request_timeout=120)  # as patient as a browser
+        self.socket = await websocket_connect(request, subprotocols=["bokeh", token])
         await self._until('"ACK"')
         await self._send("PULL-DOC-REQ", {})
         document = await self._until('"roots"')

@@ -92,10 +92,14 @@ def start():
     yield f"bare page {bare:.1f} s; qbviz {real:.1f} s: {real / bare:.2f}×"
 
 
-async def _student(url, seed, moves, gate):
+async def _student(url, seed, moves, gate, opened):
     rng = np.random.default_rng(seed)
-    client = await Client.open(url, "learn?lesson=1-projection&step=4")
-    await gate.wait()
+    start = time.perf_counter()
+    try:
+        client = await Client.open(url, "learn?lesson=1-projection&step=4")
+        opened.append(time.perf_counter() - start)
+    finally:
+        await gate.wait()
     await asyncio.sleep(rng.uniform(0, 5))
     times = []
     for order in rng.permutation(np.arange(7, 41))[:moves]:
@@ -106,10 +110,16 @@ async def _student(url, seed, moves, gate):
 
 
 async def _lesson(url, students):
-    gate = asyncio.Barrier(students)
-    results = await asyncio.gather(*(_student(url, seed, 10, gate) for seed in range(students)), return_exceptions=True)
+    gate, opened = asyncio.Barrier(students), []
+    results = await asyncio.gather(
+        *(_student(url, seed, 10, gate, opened) for seed in range(students)), return_exceptions=True
+    )
     dropped = [result for result in results if isinstance(result, BaseException)]
-    return 1e3 * np.percentile([t for result in results if result not in dropped for t in result], 95), len(dropped)
+    return (
+        1e3 * np.percentile([t for result in results if result not in dropped for t in result], 95),
+        len(dropped),
+        max(opened),
+    )
 
 
 def classroom():
@@ -118,5 +128,6 @@ def classroom():
     for students in (1, 30):
         with served("--workers", "2") as (url, _):
             figures.append(asyncio.run(asyncio.wait_for(_lesson(url, students), 300)))
-    (alone, _), (together, dropped) = figures
+    (alone, _, first), (together, dropped, last) = figures
     yield f"one client {alone:.0f} ms; thirty {together:.0f} ms: {together / alone:.2f}×; {dropped} dropped"
+    yield f"opening the lesson on a new server: alone {first:.1f} s; the last of thirty at once {last:.0f} s"

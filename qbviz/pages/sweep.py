@@ -181,7 +181,7 @@ class SweepPage(Desk):
                     figure_pane(figure) for figure in sweep_figures(results, self._picked, self.visit.look)
                 ]
                 fill_last_row(self._plots.objects, len(self._plots))
-                self._next_redraw = time.monotonic() + max(_REDRAW, 3 * (time.monotonic() - now))
+                self._next_redraw = time.monotonic() + _REDRAW + (time.monotonic() - now)  # half the time at most
 
     def _picked(self, point: Point) -> None:
         if point.study is not None:

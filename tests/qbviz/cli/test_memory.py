@@ -1,4 +1,5 @@
 import asyncio
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -6,6 +7,8 @@ import pytest
 
 from tests.browser.client import Client
 from tests.browser.driver import served
+
+LINGER = 15  # seconds for which Bokeh keeps a closed page
 
 # Most of a page's time goes into Bokeh's figures, so nine pages in ten have only one.
 LESSON = """<!-- qbviz-lesson 1 -->
@@ -24,10 +27,19 @@ plots = ["response"]
 @pytest.mark.slow
 def test_memory_levels_off_over_200_pages(tmp_path):
     async def visits(url, process):
-        sizes = []
+        sizes, times, crowd = [], [], 0
+
+        def recent():
+            return sum(time.monotonic() - moment < LINGER for moment in times)
+
         for k in range(200):
+            # Closed pages linger, so a machine that speeds up would hold more of them and seem to leak.
+            while k >= 100 and recent() > crowd:
+                await asyncio.sleep(0.05)
+            crowd = max(crowd, recent()) if k < 100 else crowd
             client = await Client.open(url, "learn" if k % 10 else "explore?model=heat&methods=bt")
             client.close()
+            times.append(time.monotonic())
             sizes.append(psutil.Process(process.pid).memory_info().rss / 1e6)
         return sizes
 

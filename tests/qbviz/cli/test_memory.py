@@ -1,11 +1,10 @@
 import asyncio
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
-from tests.browser.client import Client
+from tests.browser.client import Client, run
 from tests.browser.driver import served
 
 LINGER = 15  # seconds for which Bokeh keeps a closed page
@@ -44,8 +43,7 @@ def test_memory_levels_off_over_200_pages(tmp_path):
         return sizes
 
     (tmp_path / "rod.md").write_text(LESSON)
-    # In a thread, since Playwright may own this one's loop.
-    with served("--workers", "1", "--lessons", str(tmp_path)) as running, ThreadPoolExecutor() as thread:
-        sizes = thread.submit(asyncio.run, visits(*running)).result()
+    with served("--workers", "1", "--lessons", str(tmp_path)) as running:
+        sizes = run(visits(*running))
     # An open page holds over 1 MB, so a leak would add more than 100 MB in the second half.
     assert max(sizes[-20:]) - max(sizes[80:100]) < 25, sizes[::10]

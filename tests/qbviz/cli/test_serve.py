@@ -7,11 +7,11 @@ import urllib.request
 import psutil
 import pytest
 from tornado.httpclient import HTTPClientError, HTTPRequest
-from tornado.ioloop import IOLoop
 from tornado.websocket import websocket_connect
 
 from qbviz.cli import main
 from qbviz.cli.serve import _free_port
+from tests.browser.client import run
 from tests.browser.driver import served
 from tests.processes import has_ended
 from tests.toy_jobs import until
@@ -48,5 +48,9 @@ def test_the_password_and_the_allowed_origins():
             browser.open(url + "login", urllib.parse.urlencode({"username": "visitor", "password": password}).encode())
             assert ('type="password"' not in browser.open(url + "learn").read().decode()) == admitted
         request = HTTPRequest(url.replace("http", "ws") + "learn/ws", headers={"Origin": "http://elsewhere.invalid"})
+
+        async def connect():
+            await websocket_connect(request)
+
         with pytest.raises(HTTPClientError, match="403"):
-            IOLoop(make_current=False).run_sync(lambda: websocket_connect(request))
+            run(connect())

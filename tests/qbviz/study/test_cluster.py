@@ -1,5 +1,3 @@
-import asyncio
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import psutil
@@ -9,7 +7,7 @@ from qbviz.services import make_engine
 from qbviz.study.formats import strictly
 from qbviz.study.pool import JobLimits
 from qbviz.study.sweep import Sweep, parse_range
-from tests.browser.client import Client
+from tests.browser.client import Client, run
 from tests.browser.driver import served
 from tests.cluster import dask_cluster
 from tests.processes import has_ended, is_at_rest
@@ -50,8 +48,8 @@ def check_a_served_page(address):
         client.close()
         return client.last
 
-    with served("--scheduler", address) as (url, process), ThreadPoolExecutor() as thread:
-        shown = thread.submit(asyncio.run, visit(url)).result()
+    with served("--scheduler", address) as (url, process):
+        shown = run(visit(url))
         assert psutil.Process(process.pid).children() == []
     assert r"\"Balanced truncation\", \"4\"" in shown
 

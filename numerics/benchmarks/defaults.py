@@ -1,5 +1,7 @@
 """A usable setup for a model that brings none, from its own spectrum."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from numerics.benchmarks.definition import Benchmark, Setup
@@ -7,6 +9,8 @@ from numerics.solvers.spectrum import outline
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
 from numerics.systems.system_sampler import SystemSampler
+
+_delays: WeakKeyDictionary[QBSystem, float] = WeakKeyDictionary()  # every reduction asks for its defaults anew
 
 
 class SelfShifting(QBSystem):
@@ -30,6 +34,12 @@ def transport_delay(system: QBSystem) -> float:
     Convection does that. The mean time ∫t x dt / ∫x dt of the impulse response comes from two solves. It is taken
     of the states and of the outputs, since scaling can inflate the first, and cancellation the second.
     """
+    if system not in _delays:
+        _delays[system] = _mean_delay(system)
+    return _delays[system]
+
+
+def _mean_delay(system: QBSystem) -> float:
     pencil, found = system.pencil, outline(system.pencil)
     if pencil.mass_is_singular or not found.is_stable:
         return 0.0

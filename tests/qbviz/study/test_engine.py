@@ -3,7 +3,7 @@ import pytest
 
 from qbviz.study.engine import Engine, Priority
 from qbviz.study.pool import JobLimits, LocalPool
-from tests.processes import has_ended, is_at_rest
+from tests.processes import is_at_rest
 from tests.toy_jobs import Echo, Fail, Garble, Hog, Spin, asked, outcome, until
 
 
@@ -81,7 +81,7 @@ def test_cancelling_frees_the_processor(make, tmp_path, stubborn):
     batch.cancel()
     until(lambda: engine.idle)
     if stubborn:
-        assert has_ended(worker)
+        assert not worker.is_running()
     else:
         until(lambda: is_at_rest(worker))
     assert outcome(engine, Echo(1)).value == 1

@@ -13,7 +13,7 @@ from numerics.errors import ReductionError
 from numerics.methods.definition import Method, Reduction, numerical_rank, rank_warning, route_option, sampled_letters
 from numerics.methods.families import MEMORY, route_note, sample_count
 from numerics.methods.feedthrough import without_far_poles
-from numerics.methods.loewner_data import RUNGS, factors, make_ladders, real_model, sample_data
+from numerics.methods.loewner_data import RUNGS, Ladders, factors, make_ladders, real_model, sample_data
 from numerics.options import MAX_POINTS, Interval, Options, Points, upper_half
 from numerics.solvers.lowrank import svd
 from numerics.solvers.pencil import Pencil
@@ -95,9 +95,20 @@ def _scales(L: Array) -> tuple[Array, Array]:
     return np.tile(rows, 2), np.tile(columns, 2)
 
 
-def _sizes(points: Array) -> Array:
-    """|s| of each real and imaginary part: the weights in log ω with which a linear 𝕃 tends to the Hankel matrix."""
-    return np.tile(np.maximum(abs(points[:, 0]), 1e-9 * (abs(points).max() or 1.0)), 2)
+def _linear_scales(ladders: Ladders, channels: int) -> tuple[Array, Array, Array, Array]:
+    """Row and column factors for a linear model, and the frequencies that the rows and columns of 𝕃s are divided by.
+
+    The factors are the weights in log ω with which 𝕃 tends to the Hankel matrix. 𝕃s has the unit of 𝕃 times a
+    frequency. Dividing by each point's own favours the low ones, which suits measured data, but spends a state on
+    every channel; so several channels are divided by the highest.
+    """
+    left, right = (
+        np.tile(np.maximum(abs(s[:, 0]), 1e-9 * (abs(s).max() or 1.0)), 2) for s in (ladders.left, ladders.right)
+    )
+    if channels == 1:
+        return np.sqrt(left), np.sqrt(right), left, right
+    highest = np.full(len(left), max(abs(ladders.left).max(), abs(ladders.right).max()))
+    return np.sqrt(left), np.sqrt(right), highest, highest
 
 
 def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
@@ -135,13 +146,10 @@ def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
         E, A = O.T @ source.pencil.mass(R), O.T @ (source.A @ R)
     if not E.any():
         raise ReductionError("Every sample is zero or constant: check B and C.")
-    rows, columns = _scales(E) if letters else (np.sqrt(_sizes(ladders.left)), np.sqrt(_sizes(ladders.right)))
+    rows, columns, left_unit, right_unit = (
+        (*_scales(E), np.ones(k), np.ones(k)) if letters else _linear_scales(ladders, m * p)
+    )
     E, A = (rows[:, None] * X * columns for X in (E, A))
-    # 𝕃s has the unit of 𝕃 times a frequency. Dividing by each point's own favours the low ones, which suits
-    # measured data, but spends a state on every channel; so several channels are divided by the highest.
-    left_unit = right_unit = np.full(k, 1.0 if letters else abs(points).max())
-    if not letters and m * p == 1:
-        left_unit, right_unit = _sizes(ladders.left), _sizes(ladders.right)
     Y, s, _ = svd(np.hstack([E, A / right_unit]))
     _, other, Xt = svd(np.vstack([E, A / left_unit[:, None]]))
     rank = min(

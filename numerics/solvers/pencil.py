@@ -209,14 +209,10 @@ def _banded_lu(band: Band, packed: Array) -> _Solve | None:
         def solve(F: Array, transposed: bool) -> Array:
             return gbtrs(lu, w, w, F, pivots, trans=int(transposed), overwrite_b=True)[0]
 
-    # Gathering along the rows of the transpose leaves the result in LAPACK's column order.
     def reordered(F: Array, transposed: bool) -> Array:
+        if band.is_natural:
+            return solve(np.array(F, packed.dtype, order="F"), transposed)
+        # Gathering along the rows of the transpose leaves the result in LAPACK's column order.
         return solve(F.T.take(band.order, axis=1).T, transposed).T.take(band.position, axis=1).T
 
-    if info:
-        return None
-    return (
-        (lambda F, transposed: solve(np.array(F, packed.dtype, order="F"), transposed))
-        if band.is_natural
-        else reordered
-    )
+    return None if info else reordered

@@ -87,8 +87,7 @@ class OperatingRange:
             if (omega := _pace(t, values, 1e-3 * (high - low))) > _FASTER * self.bandwidth:
                 return (
                     f"{name} is faster (ω ≈ {omega:.2g}) than the ω ≤ {self.bandwidth:.3g} that the model was "
-                    "made for. "
-                    "Raise the bandwidth."
+                    "made for. Raise the bandwidth."
                 )
         if t[-1] > self.t_end * (1 + _SLACK):
             return f"The simulation runs to t = {t[-1]:g}, but the model was made for t ≤ {self.t_end:g}."

@@ -152,14 +152,11 @@ def test_a_large_model_with_few_quadratic_terms_against_dense_gramians():
     H = sp.csr_array((np.ones(100), (rows, i * n + j)), shape=(n, n * n))
     system = nm.QBSystem(A, rng.standard_normal(n), rng.standard_normal(n), H=H)
     A, G, Li, Rj = A.toarray(), np.eye(n)[:, rows], np.eye(n)[i], np.eye(n)[j]
-    P, Q = (
-        la.solve_continuous_lyapunov(A, -system.B @ system.B.T),
-        la.solve_continuous_lyapunov(A.T, -system.C.T @ system.C),
-    )
+    P, Q = lyapunov(A, system.B @ system.B.T), lyapunov(A.T, system.C.T @ system.C)
     GQG = G.T @ Q @ G
     pairs = ((Li, Rj), (Rj, Li))
     reach = G @ sum((Li @ P @ a.T) * (Rj @ P @ b.T) for a, b in pairs) @ G.T / 2
     seen = sum(b.T @ ((a @ P @ c.T) * GQG) @ d for a, b in pairs for c, d in pairs) / 4
-    P, Q = P + la.solve_continuous_lyapunov(A, -reach), Q + la.solve_continuous_lyapunov(A.T, -seen)
+    P, Q = P + lyapunov(A, reach), Q + lyapunov(A.T, seen)
     expected = np.sqrt(np.sort(abs(la.eigvals(P @ Q)))[::-1][:10])
     np.testing.assert_allclose(nm.reduce(system, "bt", 10).singular_values[:10], expected, rtol=1e-7)

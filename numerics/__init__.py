@@ -8,11 +8,11 @@ from numerics.analysis.norms import h2_error, hinf_error
 from numerics.analysis.optimality import optimality_residuals
 from numerics.benchmarks import benchmark
 from numerics.errors import InputError
-from numerics.io.codegen import matlab_code, python_code
-from numerics.io.convert import from_control, from_pymor, to_control, to_pymor
-from numerics.io.read import inspect_file, load
-from numerics.io.tables import load_table
-from numerics.io.write import save
+from numerics.io.code.codegen import matlab_code, python_code
+from numerics.io.models.convert import from_control, from_pymor, to_control, to_pymor
+from numerics.io.models.read import inspect_file, load
+from numerics.io.models.write import save
+from numerics.io.tables.read import load_table
 from numerics.reduction import reduce
 from numerics.simulation import simulate
 from numerics.systems.carleman import carleman

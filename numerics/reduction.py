@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from numerics.benchmarks.defaults import SelfShifting, setup_of
 from numerics.errors import InputError, ReductionError
 from numerics.methods import find_method
-from numerics.methods.definition import Method, Reduction
+from numerics.methods.shared.definition import Method, Reduction
+from numerics.models.defaults import SelfShifting, setup_of
 from numerics.options import Options, number
 from numerics.solvers.spectrum import outline
 from numerics.systems.qb import QBSystem

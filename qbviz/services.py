@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qbviz.assets import ASSETS
-from qbviz.study.engine import Engine, Pool
 from qbviz.study.files import Shelf
-from qbviz.study.pool import JobLimits, LocalPool
+from qbviz.workers.engine import Engine, Pool
+from qbviz.workers.pool import JobLimits, LocalPool
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ _current: list[Services] = []
 
 def make_engine(workers: int | None = None, scheduler: str | None = None, limits: JobLimits | None = None) -> Engine:
     if scheduler:
-        from qbviz.study.cluster import DaskPool
+        from qbviz.workers.cluster import DaskPool
 
         pool: Pool = DaskPool(scheduler, limits)
     else:

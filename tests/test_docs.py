@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from qbviz.cli.reference import reference
+from qbviz.course.lessons import read_lesson
 from qbviz.study.formats import from_json
-from qbviz.study.lessons import read_lesson
 from qbviz.views.catalog import PLOTS
 
 ROOT = Path(__file__).parents[1]

@@ -10,9 +10,9 @@ import numpy as np
 
 from numerics import InputError
 from numerics.progress import report
-from qbviz.study.batch import Batch
-from qbviz.study.engine import Priority
-from qbviz.study.job import Cancelled, Job
+from qbviz.workers.batch import Batch
+from qbviz.workers.engine import Priority
+from qbviz.workers.job import Cancelled, Job
 
 
 @dataclass(frozen=True)

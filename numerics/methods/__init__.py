@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from numerics.errors import unknown
-from numerics.methods.definition import Method
+from numerics.methods.shared.definition import Method
 
 _MODULES = ("bt", "tqb_irka", "irka", "krylov", "loewner", "quadbt", "pod", "pod_deim", "cobras", "auto")
 

@@ -3,9 +3,9 @@
 import param
 
 from numerics.cards import THESIS, MethodCard
-from numerics.methods.balancing import balance
-from numerics.methods.definition import Method, Reduction, gamma_option, needs_regular_mass, shift_option
-from numerics.methods.gramians import Gramians, full_gramians, truncated_gramians
+from numerics.methods.shared.balancing import balance
+from numerics.methods.shared.definition import Method, Reduction, gamma_option, needs_regular_mass, shift_option
+from numerics.methods.shared.gramians import Gramians, full_gramians, truncated_gramians
 from numerics.options import Options
 from numerics.solvers.lyapunov import lyapunov_solver
 from numerics.solvers.spectrum import require_stable

@@ -6,13 +6,13 @@ import numpy as np
 import param
 
 from numerics.cards import MethodCard
-from numerics.methods.definition import Method, Reduction, needs_regular_mass
-from numerics.methods.search.blocks import balance_blocks, splits
-from numerics.methods.search.covariances import Covariances, pooled, traced
-from numerics.methods.search.ensemble import LARGEST, Ensemble
-from numerics.methods.search.probes import draw
-from numerics.methods.search.ranges import OperatingRange, RangeOptions, operating_range, suggest
-from numerics.methods.search.runs import TRAINING, mesh_for, weakening_warning
+from numerics.methods.shared.blocks import balance_blocks, splits
+from numerics.methods.shared.covariances import Covariances, pooled, traced
+from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass
+from numerics.methods.shared.ensemble import LARGEST, Ensemble
+from numerics.methods.shared.probes import draw
+from numerics.methods.shared.ranges import OperatingRange, RangeOptions, operating_range, suggest
+from numerics.methods.shared.runs import TRAINING, mesh_for, weakening_warning
 from numerics.progress import report
 from numerics.systems.qb import QBSystem
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from numerics.cards import TQB_PAPER, MethodCard
-from numerics.methods.definition import Method, Reduction, needs_regular_mass, seed_option, shift_option
-from numerics.methods.iteration import as_reduction, iterate, steps_option, tolerance_option
+from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass, seed_option, shift_option
+from numerics.methods.shared.iteration import as_reduction, iterate, steps_option, tolerance_option
 from numerics.options import Options
 from numerics.solvers.spectrum import require_stable
 from numerics.systems.qb import QBSystem

@@ -13,13 +13,13 @@ import numpy as np
 import param
 
 from numerics.arrays import EPS, Array
-from numerics.benchmarks.defaults import default_band
 from numerics.cards import KRYLOV_PAPER, MethodCard
 from numerics.errors import ReductionError
-from numerics.methods.definition import Method, Reduction, numerical_rank, rank_warning
 from numerics.methods.irka import linear_part
-from numerics.methods.iteration import iterate
-from numerics.methods.projection import project_descriptor
+from numerics.methods.shared.definition import Method, Reduction, numerical_rank, rank_warning
+from numerics.methods.shared.iteration import iterate
+from numerics.methods.shared.projection import project_descriptor
+from numerics.models.defaults import default_band
 from numerics.options import Interval, Options, Points, upper_half
 from numerics.solvers.lowrank import svd
 from numerics.solvers.pencil import Factorization

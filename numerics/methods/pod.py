@@ -7,11 +7,11 @@ import numpy as np
 import param
 
 from numerics.arrays import EPS, Array
-from numerics.benchmarks.defaults import setup_of
 from numerics.benchmarks.definition import Benchmark
 from numerics.cards import TQB_PAPER, MethodCard
 from numerics.errors import ReductionError
-from numerics.methods.definition import Method, Reduction, needs_regular_mass, numerical_rank, rank_warning
+from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass, numerical_rank, rank_warning
+from numerics.models.defaults import setup_of
 from numerics.options import Input, Options, Scale
 from numerics.simulation import simulate
 from numerics.solvers.lowrank import svd

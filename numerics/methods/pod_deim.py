@@ -10,7 +10,7 @@ from numerics.arrays import Array, dense
 from numerics.cards import LOEWNER_PAPER, MethodCard
 from numerics.errors import ReductionError
 from numerics.methods import pod
-from numerics.methods.definition import Method, Reduction, needs_regular_mass
+from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass
 from numerics.systems.hessian import factored
 from numerics.systems.nonlinear import NonlinearSystem, System
 from numerics.systems.qb import QBSystem

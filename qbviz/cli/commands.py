@@ -8,18 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from numerics.errors import InputError
-from numerics.io.questions import options_asked_for
-from numerics.io.write import write_atomically
+from numerics.io.models.write import write_atomically
+from numerics.io.tables.questions import options_asked_for
 from qbviz.cli.parser import SAVED
+from qbviz.course.experiments import Experiment, experiments, find_experiment, findings
 from qbviz.services import Services, make_engine
-from qbviz.study.batch import Batch, State
 from qbviz.study.comparison import Comparison
-from qbviz.study.engine import Priority
-from qbviz.study.experiments import Experiment, experiments, find_experiment, findings
 from qbviz.study.formats import to_fields
-from qbviz.study.job import Job
 from qbviz.study.local import file_model, local_study
-from qbviz.study.pool import JobLimits
 from qbviz.study.study import Study
 from qbviz.study.sweep import Range, Sweep, SweepResults, parse_range
 from qbviz.views import scores
@@ -30,6 +26,10 @@ from qbviz.views.published import notes, published_records, published_table
 from qbviz.views.spreadsheets import records_csv
 from qbviz.views.sweep_table import sweep_records, sweep_table
 from qbviz.views.text import table_text
+from qbviz.workers.batch import Batch, State
+from qbviz.workers.engine import Priority
+from qbviz.workers.job import Job
+from qbviz.workers.pool import JobLimits
 
 
 def start_services(options: Namespace) -> Services:

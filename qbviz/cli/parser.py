@@ -10,9 +10,9 @@ from numerics.benchmarks import BENCHMARKS
 from numerics.errors import InputError
 from numerics.methods import METHODS
 from numerics.options import Options, number
-from qbviz.study.pool import JobLimits
 from qbviz.study.study import MEASURES
 from qbviz.study.sweep import VARIABLES
+from qbviz.workers.pool import JobLimits
 
 SAVED = {
     "study": "the study, as JSON",

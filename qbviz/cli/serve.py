@@ -18,9 +18,9 @@ from typing import Any
 from numerics.errors import InputError
 from qbviz.assets import ASSETS
 from qbviz.cli.commands import start_services
+from qbviz.course.lessons import read_folder
 from qbviz.services import Services, install
 from qbviz.study.comparison import Comparison
-from qbviz.study.lessons import read_folder
 from qbviz.study.study import Study
 from qbviz.views.catalog import PLOTS
 

@@ -8,9 +8,9 @@ from qbviz.pages.controls import row_choice
 from qbviz.pages.form import Control, button, group, heading, note
 from qbviz.pages.visit import Ticker
 from qbviz.pages.workbench import Workbench
-from qbviz.study.engine import Priority
-from qbviz.study.job import Job
 from qbviz.views.exports import MODEL_FORMATS, STUDY_EXPORTS, model_export, study_export
+from qbviz.workers.engine import Priority
+from qbviz.workers.job import Job
 
 
 class Downloads:

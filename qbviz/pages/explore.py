@@ -5,6 +5,7 @@ from dataclasses import replace
 import panel as pn
 
 from numerics.errors import InputError
+from qbviz.course.experiments import Experiment, experiments, find_experiment, findings
 from qbviz.pages import controls
 from qbviz.pages.downloads import Downloads
 from qbviz.pages.form import Control, choice
@@ -12,7 +13,6 @@ from qbviz.pages.frame import frame, header
 from qbviz.pages.sidebar import sidebar
 from qbviz.pages.visit import Visit
 from qbviz.pages.workbench import Workbench
-from qbviz.study.experiments import Experiment, experiments, find_experiment, findings
 from qbviz.study.formats import from_fields, to_query
 from qbviz.study.study import Model, Study
 from qbviz.views.catalog import TABS, Tab

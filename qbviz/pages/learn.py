@@ -8,14 +8,14 @@ import panel as pn
 
 from numerics.errors import InputError, unknown
 from numerics.options import number as checked_number
+from qbviz.course.claims import judge
+from qbviz.course.lessons import Lesson, Scene, Step, read_folder
 from qbviz.pages.controls import named
 from qbviz.pages.form import Control, button, choice, group, note
 from qbviz.pages.frame import frame, header
 from qbviz.pages.visit import Visit
 from qbviz.pages.workbench import Workbench
-from qbviz.study.claims import judge
 from qbviz.study.formats import to_query
-from qbviz.study.lessons import Lesson, Scene, Step, read_folder
 from qbviz.views.board import html_pane, prose_pane
 from qbviz.views.catalog import PLOTS, TABS
 from qbviz.views.context import Context

@@ -8,7 +8,7 @@ import panel as pn
 
 from numerics import QBSystem
 from numerics.errors import InputError
-from numerics.io.write import model_bytes
+from numerics.io.models.write import model_bytes
 from qbviz.pages.explore import Explorer
 from qbviz.pages.visit import Visit
 from qbviz.study.comparison import Comparison

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from numerics.benchmarks import BENCHMARKS
-from numerics.io.tables import TableOptions, is_table
+from numerics.io.tables.read import TableOptions, is_table
 from numerics.methods import METHODS
 from qbviz.pages import controls
 from qbviz.pages.desk import Desk

@@ -6,12 +6,12 @@ from dataclasses import replace
 import panel as pn
 
 from numerics.errors import InputError
+from qbviz.course.experiments import Experiment, experiments
 from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control, Form, button, choice, group, note
 from qbviz.pages.frame import frame, header
 from qbviz.pages.sidebar import sidebar
 from qbviz.pages.visit import Ticker, Visit
-from qbviz.study.experiments import Experiment, experiments
 from qbviz.study.formats import from_fields, to_query
 from qbviz.study.study import Study
 from qbviz.study.sweep import VARIABLES, Point, Range, Sweep, SweepResults, parse_range

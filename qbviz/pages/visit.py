@@ -16,10 +16,10 @@ from panel.io.state import set_curdoc
 
 from qbviz.assets import asset
 from qbviz.services import services
-from qbviz.study.batch import Batch
-from qbviz.study.engine import Priority
 from qbviz.study.formats import argument_fields
 from qbviz.views.style import Look
+from qbviz.workers.batch import Batch
+from qbviz.workers.engine import Priority
 
 PROJECTOR_ZOOM = 1.4
 _CHECK_EVERY = 1.0  # seconds between looks at whether the tab is still open

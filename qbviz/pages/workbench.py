@@ -7,8 +7,6 @@ import panel as pn
 
 from qbviz.pages.desk import Desk
 from qbviz.pages.visit import Visit
-from qbviz.study.engine import Priority
-from qbviz.study.job import Job
 from qbviz.study.plan import make_plan
 from qbviz.study.results import Results, with_fallback
 from qbviz.study.study import Study
@@ -17,6 +15,8 @@ from qbviz.views.catalog import OVERVIEW, draw
 from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
 from qbviz.views.scoreboard import Scoreboard
+from qbviz.workers.engine import Priority
+from qbviz.workers.job import Job
 
 _QUICK = 1.0  # seconds: only reductions below this are worth guessing at
 

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from numerics.errors import InputError
-from qbviz.study.batch import CANCELLED, Batch
-from qbviz.study.engine import Engine, Priority
 from qbviz.study.files import Lookup, no_files
-from qbviz.study.job import Given, Job
 from qbviz.study.jobs import Respond
 from qbviz.study.models import Describe, ModelInfo, Poles
 from qbviz.study.plan import Line, Plan, applicable, build_job, make_plan
 from qbviz.study.results import Results, make_row, variants, waiting
 from qbviz.study.study import Study
+from qbviz.workers.batch import CANCELLED, Batch
+from qbviz.workers.engine import Engine, Priority
+from qbviz.workers.job import Given, Job
 
 
 class Comparison:

@@ -7,17 +7,17 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.arrays import Array
-from numerics.benchmarks.defaults import default_band, setup_of
 from numerics.benchmarks.definition import Benchmark
 from numerics.errors import InputError
-from numerics.io.measured import ImpulseData, spread
-from numerics.methods.definition import Reduction
+from numerics.methods.shared.definition import Reduction
+from numerics.models.defaults import default_band, setup_of
 from numerics.solvers.spectrum import outline
 from numerics.systems.hessian import factored, row_pairs
+from numerics.systems.measured import ImpulseData, spread
 from numerics.systems.volterra import subsystems
-from qbviz.study.job import Job
 from qbviz.study.jobs import Excitation, Response, respond
 from qbviz.study.models import Build, Loaded
+from qbviz.workers.job import Job
 
 MAX_TERMS = 6
 CARLEMAN_STATES = 60  # the most for which that form is simulated

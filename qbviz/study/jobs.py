@@ -11,17 +11,17 @@ import numerics as nm
 from numerics import reduction
 from numerics.analysis.norms import truncation_bounds
 from numerics.arrays import Array
-from numerics.benchmarks.defaults import default_band
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured, as_signals
-from numerics.io.measured import FrequencyData, ImpulseData
-from numerics.io.tables import read_table
+from numerics.io.tables.read import read_table
 from numerics.methods import METHODS
-from numerics.methods.definition import Reduction
+from numerics.methods.shared.definition import Reduction
+from numerics.models.defaults import default_band
+from numerics.systems.measured import FrequencyData, ImpulseData
 from qbviz.study.files import Content
-from qbviz.study.job import Given, Job
 from qbviz.study.models import Build, Loaded
 from qbviz.study.study import Pairs
+from qbviz.workers.job import Given, Job
 
 TIMES, FREQUENCIES = 501, 300
 _FINE_TIMES = 10_008  # a prime number of steps, so that no round frequency hides between them

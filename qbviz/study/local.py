@@ -5,8 +5,8 @@ from typing import Any
 
 from numerics.benchmarks import BENCHMARKS
 from numerics.errors import InputError, unknown
-from numerics.io.read import files_at
-from numerics.io.tables import is_table
+from numerics.io.models.read import files_at
+from numerics.io.tables.read import is_table
 from qbviz.study.files import Content, Shelf, signal_file, signal_text
 from qbviz.study.formats import from_json, split_spec, strictly
 from qbviz.study.study import Model, Study

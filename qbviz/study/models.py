@@ -9,19 +9,19 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.arrays import Array
-from numerics.benchmarks.defaults import SelfShifting, setup_of
 from numerics.benchmarks.definition import Setup
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured
-from numerics.io.measured import FrequencyData
-from numerics.io.read import read_model
-from numerics.io.tables import TableOptions, is_table, read_table
+from numerics.io.models.read import read_model
+from numerics.io.tables.read import TableOptions, is_table, read_table
 from numerics.methods import METHODS
+from numerics.models.defaults import SelfShifting, setup_of
 from numerics.options import as_text
 from numerics.reduction import good_settings, obstacle
+from numerics.systems.measured import FrequencyData
 from qbviz.study.files import Content
-from qbviz.study.job import Given, Job
 from qbviz.study.study import FileOptions, Model, Pairs
+from qbviz.workers.job import Given, Job
 
 _SHOWN_POLES = 60  # of a model too large for all of them
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from numerics.errors import InputError
 from numerics.methods import METHODS
 from qbviz.study.files import Lookup, signal_file
-from qbviz.study.job import Given, Job
 from qbviz.study.jobs import Excite, Frequencies, Norm, Reduce, Reference, Respond, Signal, Stage
 from qbviz.study.models import Build, ModelInfo
 from qbviz.study.study import Entry, Model, Study
+from qbviz.workers.job import Given, Job
 
 
 def _content(name: str, digest: str, files: Lookup) -> Given:

@@ -8,12 +8,12 @@ import numpy as np
 from numerics.analysis.errors import error_over_time, maximum_error, relative_error
 from numerics.arrays import Array
 from numerics.methods import METHODS
-from qbviz.study.batch import CANCELLED, State
-from qbviz.study.job import Job
 from qbviz.study.jobs import Outcome, Response
 from qbviz.study.models import ModelInfo, Spectrum
 from qbviz.study.plan import Line, Plan
 from qbviz.study.study import MEASURES, Entry, Study
+from qbviz.workers.batch import CANCELLED, State
+from qbviz.workers.job import Job
 
 _SYMBOLS = {"gamma": "γ", "subsystems": "K"}
 

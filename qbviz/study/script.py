@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from numerics.io.tables import TableOptions
+from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
 from numerics.options import Options
 from qbviz.study.files import signal_file

@@ -12,7 +12,7 @@ import param
 
 from numerics.benchmarks import find_benchmark
 from numerics.errors import InputError
-from numerics.io.tables import TableOptions
+from numerics.io.tables.read import TableOptions
 from numerics.methods import find_method
 from numerics.options import Options, as_text
 

@@ -12,13 +12,13 @@ import numpy as np
 from numerics.errors import InputError, unknown
 from numerics.methods import METHODS
 from numerics.options import number
-from qbviz.study.batch import Batch
-from qbviz.study.engine import Engine, Priority
 from qbviz.study.files import Lookup, no_files
 from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import Plan, build_job, make_plan
 from qbviz.study.results import Row, label, make_row, variants
 from qbviz.study.study import MAX_ORDER, Entry, Study
+from qbviz.workers.batch import Batch
+from qbviz.workers.engine import Engine, Priority
 
 MAX_POINTS = 1000
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from qbviz.study.batch import State
-from qbviz.study.job import Job
 from qbviz.study.jobs import Outcome
 from qbviz.study.plan import Line, Plan
 from qbviz.study.results import Results, Row
 from qbviz.views.items import Note
 from qbviz.views.style import Style, style_of
+from qbviz.workers.batch import State
+from qbviz.workers.job import Job
 
 
 @dataclass(frozen=True)

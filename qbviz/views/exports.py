@@ -12,11 +12,10 @@ from typing import Any
 
 import numerics as nm
 from numerics.errors import InputError
-from numerics.io.write import model_bytes
-from numerics.methods.definition import Reduction
+from numerics.io.models.write import model_bytes
+from numerics.methods.shared.definition import Reduction
 from qbviz.assets import asset
 from qbviz.study.formats import entry_text, to_fields, to_json
-from qbviz.study.job import Given, Job
 from qbviz.study.jobs import Excitation
 from qbviz.study.plan import all_options
 from qbviz.study.script import script
@@ -27,6 +26,7 @@ from qbviz.views.figures import figure_bytes
 from qbviz.views.items import Chart, HeatMap, Item, Table
 from qbviz.views.spreadsheets import curves_csv, records_csv
 from qbviz.views.text import table_html
+from qbviz.workers.job import Given, Job
 
 MODEL_FORMATS = {
     "mat": "MATLAB .mat",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qbviz.study.experiments import Experiment, Finding
+from qbviz.course.experiments import Experiment, Finding
 from qbviz.views.items import Table, number
 from qbviz.views.scores import finite
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.io.measured import spread
+from numerics.systems.measured import spread
 from qbviz.study.diagnostics import Picture, States
 from qbviz.study.results import Row
 from qbviz.views.context import Context, waiting

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from qbviz.assets import ASSETS
-from qbviz.study.lessons import read_folder
+from qbviz.course.lessons import read_folder
 from qbviz.views.catalog import PLOTS
 from tests.browser.driver import served
 

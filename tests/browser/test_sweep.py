@@ -1,6 +1,6 @@
 import re
 
-from qbviz.study.experiments import experiments
+from qbviz.course.experiments import experiments
 
 
 def test_run_cancel_and_click_through(tab):

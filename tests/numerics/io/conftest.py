@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from numerics.io.read import read_model
+from numerics.io.models.read import read_model
 from numerics.systems.qb import QBSystem
 from tests.models import DATA
 

@@ -11,8 +11,8 @@ import pytest
 import numerics as nm
 from numerics.inputs.formula import FUNCTIONS, parse
 from numerics.inputs.signal import Measured
-from numerics.io.codegen import matlab_code, python_code
-from numerics.io.expressions import formula
+from numerics.io.code.codegen import matlab_code, python_code
+from numerics.io.code.expressions import formula
 
 LAG = nm.QBSystem(-1.0, 1.0, 1.0)
 PULSE = "1e4*(step(t - 1.00003) - step(t - 1.00005))"

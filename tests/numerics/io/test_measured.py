@@ -8,8 +8,8 @@ import pytest
 from scipy.linalg import block_diag
 
 import numerics as nm
-from numerics.io.measured import FrequencyData, ImpulseData
-from numerics.io.tables import read_table
+from numerics.io.tables.read import read_table
+from numerics.systems.measured import FrequencyData, ImpulseData
 from tests.models import random_system, response_distance
 
 RNG = np.random.default_rng(0)

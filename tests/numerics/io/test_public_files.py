@@ -5,8 +5,8 @@ import pytest
 import scipy.io
 
 import numerics as nm
-from numerics.io.read import files_at, inspect_file, load
-from numerics.io.tables import Ambiguous, load_table
+from numerics.io.models.read import files_at, inspect_file, load
+from numerics.io.tables.read import Ambiguous, load_table
 
 
 @pytest.mark.parametrize("name", ["iss", "build", "heat-cont", "CDplayer", "pde"])

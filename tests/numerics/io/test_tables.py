@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from numerics.errors import InputError
-from numerics.io import cells
-from numerics.io.questions import options_asked_for
-from numerics.io.tables import Ambiguous, load_table, read_table
+from numerics.io.tables import cells
+from numerics.io.tables.questions import options_asked_for
+from numerics.io.tables.read import Ambiguous, load_table, read_table
 
 F = np.array([0.5, 2.0, 30.0, 1500.25])
 G = np.array([2.5 - 0.5j, 1.25 - 1j, -0.5 - 0.25j, -0.125 + 0.0625j])

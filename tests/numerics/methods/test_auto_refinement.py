@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from numerics.methods.search.collocation import collocate
-from numerics.methods.search.ensemble import Ensemble
-from numerics.methods.search.mesh import Mesh
-from numerics.methods.search.probes import Probe, draw
-from numerics.methods.search.ranges import OperatingRange
-from numerics.methods.search.refinement import descend
-from numerics.methods.search.runs import Run, run
-from numerics.methods.search.sensitivities import Terms, sensitivities
+from numerics.methods.auto.collocation import collocate
+from numerics.methods.auto.refinement import descend
+from numerics.methods.auto.sensitivities import Terms, sensitivities
+from numerics.methods.shared.ensemble import Ensemble
+from numerics.methods.shared.mesh import Mesh
+from numerics.methods.shared.probes import Probe, draw
+from numerics.methods.shared.ranges import OperatingRange
+from numerics.methods.shared.runs import Run, run
 
 MESH = Mesh.of(5, 50)
 

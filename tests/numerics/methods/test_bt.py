@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import numerics as nm
 from numerics.analysis.norms import truncation_bounds
-from numerics.methods.gramians import full_gramians, truncated_gramians
+from numerics.methods.shared.gramians import full_gramians, truncated_gramians
 from numerics.solvers.lyapunov import lyapunov_solver
 from tests.models import dense, distance, lyapunov, matrices, mode2, random_system, slicot
 

@@ -10,13 +10,13 @@ from scipy.integrate import solve_ivp
 
 import numerics as nm
 from numerics.errors import InputError, ReductionError
-from numerics.methods.search.adjoints import gradients
-from numerics.methods.search.blocks import slaved_states
-from numerics.methods.search.covariances import covariances
-from numerics.methods.search.mesh import Mesh
-from numerics.methods.search.probes import draw
-from numerics.methods.search.ranges import OperatingRange
-from numerics.methods.search.runs import run
+from numerics.methods.shared.adjoints import gradients
+from numerics.methods.shared.blocks import slaved_states
+from numerics.methods.shared.covariances import covariances
+from numerics.methods.shared.mesh import Mesh
+from numerics.methods.shared.probes import draw
+from numerics.methods.shared.ranges import OperatingRange
+from numerics.methods.shared.runs import run
 
 T = np.linspace(0, 10, 501)
 

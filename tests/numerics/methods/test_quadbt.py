@@ -4,8 +4,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import numerics as nm
-from numerics.benchmarks.defaults import setup_of
-from numerics.methods import quadbt_data
+from numerics.methods.quadbt import data as quadbt_data
+from numerics.models.defaults import setup_of
 from numerics.solvers.quadrature import make_rule
 from tests.models import T, random_system, response_distance, slicot
 from tests.samplers import Blind

@@ -11,8 +11,8 @@ import scipy.io
 
 import numerics as nm
 from qbviz.cli import commands, main
+from qbviz.course.experiments import experiments
 from qbviz.services import Services
-from qbviz.study.experiments import experiments
 from tests.models import DATA, random_system
 
 

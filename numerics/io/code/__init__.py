@@ -1,0 +1,1 @@
+"""Generated code that simulates a model."""

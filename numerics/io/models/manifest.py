@@ -1,0 +1,71 @@
+"""The JSON record in every model that qbviz writes: format version, matrices and provenance."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from numerics.errors import InputError
+from numerics.io.variables import shown
+from numerics.methods import find_method
+from numerics.methods.shared.definition import Reduction
+from numerics.options import as_text
+
+FORMAT, VERSION = "qbviz-model", 1
+VARIABLE = "qbviz"  # its name inside .mat and .npz files
+
+
+def manifest_text(matrices: Iterable[str], provenance: Mapping[str, Any], **more: Any) -> str:
+    record = {"format": FORMAT, "version": VERSION, "matrices": list(matrices), "provenance": plain(provenance)}
+    return json.dumps(record | more, indent=1)
+
+
+def parse_manifest(name: str, text: Any) -> dict[str, Any]:
+    problem = InputError(f"The qbviz record of {shown(name)} is damaged. Save the model again, or remove the record.")
+    try:
+        record = json.loads(text)
+    except (TypeError, ValueError, RecursionError):
+        raise problem from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT or type(record.get("version")) is not int:
+        raise problem
+    if record["version"] > VERSION:
+        raise InputError(
+            f"{shown(name)} has format version {shown(record['version'])}, and this qbviz reads up to version "
+            f"{VERSION}. Upgrade qbviz."
+        )
+    for key, kind in (("matrices", list), ("provenance", dict), ("sha256", dict)):
+        if not isinstance(record.setdefault(key, kind()), kind):
+            raise problem
+    if not all(isinstance(matrix, str) for matrix in record["matrices"]):
+        raise problem
+    return record
+
+
+def with_provenance(source: Any, given: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:
+    """The system and its provenance; a Reduction adds its method, options and notes to what is given."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"The provenance must be a dict, not a {type(given).__name__}.")
+    if not isinstance(source, Reduction):
+        return source, dict(given or {})
+    declared = find_method(source.method).options.declared() if source.method else {}
+    options = {
+        name: as_text(declared[name], value) if name in declared and isinstance(value, tuple) else value
+        for name, value in source.options.items()
+    }
+    own = {"method": source.method, "order": source.rom.order, "options": options, "notes": source.notes}
+    return source.rom, own | dict(given or {})
+
+
+def plain(value: Any) -> Any:
+    """What strict JSON can hold; anything else becomes its text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return str(value)

@@ -1,0 +1,234 @@
+"""Find the best model for an operating range: search the methods, then fit the winner to probe outputs."""
+
+import time
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+import param
+
+from numerics.cards import MethodCard
+from numerics.errors import ReductionError
+from numerics.methods.auto.candidates import Candidate, Workshop
+from numerics.methods.auto.contest import POOR, Contest
+from numerics.methods.auto.evidence import Evidence
+from numerics.methods.auto.refinement import refinable
+from numerics.methods.cobras import SOURCE
+from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass, rank_warning
+from numerics.methods.shared.ensemble import LARGEST
+from numerics.methods.shared.ranges import OperatingRange, RangeOptions, operating_range, suggest
+from numerics.methods.shared.runs import weakening_warning
+from numerics.options import Scale
+from numerics.progress import report
+from numerics.systems.qb import QBSystem
+
+_NARROWING, _NARROWINGS = 5, 2
+_REACH = 1000  # the most that refinement may be expected to gain
+_QUIET = 1.0  # seconds between two partial results; no result depends on the clock
+
+
+class AutoOptions(RangeOptions):
+    target = Scale(
+        None,
+        bounds=(1e-7, 1),
+        label="Target error",
+        doc="If given, the smallest order up to r whose validation error is below this.",
+    )
+    steps = param.Integer(
+        10,
+        bounds=(0, 500),
+        softbounds=(0, 40),
+        label="Refinement steps",
+        precedence=1,
+        doc="The effort: at most this many steps improve the winner, and the number of probes grows with it.",
+    )
+
+
+class _Search:
+    """One run of the method, and its reports."""
+
+    def __init__(self, system: QBSystem, order: int, options: AutoOptions) -> None:
+        self.system, self.order, self.options = system, order, options
+        self.asked = operating_range(options, system.inputs)
+        self.workshop = Workshop(system)
+        self.fraction, self.goal_of_phase = 0.0, 0.1
+        self.unsent: Candidate | None = None
+        self.last_sent = -np.inf
+        self.evidence: Evidence
+
+    def run(self) -> Reduction:
+        contest = self._screened()
+        evidence, steps = self.evidence, self.options.steps
+        searching = self.options.target is not None
+        self.goal_of_phase = 0.2 if searching else 0.5
+        expected = min(POOR, POOR if contest.best is None else contest.best.error)
+        evidence.choose_stand_in(self.workshop, 0 if searching else self.order, self.options.target or expected)
+        idle = not searching and (contest.won or self.order > LARGEST)
+        evidence.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, 44))
+        best = self._finished(contest, 0.4 if searching else 1.0)
+        if best is None:
+            raise ReductionError(
+                f"Every model of order {self.order} diverged for some probe with {evidence.limits}. "
+                "Raise the order, lower the amplitude, or choose one sign."
+            )
+        if searching and best.error <= self.options.target:
+            best = self._smallest(best)
+            return self._result(best, best.rom.order)
+        return self._result(best, self.order)
+
+    def _screened(self) -> Contest:
+        """The first round. If one sign alone defeats every candidate, that side of the range is given up in part."""
+        first = contest = self._screen(self.asked)
+        for _ in range(_NARROWINGS):
+            if contest.serves or (narrower := self._narrower(contest)) is None:
+                break
+            contest = self._screen(narrower)
+        if not contest.serves:  # narrowing did not help
+            contest, self.evidence, self.unsent = first, first.evidence, first.best
+        return contest
+
+    def _screen(self, limits: OperatingRange) -> Contest:
+        self.goal_of_phase = max(self.fraction, 0.1 if self.options.target else 0.25) + 0.05
+        self.unsent = None
+        self.evidence = Evidence(self.system, limits, self.options.seed, self._say)
+        contest = Contest(self.workshop, self.evidence, self.order, self.options.target or 0, self._announce)
+        contest.screen()
+        return contest
+
+    def _narrower(self, contest: Contest) -> OperatingRange | None:
+        if not contest.entries:
+            return None
+        pilot, limits = self.evidence.pilot, self.evidence.limits
+        self._say("looking for the part of the range that fails")
+        sides = (pilot.subset(np.arange(len(pilot)) == k) for k in range(2))
+        above, below = (min(side.respond(entry.rom, 1e-6).worst for entry in contest.entries) for side in sides)
+        two_sided = any(low < 0 < high for low, high in zip(limits.lowest, limits.highest, strict=True))
+        if two_sided and 100 * min(above, below) < min(max(above, below), 1):
+            return limits.narrowed(above > below, _NARROWING)
+        return None
+
+    def _finished(self, contest: Contest, until: float) -> Candidate | None:
+        contest.validate()
+        # Where probes were cheap, there are many of them, and fewer steps give more for the same work.
+        share = 0.8 * _pool_size(self.options.steps) / len(self.evidence.training)
+        start, steps = self.fraction, min(self.options.steps, ceil(self.options.steps * share))
+
+        def at_step(step: int) -> None:
+            self.fraction = max(self.fraction, start + (until - start) * (step - 1) / steps)
+            self.goal_of_phase = start + (until - start) * step / steps
+            self._say(f"refining at r = {contest.order}: step {step} of at most {steps}")
+
+        hopeless = contest.order < self.order and contest.best and contest.best.error > _REACH * contest.goal
+        contest.refine(0 if hopeless else steps, at_step)
+        return contest.best
+
+    def _smallest(self, best: Candidate) -> Candidate:
+        """Bisection between an order that missed the target and one that met it."""
+        missed, target = 0, self.options.target
+
+        def announce(candidate: Candidate) -> None:
+            if candidate.error <= target and contest.validated:
+                self._announce(candidate)
+
+        while (gap := best.rom.order - missed) > 1:
+            until = self.fraction + (1 - self.fraction) / np.ceil(np.log2(gap))
+            self.goal_of_phase = (2 * self.fraction + until) / 3
+            contest = Contest(self.workshop, self.evidence, missed + gap // 2, target, announce)
+            contest.screen()
+            found = self._finished(contest, until)
+            if found is not None and found.error <= target:
+                best = found
+            else:
+                missed = contest.order
+        return best
+
+    def _announce(self, candidate: Candidate) -> None:
+        self.unsent = candidate
+        self._say(f"best so far: {candidate.method} at r = {candidate.rom.order}, error {candidate.error:.1e}")
+
+    def _say(self, text: str) -> None:
+        self.fraction += 0.06 * max(self.goal_of_phase - self.fraction, 0)
+        partial = None
+        if self.unsent is not None and time.monotonic() - self.last_sent >= _QUIET:
+            partial = self._result(self.unsent, self.unsent.rom.order, final=False)
+            partial = replace(
+                partial, notes=partial.warnings + partial.notes, method="auto", options=self.options.values()
+            )
+            self.unsent, self.last_sent = None, time.monotonic()
+        report(text, float(self.fraction), partial)
+
+    def _result(self, best: Candidate, order: int, final: bool = True) -> Reduction:
+        evidence, target = self.evidence, self.options.target
+        settings = ", ".join(f"{name} = {_text(value)}" for name, value in best.settings.items())
+        refined = f", refined in {best.steps} step{'s' * (best.steps > 1)}" if best.steps else ""
+        notes = [
+            f"The winner is {best.method}{f' ({settings})' if settings else ''}{refined}.",
+            f"Its worst error on {len(evidence.validation)} validation probes with {evidence.limits} is "
+            f"{best.error:.1e}, as an estimate for that range, not a bound.",
+        ]
+        if self.options.steps and not refinable(best.rom):
+            notes.append("It has too many entries to be refined.")
+        warnings = [*rank_warning(order, best.rom.order), *weakening_warning(evidence.validation + evidence.training)]
+        if evidence.limits != self.asked:
+            warnings.append(
+                f"No model of order {self.order} could follow all inputs with {self.asked}, "
+                f"so the range was narrowed to {evidence.limits}."
+            )
+        if final and target is not None and best.error <= target:
+            notes.append(f"r = {order} is the smallest order found that meets the target {target:g}.")
+        elif final and target is not None:
+            warnings.append(f"No order up to {self.order} meets the target {target:g}. Raise r or the target.")
+        elif final and best.error > POOR:
+            warnings.append(f"Even the best model is off by {best.error:.0%}. Raise the order, or narrow the range.")
+        details = {
+            "winner": best.method,
+            "settings": dict(best.settings),
+            "validation_error": best.error,
+            "typical_error": best.typical,
+            "steps": best.steps,
+            "range": evidence.limits,
+        }
+        found = best.reduction
+        return Reduction(found.rom, found.V, found.W, found.singular_values, tuple(notes), tuple(warnings), details)
+
+
+def _pool_size(steps: int) -> int:
+    return int(min(16 * steps, 50 * steps**0.5))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, tuple):
+        return "..".join(map(_text, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def finish(system: QBSystem, stage: None, order: int, options: AutoOptions) -> Reduction:
+    return _Search(system, order, options).run()
+
+
+METHOD = Method(
+    "auto",
+    "Best model",
+    AutoOptions,
+    MethodCard(
+        idea="Try the methods on probe inputs from the operating range, keep the best, and fit its matrices "
+        "to the full model's answers.",
+        algorithm=(
+            "Draw seeded probe inputs, from a fiftieth of the amplitude up to all of it, and simulate the full model.",
+            "Reduce with many methods and settings. Reject what diverges, and pick the smallest worst error "
+            "on probes that nothing was trained on.",
+            r"Improve every entry of $\hat A,\hat H,\hat N,\hat B,\hat C$ by Levenberg–Marquardt steps on the outputs "
+            "of further probes, and keep a step only if validation improves.",
+        ),
+        needs="The matrices, an invertible $E$, the size of the inputs, and about a minute. "
+        "It never sees the input on the screen.",
+        guarantees="On the validation probes it is no worse than the best candidate. "
+        "The error there is an estimate for the range, not a bound.",
+        fails="Outside the operating range, which includes inputs much faster than the probes. "
+        "A refined model is no projection, so it does not reconstruct the full state.",
+        source=f"This project's own search. It uses the methods on the other cards, and {SOURCE}.",
+    ),
+    finish,
+    obstacle=needs_regular_mass,
+    suggest=suggest,
+)

@@ -1,0 +1,108 @@
+"""What `auto` knows of the full model: its responses to training probes, and to validation probes kept apart."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from numerics.errors import ReductionError
+from numerics.methods.auto.candidates import Workshop
+from numerics.methods.shared.covariances import Covariances, traced
+from numerics.methods.shared.ensemble import LARGEST, Ensemble
+from numerics.methods.shared.probes import Probe, draw
+from numerics.methods.shared.ranges import OperatingRange
+from numerics.methods.shared.runs import POOL, TRAINING, VALIDATION, Run, mesh_for, run
+from numerics.systems.qb import QBSystem
+
+PILOT = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
+_TRAINING = 8
+_BATCH = 12
+_MARGIN = 300  # by which a stand-in should beat the model that learns from it
+_LEAST_MARGIN = 10
+
+
+class Evidence:
+    """Gathered on demand. `say` takes a few words of progress."""
+
+    def __init__(self, system: QBSystem, limits: OperatingRange, seed: int, say: Callable[[str], None]) -> None:
+        self.system, self.limits, self.seed, self.say = system, limits, seed, say
+        probes = draw(limits, PILOT, (seed, VALIDATION))
+        self.mesh = mesh_for(system, limits, probes[0])
+        self.validation = self._simulated(probes, "validation")
+        if not any(run.y.any() for run in self.validation):
+            raise ReductionError("The output stays zero for every probe: check B and C.")
+        self.pilot = Ensemble(self.validation, self.mesh)
+        self.training: list[Run] = []
+        self.parts: list[Covariances] = []
+        self.stand_in: QBSystem | None = None
+        self.stand_in_error, self._tolerance, self._costly = np.inf, 1e-9, False
+
+    def training_probes(self) -> Ensemble:
+        return Ensemble(self.training, self.mesh)
+
+    def validation_probes(self) -> Ensemble:
+        return Ensemble(self.validation, self.mesh)
+
+    def gather_covariances(self) -> None:
+        if self.parts:
+            return
+        for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING))):
+            self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
+            found, part = traced(self.system, probe, self.mesh, self.seed, i)
+            self.training.append(found)
+            self.parts.append(part)
+
+    def choose_stand_in(self, workshop: Workshop, order: int, error: float) -> None:
+        """A model of medium order that answers further probes in the full model's place, at a tenth of the cost.
+
+        It is judged on the validation probes, and must be far more accurate than `error`.
+        """
+        self._tolerance = float(np.clip(1e-5 * error, 1e-10, 1e-7))
+        if self.system.order <= LARGEST // 2:
+            self.stand_in, self.stand_in_error = self.system.explicit(), 0.0
+            return
+        for size in (size for size in (26, 32, 40, LARGEST) if size > order):
+            self.say(f"trying a stand-in of order {size}")
+            for candidate in workshop.along_probes(self.parts, size, (0.5,)):
+                found = self.pilot.respond(candidate.rom, self._tolerance)
+                if found.worst < min(self.stand_in_error, error / _LEAST_MARGIN):
+                    self.stand_in, self.stand_in_error = candidate.rom, found.worst
+                    self._costly = found.evaluations > self.mesh.patience // 9
+                if self.stand_in_error < max(error / _MARGIN, 3e-8):
+                    return
+
+    def extend(self, training: int, validation: int) -> None:
+        """Answer up to this many further probes: fewer for a stiff stand-in, and far fewer without one."""
+        if self.stand_in is None:
+            training, validation = training // 6, validation // 3
+        elif self._costly:
+            training //= 2
+        more = draw(self.limits, PILOT + validation, (self.seed, VALIDATION))[PILOT:]
+        self.validation += self._answered(more, "validation")
+        pool = self._answered(draw(self.limits, training, (self.seed, POOL), strong=True), "training")
+        # The runs that gave the snapshots were integrated more loosely than a fit may need.
+        self.training = pool if len(pool) >= 4 * len(self.training) else self.training + pool
+
+    def _answered(self, probes: Sequence[Probe], purpose: str) -> list[Run]:
+        if self.stand_in is None:
+            return self._simulated(probes, purpose)
+        runs: list[Run] = []
+        probes = sorted(probes, key=lambda probe: -probe.level)
+        for first in range(0, len(probes), _BATCH):
+            self.say(f"simulating {purpose} probe {first + 1} of {len(probes)}")
+            batch = probes[first : first + _BATCH]
+            # The absolute tolerance follows the size of the outputs, so borrow those of like probes.
+            guesses = [
+                Run(p, min(self.training, key=lambda run: abs(np.log(run.probe.level / p.level))).y, None)
+                for p in batch
+            ]
+            response = Ensemble(guesses, self.mesh).respond(self.stand_in, self._tolerance, blame=2)
+            for probe, Y, error in zip(batch, response.Y, response.errors, strict=True):
+                runs.append(Run(probe, Y.T, None) if np.isfinite(error) else run(self.system, probe, self.mesh))
+        return runs
+
+    def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[Run]:
+        runs = []
+        for i, probe in enumerate(probes):
+            self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}")
+            runs.append(run(self.system, probe, self.mesh))
+        return runs

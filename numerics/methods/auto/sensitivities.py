@@ -1,0 +1,78 @@
+"""The free entries of a reduced model, and the derivatives of its outputs with respect to them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.methods.auto.collocation import stage_matrices
+from numerics.methods.shared.ensemble import packed
+from numerics.methods.shared.mesh import RADAU, Mesh
+from numerics.systems.qb import QBSystem
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The products z[left]·z[right] of z = [x, u, 1] whose coefficients are free.
+
+    A vector of changes holds one row of coefficients of the `dynamics` terms per state, and then one row for
+    the `readout` terms per output. Both are (2, terms).
+    """
+
+    dynamics: Array
+    readout: Array
+
+    @classmethod
+    def of(cls, rom: QBSystem, most: int) -> "Terms":
+        """The terms of the model's own class. Products of late states are left out to keep within `most` entries."""
+        r, m, one = rom.order, rom.inputs, rom.order + rom.inputs
+        linear = [(i, one) for i in range(r)]
+        squares = [(i, j) for j in range(r) for i in range(j + 1)]
+        dynamics = linear + [(r + k, one) for k in range(m)]
+        readout = linear + (squares[: most // (3 * rom.outputs)] if rom.M else [])
+        bilinear = [(i, r + k) for i in range(r) for k in range(m)] if rom.N else []
+        room = max(0, (most - rom.outputs * len(readout)) // r - len(dynamics))
+        dynamics += (bilinear + (squares if rom.H is not None else []))[:room]
+        return cls(np.array(dynamics).T, np.array(readout).T)
+
+    def count(self, rom: QBSystem) -> int:
+        return int(rom.order * self.dynamics.shape[1] + rom.outputs * self.readout.shape[1])
+
+    def changed(self, rom: QBSystem, change: Array) -> QBSystem:
+        r, m, p = rom.order, rom.inputs, rom.outputs
+        T = np.zeros((r + p, r + m + 1, r + m + 1))
+        split = r * self.dynamics.shape[1]
+        T[:r, *self.dynamics], T[r:, *self.readout] = change[:split].reshape(r, -1), change[split:].reshape(p, -1)
+        return rom.replace(
+            A=rom.A + T[:r, :r, -1],
+            B=rom.B + T[:r, r:-1, -1],
+            C=rom.C + T[r:, :r, -1],
+            H=None if rom.H is None else rom.H.toarray().reshape(r, r, r) + T[:r, :r, :r],
+            N=[Nk + T[:r, :r, r + k] for k, Nk in enumerate(rom.N)],
+            M=[Mi + T[r + i, :r, :r] for i, Mi in enumerate(rom.M)],
+        )
+
+
+def sensitivities(rom: QBSystem, terms: Terms, mesh: Mesh, X: Array, U: Array) -> tuple[Array, Array]:
+    """∂y/∂θ (steps, outputs, entries) and ∂x/∂θ (steps, r, entries of the dynamics) at the end of each step.
+
+    X (times, r) and U (times, inputs) are one run on the mesh.
+
+    S = ∂x/∂θ obeys S' = J(t) S + I ⊗ φ(t)ᵀ, where φ holds the values of the terms. The Radau IIA rule
+    turns that into S₊ = Φ S + Σ_j Ψ_j ⊗ φ_jᵀ, with one system of size 3r per step for Φ and the Ψ_j.
+    """
+    r, p, steps, h = rom.order, rom.outputs, len(mesh.lengths), mesh.lengths[:, None, None]
+    z = np.c_[X, U, np.ones(len(X))]
+    J = (z @ (2 * packed(rom)[:, :r].reshape(r * r, -1).T)).reshape(steps, 3, r, r)
+    system = stage_matrices(J, h).transpose(0, 2, 1)  # only the last block row of the inverse is needed
+    Z = np.linalg.solve(system, np.eye(3 * r)[:, 2 * r :]).reshape(steps, 3, r, r).transpose(0, 3, 2, 1)
+    Phi, Psi = Z.sum(axis=3), Z.reshape(steps, r * r, 3) @ RADAU * h
+    values = (z[:, terms.dynamics[0]] * z[:, terms.dynamics[1]]).reshape(steps, 3, -1)
+    S = (Psi @ values).reshape(steps, r, -1)
+    for k in range(1, steps):
+        S[k] += Phi[k].dot(S[k - 1])
+
+    ends = z[2::3]
+    C = rom.C + 2 * np.einsum("pij,tj->tpi", np.array(rom.M), ends[:, :r]) if rom.M else rom.C
+    direct = np.einsum("pq,tf->tpqf", np.eye(p), ends[:, terms.readout[0]] * ends[:, terms.readout[1]])
+    return np.concatenate([C @ S, direct.reshape(steps, p, -1)], axis=2), S

@@ -1,0 +1,59 @@
+"""Gradients of outputs with respect to earlier states, by integrating the adjoint backwards along a run."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.sparse.linalg import splu
+
+from numerics.arrays import Array
+from numerics.methods.shared.probes import Probe
+from numerics.solvers.fields import Field, make_field
+from numerics.systems.qb import QBSystem
+
+_DIAGONAL = 1 - 0.5**0.5  # of the L-stable SDIRK scheme with two stages
+
+
+def gradients(system: QBSystem, probe: Probe, t: Array, X: Array, weights: Array) -> Array:
+    """g[k] = ∂/∂x(t_k) of Σ_{j>k} weights[j]ᵀ y(t_j), for all times but the last.
+
+    X (n, times) is the trajectory, and `weights` (times, outputs, c) holds c linear functionals of the output.
+    Returns (times − 1, n, c). With g = Eᵀλ, the adjoint −Eᵀλ' = J(t)ᵀλ is integrated to second order, with
+    the Jacobian J frozen at the middle of each step.
+    """
+    U = probe(t)
+    u = np.zeros(system.inputs)
+    field = make_field(system, [lambda _, k=k: u[k] for k in range(system.inputs)])  # type: ignore[misc]
+    order = np.arange(system.order) if field.order is None else field.order
+    result = np.empty((len(t) - 1, system.order, weights.shape[2]))
+    g = np.zeros(result.shape[1:])
+    for k in range(len(t) - 1, 0, -1):
+        g += _output_jacobian(system, X[:, k]).T[order] @ weights[k]
+        u[:] = 0.5 * (U[:, k] + U[:, k - 1])
+        J = field.jacobian(0.5 * (X[order, k] + X[order, k - 1]), t[k])
+        resolve = _resolvent(field, J, _DIAGONAL * (t[k] - t[k - 1]))
+        g = resolve(g + (1 / _DIAGONAL - 1) * (resolve(g) - g))
+        result[k - 1, order] = g
+    return result
+
+
+def _output_jacobian(system: QBSystem, x: Array) -> Array:
+    return system.C + 2 * np.array([M @ x for M in system.M]) if system.M else system.C
+
+
+def _resolvent(field: Field, J: Array, h: float) -> Callable[[Array], Array]:
+    """g ↦ Eᵀ(E − hJ)⁻ᵀg, for J in whichever storage the field uses."""
+    if field.pattern is not None:
+        pattern, mass = field.pattern, field.mass
+        lu = splu(sp.csc_array((field.packed_mass - h * J, pattern.indices, pattern.indptr), pattern.shape))
+        return lambda g: mass.T @ lu.solve(g, "T")  # type: ignore[union-attr]
+    if (w := field.width) is not None:
+        storage = np.zeros((3 * w + 1, J.shape[1]), order="F")
+        storage[w:] = -h * J
+        storage[2 * w] += 1
+        band, pivots, _ = dgbtrf(storage, w, w, overwrite_ab=True)
+        return lambda g: dgbtrs(band, w, w, g, pivots, trans=1)[0]
+    factors = lu_factor(np.eye(len(J)) - h * J, check_finite=False)
+    return lambda g: lu_solve(factors, g, trans=1, check_finite=False)

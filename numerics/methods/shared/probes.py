@@ -1,0 +1,95 @@
+"""Seeded probe inputs that fill an operating range."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.methods.shared.ranges import OperatingRange
+
+SMALLEST = 1 / 50  # the weakest probe, as a part of the range
+_TONES = 3
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """u_k(t) = Re Σ_j weights[k, j] exp(rates[k, j] t), which reaches the part `level` of the range."""
+
+    weights: Array
+    rates: Array
+    level: float
+
+    def __call__(self, t: Array) -> Array:
+        """The values (inputs, times)."""
+        return np.einsum("kj,kjt->kt", self.weights, np.exp(self.rates[..., None] * t)).real
+
+    def formulas(self) -> list[str]:
+        return [" + ".join(map(_term, w, s)) for w, s in zip(self.weights.tolist(), self.rates.tolist(), strict=True)]
+
+    def weakened(self, factor: float) -> "Probe":
+        """The same shape with a smaller swing around its resting value, which is the first term."""
+        return Probe(np.c_[self.weights[:, :1], factor * self.weights[:, 1:]], self.rates, factor * self.level)
+
+
+def _term(weight: complex, rate: complex) -> str:
+    if not weight:
+        return "0"
+    envelope = f"*exp({rate.real!r}*t)" if rate.real else ""
+    if not rate.imag:
+        return f"({weight.real!r}){envelope}"
+    return f"{abs(weight)!r}*cos({rate.imag!r}*t + ({float(np.angle(weight))!r})){envelope}"
+
+
+def draw(limits: OperatingRange, count: int, seed: Sequence[int], strong: bool = False) -> list[Probe]:
+    """Offsets with up to three tones, some of them fading, from the whole range down to a fiftieth of it.
+
+    Levels and kinds are dealt out evenly rather than drawn, so that the first few probes already span the range.
+    With `strong`, nearly half of them reach its limits, where the nonlinearity is hardest to learn.
+    """
+    rng, probes = np.random.default_rng(seed), []
+    for i in range(count):
+        level = SMALLEST ** _depth(i, strong)
+        channels = [
+            _channel(rng, limits, k, level, i if k == 0 or i < 2 else int(rng.integers(12)))
+            for k in range(len(limits.lowest))
+        ]
+        probes.append(Probe(np.array([w for w, _ in channels]), np.array([s for _, s in channels]), level))
+    return probes
+
+
+def _depth(i: int, strong: bool) -> float:
+    """From 0 (the whole range) to 1 (the weakest)."""
+    if i < 4:
+        return float(i == 3)
+    at_limit, power = (0.4, 2) if strong else (0.13, 1)
+    return (max(0.0, i * _GOLDEN % 1 - at_limit) / (1 - at_limit)) ** power
+
+
+def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: float, kind: int) -> tuple[Array, Array]:
+    """Above the resting value, below it or on both sides, as far as the range has such sides.
+
+    The first three kinds are these three. Of the later ones, two in three change sides, which is the hardest to learn.
+    """
+    low, high = limits.lowest[k], limits.highest[k]
+    rest = float(np.clip(0, low, high))
+    above, below = level * (high - rest), level * (low - rest)
+    slowest = min(np.pi / limits.t_end, limits.bandwidth / 4)
+    frequencies = slowest * (limits.bandwidth / slowest) ** rng.random(_TONES)
+    tones = np.array([1, *(rng.random(_TONES - 1) * (rng.random(_TONES - 1) < 0.6))])
+    tones = tones * np.exp(2j * np.pi * rng.random(_TONES))
+    fading = (rng.random() < 0.4) * 12 ** rng.random() / limits.t_end
+    rates = np.r_[0, 1j * frequencies] - min(fading, limits.bandwidth)
+
+    t = np.linspace(0, limits.t_end, 2000 + int(200 * limits.periods))
+    wave = (tones @ np.exp(1j * frequencies[:, None] * t)).real
+    if (kind % 3 == 2 or (kind > 3 and kind % 2)) and above and below:
+        offset, side = rng.uniform(-0.4, 0.4), 1.0
+    else:  # half of the one-sided probes come down to the resting value
+        offset = -wave.min() + 1e-3 + (rng.random() < 0.5) * rng.exponential(1.0)
+        side = 1.0 if not below or (above and kind % 3 == 0) else -1.0
+    shape = side * (offset + wave) * np.exp(rates[0].real * t)
+    reach = max(shape.max() / above if above else 0, shape.min() / below if below else 0)
+    gain = side * (1 - 1e-3) / reach if reach else 0.0  # the margin covers peaks between the samples
+    return np.r_[rest, gain * offset, gain * tones], np.r_[0, rates]

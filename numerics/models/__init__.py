@@ -1,0 +1,1 @@
+"""A system with its forms and its setup: what a person picks."""

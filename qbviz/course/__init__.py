@@ -1,0 +1,1 @@
+"""Lessons, their claims, and the papers' experiments."""

@@ -1,0 +1,139 @@
+"""The papers' experiments. Each is a stored study with the published figures; our own are always computed."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from numerics.errors import InputError, unknown
+from qbviz.assets import asset
+from qbviz.course.claims import Ask
+from qbviz.study.diagnostics import CONDITIONS, Residuals
+from qbviz.study.files import Lookup
+from qbviz.study.formats import strictly
+from qbviz.study.models import Describe, ModelInfo
+from qbviz.study.plan import Plan, build_job, make_plan, optimality_settings
+from qbviz.study.results import Row, make_row, variants
+from qbviz.study.study import Model, Study
+from qbviz.study.sweep import Range, parse_range
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`show` is errors (one column per set of `inputs`), residuals, or sweep (over `vary`).
+
+    `published` has one row per method, where the paper prints numbers, and `reported` says what it
+    shows otherwise. An experiment with a `file` runs on the user's copy of it, which
+    may have any name, but must have `states` states.
+    """
+
+    name: str
+    title: str
+    source: str
+    study: Mapping[str, Any]
+    show: str = "errors"
+    inputs: tuple[Any, ...] = ()
+    vary: str = ""
+    published: tuple[list[float], ...] = ()
+    reported: str = ""
+    remark: str = ""
+    file: str = ""
+    states: int = 0
+    file_options: Mapping[str, Any] | None = None
+
+    def study_for(self, file: Model | None = None) -> Study:
+        if self.file and file is None:
+            raise InputError(
+                f"This experiment needs {self.file} from the SLICOT benchmark collection for model reduction "
+                "(Chahlaoui and Van Dooren, 2002), which is at slicot.org and in the MOR Wiki."
+            )
+        base = Study(replace(file, parameters=()).given(**self.file_options or {})) if self.file and file else None
+        return strictly({**self.study, "input": self.inputs[0]} if self.inputs else self.study, base)
+
+    def concerns(self, model: Model) -> bool:
+        """Whether it is about this benchmark, or could be about this file."""
+        return bool(model.digest) if self.file else model.name == self.study_for().model.name and not model.digest
+
+    def check_file(self, model: Model, info: ModelInfo) -> None:
+        if self.file and info.order != self.states:
+            raise InputError(
+                f"This experiment needs {self.file}, a model with {self.states} states; {model.name} is not that model."
+            )
+
+    @property
+    def ranges(self) -> tuple[Range, ...]:
+        return (parse_range(self.vary),)
+
+
+@cache
+def experiments() -> dict[str, Experiment]:
+    stored = tomllib.loads(asset("experiments.toml"))
+    sources = stored.pop("sources")
+    return {
+        name: Experiment(name, **fields | {"source": fields["source"].format(**sources)})
+        for name, fields in stored.items()
+    }
+
+
+def find_experiment(name: str) -> Experiment:
+    if name not in experiments():
+        raise unknown("experiment", name, experiments())
+    return experiments()[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """One number of ours, beside the published one."""
+
+    row: Row
+    column: str
+    ours: float | None
+    published: float | None
+    message: str
+    pending: bool
+
+
+def findings(experiment: Experiment, study: Study, files: Lookup, ask: Ask) -> list[list[Finding]]:
+    """One list per method; empty until the model is known."""
+    described = ask(Describe(build_job(study.model, files)))
+    if described.failure:
+        raise InputError(described.failure)
+    if described.value is None:
+        return []
+    experiment.check_file(study.model, described.value)
+    studies = [strictly({"input": u}, study) for u in experiment.inputs] or [study]
+    plans = [make_plan(each, described.value, files) for each in studies]
+    table = []
+    for i, variant in enumerate(variants(study)):
+        found = (
+            _residuals(plans[0], i, variant, ask)
+            if experiment.show == "residuals"
+            else [_error(plan, i, variant, ask) for plan in plans]
+        )
+        published = experiment.published[i] if i < len(experiment.published) else [None] * len(found)
+        table.append([replace(finding, published=value) for finding, value in zip(found, published, strict=True)])
+    return table
+
+
+def _error(plan: Plan, i: int, variant: int, ask: Ask) -> Finding:
+    row = make_row(plan, plan.lines[i], variant, ask)
+    return Finding(
+        row,
+        f"u = {plan.study.inputs[0]}",
+        row.error,
+        None,
+        row.message if row.status != "ok" else "",
+        row.status == "running",
+    )
+
+
+def _residuals(plan: Plan, i: int, variant: int, ask: Ask) -> list[Finding]:
+    line = plan.lines[i]
+    row = make_row(plan, replace(line, respond=None), variant, ask)
+    assert line.reduce is not None
+    state = ask(Residuals(plan.build, line.reduce, *optimality_settings(plan)))
+    return [
+        Finding(row, name, (state.value or {}).get(name), None, state.failure, not state.finished)
+        for name in CONDITIONS
+    ]

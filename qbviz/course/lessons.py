@@ -1,0 +1,251 @@
+"""Lessons: Markdown files with their studies inside. docs/teaching.md describes the format (version 1)."""
+
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from numerics.errors import InputError, unknown
+from numerics.inputs.formula import parse
+from numerics.methods import METHODS, find_method
+from numerics.options import number
+from qbviz.course.claims import QUANTITIES, Claim, parse_claim, row_index
+from qbviz.study.diagnostics import MAX_TERMS
+from qbviz.study.formats import strictly
+from qbviz.study.study import Study
+
+VERSION = 1
+CONTROLS = ("order", "input", "amplitude", "t_end", "terms")
+_PARTS = {"predict": ("claims",), "reveal": ("study", "claims"), "challenge": ("goal", "solution")}
+_BLOCKS = ("study", "claims", "goal", "solution")
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A study, how it is shown, and what the text says of it."""
+
+    study: Study = field(default_factory=Study)
+    plots: tuple[str, ...] = ("decay", "poles", "response", "error")
+    controls: tuple[str, ...] = ("order",)
+    terms: int = 1
+    claims: tuple[Claim, ...] = ()
+
+
+@dataclass(frozen=True)
+class Step:
+    """`choices` are (text, whether it is right). `revealed` is the scene after the prediction."""
+
+    title: str
+    scene: Scene
+    text: str = ""
+    question: str = ""
+    choices: tuple[tuple[str, bool], ...] = ()
+    answer: str = ""
+    revealed: Scene | None = None
+    challenge: str = ""
+    goal: tuple[Claim, ...] = ()
+    solution: Scene | None = None
+
+
+@dataclass(frozen=True)
+class Lesson:
+    name: str
+    title: str
+    steps: tuple[Step, ...]
+
+
+class _Mistake(Exception):
+    """(line, what is wrong there)."""
+
+
+def _pieces(lines: list[str]) -> Iterator[tuple[int, str, Any]]:
+    """(line number, kind, content): headings '#', '##' and '###', the format's fenced blocks, and lines of text."""
+    numbered = enumerate(lines, 1)
+    for start, line in numbered:
+        if fence := re.match(r"(```+)\s*(\S*)", line):
+            body = []
+            for _, inner in numbered:
+                if inner.strip() == fence[1]:
+                    break
+                body.append(inner)
+            else:
+                raise _Mistake(start, "This block is never closed with ```.")
+            yield (
+                (start, fence[2], body) if fence[2] in _BLOCKS else (start, "text", "\n".join([line, *body, fence[1]]))
+            )
+        elif heading := re.match(r"(#{1,3})\s+(.*)", line):
+            yield start, heading[1], heading[2].strip()
+        else:
+            yield start, "text", line
+
+
+def _control(name: Any, study: Study) -> str:
+    owner, dot, option = str(name).partition(".")
+    if not dot:
+        if name not in CONTROLS:
+            raise unknown("control", name, (*CONTROLS, "METHOD.OPTION", "model.PARAMETER"))
+        return str(name)
+    declared = (study.model.options if owner == "model" else find_method(owner).options).declared()
+    if option not in declared:
+        raise unknown(f"option of {owner}", option, declared)
+    if owner != "model" and study.live(owner) is None:
+        raise InputError(f"The control {name} needs {owner} among the methods.")
+    return str(name)
+
+
+def _scene(base: Scene, body: list[str], start: int, plots: Collection[str]) -> Scene:
+    """`base` with the block's fields. They are applied one by one, so that a mistake has a line."""
+    try:
+        fields = tomllib.loads("\n".join(body))
+    except tomllib.TOMLDecodeError as error:
+        at = re.search(r"line (\d+)", str(error))
+        raise _Mistake(
+            start + int(at[1]) if at else start + len(body),
+            f"{str(error).split(' (at')[0]}. Write key = value, with text in quotes.",
+        ) from None
+    scene = replace(base, claims=())
+    for key in sorted(fields, key=lambda key: (key != "model", key == "controls")):
+        value = fields[key]
+        names = value if isinstance(value, list) else [value]
+        try:
+            if key == "plots":
+                if wrong := [name for name in names if not isinstance(name, str) or name not in plots]:
+                    raise unknown("plot", wrong[0], plots)
+                scene = replace(scene, plots=tuple(names))
+            elif key == "controls":
+                scene = replace(scene, controls=tuple(_control(name, scene.study) for name in names))
+            elif key == "terms":
+                scene = replace(scene, terms=number("terms", value, (1, MAX_TERMS), whole=True))
+            else:
+                scene = replace(scene, study=strictly({key: value}, scene.study))
+                for formula in scene.study.inputs:
+                    parse(formula)
+        except InputError as error:
+            raise _Mistake(
+                start + next((k for k, line in enumerate(body, 1) if line.strip().startswith(key)), 0), str(error)
+            ) from None
+    usable = (
+        name
+        for name in scene.controls
+        if name.split(".")[0] not in METHODS or scene.study.live(name.split(".")[0]) is not None
+    )
+    return replace(
+        scene,
+        controls=tuple(
+            name for name in usable if not name.startswith("model.") or name[6:] in scene.study.model.options.declared()
+        ),
+    )
+
+
+def _claims(body: list[str], start: int, study: Study) -> tuple[Claim, ...]:
+    claims, methods = [], [entry.method for entry in study.entries]
+    for line, text in enumerate(body, start + 1):
+        try:
+            if text.strip():
+                claims.append(claim := parse_claim(text))
+                for term in (claim.left, claim.right):
+                    if term.name and QUANTITIES[term.name][0] == "method" and row_index(term.subject, methods) is None:
+                        raise InputError(f"{term.subject} is not among this step's methods.")
+        except InputError as error:
+            raise _Mistake(line, str(error)) from None
+    return tuple(claims)
+
+
+def _with_text(step: Step, part: str, line: str) -> Step:
+    if part == "predict" and (choice := re.match(r"[-*] \[([ xX])\] (.*)", line)):
+        return replace(step, choices=(*step.choices, (choice[2], choice[1] != " ")))
+    name = {"": "text", "predict": "question", "reveal": "answer", "challenge": "challenge"}[part]
+    changes: dict[str, Any] = {name: (getattr(step, name) + line + "\n").lstrip()}
+    return replace(step, **changes)
+
+
+def _with_block(step: Step, part: str, kind: str, body: list[str], start: int, plots: Collection[str]) -> Step:
+    if kind not in _PARTS.get(part, ("study", "claims")):
+        where = (
+            "under '### Challenge'" if kind in ("goal", "solution") else "at the start of a step or under '### Reveal'"
+        )
+        raise _Mistake(start, f"A {kind} block belongs {where}.")
+    current = step.revealed or step.scene
+    if kind == "goal":
+        return replace(step, goal=_claims(body, start, current.study))
+    if kind == "solution":
+        return replace(step, solution=_scene(current, body, start, plots))
+    scene = (
+        _scene(current, body, start, plots)
+        if kind == "study"
+        else replace(current, claims=current.claims + _claims(body, start, current.study))
+    )
+    return replace(step, revealed=scene) if part == "reveal" else replace(step, scene=scene)
+
+
+def _require_complete(step: Step, line: int) -> None:
+    if bool(step.question) != bool(step.answer):
+        raise _Mistake(line, "'### Predict' and '### Reveal' come together, each with some text.")
+    if step.choices and not any(right for _, right in step.choices):
+        raise _Mistake(line, "Mark the right prediction with [x].")
+    if bool(step.challenge) != bool(step.goal):
+        raise _Mistake(line, "'### Challenge' needs some text and a goal block.")
+
+
+def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
+    title, part, steps, starts = "", "", list[Step](), list[int]()
+    for line, kind, content in _pieces(text.splitlines()):
+        if kind == "text" and (stated := re.fullmatch(r"<!--\s*qbviz-lesson\s+(\S+)\s*-->", content.strip())):
+            if stated[1] != str(VERSION):
+                raise _Mistake(line, f"This lesson has format {stated[1]}; this qbviz reads {VERSION}. Update qbviz.")
+        elif kind == "#":
+            title = content
+        elif kind == "##":
+            previous = (steps[-1].revealed or steps[-1].scene) if steps else Scene()
+            steps.append(Step(content, replace(previous, claims=())))
+            starts.append(line)
+            part = ""
+        elif not steps:
+            if kind != "text" or content.strip():
+                raise _Mistake(line, "Everything after the title belongs to a step. Start one with '## Its title'.")
+        elif kind == "###":
+            if (part := content.lower()) not in _PARTS:
+                raise _Mistake(line, str(unknown("part", content, ("Predict", "Reveal", "Challenge"))))
+            if part == "reveal":
+                steps[-1] = replace(steps[-1], revealed=replace(steps[-1].scene, claims=()))
+        else:
+            steps[-1] = (
+                _with_text(steps[-1], part, content)
+                if kind == "text"
+                else _with_block(steps[-1], part, kind, content, line, plots)
+            )
+    if not title or not steps:
+        raise _Mistake(1, "A lesson needs a '# Title' and at least one '## Step'.")
+    for step, line in zip(steps, starts, strict=True):
+        _require_complete(step, line)
+    return Lesson(name, title, tuple(steps))
+
+
+def read_lesson(path: Path, plots: Collection[str]) -> Lesson:
+    """`plots` are the names that a lesson may show."""
+    try:
+        data = path.read_bytes()
+        return _parse(
+            path.stem, data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"), plots
+        )
+    except _Mistake as mistake:
+        raise InputError(f"{path.name}, line {mistake.args[0]}: {mistake.args[1]}") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path.name}, line {line}: This is not UTF-8 text. Save the file as UTF-8.") from None
+    except OSError as error:
+        raise InputError(f"{path.name}: cannot be read ({error.strerror}).") from None
+
+
+def read_folder(folder: Path, plots: Collection[str]) -> tuple[Mapping[str, Lesson], list[str]]:
+    """The folder's lessons in the order of their file names, and the mistakes in those left out."""
+    lessons, mistakes = {}, []
+    for path in sorted(folder.glob("*.md"), key=lambda p: re.sub(r"\d+", lambda digits: digits[0].zfill(9), p.name)):
+        if path.name.lower() != "readme.md" and not path.name.startswith("."):
+            try:
+                lessons[path.stem] = read_lesson(path, plots)
+            except InputError as error:
+                mistakes.append(str(error))
+    return lessons, mistakes

@@ -1,0 +1,101 @@
+"""The same jobs on a Dask cluster. The scheduler reruns a job whose worker is lost."""
+
+import queue
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from numerics.errors import InputError
+from qbviz.workers.job import Job, Result
+from qbviz.workers.pool import Done, JobLimits, LocalPool, Progress
+
+_CHECK_EVERY = 0.1  # seconds between looks at whether the task is still wanted
+_starting = threading.Lock()
+
+
+@cache
+def _processes(limits: JobLimits) -> LocalPool:
+    """Those of one Dask worker. They end with it."""
+    return LocalPool(1, limits)
+
+
+def _remote(job: Job, inputs: Mapping[str, Result], topic: str, ticket: str, limits: JobLimits) -> Result | None:
+    """Runs in a Dask worker's thread. A thread cannot be stopped, so it hands the job to a process that can."""
+    from distributed import get_worker
+
+    worker, outcome = get_worker(), queue.SimpleQueue[Result | None]()
+
+    def progress(text: str, fraction: float | None, partial: Result | None) -> None:
+        worker.log_event(topic, [ticket, text, None if fraction is None else float(fraction), partial and partial.data])
+
+    with _starting:
+        cancel = _processes(limits).start(job, inputs, outcome.put, progress)
+    while (task := worker.state.tasks.get(ticket)) is not None and task.state != "cancelled":
+        with suppress(queue.Empty):
+            return outcome.get(timeout=_CHECK_EVERY)
+    cancel()
+    return outcome.get()
+
+
+class DaskPool:
+    def __init__(self, address: str, limits: JobLimits | None = None) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask: install qbviz with its extra, pip install ".[cluster]".'
+            ) from None
+        try:
+            self.client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+        self.limits = limits or JobLimits()
+        self.cores = max(2, sum(self.client.nthreads().values()))
+        self._topic, self._listeners = f"qbviz-{uuid.uuid4().hex}", dict[str, Progress]()
+        self.client.subscribe_topic(self._topic, self._reported)
+
+    def _reported(self, event: tuple[float, list[Any]]) -> None:
+        ticket, text, fraction, partial = event[1]
+        if progress := self._listeners.get(ticket):
+            progress(text, fraction, None if partial is None else Result(partial))
+
+    def start(self, job: Job, inputs: Mapping[str, Result], done: Done, progress: Progress) -> Callable[[], None]:
+        ticket = f"{type(job).__name__}-{uuid.uuid4().hex}"
+        self._listeners[ticket] = progress
+        # The inputs travel inside the task, so that no lost worker can hold the only copy.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            call = _Call(job, inputs, self._topic, ticket, self.limits)
+            future = self.client.submit(call, key=ticket, pure=False)
+
+        def finished(future: Any) -> None:
+            self._listeners.pop(ticket, None)
+            try:
+                result = None if future.cancelled() else future.result()
+            except Exception as error:
+                result = Result(failure=f"The cluster could not run this job: {error}", passing=True)
+            done(result)
+
+        def cancel() -> None:
+            with suppress(OSError):
+                future.cancel()
+
+        future.add_done_callback(finished)
+        return cancel
+
+    def close(self) -> None:
+        self.client.close()
+
+
+class _Call:
+    """A closed call: Dask would look inside dataclasses and dictionaries that are passed as arguments."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+    def __call__(self) -> Result | None:
+        return _remote(*self.arguments)

@@ -5,38 +5,16 @@ a leading sign; ^ (to the right, and it takes a sign: e^-t).
 """
 
 import math
-import operator
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from numerics.arrays import Array
 from numerics.errors import FormulaError
+from numerics.inputs.expression import FUNCTIONS, Node, apply
 
 MAX_LENGTH, _MAX_DEPTH = 500, 40
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 
-# name → (for one number, for an array). The first is several times faster inside an integrator.
-FUNCTIONS: dict[str, tuple[Callable[..., float], Callable[..., Any]]] = {
-    name: (getattr(math, name), getattr(np, name))
-    for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "exp", "log", "log10", "sqrt", "floor")
-} | {
-    "abs": (abs, np.abs),
-    "step": (lambda s: 1.0 if s >= 0 else 0.0, lambda s: np.heaviside(s, 1.0)),
-    "sign": (lambda s: math.copysign(1.0, s) if s else 0.0, np.sign),
-    "min": (min, np.minimum),
-    "max": (max, np.maximum),
-}
-_OPERATORS: dict[str, tuple[Callable[..., float], Callable[..., Any]]] = {
-    "+": (operator.add, np.add),
-    "-": (operator.sub, np.subtract),
-    "*": (operator.mul, np.multiply),
-    "/": (operator.truediv, np.divide),
-    "^": (math.pow, np.power),
-}
 _ALIASES = {"ln": "log", "arctan": "atan", "heaviside": "step", "sgn": "sign", "√": "sqrt"}
 _SYMBOLS = {"**": "^", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "÷": "/", ".*": "*", ".^": "^", "./": "/"}
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
@@ -45,50 +23,6 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:\.(?![*^/])[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
     r"|(?P<name>π|√|log10|[A-Za-z_]+)|(?P<superscript>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)|(?P<symbol>\*\*|\.[*^/]|\S)"
 )
-
-
-@dataclass(frozen=True)
-class Node:
-    """A number, the time t, or an operator or function with its arguments."""
-
-    kind: str
-    arguments: tuple["Node", ...] = ()
-    value: float = 0.0
-
-    def values(self, t: Array) -> Array:
-        if not self.arguments:
-            return t if self.kind == "t" else np.full(np.shape(t), self.value)
-        with np.errstate(all="ignore"):
-            return (FUNCTIONS | _OPERATORS)[self.kind][1](*(node.values(t) for node in self.arguments))
-
-    def closure(self) -> Callable[[float], float]:
-        """The formula for one time, as nested functions. Raises where `values` gives inf or NaN."""
-        if not self.arguments:
-            value = self.value
-            return float if self.kind == "t" else lambda t: value
-        f, first, last = (FUNCTIONS | _OPERATORS)[self.kind][0], self.arguments[0], self.arguments[-1]
-        a, b = first.closure(), last.closure() if len(self.arguments) > 1 else float
-        if len(self.arguments) == 1:
-            return f if first.kind == "t" else lambda t: f(a(t))
-        if first.kind == "number":
-            left = first.value
-            return (lambda t: f(left, t)) if last.kind == "t" else lambda t: f(left, b(t))
-        if last.kind == "number":
-            right = last.value
-            return lambda t: f(a(t), right)
-        return lambda t: f(a(t), b(t))
-
-    def walk(self) -> Iterator["Node"]:
-        yield self
-        for node in self.arguments:
-            yield from node.walk()
-
-
-def _apply(kind: str, *arguments: Node) -> Node:
-    node = Node(kind, arguments)
-    if all(argument.kind == "number" for argument in arguments):
-        return Node("number", value=float(node.values(np.zeros(()))))
-    return node
 
 
 @dataclass(frozen=True)
@@ -147,16 +81,16 @@ class _Parser:
     def sum(self) -> Node:
         node = self.product()
         while self.next.text in ("+", "-"):
-            node = _apply(self.tokens.pop().text, node, self.product())
+            node = apply(self.tokens.pop().text, node, self.product())
         return node
 
     def product(self) -> Node:
         node = self.signed()
         while True:
             if self.next.text in ("*", "/"):
-                node = _apply(self.tokens.pop().text, node, self.signed())
+                node = apply(self.tokens.pop().text, node, self.signed())
             elif self.next.kind == "name" or self.next.text in _BRACKETS:
-                node = _apply("*", node, self.signed())
+                node = apply("*", node, self.signed())
             else:
                 return node
 
@@ -165,12 +99,12 @@ class _Parser:
         if self.depth > _MAX_DEPTH:
             raise self.error("The formula is nested too deeply")
         if self.next.text in ("+", "-"):
-            node = _apply("*", Node("number", value=float(self.tokens.pop().text + "1")), self.signed())
+            node = apply("*", Node("number", value=float(self.tokens.pop().text + "1")), self.signed())
         else:
             node = self.atom()
             if self.next.text == "^":
                 self.tokens.pop()
-                node = _apply("^", node, self.exponent())
+                node = apply("^", node, self.exponent())
         self.depth -= 1
         return node
 
@@ -195,7 +129,7 @@ class _Parser:
             return Node("t") if token.text == "t" else Node("number", value=CONSTANTS[token.text])
         if self.next.text not in _BRACKETS:
             raise self.error(f"{token.text} needs its argument in brackets, as in {token.text}(t)")
-        return _apply(token.text, *self.bracketed(2 if token.text in ("min", "max") else 1, token.text))
+        return apply(token.text, *self.bracketed(2 if token.text in ("min", "max") else 1, token.text))
 
     def bracketed(self, count: int, owner: str) -> list[Node]:
         opening = self.tokens.pop()

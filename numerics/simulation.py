@@ -11,7 +11,7 @@ from numerics.benchmarks.definition import Benchmark
 from numerics.errors import InputError
 from numerics.inputs.signal import as_signals
 from numerics.solvers.fields import make_field
-from numerics.solvers.stepping import Limits, integrate
+from numerics.solvers.stepping import Failure, Limits, integrate
 from numerics.systems.nonlinear import System, require_systems
 from numerics.systems.qb import QBSystem
 
@@ -20,14 +20,21 @@ from numerics.systems.qb import QBSystem
 class Simulation:
     """Times `t`, outputs `y` (outputs, times) and, if asked for, states `x` (order, times).
 
-    If the integration failed, `ok` is False, `message` says when and why, and the rest is NaN.
+    If the integration failed, `ok` is False, the rest is NaN, and `failure` says when and why, as does `message`.
     """
 
     t: Array
     y: Array
-    ok: bool
-    message: str
+    failure: Failure | None = None
     x: Array | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.failure is None
+
+    @property
+    def message(self) -> str:
+        return self.failure.message if self.failure else ""
 
 
 def simulate(system: System, u: Any, t: Any, *, states: bool = False, rtol: float = 1e-9) -> Simulation:
@@ -60,13 +67,14 @@ def simulate(system: System, u: Any, t: Any, *, states: bool = False, rtol: floa
         bound=1e8 * (abs(B).max() or 1.0) * amplitude * t[-1],  # far beyond what pure integrators reach
         evaluations=(4e6 if trusted else 4e5) + 500 * (len(breaks) + sum(signal.corners for signal in signals)),
     )
-    X, message = integrate(field, system.order, t, breaks, limits)
+    x0 = np.zeros(system.order)
+    X, failure = integrate(field, x0, t, breaks, limits)
     size = np.nanmax(abs(X), initial=0)
-    if not message and 0 < size * rtol < 0.1 * limits.atol:  # the absolute tolerance hid a small state
-        X, message = integrate(field, system.order, t, breaks, replace(limits, atol=0.01 * rtol * size))
+    if not failure and 0 < size * rtol < 0.1 * limits.atol:  # the absolute tolerance hid a small state
+        X, failure = integrate(field, x0, t, breaks, replace(limits, atol=0.01 * rtol * size))
     y = system.output(X, np.array([signal.values(t) for signal in signals]))
     y[:, np.isnan(X[0])] = np.nan
-    return Simulation(t, y, not message, message, X if states else None)
+    return Simulation(t, y, failure, X if states else None)
 
 
 def _times(t: Any) -> Array:

@@ -1,4 +1,4 @@
-"""Stiff time stepping from x(0) = 0 that gives up promptly, and says when and why.
+"""Stiff time stepping that gives up promptly, and says when and why.
 
 LSODA and SUNDIALS CVODE take dense and banded Jacobians; SUNDIALS IDA takes general sparse ones and a mass matrix.
 """
@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
+from enum import Enum
 from io import StringIO
 from typing import Any
 
@@ -31,12 +32,29 @@ class Limits:
     evaluations: float  # of the right-hand side, for the whole interval
 
 
+class Kind(Enum):
+    DIVERGED = "Diverged at t = {:.3g}: the state grows without bound."
+    STALLED = "Stalled at t = {:.3g}: the steps became too small to reach the end time."
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why an integration ended early, and at what time."""
+
+    kind: Kind
+    time: float
+
+    @property
+    def message(self) -> str:
+        return self.kind.value.format(self.time)
+
+
 class _Watch:
     """Wraps the right-hand side. After a verdict it returns NaN, which ends the integrator's work."""
 
     def __init__(self, field: Field, limits: Limits, t_end: float) -> None:
         self.limits, self.t_end = limits, t_end
-        self.verdict: str | None = None
+        self.verdict: Kind | None = None
         self.time = self.window_start = 0.0
         self.looks = self.strikes = 0
         f, countdown = field.rhs, _CHECK
@@ -62,7 +80,7 @@ class _Watch:
         if self.strikes < 2:
             self.time = t
         if self.strikes == 2:
-            self.verdict = "diverged"
+            self.verdict = Kind.DIVERGED
         elif self.looks % _WINDOW == 0:
             left = self.limits.evaluations - self.looks * _CHECK
             # The start is not judged: an input that jumps at t = 0 makes the first steps tiny.
@@ -70,7 +88,7 @@ class _Watch:
                 left < 0.94 * self.limits.evaluations
                 and (t - self.window_start) * left < (self.t_end - t) * _WINDOW * _CHECK
             ):
-                self.verdict = "stalled"
+                self.verdict = Kind.STALLED
             self.window_start = t
             report("simulating", t / self.t_end)
 
@@ -78,18 +96,18 @@ class _Watch:
 _Stepper = Callable[[Array, Array], tuple[Array, float, Array]]  # (x0, times) → (states reached, last t, last x)
 
 
-def integrate(field: Field, n: int, t: Array, breaks: Array, limits: Limits) -> tuple[Array, str]:
-    """States (n, len(t)) at the increasing times t ≥ 0, NaN after a failure, and the failure's message.
+def integrate(field: Field, x0: Array, t: Array, breaks: Array, limits: Limits) -> tuple[Array, Failure | None]:
+    """States (n, len(t)) at the increasing times t ≥ 0 from x(0) = x0, NaN after a failure, and that failure.
 
-    The integrator restarts at each of `breaks`, and keeps clear of it on both sides, so that it
-    sees one side of a jump only.
+    x0 and the states are in the system's own order. The integrator restarts at each of `breaks`,
+    and keeps clear of it on both sides, so that it sees one side of a jump only.
     """
-    method = _lsoda if _suits_lsoda(field, n) else _sundials
-    X, message = _integrate(method, field, n, t, breaks, limits)
-    if message.startswith("Stalled") and method is _lsoda and field.width is None:
+    method = _lsoda if _suits_lsoda(field, len(x0)) else _sundials
+    X, failure = _integrate(method, field, x0, t, breaks, limits)
+    if failure and failure.kind is Kind.STALLED and method is _lsoda and field.width is None:
         # LSODA starts with a non-stiff formula and now and then clings to it, which is not the model's fault.
-        return _integrate(_sundials, field, n, t, breaks, limits)
-    return X, message
+        return _integrate(_sundials, field, x0, t, breaks, limits)
+    return X, failure
 
 
 def _suits_lsoda(field: Field, n: int) -> bool:
@@ -100,16 +118,17 @@ def _suits_lsoda(field: Field, n: int) -> bool:
 
 
 def _integrate(
-    method: Callable[..., _Stepper], field: Field, n: int, t: Array, breaks: Array, limits: Limits
-) -> tuple[Array, str]:
-    t_end = float(t[-1])
+    method: Callable[..., _Stepper], field: Field, x0: Array, t: Array, breaks: Array, limits: Limits
+) -> tuple[Array, Failure | None]:
+    n, t_end = len(x0), float(t[-1])
     watch = _Watch(field, limits, t_end)
     stepper = method(field, n, watch.rhs, limits, t_end / STEPS)
     gap = 1e-13 * t_end
     inner = breaks[(breaks > 8 * gap) & (breaks < t_end - 8 * gap)]
     inner = inner[np.diff(inner, prepend=0) > 8 * gap]
-    X, x, message = np.full((len(t), n), np.nan), np.zeros(n), ""
-    X[t == 0] = 0
+    x = np.array(x0 if field.order is None else x0[field.order], dtype=float)
+    X, failure = np.full((len(t), n), np.nan), None
+    X[t == 0] = x
     for start, stop in zip(np.r_[0, inner], np.r_[inner, t_end], strict=True):
         wanted = np.flatnonzero((t > start) & (t <= stop))
         times, index = np.unique(
@@ -128,16 +147,10 @@ def _integrate(
             usual = max(abs(states[:good]).max(initial=0), np.nanmax(abs(X), initial=0))
             grew = good < len(states) or not abs(x_last).max() < 100 * usual
             when = min(watch.time if watch.verdict else t_last, times[good])
-            message = _message(watch.verdict or ("diverged" if grew else "stalled"), when)
+            failure = Failure(watch.verdict or (Kind.DIVERGED if grew else Kind.STALLED), float(when))
             break
         x = states[-1]
-    return (X if field.order is None else X[:, np.argsort(field.order)]).T, message
-
-
-def _message(verdict: str, t: float) -> str:
-    if verdict == "diverged":
-        return f"Diverged at t = {t:.3g}: the state grows without bound."
-    return f"Stalled at t = {t:.3g}: the steps became too small to reach the end time."
+    return (X if field.order is None else X[:, np.argsort(field.order)]).T, failure
 
 
 def _lsoda(field: Field, n: int, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
@@ -181,9 +194,8 @@ def _sundials(field: Field, n: int, rhs: Function, limits: Limits, max_step: flo
 
         return call
 
-    safe = replace(field, rhs=guarded(rhs, np.nan), jacobian=guarded(field.jacobian, field.jacobian(np.zeros(n), 0.0)))
-
     def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
+        safe = replace(field, rhs=guarded(rhs, np.nan), jacobian=guarded(field.jacobian, field.jacobian(x, times[0])))
         options = {"rtol": limits.rtol, "atol": limits.atol, "max_step": max_step, "max_num_steps": 2**30}
         # It warns that an exact Jacobian overrides its own, and prints failures that we report ourselves.
         with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):

@@ -12,6 +12,7 @@ from numerics.methods.shared.probes import SMALLEST, Probe
 from numerics.methods.shared.ranges import OperatingRange
 from numerics.progress import listening
 from numerics.simulation import simulate
+from numerics.solvers.stepping import Kind
 from numerics.systems.qb import QBSystem
 
 RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
@@ -58,7 +59,8 @@ def run(system: QBSystem, probe: Probe, mesh: Mesh, states: bool = False, rtol: 
     while True:
         with listening(None):
             result = simulate(system, probe.formulas(), mesh.times, states=states, rtol=rtol)
-            if result.message.startswith("Stalled"):  # a jump at t = 0 can cost a stiff model very many short steps
+            # A jump at t = 0 can cost a stiff model very many short steps.
+            if result.failure and result.failure.kind is Kind.STALLED:
                 result = simulate(system, probe.formulas(), mesh.times, states=states, rtol=100 * rtol)
         if result.ok:
             return Run(probe, result.y, result.x, weakened)

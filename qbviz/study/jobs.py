@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from numerics.methods import METHODS
 from numerics.methods.shared.definition import Reduction
 from numerics.models.defaults import default_band
 from numerics.systems.measured import FrequencyData, ImpulseData
+from qbviz.study.clock import stopwatch
 from qbviz.study.files import Content
 from qbviz.study.models import Build, Loaded
 from qbviz.study.study import Pairs
@@ -37,9 +37,9 @@ class Stage(Job):
     options: Pairs
 
     def run(self, loaded: Loaded) -> tuple[Any, float]:  # type: ignore[override]
-        method, start = METHODS[self.method], thread_time()
+        method, elapsed = METHODS[self.method], stopwatch()
         stage = reduction.prepare(loaded.source, method, reduction.resolve(loaded.source, method, dict(self.options)))
-        return stage, thread_time() - start
+        return stage, elapsed()
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,12 @@ class Reduce(Job):
     stage: Stage | None
 
     def run(self, loaded: Loaded, stage: tuple[Any, float] = (None, 0.0)) -> Reduction:  # type: ignore[override]
-        source, method, start = loaded.source, METHODS[self.method], thread_time()
+        source, method, elapsed = loaded.source, METHODS[self.method], stopwatch()
         order = reduction.checked_order(source, self.order)
         result = reduction.finish(
             source, method, stage[0], order, reduction.resolve(source, method, dict(self.options))
         )
-        spent = thread_time() - start
+        spent = elapsed()
         return replace(result, details={**result.details, "seconds": stage[1] + spent, "order_seconds": spent})
 
 
@@ -140,7 +140,7 @@ class Response:
 def respond(model: Any, excitation: Excitation) -> Response:
     grid, failure = excitation.grid, ""
     as_signals(excitation.inputs, len(excitation.inputs), float(grid[-1]))  # parsed and scanned before the clock starts
-    start = thread_time()
+    elapsed = stopwatch()
     if excitation.domain == "time":
         run = nm.simulate(model, excitation.inputs, grid)
         y, failure = run.y, run.message
@@ -153,7 +153,7 @@ def respond(model: Any, excitation: Excitation) -> Response:
         with np.errstate(all="ignore"):
             y = nm.sampler(model).kernel("B", [t], [j], i).reshape(-1, len(grid))
         failure = "" if np.isfinite(y).all() else "The impulse response overflows."
-    return Response(replace(excitation, inputs=()), y, failure, thread_time() - start)
+    return Response(replace(excitation, inputs=()), y, failure, elapsed())
 
 
 @dataclass(frozen=True)

@@ -44,12 +44,23 @@ export function render({model}) {
     return node
   }
 
+  const unfolded = new Set() // by the rows' names, since every update draws them anew
+
+  function details({cells: [name], notes}, index) {
+    const node = element("details"), summary = element("summary", "", "Details")
+    Object.assign(summary, {id: `details-${index}`, ariaLabel: `Details of ${name}`})
+    summary.onclick = () => (node.open ? unfolded.delete(name) : unfolded.add(name))
+    node.append(summary, ...notes.map((text) => element("p", "", text)))
+    return Object.assign(node, {open: unfolded.has(name), title: ""})
+  }
+
   function line(row, index) {
     const tr = element("tr", row.status)
     tr.append(...["key", "method", "number", "number score", "number wide", "number wide", "status", "action"].map((name) => element("td", name)))
     tr.children[0].append(legendKey(row.key))
     row.cells.forEach((text, k) => tr.children[k + 1].append(element("span", "", text)))
     tr.children[6].title = row.cells[5]
+    if (row.notes?.length) tr.children[6].append(details(row, index))
     if (row.fraction) tr.children[6].style.setProperty("--done", `${100 * row.fraction}%`)
     const name = row.cells[0]
     if (row.action === "pin") tr.lastChild.append(button("Pin", `Pin ${name}, to compare it with other settings`, "pin", index))

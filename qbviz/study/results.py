@@ -22,6 +22,7 @@ _SYMBOLS = {"gamma": "γ", "subsystems": "K"}
 class Row:
     """One entry. `status` is running, ok, warning, failed or cancelled, and `message` says more.
 
+    `message` is for everyone: the failure, the warnings and the method's summary. `notes` are for specialists.
     `variant` tells entries of one method apart: 0 is the one that the widgets stand for.
     A `stale` row shows an earlier study's outcome until its own arrives.
     """
@@ -37,6 +38,12 @@ class Row:
     speedup: float | None = None
     fraction: float | None = None
     stale: bool = False
+    notes: tuple[str, ...] = ()
+    full_seconds: float | None = None  # what the full model took for the same response
+
+    @property
+    def whole_message(self) -> str:
+        return " ".join((self.message, *self.notes)).strip()
 
     @property
     def slot(self) -> tuple[str, int]:
@@ -120,7 +127,7 @@ def make_row(plan: Plan, line: Line, variant: int, state: Callable[[Job], State]
             )
         if part is not None and not part.finished:
             doing = part.doing if part is not reference else "waiting for the full model"
-            return replace(row, status="running", message=doing, fraction=part.fraction)
+            return replace(row, status="running", message=doing, notes=(), fraction=part.fraction)
     if own.failure:
         return replace(row, status="failed", message=own.failure)
     if norm is None:
@@ -137,15 +144,20 @@ def make_row(plan: Plan, line: Line, variant: int, state: Callable[[Job], State]
 def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str) -> Row:
     response = outcome.response
     warnings = (*outcome.warnings, *_instability(outcome))
-    message = " ".join((response.failure, *warnings, *outcome.notes)).strip()
+    summary = getattr(outcome, "summary", "")
     row = replace(
-        row, outcome=outcome, message=message, status="failed" if response.failure else "warning" if warnings else "ok"
+        row,
+        outcome=outcome,
+        status="failed" if response.failure else "warning" if warnings else "ok",
+        message=" ".join(filter(None, (response.failure, *warnings, summary))),
+        notes=tuple(note for note in outcome.notes if note != summary),
     )
     if reference is None or reference.y.shape != response.y.shape:
         return row
     row = replace(row, error_curve=error_over_time(reference.y, response.y))
     if reference.failure:
         return row
+    row = replace(row, full_seconds=reference.seconds)
     if not response.failure and response.excitation.domain == "time":
         row = replace(row, speedup=reference.seconds / max(response.seconds, 1e-6))
     if not reference.y.any() and row.status == "ok":

@@ -62,6 +62,7 @@ class Scoreboard(JSComponent):
                 {
                     "key": _key(style_of(*row.slot)),
                     "cells": scores.cells(row),
+                    "notes": row.notes,
                     "status": row.status,
                     "fraction": row.fraction and float(row.fraction),
                     "action": action,

@@ -1,5 +1,6 @@
 """The scoreboard's content: as a table to read, and as records for programs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,8 @@ def description(results: Results) -> str:
 
 def scoreboard(results: Results) -> Table:
     note = results.problem or (results.reference.excitation.note if results.reference else "")
-    return Table(description(results), header(results), tuple(map(cells, results.rows)), note)
+    rows = tuple(cells(replace(row, message=row.whole_message)) for row in results.rows)  # print cannot fold
+    return Table(description(results), header(results), rows, note)
 
 
 def finite(value: float | None) -> float | None:
@@ -59,7 +61,7 @@ def record(row: Row) -> dict[str, Any]:
         "simulate_seconds": row.outcome.response.seconds if row.outcome else None,
         "speedup": row.speedup,
         "status": row.status,
-        "message": row.message,
+        "message": row.whole_message,
     }
 
 

@@ -71,6 +71,8 @@ def coerce(name: str, parameter: param.Parameter, value: Any) -> Any:
         return value
     if parameter.default is None and (value is None or (isinstance(value, str) and value.strip() in ("", "auto"))):
         return None
+    if isinstance(parameter, param.String):
+        return value.strip() if isinstance(value, str) else ", ".join(map(str, np.ravel(np.array(value, object))))
     if isinstance(parameter, param.Boolean):
         if str(value).lower() not in ("true", "false"):
             raise InputError(f"{name} must be true or false, not {value!r:.40}.")

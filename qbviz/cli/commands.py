@@ -9,13 +9,13 @@ from typing import Any
 
 from numerics.errors import InputError
 from numerics.io.models.write import write_atomically
-from numerics.io.tables.questions import options_asked_for
+from numerics.io.questions import Ambiguous, refusal
 from qbviz.cli.parser import SAVED
 from qbviz.course.experiments import Experiment, experiments, find_experiment, findings
 from qbviz.services import Services, make_engine
 from qbviz.study.comparison import Comparison
 from qbviz.study.formats import to_fields
-from qbviz.study.local import file_model, local_study
+from qbviz.study.local import file_model, local_study, split_path
 from qbviz.study.study import Study
 from qbviz.study.sweep import Range, Sweep, SweepResults, parse_range
 from qbviz.views import scores
@@ -42,10 +42,10 @@ def run(options: Namespace) -> None:
     shared = start_services(options)
     try:
         {"compare": _compare, "sweep": _sweep, "reproduce": _reproduce}[options.command](options, shared)
-    except InputError as error:
-        if not (asked := options_asked_for(str(error))):
-            raise
-        example = f"{getattr(options, 'model', 'FILE').partition(':')[0]}:{','.join(f'{name}=…' for name in asked)}"
+    except Ambiguous as error:
+        path, given = split_path(getattr(options, "model", "FILE"))
+        answers = [f"{each.option}={each.example or '…'}" for each in error.questions]
+        example = f"{path}:{','.join([given] * bool(given) + answers)}"
         raise InputError(f"{error} Options follow the file's name, as in {example}") from None
     finally:
         shared.engine.close()
@@ -83,7 +83,7 @@ def _compare(options: Namespace, shared: Services) -> None:
     study, comparison = _study(options, shared)
     results = comparison.finish(study)
     if results.reference is None or results.info is None:
-        raise InputError(results.problem)
+        raise refusal(results.problem, results.questions)
     info = results.info
     unused = ("--input, since there is no time simulation",) * bool(options.input and info.domain != "time")
     for heading, texts in (("Assumed", info.assumed), ("Ignored", info.ignored + unused)):
@@ -145,7 +145,10 @@ def _swept(shared: Services, study: Study, ranges: tuple[Range, ...]) -> SweepRe
 
 def _sweep(options: Namespace, shared: Services) -> None:
     ranges = tuple(map(parse_range, options.vary or ["order"]))
-    results = _swept(shared, _study(options, shared)[0], ranges)
+    study, comparison = _study(options, shared)
+    if study.model.digest:
+        comparison.describe(study)  # a file's open questions come before the work
+    results = _swept(shared, study, ranges)
     data = {
         "study": to_fields(results.study),
         "vary": {r.variable: r.values for r in ranges},

@@ -110,13 +110,13 @@ class Desk:
             watcher()
 
     def _tick(self) -> None:
-        known, self.results = self.info, self.comparison.poll()
+        known, self.results = self.results, self.comparison.poll()
         if self.info is not None and self._adapt:
             self._adapt = False
             self._set_aside = tuple(entry.method for entry in self.study.entries if entry.method in self.info.obstacles)
             if (study := applicable(self.study, self.info)) != self.study:
                 return self.change(study, self.notices)
-        if self.info is not known:
+        if self.info is not known.info or self.results.questions != known.questions:
             self.announce()
         now = time.monotonic()
         ready = self._painted + _REST if self.results.done else max(self._due, self._painted + 2 * _REST)

@@ -1,19 +1,25 @@
 """The sidebar, in the order of a person's questions: model, input, order, methods."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from numerics.benchmarks import BENCHMARKS
-from numerics.io.tables.read import TableOptions, is_table
+from numerics.io.models.options import ModelOptions
+from numerics.io.questions import Question
+from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
+from numerics.options import Options
 from qbviz.pages import controls
 from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control, Form, button, choice, fold, group, heading, note
 from qbviz.pages.uploads import model_button, signal_button
-from qbviz.study.study import Model
+from qbviz.study.files import holds_table
+from qbviz.study.study import Model, PartOptions
 from qbviz.views.style import style_of
 
 _NONLINEAR_ONLY = ("gamma", "subsystems", "gramians", "carleman")
+_ONLY_WHEN_ASKED = ("column", "m_is")
 _FIXED_BY_DATA = ("samples", "band", "points", "route")
 
 
@@ -31,19 +37,55 @@ def _model(desk: Desk, chosen: Callable[[Model], None]) -> list[Control]:
     )
     facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored)) if info else ()
     lines = [note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.") for name, texts in facts if texts]
-    table = bool(model.digest) and is_table(model.name)
-    names = [
-        name for name in model.options.declared() if not model.digest or table == (name in TableOptions.declared())
-    ]
-    title = "How to read the table" if table else "Part of the model" if model.digest else "Grid and parameters"
-    parameters = fold(
-        "parameters", title, [controls.parameter(desk, name) for name in names if name != "column"], is_open=table
+    return [heading("Model"), group("choose", select, model_button(desk, chosen)), *lines, *_parameters(desk)]
+
+
+def _is_table(desk: Desk) -> bool:
+    model = desk.study.model
+    return bool(model.digest) and holds_table(desk.visit.files(model.digest) or {model.name: b""})
+
+
+def _parameters(desk: Desk) -> list[Control]:
+    def all_of(options: type[Options]) -> list[Control]:
+        return [controls.parameter(desk, name) for name in options.declared()]
+
+    if not desk.study.model.digest:
+        return [fold("parameters", "Grid and parameters", all_of(desk.study.model.options))]
+    if _is_table(desk):
+        return [fold("reading", "How to read the table", _reading(desk, TableOptions), is_open=True)]
+    is_open = bool(desk.results.questions or desk.study.model.answers(ModelOptions))
+    reading = fold("reading", "How to read the file", _reading(desk, ModelOptions), is_open)
+    return (
+        [reading] if desk.results.questions else [reading, fold("parameters", "Part of the model", all_of(PartOptions))]
     )
-    return [heading("Model"), group("choose", select, model_button(desk, chosen)), *lines, parameters]
+
+
+def _reading(desk: Desk, options: type[Options]) -> list[Control]:
+    """While questions are open, only their controls, each under its question, and those already answered.
+
+    A control keeps its place throughout, so that it keeps the focus while an earlier answer is being tried.
+    """
+    asked = {question.option: question for question in desk.results.questions}
+    given, shown = dict(desk.study.model.parameters), []
+    for name in options.declared():
+        if name in asked:
+            shown += [note(f"question {name}", asked[name].text, "bad"), _answer(desk, asked[name])]
+        elif name in given or not (asked or name in _ONLY_WHEN_ASKED):
+            shown.append(controls.parameter(desk, name))
+    return shown
+
+
+def _answer(desk: Desk, question: Question) -> Control:
+    """The option's control, with only the choices that are in question."""
+    control = controls.parameter(desk, question.option)
+    if not question.choices:
+        return replace(control, value="") if control.value == "auto" else control
+    unanswered = () if control.value in question.choices else (("choose…", control.value),)
+    return replace(control, kind="choice", choices=(*unanswered, *((each, each) for each in question.choices)))
 
 
 def _input(desk: Desk) -> list[Control]:
-    if is_table(desk.study.model.name) or (desk.info is not None and desk.info.domain != "time"):
+    if _is_table(desk) or desk.results.questions or (desk.info is not None and desk.info.domain != "time"):
         return []
     names = desk.info.setup.input_names[:8] if desk.info else ()
     measured = group("signals", *(signal_button(desk, k, name) for k, name in enumerate(names)), look="row wrap")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from numerics.errors import InputError
+from numerics.io.questions import questions_of, refusal
 from qbviz.study.files import Lookup, no_files
 from qbviz.study.jobs import Respond
 from qbviz.study.models import Describe, ModelInfo, Poles
@@ -55,13 +56,14 @@ class Comparison:
             if (info := batch[describe].value) is None:
                 self._want([describe])
                 if batch[describe].failure:
-                    raise InputError(batch[describe].failure)
+                    raise refusal(batch[describe].failure, batch[describe].questions)
                 return Results(study, doing=batch[describe].doing, rows=waiting(study, "running", "waiting"))
             plan = self.plan = self.plan or make_plan(study, info, self.files)
         except InputError as error:
             self._want([] if info is None else [describe])
             status = "cancelled" if str(error) == CANCELLED else "failed"
-            return Results(study, info, str(error), rows=waiting(study, status, "Not computed."), done=True)
+            rows = waiting(study, status, "Not computed.")
+            return Results(study, info, str(error), rows=rows, done=True, questions=questions_of(error))
         poles, previews = Poles(plan.build), [self._preview(line) for line in plan.lines]
         self._want([describe, *plan.jobs(), poles, *(job for pair in previews for job in pair)])
         # Read before the states: what finishes in between must not be missing from results that claim to be done.
@@ -112,5 +114,5 @@ class Comparison:
         self.batch.want([describe])
         self.batch.wait()
         if (info := self.batch[describe].value) is None:
-            raise InputError(self.batch[describe].failure)
+            raise refusal(self.batch[describe].failure, self.batch[describe].questions)
         return info

@@ -8,8 +8,9 @@ from collections.abc import Callable, Mapping
 from cachetools import TTLCache
 
 from numerics.io.limits import MAX_UPLOAD_BYTES, check_size
+from numerics.io.tables.read import is_table
 
-Content = Mapping[str, bytes]  # one file, or the files of one Matrix Market set
+Content = Mapping[str, bytes]  # one file, or the files of one set of matrices
 Lookup = Callable[[str], Content | None]  # by digest
 
 _SIGNAL = re.compile(r"@(?P<name>.*)#(?P<digest>[0-9a-f]{64})", re.DOTALL)
@@ -21,6 +22,11 @@ def digest_of(content: Content) -> str:
     if len(hashes) == 1:
         return next(iter(hashes.values()))
     return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()
+
+
+def holds_table(content: Content) -> bool:
+    """Several CSV files are the matrices of a model."""
+    return len(content) == 1 and is_table(min(content))
 
 
 def signal_text(name: str, digest: str) -> str:

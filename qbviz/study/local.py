@@ -19,6 +19,11 @@ def _exists(text: str) -> bool:
         return False
 
 
+def split_path(model: str) -> tuple[str, str]:
+    """'beam.mat:driven=3' as the path and its options. A path may hold colons itself."""
+    return (model, "") if _exists(model) or "=" not in model else model.rpartition(":")[::2]
+
+
 def file_model(path: str, shelf: Shelf, visitor: str) -> Model:
     return content_model(files_at(path), shelf, visitor)
 
@@ -42,7 +47,7 @@ def _stored_study(path: Path, shelf: Shelf, visitor: str) -> Study:
 def _base(model: str, shelf: Shelf, visitor: str) -> Study:
     if model.partition(":")[0] in BENCHMARKS and not (_exists(model) and ":" in model):
         return strictly({"model": model})
-    path, options = (model, "") if _exists(model) or "=" not in model else model.rpartition(":")[::2]
+    path, options = split_path(model)
     if not _exists(path):
         if "." in path or "/" in path:
             raise InputError(f"There is no file {path}.")

@@ -12,15 +12,16 @@ from numerics.arrays import Array
 from numerics.benchmarks.definition import Setup
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured
+from numerics.io.models.options import ModelOptions
 from numerics.io.models.read import read_model
-from numerics.io.tables.read import TableOptions, is_table, read_table
+from numerics.io.tables.read import TableOptions, read_table
 from numerics.methods import METHODS
 from numerics.models.defaults import SelfShifting, setup_of
 from numerics.options import as_text
 from numerics.reduction import good_settings, obstacle
 from numerics.systems.measured import FrequencyData
-from qbviz.study.files import Content
-from qbviz.study.study import FileOptions, Model, Pairs
+from qbviz.study.files import Content, holds_table
+from qbviz.study.study import Model, Pairs, PartOptions
 from qbviz.workers.job import Given, Job
 
 _SHOWN_POLES = 60  # of a model too large for all of them
@@ -46,22 +47,20 @@ class Build(Job):
         values = dict(self.model.parameters)
         if content is None:
             return Loaded(nm.benchmark(self.model.name, **values))
-        (name, data), *others = content.items()
-        if not others and is_table(name):
-            table = read_table(name, data, **{k: v for k, v in values.items() if k in TableOptions.declared()})
+        if holds_table(content):
+            [(name, data)] = content.items()
+            table = read_table(name, data, **self.model.answers(TableOptions))
             if isinstance(table.content, Measured):
                 raise InputError(
                     f"{name} was read as an input signal, not as a model. Load it under Input, or set its kind."
                 )
             return Loaded(table.content, table.read, table.assumed, table.ignored)
-        file = read_model(content)
-        return Loaded(
-            _part(file.system, **FileOptions.checked(values, "a file")), file.read, file.assumed, file.ignored
-        )
+        file = read_model(content, **self.model.answers(ModelOptions))
+        return Loaded(_part(file.system, **self.model.answers(PartOptions)), file.read, file.assumed, file.ignored)
 
 
 def _part(
-    system: nm.QBSystem, input: int | None = None, output: int | None = None, square: str = "none", **_: Any
+    system: nm.QBSystem, input: int | None = None, output: int | None = None, square: str = "none"
 ) -> nm.QBSystem:
     if (input or 0) > system.inputs or (output or 0) > system.outputs:
         raise InputError(f"The file's model has only {system.inputs} input(s) and {system.outputs} output(s).")

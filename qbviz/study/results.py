@@ -7,6 +7,7 @@ import numpy as np
 
 from numerics.analysis.errors import error_over_time, maximum_error, relative_error
 from numerics.arrays import Array
+from numerics.io.questions import Question
 from numerics.methods import METHODS
 from qbviz.study.jobs import Outcome, Response
 from qbviz.study.models import ModelInfo, Spectrum
@@ -67,6 +68,7 @@ class Results:
     rows: tuple[Row, ...] = ()
     done: bool = False
     stale: frozenset[str] = frozenset()
+    questions: tuple[Question, ...] = ()  # about the model's file; their answers would cure the problem
 
     @property
     def measure_name(self) -> str:

@@ -2,29 +2,29 @@
 
 from typing import Any
 
+from numerics.io.models.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
 from numerics.options import Options
 from qbviz.study.files import signal_file
 from qbviz.study.jobs import scaled
 from qbviz.study.plan import Plan, all_options
-from qbviz.study.study import FileOptions, Pairs
+from qbviz.study.study import Model, PartOptions
 
 # Every value goes through repr, so that no name or formula can become code.
 
 
-def _keywords(options: type[Options], pairs: Pairs) -> str:
-    return "".join(f", {name}={value!r}" for name, value in options.checked(dict(pairs), "").items())
+def _keywords(model: Model, options: type[Options]) -> str:
+    return "".join(f", {name}={value!r}" for name, value in model.answers(options).items())
 
 
 def _model(plan: Plan) -> list[str]:
     model = plan.study.model
     if not model.digest:
-        return [f"fom = nm.benchmark({model.name!r}{_keywords(model.options, model.parameters)})"]
+        return [f"fom = nm.benchmark({model.name!r}{_keywords(model, model.options)})"]
     if plan.info.order is None:
-        answers = tuple(pair for pair in model.parameters if pair[0] in TableOptions.declared())
-        return [f"fom = nm.load_table({model.name!r}{_keywords(TableOptions, answers)})"]
-    lines, part = [f"fom = nm.load({model.name!r})"], FileOptions.checked(dict(model.parameters), "")
+        return [f"fom = nm.load_table({model.name!r}{_keywords(model, TableOptions)})"]
+    lines, part = [f"fom = nm.load({model.name!r}{_keywords(model, ModelOptions)})"], model.answers(PartOptions)
     if part.get("input") or part.get("output"):
         j, i = (f"{k - 1}:{k}" if k else ":" for k in (part.get("input"), part.get("output")))
         lines.append(f"fom = fom.replace(B=fom.B[:, {j}], C=fom.C[{i}], D=fom.D[{i}, {j}], N=fom.N[{j}], M=fom.M[{i}])")

@@ -12,6 +12,7 @@ import param
 
 from numerics.benchmarks import find_benchmark
 from numerics.errors import InputError
+from numerics.io.models.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import find_method
 from numerics.options import Options, as_text
@@ -22,8 +23,8 @@ MEASURES = {"relative": "Relative error", "maximum": "Maximum error", "h2": "H2 
 MAX_ENTRIES, MAX_ORDER = 16, 2000
 
 
-class FileOptions(TableOptions):
-    """How to read a file, and which part of its model to take."""
+class PartOptions(Options):
+    """Which part of a file's model to take."""
 
     input = param.Integer(None, bounds=(1, 10_000), label="Only input", doc="Keep this one input, counted from 1.")
     output = param.Integer(None, bounds=(1, 10_000), label="Only output", doc="Keep this one output, counted from 1.")
@@ -32,6 +33,10 @@ class FileOptions(TableOptions):
         label="Add a quadratic output",
         doc="Adds xᵀMx with M = tridiag(1, 2, 1) to every output, to try the LQO methods.",
     )
+
+
+class FileOptions(PartOptions, ModelOptions, TableOptions):
+    """How to read a table or a model file, and which part of its model to take."""
 
 
 def pairs(options: type[Options], values: Mapping[str, Any], owner: str) -> Pairs:
@@ -57,6 +62,10 @@ class Model:
     @property
     def title(self) -> str:
         return self.name if self.digest else find_benchmark(self.name).title
+
+    def answers(self, options: type[Options]) -> dict[str, Any]:
+        """The values of those given parameters that `options` declares."""
+        return options.checked({key: text for key, text in self.parameters if key in options.declared()}, self.name)
 
     def given(self, /, **values: Any) -> "Model":
         owner = "a file" if self.digest else self.name

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from numerics.io.questions import Question
 from qbviz.workers.engine import Engine, Priority, Request
 from qbviz.workers.job import Job, Result
 
@@ -14,7 +15,7 @@ CANCELLED = "Cancelled."
 
 @dataclass(frozen=True)
 class State:
-    """Of one job: its `value`, or its `failure`, or else what it is doing and its `best` result so far."""
+    """Of one job: its `value`, its `failure` and open `questions`, or what it is doing and its `best` so far."""
 
     finished: bool = False
     value: Any = None
@@ -22,6 +23,7 @@ class State:
     doing: str = "waiting"
     fraction: float | None = None
     best: Result | None = None
+    questions: tuple[Question, ...] = ()
 
 
 class Batch:
@@ -82,7 +84,7 @@ class Batch:
         with self._lock:
             if self._requests.pop(key, None) is None:
                 return
-            self._states[key] = State(True, value, result.failure)
+            self._states[key] = State(True, value, result.failure, questions=result.questions)
             self._lock.notify_all()
         if self._changed:
             self._changed()

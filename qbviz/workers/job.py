@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from numerics.errors import InputError
+from numerics.io.questions import Question, questions_of
 from numerics.progress import Listener, listening
 
 
@@ -46,11 +47,15 @@ class Given(Job):
 
 @dataclass(frozen=True)
 class Result:
-    """A pickled value, or the reason why there is none. A `passing` failure might not happen again."""
+    """A pickled value, or the reason why there is none. A `passing` failure might not happen again.
+
+    `questions` are those whose answers would cure the failure.
+    """
 
     data: bytes = b""
     failure: str = ""
     passing: bool = False
+    questions: tuple[Question, ...] = ()
 
     @classmethod
     def of(cls, value: Any) -> "Result":
@@ -80,7 +85,7 @@ def execute(job: Job, values: Sequence[Any], listener: Listener | None) -> Resul
         with listening(listener):
             return Result.of(job.run(*values))
     except InputError as error:
-        return Result(failure=str(error))
+        return Result(failure=str(error), questions=questions_of(error))
     except MemoryError:
         return Result(failure=OUT_OF_MEMORY, passing=True)
 

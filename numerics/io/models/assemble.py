@@ -11,12 +11,14 @@ from numerics.errors import InputError
 from numerics.io.limits import check_dimensions
 from numerics.io.models import terms
 from numerics.io.models.names import Names
+from numerics.io.models.options import ModelOptions
 from numerics.io.models.terms import numeric, square
+from numerics.io.questions import Ambiguous
 from numerics.io.variables import OBJECT, Log, Variables, described, listed, shown
 from numerics.systems.qb import QBSystem
 
 
-def assemble(variables: Variables, log: Log, matlab: bool = False) -> QBSystem:
+def assemble(variables: Variables, log: Log, options: ModelOptions, matlab: bool = False) -> QBSystem:
     """`matlab` says that a 3-D array counts its matrices along the last axis."""
     names = Names(_unwrapped(variables, log), log)
     # Numbers called a, k or m are parameters: the larger matrices tell the form.
@@ -48,7 +50,11 @@ def assemble(variables: Variables, log: Log, matlab: bool = False) -> QBSystem:
     H = _quadratic(names, find("H"), find("Q"), n)
     N = _listed_term(names, "N", find("N"), n, m, "input", matlab)
 
-    if name := find("M"):
+    if (name := find("M")) and options.m_is == "mass" and E is None:
+        E, name = square(name, names.take(name, "E"), n), None
+    elif options.m_is == "unused":
+        name = None
+    elif name and options.m_is != "output":
         _judge_bare_M(names, name, n, could_be_mass=E is None and (C is None or not is_zero(C)))
     p = C.shape[0] if C is not None else _count_outputs(names, name, n)
     check_dimensions(n, m, p or m)
@@ -190,9 +196,11 @@ def _judge_bare_M(names: Names, name: str, n: int, could_be_mass: bool) -> None:
     if names.shape(name) != (n, n):
         return
     if could_be_mass and (real_matrix(name, names.left[name]).diagonal() > 0).all():
-        raise InputError(
+        raise Ambiguous(
             f"{name} may be a mass matrix (M x' = A x + B u) or a quadratic output (y = C x + xᵀM x). "
-            "Rename it: E for the mass matrix, M1 for the quadratic output."
+            "Rename it: E for the mass matrix, M1 for the quadratic output.",
+            "m_is",
+            ("mass", "output", "unused"),
         )
     names.log.assumed.append(f"{name} is a quadratic output xᵀM x. A mass matrix must be named E.")
 

@@ -16,6 +16,7 @@ from numerics.io.models.assemble import assemble
 from numerics.io.models.mat5 import read_mat4, read_mat5
 from numerics.io.models.mat73 import read_mat73
 from numerics.io.models.npz import read_npz
+from numerics.io.models.options import ModelOptions
 from numerics.io.tables.read import is_table
 from numerics.io.variables import Log, Variables, damaged, listed, shown
 from numerics.models.defaults import SelfShifting
@@ -36,20 +37,20 @@ class ModelFile:
     provenance: Mapping[str, Any]
 
 
-def load(path: PathLike) -> QBSystem:
+def load(path: PathLike, **answers: Any) -> QBSystem:
     """The system in a .mat, .npz or .zip file, or in a Matrix Market set given by one file or its folder.
 
     Whatever had to be assumed is issued as a warning. `inspect_file` gives the full account.
     """
-    model = inspect_file(path)
+    model = inspect_file(path, **answers)
     if model.assumed:
         warnings.warn(f"Assumed for {as_path(path).name}: {' '.join(model.assumed)}", stacklevel=2)
     return model.system
 
 
-def inspect_file(path: PathLike) -> ModelFile:
+def inspect_file(path: PathLike, **answers: Any) -> ModelFile:
     """The system together with what was read, assumed and ignored, and its provenance."""
-    return read_model(files_at(path))
+    return read_model(files_at(path), **answers)
 
 
 def files_at(path: PathLike) -> dict[str, bytes]:
@@ -84,9 +85,10 @@ def _is_manifest(name: str, data: bytes) -> bool:
     return name.endswith(".json") and f'"{manifest.FORMAT}"'.encode() in data[:64]
 
 
-def read_model(files: Mapping[str, bytes]) -> ModelFile:
+def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
     """The model in these files. The names are labels only: nothing on disk is touched."""
     check_size("The upload", sum(map(len, files.values())))
+    options = ModelOptions(**ModelOptions.checked({k: v for k, v in answers.items() if v is not None}, "a model file"))
     budget, log = Budget(), Log()
     files = _unpacked(files, budget)
     sets: dict[str, dict[str, str]] = {}
@@ -120,7 +122,7 @@ def read_model(files: Mapping[str, bytes]) -> ModelFile:
             log.ignored.append(f"the file {shown(name)}")
             if market.is_member(name, files[name]):
                 log.assumed.append(f"{shown(name)} is no part of the model, since its name does not fit the others.")
-    system = assemble(variables, log, matlab=bool(wholes) and not files[wholes[0]].startswith(b"PK"))
+    system = assemble(variables, log, options, matlab=bool(wholes) and not files[wholes[0]].startswith(b"PK"))
     if not wholes and record is None and system.E is None:  # of separate files, one is easily left behind
         log.read.append("no file for E, so E = I")
     return ModelFile(SelfShifting.of(system), *log.tuples(), record["provenance"] if record else {})

@@ -11,7 +11,7 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_ROWS, check_size
-from numerics.io.tables.questions import Ambiguous
+from numerics.io.questions import Ambiguous
 from numerics.io.variables import Log, shown
 
 _MARKS = (

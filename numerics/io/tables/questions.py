@@ -1,10 +1,7 @@
-"""What a table may leave open, and the error that asks about it."""
-
-from collections.abc import Sequence
+"""What a table may leave open."""
 
 import param
 
-from numerics.errors import InputError
 from numerics.options import Options
 
 MAX_COLUMN = 20
@@ -37,26 +34,3 @@ class TableOptions(Options):
         label="Signal column",
         doc="Which of the columns beside the time holds the input signal, counted from 1.",
     )
-
-
-class Ambiguous(InputError):
-    """The table can be read in several ways. Setting `option` to one of `choices` settles this question.
-
-    `then` is the question that would come next, so that a person can answer all at once.
-    """
-
-    def __init__(self, question: str, option: str, choices: Sequence[str], then: "Ambiguous | None" = None) -> None:
-        super().__init__(question, option, tuple(choices), then)
-        self.question, self.option, self.choices, self.then = question, option, tuple(choices), then
-
-    def __str__(self) -> str:
-        return f"{self.question} {_request(self.option)} {' or '.join(self.choices)}. {self.then or ''}".rstrip()
-
-
-def _request(option: str) -> str:
-    return f"Set {option} (“{TableOptions.param[option].label}”) to"
-
-
-def options_asked_for(message: str) -> list[str]:
-    """The options that the text of an `Ambiguous` asks for; the text is all that a worker process hands back."""
-    return [option for option in TableOptions.declared() if _request(option) in message]

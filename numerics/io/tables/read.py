@@ -13,9 +13,10 @@ from numerics.errors import InputError
 from numerics.inputs.signal import Measured
 from numerics.io.disk import PathLike, as_path, named_os_errors, read_files
 from numerics.io.limits import MAX_CHANNELS, MAX_TABLE_BYTES
+from numerics.io.questions import Ambiguous
 from numerics.io.tables.cells import read_cells
 from numerics.io.tables.headings import Heading, parse_heading
-from numerics.io.tables.questions import MAX_COLUMN, Ambiguous, TableOptions
+from numerics.io.tables.questions import MAX_COLUMN, TableOptions
 from numerics.io.tables.tuning import tuned_setup
 from numerics.io.variables import Log, listed, shown
 from numerics.systems.measured import FrequencyData, ImpulseData

@@ -5,7 +5,6 @@ import pytest
 
 from numerics.errors import InputError
 from numerics.io.tables import cells
-from numerics.io.tables.questions import options_asked_for
 from numerics.io.tables.read import Ambiguous, load_table, read_table
 
 F = np.array([0.5, 2.0, 30.0, 1500.25])
@@ -88,7 +87,7 @@ def test_the_answer_hertz_keeps_a_prefix():
     ],
 )
 def test_an_ambiguity_is_a_question(text, option, choices):
-    with pytest.raises(Ambiguous, match=f"Set {option} .* to {choices[0]} or") as asked:
+    with pytest.raises(Ambiguous, match=f"Set {option} to {choices[0]} or") as asked:
         read(text)
     copy = pickle.loads(pickle.dumps(asked.value))
     assert (copy.option, copy.choices, str(copy)) == (option, choices, str(asked.value))
@@ -97,7 +96,7 @@ def test_an_ambiguity_is_a_question(text, option, choices):
 def test_independent_questions_come_together():
     with pytest.raises(Ambiguous) as asked:
         read(table("f,a,b,c,d", F, G.real, G.imag, G.imag, G.real))
-    assert options_asked_for(str(pickle.loads(pickle.dumps(asked.value)))) == ["unit", "form", "channels"]
+    assert [each.option for each in pickle.loads(pickle.dumps(asked.value)).questions] == ["unit", "form", "channels"]
     assert (asked.value.option, asked.value.then.option) == ("unit", "form")
 
 

@@ -101,6 +101,12 @@ def test_a_table_asks_its_questions_and_then_gets_the_method_that_fits(qbviz):
     assert (row["method"], row["error"] < 1e-8) == ("loewner", True)
 
 
+@pytest.mark.parametrize("command", ["compare", "compare --method bt", "sweep --method bt"])
+def test_a_models_question_comes_with_the_way_to_answer_it(qbviz, command):
+    scipy.io.savemat("m.mat", {"A": -np.eye(2), "M": 2 * np.eye(2), "B": np.ones((2, 1)), "C": np.ones((1, 2))})
+    assert "as in m.mat:input=1,m_is=…" in qbviz(command + " m.mat:input=1")[1]
+
+
 def test_sweep(qbviz):
     points = qbviz("sweep heat --method bt --vary order=2..6:2 --json")["results"]
     assert [point["r"] for point in points] == [2, 4, 6]

@@ -1,0 +1,35 @@
+"""What a model file may leave open."""
+
+import param
+
+from numerics.options import Options
+
+
+class ModelOptions(Options):
+    driven = param.String(
+        None,
+        label="Driven",
+        doc="The degrees of freedom on which a unit force acts, one input each, in place of B: rows counted from 1, "
+        "such as 3, 7..9, or node.direction in an Abaqus export, such as 21.2.",
+    )
+    observed = param.String(
+        None,
+        label="Observed",
+        doc="The degrees of freedom that are measured, one output each, in place of C. Written like the driven ones.",
+    )
+    alpha = param.Number(
+        None, bounds=(0, 1e30), label="Damping α", doc="Gives a second-order model the Rayleigh damping αM + βK."
+    )
+    beta = param.Number(
+        None, bounds=(0, 1e30), label="Damping β", doc="The factor of the stiffness K in the Rayleigh damping."
+    )
+    triangle = param.Selector(
+        objects=["auto", "mirror", "keep"],
+        label="Triangles",
+        doc="Whether a triangular matrix is one half of a symmetric one, to be mirrored, or is meant as it stands.",
+    )
+    m_is = param.Selector(
+        objects=["auto", "mass", "output", "unused"],
+        label="M is",
+        doc="Beside A, whether M is the mass matrix in M x' = A x + B u, a quadratic output xᵀM x, or neither.",
+    )

@@ -19,7 +19,7 @@ from qbviz.study.study import Model, PartOptions
 from qbviz.views.style import style_of
 
 _NONLINEAR_ONLY = ("gamma", "subsystems", "gramians", "carleman")
-_ONLY_WHEN_ASKED = ("column", "m_is")
+_ONLY_WHEN_ASKED = ("column", "m_is", "time_unit", "table", "sweep", "decimal", "channels")
 _FIXED_BY_DATA = ("samples", "band", "points", "route")
 
 

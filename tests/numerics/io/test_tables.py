@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from numerics.errors import InputError
-from numerics.io.tables import cells
+from numerics.io.tables import text as text_module
 from numerics.io.tables.read import Ambiguous, load_table, read_table
 
 F = np.array([0.5, 2.0, 30.0, 1500.25])
@@ -146,7 +146,7 @@ def test_a_faulty_cell_is_reported_with_its_place(fault, row, column):
         (PLAIN + "2000,1,5,2\n", "Line 6 has a number"),
         (GERMAN.replace("30,0", "30.0"), "decimal mark of '30.0'"),
         ("t,u,v\n0 s,1,1\n1 s,2,2\n", "'0 s' in line 2"),
-        ("time,u1,u2\n12:00:00,1,1\n12:00:01,2,2\n", "does not say whether"),
+        ("time,u1,u2\n12:00:00,1,1\n12:00:01,2,2\n", "Which column is the input signal"),
         ("t,u\n0,1\n1,2\n1,3\n", "again in line 4"),
         ("Hz,gain\n1,2\n2,3\n", "two columns per response"),
         ("mhz,re,im\n1,2,3\n2,3,4\n", "millihertz or megahertz"),
@@ -163,6 +163,6 @@ def test_messages_name_the_cause(text, cause):
 def test_bad_answers_and_too_many_rows(monkeypatch):
     with pytest.raises(InputError, match="Unknown unit"):
         read(PLAIN, unit="rpm")
-    monkeypatch.setattr(cells, "MAX_TABLE_ROWS", 1000)
+    monkeypatch.setattr(text_module, "MAX_TABLE_ROWS", 1000)
     with pytest.raises(InputError, match="over 1,000 rows"):
         read("1,2\n" * 2000)

@@ -1,24 +1,18 @@
-"""Stiff time stepping that gives up promptly, and says when and why.
+"""Stiff time stepping that gives up promptly, and says when and why."""
 
-LSODA and SUNDIALS CVODE take dense and banded Jacobians; SUNDIALS IDA takes general sparse ones and a mass matrix.
-"""
-
-import os
-import warnings
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
-from io import StringIO
-from typing import Any
 
 import numpy as np
-import scipy  # loads its submodules on first use, which keeps `import numerics` quick
 
 from numerics.arrays import Array
 from numerics.inputs.signal import STEPS
 from numerics.progress import report
-from numerics.solvers.fields import Field, Function
+from numerics.solvers.fields import Field
+from numerics.solvers.integrators import Accuracy, Integrator, sundials
+from numerics.solvers.integrators.bdf import bdf
+from numerics.solvers.integrators.lsoda import lsoda
 
 _BANDED_CVODE = 5000  # CVODE's wrapper holds a banded Jacobian in an n × n array, here 200 MB
 _CHECK, _WINDOW = 128, 100  # evaluations between looks at the state; looks between judgements of speed
@@ -93,36 +87,38 @@ class _Watch:
             report("simulating", t / self.t_end)
 
 
-_Stepper = Callable[[Array, Array], tuple[Array, float, Array]]  # (x0, times) → (states reached, last t, last x)
-
-
 def integrate(field: Field, x0: Array, t: Array, breaks: Array, limits: Limits) -> tuple[Array, Failure | None]:
     """States (n, len(t)) at the increasing times t ≥ 0 from x(0) = x0, NaN after a failure, and that failure.
 
     x0 and the states are in the system's own order. The integrator restarts at each of `breaks`,
     and keeps clear of it on both sides, so that it sees one side of a jump only.
     """
-    method = _lsoda if _suits_lsoda(field, len(x0)) else _sundials
-    X, failure = _integrate(method, field, x0, t, breaks, limits)
-    if failure and failure.kind is Kind.STALLED and method is _lsoda and field.width is None:
-        # LSODA starts with a non-stiff formula and now and then clings to it, which is not the model's fault.
-        return _integrate(_sundials, field, x0, t, breaks, limits)
+    for integrator in _integrators(field, len(x0)):
+        X, failure = _integrate(integrator, field, x0, t, breaks, limits)
+        if failure is None or failure.kind is Kind.DIVERGED:
+            break
     return X, failure
 
 
-def _suits_lsoda(field: Field, n: int) -> bool:
-    """LSODA has the cheaper calls and an Adams mode; CVODE needs fewer steps and far fewer Jacobians."""
-    if field.pattern is not None:
-        return False
-    return n > _BANDED_CVODE if field.width is not None else field.is_cheap
+def _integrators(field: Field, n: int) -> Iterator[Integrator]:
+    """The best one for this field, and perhaps another to try if that one stalls.
+
+    LSODA has the cheaper calls and an Adams mode; SUNDIALS needs fewer steps and far fewer Jacobians.
+    But LSODA starts with a non-stiff formula and now and then clings to it, which is not the model's fault.
+    """
+    is_huge_band = field.width is not None and n > _BANDED_CVODE
+    suits_lsoda = is_huge_band or (field.width is None and field.is_cheap)
+    if field.pattern is None and (suits_lsoda or not sundials.is_available()):
+        yield lsoda
+    yield sundials.sundials if sundials.is_available() and not is_huge_band else bdf
 
 
 def _integrate(
-    method: Callable[..., _Stepper], field: Field, x0: Array, t: Array, breaks: Array, limits: Limits
+    integrator: Integrator, field: Field, x0: Array, t: Array, breaks: Array, limits: Limits
 ) -> tuple[Array, Failure | None]:
     n, t_end = len(x0), float(t[-1])
     watch = _Watch(field, limits, t_end)
-    stepper = method(field, n, watch.rhs, limits, t_end / STEPS)
+    watched, accuracy = replace(field, rhs=watch.rhs), Accuracy(limits.rtol, limits.atol, t_end / STEPS)
     gap = 1e-13 * t_end
     inner = breaks[(breaks > 8 * gap) & (breaks < t_end - 8 * gap)]
     inner = inner[np.diff(inner, prepend=0) > 8 * gap]
@@ -136,7 +132,7 @@ def _integrate(
             return_inverse=True,
         )
         with np.errstate(all="ignore"):
-            states, t_last, x_last = stepper(x, times)
+            states, t_last, x_last = integrator(watched, x, times, accuracy)
             sound = abs(states).max(axis=1) < limits.bound
         if watch.verdict:
             sound &= times[: len(states)] <= watch.time
@@ -151,93 +147,3 @@ def _integrate(
             break
         x = states[-1]
     return (X if field.order is None else X[:, np.argsort(field.order)]).T, failure
-
-
-def _lsoda(field: Field, n: int, rhs: Callable[[Array, float], Array], limits: Limits, max_step: float) -> _Stepper:
-    def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", scipy.integrate.ODEintWarning)
-            states, info = scipy.integrate.odeint(
-                rhs,
-                x,
-                times,
-                Dfun=field.jacobian,
-                ml=field.width,
-                mu=field.width,
-                rtol=limits.rtol,
-                atol=limits.atol,
-                tcrit=times[-1:],
-                hmax=max_step,
-                mxstep=2**30,
-                full_output=True,
-            )
-        if "successful" in info["message"]:
-            return states, times[-1], states[-1]
-        k = int(np.argmax(~(info["tcur"] >= times[1:] * (1 - 1e-13))))
-        return states[: k + 1], info["tcur"][k], states[k + 1]
-
-    return stepper
-
-
-def _sundials(field: Field, n: int, rhs: Function, limits: Limits, max_step: float) -> _Stepper:
-    # Its warnings go to the terminal from C, and only this variable turns them off.
-    os.environ.setdefault("SUNLOGGER_WARNING_FILENAME", os.devnull)
-    raised: list[BaseException] = []  # an exception must not unwind through SUNDIALS, so it waits here
-
-    def guarded(f: Function, fallback: Array | float) -> Function:
-        def call(x: Array, t: float) -> Any:
-            try:
-                return fallback if raised else f(x, t)
-            except BaseException as error:
-                raised.append(error)
-                return fallback
-
-        return call
-
-    def stepper(x: Array, times: Array) -> tuple[Array, float, Array]:
-        safe = replace(field, rhs=guarded(rhs, np.nan), jacobian=guarded(field.jacobian, field.jacobian(x, times[0])))
-        options = {"rtol": limits.rtol, "atol": limits.atol, "max_step": max_step, "max_num_steps": 2**30}
-        # It warns that an exact Jacobian overrides its own, and prints failures that we report ourselves.
-        with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):
-            result = (_cvode if field.pattern is None else _ida)(safe, x, times, options)
-        if raised:
-            raise raised[0]
-        reached = len(times) if result.success else int(np.searchsorted(times, result.t[-1], "left")) or 1
-        return result.y[:reached], float(result.t[-1]), result.y[-1]
-
-    return stepper
-
-
-def _cvode(field: Field, x: Array, times: Array, options: dict[str, Any]) -> Any:
-    from sksundae.cvode import CVODE
-
-    place: Any = slice(None)
-    stored: Any = slice(None)
-    if (width := field.width) is not None:
-        diagonal, j = np.indices((2 * width + 1, len(x)))
-        stored = (j + diagonal >= width) & (j + diagonal - width < len(x))
-        place = (j + diagonal - width)[stored], j[stored]
-        options = options | {"linsolver": "band", "lband": width, "uband": width}
-
-    def rhs(t: float, x: Array, out: Array) -> None:
-        out[:] = field.rhs(x, t)
-
-    def jacobian(t: float, x: Array, _: Array, out: Array) -> None:
-        out[place] = field.jacobian(x, t)[stored]
-
-    return CVODE(rhs, jacfn=jacobian, **options).solve(times, x)
-
-
-def _ida(field: Field, x: Array, times: Array, options: dict[str, Any]) -> Any:
-    from sksundae.ida import IDA
-
-    def residual(t: float, x: Array, velocity: Array, out: Array) -> None:
-        out[:] = field.mass @ velocity - field.rhs(x, t)
-
-    def jacobian(t: float, x: Array, velocity: Array, _: Array, step_factor: float, out: Array) -> None:
-        out[:] = step_factor * field.packed_mass - field.jacobian(x, t)
-
-    assert field.solve_mass is not None
-    slope = np.zeros(len(x)) + field.rhs(x, times[0])
-    solver = IDA(residual, jacfn=jacobian, linsolver="sparse", sparsity=field.pattern, **options)
-    return solver.solve(times, x, field.solve_mass(slope))

@@ -13,6 +13,7 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, BinaryIO
 
@@ -96,8 +97,10 @@ def main() -> None:
     signal.signal(signal.SIGINT, worker.interrupted)
     _limit_memory(int(sys.argv[1]))
     # Before the first job, whose time would otherwise include them.
-    for module in ("qbviz.study.jobs", "scipy.integrate", "sksundae.cvode"):
+    for module in ("qbviz.study.jobs", "scipy.integrate"):
         import_module(module)
+    with suppress(ImportError):
+        import_module("sksundae")
     gc.freeze()  # modules are not garbage, and looking through them is most of a collection's cost
     threading.Thread(target=worker.read, args=(sys.stdin.buffer,), daemon=True).start()
     worker.serve()

@@ -1,0 +1,26 @@
+"""Stiff integrators behind one signature. None prints, warns, or changes anything that threads share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from numerics.arrays import Array
+from numerics.solvers.fields import Field
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    rtol: float
+    atol: float
+    max_step: float
+
+
+class Reached(NamedTuple):
+    """The states (times, n) at those times that were reached, and the point at which the integrator stopped."""
+
+    states: Array
+    t: float
+    x: Array
+
+
+Integrator = Callable[[Field, Array, Array, Accuracy], Reached]  # (field, x at times[0], times, accuracy)

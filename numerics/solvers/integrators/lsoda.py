@@ -1,0 +1,44 @@
+"""LSODA, for dense and banded Jacobians without a mass matrix."""
+
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.solvers.fields import Field
+from numerics.solvers.integrators import Accuracy, Reached
+
+
+def lsoda(field: Field, x: Array, times: Array, accuracy: Accuracy) -> Reached:
+    states, info = _quiet_odeint()(
+        field.rhs,
+        x,
+        times,
+        Dfun=field.jacobian,
+        ml=field.width,
+        mu=field.width,
+        rtol=accuracy.rtol,
+        atol=accuracy.atol,
+        tcrit=times[-1:],
+        hmax=accuracy.max_step,
+        mxstep=2**30,
+        full_output=True,
+    )
+    if "successful" in info["message"]:  # odeint returns no status code
+        return Reached(states, times[-1], states[-1])
+    k = int(np.argmax(~(info["tcur"] >= times[1:] * (1 - 1e-13))))
+    return Reached(states[: k + 1], info["tcur"][k], states[k + 1])
+
+
+@cache
+def _quiet_odeint() -> Callable[..., Any]:
+    """A private copy of `odeint` that does not warn of a failure. A warnings filter would act on every thread."""
+    from scipy.integrate import odeint
+
+    names = odeint.__globals__ | {"warnings": SimpleNamespace(warn=lambda *_, **__: None)}
+    copy = FunctionType(odeint.__code__, names, None, odeint.__defaults__, odeint.__closure__)
+    copy.__kwdefaults__ = odeint.__kwdefaults__
+    return copy

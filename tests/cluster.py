@@ -1,4 +1,4 @@
-"""A real Dask scheduler and two workers, on this machine only."""
+"""A real Dask scheduler and its workers, on this machine only."""
 
 import os
 import socket
@@ -19,13 +19,14 @@ def _is_listening(port):
 
 @contextmanager
 def dask_cluster(folder):
-    """The scheduler's address."""
+    """The address of a scheduler with no workers, and a function that adds one with so many threads."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     address = f"tcp://127.0.0.1:{port}"
-    worker = ["dask_worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", str(folder), *_LOCAL]
+    worker = ["dask_worker", address, "--no-nanny", "--local-directory", str(folder), *_LOCAL]
     with ExitStack() as stack:
-        for module, *arguments in (["dask_scheduler", "--port", str(port), *_LOCAL], worker, worker):
+
+        def start(module, *arguments):
             process = subprocess.Popen(
                 [sys.executable, "-m", f"distributed.cli.{module}", *arguments],
                 env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
@@ -33,5 +34,7 @@ def dask_cluster(folder):
             )
             stack.callback(process.wait)
             stack.callback(process.kill)
+
+        start("dask_scheduler", "--port", str(port), *_LOCAL)
         until(lambda: _is_listening(port))
-        yield address
+        yield address, lambda threads=1: start(*worker, "--nthreads", str(threads))

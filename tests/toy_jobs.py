@@ -75,6 +75,15 @@ class Hog(Job):
 
 
 @dataclass(frozen=True)
+class LookAtInput(Job):
+    """Whether descriptor 0 is the null device, and if so what can be read from it."""
+
+    def run(self):
+        is_null = os.path.samestat(os.fstat(0), os.stat(os.devnull))
+        return is_null, is_null and os.read(0, 1)
+
+
+@dataclass(frozen=True)
 class Fail(Job):
     expected: bool
 

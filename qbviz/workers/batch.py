@@ -9,6 +9,7 @@ from typing import Any
 from numerics.io.questions import Question
 from qbviz.workers.engine import Engine, Priority, Request
 from qbviz.workers.job import Job, Result
+from qbviz.workers.waiting import patiently
 
 CANCELLED = "Cancelled."
 
@@ -77,7 +78,7 @@ class Batch:
 
     def wait(self, timeout: float | None = None) -> bool:
         with self._lock:
-            return self._lock.wait_for(lambda: not self._requests, timeout)
+            return patiently(partial(self._lock.wait_for, lambda: not self._requests), timeout)
 
     def _done(self, key: str, result: Result) -> None:
         value = None if result.failure or self._priority is Priority.IDLE else result.load()

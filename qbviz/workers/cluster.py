@@ -14,6 +14,8 @@ from qbviz.workers.job import Job, Result
 from qbviz.workers.pool import Done, JobLimits, LocalPool, Progress
 
 _CHECK_EVERY = 0.1  # seconds between looks at whether the task is still wanted
+_COUNT_EVERY = 0.5  # seconds between counts of the cluster's threads
+_LEAST_CORES = 2  # so that an empty cluster has jobs waiting, which is what makes an adaptive one start workers
 _starting = threading.Lock()
 
 
@@ -32,6 +34,7 @@ def _remote(job: Job, inputs: Mapping[str, Result], topic: str, ticket: str, lim
     def progress(text: str, fraction: float | None, partial: Result | None) -> None:
         worker.log_event(topic, [ticket, text, None if fraction is None else float(fraction), partial and partial.data])
 
+    progress(job.doing, None, None)
     with _starting:
         cancel = _processes(limits).start(job, inputs, outcome.put, progress)
     while (task := worker.state.tasks.get(ticket)) is not None and task.state != "cancelled":
@@ -54,9 +57,21 @@ class DaskPool:
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
         self.limits = limits or JobLimits()
-        self.cores = max(2, sum(self.client.nthreads().values()))
+        self._threads, self.cores, self._closed = 0, _LEAST_CORES, threading.Event()
+        self._count()
+        threading.Thread(target=self._follow, daemon=True, name="qbviz-cluster").start()
+        warnings.filterwarnings("ignore", "Sending large graph")  # on purpose; see `start`
         self._topic, self._listeners = f"qbviz-{uuid.uuid4().hex}", dict[str, Progress]()
         self.client.subscribe_topic(self._topic, self._reported)
+
+    def _count(self) -> None:
+        self._threads = sum(self.client.nthreads().values())
+        self.cores = max(_LEAST_CORES, self._threads)
+
+    def _follow(self) -> None:
+        while not self._closed.wait(_COUNT_EVERY):
+            with suppress(Exception):  # a scheduler out of reach fails the jobs, which say so
+                self._count()
 
     def _reported(self, event: tuple[float, list[Any]]) -> None:
         ticket, text, fraction, partial = event[1]
@@ -66,11 +81,10 @@ class DaskPool:
     def start(self, job: Job, inputs: Mapping[str, Result], done: Done, progress: Progress) -> Callable[[], None]:
         ticket = f"{type(job).__name__}-{uuid.uuid4().hex}"
         self._listeners[ticket] = progress
+        if not self._threads:
+            progress("waiting for a worker to join the cluster", None, None)
         # The inputs travel inside the task, so that no lost worker can hold the only copy.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            call = _Call(job, inputs, self._topic, ticket, self.limits)
-            future = self.client.submit(call, key=ticket, pure=False)
+        future = self.client.submit(_Call(job, inputs, self._topic, ticket, self.limits), key=ticket, pure=False)
 
         def finished(future: Any) -> None:
             self._listeners.pop(ticket, None)
@@ -88,6 +102,7 @@ class DaskPool:
         return cancel
 
     def close(self) -> None:
+        self._closed.set()
         self.client.close()
 
 

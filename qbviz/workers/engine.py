@@ -19,6 +19,7 @@ from cachetools import LRUCache
 
 from qbviz.workers.job import Given, Job, Result
 from qbviz.workers.pool import Done, Progress
+from qbviz.workers.waiting import patiently
 
 CACHE_BYTES = 512e6
 _LONG = 0.5  # seconds after which a running job no longer keeps others from starting
@@ -26,7 +27,7 @@ _EXTRA = 4  # jobs beyond the number of cores that may start for that reason
 
 
 class Pool(Protocol):
-    cores: int
+    cores: int  # read anew for each decision, since a cluster grows and shrinks
 
     def start(self, job: Job, inputs: Mapping[str, Result], done: Done, progress: Progress) -> Callable[[], None]: ...
 
@@ -86,8 +87,14 @@ class Engine:
 
     def close(self) -> None:
         self._events.put(None)
-        self._thread.join()
-        self.pool.close()
+        try:
+            patiently(self._has_ended)
+        finally:
+            self.pool.close()
+
+    def _has_ended(self, patience: float) -> bool:
+        self._thread.join(patience)
+        return not self._thread.is_alive()
 
     def _loop(self) -> None:
         while True:

@@ -17,6 +17,7 @@ from typing import Any
 import psutil
 
 from qbviz.workers.job import OUT_OF_MEMORY, Job, Result, over_time
+from qbviz.workers.waiting import patiently
 
 Done = Callable[[Result | None], None]  # None: cancelled
 Progress = Callable[[str, float | None, Result | None], None]
@@ -52,8 +53,11 @@ class _Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | dict.fromkeys(_BLAS, "1") | {"PYTHONPATH": path},
-            start_new_session=True,  # Ctrl-C is for the parent, whose end closes the pipe and so ends the worker
+            # Ctrl-C is for the parent, whose end closes the pipe and so ends the worker. One flag is for Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        self.interpreter: psutil.Process | None = None  # the child, or what it launched; known once it speaks
         self.assignment: _Assignment | None = None
         self.held: dict[str, int] = {}  # key → bytes, least recently used first
         self.outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -77,13 +81,15 @@ class _Process:
                     kind, *content = pickle.load(pipe)
                 except (EOFError, OSError, pickle.UnpicklingError):
                     break
-                if kind == "done":
+                if kind == "started":
+                    with suppress(psutil.Error):
+                        self.interpreter = psutil.Process(content[0])
+                elif kind == "done":
                     self.ended(self, content[0], False)
                 elif self.assignment is not None:
                     self.assignment.progress(*content)
-        self.child.kill()
+        self.kill()
         self.child.wait()
-        self.outbox.put(None)
         self.ended(self, None, True)
 
     def assign(self, assignment: _Assignment, job: Job, inputs: Mapping[str, Result]) -> None:
@@ -97,9 +103,21 @@ class _Process:
 
     def memory(self) -> int:
         try:
-            return int(psutil.Process(self.child.pid).memory_info().rss)
+            return int(self.interpreter.memory_info().rss) if self.interpreter else 0
         except psutil.Error:
             return 0
+
+    def kill(self) -> None:
+        if self.interpreter is not None and self.interpreter.pid != self.child.pid:
+            with suppress(psutil.Error):
+                self.interpreter.kill()
+        self.child.kill()
+        self.outbox.put(None)  # closes its input, which ends an interpreter that has not spoken yet
+
+    def has_ended(self, patience: float) -> bool:
+        with suppress(subprocess.TimeoutExpired):
+            self.child.wait(patience)
+        return self.child.returncode is not None
 
 
 def usable_cores() -> int:
@@ -159,13 +177,13 @@ class LocalPool:
                     assignment.verdict = Result(failure=OUT_OF_MEMORY, passing=True)
                 with self._lock:
                     if assignment.verdict is not None and process.assignment is assignment:
-                        process.child.kill()
+                        process.kill()
 
     def close(self) -> None:
         self._closed.set()
         with self._lock:
-            children = [process.child for process in self.processes]
-        for child in children:
-            child.kill()
-        for child in children:
-            child.wait()
+            processes = list(self.processes)
+        for process in processes:
+            process.kill()
+        for process in processes:
+            patiently(process.has_ended)

@@ -91,9 +91,23 @@ def _limit_memory(limit: int) -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (2 * limit + 2**30, hard))
 
 
+def _private_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Duplicates of standard input and output, whose own descriptors then lead elsewhere.
+
+    What a library prints must not end up among the answers. And on Windows, a Fortran library that is loaded
+    inspects descriptor 0, and hangs while another thread waits to read from it (NumPy issue 24290).
+    """
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)
+    return requests, answers
+
+
 def main() -> None:
-    worker = _Worker(os.fdopen(os.dup(1), "wb"))
-    os.dup2(2, 1)  # whatever a library prints must not end up among the answers
+    requests, answers = _private_pipes()
+    worker = _Worker(answers)
+    worker.send("started", os.getpid())  # in a Windows venv, the process that the parent started is only a launcher
     signal.signal(signal.SIGINT, worker.interrupted)
     _limit_memory(int(sys.argv[1]))
     # Before the first job, whose time would otherwise include them.
@@ -102,7 +116,7 @@ def main() -> None:
     with suppress(ImportError):
         import_module("sksundae")
     gc.freeze()  # modules are not garbage, and looking through them is most of a collection's cost
-    threading.Thread(target=worker.read, args=(sys.stdin.buffer,), daemon=True).start()
+    threading.Thread(target=worker.read, args=(requests,), daemon=True).start()
     worker.serve()
 
 

@@ -6,6 +6,7 @@ import pytest
 from qbviz.services import make_engine
 from qbviz.study.formats import strictly
 from qbviz.study.sweep import Sweep, parse_range
+from qbviz.workers.engine import Priority
 from qbviz.workers.pool import JobLimits
 from tests.browser.client import Client, run
 from tests.browser.driver import served
@@ -57,12 +58,29 @@ def check_a_served_page(address):
 @pytest.mark.slow
 def test_a_cluster_does_what_local_workers_do_and_loses_nothing_with_a_worker(engine, tmp_path):
     with (
-        dask_cluster(tmp_path) as address,
+        dask_cluster(tmp_path) as (address, add_worker),
         closing(make_engine(scheduler=address, limits=JobLimits(memory=1e9))) as cluster,
     ):
+        add_worker()
+        add_worker()
         cluster.pool.client.wait_for_workers(2)
         check_cancelling(cluster, Spin(str(tmp_path / "willing")))
         check_cancelling(cluster, Spin(str(tmp_path / "stubborn"), stubborn=True))
         assert "more memory" in outcome(cluster, Hog(50_000)).failure
         check_a_lost_worker(cluster, engine, tmp_path)
         check_a_served_page(address)
+
+
+@pytest.mark.slow
+def test_a_cluster_that_starts_empty_and_grows_is_used_in_full(tmp_path):
+    jobs = [Spin(str(tmp_path / str(k))) for k in range(3)]
+    with dask_cluster(tmp_path) as (address, add_worker), closing(make_engine(scheduler=address)) as cluster:
+        batch = asked(cluster, *jobs, priority=Priority.SWEEP)
+        until(lambda: batch[jobs[0]].doing == "waiting for a worker to join the cluster")
+        add_worker(threads=1)
+        until(lambda: any(batch[job].doing == "spinning" for job in jobs))
+        add_worker(threads=2)
+        assert len({job.pid() for job in jobs}) == 3  # all at once, since none has been released
+        for job in jobs:
+            job.release()
+        assert batch.wait(60)

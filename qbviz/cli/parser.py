@@ -113,9 +113,10 @@ def make_parser() -> argparse.ArgumentParser:
         "--allow-origin",
         action="append",
         default=[],
-        metavar="NAME[:PORT]",
-        help="a name under which browsers reach the server; may be repeated",
+        metavar="[https://]NAME[:PORT]",
+        help="a name under which browsers reach the server; others are refused; may be repeated",
     )
+    group.add_argument("--prefix", default="", metavar="/PATH", help="serve below this path, as behind a proxy")
     group.add_argument("--password", help="ask visitors for this; QBVIZ_PASSWORD keeps it out of the process list")
     _add_workers(parser, nested=False)
 

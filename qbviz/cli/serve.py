@@ -2,10 +2,8 @@
 
 import errno
 import gc
-import ipaddress
 import logging
 import os
-import secrets
 import signal
 import socket
 import sys
@@ -15,23 +13,21 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+from tornado.ioloop import PeriodicCallback
+
 from numerics.errors import InputError
-from qbviz.assets import ASSETS
 from qbviz.cli.commands import start_services
+from qbviz.cli.gate import COOKIE, Gate
+from qbviz.cli.origins import allowed_origin, checked_prefix, is_loopback
 from qbviz.course.lessons import read_folder
 from qbviz.services import Services, install
 from qbviz.study.comparison import Comparison
 from qbviz.study.study import Study
 from qbviz.views.catalog import PLOTS
+from qbviz.workers.waiting import WAKE_EVERY
 
 _USUAL_PORT, _TRIES = 5006, 50
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+_PAGES = {"/": "explore", "/explore": "explore", "/sweep": "sweep", "/learn": "learn"}
 
 
 def _free_port(host: str, wanted: int | None) -> int:
@@ -40,7 +36,8 @@ def _free_port(host: str, wanted: int | None) -> int:
             with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
                 return int(probe.getsockname()[1])
         except OSError as error:
-            if error.errno != errno.EADDRINUSE:
+            # Windows reserves ranges of ports for its virtual machines, and denies access to them.
+            if error.errno != errno.EADDRINUSE and not (wanted is None and isinstance(error, PermissionError)):
                 raise InputError(f"Cannot listen on {host}:{port}: {error.strerror}.") from None
     raise InputError(f"Port {port} is in use. Choose another with --port.")
 
@@ -63,29 +60,34 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 def serve(options: Namespace) -> None:
-    if not _is_loopback(options.host) and not options.allow_origin:
+    if not is_loopback(options.host) and not options.allow_origin:
         raise InputError("To open to a network, also give the name that visitors will type, with --allow-origin NAME.")
     if options.lessons:
         _check_lessons(options)
-    port = _free_port(options.host, options.port)
+    names = options.allow_origin + [name for name in os.environ.get("BOKEH_ALLOW_WS_ORIGIN", "").split(",") if name]
+    origins, prefix = [allowed_origin(name) for name in names], checked_prefix(options.prefix)
+    password = options.password or os.environ.get("QBVIZ_PASSWORD")
+    gate = Gate(origins, _free_port(options.host, options.port), prefix, tuple(_PAGES), password)
     shared = start_services(options)
     try:
         install(replace(shared, lessons=options.lessons) if options.lessons else shared)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        _run(options, port, shared)
+        _run(options, gate, shared)
     except KeyboardInterrupt:
         pass
     finally:
         shared.engine.close()
 
 
-def _run(options: Namespace, port: int, shared: Services) -> None:
+def _run(options: Namespace, gate: Gate, shared: Services) -> None:
     # The workers compute the opening comparison while this process imports Panel.
     opening: Comparison = Comparison(shared.engine, changed=lambda: opening.poll() and None)  # type: ignore[arg-type]
     opening.start(Study())
     gc.disable()
     import panel as pn
     from bokeh.settings import settings
+
+    from qbviz.pages.pulse import pulse_routes
 
     settings.perform_document_validation.set_value(False)  # a check for authors, and a tenth of a page's cost
 
@@ -96,31 +98,36 @@ def _run(options: Namespace, port: int, shared: Services) -> None:
     gc.freeze()  # Bokeh collects garbage whenever a page closes, and need not look through the modules each time
     gc.enable()
     logging.getLogger("asyncio").addFilter(_is_news)
-    names = [
-        name if ":" in name.rpartition("]")[2] or name == "*" else f"{name}:{port}" for name in options.allow_origin
-    ]
-    password = options.password or os.environ.get("QBVIZ_PASSWORD")
-    login = (
-        {"basic_auth": password, "cookie_secret": secrets.token_hex(32), "login_template": str(ASSETS / "login.html")}
-        if password
-        else {}
-    )
     server = pn.serve(
-        {"/": route("explore"), **{f"/{name}": route(name) for name in ("explore", "sweep", "learn")}},
+        {path: route(name) for path, name in _PAGES.items()},
         address=options.host,
-        port=port,
-        websocket_origin=[f"127.0.0.1:{port}", f"localhost:{port}", *names],
+        port=gate.port,
+        prefix=gate.prefix,
+        extra_patterns=pulse_routes(),
+        exclude_cookies=[COOKIE],  # a page's token repeats cookies and headers where scripts can read them
+        exclude_headers=["Cookie"],
         title="qbviz",
         show=False,
         start=False,
         verbose=False,
         check_unused_sessions_milliseconds=3000,
-        **login,
     )
-    local = "127.0.0.1" if options.host in ("0.0.0.0", "127.0.0.1") else options.host
-    url = f"http://{names[0] if names and names[0] != '*' else f'{local}:{port}'}/" + "learn" * bool(options.lessons)
+    server._tornado.add_handlers(".*", gate.rules())
+    server._tornado.websocket_origins.add("*")  # the gate has judged them
     server.start()
-    print(f"qbviz is at {url} (Ctrl-C stops it)", flush=True)
+    PeriodicCallback(lambda: None, 1000 * WAKE_EVERY).start()  # on Windows, Ctrl-C does not wake an idle loop
+    url, *public = (
+        f"{each}{gate.prefix}/" + "learn" * bool(options.lessons) for each in _addresses(options.host, gate)
+    )
+    print(f"qbviz is at {' and, for visitors, at '.join([url, *public])} (Ctrl-C stops it)", flush=True)
     if not options.no_browser:
         server.io_loop.run_in_executor(None, webbrowser.open, url)
     server.io_loop.start()
+
+
+def _addresses(host: str, gate: Gate) -> list[str]:
+    """The one for this machine, where the gate admits it, and the first one for visitors."""
+    name = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
+    own = f"http://{name}:{gate.port}"
+    public = [origin.url(gate.port) for origin in gate.origins if "*" not in origin.name][:1]
+    return list(dict.fromkeys([own] * (is_loopback(name) or not public) + public))

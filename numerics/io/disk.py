@@ -39,9 +39,9 @@ def read_files(paths: list[Path], limit: int) -> dict[str, bytes]:
     return {path.name: path.read_bytes() for path in paths}
 
 
-def first_bytes(path: Path) -> bytes:
+def first_bytes(path: Path, count: int = 64) -> bytes:
     with path.open("rb") as stream:
-        return stream.read(64)
+        return stream.read(count)
 
 
 def write_atomically(path: PathLike, data: bytes) -> None:

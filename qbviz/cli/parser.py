@@ -72,7 +72,8 @@ def _add_workers(parser: argparse.ArgumentParser, nested: bool) -> None:
 
 def _add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "model", help="a benchmark, a model file or a table, each optionally with :name=value,...; or a study file"
+        "model",
+        help="a benchmark, a model file, its folder or a table, each optionally with :name=value,...; or a study file",
     )
     parser.add_argument(
         "--method",

@@ -19,7 +19,7 @@ from qbviz.study.study import Model, PartOptions
 from qbviz.views.style import style_of
 
 _NONLINEAR_ONLY = ("gamma", "subsystems", "gramians", "carleman")
-_ONLY_WHEN_ASKED = ("column", "m_is", "time_unit", "table", "sweep", "decimal", "channels")
+_ONLY_WHEN_ASKED = ("column", "m_is", "c_is", "time_unit", "table", "sweep", "decimal", "channels")
 _FIXED_BY_DATA = ("samples", "band", "points", "route")
 
 
@@ -36,7 +36,11 @@ def _model(desk: Desk, chosen: Callable[[Model], None]) -> list[Control]:
         look="unlabelled",
     )
     facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored)) if info else ()
-    lines = [note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.") for name, texts in facts if texts]
+    lines = [
+        note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.", "bad" if name == "Assumed" else "small")
+        for name, texts in facts
+        if texts
+    ]
     return [heading("Model"), group("choose", select, model_button(desk, chosen)), *lines, *_parameters(desk)]
 
 

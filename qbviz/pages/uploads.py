@@ -41,7 +41,8 @@ def model_button(desk: Desk, chosen: Callable[[Model], None]) -> Control:
             chosen(Model(name, digest=digest))
 
     doc = (
-        "A model (.mat, .npz, Matrix Market files or their zip), a response table (.csv) or a study (.json); "
+        "A model (.mat, .npz, or all files of its matrices at once: Matrix Market, Harwell–Boeing, Abaqus or CSV), "
+        "a response table (.csv) or a study (.json); "
         f"up to {size_text(MAX_UPLOAD_BYTES)}."
     )
     return Control("file", "upload", "Load file", "multiple", _taking(desk, take), doc)

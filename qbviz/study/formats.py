@@ -102,7 +102,7 @@ def _measure(value: Any) -> str:
 def from_fields(fields: Mapping[str, Any], base: Study | None = None) -> tuple[Study, Problems]:
     """`base` with the given fields, and what was wrong with them."""
     study, problems = base or Study(), list[str]()
-    if str(fields.get("version", VERSION)) != str(VERSION):
+    if not re.fullmatch(rf"{VERSION}(\.0*)?", str(fields.get("version", VERSION)).strip()):
         problems.append(f"This study has version {fields['version']!r:.20}; this qbviz reads {VERSION}. Update qbviz.")
     problems += [str(unknown("field", key, KEYS)) for key in fields if key not in (*KEYS, "format", "version")]
     if "model" in fields:
@@ -155,9 +155,16 @@ def to_json(study: Study) -> str:
     return json.dumps({"format": FORMAT} | to_fields(study), indent=2, ensure_ascii=False) + "\n"
 
 
+def is_study(data: bytes) -> bool:
+    """In any of the encodings that JSON may have."""
+    return FORMAT.encode() in data[:40_000].replace(b"\0", b"")
+
+
 def from_json(data: bytes | str) -> tuple[Study, Problems]:
     try:
         fields = json.loads(data)
+    except UnicodeDecodeError:
+        raise InputError("This is not a study file in UTF-8 or UTF-16. Save it in one of these encodings.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"This is not a study file: it is not valid JSON ({error}).") from None
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:

@@ -1,14 +1,18 @@
 """Studies that name files on this machine. For the command line and notebooks only: never for what a visitor sends."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from numerics.benchmarks import BENCHMARKS
 from numerics.errors import InputError, unknown
+from numerics.io.disk import as_path, named_os_errors, read_files
+from numerics.io.limits import MAX_UPLOAD_BYTES
 from numerics.io.models.read import files_at
 from numerics.io.tables.read import is_table
-from qbviz.study.files import Content, Shelf, signal_file, signal_text
-from qbviz.study.formats import from_json, split_spec, strictly
+from qbviz.study.files import Content, Shelf, digest_of, signal_file, signal_text
+from qbviz.study.formats import from_json, is_study, split_spec, strictly
 from qbviz.study.study import Model, Study
 
 
@@ -19,28 +23,52 @@ def _exists(text: str) -> bool:
         return False
 
 
+def _alone(path: str | Path) -> Content:
+    """The file without the others that its name would make a set with."""
+    with named_os_errors("read", path := as_path(path)):
+        return read_files([path], MAX_UPLOAD_BYTES)
+
+
 def split_path(model: str) -> tuple[str, str]:
     """'beam.mat:driven=3' as the path and its options. A path may hold colons itself."""
-    return (model, "") if _exists(model) or "=" not in model else model.rpartition(":")[::2]
+    options = re.search(r":(?=\s*[A-Za-z_][\w-]*\s*=)", model)
+    return (model[: options.start()], model[options.end() :]) if options and not _exists(model) else (model, "")
 
 
 def file_model(path: str, shelf: Shelf, visitor: str) -> Model:
-    return content_model(files_at(path), shelf, visitor)
+    """A folder's model is named after the folder."""
+    model, folder = content_model(content := files_at(path), shelf, visitor), Path(path)
+    return (
+        replace(model, name=folder.name) if len(content) > 1 and folder.is_dir() and folder.stem.strip(".") else model
+    )
 
 
 def content_model(content: Content, shelf: Shelf, visitor: str) -> Model:
     return Model(min(content), digest=shelf.put(visitor, content))
 
 
+def _beside(study: Path, name: str, digest: str) -> Content:
+    """The set that `name` belongs to, that file alone, or the study's whole folder: whichever has this digest."""
+    path, problems = study.parent / Path(name).name, []
+    for read, place in ((files_at, path), (_alone, path), (files_at, study.parent)):
+        try:
+            if digest_of(content := read(place)) == digest:
+                return content
+            problems.append(InputError(f"{name} beside {study.name} is not the file that the study was made with."))
+        except InputError as error:
+            problems.append(error)
+    raise problems[0]
+
+
 def _stored_study(path: Path, shelf: Shelf, visitor: str) -> Study:
     """Its files are looked for beside it."""
-    study, problems = from_json(next(iter(files_at(path).values())))
+    study, problems = from_json(_alone(path)[path.name])
     if problems:
         raise InputError(f"{path.name}: {' '.join(problems)}")
     model = study.model
     for name, digest in [(model.name, model.digest), *filter(None, map(signal_file, study.inputs))]:
-        if digest and shelf.put(visitor, files_at(path.parent / Path(name).name)) != digest:
-            raise InputError(f"{name} beside {path.name} is not the file that the study was made with.")
+        if digest:
+            shelf.put(visitor, _beside(path, name, digest))
     return study
 
 
@@ -52,7 +80,7 @@ def _base(model: str, shelf: Shelf, visitor: str) -> Study:
         if "." in path or "/" in path:
             raise InputError(f"There is no file {path}.")
         raise unknown("benchmark", path or model, BENCHMARKS)
-    if path.lower().endswith(".json") and b"qbviz-study" in Path(path).read_bytes()[:10_000]:
+    if path.lower().endswith(".json") and Path(path).is_file() and is_study(_alone(path)[Path(path).name]):
         return _stored_study(Path(path), shelf, visitor)
     return Study(file_model(path, shelf, visitor).given(**split_spec(f"file:{options}")[1]), ())
 
@@ -67,7 +95,7 @@ def local_study(model: str | Model, fields: dict[str, Any], shelf: Shelf, visito
     if "input" in fields:
         inputs = [fields["input"]] if isinstance(fields["input"], str | int | float) else fields["input"]
         fields["input"] = [
-            signal_text(Path(u).name, shelf.put(visitor, files_at(u))) if isinstance(u, str) and is_table(u) else u
+            signal_text(Path(u).name, shelf.put(visitor, _alone(u))) if isinstance(u, str) and is_table(u) else u
             for u in inputs
         ]
     return strictly(fields, base)

@@ -71,6 +71,23 @@ def test_a_table_and_a_measured_input(tab, tmp_path):
     np.testing.assert_allclose(tab.curves("response", "Data")[0], abs(G))
 
 
+def test_a_finite_element_export_is_asked_what_is_driven_and_observed(tab, tmp_path):
+    nodes = range(1, 7)
+    springs = [f"{k},2, {k},2, 2.0\n" for k in nodes] + [f"{k},2, {k - 1},2, -1.0\n" for k in nodes[1:]]
+    (tmp_path / "job_STIF1.mtx").write_text("".join(springs))
+    for name, value in (("MASS", 1.0), ("DMPV", 0.5)):
+        (tmp_path / f"job_{name}1.mtx").write_text("".join(f"{k},2, {k},2, {value}\n" for k in nodes))
+    tab.open("?model=heat&methods=bt").done().upload(*tmp_path.iterdir())
+    sidebar = tab.page.locator("aside")
+    sidebar.get_by_text("Which degrees of freedom are driven?").wait_for()
+    tab.type("Driven", "9.2")
+    sidebar.get_by_text("There is no degree of freedom '9.2'").wait_for()
+    tab.type("Driven", "6.2")
+    tab.type("Observed", "1.2")
+    tab.until(lambda: tab.done("observed=1.2").rows()[0][1] == "12")
+    tab.shows("second-order model")
+
+
 @pytest.mark.slow
 def test_an_upload_of_100_megabytes(tab, tmp_path):
     padding = np.random.default_rng(0).random(13_000_000)

@@ -1,5 +1,6 @@
 """The JSON record in every model that qbviz writes: format version, matrices and provenance."""
 
+import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from numerics.errors import InputError
+from numerics.io.models.text import plain_text
 from numerics.io.variables import shown
 from numerics.methods import find_method
 from numerics.methods.shared.definition import Reduction
@@ -22,13 +24,24 @@ def manifest_text(matrices: Iterable[str], provenance: Mapping[str, Any], **more
     return json.dumps(record | more, indent=1)
 
 
+def is_manifest(name: str, data: bytes) -> bool:
+    return name.endswith(".json") and f'"{FORMAT}"'.encode() in plain_text(data[:400])
+
+
+def checksum(data: bytes) -> str:
+    """Blind to line endings, which Git and Windows change."""
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
+
+
 def parse_manifest(name: str, text: Any) -> dict[str, Any]:
     problem = InputError(f"The qbviz record of {shown(name)} is damaged. Save the model again, or remove the record.")
     try:
         record = json.loads(text)
     except (TypeError, ValueError, RecursionError):
         raise problem from None
-    if not isinstance(record, dict) or record.get("format") != FORMAT or type(record.get("version")) is not int:
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise problem
+    if type(record.get("version")) not in (int, float) or record["version"] % 1:  # some programs rewrite 1 as 1.0
         raise problem
     if record["version"] > VERSION:
         raise InputError(

@@ -1,81 +1,87 @@
-"""Matrix Market files, one matrix each, and the names that bind them into a set."""
+"""Matrix Market files, one matrix each.
+
+SciPy's reader is not used: it stops a number at the first foreign character, skips further columns, and fills a
+short symmetric array with zeros, all without a word.
+"""
 
 import io
 import re
 from typing import Any
 
+import numpy as np
+
+from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.limits import Budget
-from numerics.io.variables import damaged, floating, named_damage, shown
+from numerics.io.models.coordinates import SYMMETRIES, from_entries
+from numerics.io.models.text import number_rows
+from numerics.io.variables import Log, damaged, shown
 
-_TERM = r"H_[GLR]|[NM]_\d+|[^._-]+"
+_BANNER = re.compile(rb"(?i)\s*%%?MatrixMarket([^\n]*)")
 _SIZE_LINE = re.compile(rb"^[ \t]*([^%\s][^\n]*)\n", re.MULTILINE)
-_FORTRAN = bytes.maketrans(b"dD", b"ee")
+_NUMBERS_PER_VALUE = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 
 
-def split_name(name: str) -> tuple[str, str]:
-    """(set, matrix) from rail.A, rail_A.mtx, rail.A.mtx or A.mtx, each perhaps with .gz."""
-    name = re.sub(r"(?i)\.gz$", "", name)
-    if name.lower().endswith(".mtx"):
-        match = re.fullmatch(rf"(?i)(?:(.*?)[._-])??({_TERM})", name[:-4])
-        return (match[1] or "", match[2]) if match else ("", name[:-4])
-    stem, _, term = name.rpartition(".")
-    return stem, term
+def is_market(text: bytes) -> bool:
+    return bool(_BANNER.match(text))
 
 
-def is_member(name: str, start: bytes) -> bool:
-    """By content, or by a name that promises it: rail.m may be a script, but rail.M is a matrix."""
-    if start[:64].lstrip(b"\xef\xbb\xbf \r\n").lower().startswith(b"%%matrixmarket"):
-        return True
-    if re.search(r"(?i:\.mtx)(\.gz)?$|\.([A-Z]\d*|H_[GLR])(\.gz)?$|\.[a-z]\d*\.gz$", name):
-        return True
-    return not start and bool(re.search(r"\.[a-z]\d*$", name))
+def read_market(name: str, text: bytes, budget: Budget, log: Log) -> Any:
+    layout, field, symmetry = _declaration(name, text)
+    line = _SIZE_LINE.search(text)
+    if not line or not re.fullmatch(rb"\d{1,18}(\s+\d{1,18}){1,2}\s*", line[1]):
+        raise damaged(name, "the line with the matrix's size is missing")
+    rows, columns, *stored = map(int, line[1].split())
+    if bool(stored) != (layout == "coordinate"):
+        raise damaged(name, f"in the {layout} layout, the line with the size has {3 - len(stored)} numbers")
+    budget.spend(shown(name), 16 * stored[0] if stored else 8 * rows * columns)
+    if not rows * columns:
+        raise InputError(f"{shown(name)} holds a matrix of size {rows} × {columns}. Leave the file out.")
+    if symmetry != "general" and rows != columns:
+        raise damaged(name, "a symmetric matrix must be square")
+
+    skew = symmetry == "skew-symmetric"
+    count = stored[0] if stored else rows * columns if symmetry == "general" else rows * (rows + 1 - 2 * skew) // 2
+    lines = number_rows(name, text[line.end() :], text.count(b"\n", 0, line.end()) + 1)
+    width = 2 * len(stored) + _NUMBERS_PER_VALUE[field]
+    if len(lines) and lines.shape[1] != width:
+        raise InputError(
+            f"{shown(name)} has {lines.shape[1]} columns of numbers, but a {field} matrix in the {layout} layout has "
+            f"{width}. Remove the extra column, or correct the first line: a complex value takes two, a pattern none."
+        )
+    if len(lines) != count:
+        raise damaged(name, f"it declares {count:,} entries and holds {len(lines):,}")
+    lines = lines.reshape(count, width)
+    values = _values(name, lines[:, 2 * len(stored) :], log)
+    if stored:
+        return from_entries(name, lines[:, 0], lines[:, 1], values, (rows, columns), symmetry, log)
+    if symmetry == "general":
+        return values.reshape(columns, rows).T
+    j, i = np.triu_indices(rows, skew)
+    return from_entries(name, i + 1, j + 1, values, (rows, columns), symmetry, log).toarray()
 
 
-def read_matrix(name: str, data: bytes, budget: Budget) -> Any:
-    from scipy.io import mmread
-
-    data = data.lstrip(b"\xef\xbb\xbf \r\n").replace(b"\r\n", b"\n") + b"\n"
-    banner = data[: data.index(b"\n")][:200].lower().split()
-    if len(banner) != 5 or banner[:2] != [b"%%matrixmarket", b"matrix"]:
+def _declaration(name: str, text: bytes) -> list[str]:
+    match = _BANNER.match(text)
+    words = match[1][:200].decode("latin-1").lower().split() if match else []
+    allowed = ("matrix",), ("coordinate", "array"), _NUMBERS_PER_VALUE, SYMMETRIES
+    if len(words) != len(allowed) or any(word not in known for word, known in zip(words, allowed, strict=True)):
         raise InputError(
             f"{shown(name)} is not a Matrix Market file: its first line must be like "
             "'%%MatrixMarket matrix coordinate real general'. Write it with mmwrite."
         )
-    layout, field, symmetry = banner[2:]
-    line = _SIZE_LINE.search(data)
-    if not line or not re.fullmatch(rb"\d{1,18}(\s+\d{1,18}){1,2}\s*", line[1]):
-        raise damaged(name, "the line with the matrix's size is missing")
-    rows, columns, *stored = map(int, line[1].split())
-    budget.spend(shown(name), 16 * stored[0] if stored else 8 * rows * columns)
-    if not rows * columns:
-        raise InputError(f"{shown(name)} holds a matrix of size {rows} × {columns}. Leave the file out.")
-    if symmetry != b"general" and rows != columns:
-        raise damaged(name, "a symmetric matrix must be square")
-
-    # SciPy stops reading a number at the first foreign character, so 1,5 and 1.0D+03 would become 1.
-    body = data[line.end() :].translate(_FORTRAN)
-    if foreign := body.translate(None, b"0123456789eE+-. \t\n"):
-        position = body.index(foreign[:1])
-        number = data.count(b"\n", 0, line.end() + position) + 1
-        text = body[body.rfind(b"\n", 0, position) + 1 : body.index(b"\n", position)][:60].decode("latin-1")
-        raise InputError(
-            f"Line {number} of {shown(name)} ('{shown(text)}') must hold finite numbers only, with decimal points."
-        )
-    if not stored and symmetry != b"general":  # here SciPy fills missing entries with zeros
-        expected = rows * (rows + (-1 if symmetry == b"skew-symmetric" else 1)) // 2 * (2 if field == b"complex" else 1)
-        if len(body.split()) != expected:
-            raise damaged(name, f"it should hold {expected} numbers")
-    if body.rstrip()[-1:] in (b"e", b"E", b"+", b"-"):
-        raise damaged(name, "it ends inside a number")
-    field = field if field in (b"complex", b"pattern") else b"real"
-    header = b" ".join([b"%%MatrixMarket matrix", layout, field, symmetry]) + b"\n" + line[1] + b"\n"
-    with named_damage(name):
-        return floating(mmread(io.BytesIO(header + body), spmatrix=False))
+    return words[1:]
 
 
-def matrix_bytes(matrix: Any) -> bytes:
+def _values(name: str, parts: Array, log: Log) -> Array:
+    if not parts.shape[1]:
+        log.assumed.append(f"{shown(name)} is a pattern without values, so each of its entries is 1.")
+        return np.ones(len(parts))
+    return parts[:, 0] if parts.shape[1] == 1 else parts[:, 0] + 1j * parts[:, 1]
+
+
+def matrix_bytes(matrix: Any, comment: str = "") -> bytes:
     from scipy.io import mmwrite
 
-    mmwrite(stream := io.BytesIO(), matrix, field="real", symmetry="general")
+    mmwrite(stream := io.BytesIO(), matrix, comment=comment, field="real", symmetry="general")
     return stream.getvalue()

@@ -1,25 +1,37 @@
-"""Finding a model's matrices among a file's variables, and accounting for all the others."""
+"""Finding a model's matrices among a file's variables."""
 
 import re
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
-import scipy.sparse as sp
-
-from numerics.arrays import is_zero
 from numerics.errors import InputError
-from numerics.io.models.terms import quadratic_shapes
-from numerics.io.variables import FUNCTION, Log, Unread, Variables, described, is_matrix, shown
+from numerics.io.limits import check_dimensions
+from numerics.io.models.freedoms import Freedoms
+from numerics.io.models.terms import numeric, square
+from numerics.io.variables import Log, Variables, described, is_matrix, listed, shown
 
-_NONLINEAR_NAME = re.compile(r"(?i)[hqfg]|a_?[23]|.*(quad|hess|cub|tens|nonl)")
-_BILINEAR_NAME = re.compile(r"(?i)[nhq]|m_?\d|.*(bilin|quad|hess|nonl|mass)")
+# What people call the matrices of a structure, in either case.
+_WHOLE = r"(?:_?(?:g|s|ff|r|red|glob|global|mat|matrix|full|sys|struct))?"
+MASS = rf"(?:m|mm|mass){_WHOLE}"
+STIFFNESS = rf"(?:k|kk|stif|stiff|stiffness){_WHOLE}"
+DAMPING = rf"(?:cc|dd|[cd]_?d|[cd]_?damp|damp|damping|dmpv){_WHOLE}"
+LOAD = r"f|ff|f_?ext|force|forces|load|loads|rhs|b_?u|b_?in"
 
 
+@dataclass
 class Names:
-    """The variables that are not yet part of the model. Upper case is preferred, and [] is absent."""
+    """`left` holds the variables that are not yet part of the model. Upper case is preferred, and [] is absent.
 
-    def __init__(self, variables: Variables, log: Log) -> None:
-        self.left, self.log = dict(variables), log
+    `record` is there if qbviz wrote the file. With `pages_last`, a 3-D array counts its matrices along the last axis,
+    as in MATLAB. `freedoms` names the rows, if the file does.
+    """
+
+    left: Variables
+    log: Log
+    record: dict[str, Any] | None = None
+    pages_last: bool = False
+    freedoms: Freedoms | None = None
 
     def find(self, term: str, scalar: bool = True) -> str | None:
         """`scalar=False` passes over a grid size N or a step h."""
@@ -34,9 +46,15 @@ class Names:
                 return name
         return None
 
-    def shape(self, term: str) -> tuple[int, ...]:
-        name = self.find(term)
-        return () if name is None else tuple(getattr(self.left[name], "shape", ()))
+    def matching(self, pattern: str) -> list[str]:
+        """The matrices whose whole name fits, the shortest name first."""
+        found = (name for name in self.left if re.fullmatch(pattern, name, re.IGNORECASE))
+        filled = (name for name in found if is_matrix(self.left[name]) and prod(self.left[name].shape))
+        return sorted(filled, key=lambda name: (len(name), name))
+
+    def shape(self, term: str | None) -> tuple[int, ...]:
+        name = term and self.find(term)
+        return () if not name else tuple(getattr(self.left[name], "shape", ()))
 
     def take(self, name: str, role: str) -> Any:
         value = self.left.pop(name)
@@ -52,54 +70,29 @@ class Names:
                 raise InputError(f"Both {name} and {found[int(match[1])]} are there. Keep one of them.")
         return found
 
-    def account(self, n: int) -> None:
-        """List what is left over. What may be part of the equations is refused, or stated as an assumption."""
-        for name, value in self.left.items():
-            self.log.ignored.append(f"{shown(name)} ({described(value)})")
-            _judge(name, name, value, n, self.log)
+    def set_aside(self, name: str) -> None:
+        """For a variable that is known to be no part of the model."""
+        self.log.ignored.append(f"{shown(name)} ({described(self.left.pop(name))})")
+
+    def leading(self, name: str, role: str) -> tuple[int, Any]:
+        """The square matrix that gives the model its size, and that size."""
+        matrix = numeric(name, self.take(name, role))
+        n = matrix.shape[0] if matrix.ndim else 1
+        if matrix.shape not in ((n, n), (), (1,)):
+            raise InputError(f"{shown(name)} must be a square matrix, but is {described(matrix)}.")
+        check_dimensions(n)
+        return n, square(name, matrix, n)
+
+    def structural(self, letter: str, pattern: str) -> str | None:
+        """The matrix called `letter`; or else the one square matrix that has another usual name for it."""
+        others = [name for name in self.matching(pattern) if is_square(self.left[name]) and len(name) > 1]
+        larger = [name for name in others if prod(self.left[name].shape) > 1]
+        if (name := self.find(letter)) and (prod(self.shape(letter)) != 1 or not larger):
+            return name
+        if len(larger) > 1:
+            raise InputError(f"Each of {listed(larger)} may be the matrix {letter}. Name the right one {letter}.")
+        return next(iter(larger or others), None)
 
 
-def _judge(label: str, name: str, value: Any, n: int, log: Log) -> None:
-    if isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else ((name, item) for item in value):
-            _judge(f"{label}.{key}" if isinstance(value, dict) else label, key, item, n, log)
-        return
-    doubt = None
-    if isinstance(value, Unread):
-        if FUNCTION.what in value.what or _BILINEAR_NAME.match(name) or _NONLINEAR_NAME.match(name):
-            doubt = f"{shown(label)} ({value.what}) is no part of the model."
-    elif is_matrix(value) and not is_zero(value):
-        doubt = _doubt(shown(label), name, value, n)
-    if doubt and doubt not in log.assumed and len(log.assumed) < 40:
-        log.assumed.append(doubt)
-
-
-def _doubt(label: str, name: str, value: Any, n: int) -> str | None:
-    size, title = prod(value.shape), f"{label} ({described(value)})"
-    if size == 1 and name.lower() in ("ts", "sampling_time"):
-        raise InputError(
-            f"{label} is a sampling time, so this is a discrete-time model, and only continuous time is supported. "
-            f"Convert it (d2c), or remove {label} if the model is continuous."
-        )
-    if size == 1 and name.lower() == "dt":
-        return f"The model is continuous in time; {label} is not its sampling time."
-    if size == 1 and name in ("E", "H", "N", "M"):
-        return f"The number {label} is no part of the model."
-    if size == n and name.lower() in ("x0", "x_0", "xinit", "x_init"):
-        return f"The state starts at 0, not at {label}."
-    if size == n > 1 and name.lower() in ("c", "f", "f0", "fv", "const"):
-        return f"{title} is not a constant term of the equations."
-    if n == 1:
-        return None
-    cubic = (n, n**3), (n, n, n, n), (n, n * (n + 1) * (n + 2) // 6)
-    if value.shape in (*quadratic_shapes(n), (n * n, n), *cubic):
-        if sp.issparse(value) or _NONLINEAR_NAME.match(name):
-            raise InputError(
-                f"{title} has the shape of a {'cubic' if value.shape in cubic[:2] else 'nonlinear'} term, which would "
-                f"be lost. A quadratic term must be named H and be {n} × {n * n}; a cubic one must be lifted to "
-                "quadratic form. Remove it if it is no part of the model."
-            )
-        return f"{title} is not a nonlinear term, although it has the shape of one."
-    if value.shape[:1] == (n,) and size % (n * n) == 0 and _BILINEAR_NAME.match(name):
-        return f"{title} is no part of the model. Bilinear terms are named N1, N2, …, quadratic outputs M1, M2, …"
-    return None
+def is_square(value: Any) -> bool:
+    return is_matrix(value) and (prod(value.shape) == 1 or (value.ndim == 2 and value.shape[0] == value.shape[1]))

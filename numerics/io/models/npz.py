@@ -22,7 +22,7 @@ _PICKLE = Unread(
 def read_npz(name: str, data: bytes, budget: Budget) -> Variables:
     members = unzipped(name, data, budget)
     with named_damage(name):
-        variables = {key.removesuffix(".npy"): _array(key, content, budget) for key, content in members.items()}
+        variables = {key.removesuffix(".npy"): read_npy(key, content, budget) for key, content in members.items()}
         if {"format", "shape", "data"} <= variables.keys():
             raise InputError(
                 f"{shown(name)} holds one sparse matrix (from save_npz), not a model. "
@@ -34,8 +34,8 @@ def read_npz(name: str, data: bytes, budget: Budget) -> Variables:
     return variables
 
 
-def _array(name: str, data: bytes, budget: Budget) -> Any:
-    if not name.endswith(".npy"):
+def read_npy(name: str, data: bytes, budget: Budget) -> Any:
+    if not name.lower().endswith(".npy"):
         return Unread("not a NumPy array")
     stream, npy = io.BytesIO(data), np.lib.format
     header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0

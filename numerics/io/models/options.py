@@ -2,6 +2,7 @@
 
 import param
 
+from numerics.errors import InputError
 from numerics.options import Options
 
 
@@ -17,6 +18,11 @@ class ModelOptions(Options):
         label="Observed",
         doc="The degrees of freedom that are measured, one output each, in place of C. Written like the driven ones.",
     )
+    sensor = param.Selector(
+        objects=["position", "velocity", "acceleration"],
+        label="Sensor",
+        doc="What is measured at the observed degrees of freedom of a second-order model.",
+    )
     alpha = param.Number(
         None, bounds=(0, 1e30), label="Damping α", doc="Gives a second-order model the Rayleigh damping αM + βK."
     )
@@ -28,8 +34,24 @@ class ModelOptions(Options):
         label="Triangles",
         doc="Whether a triangular matrix is one half of a symmetric one, to be mirrored, or is meant as it stands.",
     )
+    equation = param.Selector(
+        objects=["auto", "first-order", "second-order"],
+        label="Equation",
+        doc="Whether M and K mean M x' + K x = B u or M q'' + K q = B u; second-order also passes over a matrix A.",
+    )
+    c_is = param.Selector(
+        objects=["auto", "damping", "output"],
+        label="C is",
+        doc="Beside M and K, whether a square C is the damping or the output matrix.",
+    )
     m_is = param.Selector(
         objects=["auto", "mass", "output", "unused"],
         label="M is",
         doc="Beside A, whether M is the mass matrix in M x' = A x + B u, a quadratic output xᵀM x, or neither.",
     )
+
+    def require_first_order(self) -> None:
+        if self.alpha is not None or self.beta is not None or self.sensor != "position":
+            raise InputError(
+                "alpha, beta and sensor belong to a second-order model, and this one is of first order. Leave them out."
+            )

@@ -1,29 +1,26 @@
 """`load`: from a path or from uploaded bytes to a system, with an account of how it was read."""
 
-import hashlib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from numerics.errors import InputError
 from numerics.io.archive import base_name, gunzipped, unzipped
-from numerics.io.disk import PathLike, as_path, first_bytes, named_os_errors, read_files
-from numerics.io.limits import MAX_UPLOAD_BYTES, Budget, check_size
-from numerics.io.models import manifest, market
+from numerics.io.disk import PathLike, as_path
+from numerics.io.limits import Budget, check_size
+from numerics.io.models import manifest, sets
 from numerics.io.models.assemble import assemble
-from numerics.io.models.mat5 import read_mat4, read_mat5
-from numerics.io.models.mat73 import read_mat73
-from numerics.io.models.npz import read_npz
+from numerics.io.models.names import Names
 from numerics.io.models.options import ModelOptions
+from numerics.io.models.paths import files_at
+from numerics.io.models.whole import FORMATS, WHOLE, read_whole, require_content
 from numerics.io.tables.read import is_table
-from numerics.io.variables import Log, Variables, damaged, listed, shown
+from numerics.io.variables import Log, listed, shown
 from numerics.models.defaults import SelfShifting
 from numerics.systems.qb import QBSystem
 
-_WHOLE = (".mat", ".npz")  # formats that hold a whole model
-_FORMATS = "Give a MATLAB .mat file, a NumPy .npz file, or a set of Matrix Market files, which may be zipped."
+__all__ = ["ModelFile", "files_at", "inspect_file", "is_model_file", "load", "read_model"]
 
 
 @dataclass(frozen=True)
@@ -38,9 +35,10 @@ class ModelFile:
 
 
 def load(path: PathLike, **answers: Any) -> QBSystem:
-    """The system in a .mat, .npz or .zip file, or in a Matrix Market set given by one file or its folder.
+    """The system in a .mat, .npz or .zip file, or in a set of matrix files given by one of them or by their folder.
 
-    Whatever had to be assumed is issued as a warning. `inspect_file` gives the full account.
+    What the file leaves open raises `Ambiguous`, and is settled by the keywords of `ModelOptions`, such as `driven`
+    and `observed`. Whatever had to be assumed is issued as a warning. `inspect_file` gives the full account.
     """
     model = inspect_file(path, **answers)
     if model.assumed:
@@ -53,79 +51,55 @@ def inspect_file(path: PathLike, **answers: Any) -> ModelFile:
     return read_model(files_at(path), **answers)
 
 
-def files_at(path: PathLike) -> dict[str, bytes]:
-    """The files that a path stands for, by base name: itself, a folder's model, or a whole Matrix Market set."""
-    path = as_path(path)
-    with named_os_errors("read", path):
-        if path.is_dir():
-            paths = [p for p in _visible(path) if p.suffix.lower() in (*_WHOLE, ".zip") or _in_set(p)]
-            if not paths:
-                raise InputError(f"The folder {shown(path, 300)} holds no model. {_FORMATS}")
-        elif path.is_file():
-            paths = set_members(path.parent, market.split_name(path.name)[0]) if _in_set(path) else []
-        else:  # rail and rail.mtx both stand for rail.A, rail.B, …
-            paths = set_members(path.parent, path.name.removesuffix(".mtx")) if path.parent.is_dir() else []
-        return read_files(paths or [path], MAX_UPLOAD_BYTES)
-
-
-def set_members(folder: Path, stem: str) -> list[Path]:
-    return [path for path in _visible(folder) if market.split_name(path.name)[0] == stem and _in_set(path)]
-
-
-def _visible(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file())
-
-
-def _in_set(path: Path) -> bool:
-    start = first_bytes(path)
-    return market.is_member(path.name, start) or _is_manifest(path.name, start)
-
-
-def _is_manifest(name: str, data: bytes) -> bool:
-    return name.endswith(".json") and f'"{manifest.FORMAT}"'.encode() in data[:64]
-
-
 def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
     """The model in these files. The names are labels only: nothing on disk is touched."""
     check_size("The upload", sum(map(len, files.values())))
-    options = ModelOptions(**ModelOptions.checked({k: v for k, v in answers.items() if v is not None}, "a model file"))
+    given = {key: value for key, value in answers.items() if value is not None}
+    options = ModelOptions(**ModelOptions.checked(given, "a model file"))
     budget, log = Budget(), Log()
     files = _unpacked(files, budget)
-    sets: dict[str, dict[str, str]] = {}
-    for name, data in files.items():
-        if market.is_member(name, data):
-            stem, term = market.split_name(name)
-            if sets.setdefault(stem, {}).setdefault(term, name) != name:
-                raise InputError(f"{shown(name)} and {shown(sets[stem][term])} are the same matrix. Keep one of them.")
-    wholes = [name for name in files if name.lower().endswith(_WHOLE) or files[name].startswith(b"MATLAB")]
-    stems = [stem for stem, members in sets.items() if {"A", "K"} & {term.upper() for term in members}]
+    found = sets.sets_among(files)
+    in_sets = {name for members in found.values() for name in members.values()}
+    wholes = [
+        name
+        for name in files
+        if name not in in_sets and (name.lower().endswith(WHOLE) or files[name].startswith(b"MATLAB"))
+    ]
+    stems = [stem for stem, members in found.items() if any(map(sets.is_leading, members))]
+    # Files such as A.csv are a model only where there is no other.
+    stems = [stem for stem in stems if any(sets.is_member(n, files[n]) for n in found[stem].values())] or (
+        [] if wholes else stems
+    )
     if len(wholes) + len(stems) > 1:
-        found = wholes + [next(iter(sets[stem].values())) for stem in stems]
-        raise InputError(f"There are several models: {listed(found)}. Give one of them.")
+        models = wholes + [next(iter(found[stem].values())) for stem in stems]
+        raise InputError(f"There are several models: {listed(models)}. Give one of them.")
     if wholes:
-        used = wholes
-        variables = _read_whole(wholes[0], files[wholes[0]], budget, log)
-        text = variables.pop(manifest.VARIABLE, None)
-        record = None if text is None else manifest.parse_manifest(wholes[0], text)
-    elif sets:
-        stem = (stems or list(sets))[0]
-        used = [*sets[stem].values(), f"{stem}.json"]
-        if len(sets) > 1 and "B" not in {term.upper() for term in sets[stem]}:
+        used, names = wholes, _whole(wholes[0], files[wholes[0]], budget, log)
+    elif found:
+        stem = (stems or list(found))[0]
+        if len(found) > 1 and len(found[stem]) == 1:
             raise InputError(f"{listed(files)} are not named as one set. Name them like model.A, model.B, model.C.")
-        variables, record = _read_set(stem, sets[stem], files, budget, log)
+        used, names = [*found[stem].values(), f"{stem}.json"], _set(stem, found[stem], files, budget, log)
     else:
         raise _no_model(files)
-    if record and (missing := [term for term in record["matrices"] if term not in variables]):
+    record = names.record
+    if record and (missing := [term for term in record["matrices"] if term not in names.left]):
         raise InputError(f"The model was saved with {listed(missing)}, now missing. Give all of it, or save it again.")
     for name in files:
         if name not in used:
             log.ignored.append(f"the file {shown(name)}")
-            if market.is_member(name, files[name]):
+            if sets.is_member(name, files[name]) or sets.may_be_member(name):
                 log.assumed.append(f"{shown(name)} is no part of the model, since its name does not fit the others.")
-    system = assemble(variables, log, options, matlab=bool(wholes) and not files[wholes[0]].startswith(b"PK"))
+    system = assemble(names, options)
     if not wholes and record is None and system.E is None:  # of separate files, one is easily left behind
         log.read.append("no file for E, so E = I")
     return ModelFile(SelfShifting.of(system), *log.tuples(), record["provenance"] if record else {})
+
+
+def is_model_file(name: str, data: bytes) -> bool:
+    """Whether this file, alone, is a model or a part of one: by its name, or by how it starts."""
+    named = name.lower().endswith((*WHOLE, ".zip", ".npy", ".pkl", ".pickle"))
+    return named or data.startswith(b"MATLAB") or sets.is_member(name, data) or manifest.is_manifest(name, data)
 
 
 def _unpacked(files: Mapping[str, bytes], budget: Budget) -> dict[str, bytes]:
@@ -135,7 +109,7 @@ def _unpacked(files: Mapping[str, bytes], budget: Budget) -> dict[str, bytes]:
         name = base_name(path)
         members = unzipped(name, data, budget) if data and name.lower().endswith(".zip") else {name: bytes(data)}
         if not members:
-            raise InputError(f"The archive {shown(name)} is empty. {_FORMATS}")
+            raise InputError(f"The archive {shown(name)} is empty. {FORMATS}")
         for member, content in members.items():
             if member.lower().endswith(".gz"):
                 member, content = member[:-3], gunzipped(member, content, budget)
@@ -145,66 +119,34 @@ def _unpacked(files: Mapping[str, bytes], budget: Budget) -> dict[str, bytes]:
     return result
 
 
-def _require_content(name: str, data: bytes) -> None:
-    if not data or data.isspace():
-        raise InputError(f"{shown(name)} is empty. Copy or save it again.")
-    if data.startswith(b"version https://git-lfs"):
-        raise InputError(f"{shown(name)} is a Git LFS pointer, not the file itself. Fetch it with 'git lfs pull'.")
-    if data[:200].lstrip().lower().startswith((b"<!doctype html", b"<html")):
-        raise InputError(f"{shown(name)} is a web page, not a model. Download the raw file.")
+def _whole(name: str, data: bytes, budget: Budget, log: Log) -> Names:
+    variables = read_whole(name, data, budget, log)
+    text = variables.pop(manifest.VARIABLE, None)
+    record = None if text is None else manifest.parse_manifest(name, text)
+    return Names(variables, log, record, pages_last=not data.startswith(b"PK"))
 
 
-def _read_whole(name: str, data: bytes, budget: Budget, log: Log) -> Variables:
-    """The format is told by content, whatever the extension says."""
-    _require_content(name, data)
-    if data.startswith(b"PK"):
-        title, reader = "NumPy archive", read_npz
-    elif data.startswith(b"MATLAB 7.3") or data[512:516] == b"\x89HDF":
-        title, reader = "MATLAB v7.3", read_mat73
-    elif data[124:128] in (b"\0\1IM", b"\1\0MI"):
-        title, reader = "MATLAB v5", read_mat5
-    elif b"MATLAB".startswith(data[:6]):
-        raise damaged(name, "its header is incomplete")
-    elif data.startswith((b"# Created by Octave", b"# name:", b"Octave-1-", b"\x89HDF")):
-        raise InputError(f"{shown(name)} is in Octave's own format or plain HDF5. Save it with 'save -v7'.")
-    elif 0 in data[:4] and name.lower().endswith(".mat"):
-        title, reader = "MATLAB v4", read_mat4
-    else:
-        raise InputError(f"{shown(name)} is neither a MATLAB file nor a NumPy archive, despite its name. {_FORMATS}")
-    log.read.append(f"{shown(name)} ({title})")
-    return reader(name, data, budget)
-
-
-def _read_set(
-    stem: str, members: Mapping[str, str], files: Mapping[str, bytes], budget: Budget, log: Log
-) -> tuple[Variables, dict[str, Any] | None]:
-    record, own = None, f"{stem}.json"
-    if _is_manifest(own, files.get(own, b"")):
-        record = manifest.parse_manifest(own, files[own])
-    log.read.append(f"{listed(members.values())} (Matrix Market)")
-    variables = {}
+def _set(stem: str, members: Mapping[str, str], files: Mapping[str, bytes], budget: Budget, log: Log) -> Names:
+    own = f"{stem}.json"
+    record = manifest.parse_manifest(own, files[own]) if manifest.is_manifest(own, files.get(own, b"")) else None
+    matrices = sets.read_set(members, files, budget, log)
     for term, name in members.items():
-        _require_content(name, files[name])
-        variables[term] = market.read_matrix(name, files[name], budget)
-        if record and record["sha256"].get(term) != checksum(files[name]):
+        if record and record["sha256"].get(term) != manifest.checksum(files[name]):
             raise InputError(
                 f"{shown(name)} is not the file that was saved with {shown(own)}: it was changed, truncated, or is "
                 f"from another model. Save the model again, or remove {shown(own)} to read them as they are."
             )
-    return variables, record
-
-
-def checksum(data: bytes) -> str:
-    """Blind to line endings, which Git and Windows change."""
-    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
+    return Names(matrices.variables, log, record, freedoms=matrices.freedoms)
 
 
 def _no_model(files: Mapping[str, bytes]) -> InputError:
     if len(files) == 1:
         [(name, data)] = files.items()
-        _require_content(name, data)
+        require_content(name, data)
         if is_table(name):
-            return InputError(f"{shown(name)} is a table, not a model. Read it with load_table.")
+            return InputError(
+                f"{shown(name)} is a table, not a model. Read it with load_table, or give all matrices: A.csv, B.csv, …"
+            )
         if name.lower().endswith((".pkl", ".pickle")):
-            return InputError(f"{shown(name)} is a pickle, which can run code and is never loaded. {_FORMATS}")
-    return InputError(f"Found no model in {listed(files)}. {_FORMATS}")
+            return InputError(f"{shown(name)} is a pickle, which can run code and is never loaded. {FORMATS}")
+    return InputError(f"Found no model in {listed(files)}. {FORMATS}")

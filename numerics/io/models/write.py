@@ -11,7 +11,7 @@ from numerics.io.archive import zipped
 from numerics.io.disk import PathLike, as_path, named_os_errors, write_atomically, write_together
 from numerics.io.models import manifest, market
 from numerics.io.models.npz import npz_bytes
-from numerics.io.models.read import checksum, set_members
+from numerics.io.models.paths import set_members
 from numerics.io.variables import listed, shown
 from numerics.systems.hessian import FactoredHessian
 from numerics.systems.nonlinear import NonlinearSystem
@@ -82,7 +82,9 @@ def _matrices(system: Any) -> dict[str, Any]:
 def _set_files(system: Any, stem: str, provenance: Mapping[str, Any] | None) -> dict[str, bytes]:
     system, provenance = manifest.with_provenance(system, provenance)
     contents = {term: market.matrix_bytes(matrix) for term, matrix in _matrices(system).items()}
-    record = manifest.manifest_text(contents, provenance, sha256={term: checksum(c) for term, c in contents.items()})
+    record = manifest.manifest_text(
+        contents, provenance, sha256={term: manifest.checksum(c) for term, c in contents.items()}
+    )
     return {f"{stem}.json": record.encode()} | {f"{stem}.{term}": content for term, content in contents.items()}
 
 

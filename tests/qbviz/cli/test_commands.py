@@ -107,6 +107,16 @@ def test_a_models_question_comes_with_the_way_to_answer_it(qbviz, command):
     assert "as in m.mat:input=1,m_is=…" in qbviz(command + " m.mat:input=1")[1]
 
 
+def test_a_folder_of_matrices_is_asked_for_its_ports_and_its_study_opens_again(qbviz):
+    Path("rod").mkdir()
+    np.savetxt("rod/A.csv", np.eye(6, k=1) + np.eye(6, k=-1) - 2 * np.eye(6), delimiter=",")
+    np.savetxt("rod/E.csv", 2 * np.eye(6), delimiter=",")
+    assert "as in rod:driven=6,observed=6" in qbviz("compare rod")[1]
+    first = qbviz("compare rod:driven=1,observed=2,4:6 --method bt --order 6 --save-study s.json --json")
+    assert (first["study"]["file"], first["results"][0]["error"] < 1e-6) == ("rod", True)
+    assert qbviz("compare s.json --json")["study"] == first["study"]
+
+
 def test_sweep(qbviz):
     points = qbviz("sweep heat --method bt --vary order=2..6:2 --json")["results"]
     assert [point["r"] for point in points] == [2, 4, 6]

@@ -5,6 +5,7 @@ import pytest
 from numerics import InputError
 from qbviz.study.files import Shelf
 from qbviz.study.formats import from_fields, from_json, query_fields, to_json, to_query
+from qbviz.study.local import local_study
 from qbviz.study.study import Entry, Model, Study
 
 SAMPLE = (Path(__file__).parents[2] / "samples" / "study-v1.json").read_text()
@@ -64,6 +65,15 @@ def test_a_bad_field_is_reported_and_the_others_are_kept(old, new, message):
 @pytest.mark.parametrize("value", [{"a": 1}, [[1]], [None]])
 def test_fields_of_the_wrong_type(field, value):
     assert from_fields({field: value})[1]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("version", ["1", "1.0", '"1.0"'])
+def test_a_study_as_other_programs_save_it(encoding, version, tmp_path):
+    text = SAMPLE.replace('"version": 1', f'"version": {version}')
+    assert version in text
+    (tmp_path / "study.json").write_bytes(text.encode(encoding))
+    assert local_study(str(tmp_path / "study.json"), {}, Shelf()) == STUDY
 
 
 @pytest.mark.parametrize("text", ["", "[1]", '{"a": 1}', SAMPLE[:50]])

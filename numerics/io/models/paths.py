@@ -1,0 +1,63 @@
+"""Which files on disk a path stands for."""
+
+from pathlib import Path
+
+from numerics.errors import InputError
+from numerics.io.disk import PathLike, as_path, first_bytes, named_os_errors, read_files
+from numerics.io.limits import MAX_UPLOAD_BYTES
+from numerics.io.models import manifest, sets
+from numerics.io.models.whole import FORMATS, WHOLE
+from numerics.io.variables import shown
+
+
+def files_at(path: PathLike) -> dict[str, bytes]:
+    """The files that a path stands for, by base name: itself, a folder's model, or the whole set that it is part of."""
+    path = as_path(path)
+    with named_os_errors("read", path):
+        if path.is_dir():
+            paths = [p for p in _visible(path) if p.suffix.lower() in (*WHOLE, ".zip") or _in_set(p) or _is_plain(p)]
+            if not paths:
+                raise InputError(f"The folder {shown(path, 300)} holds no model. {FORMATS}")
+        elif path.is_file():
+            paths = _set_of(path)
+        else:  # rail and rail.mtx both stand for rail.A, rail.B, …
+            paths = _named(path.parent, path.name.removesuffix(".mtx")) if path.parent.is_dir() else []
+        return read_files(paths or [path], MAX_UPLOAD_BYTES)
+
+
+def _set_of(path: Path) -> list[Path]:
+    if not (_in_set(path) or _is_plain(path)):
+        return []
+    paths = _named(path.parent, sets.split_name(path.name)[0])
+    if _in_set(path):
+        return paths
+    if len(paths) < 2 or sum(p.stat().st_size for p in paths) > MAX_UPLOAD_BYTES:
+        return []
+    return paths if sets.holds_a_model(read_files(paths, MAX_UPLOAD_BYTES), path.name) else []
+
+
+def _named(folder: Path, stem: str) -> list[Path]:
+    """Plain files join a set only for the matrices that it would lack, since A.csv may be a copy of A.mtx."""
+    members = set_members(folder, stem)
+    if any(path.suffix == ".json" for path in members):
+        return members
+    taken = {sets.split_name(path.name) for path in members}
+    plain = [p for p in _visible(folder) if sets.split_name(p.name)[0] == stem and _is_plain(p)]
+    return members + [path for path in plain if sets.split_name(path.name) not in taken]
+
+
+def set_members(folder: Path, stem: str) -> list[Path]:
+    return [path for path in _visible(folder) if sets.split_name(path.name)[0] == stem and _in_set(path)]
+
+
+def _visible(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file())
+
+
+def _in_set(path: Path) -> bool:
+    start = first_bytes(path, sets.SNIFFED)
+    return sets.is_member(path.name, start) or manifest.is_manifest(path.name, start)
+
+
+def _is_plain(path: Path) -> bool:
+    return sets.may_be_member(path.name)

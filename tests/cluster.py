@@ -12,7 +12,7 @@ from tests.toy_jobs import until
 _LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-def _is_listening(port):
+def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
@@ -36,5 +36,5 @@ def dask_cluster(folder):
             stack.callback(process.kill)
 
         start("dask_scheduler", "--port", str(port), *_LOCAL)
-        until(lambda: _is_listening(port))
+        until(lambda: is_listening(port))
         yield address, lambda threads=1: start(*worker, "--nthreads", str(threads))

@@ -1,6 +1,8 @@
 import http.cookiejar
 import signal
 import socket
+import subprocess
+import sys
 import urllib.parse
 import urllib.request
 
@@ -12,7 +14,7 @@ from tornado.websocket import websocket_connect
 from qbviz.cli import main
 from qbviz.cli.serve import _free_port
 from tests.browser.client import run
-from tests.browser.driver import served
+from tests.browser.driver import ROOT, served
 from tests.processes import has_ended
 from tests.toy_jobs import until
 
@@ -54,3 +56,41 @@ def test_the_password_and_the_allowed_origins():
 
         with pytest.raises(HTTPClientError, match="403"):
             run(connect())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cure"),
+    [
+        (["--allow-origin", "https://lab.test/qbviz"], "belongs in --prefix"),
+        (["--allow-origin", "lab.test:port"], "NAME:PORT"),
+        (["--allow-origin", "lab.test:70000"], "NAME:PORT"),
+        (["--allow-origin", "ftp://lab.test"], "https://NAME"),
+        (["--allow-origin", ""], "NAME:PORT"),
+        (["--prefix", "/a b"], "such as /qbviz"),
+        (["--prefix", "/a/../b"], "such as /qbviz"),
+        (["--prefix", "https://lab.test/qbviz"], "such as /qbviz"),
+    ],
+)
+def test_a_bad_address_is_explained(arguments, cure, capsys):
+    assert main([*arguments, "--no-browser"]) == 2
+    assert cure in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_an_idle_server_that_it_does_not_wake():
+    """`interrupt_main` only sets a flag, as Ctrl-C does on Windows."""
+    code = """
+import _thread, sys, threading
+from qbviz.cli import main
+threading.Thread(target=lambda: (input(), _thread.interrupt_main()), daemon=True).start()
+sys.exit(main(["--no-browser", "--port", "0", "--workers", "1"]))
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", code], cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as server:
+        try:
+            server.stdout.readline()
+            server.communicate(b"\n", timeout=60)
+            assert server.returncode == 0
+        finally:
+            server.kill()

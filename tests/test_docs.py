@@ -52,6 +52,14 @@ def test_the_lesson_and_the_study_in_the_manual(tmp_path):
     assert (study.order, problems) == (8, [])
 
 
+def test_the_readme_and_ci_together_run_every_test():
+    script = (ROOT / ".ci" / "run").read_text()
+    (pattern,) = re.findall(r"grep -m1 '(.*)' README.md", script)
+    (quick,) = (block for block in blocks("README.md", "sh") if re.match(pattern, block))
+    assert quick.endswith(' -m "not slow"\n')
+    assert script.endswith(quick.split(" && ")[-1].replace('"not slow"', "slow"))
+
+
 def test_the_options_page_is_current():
     assert PAGES["options.md"].read_text() == reference()
 

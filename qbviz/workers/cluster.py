@@ -6,7 +6,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from numerics.errors import InputError
@@ -15,7 +15,6 @@ from qbviz.workers.pool import Done, JobLimits, LocalPool, Progress
 
 _CHECK_EVERY = 0.1  # seconds between looks at whether the task is still wanted
 _COUNT_EVERY = 0.5  # seconds between counts of the cluster's threads
-_LEAST_CORES = 2  # so that an empty cluster has jobs waiting, which is what makes an adaptive one start workers
 _starting = threading.Lock()
 
 
@@ -31,8 +30,8 @@ def _remote(job: Job, inputs: Mapping[str, Result], topic: str, ticket: str, lim
 
     worker, outcome = get_worker(), queue.SimpleQueue[Result | None]()
 
-    def progress(text: str, fraction: float | None, partial: Result | None) -> None:
-        worker.log_event(topic, [ticket, text, None if fraction is None else float(fraction), partial and partial.data])
+    def progress(text: str, fraction: float | None, best: Result | None) -> None:
+        worker.log_event(topic, [ticket, text, None if fraction is None else float(fraction), best and best.data])
 
     progress(job.doing, None, None)
     with _starting:
@@ -42,6 +41,10 @@ def _remote(job: Job, inputs: Mapping[str, Result], topic: str, ticket: str, lim
             return outcome.get(timeout=_CHECK_EVERY)
     cancel()
     return outcome.get()
+
+
+def _failure(error: Exception) -> Result:
+    return Result(failure=f"The cluster could not run this job: {error}", passing=True)
 
 
 class DaskPool:
@@ -57,7 +60,9 @@ class DaskPool:
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
         self.limits = limits or JobLimits()
-        self._threads, self.cores, self._closed = 0, _LEAST_CORES, threading.Event()
+        self._waiting: dict[str, tuple[_Call, Done]] = {}  # by ticket, in the order of arrival
+        self._sent: dict[str, Any] = {}  # Dask's futures
+        self._lock, self._closed = threading.RLock(), threading.Event()
         self._count()
         threading.Thread(target=self._follow, daemon=True, name="qbviz-cluster").start()
         warnings.filterwarnings("ignore", "Sending large graph")  # on purpose; see `start`
@@ -66,40 +71,66 @@ class DaskPool:
 
     def _count(self) -> None:
         self._threads = sum(self.client.nthreads().values())
-        self.cores = max(_LEAST_CORES, self._threads)
+        self.cores = max(2, self._threads)
 
     def _follow(self) -> None:
         while not self._closed.wait(_COUNT_EVERY):
             with suppress(Exception):  # a scheduler out of reach fails the jobs, which say so
                 self._count()
+                self._send()
 
     def _reported(self, event: tuple[float, list[Any]]) -> None:
-        ticket, text, fraction, partial = event[1]
+        ticket, text, fraction, best = event[1]
         if progress := self._listeners.get(ticket):
-            progress(text, fraction, None if partial is None else Result(partial))
+            progress(text, fraction, None if best is None else Result(best))
 
     def start(self, job: Job, inputs: Mapping[str, Result], done: Done, progress: Progress) -> Callable[[], None]:
         ticket = f"{type(job).__name__}-{uuid.uuid4().hex}"
         self._listeners[ticket] = progress
-        if not self._threads:
-            progress("waiting for a worker to join the cluster", None, None)
-        # The inputs travel inside the task, so that no lost worker can hold the only copy.
-        future = self.client.submit(_Call(job, inputs, self._topic, ticket, self.limits), key=ticket, pure=False)
+        if len(self._sent) >= self._threads:
+            progress("waiting for a free worker of the cluster", None, None)
+        with self._lock:
+            # The inputs travel inside the task, so that no lost worker can hold the only copy.
+            self._waiting[ticket] = _Call(job, inputs, self._topic, ticket, self.limits), done
+        self._send()
+        return partial(self._cancel, ticket)
 
-        def finished(future: Any) -> None:
-            self._listeners.pop(ticket, None)
-            try:
-                result = None if future.cancelled() else future.result()
-            except Exception as error:
-                result = Result(failure=f"The cluster could not run this job: {error}", passing=True)
-            done(result)
+    def _send(self) -> None:
+        """One job for each thread, since Dask would leave a further one behind a long job while other threads idle.
 
-        def cancel() -> None:
+        An empty cluster gets one too, which is what makes an adaptive one start a worker.
+        """
+        with self._lock:
+            while self._waiting and len(self._sent) < max(self._threads, 1):
+                ticket = next(iter(self._waiting))
+                call, done = self._waiting.pop(ticket)
+                try:
+                    future = self._sent[ticket] = self.client.submit(call, key=ticket, pure=False)
+                except Exception as error:
+                    del self._listeners[ticket]
+                    done(_failure(error))
+                else:
+                    future.add_done_callback(partial(self._finished, ticket, done))
+
+    def _finished(self, ticket: str, done: Done, future: Any) -> None:
+        try:
+            result = None if future.cancelled() else future.result()
+        except Exception as error:
+            result = _failure(error)
+        with self._lock:
+            del self._listeners[ticket], self._sent[ticket]
+        done(result)
+        self._send()
+
+    def _cancel(self, ticket: str) -> None:
+        with self._lock:
+            waiting, future = self._waiting.pop(ticket, None), self._sent.get(ticket)
+        if waiting is not None:
+            del self._listeners[ticket]
+            waiting[1](None)
+        elif future is not None:
             with suppress(OSError):
                 future.cancel()
-
-        future.add_done_callback(finished)
-        return cancel
 
     def close(self) -> None:
         self._closed.set()

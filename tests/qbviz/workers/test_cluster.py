@@ -12,7 +12,7 @@ from tests.browser.client import Client, run
 from tests.browser.driver import served
 from tests.cluster import dask_cluster
 from tests.processes import has_ended, is_at_rest
-from tests.toy_jobs import Hog, Spin, asked, outcome, until
+from tests.toy_jobs import Echo, Hog, Spin, asked, outcome, until
 
 
 def sweep(engine):
@@ -76,7 +76,10 @@ def test_a_cluster_that_starts_empty_and_grows_is_used_in_full(tmp_path):
     jobs = [Spin(str(tmp_path / str(k))) for k in range(3)]
     with dask_cluster(tmp_path) as (address, add_worker), closing(make_engine(scheduler=address)) as cluster:
         batch = asked(cluster, *jobs, priority=Priority.SWEEP)
-        until(lambda: batch[jobs[0]].doing == "waiting for a worker to join the cluster")
+        until(lambda: batch[jobs[0]].doing == "waiting for a free worker of the cluster")
+        unwanted = asked(cluster, Echo(1), owner="other")
+        until(lambda: cluster.started["Echo"])
+        unwanted.cancel()
         add_worker(threads=1)
         until(lambda: any(batch[job].doing == "spinning" for job in jobs))
         add_worker(threads=2)
@@ -84,3 +87,4 @@ def test_a_cluster_that_starts_empty_and_grows_is_used_in_full(tmp_path):
         for job in jobs:
             job.release()
         assert batch.wait(60)
+        until(lambda: cluster.idle)

@@ -23,6 +23,9 @@ export function render({model}) {
   body.addEventListener("keydown", (event) => event.target.matches("input, select") && event.stopPropagation())
   let acknowledge = () => {}
   const send = (id, value, more = {}) => model.send_msg({id, value, ...more})
+  const announce = (name, detail) => dispatchEvent(new CustomEvent(`qbviz-${name}`, {detail})) // to link.js and bridge.js
+  const edit = (id, value, sliding = false) => (announce("edit", {id, value, sliding}), send(id, value))
+  addEventListener("qbviz-repeat", ({detail: {id, value}}) => [...controls.values()].some((c) => c.id === id) && send(id, value))
 
   function labelled(id, ...inputs) {
     const label = element("label", {htmlFor: id})
@@ -45,7 +48,7 @@ export function render({model}) {
     input.onblur = () => (typing = false)
     input.onchange = () => {
       typing = false
-      send(id, input.value)
+      edit(id, input.value)
     }
     return [input, (value) => typing || (input.value = value)]
   }
@@ -63,8 +66,9 @@ export function render({model}) {
       const range = element("input", {type: "range", min: 0})
       const {el, update} = labelled(id, input, range)
       let stops = [], sent = null
-      range.oninput = () => send(id, (input.value = sent = stops[range.value]))
+      range.oninput = () => edit(id, (input.value = sent = stops[range.value]), true)
       range.onblur = () => (sent = null)
+      addEventListener("popstate", range.onblur)
       return {
         el,
         update(node) {
@@ -82,10 +86,7 @@ export function render({model}) {
     },
     choice(id) {
       const select = element("select")
-      select.onchange = () => {
-        send(id, select.value)
-        if (select.options[0].value === "" && select.options[0].text === select.labels[0].textContent) select.value = "" // a menu
-      }
+      select.onchange = () => edit(id, select.value)
       const {el, update} = labelled(id, select)
       let listed
       return {
@@ -98,7 +99,7 @@ export function render({model}) {
       }
     },
     switch(id) {
-      const box = element("input", {type: "checkbox", role: "switch", onchange: () => send(id, String(box.checked))})
+      const box = element("input", {type: "checkbox", role: "switch", onchange: () => edit(id, String(box.checked))})
       const {el, update} = labelled(id, box)
       return {el, update: (node) => (update(node), (box.checked = node.value === "true"))}
     },
@@ -109,6 +110,47 @@ export function render({model}) {
     link() {
       const el = element("a")
       return {el, update: (node) => Object.assign(el, {textContent: node.label, href: node.value})}
+    },
+    // A link to one of the pages, with the parts of earlier addresses that its value names.
+    page(id) {
+      const el = element("a")
+      let keys = []
+      const aim = () => (el.href = [id, keys.map((key) => window.qbvizMemory?.get(key)).filter(Boolean).join("&")].filter(Boolean).join("?"))
+      addEventListener("qbviz-address", aim)
+      const update = (node) => {
+        keys = node.value.split(" ")
+        Object.assign(el, {textContent: node.label, ariaCurrent: node.look.includes("current") ? "page" : null})
+        aim()
+      }
+      return {el, update}
+    },
+    // Commands. Unlike in a <select>, the arrow keys only move the focus.
+    menu(id) {
+      const list = element("div", {role: "menu", popover: "auto"})
+      const opener = element("button", {ariaHasPopup: "menu", ariaExpanded: "false", popoverTargetElement: list})
+      const el = element("div", {}, opener, list)
+      list.onbeforetoggle = ({newState}) => {
+        const {bottom, right} = opener.getBoundingClientRect()
+        opener.ariaExpanded = String(newState === "open")
+        list.style.cssText = `--top: ${bottom + 4}px; --right: ${document.documentElement.clientWidth - right}px`
+      }
+      el.onkeydown = (event) => {
+        if (event.key === "Tab") list.hidePopover()
+        const items = [...list.children], at = items.indexOf(event.target)
+        const next = {ArrowDown: at + 1, ArrowUp: Math.max(at, 0) - 1, Home: 0, End: -1}[event.key]
+        if (next === undefined) return
+        event.preventDefault()
+        list.showPopover()
+        items.at(next % items.length).focus()
+      }
+      const item = ([text, value]) =>
+        element("button", {role: "menuitem", tabIndex: -1, title: "", onclick: () => (list.hidePopover(), opener.focus(), send(id, value))}, text)
+      let listed
+      const update = (node) => {
+        opener.textContent = list.ariaLabel = node.label
+        if (listed !== (listed = JSON.stringify(node.choices))) list.replaceChildren(...node.choices.map(item))
+      }
+      return {el, update}
     },
     note() {
       const el = element("div", {role: "status"})
@@ -176,7 +218,7 @@ export function render({model}) {
   function fill(parent, nodes) {
     const wanted = nodes.map((node) => {
       const key = `${node.kind} ${node.id}`
-      if (!controls.has(key)) controls.set(key, KINDS[node.kind](node.id))
+      if (!controls.has(key)) controls.set(key, {id: node.id, ...KINDS[node.kind](node.id)})
       const control = controls.get(key)
       const state = JSON.stringify(node)
       if (state === control.state && !control.el.matches(":focus-within")) return control.el
@@ -201,5 +243,6 @@ export function render({model}) {
   model.on("tree", draw)
   model.on("msg:custom", ({more}) => acknowledge(more))
   draw()
+  announce("drawn")
   return element("div", {className: `form ${model.look}`}, body, help)
 }

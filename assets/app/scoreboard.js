@@ -32,7 +32,7 @@ function legendKey({colour, dash, width, marker, hollow}) {
 }
 
 export function render({model}) {
-  const root = element("div", "scoreboard")
+  const root = Object.assign(element("div", "scoreboard"), {tabIndex: 0, role: "region", ariaLabel: "Results"}) // it scrolls
 
   function button(text, label, action, index) {
     const node = element("button", "", text)
@@ -60,6 +60,7 @@ export function render({model}) {
     tr.children[0].append(legendKey(row.key))
     row.cells.forEach((text, k) => tr.children[k + 1].append(element("span", "", text)))
     tr.children[6].title = row.cells[5]
+    tr.children[6].append(element("b", "outdated", "Outdated"))
     if (row.notes?.length) tr.children[6].append(details(row, index))
     if (row.fraction) tr.children[6].style.setProperty("--done", `${100 * row.fraction}%`)
     const name = row.cells[0]
@@ -73,7 +74,7 @@ export function render({model}) {
     const focused = root.getRootNode().activeElement?.id
     const head = element("tr")
     const classes = ["", "", "number", "number", "number wide", "number wide", "", "action"]
-    head.append(...["", ...header, ""].map((text, k) => element("th", classes[k], text)))
+    head.append(...["", ...header, ""].map((text, k) => element(text ? "th" : "td", classes[k], text)))
     if (state === "busy") head.lastChild.append(button("Cancel", "Cancel the computation", "cancel", 0))
     if (state === "stopped") head.lastChild.append(button("Resume", "Resume the computation", "resume", 0))
     const table = element("table")
@@ -87,5 +88,6 @@ export function render({model}) {
 
   model.on("content", draw)
   draw()
+  dispatchEvent(new Event("qbviz-drawn"))
   return root
 }

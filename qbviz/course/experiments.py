@@ -24,8 +24,9 @@ class Experiment:
     """`show` is errors (one column per set of `inputs`), residuals, or sweep (over `vary`).
 
     `published` has one row per method, where the paper prints numbers, and `reported` says what it
-    shows otherwise. An experiment with a `file` runs on the user's copy of it, which
-    may have any name, but must have `states` states.
+    shows otherwise. `differs` says where our result does not bear that out.
+    An experiment with a `file` runs on the user's copy of it, which may have any name, but must have
+    `states` states.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Experiment:
     vary: str = ""
     published: tuple[list[float], ...] = ()
     reported: str = ""
+    differs: str = ""
     remark: str = ""
     file: str = ""
     states: int = 0

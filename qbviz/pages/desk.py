@@ -69,6 +69,14 @@ class Desk:
         self.study, self.notices = study, notices
         self.restart()
 
+    def restore(self, study: Study, notices: tuple[str, ...] = ()) -> None:
+        """Show exactly this study, such as an earlier one."""
+        old = self.study.model
+        if (old.name, old.digest) != (study.model.name, study.model.digest):
+            self._earlier[old.name, old.digest], self.focus = self.study, Focus(terms=self.focus.terms)
+        self.study, self.notices, self._adapt = study, notices, False
+        self.restart()
+
     def restart(self) -> None:
         if self._due <= time.monotonic():
             self._due = time.monotonic() + _PATIENCE

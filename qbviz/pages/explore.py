@@ -1,19 +1,23 @@
 """The Explore page."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import panel as pn
 
 from numerics.errors import InputError
-from qbviz.course.experiments import Experiment, experiments, find_experiment, findings
+from qbviz.course.experiments import Experiment, find_experiment, findings
 from qbviz.pages import controls
-from qbviz.pages.downloads import Downloads
+from qbviz.pages.downloads import Downloads, study_offers
 from qbviz.pages.form import Control, choice
 from qbviz.pages.frame import frame, header
+from qbviz.pages.menu import ExperimentMenu
 from qbviz.pages.sidebar import sidebar
 from qbviz.pages.visit import Visit
 from qbviz.pages.workbench import Workbench
-from qbviz.study.formats import from_fields, to_query
+from qbviz.study.formats import from_fields
 from qbviz.study.study import Model, Study
 from qbviz.views.catalog import TABS, Tab
 from qbviz.views.context import Context
@@ -26,26 +30,40 @@ _PUBLISHED = Tab("Published", ("response", "error"))
 
 class Explorer:
     def __init__(self, visit: Visit, study: Study | None = None) -> None:
-        fields = dict(visit.arguments)
-        self.visit, self.tab = visit, str(fields.pop("view", "overview"))
-        wanted = fields.pop("experiment", "")
-        study, problems = from_fields(fields, study)
+        self.visit, self.tab = visit, "overview"
         self.experiment: Experiment | None = None
-        self._awaited: Experiment | None = None  # an experiment that waits for the visitor's file
+        study, problems, awaited = self._read(visit.arguments, study)
+        self.bench = bench = Workbench(visit, study, problems)
+        self._menu = ExperimentMenu(bench, "explore", self._reproduce)
+        self._menu.awaited = awaited
+        bench.readers.append(self._published)
+        bench.watchers.append(self._follow)
+        visit.bridge.on_travel = self._travel
+        self.sidebar = sidebar(bench, self._choose_model)
+        self.main = [bench.form(self._tab_bar, "bar"), bench.layout]
+        bench.start()
+
+    def _read(
+        self, arguments: Mapping[str, Any], base: Study | None = None
+    ) -> tuple[Study, tuple[str, ...], Experiment | None]:
+        """Take an address's tab and experiment. Returns its study, problems, and an experiment that lacks a file."""
+        fields = dict(arguments)
+        self.tab, wanted = str(fields.pop("view", "overview")), fields.pop("experiment", "")
+        study, problems = from_fields(fields, base)
+        self.experiment = awaited = None
         try:
             if wanted:
                 self.experiment = find_experiment(wanted)
                 if "model" not in fields:
                     study, self.tab = self.experiment.study_for(), "published"
         except InputError as error:
-            self._awaited, self.experiment = self.experiment, None
+            awaited, self.experiment = self.experiment, None
             problems.append(str(error))
-        self.bench = bench = Workbench(visit, study, tuple(problems))
-        bench.readers.append(self._published)
-        bench.watchers.append(self._follow)
-        self.sidebar = sidebar(bench, self._choose_model)
-        self.main = [bench.form(self._tab_bar, "bar"), bench.layout]
-        bench.start()
+        return study, tuple(problems), awaited
+
+    def _travel(self, fields: Mapping[str, Any]) -> None:
+        study, problems, self._menu.awaited = self._read(fields)
+        self.bench.restore(study, problems)
 
     def _tabs(self) -> dict[str, Tab]:
         info = self.bench.info
@@ -70,7 +88,7 @@ class Explorer:
         if (plots := self._tabs()[self._current()].plots) != self.bench.plots:
             self.bench.show(plots)
         own = {"view": self.tab != "overview" and self.tab, "experiment": self.experiment and self.experiment.name}
-        self.visit.bridge.query = to_query(self.bench.study, **own)
+        self.visit.bridge.show_study("explore", self.bench.study, **own)
 
     def _tab_bar(self) -> list[Control]:
         bench, tabs, key = self.bench, self._tabs(), self._current()
@@ -115,25 +133,12 @@ class Explorer:
         )
 
     def _choose_model(self, model: Model) -> None:
-        awaited, self._awaited, self.experiment = self._awaited, None, None
-        if awaited and model.digest:
-            self._reproduce(awaited, model)
-        else:
-            self.bench.choose_model(model)
+        self.experiment = None
+        self._menu.choose_model(model)
 
-    def _reproduce(self, experiment: Experiment, file: Model | None = None) -> None:
-        bench = self.bench
-        try:
-            study = experiment.study_for(
-                file or next((model for model in bench.uploads if model.name == experiment.file), None)
-            )
-        except InputError as error:
-            self._awaited = experiment
-            return bench.change(bench.study, (f"{error} Load it with “Load file”, and the experiment starts.",))
-        if experiment.show == "sweep":
-            return self.visit.bridge.open(f"sweep?{to_query(study, vary=experiment.vary, experiment=experiment.name)}")
-        self.experiment, self.tab, bench.study, bench.notices = experiment, "published", study, ()
-        bench.restart()
+    def _reproduce(self, experiment: Experiment, study: Study) -> None:
+        self.experiment, self.tab = experiment, "published"
+        self.bench.restore(study)
 
     def _published(self, context: Context) -> list[Item]:
         """The experiment as it is stored, whatever the widgets have been moved to since."""
@@ -148,24 +153,8 @@ class Explorer:
             return [Note(str(error))]
 
     def page(self) -> pn.Template:
-        downloads, titles = (
-            Downloads(self.bench),
-            {name: experiment.title for name, experiment in experiments().items()},
-        )
-
-        def actions() -> list[Control]:
-            menu = choice(
-                "experiments",
-                "Experiments",
-                "",
-                lambda name: self._reproduce(find_experiment(name)) if name else None,
-                {"": "Experiments"} | titles,
-                look="unlabelled",
-                help="Recompute an experiment from one of the papers.",
-            )
-            return [menu, *downloads.controls()]
-
-        top = header(self.visit, "explore", actions, lambda: to_query(self.bench.study))
+        downloads = Downloads(self.bench, partial(study_offers, self.bench))
+        top = header(self.visit, "explore", lambda: [self._menu.control(), *downloads.controls()])
         self.bench.watchers.append(top.refresh)
         return frame(self.visit, top, self.main, self.sidebar)
 

@@ -163,7 +163,7 @@ class Form(JSComponent):
             return self._receive(control.write, message)
         self._refused.pop(control.id, None)
         try:
-            if control.kind not in ("choice", "tabs") or value in (key for _, key in control.choices):
+            if control.kind not in ("choice", "tabs", "menu") or value in (key for _, key in control.choices):
                 control.write(value)
         except InputError as error:
             self._refused[control.id] = control.value, value, str(error)

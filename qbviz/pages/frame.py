@@ -11,9 +11,12 @@ import panel as pn
 
 from qbviz.assets import ASSETS, asset
 from qbviz.pages.form import Control, Form
+from qbviz.pages.pulse import has_pulse
 from qbviz.pages.visit import PROJECTOR_ZOOM, Visit
+from qbviz.views.scoreboard import Scoreboard
 
-PAGES = ("explore", "sweep", "learn")
+# What the link to each page carries, by the names under which `Bridge.show_address` keeps it.
+_PAGES = {"explore": "study explore", "sweep": "study sweep", "learn": "learn"}
 _LOGO = f"data:image/svg+xml,{quote(asset('logo.svg'))}"
 
 pn.extension("katex")
@@ -31,21 +34,16 @@ def _math_fonts() -> str:
     return "\n".join(rules)
 
 
-def header(
-    visit: Visit, name: str, actions: Callable[[], Sequence[Control]] = tuple, query: Callable[[], str] = str
-) -> Form:
-    """`query()` is the study to carry along when the visitor goes from Explore to Sweep or back."""
+def header(visit: Visit, name: str, actions: Callable[[], Sequence[Control]] = tuple) -> Form:
+    """Each link opens its page as this tab left it, and Explore and Sweep share their study."""
 
     def project(on: str) -> None:
         visit.bridge.zoom = PROJECTOR_ZOOM if on == "true" else 1.0
 
     def content() -> list[Control]:
-        carried = f"?{query()}" if query() else ""
         links = [
-            Control(
-                "link", page, page.capitalize(), page + carried * (page != "learn"), look="current" * (page == name)
-            )
-            for page in PAGES
+            Control("page", page, page.capitalize(), kept, look="current" * (page == name))
+            for page, kept in _PAGES.items()
         ]
         look = (
             Control(
@@ -78,8 +76,12 @@ def frame(visit: Visit, top: Form, main: list[Any], sidebar: Form | None = None)
     page.add_variable("logo", _LOGO)
     page.add_variable("math_fonts", _math_fonts())
     page.add_variable("has_sidebar", sidebar is not None)
+    page.add_variable("link_script", asset("link.js"))
+    page.add_variable("has_pulse", has_pulse())
+    body = pn.Column(*main, sizing_mode="stretch_both", styles={"min-height": "var(--qb-least-height, 0)"})
+    page.add_variable("parts", len([top, *body.select(Form), *body.select(Scoreboard)]) + (sidebar is not None))
     page.add_panel("header", pn.Row(top, visit.bridge, sizing_mode="stretch_width"))
-    page.add_panel("main", pn.Column(*main, sizing_mode="stretch_both", styles={"min-height": "0"}))
     if sidebar is not None:
         page.add_panel("sidebar", sidebar)
+    page.add_panel("main", body)
     return page

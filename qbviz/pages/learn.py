@@ -1,7 +1,9 @@
 """The Learn page: a lesson's text beside the live plots."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 from urllib.parse import urlencode
 
 import panel as pn
@@ -15,7 +17,8 @@ from qbviz.pages.form import Control, button, choice, group, note
 from qbviz.pages.frame import frame, header
 from qbviz.pages.visit import Visit
 from qbviz.pages.workbench import Workbench
-from qbviz.study.formats import to_query
+from qbviz.study.formats import KEYS, from_fields, to_query
+from qbviz.study.study import Study
 from qbviz.views.board import html_pane, prose_pane
 from qbviz.views.catalog import PLOTS, TABS
 from qbviz.views.context import Context
@@ -25,12 +28,21 @@ from qbviz.views.text import note_html, prose_html
 _TEXT = {
     "flex": "1 1 340px",
     "max-width": "100%",
-    "max-height": "100%",
+    "max-height": "var(--qb-board-height, 100%)",
     "overflow-y": "auto",
     "padding": "4px 8px 8px",
     "box-sizing": "border-box",
 }
-_PLOTS = {"flex": "2 1 480px", "height": "100%", "min-height": "480px", "min-width": "0"}
+_PLOTS = {
+    "flex": "2 1 480px",
+    "height": "var(--qb-lesson-height, 100%)",
+    "min-height": "var(--qb-least-height, 480px)",
+    "min-width": "0",
+}
+
+
+def _cast(study: Study) -> tuple[str, ...]:
+    return study.model.name, *(entry.method for entry in study.entries)
 
 
 class Course:
@@ -39,18 +51,10 @@ class Course:
         self.lesson, self.index = next(iter(lessons.values())), 0
         self.prediction: tuple[str, bool] | None = None
         self._verdict = ("", "")
-        visit.bridge.history = True
-        notices = self.mistakes
-        try:
-            if (name := visit.arguments.get("lesson", self.lesson.name)) not in lessons:
-                raise unknown("lesson", name, lessons)
-            self.lesson = lessons[name]
-            self.index = (
-                checked_number("step", visit.arguments.get("step", 1), (1, len(self.lesson.steps)), whole=True) - 1
-            )
-        except InputError as error:
-            notices += (str(error),)
-        self.bench = bench = Workbench(visit, self.step.scene.study, notices, pinning=False)
+        study, notices = self._read_address(visit.arguments)
+        self.bench = bench = Workbench(visit, study, notices, pinning=False)
+        bench.watchers.append(self._show_address)
+        visit.bridge.on_travel = self._travel
         bench.readers.append(self._read)
         bench.movable = lambda control: control in self.scene.controls and not self._undecided
         self._prose, self._task = prose_pane(Prose("")), bench.form(self._task_controls, "lesson")
@@ -68,12 +72,48 @@ class Course:
                 bench.layout,
                 sizing_mode="stretch_both",
                 margin=0,
-                styles={"flex-wrap": "wrap", "overflow-y": "auto", "min-height": "0"},
+                styles={"flex-wrap": "wrap", "overflow-y": "auto", "min-height": "var(--qb-least-height, 0)"},
             )
         ]
         self._present()
         bench.focus = replace(bench.focus, terms=self.scene.terms)
         bench.start()
+
+    def _read_address(self, arguments: Mapping[str, Any]) -> tuple[Study, tuple[str, ...]]:
+        """Go to an address's step and prediction. Returns the study as the visitor had set it, and the notices."""
+        notices, self.prediction = self.mistakes, None
+        try:
+            if (name := arguments.get("lesson", self.lesson.name)) not in self.lessons:
+                raise unknown("lesson", name, self.lessons)
+            self.lesson, self.index = self.lessons[name], 0
+            self.index = checked_number("step", arguments.get("step", 1), (1, len(self.lesson.steps)), whole=True) - 1
+            if self.step.question and "answer" in arguments:
+                k = checked_number("answer", arguments["answer"], (1, len(self._choices)), whole=True)
+                self.prediction = self._choices[k - 1]
+        except InputError as error:
+            notices += (str(error),)
+        own = self.scene.study
+        study, problems = from_fields({key: value for key, value in arguments.items() if key in KEYS})
+        # The step's claims are about its own model and methods, and an author may have changed those since.
+        fits = "model" in arguments and not problems and _cast(study) == _cast(own)
+        return study if fits else own, notices
+
+    def _travel(self, fields: Mapping[str, Any]) -> None:
+        study, notices = self._read_address(fields)
+        self._present()
+        self._set(replace(self.scene, study=study), notices)
+
+    def _show_address(self) -> None:
+        place: dict[str, Any] = {"lesson": self.lesson.name, "step": self.index + 1}
+        if self.prediction:
+            place["answer"] = self._choices.index(self.prediction) + 1
+        moved = f"&{to_query(self.bench.study)}" * (self.bench.study != self.scene.study)
+        query = urlencode(place) + moved
+        self.visit.bridge.show_address(query, query, {"learn": query})
+
+    @property
+    def _choices(self) -> Sequence[tuple[str, bool]]:
+        return self.step.choices or (("Reveal", True),)
 
     @property
     def step(self) -> Step:
@@ -101,14 +141,13 @@ class Course:
         self._present()
         self._set(self.scene)
 
-    def _set(self, scene: Scene) -> None:
+    def _set(self, scene: Scene, notices: tuple[str, ...] = ()) -> None:
         self._verdict = ("Computing…", "small")
-        self.bench.change(scene.study, self.mistakes)
+        self.bench.change(scene.study, notices or self.mistakes)
         self.bench.look(terms=scene.terms)
 
     def _present(self) -> None:
         step = self.step
-        self.visit.bridge.query = urlencode({"lesson": self.lesson.name, "step": self.index + 1})
         parts = [f"## {step.title}", step.text, step.question and f"**Predict.** {step.question}"]
         if self.prediction:
             text, right = self.prediction
@@ -156,10 +195,9 @@ class Course:
     def _task_controls(self) -> list[Control]:
         step = self.step
         if self._undecided:
-            choices = step.choices or (("Reveal", True),)
             return [
                 button(text, partial(self._predict, text, right), id=f"answer {k}", look="answer")
-                for k, (text, right) in enumerate(choices)
+                for k, (text, right) in enumerate(self._choices)
             ]
         found = [named(self.bench, name) for name in self.scene.controls]
         if step.goal:

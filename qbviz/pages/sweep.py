@@ -1,26 +1,31 @@
 """The Sweep page."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import panel as pn
 
 from numerics.errors import InputError
 from qbviz.course.experiments import Experiment, experiments
 from qbviz.pages.desk import Desk
-from qbviz.pages.form import Control, Form, button, choice, group, note
+from qbviz.pages.downloads import Downloads
+from qbviz.pages.form import Control, Form, button, choice, group, heading, note
 from qbviz.pages.frame import frame, header
+from qbviz.pages.menu import ExperimentMenu
 from qbviz.pages.sidebar import sidebar
 from qbviz.pages.visit import Ticker, Visit
 from qbviz.study.formats import from_fields, to_query
 from qbviz.study.study import Study
 from qbviz.study.sweep import VARIABLES, Point, Range, Sweep, SweepResults, parse_range
 from qbviz.views.board import figure_grid, figure_pane, fill_last_row
+from qbviz.views.exports import SWEEP_EXPORTS, sweep_export
 from qbviz.views.maps import holoviews
-from qbviz.views.published import notes
-from qbviz.views.spreadsheets import records_csv
+from qbviz.views.published import disagreement, source_note
 from qbviz.views.sweep_plots import sweep_figures
-from qbviz.views.sweep_table import sweep_records
+from qbviz.workers.job import Job
 
 _REDRAW = 1.0  # seconds between redraws of a running sweep, at the least
 
@@ -29,7 +34,25 @@ class SweepPage(Desk):
     """`axes` holds, for the first and the second variable, its name and its values as typed."""
 
     def __init__(self, visit: Visit) -> None:
-        fields = dict(visit.arguments)
+        super().__init__(visit, *self._read(visit.arguments))
+        self._menu = ExperimentMenu(self, "sweep", self._reproduce)
+        visit.bridge.on_travel = lambda fields: self.restore(*self._read(fields))
+        self.sweep: Sweep | None = None
+        self._advance, self._next_redraw, self._drawn = Ticker(visit, self._show), 0.0, (0, visit.look)
+        visit.closers.append(self._stop)
+        visit.on_look(self._advance)
+        self._plots = figure_grid(280)
+        self._bar, self._status = Form(self._axes, "bar", margin=(6, 16, 0, 16)), Form(self._lines, margin=(2, 16))
+        self._latest: SweepResults | None = None
+        self.main = [self._bar, self._status, self._plots]
+        self.watchers.append(self._describe)
+        self.sidebar = sidebar(self, self._menu.choose_model)
+        self.start()
+        self.run(self.notices)
+
+    def _read(self, arguments: Mapping[str, Any]) -> tuple[Study, tuple[str, ...]]:
+        """Take an address's variables and experiment. Returns its study and its problems."""
+        fields = dict(arguments)
         typed = [str(fields.pop("vary", "order")), str(fields.pop("vary2", ""))]
         self.experiment = experiments().get(fields.pop("experiment", ""))
         study, problems = from_fields(fields)
@@ -41,19 +64,12 @@ class SweepPage(Desk):
                     axis[:] = name, text.partition("=")[2] or VARIABLES[name].usual
             except InputError as error:
                 problems.append(str(error))
-        super().__init__(visit, study, tuple(problems))
-        self.sweep: Sweep | None = None
-        self._advance, self._next_redraw, self._drawn = Ticker(visit, self._show), 0.0, (0, visit.look)
-        visit.closers.append(self._stop)
-        visit.on_look(self._advance)
-        self._plots = figure_grid(280)
-        self._bar, self._status = Form(self._axes, "bar", margin=(6, 16, 0, 16)), Form(self._lines, margin=(2, 16))
-        self._latest: SweepResults | None = None
-        self.main = [self._bar, self._status, self._plots]
-        self.watchers.append(self._describe)
-        self.sidebar = sidebar(self)
-        self.start()
-        self.run(self.notices)
+        return study, tuple(problems)
+
+    def _reproduce(self, experiment: Experiment, study: Study) -> None:
+        self._read({"vary": experiment.vary, "experiment": experiment.name})
+        self.restore(study)
+        self.run()
 
     def computed(self, study: Study) -> Study:
         return replace(study, entries=())  # the sidebar needs only the model's description
@@ -120,7 +136,8 @@ class SweepPage(Desk):
             experiment.check_file(self.study.model, self.info)
         except InputError as error:
             return [note("paper", str(error), "bad")]
-        return [note("paper", notes(experiment))]
+        differs = [note("differs", disagreement(experiment), "bad")] * bool(experiment.differs)
+        return [note("paper", source_note(experiment)), *differs]
 
     def _ranges(self) -> tuple[Range, ...]:
         return tuple(parse_range(f"{name}={values}") for name, values in self.axes if name)
@@ -157,9 +174,9 @@ class SweepPage(Desk):
             key: name and f"{name}={values}" for key, (name, values) in zip(("vary", "vary2"), self.axes, strict=True)
         }
         experiment = self._experiment()
-        self.visit.bridge.query = to_query(self.study, **vary, experiment=experiment and experiment.name)
+        self.visit.bridge.show_study("sweep", self.study, vary, **vary, experiment=experiment and experiment.name)
         self._latest = self.sweep.poll() if self.sweep else None
-        self._plots.styles = self._plots.styles | {"opacity": "0.3" if self._is_outdated() else "1"}
+        self._plots.styles = self._plots.styles | {"opacity": "0.3" if self._is_outdated() else "var(--qb-outdated, 1)"}
         self._bar.refresh()
         self._status.refresh()
 
@@ -187,12 +204,16 @@ class SweepPage(Desk):
         if point.study is not None:
             self.visit.bridge.open(f"explore?{to_query(point.study)}")
 
-    def _download(self) -> None:
-        if self._latest is not None:
-            self.visit.bridge.download("sweep.csv", records_csv(sweep_records(self._latest)))
+    def _export(self, format: str) -> tuple[str, Job]:
+        return sweep_export(self._latest, format)
+
+    def _offers(self, downloads: Downloads) -> list[Control]:
+        exports = {label: partial(self._export, format) for format, label in SWEEP_EXPORTS.items()}
+        return [heading("The sweep that is shown"), downloads.buttons("files", exports)]
 
     def page(self) -> pn.Template:
-        top = header(self.visit, "sweep", lambda: [button("Export CSV", self._download)], lambda: to_query(self.study))
+        downloads = Downloads(self, self._offers)
+        top = header(self.visit, "sweep", lambda: [self._menu.control(), *downloads.controls()])
         self.watchers.append(top.refresh)
         return frame(self.visit, top, self.main, self.sidebar)
 

@@ -1,7 +1,6 @@
 """One open page: who is looking, how other threads reach it, and what ends when it closes."""
 
 import asyncio
-import base64
 import re
 import secrets
 import time
@@ -10,11 +9,9 @@ from contextlib import suppress
 from typing import Any
 
 import panel as pn
-import param
-from panel.custom import JSComponent
 from panel.io.state import set_curdoc
 
-from qbviz.assets import asset
+from qbviz.pages.bridge import Bridge
 from qbviz.services import services
 from qbviz.study.formats import argument_fields
 from qbviz.views.style import Look
@@ -24,25 +21,6 @@ from qbviz.workers.engine import Priority
 PROJECTOR_ZOOM = 1.4
 _CHECK_EVERY = 1.0  # seconds between looks at whether the tab is still open
 _ARRIVAL = 90.0  # seconds that a page waits for its browser
-
-
-class Bridge(JSComponent):
-    """The page's line to the browser; see bridge.js."""
-
-    query = param.String()
-    history = param.Boolean()  # whether each new query is a stop for the browser's Back button
-    visitor = param.String()
-    zoom = param.Number(1.0)
-    dark = param.Boolean()
-    nudges = param.Integer()  # changed only to make Panel send something
-
-    _esm = asset("bridge.js")
-
-    def open(self, url: str) -> None:
-        self._send_msg({"open": url})
-
-    def download(self, name: str, data: bytes) -> None:
-        self._send_msg({"name": name, "base64": base64.b64encode(data).decode()})
 
 
 class Visit:
@@ -59,9 +37,7 @@ class Visit:
         projector = self.arguments.pop("projector", cookies.get("qbviz_projector")) == "on"
         for key in [key for key in self.arguments if key.startswith("bokeh-")]:
             del self.arguments[key]  # Bokeh's own
-        self.bridge = Bridge(
-            visitor=self.visitor, zoom=PROJECTOR_ZOOM if projector else 1.0, width=0, height=0, margin=0
-        )
+        self.bridge = Bridge(visitor=self.visitor, zoom=PROJECTOR_ZOOM if projector else 1.0)
         self.bridge.dark = cookies.get("qbviz_theme") == "dark"
         self.root: Any = None  # in a notebook, what to push after a change
         self.closers: list[Callable[[], None]] = []
@@ -71,20 +47,20 @@ class Visit:
         except RuntimeError:
             self._loop = None
         self._early: list[Callable[[], None]] | None = None
+        self._awaited_until = time.monotonic() + _ARRIVAL
         if self._document and self._loop:
             # Panel drops changes made while the browser is still loading the page, so they wait.
             self._early = []
             pn.state.onload(lambda: self._loop and self._loop.call_soon_threadsafe(self._loaded))
             pn.state.on_session_destroyed(lambda _context: self.close())
             self._loop.call_later(_CHECK_EVERY, self._check_connection)
-            self._loop.call_later(_CHECK_EVERY, self._await_browser, time.monotonic() + _ARRIVAL)
 
     @property
     def look(self) -> Look:
-        return Look(self.bridge.zoom, self.bridge.dark)
+        return Look(self.bridge.zoom, self.bridge.dark, self.bridge.touch)
 
     def on_look(self, changed: Callable[[], None]) -> None:
-        self.bridge.param.watch(lambda _: changed(), ["zoom", "dark"])
+        self.bridge.param.watch(lambda _: changed(), ["zoom", "dark", "touch"])
 
     def batch(self, priority: Priority, changed: Callable[[], None] | None = None) -> Batch:
         """One that ends with the page."""
@@ -96,29 +72,31 @@ class Visit:
         waiting, self._early = self._early or [], None
         for enter in waiting:
             enter()
+        self.later(0, lambda: self.bridge.param.update(loaded=True))
 
-    def _await_browser(self, deadline: float, held: Any = None) -> None:
-        """Bokeh drops a page whose browser takes 15 s to connect, and builds it again, just as a class arrives."""
+    def _check_connection(self, held: Any = None) -> None:
+        """Mends Bokeh's timing at both ends of a visit.
+
+        It drops a page whose browser takes 15 s to connect, just as a class arrives, so the session is `held`.
+        And it keeps a closed tab's session for many seconds, while its jobs would go on.
+        """
         if held is not None:
             held.unblock_expiration()
-        context = self._document and self._document.session_context
-        if context and context.session and self._loop and self._early is not None and time.monotonic() < deadline:
-            context.session.block_expiration()
-            self._loop.call_later(_CHECK_EVERY, self._await_browser, deadline, context.session)
-
-    def _check_connection(self) -> None:
-        """Bokeh keeps a closed tab's session for many seconds, and its jobs would go on that long."""
         if self.closed or self._document is None or self._loop is None:
             return
         context = self._document.session_context
-        connected = bool(context and context.session and context.session.connection_count)
+        session = context.session if context else None
+        connected = bool(session and session.connection_count)
         if self._was_connected and not connected:
             for close in self.closers:
-                close()  # not for good: a browser that only lost its connection may come back
+                close()
         self._was_connected = connected
         if connected and self._updated:
             self.later(0, self._nudge)
-        self._loop.call_later(_CHECK_EVERY, self._check_connection)
+        held = session if self._early is not None and time.monotonic() < self._awaited_until else None
+        if held is not None:
+            held.block_expiration()
+        self._loop.call_later(_CHECK_EVERY, self._check_connection, held)
 
     def _nudge(self) -> None:
         """On a busy socket Panel may leave an update in its queue until the next one, so the last one gets a next."""
@@ -143,7 +121,7 @@ class Visit:
                     pn.io.push_notebook(self.root)
                 return
             self._updated = True
-            with set_curdoc(self._document), pn.io.hold(self._document):
+            with set_curdoc(self._document), pn.io.hold(self._document), self.bridge.amending():
                 callback()
 
         def enter() -> None:

@@ -31,7 +31,10 @@ class Workbench(Desk):
         self.movable: Callable[[str], bool] = lambda control: True
         self.board, self.scoreboard = Board(self._set_order, self._move_points), Scoreboard(self._act, pinning)
         self.layout = pn.Column(
-            self.board.layout, self.scoreboard, sizing_mode="stretch_both", styles={"min-height": "0", "min-width": "0"}
+            self.board.layout,
+            self.scoreboard,
+            sizing_mode="stretch_both",
+            styles={"min-height": "var(--qb-least-height, 0)", "min-width": "0"},
         )
         self._side = visit.batch(Priority.INTERACTIVE, self.tick)
         self._guesses = visit.batch(Priority.IDLE)

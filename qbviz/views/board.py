@@ -20,7 +20,8 @@ _GRID = {
     "gap": "2px 10px",
     "overflow-y": "auto",
     "overflow-x": "hidden",
-    "min-height": "0",
+    "min-height": "var(--qb-least-height, 0)",  # this and the other variables are page.html's
+    "opacity": "var(--qb-outdated, 1)",
 }
 
 
@@ -41,7 +42,7 @@ def figure_grid(least_height: int) -> pn.Column:
     """Two columns where there is room, filling the height that is left."""
     return pn.Column(
         sizing_mode="stretch_both",
-        styles=_GRID | {"grid-auto-rows": f"minmax({least_height}px, 1fr)"},
+        styles=_GRID | {"grid-auto-rows": f"minmax(var(--qb-plot-height, {least_height}px), 1fr)"},
         margin=(0, 10),
         stylesheets=[".scroll-button { display: none }"],
     )
@@ -85,7 +86,7 @@ class Board:
                 len(items) - sum(getattr(item, "wide", 0) for item in items),
             )
             tall = any(isinstance(item, Prose) for item in items)
-            rows = "minmax(min-content, 1fr)" if tall else "minmax(185px, 1fr)"
+            rows = "minmax(min-content, 1fr)" if tall else "minmax(var(--qb-plot-height, 185px), 1fr)"
             stacked = {"grid-template-columns": "minmax(0, 1fr)"} if _share_an_axis(items) else {}
             self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows} | stacked)
 

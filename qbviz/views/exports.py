@@ -19,12 +19,15 @@ from qbviz.study.formats import entry_text, to_fields, to_json
 from qbviz.study.jobs import Excitation
 from qbviz.study.plan import all_options
 from qbviz.study.script import script
+from qbviz.study.sweep import SweepResults
 from qbviz.views import scores
 from qbviz.views.catalog import OVERVIEW, draw
 from qbviz.views.context import Context
 from qbviz.views.figures import figure_bytes
 from qbviz.views.items import Chart, HeatMap, Item, Table
 from qbviz.views.spreadsheets import curves_csv, records_csv
+from qbviz.views.sweep_charts import sweep_plots
+from qbviz.views.sweep_table import sweep_records
 from qbviz.views.text import table_html
 from qbviz.workers.job import Given, Job
 
@@ -45,6 +48,7 @@ STUDY_EXPORTS = {
     "png": ("Figure (PNG)", "figure.png"),
     "report": ("Report (HTML)", "report.html"),
 }
+SWEEP_EXPORTS = {"csv": "Table (CSV)", "svg": "Figure (SVG)", "png": "Figure (PNG)"}
 
 
 def _given(value: Any) -> Given:
@@ -115,6 +119,15 @@ def model_export(context: Context, index: int, format: str, stem: str | None = N
         "study": to_fields(plan.study) | {"methods": [entry_text(row.entry)]},
     }
     return f"{stem}.{format}", _ModelFile(line.reduce, plan.reference.excite, format, stem, json.dumps(provenance))
+
+
+def sweep_export(sweep: SweepResults | None, format: str) -> tuple[str, Job]:
+    """The file name and the job for a sweep, as far as it has got."""
+    if sweep is None or not sweep.finished:
+        raise InputError("There is nothing to export yet. Run a sweep first.")
+    if format == "csv":
+        return "sweep.csv", _given(records_csv(sweep_records(sweep)))
+    return f"sweep.{format}", _Figure(_given([plot.item for plot in sweep_plots(sweep)]), format)
 
 
 def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -> Job:

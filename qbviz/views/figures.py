@@ -37,7 +37,7 @@ def _literal(text: str) -> str:
 def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
     """Draws it, and returns a legend entry per label."""
     from matplotlib.lines import Line2D
-    from matplotlib.ticker import MaxNLocator
+    from matplotlib.ticker import LogLocator, MaxNLocator
 
     for name, spec in (("x", chart.x), ("y", chart.y)):
         axes.set(**{f"{name}scale": "log" if spec.scale == "log" else "linear"})
@@ -45,6 +45,8 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
         if spec.scale == "symlog":
             ticks = spec.ticks(8)
             getattr(axes, f"{name}axis").set_ticks(list(ticks), list(ticks.values()))
+        elif spec.scale == "log" and spec.limits[1] < 100 * spec.limits[0]:  # too few powers of ten to read it by
+            getattr(axes, f"{name}axis").set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
         elif spec.whole:
             getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(integer=True))
     entries: dict[str, Any] = {}
@@ -68,12 +70,18 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
             if not chart.legend and style != FULL:  # the shared legend also explains the plots that have only markers
                 key.set_marker(_MARKERS[style.marker])
             entries.setdefault(_literal(s.label), key)
+        elif chart.names_marks:
+            entries.setdefault(_literal(s.label), line)
         if s.tag:
             axes.annotate(
                 _literal(s.tag), (x[s.peak], y[s.peak]), (3, 2), textcoords="offset points", color="0.25", bbox=_PAPER
             )
+    if chart.names_marks and chart.note:
+        axes.set_xlabel(_literal(chart.x.label + "\n" + chart.note.replace("; ", "\n")))
     if chart.guide is not None:
         axes.axvline(chart.guide, color="0.5", linestyle="--", linewidth=0.8)
+    if chart.zeros_below:
+        axes.axhspan(chart.y.limits[0], chart.zeros_below, color="0.5", alpha=0.2, linewidth=0)
     if chart.shade_right:
         axes.axvspan(0, axes.get_xlim()[1], color="#D55E00", alpha=0.07, linewidth=0)
     axes.grid(alpha=0.25, linewidth=0.4)
@@ -91,17 +99,20 @@ def _heat_map(axes: Any, item: HeatMap) -> None:
         axes.pcolormesh(item.x, item.y, item.values, cmap="Blues", vmin=0, vmax=1, rasterized=True)
         axes.invert_yaxis()
         return
-    limits, log = item.colour_limits, item.colours == "log"
+    limits, log = item.colour_limits, item.colours in ("log", "cells")
     mesh = axes.pcolormesh(
-        item.x,
-        item.y,
+        *(np.r_[k, len(k)] - 0.5 if item.ticks else k for k in (item.x, item.y)),  # edges, so that one cell shows
         np.clip(item.values, *limits),
-        cmap="viridis" if log else "RdBu_r",
+        cmap={"log": "viridis", "cells": "viridis_r"}.get(item.colours, "RdBu_r"),
         norm=(LogNorm if log else Normalize)(*limits),
         rasterized=True,
     )
     axes.figure.colorbar(mesh, ax=axes)
-    if log:
+    for axis, ticks in zip((axes.xaxis, axes.yaxis), item.ticks, strict=False):
+        axis.set_ticks(list(ticks), list(ticks.values()))
+    for x, y, sign in item.signs:
+        axes.text(x, y, sign, ha="center", va="center")
+    if item.colours == "log":
         axes.set(xscale="log", yscale="log")
 
 
@@ -118,7 +129,8 @@ def figure_bytes(items: Sequence[Item], format: str) -> bytes:
         for k, item in enumerate(drawn, 1):
             axes = figure.add_subplot(rows, columns, k, title=_literal(item.title))
             if isinstance(item, Chart):
-                entries |= _chart(axes, item)
+                for label, key in _chart(axes, item).items():
+                    entries.setdefault(label, key)
             else:
                 _heat_map(axes, item)
         if entries:

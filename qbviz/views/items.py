@@ -103,11 +103,13 @@ class Chart:
     shade_right: bool = False
     legend: bool = False  # for curves that the scoreboard does not explain
     note: str = ""
+    zeros_below: float | None = None  # on a logarithmic y axis, the top of a band for values that are zero
+    names_marks: bool = False  # whether a printed figure must explain the marks, by its legend and the note
 
 
 @dataclass(frozen=True, eq=False)
 class HeatMap:
-    """`values` is (len(y), len(x)); `colours` is signed, log or pattern. Equal names mean equal content."""
+    """`values` is (len(y), len(x)); `colours` is signed, log, pattern or cells. Equal names mean equal content."""
 
     name: str
     title: str
@@ -117,6 +119,8 @@ class HeatMap:
     labels: tuple[str, str]
     colours: str = "signed"
     limits: tuple[float, float] | None = None
+    ticks: tuple[dict[int, str], ...] = ()  # for cells, whose x and y only count
+    signs: tuple[tuple[int, int, str], ...] = ()  # texts on cells
 
     @property
     def colour_limits(self) -> tuple[float, float]:
@@ -133,6 +137,7 @@ class Table:
     rows: tuple[tuple[str, ...], ...]
     note: str = ""
     wide: bool = False  # across the whole page, above the plots
+    caveat: str = ""  # what the reader must not miss
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,16 @@ from qbviz.views.items import Table, number
 from qbviz.views.scores import finite
 
 
+def disagreement(experiment: Experiment) -> str:
+    return f"Our result disagrees with the source. {experiment.differs}" if experiment.differs else ""
+
+
 def notes(experiment: Experiment) -> str:
+    """All that is to be said, where it cannot be laid out."""
+    return f"{source_note(experiment)} {disagreement(experiment)}".strip()
+
+
+def source_note(experiment: Experiment) -> str:
     reported = f"The source reports: {experiment.reported}" if experiment.reported else ""
     return " ".join(filter(None, (reported, experiment.remark, f"Source: {experiment.source}.")))
 
@@ -33,8 +42,9 @@ def published_table(experiment: Experiment, table: list[list[Finding]]) -> Table
         header,
         rows,
         f"{what} at r = {' and '.join(orders) or '…'}{', published ones in brackets' * bool(experiment.published)}. "
-        + notes(experiment),
+        + source_note(experiment),
         wide=True,
+        caveat=disagreement(experiment),
     )
 
 

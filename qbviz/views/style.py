@@ -35,10 +35,11 @@ class Style:
 
 @dataclass(frozen=True)
 class Look:
-    """How a page is shown: `zoom` enlarges type and lines."""
+    """How a page is shown: `zoom` enlarges type and lines. With `touch`, a finger on a plot scrolls the page."""
 
     zoom: float = 1.0
     dark: bool = False
+    touch: bool = False
 
     @property
     def paper(self) -> str:

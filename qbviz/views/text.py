@@ -29,7 +29,7 @@ def markdown_html(text: str) -> str:
 def prose_html(prose: Prose) -> str:
     name = f"schematics/{prose.schematic}.svg"
     picture = asset(name) if prose.schematic and (ASSETS / name).exists() else ""
-    return f'<div class="prose">{markdown_html(prose.markdown)}{picture}</div>'
+    return f'<div class="prose" tabindex="0">{markdown_html(prose.markdown)}{picture}</div>'
 
 
 def _unbroken(cell: str) -> str:
@@ -42,9 +42,10 @@ def table_html(table: Table) -> str:
         return "<tr>" + "".join(f"<{tag}{_unbroken(cell)}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = line(table.header, "th") * bool(table.header) + "".join(line(row, "td") for row in table.rows)
+    caveat = f'<p class="caveat">{escape(table.caveat)}</p>' * bool(table.caveat)
     return (
-        f'<div class="prose"><h3>{escape(table.title)}</h3><table>{body}</table><p '
-        f'class="small">{escape(table.note)}</p></div>'
+        f'<div class="prose" tabindex="0"><h3>{escape(table.title)}</h3>{caveat}<table>{body}</table>'
+        f'<p class="small">{escape(table.note)}</p></div>'
     )
 
 
@@ -62,4 +63,4 @@ def table_text(table: Table) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
     heading = "".join(c if c.isprintable() else " " for c in table.title)
-    return "\n".join([heading, "", *lines, *(["", table.note] if table.note else [])])
+    return "\n".join([heading, "", *lines, *(f"\n{text}" for text in (table.caveat, table.note) if text)])

@@ -26,6 +26,8 @@ def apply_look(figure: Any, look: Look) -> None:
         min_border_left=round(62 * look.zoom),
     )
     figure.toolbar.update(logo=None, autohide=True)
+    if look.touch:
+        figure.toolbar.active_drag = None
     figure.title.update(text_color=ink, text_font_size=large, standoff=4)
     for grid in figure.grid:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.2)

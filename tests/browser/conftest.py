@@ -28,9 +28,9 @@ def visitor(browser, server):
     """Opens tabs: of one person, or with `stranger=True` of another. No page or server error may occur."""
     contexts, tabs, logged = [], [], server[2].stat().st_size
 
-    def new_tab(stranger=False, url=server[0]):
+    def new_tab(stranger=False, url=server[0], **device):
         if stranger or not contexts:
-            contexts.append(browser.new_context(viewport=SCREEN))
+            contexts.append(browser.new_context(**{"viewport": SCREEN} | device))
         tabs.append(Tab(contexts[-1 if stranger else 0], url))
         return tabs[-1]
 

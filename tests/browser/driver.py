@@ -43,6 +43,11 @@ _COLUMNS = """(name) => {
     const plain = (x) => (ArrayBuffer.isView(x) || Array.isArray(x) ? Array.from(x, plain) : x)
     return Object.fromEntries(Object.entries(data).map(([key, values]) => [key, plain(values)]))
 }"""
+_OPACITY = """(el) => {
+    let opacity = 1
+    for (; el; el = el.parentElement ?? el.getRootNode().host) opacity *= getComputedStyle(el).opacity
+    return opacity
+}"""
 _VIEW = "[...Bokeh.index.all_views()].find((view) => view.model.name === name && view.frame)"
 _SCREEN_POINT = f"""([name, x, y]) => {{
     const view = {_VIEW}, box = view.canvas_view.el.getBoundingClientRect()
@@ -78,7 +83,7 @@ class Tab:
     def done(self, address=""):
         """Wait until the address holds this text, and the results are complete and drawn."""
         self.until(lambda: address in self.page.evaluate("decodeURIComponent(location.search)"))
-        self.page.locator(".scoreboard[data-state=done]").wait_for()
+        self.page.locator("html:not([data-loading]) .scoreboard[data-state=done]").wait_for()
         self.page.evaluate("new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)))")
         return self
 
@@ -89,6 +94,13 @@ class Tab:
 
     def choose(self, label, option):
         self.page.get_by_role("combobox", name=label, exact=True).first.select_option(label=option)
+
+    def experiment(self, title):
+        self.click("Experiments")
+        self.click(title, "menuitem")
+
+    def opacity(self, selector):
+        return self.page.locator(selector).first.evaluate(_OPACITY)
 
     def click(self, name, role="button"):
         self.page.get_by_role(role, name=name).first.click()

@@ -75,16 +75,19 @@ def test_both_outputs_pins_and_every_tab(tab):
     tab.done("pod:r=12").type("Order r", 5)
     assert [row[1] for row in tab.done("order=5").rows()] == ["30", "5", "5", "5", "12"]
     tab.click("Remove POD")
-    for name, plot in {
-        "Frequency": "bode",
-        "Optimality": "paths",
-        "Nodes": "nodes",
-        "States": "basis",
-        "Limit cycle": "cycles",
-        "Volterra": "volterra",
+    for name, (plots, maps) in {
+        "Frequency": (["bode", "bode-error"], 2),
+        "Optimality": (["convergence", "paths", "ratio"], 0),
+        "Nodes": (["nodes", "nodes-log"], 0),
+        "States": (["basis"], 3),
+        "Limit cycle": (["phase", "cycles"], 0),
+        "Volterra": (["volterra", "volterra-error"], 0),
+        "Forms": (["forms", "forms-error"], 0),
     }.items():
         tab.click(name, "tab")
-        tab.plotted(plot)
+        for plot in plots:
+            tab.plotted(plot)
+        tab.until(lambda plots=plots, maps=maps: tab.page.locator(".bk-Figure").count() == len(plots) + maps)
     tab.click("Model", "tab")
     tab.page.locator(".prose .katex").first.wait_for()
     tab.click("Methods", "tab")
@@ -137,7 +140,7 @@ def test_old_curves_are_dimmed_and_stopping_frees_the_processor(tab, server, how
 
 
 def test_an_experiment_shows_published_figures_beside_ours(tab):
-    tab.open().done().choose("Experiments", "TQB-IRKA paper, Table 4.1: Chafee–Infante errors")
+    tab.open().done().experiment("TQB-IRKA paper, Table 4.1: Chafee–Infante errors")
     tab.shows("1.88e-3 (1.63e-3)")
 
 

@@ -30,7 +30,9 @@ def test_a_walk_through_all_lessons(tab):
             tab.shows("Right.")
             tab.done()
         assert_typeset(tab, step.text + step.answer)
-        tab.until(lambda: tab.page.locator(".bk-Figure").count())
+        shown = tab.page.locator(".bk-Figure, .prose table")
+        scene = (step.question and step.revealed) or step.scene
+        tab.until(lambda shown=shown, scene=scene: shown.count() >= len(scene.plots) > 0)
         if step.goal:
             tab.shows("Not yet.")
             tab.click("Show a solution")
@@ -71,3 +73,12 @@ def test_the_browsers_back_button_goes_back_one_step(tab):
     tab.done("step=2").page.go_back()
     tab.page.get_by_role("heading", name=lesson.steps[0].title, exact=True).wait_for()
     assert f"lesson={name}&step=1" in tab.page.url
+
+
+def test_a_prediction_outlasts_a_reload(tab):
+    name, k, step = next(
+        (name, k, step) for name, lesson in LESSONS.items() for k, step in enumerate(lesson.steps, 1) if step.choices
+    )
+    tab.open(f"learn?lesson={name}&step={k}").done().click(next(text for text, right in step.choices if not right))
+    tab.done("answer=").page.reload()
+    tab.shows("Not quite.")

@@ -21,7 +21,7 @@ from qbviz.views.catalog import TABS, draw
 from qbviz.views.context import Context, Focus
 from qbviz.views.exports import model_export, study_export
 from qbviz.views.figures import figure_bytes
-from qbviz.views.items import Axis, Chart, Note, Prose, Table
+from qbviz.views.items import Axis, Chart, HeatMap, Note, Prose, Table
 from qbviz.views.style import Look, style_of
 from qbviz.views.text import prose_html, table_html
 from tests.models import random_system
@@ -35,17 +35,36 @@ def finished(engine, study, shelf=None):
     return Context(comparison.finish(study), comparison.plan, state=lambda job: outcome(engine, job))
 
 
+def assert_drawn(item, labels):
+    """`labels` are those of the reduced models."""
+    if isinstance(item, Note):  # the one message that is due
+        assert item.text.startswith("POD: The second transfer function needs a model in quadratic-bilinear form")
+    elif isinstance(item, Chart):
+        assert item.series, item.name
+        assert all(np.isfinite(series.y).any() for series in item.series), item.name
+        if item.name in ("poles", "response", "error", "bode", "bode-error", "bode-phase", "phase"):
+            assert all(any(label in series.label for series in item.series) for label in labels), item.name
+    elif isinstance(item, HeatMap):
+        assert np.isfinite(item.values).any(), item.title
+    else:
+        assert item.rows if isinstance(item, Table) else item.markdown
+
+
 @pytest.mark.parametrize("name", BENCHMARKS)
 def test_every_tab_of_every_benchmark_draws(engine, name):
     methods = ["pod", "tqb-irka", "krylov", "quadbt"]
     context = finished(engine, strictly({"model": f"{name}:grid=6", "methods": methods, "order": 4, "t_end": 2}))
     assert (ASSETS / "schematics" / f"{name}.svg").exists()
+    info, labels = context.results.info, [row.label for row, _, _ in context.drawn()]
+    assert len(labels) == len([method for method in methods if method not in info.obstacles])
     for tab in TABS.values():
-        if tab.applies(context.results.info):
-            items = draw(tab.plots, context)
-            assert not all(isinstance(item, Note) for item in items)
-            assert not any("Internal error" in item.text for item in items if isinstance(item, Note))
-            Board().show(items, Look())
+        if tab.applies(info):
+            items = {plot: draw([plot], context) for plot in tab.plots}
+            for plot, found in items.items():
+                assert bool(found) == (plot != ("second-order" if info.kind == "linear" else "frequency-phase")), plot
+                for item in found:
+                    assert_drawn(item, labels)
+            Board().show([item for found in items.values() for item in found], Look())
 
 
 def test_a_diverging_curve_does_not_wreck_the_axes(engine):

@@ -1,0 +1,100 @@
+"""How the pages open, how they fit a phone, and what axe-core finds on them."""
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+
+STUDY = "?model=burgers:grid=10&methods=tqb-irka&methods=loewner&order=4"
+PHONE = {"width": 390, "height": 844}
+# Holds back Panel's late drawing of our components, and notes each frame in which plots are seen without them.
+_SLOW_COMPONENTS = """
+const find = (root, selector) => root.querySelector(selector) ??
+    [...root.querySelectorAll("*")].map((el) => el.shadowRoot && find(el.shadowRoot, selector)).find(Boolean)
+window.frames_with = {hidden: 0, blank: 0}
+const plotted = new Promise((resolve) => {
+    const look = () => {
+        if (find(document, ".bk-Figure") && !(find(document, ".scoreboard tr") && find(document, ".sidebar input"))) {
+            frames_with[getComputedStyle(document.querySelector("main > div")).opacity === "0" ? "hidden" : "blank"]++
+            resolve()
+        }
+        requestAnimationFrame(look)
+    }
+    look()
+})
+let shim
+Object.defineProperty(window, "importShim", {
+    set: (value) => (shim = value),
+    get: () => shim && new Proxy(shim, {
+        apply: (load, _, [url]) => load(url).then((module) => (module.default ? plotted.then(() => module) : module)),
+    }),
+})
+"""
+
+
+def test_plots_never_stand_beside_a_blank_sidebar_or_scoreboard(tab):
+    tab.page.add_init_script(_SLOW_COMPONENTS)
+    frames = tab.open(STUDY).done().page.evaluate("frames_with")
+    assert frames["hidden"] > 0
+    assert frames["blank"] == 0
+    assert tab.opacity(".bk-Figure") == 1
+
+
+def test_technical_notes_are_behind_details(tab):
+    note = tab.open(STUDY).done().page.get_by_text("‖V₂‖/‖V₁‖")
+    assert not note.is_visible()
+    assert "stands for" not in tab.page.locator(".scoreboard table").inner_text()
+    tab.page.get_by_label("Details of TQB-IRKA").click()
+    assert note.is_visible()
+    tab.type("Order r", 3)
+    tab.done("order=3")
+    note.wait_for()
+
+
+def test_on_a_phone_the_settings_leave_the_plots_their_size(visitor):
+    tab = visitor(stranger=True, viewport=PHONE, has_touch=True, is_mobile=True).open(STUDY).done()
+    tab.click("Settings")
+    tab.type("Order r", 3)
+    tab.done("order=3").plotted("error")
+    boxes = [figure.bounding_box() for figure in tab.page.locator(".bk-Figure").all()]
+    assert len(boxes) == 4
+    assert all(box["width"] > 350 and box["height"] > 230 for box in boxes)
+    assert boxes[0]["y"] + boxes[0]["height"] <= tab.page.locator("aside").bounding_box()["y"]
+    assert tab.page.locator(".scoreboard[data-state]").evaluate("el => el.scrollWidth <= el.clientWidth")
+    assert tab.page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+
+def serious(tab):
+    """In both themes, of which the dark one changes only colours."""
+    found = []
+    for theme, rules in (("light", {}), ("dark", {"runOnly": ["color-contrast", "link-in-text-block"]})):
+        tab.page.evaluate("(theme) => (document.documentElement.dataset.theme = theme)", theme)
+        found += Axe().run(tab.page, options={"resultTypes": ["violations"], **rules}).response["violations"]
+    return [
+        (violation["id"], node["html"][:150], node["failureSummary"])
+        for violation in found
+        if violation["impact"] in ("serious", "critical")
+        for node in violation["nodes"]
+    ]
+
+
+@pytest.mark.slow
+def test_axe_finds_nothing_serious(tab):
+    tab.open(STUDY + "&methods=krylov:points=0&t_end=nan").done()
+    tab.type("Order r", "four")
+    tab.shows("must be a whole number")
+    tab.click("Experiments")
+    found = serious(tab)
+    tab.page.keyboard.press("Escape")
+    for name, text in (("Optimality", "residuals"), ("Methods", "Guarantees.")):
+        tab.click(name, "tab")
+        tab.shows(text)
+        found += serious(tab)
+    tab.click("Export")
+    tab.shows("A reduced model")
+    found += serious(tab)
+    tab.open(f"sweep{STUDY}&vary=order=2,3").plotted("cost")
+    found += serious(tab)
+    tab.open("learn?lesson=3-volterra&step=3").done().shows("Not yet.")
+    found += serious(tab)
+    assert found == []
+    tab.page.get_by_role("button", name="Back").evaluate("button => button.replaceChildren()")
+    assert [rule for rule, *_ in serious(tab)] == ["button-name"]  # so axe does look into the shadow roots

@@ -5,7 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from tests.speed import pages, reduction, simulation
+from tests.speed import fitting, pages, reduction, simulation
 
 BENCHMARKS = {
     "slider": pages.slider,
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "bt": reduction.quadratic_bt,
     "scaling": reduction.scaling,
     "huge": reduction.huge,
+    "fitting": fitting.against_scikit_rf,
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -1,0 +1,1 @@
+"""Rational functions fitted to samples of a frequency response."""

@@ -24,7 +24,7 @@ def critical_frequencies(A: Array, B: Array, C: Array, D: Array, is_scattering: 
     """Frequencies from 0 upwards, of which at least one lies in every stretch where the system is active.
 
     The excess changes sign only at imaginary zeros of G(s) + G(−s)ᵀ or of I − G(−s)ᵀG(s), which are eigenvalues of a
-    Hamiltonian pencil (Boyd, Balakrishnan and Kabamba, 1989). All of them count, since rounding moves them off the axis.
+    Hamiltonian pencil (Boyd, Balakrishnan and Kabamba, 1989). All count, since rounding moves them off the axis.
     """
     n, m = B.shape
     poles = np.linalg.eigvals(A)

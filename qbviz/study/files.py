@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from cachetools import TTLCache
 
 from numerics.io.limits import MAX_UPLOAD_BYTES, check_size
-from numerics.io.tables.read import is_table
+from numerics.io.models.read import is_model_file
 
 Content = Mapping[str, bytes]  # one file, or the files of one set of matrices
 Lookup = Callable[[str], Content | None]  # by digest
@@ -25,8 +25,9 @@ def digest_of(content: Content) -> str:
 
 
 def holds_table(content: Content) -> bool:
-    """Several CSV files are the matrices of a model."""
-    return len(content) == 1 and is_table(min(content))
+    """One file that is no model, whatever its extension. Several CSV files are the matrices of a model."""
+    name = min(content)
+    return len(content) == 1 and not name.lower().endswith(".gz") and not is_model_file(name, content[name])
 
 
 def signal_text(name: str, digest: str) -> str:

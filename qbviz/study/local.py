@@ -16,6 +16,11 @@ from qbviz.study.formats import from_json, is_study, split_spec, strictly
 from qbviz.study.study import Model, Study
 
 
+def _names_a_file(text: str) -> bool:
+    """As opposed to a formula."""
+    return is_table(text) or (Path(text).suffix[1:2].isalpha() and _exists(text))
+
+
 def _exists(text: str) -> bool:
     try:
         return bool(text) and Path(text).exists()
@@ -95,7 +100,7 @@ def local_study(model: str | Model, fields: dict[str, Any], shelf: Shelf, visito
     if "input" in fields:
         inputs = [fields["input"]] if isinstance(fields["input"], str | int | float) else fields["input"]
         fields["input"] = [
-            signal_text(Path(u).name, shelf.put(visitor, _alone(u))) if isinstance(u, str) and is_table(u) else u
+            signal_text(Path(u).name, shelf.put(visitor, _alone(u))) if isinstance(u, str) and _names_a_file(u) else u
             for u in inputs
         ]
     return strictly(fields, base)

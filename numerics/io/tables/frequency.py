@@ -97,7 +97,8 @@ def _axis(axes: list[Column], pairs: list[Pair], columns: list[Column]) -> Colum
 
 def _unclear(axis: Column) -> str:
     heading = axis.heading
-    return heading.unclear or heading.qualifiers or "-" * heading.negated if heading.role == "frequency" else ""
+    other = "" if units.rate(heading.unit) else heading.unit  # as in 'Period (s)'
+    return heading.unclear or heading.qualifiers or "-" * heading.negated if heading.role == "frequency" else other
 
 
 def _scale(axis: Column, used: list[Column], block: Block, options: TableOptions, log: Log) -> float:

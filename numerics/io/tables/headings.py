@@ -27,7 +27,7 @@ _MINUS = re.compile(r"minus|neg|negative|negated|lag")
 _FILLER = re.compile(  # words that say nothing about the numbers
     r"of|the|in|part|teil|value|data|response|measured|meas|elapsed|total|test|relative|angular|shift|lead|lin|linear|"
     r"complex|trace|ratio|transfer|function|applied|stimulus|sweep|axis|formatted|unwrapped|wrapped|cang|avg|mean|"
-    r"verschiebung|gang|series|deg|rad|db"
+    r"verschiebung|gang|series|difference|diff|deg|rad|db"
 )
 _LOGARITHMS = {"log": 10.0, "lg": 10.0, "log10": 10.0, "ln": e, "log2": 2.0}
 _LOGARITHM = re.compile(r"(?i)(20 ?[*·x]? ?)?(?<![a-z])(log_?10|log2|log|lg|ln)(?:(?![a-z])|(?=[zf]\b|freq|mag))_? ?")
@@ -70,22 +70,25 @@ def parse_heading(text: str) -> Heading:
     rest, base, unit = _without_logarithm(_NO_UNIT.sub(" ", text[:200]).strip())
     rest = re.sub(r"(?i)frequency response", "response", _ARGUMENT.sub("", rest))
     rest, role = _without_marks(rest)
-    role = role or _role(_words(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", rest))) or _role(_words(rest))
+    head = _words(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", rest))
+    role = role or _role(head) or ("frequency" if head == ["f"] else _role(_words(rest)))
     rest, written = _without_unit(rest, role)
     unit = written or unit
     words = _words(rest)
     role = role or _implied_role(words, unit)
     if units.is_decibel(unit):
         base = 0.0  # 'Log Mag (dB)' is in dB once
-    signs = re.findall(r"(?:^|[(\[|:] ?|\s)-(?=[^\s\d])|^- |\* ?\(?-1\b\)?", rest)
+    signs = re.findall(r"(?:^|[(\[|:] ?|[\s_-])-(?=[^\s\d])|^- |\* ?\(?-1\b\)?", rest)
     negations = len(signs) + sum(bool(_MINUS.fullmatch(word)) for word in words)
     name, unclear = _name(_words(re.sub(r"\* ?\(?-1\b\)?", "", rest)), role, unit)
     if bracket := re.search(r"\s[(\[]([^()\[\]]+)[)\]]$|\[([^\[\]]+)\]$", rest):
         inside = bracket[1] or bracket[2]  # where a unit would stand
         if not (_SYMBOL.fullmatch(inside) or re.fullmatch(r"S?[\d, ]+", inside)) and _name(_words(inside), role, "")[0]:
             unclear = inside
-    if base and re.search(r"(?i)log ?mag", text):
-        base, unclear = 0.0, "log"  # decibels, on most analysers
+    if base and (found := re.search(r"(?i)log ?mag|\d+ ?[*·x]? ?(log|lg|ln)", text)):
+        base, unclear = 0.0, found[0]  # decibels of some kind
+    if role in ("imag", "phase") and (rest.endswith("-") or {"eps", "epsilon", "ε", "permittivity"} & set(name)):
+        unclear = unclear or rest  # a permittivity is ε′ − iε″ in some fields
     is_angular = bool({"omega", "ω", "w", "angular", "pulsation", "kreisfrequenz"} & set(words))
     return Heading(text, role, unit, name, negations % 2 == 1, base, unclear, is_angular, _channel(rest))
 
@@ -156,7 +159,7 @@ def _without_unit(text: str, role: str) -> tuple[str, str]:
     """The unit stands in brackets, after a slash, or as the last words; dB may stand anywhere."""
     for found in reversed(list(re.finditer(r"\(((?:[^()]|\([^()]*\))+)\)|\[([^\[\]]+)\]", text))):
         if _fits(unit := re.sub(r"^in ", "", (found[1] or found[2]).strip()), role):
-            return f"{text[: found.start()]} {text[found.end() :]}".strip(), unit
+            return f"{text[: found.start()]} {text[found.end() :].removeprefix('-')}".strip(), unit
     for found in re.finditer(r"^|\s*/\s*|[\s_,]+|(?<=[a-z]{2})(?=[A-Z])|(?=°)", text):
         unit = text[found.end() :]
         is_name = "/" not in found[0] and re.fullmatch(r"[^\Ws\dVΩ\u2126]\d*|[sV]\d+", unit) and role != "time"

@@ -151,7 +151,7 @@ def _cells(sheet: Sheet, row: Row, columns: tuple[int, ...], width: int) -> dict
     """The row's cells by column, if they can be headings. A heading may contain spaces, or use another delimiter."""
     number, cells = row
     if sheet.lines and (sheet.delimiter == " " or len(cells) == 1) and len(columns) > 1:
-        line = sheet.lines[number - 1].strip().lstrip("#%!/ ")
+        line = sheet.lines[number - 1].strip().lstrip("#%!/* ")
         quoted = re.findall(r'"([^"]*)"', line)
         line = quoted[0].strip() if len(quoted) == 1 and line.startswith('"') else line
         marks = (r"\s{2,}|\t", r"\s+(?![\s(\[])", "[,;]", r"(?<=[)\]])\s+(?![\s(\[])", r"(?<!/)\s+(?![\s(\[/])")

@@ -21,6 +21,7 @@ _CARTESIAN, _POLAR = ("real", "imag"), ("magnitude", "phase")
 # Words that one heading of a pair may have without the other, since they only say what was measured.
 _SUBJECTS = {"output", "out", "input", "voltage", "current", "vout", "vin", "channel", "ch", "signal", "displacement"}
 _SUBJECTS |= {"velocity", "acceleration", "force", "pressure", "spl", "frf", "loop", "open", "closed", "bode", "ac"}
+_SUBJECTS |= {"gain", "amplitude"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,12 @@ def _wanted(pairs: list[Pair], options: TableOptions, log: Log) -> list[Pair]:
     if len(pairs) == 1 or options.channels != "auto" or options.columns:
         return pairs
     pairs = [pair for pair in pairs if pair[0].raw.any() or pair[1].raw.any() or pair[0].heading.channel] or pairs
+    # Two traces of an analyser may show one response.
+    seen = [
+        b"".join(column.raw.tobytes() for column in pair) + bytes(str(pair[0].heading.channel), "ascii")
+        for pair in pairs
+    ]
+    pairs = [pair for k, pair in enumerate(pairs) if seen.index(seen[k]) == k or not pair[0].heading.name]
     letter = "y" if options.quantity == "admittance" else "z"
     main = [pair for pair in pairs if pair[0].heading.name == (letter,)]
     if len(main) == 1 and len(pairs) > 1:
@@ -159,8 +166,6 @@ def _factors(first: Column, second: Column, form: str, log: Log) -> tuple[tuple[
 
 def _unclear(column: Column, other: Column) -> str:
     """A word that only one of the two headings has may change the meaning of its numbers."""
-    if column.heading.unclear and column.heading.unclear == other.heading.unclear and other.heading.role != "phase":
-        return ""  # the same unknown unit on both parts is the response's own
     own = [w for w in column.heading.name if w not in {*other.heading.name, *_SUBJECTS} and w.isalpha() and len(w) > 2]
     return column.heading.unclear or (" ".join(own) if column.heading.role else "")
 
@@ -183,7 +188,8 @@ def _form(first: Column, second: Column) -> str:
     words = _unclear(first, second)
     if len(choices) == 1 and not words:
         return choices[0]
-    choices = [choice for choice in choices if is_positive or not choice.startswith("mag")] or choices
+    impossible = ("mag",) * (not is_positive) + ("db",) * bool(units.measure(a.unit))
+    choices = [choice for choice in choices if not choice.startswith(impossible)] or choices
     doubts = [_not_understood(c, w) for c, w in ((first, words), (second, b.unclear)) if w]
     meanings = "; or ".join(FORMS[choice] for choice in choices)
     raise Ambiguous(" ".join([*doubts, f"Are {first.label} and {second.label} the {meanings}?"]), "form", choices)

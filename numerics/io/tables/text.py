@@ -32,6 +32,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE = 500  # lines that decide the delimiter
 _FRAGMENT = re.compile(r"[-+.,;|\s\deE]*\d[-+.,;|\s\deE]*")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([-+]) (?=[\d.]+(?:[eE][-+]?\d+)?\*?[ijI]\b)|(?<=\d,) (?=[-+.\deE]+\))")
+_SPACED_PAIR = re.compile(r"(\.\d{1,30}(?:[eE][-+]\d+)?,)\t(?=[-+.\d])")  # a real and an imaginary part
 _BROKEN_CELL = re.compile(  # a row with a quoted cell that spans up to four lines
     r'(?m)^(?:[^"\n]|"[^"\n]*")*+(?:(?<![^\t;,\n])"(?:[^"\n]*\n){1,3}[^"\n]*"(?![^\t;,\n])(?:[^"\n]|"[^"\n]*")*+)+'
 )
@@ -98,6 +99,8 @@ def _on_one_line(found: re.Match[str]) -> str:
 def _rows(name: str, lines: list[str], delimiter: str) -> list[Row]:
     rows = []
     for number, line in enumerate(lines, 1):
+        if delimiter in " \t" and "," in line:
+            line = _SPACED_PAIR.sub(r"\1", line)
         if delimiter == " ":
             line = _SPACED_COMPLEX.sub(r"\1", " ".join(line.split()))
         try:  # line by line, so that a stray quotation mark in a title does not swallow the table

@@ -15,7 +15,7 @@ _ALIASES = {"°": "degree", "%": "percent", "grad": "degree", "sek": "s", "sa": 
 _FACTOR = re.compile(r"[x*]? ?(?:10 ?(?:\^|\*\*|(?=-))\(?([-+]?\d\d?)\)?|1?e([-+]?\d\d?)|1(0+))(?!\d)[ *]*", re.I)
 _ATOM = re.compile(r"(/|per[ _])?[ _]*([^\W\d_]+|[°%])(?:(?:\^|\*\*)?\(?(-?[1-4])\)?(?!\d))?[ _*.-]*")
 # Pint also reads Zin as a zettainch. A response has an everyday prefix and one of these units.
-_PREFIXES = ("", "femto", "pico", "nano", "micro", "milli", "centi", "kilo", "mega", "giga", "tera")
+_PREFIXES = ("", "femto", "pico", "nano", "micro", "milli", "centi", "kilo", "mega", "giga", "tera", "peta")
 _MEASURES = (
     *("ohm", "siemens", "volt", "ampere", "farad", "henry", "watt", "coulomb", "tesla", "kelvin", "joule"),
     *("meter", "second", "gram", "newton", "pascal", "bar", "liter", "percent", "radian"),
@@ -60,7 +60,7 @@ def _parsed(text: str, accepts: Callable[[str, str], bool]) -> tuple[float, list
     atoms: list[_Atom] = []
     if found := _FACTOR.match(text):
         factor, text = 10.0 ** int(found[1] or found[2] or len(found[3][:20])), text[found.end() :]
-    text, position = re.sub(r"^1 ?(?=/)", "", text), 0
+    text, position = re.sub(r"^1 ?(?=/)|^\(([^()]*)\)(?=/)", r"\1", text), 0
     while position < len(text):
         if len(atoms) > 3 or not (found := _ATOM.match(text, position)):
             return None
@@ -98,6 +98,8 @@ def seconds(text: str) -> float | None:
 
 @lru_cache(maxsize=1024)
 def radians(text: str) -> float | None:
+    if re.fullmatch(r"[x×*]? ?(pi|π)[ *]*(rad(ians?)?)?", text):
+        return pi
     found = _in_roots(text, "radian")
     return found[0] if found and found[1] == {"radian": 1} else None
 

@@ -128,7 +128,7 @@ def _moved(poles: Array, step: Array) -> Array:
 
 
 def _jacobian(fit: Fit) -> tuple[Array, Array]:
-    """Q and J (p, states, states). Q J_i is how output i changes with `_logarithms`, beyond what residues can follow."""
+    """Q and J (p, states, states). Q J_i is how output i follows `_logarithms`, beyond what residues can do."""
     poles, n, c = fit.poles, len(fit.poles), fit.coefficients[: fit.order].T[:, None, :]
     slopes = fit.samples.stacked(basis(fit.samples.omega, poles, fit.directions, 2))
     Q, R = la.qr(slopes - fit.Q @ (fit.Q.T @ slopes), mode="economic", check_finite=False)

@@ -28,6 +28,10 @@ LAYOUTS = {
     "spaced complex": table("f(Hz) G", F, cells("{} - {}i", G.real, -G.imag), mark="  "),
     "j first": table("f (Hz);Z", F, cells("{}-j{}", G.real, -G.imag), mark=";").replace(".", ","),
     "pair": table("Freq.\tV(out)", F, cells("{},{}", G.real, G.imag), mark="\t"),
+    "pair across a tab": table(
+        "Index   frequency   v(out)\n-----", N, F, cells("{:.16e},\t{}", G.real, G.imag), mark="\t"
+    ),
+    "one response twice": table("Hz,Trace 1: Real,Trace 1: Imag,Trace 2: Real,Trace 2: Imag", F, *[G.real, G.imag] * 2),
     "pair in brackets": table("f (Hz),G", F, cells("({},{})", G.real, G.imag)),
     "polar cell": table("Freq.\tV(out)/V(in)", F, cells("({}dB,{}°)", DB, DEG), mark="\t").encode("cp1252"),
     "angle sign": table("f (Hz),G", F, cells("{}∠{}°", abs(G), DEG)),

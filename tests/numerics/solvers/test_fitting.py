@@ -82,7 +82,7 @@ def test_a_response_that_dies_away_gets_no_constant():
 
 def test_the_weights_follow_the_noise():
     G = 1 / (S + 1) ** 2
-    assert abs(fitted(noisy(G, 0.01))[2] / G - 1).max() < 0.01  # even at 1e-6 of the peak
+    assert distance(fitted(noisy(G, 0.01))[2] / G, 1 + 0 * G) < 0.005  # down to 1e-6 of the peak
     assert abs(fitted(G + noisy(1 + 0 * G, 1e-3) - 1)[2] - G).max() < 1e-3  # and not the floor
 
 

@@ -37,7 +37,7 @@ def _model(desk: Desk, chosen: Callable[[Model], None]) -> list[Control]:
     )
     facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored)) if info else ()
     lines = [
-        note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.", "bad" if name == "Assumed" else "small")
+        note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.", "small" + " bad" * (name == "Assumed"))
         for name, texts in facts
         if texts
     ]
@@ -76,14 +76,15 @@ def _reading(desk: Desk, options: type[Options]) -> list[Control]:
             shown += [note(f"question {name}", asked[name].text, "bad"), _answer(desk, asked[name])]
         elif name in given or not (asked or name in _ONLY_WHEN_ASKED):
             shown.append(controls.parameter(desk, name))
-    return shown
+    # An empty box stays empty, or the word would appear under the hands of someone about to type.
+    return [replace(each, value="") if (each.kind, each.value) == ("text", "auto") else each for each in shown]
 
 
 def _answer(desk: Desk, question: Question) -> Control:
     """The option's control, with only the choices that are in question."""
     control = controls.parameter(desk, question.option)
     if not question.choices:
-        return replace(control, value="") if control.value == "auto" else control
+        return control
     unanswered = () if control.value in question.choices else (("choose…", control.value),)
     return replace(control, kind="choice", choices=(*unanswered, *((each, each) for each in question.choices)))
 

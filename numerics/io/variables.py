@@ -1,6 +1,5 @@
 """What every reader of a model format returns, and how it words a failure."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -85,8 +84,7 @@ def damaged(name: str, detail: object) -> InputError:
 def named_damage(name: str) -> Iterator[None]:
     """On bad bytes the format libraries raise nearly every type of exception."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):
             yield
     except InputError:
         raise

@@ -13,8 +13,8 @@ from numerics.io.models.coordinates import from_entries
 from numerics.io.models.text import is_number, number_rows
 from numerics.io.variables import Log, listed, shown
 
-_COMMENT = re.compile(rb"(?m)^[ \t\"]*(?:[#%!]|//|sep=)[^\n]*")
-_NOT_A_NUMBER = re.compile(rb"(?i)\s*[+-]?(nan|inf\w*|na|#.*)\s*")
+_COMMENT = re.compile(rb"(?m)^[ \t\"]*(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//|sep=|```)[^\n]*")  # but not Excel's #DIV/0!
+_NOT_A_NUMBER = re.compile(rb"(?i)\s*[+-]?(nan|inf(inity)?|n/?a|#.*)\s*")
 
 
 def read_grids(texts: Mapping[str, bytes], budget: Budget, log: Log) -> dict[str, Array]:

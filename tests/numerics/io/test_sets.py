@@ -181,7 +181,7 @@ def test_text_sets(write):
     assert not model.assumed
 
 
-@pytest.mark.parametrize("row", ["1,x,0,-1", "1,,0,-1", "1,0,NaN,-1", "1+2i,0+0i,0+0i,1+0i"])
+@pytest.mark.parametrize("row", ["1,x,0,-1", "1,,0,-1", "1,0,NaN,-1", "#DIV/0!,0,0,1", "1+2i,0+0i,0+0i,1+0i"])
 def test_a_faulty_first_row_is_no_heading(row):
     with pytest.raises(InputError, match=r"Line 1 of C\.csv"):
         read({"A.csv": grid(-K), "B.csv": grid(B), "C.csv": f"{row}\n{grid(C)}"})

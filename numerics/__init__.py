@@ -13,8 +13,8 @@ from numerics.io.models.convert import from_control, from_pymor, to_control, to_
 from numerics.io.models.read import inspect_file, load
 from numerics.io.models.write import save
 from numerics.io.tables.read import load_table
+from numerics.models.model import simulate
 from numerics.reduction import reduce
-from numerics.simulation import simulate
 from numerics.systems.carleman import carleman
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler

@@ -1,6 +1,6 @@
 """Type names and small helpers for matrices that may be dense or sparse."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,17 +9,18 @@ from numpy.typing import NDArray
 from numerics.errors import InputError
 
 Array = NDArray[Any]
-Matrix = Any  # a 2-D ndarray or a scipy.sparse.csr_array
+Sparse: TypeAlias = sp.csr_array
+Matrix: TypeAlias = Array | Sparse  # two-dimensional
 EPS = float(np.finfo(float).eps)
 
 
-def dense(matrix: Matrix) -> Array:
+def dense(matrix: Any) -> Array:
     return matrix.toarray() if sp.issparse(matrix) else np.asarray(matrix)
 
 
 def entries(matrix: Matrix) -> Array:
     """The stored numbers."""
-    return matrix.data if sp.issparse(matrix) else matrix
+    return np.asarray(matrix.data) if sp.issparse(matrix) else matrix
 
 
 def is_zero(matrix: Matrix) -> bool:
@@ -28,6 +29,19 @@ def is_zero(matrix: Matrix) -> bool:
 
 def norm1(matrix: Matrix) -> float:
     return float(abs(matrix).sum(axis=0).max())
+
+
+def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    """diag(rows) · matrix · diag(columns)."""
+    if not sp.issparse(matrix):
+        return rows[:, None] * matrix * columns
+    csr = sp.csr_array(matrix)
+    data = np.repeat(rows, np.diff(csr.indptr)) * csr.data * columns[csr.indices]
+    return sp.csr_array((data, csr.indices.copy(), csr.indptr.copy()), shape=csr.shape)
+
+
+def rounded(x: float, digits: int = 2) -> float:
+    return float(f"{x:.{digits}g}")
 
 
 def read_only(matrix: Matrix) -> Matrix:
@@ -59,7 +73,7 @@ def real_matrix(name: str, value: Any) -> Matrix:
 
 def _first_non_finite(matrix: Matrix) -> str:
     if sp.issparse(matrix):
-        coo = matrix.tocoo()
+        coo = sp.coo_array(matrix)
         k = int(np.flatnonzero(~np.isfinite(coo.data))[0])
         value, index = coo.data[k], (coo.row[k], coo.col[k])
     else:

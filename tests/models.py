@@ -10,6 +10,8 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import numerics as nm
+from numerics.methods.shared.subject import Subject
+from numerics.models.model import Form, model_of
 
 T = np.linspace(0, 10, 501)
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -86,3 +88,7 @@ def slicot(name):
         pytest.skip("the public model files are not beside the checkout")
     data = scipy.io.loadmat(DATA / name)
     return nm.QBSystem(data["A"], data["B"], data["C"]), data
+
+
+def subject_of(system):
+    return Subject(model_of(system), Form.ORIGINAL)

@@ -20,7 +20,7 @@ import numerics as nm
 from numerics.benchmarks import BENCHMARKS
 from numerics.methods import METHODS
 METHODS[METHOD.name], BENCHMARKS[DEFINITION.name] = METHOD, DEFINITION
-assert nm.reduce(nm.benchmark("logistic", grid=20), "modal", order=3).rom.order == 3
+assert nm.reduce(nm.benchmark("logistic", grid=20), "smoothest", order=3).rom.order == 3
 """
 
 

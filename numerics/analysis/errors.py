@@ -6,6 +6,7 @@ import numpy as np
 
 from numerics.arrays import Array, shape_text
 from numerics.errors import InputError
+from numerics.models.response import significance
 
 
 def _pair(y: Any, y_reduced: Any) -> tuple[Array, Array]:
@@ -26,9 +27,30 @@ def _ratio(error: float, size: float) -> float:
     return float(error / size) if size else np.inf if error else 0.0
 
 
-def relative_error(y: Any, y_reduced: Any) -> float:
-    """Σ|y − ŷ| / Σ|y| over all times and outputs; infinite if either simulation failed."""
+def local_size(omega: Array, G: Array) -> Array:
+    """What an error at each frequency is measured against, for responses G (channels, frequencies).
+
+    That is the largest ‖G‖ within a factor of 2 in ω, so that a zero of the response is no pole of the error, and
+    at least the gain below which a response does not matter.
+    """
+    gain = np.linalg.norm(G, axis=0)
+    near = abs(np.log(omega[:, None] / omega)) <= np.log(2)
+    return np.maximum((near * gain).max(axis=1), significance(omega, gain)) if gain.any() else np.ones(len(omega))
+
+
+def relative_error(y: Any, y_reduced: Any, omega: Any = None) -> float:
+    """Σ|y − ŷ| / Σ|y| over all times and outputs; infinite if either simulation failed.
+
+    With `omega`, y and ŷ are what `transfer_function(1j * omega)` gives, and each frequency counts relative to the
+    size of the response there. A huge gain at one end of a wide band then cannot hide the rest.
+    """
     y, y_reduced = _pair(y, y_reduced)
+    if omega is not None:
+        if np.shape(omega) != y.shape[:1] or not (np.asarray(omega) > 0).all():
+            raise InputError("omega must hold one positive frequency for each row of the responses.")
+        y, y_reduced = (G.reshape(len(G), -1).T for G in (y, y_reduced))
+        size = local_size(np.asarray(omega, float), y)
+        y, y_reduced = y / size, y_reduced / size
     return _ratio(abs(y - y_reduced).sum(), abs(y).sum())
 
 

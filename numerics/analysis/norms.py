@@ -11,7 +11,7 @@ from numerics.errors import InputError
 from numerics.solvers.lyapunov import Solver, lyapunov_solver
 from numerics.solvers.pencil import Pencil
 from numerics.solvers.spectrum import SMALL, outline, require_stable
-from numerics.systems.nonlinear import System, require_systems
+from numerics.systems.interface import System, require_systems
 from numerics.systems.qb import QBSystem
 
 
@@ -26,8 +26,9 @@ def h2_error(system: QBSystem, rom: System, *, shift: float = 0.0, gamma: float 
     one's, taken before squaring, so that errors far below √ε are resolved. Both models are shifted.
     """
     require_systems("h2_error", system, rom)
-    if not isinstance(rom, QBSystem):
-        raise InputError("This reduced model keeps the original nonlinearity, so it has no H2 error.")
+    if rom.as_qb is None or system.as_qb is None:
+        raise InputError("This model keeps the original nonlinearity, so it has no H2 error.")
+    system, rom = _at_rest(system.as_qb), _at_rest(rom.as_qb)
     _require_comparable(system, rom)
     if system.M and not system.has_linear_dynamics:
         raise InputError("No H2 norm is defined here for a quadratic output with nonlinear dynamics.")
@@ -46,6 +47,16 @@ def h2_error(system: QBSystem, rom: System, *, shift: float = 0.0, gamma: float 
     if not size:
         raise InputError("The full model's H2 norm is zero, so a relative error has no meaning.")
     return float(error / size)
+
+
+def _at_rest(system: QBSystem) -> QBSystem:
+    """A norm measures the response to the input alone, which only linear models can tell from the rest."""
+    if not (system.starts_at_rest or system.kind == "linear"):
+        raise InputError(
+            "The H2 norm of a nonlinear model is defined for a start at rest, and this one has an initial state or a "
+            "constant term. Compare the responses instead."
+        )
+    return system.equilibrated
 
 
 def _require_comparable(system: QBSystem, rom: System) -> None:
@@ -79,10 +90,10 @@ def hinf_error(system: QBSystem, rom: System, *, relative: bool = True) -> float
     refined. So this is a lower bound, which is sharp unless a narrow peak lies away from every pole.
     """
     require_systems("hinf_error", system, rom)
-    if system.kind != "linear" or not isinstance(rom, QBSystem) or rom.kind != "linear":
+    if system.kind != "linear" or rom.kind != "linear":
         raise InputError("The H∞ error is defined for linear models only.")
     _require_comparable(system, rom)
-    found = outline(system.pencil)
+    found = outline(system.equilibrated.pencil)
     if not found.is_stable:
         raise InputError("The H∞ norm needs a stable full model.")
     poles = rom.poles()

@@ -7,7 +7,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.systems.nonlinear import System, require_systems
+from numerics.systems.interface import System, require_systems
 from numerics.systems.qb import QBSystem
 
 
@@ -30,8 +30,11 @@ def optimality_residuals(system: QBSystem, rom: System, *, gamma: float = 1.0, s
     where the system has no such term.
     """
     require_systems("optimality_residuals", system, rom)
-    if not isinstance(rom, QBSystem) or system.M:
+    if (qb := rom.as_qb) is None or system.as_qb is None or system.M:
         raise InputError("The optimality conditions are those of QB models with a linear output.")
+    system, rom = system.equilibrated, qb
+    if not (system.starts_at_rest or system.has_linear_dynamics):
+        raise InputError("The optimality conditions are those of models that start at rest, with no constant term.")
     if (bool(system.N), system.H is None) != (bool(rom.N), rom.H is None):
         raise InputError("The optimality conditions need a reduced model with the same terms as the full one.")
     full, small = system.shifted(shift), rom.explicit().shifted(shift)

@@ -3,8 +3,10 @@
 from importlib import import_module
 from typing import Any
 
-from numerics.benchmarks.definition import Benchmark, Definition
+from numerics.benchmarks.definition import Definition
 from numerics.errors import unknown
+from numerics.models.model import Form, Model
+from numerics.systems.qb import QBSystem
 
 _MODULES = (
     "rc_ladder",
@@ -28,7 +30,17 @@ def find_benchmark(name: str) -> Definition:
     return BENCHMARKS[name]
 
 
-def benchmark(name: str, **parameters: Any) -> Benchmark:
-    """The named model, with `grid` and its physical parameters as keywords."""
+def benchmark_model(name: str, **parameters: Any) -> Model:
     definition = find_benchmark(name)
     return definition.build(definition.parameters(**definition.parameters.checked(parameters, name)))
+
+
+def benchmark(name: str, **parameters: Any) -> QBSystem:
+    """The named model's QB form, with `grid` and its physical parameters as keywords.
+
+    The system knows its model, so it is simulated in the original equations and reduced with the good settings.
+    """
+    model = benchmark_model(name, **parameters)
+    system = model.form(Form.QB).replace()
+    vars(system)["model"] = model
+    return system

@@ -4,11 +4,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.benchmarks import burgers
-from numerics.benchmarks.definition import Benchmark, Definition, Setup
+from numerics.benchmarks.definition import Definition
 from numerics.benchmarks.grids import grid_parameter
 from numerics.cards import ModelCard
+from numerics.models.model import Form, Model
+from numerics.models.setup import Setup, profiles
 from numerics.options import Options, Scale
 from numerics.systems.carleman import carleman
+from numerics.systems.qb import QBSystem
 
 
 class Parameters(Options):
@@ -16,26 +19,26 @@ class Parameters(Options):
     viscosity = Scale(0.1, bounds=(1e-3, 10), label="Viscosity ν", doc="A smaller viscosity gives steeper fronts.")
 
 
-def build(p: Parameters) -> Benchmark:
+def build(p: Parameters) -> Model:
     k = p.grid
-    form = carleman(burgers.build(burgers.Parameters(grid=k, viscosity=p.viscosity)))
-    return Benchmark(
+    form = carleman(burgers.build(burgers.Parameters(grid=k, viscosity=p.viscosity)).form(Form.QB))
+    system = QBSystem(
         form.A,
         form.B,
         form.C,
         N=form.N,
         M=sp.diags_array(np.r_[np.full(k, 1 / k), np.zeros(k * k)]).tocsr(),
-        setup=Setup(
-            inputs=(("exp(-t)",), ("5*(cos(2*pi*t) + sin(12*pi*t)*exp(-0.4t))",)),
-            order=18,
-            input_names=("boundary value u",),
-            output_names=("v(1) + mean v²",),
-            settings={"*": {"gamma": 0.1}, "krylov": {"variant": "regular"}},
-            fields=("velocity v",),
-            coordinates=np.arange(1, k + 1) / k,
-            coordinate_name="position x",
-        ),
     )
+    setup = Setup(
+        inputs=(("exp(-t)",), ("5*(cos(2*pi*t) + sin(12*pi*t)*exp(-0.4t))",)),
+        order=18,
+        t_end=10.0,
+        input_names=("boundary value u",),
+        output_names=("v(1) + mean v²",),
+        settings={"*": {"gamma": 0.1}, "krylov": {"variant": "regular"}},
+        fields=profiles("position x", np.arange(1, k + 1) / k, "velocity v"),
+    )
+    return Model(system, system, stated=setup)
 
 
 DEFINITION = Definition(

@@ -6,9 +6,10 @@ import numpy as np
 import param
 import scipy.sparse as sp
 
-from numerics.benchmarks.definition import Benchmark, Definition, Lifting, Setup
+from numerics.benchmarks.definition import Definition
 from numerics.benchmarks.grids import (
     append_square,
+    cubic,
     drop_last,
     entry,
     grid_parameter,
@@ -18,9 +19,13 @@ from numerics.benchmarks.grids import (
     unit,
 )
 from numerics.cards import ModelCard
+from numerics.models.model import Lifting, Model
+from numerics.models.setup import Setup, profiles
 from numerics.options import Options, Scale
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.nonlinear import Cubic, NonlinearSystem
+from numerics.systems.nonlinear import NonlinearSystem
+from numerics.systems.qb import QBSystem
+from numerics.systems.terms import Term
 
 
 class Parameters(Options):
@@ -29,38 +34,41 @@ class Parameters(Options):
         1.0, bounds=(-100, 100), label="Growth rate λ", doc="Above π²/4 ≈ 2.47 the zero state is unstable."
     )
     length = Scale(1.0, bounds=(0.01, 100), label="Length L", doc="Length of the domain.")
+    initial = param.Number(0.0, bounds=(-100, 100), label="Initial value", doc="v starts as this times sin(πx/2L).")
 
 
-def build(p: Parameters) -> Benchmark:
+def build(p: Parameters) -> Model:
     k, h = p.grid, p.length / p.grid
     X, diagonal, I = neighbours(k, mirror_right=True) / h**2, p.reaction - 2 / h**2, identity(k)
     b = unit(k, 0) / h**2
-    original = NonlinearSystem(X + diagonal * I, b[:, None], unit(k, -1)[None], I, I, Cubic(0, -1))
+    start = p.initial * np.sin(np.pi / 2 * np.arange(1, k + 1) / k)
+    original = NonlinearSystem(QBSystem(X + diagonal * I, b, unit(k, -1), x0=start), (Term(I, cubic(0, -1), I),))
 
     # With w = v², the v_i² terms of w' go into A as w_i. That is what makes A stable.
     v, w = selectors(k, 2)
     H = FactoredHessian(sp.hstack([-v.T, 2 * w.T, -2 * w.T]), sp.vstack([v, v, w]), sp.vstack([w, X @ v, w]))
-    return Benchmark(
-        sp.block_diag([original.A, 2 * diagonal * I]),
+    system = QBSystem(
+        sp.block_diag([original.core.A, 2 * diagonal * I]),
         v.T @ b,
         unit(2 * k, k - 1),
         H=H,
+        x0=append_square(start, k),
         N=entry(2 * k, k, 0, 2 / h**2),
-        lifting=Lifting(original, partial(append_square, k=k), partial(drop_last, k=k)),
-        setup=Setup(
-            inputs=(("(1 + sin(pi*t))*exp(-t/5)",), ("25*(1 + sin(pi*t))",)),
-            input_names=("boundary value u",),
-            output_names=("v(L)",),
-            settings={
-                "*": {"amplitude": 50.0},
-                "tqb-irka": {"gamma": 0.03},
-                "loewner": {"samples": 42, "band": (1e-2, 1e2)},
-            },
-            fields=("v",),
-            coordinates=h * np.arange(1, k + 1),
-            coordinate_name="position x",
-        ),
     )
+    setup = Setup(
+        inputs=(("(1 + sin(pi*t))*exp(-t/5)",), ("25*(1 + sin(pi*t))",)),
+        t_end=10.0,
+        order=10,
+        input_names=("boundary value u",),
+        output_names=("v(L)",),
+        settings={
+            "*": {"form": "lifted", "amplitude": 50.0},
+            "tqb-irka": {"gamma": 0.03},
+            "loewner": {"samples": 42, "band": (1e-2, 1e2)},
+        },
+        fields=profiles("position x", h * np.arange(1, k + 1), "v"),
+    )
+    return Model(original, system, lifting=Lifting(partial(append_square, k=k), partial(drop_last, k=k)), stated=setup)
 
 
 DEFINITION = Definition(

@@ -6,9 +6,10 @@ import numpy as np
 import param
 import scipy.sparse as sp
 
-from numerics.benchmarks.definition import Benchmark, Definition, Lifting, Setup
+from numerics.benchmarks.definition import Definition
 from numerics.benchmarks.grids import (
     append_square,
+    cubic,
     drop_last,
     entry,
     grid_parameter,
@@ -18,9 +19,13 @@ from numerics.benchmarks.grids import (
     unit,
 )
 from numerics.cards import ModelCard
+from numerics.models.model import Lifting, Model
+from numerics.models.setup import Setup, profiles
 from numerics.options import Options, Scale
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.nonlinear import Cubic, NonlinearSystem
+from numerics.systems.nonlinear import NonlinearSystem
+from numerics.systems.qb import QBSystem
+from numerics.systems.terms import Term
 
 
 class Parameters(Options):
@@ -31,7 +36,7 @@ class Parameters(Options):
     length = Scale(0.3, bounds=(0.01, 100), label="Length L", doc="Length of the fibre.")
 
 
-def build(p: Parameters) -> Benchmark:
+def build(p: Parameters) -> Model:
     k, eps, h = p.grid, p.epsilon, p.length / (p.grid - 1)
     X, I = eps / h**2 * neighbours(k, mirror_left=True, mirror_right=True), identity(k)
     # v(v − 0.1)(1 − v) = −0.1 v + 1.1 v² − v³
@@ -40,7 +45,7 @@ def build(p: Parameters) -> Benchmark:
     B = np.column_stack([2 * eps / h * unit(2 * k, 0), np.repeat([1 / eps, 1], k)])
     C = np.array([unit(2 * k, 0), unit(2 * k, k)])
     first = selectors(k, 2)[0]
-    original = NonlinearSystem(A, B, C, sp.csr_array(first.T), first, Cubic(square, cube))
+    original = NonlinearSystem(QBSystem(A, B, C), (Term(sp.csr_array(first.T), cubic(square, cube), first),))
 
     # z = v² gives z' = 2 v ∘ v', in which every v_i² is written as z_i.
     v, w, z = selectors(k, 3)
@@ -50,36 +55,36 @@ def build(p: Parameters) -> Benchmark:
         sp.vstack([v, v, z]),
         sp.vstack([z, X @ v - w / eps, z]),
     )
-    return Benchmark(
+    system = QBSystem(
         keep.T @ A @ keep + square * v.T @ z + 2 * diagonal * z.T @ z,
         keep.T @ B,
         C @ keep,
         H=H,
         N=[entry(3 * k, 2 * k, 0, 4 * eps / h), 2 / eps * z.T @ v],
-        lifting=Lifting(original, partial(append_square, k=k), partial(drop_last, k=k)),
-        setup=Setup(
-            inputs=(("5e4*t^3*exp(-15t)", "0.05"), ("50*(sin(2*pi*t) - 1)", "0.05")),
-            order=35,
-            input_names=("stimulus i₀", "bias q"),
-            output_names=("v(0)", "w(0)"),
-            settings={
-                "*": {
-                    "training_input": ("50*(sin(2*pi*t) - 1)", "0.05"),
-                    "amplitude": 100.0,
-                    "lowest": ("-100", "0.05"),
-                    "highest": ("20", "0.05"),
-                },
-                "auto": {"lowest": ("0", "0.05")},  # the whole range takes far longer
-                "bt": {"gamma": 0.05},
-                "quadbt": {"gamma": 0.05},
-                "tqb-irka": {"gamma": 0.1},
-                "loewner": {"samples": 120, "band": (1e-1, 1e4)},
-            },
-            fields=("voltage v", "recovery w"),
-            coordinates=h * np.arange(k),
-            coordinate_name="position x",
-        ),
     )
+    setup = Setup(
+        inputs=(("5e4*t^3*exp(-15t)", "0.05"), ("50*(sin(2*pi*t) - 1)", "0.05")),
+        order=35,
+        t_end=10.0,
+        input_names=("stimulus i₀", "bias q"),
+        output_names=("v(0)", "w(0)"),
+        settings={
+            "*": {
+                "form": "lifted",
+                "training_input": ("50*(sin(2*pi*t) - 1)", "0.05"),
+                "amplitude": 100.0,
+                "lowest": ("-100", "0.05"),
+                "highest": ("20", "0.05"),
+            },
+            "auto": {"lowest": ("0", "0.05")},  # the whole range takes far longer
+            "bt": {"gamma": 0.05},
+            "quadbt": {"gamma": 0.05},
+            "tqb-irka": {"gamma": 0.1},
+            "loewner": {"samples": 120, "band": (1e-1, 1e4)},
+        },
+        fields=profiles("position x", h * np.arange(k), "voltage v", "recovery w"),
+    )
+    return Model(original, system, lifting=Lifting(partial(append_square, k=k), partial(drop_last, k=k)), stated=setup)
 
 
 DEFINITION = Definition(

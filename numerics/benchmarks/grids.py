@@ -5,6 +5,7 @@ import param
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix
+from numerics.inputs.expression import Node, apply, argument, number
 
 
 def grid_parameter(default: int, doc: str = "Number of grid points.", most: int = 200_000) -> param.Integer:
@@ -36,6 +37,13 @@ def entry(n: int, i: int, j: int, value: float) -> Matrix:
 def selectors(k: int, blocks: int) -> list[Matrix]:
     """The k × (blocks·k) matrices that each pick one block of the state."""
     return [sp.eye_array(k, blocks * k, k=j * k, format="csr") for j in range(blocks)]
+
+
+def cubic(a: float, b: float) -> Node:
+    """a s² + b s³."""
+    s = argument(0)
+    slope = apply("*", number(b), s)
+    return apply("*", apply("*", s, s), apply("+", number(a), slope) if a else slope)
 
 
 def append_square(X: Array, k: int) -> Array:

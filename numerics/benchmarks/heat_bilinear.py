@@ -4,10 +4,13 @@ import numpy as np
 import param
 import scipy.sparse as sp
 
-from numerics.benchmarks.definition import Benchmark, Definition, Setup
+from numerics.benchmarks.definition import Definition
 from numerics.benchmarks.grids import entry, grid_parameter, identity, neighbours
 from numerics.cards import ModelCard
+from numerics.models.model import Model
+from numerics.models.setup import Setup, StateField
 from numerics.options import Options
+from numerics.systems.qb import QBSystem
 
 
 class Parameters(Options):
@@ -17,24 +20,28 @@ class Parameters(Options):
     )
 
 
-def build(p: Parameters) -> Benchmark:
+def build(p: Parameters) -> Model:
     k, h, I = p.grid, 1 / (p.grid + 1), identity(p.grid)
     line, edge = (neighbours(k) - 2 * I) / h**2, sp.kron(entry(k, 0, 0, 1), I, format="csr")
+    places = h * np.arange(1, k + 1)
     # A one-sided difference gives the edge value T₀ = T₁ + h c u (1 − T₁).
-    return Benchmark(
+    system = QBSystem(
         sp.kron(line, I) + sp.kron(I, line) + edge / h**2,
         p.exchange / h * edge.diagonal(),
         np.full(k * k, 1 / k**2),
         N=-p.exchange / h * edge,
         M=identity(k * k) / k**2,
-        setup=Setup(
-            inputs=(("5*(cos(2*pi*t) + sin(12*pi*t)*exp(-0.4t))",), ("5*step(t - 1)",)),
-            input_names=("exchange u",),
-            output_names=("mean T + mean T²",),
-            settings={"*": {"amplitude": 10.0, "bandwidth": 40.0}},
-            fields=("temperature",),
-        ),
     )
+    setup = Setup(
+        inputs=(("5*(cos(2*pi*t) + sin(12*pi*t)*exp(-0.4t))",), ("5*step(t - 1)",)),
+        t_end=10.0,
+        order=10,
+        input_names=("exchange u",),
+        output_names=("mean T + mean T²",),
+        settings={"*": {"amplitude": 10.0, "bandwidth": 40.0}},
+        fields=(StateField("temperature", np.arange(k * k).reshape(k, k), (("x", places), ("y", places))),),
+    )
+    return Model(system, system, stated=setup)
 
 
 DEFINITION = Definition(

@@ -7,12 +7,17 @@ import param
 import scipy.sparse as sp
 
 from numerics.arrays import Array
-from numerics.benchmarks.definition import Benchmark, Definition, Lifting, Setup
+from numerics.benchmarks.definition import Definition
 from numerics.benchmarks.grids import grid_parameter, identity, selectors, unit
 from numerics.cards import ModelCard
+from numerics.inputs.expression import apply, argument, number
+from numerics.models.model import Lifting, Model
+from numerics.models.setup import Setup, profiles
 from numerics.options import Options
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.nonlinear import Diode, NonlinearSystem
+from numerics.systems.nonlinear import NonlinearSystem
+from numerics.systems.qb import QBSystem
+from numerics.systems.terms import Term
 
 
 class Parameters(Options):
@@ -30,37 +35,39 @@ def _restore(X: Array) -> Array:
     return 2 * drops[:1] - np.cumsum(drops, axis=0)
 
 
-def build(p: Parameters) -> Benchmark:
+def build(p: Parameters) -> Model:
     k, a = p.grid, p.diode
     # The branch voltages are x = P v, and Kirchhoff's law gives v' = −Pᵀg(x) + e₁u.
     P = sp.diags_array([np.r_[1, -np.ones(k - 1)], np.ones(k - 1)], offsets=[0, -1], format="csr")
     e1 = unit(k, 0)
-    original = NonlinearSystem(sp.csr_array(-(1 + a) * P.T @ P), e1[:, None], e1[None], sp.csr_array(-P.T), P, Diode(a))
+    exponent = apply("*", number(a), argument(0))
+    diodes = Term(sp.csr_array(-P.T), apply("-", apply("expm1", exponent), exponent), P)  # less their linear part
+    original = NonlinearSystem(QBSystem(sp.csr_array(-(1 + a) * P.T @ P), e1, e1), (diodes,))
 
     x, z = selectors(k, 2)
     rate, b = -(P @ P.T) @ (x + z), P @ e1  # x' = rate·[x; z] + b u, and z' = a(1 + z) ∘ x'
-    return Benchmark(
+    system = QBSystem(
         sp.vstack([rate, a * rate]),
         np.r_[b, a * b],
         unit(2 * k, 0),
         H=FactoredHessian(a * z.T @ identity(k), z, rate),
         N=sp.diags_array(np.r_[np.zeros(k), a * b]).tocsr(),
-        lifting=Lifting(original, partial(_lift, a=a), _restore),
-        setup=Setup(
-            inputs=(("exp(-t)",), ("2.5*(sin(pi*t/5) + 1)",), ("(1 + cos(pi*t))/2",), ("cos(2*pi*t/10 + 1)/2",)),
-            input_names=("current u",),
-            output_names=("voltage v₁",),
-            settings={
-                "*": {"gamma": 0.01, "shift": 0.01, "amplitude": 5.0},
-                # Far below this the diodes block, and no small model follows.
-                "cobras": {"lowest": ("-1",)},
-                "loewner": {"samples": 60, "band": (1e-3, 1e3)},
-            },
-            fields=("voltage v",),
-            coordinates=np.arange(1.0, k + 1),
-            coordinate_name="node",
-        ),
     )
+    setup = Setup(
+        inputs=(("exp(-t)",), ("2.5*(sin(pi*t/5) + 1)",), ("(1 + cos(pi*t))/2",), ("cos(2*pi*t/10 + 1)/2",)),
+        t_end=10.0,
+        order=10,
+        input_names=("current u",),
+        output_names=("voltage v₁",),
+        settings={
+            "*": {"form": "lifted", "gamma": 0.01, "shift": 0.01, "amplitude": 5.0},
+            # Far below this the diodes block, and no small model follows.
+            "cobras": {"lowest": ("-1",)},
+            "loewner": {"samples": 60, "band": (1e-3, 1e3)},
+        },
+        fields=profiles("node", np.arange(1.0, k + 1), "voltage v"),
+    )
+    return Model(original, system, lifting=Lifting(partial(_lift, a=a), _restore), stated=setup)
 
 
 DEFINITION = Definition(

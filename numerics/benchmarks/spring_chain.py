@@ -3,10 +3,13 @@
 import numpy as np
 import scipy.sparse as sp
 
-from numerics.benchmarks.definition import Benchmark, Definition, Setup
+from numerics.benchmarks.definition import Definition
 from numerics.benchmarks.grids import entry, grid_parameter, identity, neighbours, unit
 from numerics.cards import ModelCard
+from numerics.models.model import Model
+from numerics.models.setup import Setup, profiles
 from numerics.options import Options, Scale
+from numerics.systems.qb import QBSystem
 
 
 class Parameters(Options):
@@ -16,25 +19,25 @@ class Parameters(Options):
     damping = Scale(0.005, bounds=(1e-6, 1), label="Damping β", doc="Damping within the springs, per stiffness.")
 
 
-def build(p: Parameters) -> Benchmark:
+def build(p: Parameters) -> Model:
     k, I = p.grid, identity(p.grid)
     K = p.stiffness * (2 * I - neighbours(k) - entry(k, k - 1, k - 1, 1))
-    return Benchmark(
+    system = QBSystem(
         sp.block_array([[None, I], [-K, -p.friction * I - p.damping * K]]),
         unit(2 * k, -1),
         [unit(2 * k, k - 1), np.zeros(2 * k)],
         M=[None, 0.5 * sp.block_diag([K, I], format="csr")],
-        setup=Setup(
-            inputs=(("5*(cos(5*pi*t) + sin(12*pi*t)*exp(-0.4t))",), ("5*sin(t)",), ("5*(1 - step(t - 1))",)),
-            order=30,
-            input_names=("force u",),
-            output_names=("displacement", "energy"),
-            settings={"*": {"amplitude": 10.0, "bandwidth": 40.0}},
-            fields=("displacement", "velocity"),
-            coordinates=np.arange(1.0, k + 1),
-            coordinate_name="mass",
-        ),
     )
+    setup = Setup(
+        inputs=(("5*(cos(5*pi*t) + sin(12*pi*t)*exp(-0.4t))",), ("5*sin(t)",), ("5*(1 - step(t - 1))",)),
+        order=30,
+        t_end=10.0,
+        input_names=("force u",),
+        output_names=("displacement", "energy"),
+        settings={"*": {"amplitude": 10.0, "bandwidth": 40.0}},
+        fields=profiles("mass", np.arange(1.0, k + 1), "displacement", "velocity"),
+    )
+    return Model(system, system, stated=setup)
 
 
 DEFINITION = Definition(

@@ -2,8 +2,9 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,13 @@ _OPERATORS: dict[str, tuple[Callable[..., float], Callable[..., Any]]] = {
     "/": (operator.truediv, np.divide),
     "^": (math.pow, np.power),
 }
+OPERATIONS = FUNCTIONS | _OPERATORS
+OPERATIONS["expm1"] = (math.expm1, np.expm1)
 
 
 @dataclass(frozen=True)
 class Node:
-    """A number, the time t, or an operator or function with its arguments."""
+    """A number, the time t, an argument of a nonlinear term, or an operator or function with its arguments."""
 
     kind: str
     arguments: tuple["Node", ...] = ()
@@ -42,14 +45,14 @@ class Node:
         if not self.arguments:
             return t if self.kind == "t" else np.full(np.shape(t), self.value)
         with np.errstate(all="ignore"):
-            return (FUNCTIONS | _OPERATORS)[self.kind][1](*(node.values(t) for node in self.arguments))
+            return OPERATIONS[self.kind][1](*(node.values(t) for node in self.arguments))
 
     def closure(self) -> Callable[[float], float]:
         """The formula for one time, as nested functions. Raises where `values` gives inf or NaN."""
         if not self.arguments:
             value = self.value
             return float if self.kind == "t" else lambda t: value
-        f, first, last = (FUNCTIONS | _OPERATORS)[self.kind][0], self.arguments[0], self.arguments[-1]
+        f, first, last = OPERATIONS[self.kind][0], self.arguments[0], self.arguments[-1]
         a, b = first.closure(), last.closure() if len(self.arguments) > 1 else float
         if len(self.arguments) == 1:
             return f if first.kind == "t" else lambda t: f(a(t))
@@ -72,3 +75,116 @@ def apply(kind: str, *arguments: Node) -> Node:
     if all(argument.kind == "number" for argument in arguments):
         return Node("number", value=float(node.values(np.zeros(()))))
     return node
+
+
+def number(value: float) -> Node:
+    return Node("number", value=float(value))
+
+
+def argument(index: int) -> Node:
+    """The leaf that stands for a function's argument, counted from 0."""
+    return Node("argument", value=index)
+
+
+_ZERO, _ONE = number(0), number(1)
+
+
+def _sum(a: Node, b: Node) -> Node:
+    return b if a is _ZERO else a if b is _ZERO else apply("+", a, b)
+
+
+def _product(a: Node, b: Node) -> Node:
+    return _ZERO if a is _ZERO or b is _ZERO else b if a is _ONE else a if b is _ONE else apply("*", a, b)
+
+
+def _power(a: Node, exponent: float) -> Node:
+    return apply("^", a, number(exponent))
+
+
+def _slopes(node: Node) -> tuple[Node, ...]:
+    """The derivatives of an operator or function with respect to each of its own arguments."""
+    a, b = node.arguments[0], node.arguments[-1]
+    match node.kind:
+        case "+" | "-":
+            return _ONE, _ONE if node.kind == "+" else number(-1)
+        case "*":
+            return b, a
+        case "/":
+            return apply("/", _ONE, b), apply("-", _ZERO, apply("/", node, b))
+        case "^":
+            return _product(b, apply("^", a, apply("-", b, _ONE))), _product(node, apply("log", a))
+        case "min" | "max":
+            first = apply("step", apply("-", *((b, a) if node.kind == "min" else (a, b))))
+            return first, apply("-", _ONE, first)
+    slopes: dict[str, Callable[[], Node]] = {
+        "sin": lambda: apply("cos", a),
+        "cos": lambda: apply("-", _ZERO, apply("sin", a)),
+        "tan": lambda: _sum(_ONE, _power(node, 2)),
+        "sinh": lambda: apply("cosh", a),
+        "cosh": lambda: apply("sinh", a),
+        "tanh": lambda: apply("-", _ONE, _power(node, 2)),
+        "atan": lambda: apply("/", _ONE, _sum(_ONE, _power(a, 2))),
+        "exp": lambda: node,
+        "expm1": lambda: _sum(node, _ONE),
+        "log": lambda: apply("/", _ONE, a),
+        "log10": lambda: apply("/", number(1 / math.log(10)), a),
+        "sqrt": lambda: apply("/", number(0.5), node),
+        "abs": lambda: apply("sign", a),
+    } | dict.fromkeys(("step", "sign", "floor"), lambda: _ZERO)
+    return (slopes[node.kind](),)
+
+
+def derivative(root: Node, index: int) -> Node:
+    """With respect to the argument `index`, by the chain rule. A jump has the derivative 0."""
+    known: dict[int, Node] = {}
+
+    def chain(node: Node) -> Node:
+        if not node.arguments:
+            return _ONE if (node.kind, node.value) == ("argument", index) else _ZERO
+        if id(node) not in known:
+            inner = [chain(child) for child in node.arguments]
+            is_constant = all(slope is _ZERO for slope in inner)
+            known[id(node)] = _ZERO if is_constant else reduce(_sum, map(_product, _slopes(node), inner))
+        return known[id(node)]
+
+    return chain(root)
+
+
+def vectorised(roots: Sequence[Node], arity: int) -> Callable[[Array], list[Any]]:
+    """s (arity, …) ↦ the values of the trees, entry by entry. What they have in common is computed once."""
+    start: list[Any] = [None] * arity
+    steps: list[tuple[Callable[..., Any], int, int | None, int]] = []
+    slots: dict[Any, int] = {}
+
+    def slot(kind: str, first: Any, second: int | None = None) -> int:
+        if (kind, first, second) not in slots:
+            slots[kind, first, second] = len(start)
+            start.append(first if kind == "number" else None)
+            if kind != "number":
+                steps.append((OPERATIONS[kind][1], first, second, len(start) - 1))
+        return slots[kind, first, second]
+
+    def whole_power(base: int, k: int) -> int:  # products are many times faster than NumPy's power
+        return base if k == 1 else slot("*", whole_power(base, k // 2), whole_power(base, k - k // 2))
+
+    def visit(node: Node) -> int:
+        if not node.arguments:
+            return int(node.value) if node.kind == "argument" else slot("number", node.value)
+        if id(node) not in slots:
+            last = node.arguments[-1]
+            if node.kind == "^" and last.kind == "number" and last.value in range(1, 9):
+                slots[id(node)] = whole_power(visit(node.arguments[0]), int(last.value))
+            else:
+                slots[id(node)] = slot(node.kind, *map(visit, node.arguments))
+        return slots[id(node)]
+
+    results = [visit(root) for root in roots]
+
+    def evaluate(s: Array) -> list[Any]:
+        values = start.copy()
+        values[:arity] = s
+        for f, first, second, target in steps:
+            values[target] = f(values[first]) if second is None else f(values[first], values[second])
+        return [values[k] for k in results]
+
+    return evaluate

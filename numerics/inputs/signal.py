@@ -53,6 +53,8 @@ def as_signals(u: Any, inputs: int, t_end: float) -> list[Signal]:
     """One signal per input from a formula, a number, a callable, or a list of them."""
     if isinstance(u, Sequence) and not isinstance(u, str):
         items = list(u)
+    elif not inputs and (u is None or (isinstance(u, str | Real) and u in (0, "0", ""))):
+        items = []
     elif inputs > 1 and callable(u) and np.size(_call(u, 0.0)) == inputs:
         items = [lambda t, k=k: np.ravel(u(t))[k] for k in range(inputs)]
     else:

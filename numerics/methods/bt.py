@@ -1,15 +1,24 @@
 """Balanced truncation for every system class."""
 
+from dataclasses import replace
+
 import param
 
 from numerics.cards import THESIS, MethodCard
 from numerics.methods.shared.balancing import balance
-from numerics.methods.shared.definition import Method, Reduction, gamma_option, needs_regular_mass, shift_option
+from numerics.methods.shared.definition import (
+    Method,
+    Reduction,
+    gamma_option,
+    needs_regular_mass,
+    shift_option,
+    suggest_shift,
+)
 from numerics.methods.shared.gramians import Gramians, full_gramians, truncated_gramians
+from numerics.methods.shared.subject import Subject
 from numerics.options import Options
 from numerics.solvers.lyapunov import lyapunov_solver
 from numerics.solvers.spectrum import require_stable
-from numerics.systems.qb import QBSystem
 
 
 class BTOptions(Options):
@@ -29,8 +38,8 @@ class BTOptions(Options):
     )
 
 
-def prepare(system: QBSystem, options: BTOptions) -> Gramians:
-    shifted = system.shifted(options.shift)
+def prepare(subject: Subject, options: BTOptions) -> Gramians:
+    shifted = subject.qb.shifted(options.shift)
     require_stable(shifted.pencil, "Balanced truncation", options.shift)
     solve = lyapunov_solver(shifted.pencil, options.solver)
     if options.gramians == "full":
@@ -38,8 +47,11 @@ def prepare(system: QBSystem, options: BTOptions) -> Gramians:
     return truncated_gramians(shifted, solve)
 
 
-def finish(system: QBSystem, gramians: Gramians, order: int, options: BTOptions) -> Reduction:
-    return balance(system, *gramians.factors(options.gamma), order)
+def finish(subject: Subject, gramians: Gramians, order: int, options: BTOptions) -> Reduction:
+    result = balance(subject.qb, *gramians.factors(options.gamma), order)
+    is_exact = subject.qb.kind == "linear" and subject.qb.inputs == subject.model.inputs and not options.shift
+    assert result.singular_values is not None
+    return replace(result, details={"hankel_values": result.singular_values}) if is_exact else result
 
 
 METHOD = Method(
@@ -64,4 +76,5 @@ METHOD = Method(
     prepare,
     cheap=lambda options: ("gamma",) if options.gramians == "truncated" else (),
     obstacle=needs_regular_mass,
+    suggest=suggest_shift,
 )

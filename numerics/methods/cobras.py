@@ -8,13 +8,20 @@ import param
 from numerics.cards import MethodCard
 from numerics.methods.shared.blocks import balance_blocks, splits
 from numerics.methods.shared.covariances import Covariances, pooled, traced
-from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass
+from numerics.methods.shared.definition import (
+    Method,
+    Reduction,
+    form_option,
+    needs_regular_mass,
+)
 from numerics.methods.shared.ensemble import LARGEST, Ensemble
 from numerics.methods.shared.probes import draw
-from numerics.methods.shared.ranges import OperatingRange, RangeOptions, operating_range, suggest
+from numerics.methods.shared.range_options import RangeOptions, operating_range, suggest
 from numerics.methods.shared.runs import TRAINING, mesh_for, weakening_warning
+from numerics.methods.shared.subject import Subject
+from numerics.models.model import Form
+from numerics.models.ranges import OperatingRange
 from numerics.progress import report
-from numerics.systems.qb import QBSystem
 
 SOURCE = "Otto, Padovan, Rowley: CoBRAS. SISC, 2023"
 
@@ -37,6 +44,7 @@ class CobrasOptions(RangeOptions):
         precedence=1,
         doc="How many reduced states stand for those that only H and N drive; automatic is the best on the probes.",
     )
+    form = form_option()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +55,27 @@ class Stage:
     warnings: tuple[str, ...]
 
 
-def prepare(system: QBSystem, options: CobrasOptions) -> Stage:
-    limits = operating_range(options, system.inputs)
-    probes = draw(limits, options.probes, (options.seed, TRAINING))
-    mesh, runs, parts = mesh_for(system, limits, probes[0]), [], []
+def prepare(subject: Subject, options: CobrasOptions) -> Stage:
+    limits = operating_range(options, subject)
+    probes = draw(limits, options.probes, (options.seed, TRAINING), subject.starts)
+    mesh, runs, parts = mesh_for(subject, limits, probes[0]), [], []
     for i, probe in enumerate(probes):
         report(f"simulating probe {i + 1} of {len(probes)} and its adjoint", i / len(probes))
-        found, part = traced(system, probe, mesh, options.seed, i)
+        found, part = traced(subject, probe, mesh, options.seed, i)
         runs.append(found)
         parts.append(part)
     return Stage(limits, tuple(parts), Ensemble(runs, mesh), weakening_warning(runs))
 
 
-def finish(system: QBSystem, stage: Stage, order: int, options: CobrasOptions) -> Reduction:
+def finish(subject: Subject, stage: Stage, order: int, options: CobrasOptions) -> Reduction:
+    system = subject.system
     U, L = pooled(system, stage.parts, options.evenness)
     sizes = splits(system, order) if options.slaved is None else [options.slaved]
     if order > LARGEST:
         result, error = balance_blocks(system, U, L, order, sizes[0]), 0.0
     else:  # nothing keeps a projection stable, so try it while that is cheap
         results = [balance_blocks(system, U, L, order, size) for size in sizes]
-        errors = [stage.training.respond(result.rom, 1e-7).worst for result in results]  # type: ignore[arg-type]
+        errors = [stage.training.respond(result.rom, 1e-7).worst for result in results]
         result, error = results[int(np.argmin(errors))], min(errors)
     failure = "The reduced model fails for some of its own probes. Try another order, or a narrower range."
     return replace(
@@ -101,6 +110,7 @@ METHOD = Method(
     ),
     finish,
     prepare,
+    forms=(Form.ORIGINAL,),
     cheap=lambda options: ("evenness", "slaved"),
     obstacle=needs_regular_mass,
     suggest=suggest,

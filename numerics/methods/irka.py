@@ -3,11 +3,18 @@
 from dataclasses import replace
 
 from numerics.cards import TQB_PAPER, MethodCard
-from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass, seed_option, shift_option
-from numerics.methods.shared.iteration import as_reduction, iterate, steps_option, tolerance_option
+from numerics.methods.shared.definition import (
+    Method,
+    Reduction,
+    needs_regular_mass,
+    seed_option,
+    shift_option,
+    suggest_shift,
+)
+from numerics.methods.shared.iteration import as_reduction, iterate, linear_part, steps_option, tolerance_option
+from numerics.methods.shared.subject import Subject
 from numerics.options import Options
 from numerics.solvers.spectrum import require_stable
-from numerics.systems.qb import QBSystem
 
 
 class IRKAOptions(Options):
@@ -17,11 +24,8 @@ class IRKAOptions(Options):
     max_steps = steps_option()
 
 
-def linear_part(system: QBSystem, shift: float) -> QBSystem:
-    return system.shifted(shift) if system.kind == "linear" else system.replace(H=None, N=None, M=None).shifted(shift)
-
-
-def finish(system: QBSystem, stage: None, order: int, options: IRKAOptions) -> Reduction:
+def finish(subject: Subject, stage: None, order: int, options: IRKAOptions) -> Reduction:
+    system = subject.qb
     linear = linear_part(system, options.shift)
     require_stable(linear.pencil, "IRKA", options.shift)
     found = iterate(linear, order, 0.0, options.seed, options.tolerance, options.max_steps)
@@ -31,8 +35,8 @@ def finish(system: QBSystem, stage: None, order: int, options: IRKAOptions) -> R
     return replace(result, notes=(*result.notes, "The bases see the linear part only."))
 
 
-def obstacle(system: QBSystem) -> str | None:
-    return needs_regular_mass(system) if system.C.any() else "It needs a linear output, but C is zero."
+def obstacle(subject: Subject) -> str | None:
+    return needs_regular_mass(subject) if subject.qb.C.any() else "It needs a linear output, but C is zero."
 
 
 METHOD = Method(
@@ -54,4 +58,5 @@ METHOD = Method(
     ),
     finish,
     obstacle=obstacle,
+    suggest=suggest_shift,
 )

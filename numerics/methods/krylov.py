@@ -4,7 +4,7 @@ With several inputs, each point σ has directions b and c: the input b·e^{σt} 
 one input, B b and Σ b_k N_k, to which the formulas apply.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from math import ceil
 from typing import Any
@@ -15,11 +15,19 @@ import param
 from numerics.arrays import EPS, Array
 from numerics.cards import KRYLOV_PAPER, MethodCard
 from numerics.errors import ReductionError
-from numerics.methods.irka import linear_part
-from numerics.methods.shared.definition import Method, Reduction, numerical_rank, rank_warning
-from numerics.methods.shared.iteration import iterate
+from numerics.methods.shared import galerkin
+from numerics.methods.shared.definition import (
+    Details,
+    Method,
+    Reduction,
+    numerical_rank,
+    rank_warning,
+    suggest_shift,
+)
+from numerics.methods.shared.iteration import iterate, linear_part
 from numerics.methods.shared.projection import project_descriptor
-from numerics.models.defaults import default_band
+from numerics.methods.shared.subject import Subject
+from numerics.models.response import default_band
 from numerics.options import Interval, Options, Points, upper_half
 from numerics.solvers.lowrank import svd
 from numerics.solvers.pencil import Factorization
@@ -54,6 +62,7 @@ class KrylovOptions(Options):
         precedence=1,
         doc="IRKA chooses its points for A − shift·E, which must be stable.",
     )
+    projection = galerkin.projection_option()
 
 
 Site = tuple[complex, Array, Array]  # a point with Im ≥ 0, and its directions b (m,) and c (p,)
@@ -117,8 +126,8 @@ def _direction(d: Array) -> Array:
     return d / (d[np.argmax(abs(d))] or 1.0)
 
 
-def _dominant(vectors: list[Array]) -> tuple[Array, Array]:
-    """The left singular vectors and values of the normalised real and imaginary parts."""
+def _normalised(vectors: list[Array]) -> Array:
+    """The real and imaginary parts as columns, each vector with the length 1."""
     parts = []
     for v in vectors:
         if not np.isfinite(length := np.linalg.norm(v)):
@@ -127,14 +136,22 @@ def _dominant(vectors: list[Array]) -> tuple[Array, Array]:
             parts += [np.sqrt(2) * v.real / length, np.sqrt(2) * v.imag / length] if v.imag.any() else [v.real / length]
     if not parts:
         raise ReductionError("Every moment is zero: check B and C.")
-    U, s, _ = svd(np.column_stack(parts))
-    return U[:, : numerical_rank(s, 4 * EPS)], s
+    return np.column_stack(parts)
+
+
+def _rank(s: Array) -> int:
+    return numerical_rank(s, 4 * EPS)
+
+
+def _dominant(vectors: list[Array]) -> Array:
+    U, s, _ = svd(_normalised(vectors))
+    return U[:, : _rank(s)]
 
 
 def _bases(
-    system: QBSystem, options: KrylovOptions, K: int, count: int, order: int
-) -> tuple[list[Site], Array, Array | None, Array]:
-    pencil = system.pencil
+    subject: Subject, options: KrylovOptions, K: int, count: int, order: int
+) -> tuple[list[Site], galerkin.Modes, Array | None]:
+    system, pencil = subject.qb, subject.qb.pencil
     if options.points == "irka":
         sites = _irka_sites(system, count, options.shift)
     else:
@@ -147,16 +164,17 @@ def _bases(
         v, w = moments(system, cache(factor), site, K, options.variant)
         right += v
         left += w
-    V, s = _dominant(right)
+    V = galerkin.modes(subject, _normalised(right), "explicit" if left else options.projection, _rank)
     if not left:
-        return sites, V, None, s
+        return sites, V, None
     if pencil.mass_is_singular:
-        return sites, V, _dominant(left)[0], s
+        return sites, V, _dominant(left)
     # Truncating EᵀW gives the model that the explicit form would give.
-    return sites, V, pencil.solve_mass(_dominant([pencil.mass(w, True) for w in left])[0], True), s
+    return sites, V, pencil.solve_mass(_dominant([pencil.mass(w, True) for w in left]), True)
 
 
-def finish(system: QBSystem, stage: None, order: int, options: KrylovOptions) -> Reduction:
+def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) -> Reduction:
+    system = subject.qb
     K = 1 if system.has_linear_dynamics else options.subsystems
     if options.variant == "two-sided" and K > 2:
         raise ReductionError("The two-sided variant matches at most K = 2 subsystems. For more, choose regular.")
@@ -166,25 +184,25 @@ def finish(system: QBSystem, stage: None, order: int, options: KrylovOptions) ->
     free = options.count is None and isinstance(options.points, str)
     reached = 0
     while True:  # some moments may be zero or dependent, and then it takes more points to reach r
-        sites, V, W, s = _bases(system, options, K, count, order)
-        r = min(order, V.shape[1], order if W is None else W.shape[1])
+        sites, modes, W = _bases(subject, options, K, count, order)
+        r = min(order, modes.rank, order if W is None else W.shape[1])
         if r == order or r <= reached or not free or count >= order:
             break
         reached, count = r, min(order, count + ceil((order - r) / K))
     notes: tuple[str, ...] = ()
-    if V.shape[1] > r:
-        notes = (f"Kept {r} of {V.shape[1]} directions, so the moments match only approximately.",)
-    V = V[:, :r]
-    if W is None:
-        W = V if system.pencil.mass_is_singular else system.pencil.solve_mass(V, True)
-    rom, W = project_descriptor(system, V, W[:, :r])
+    if modes.rank > r:
+        notes = (f"Kept {r} of {modes.rank} directions, so the moments match only approximately.",)
+    V, W = modes.bases(system, r) if W is None else (modes.vectors[:, :r], W[:, :r])
+    rom, W = project_descriptor(system, V, W)
     points = np.array([point for site in sites for point in {site[0], np.conj(site[0])}])
-    details = {"points": np.unique(points), "sites": tuple(sites)}
-    return Reduction(rom, V, W, s, notes, rank_warning(order, r, "" if free else " Add points for more."), details)
+    warnings = rank_warning(order, r, "" if free else " Add points for more.")
+    details: Details = {"points": np.unique(points), "sites": tuple(sites)}
+    return Reduction(rom, V, W, modes.singular_values, notes, warnings, details)
 
 
-def suggest(system: QBSystem) -> dict[str, object]:
-    return {"band": default_band(system)} | ({"points": "log"} if system.pencil.mass_is_singular else {})
+def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+    band = {"band": default_band(subject.qb)}
+    return band | ({"points": "log"} if subject.qb.pencil.mass_is_singular else suggest_shift(subject, options))
 
 
 METHOD = Method(

@@ -2,63 +2,39 @@
 
 from dataclasses import replace
 
-import numpy as np
 import param
-import scipy.linalg as la
 
-from numerics.arrays import Array, dense
 from numerics.cards import LOEWNER_PAPER, MethodCard
 from numerics.errors import ReductionError
-from numerics.methods import pod
 from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass
-from numerics.systems.hessian import factored
-from numerics.systems.nonlinear import NonlinearSystem, System
-from numerics.systems.qb import QBSystem
+from numerics.methods.shared.deim import TermModes, pointwise_terms, with_deim
+from numerics.methods.shared.galerkin import Modes
+from numerics.methods.shared.snapshots import SnapshotOptions, galerkin_model, state_modes, suggest, take_snapshots
+from numerics.methods.shared.subject import Subject
+from numerics.models.model import Form
+
+Stage = tuple[Modes, list[TermModes]]
 
 
-class DEIMOptions(pod.PODOptions):
+class DEIMOptions(SnapshotOptions):
     deim_points = param.Integer(
         None, bounds=(1, 1000), label="DEIM points", doc="Where the nonlinearity is still evaluated; automatic is 2r."
     )
 
 
-def _terms(model: System, X: Array) -> Array:
-    """The vector to which G is applied: f(P x), or (L x) ∘ (R x)."""
-    if isinstance(model, NonlinearSystem):
-        return model.f(model.P @ X)
-    assert model.H is not None
-    H = factored(model.H)
-    return (H.L @ X) * (H.R @ X)
-
-
-def prepare(system: QBSystem, options: DEIMOptions) -> tuple[pod.Modes, pod.Modes]:
-    X = pod.take_snapshots(system, options)
-    terms = _terms(pod.original(system), X)
-    if not terms.any():
+def prepare(subject: Subject, options: DEIMOptions) -> Stage:
+    snapshots = take_snapshots(subject, options)
+    terms = [TermModes.of(term, snapshots) for term in pointwise_terms(subject.system)]
+    if not any(term.vectors.size for term in terms):
         raise ReductionError("The training input never excites the nonlinearity. Choose another one, or plain POD.")
-    return pod.Modes.of(X), pod.Modes.of(terms)
+    return state_modes(subject, snapshots.X, options), terms
 
 
-def finish(system: QBSystem, stage: tuple[pod.Modes, pod.Modes], order: int, options: DEIMOptions) -> Reduction:
-    """g ≈ U (U[points])⁻¹ g[points], with the points from a pivoted QR of Uᵀ."""
-    result, model = pod.finish(system, stage[0], order, options), pod.original(system)
-    V, W, rom = result.V, result.W, result.rom
-    U = stage[1].vectors[:, : options.deim_points or 2 * order]
-    points = np.sort(la.qr(U.T, mode="r", pivoting=True)[1][: U.shape[1]])
-
-    def weights(G: Array) -> Array:
-        return np.linalg.solve(U[points].T, (G @ U).T @ W).T
-
-    if isinstance(model, NonlinearSystem):
-        assert isinstance(rom, NonlinearSystem)
-        rom = replace(rom, G=weights(model.G), P=rom.P[points])
-    else:
-        assert isinstance(rom, QBSystem)
-        assert model.H is not None
-        H = factored(model.H)
-        rom = rom.replace(
-            H=np.einsum("iq,qj,qk->ijk", weights(H.G), dense(H.L[points] @ V), dense(H.R[points] @ V), optimize=True)
-        )
+def finish(subject: Subject, stage: Stage, order: int, options: DEIMOptions) -> Reduction:
+    result = galerkin_model(subject, stage[0], order)
+    assert result.V is not None
+    assert result.W is not None
+    rom, points = with_deim(result.rom, stage[1], result.V, result.W, options.deim_points or 2 * order)
     warnings = result.warnings
     if len(points) < (options.deim_points or 0):
         warnings += (f"The nonlinear snapshots have rank {len(points)}, so there are no more DEIM points than that.",)
@@ -67,12 +43,10 @@ def finish(system: QBSystem, stage: tuple[pod.Modes, pod.Modes], order: int, opt
     )
 
 
-def obstacle(system: QBSystem) -> str | None:
-    return (
-        "There is no nonlinearity in the state to interpolate: use POD."
-        if system.H is None
-        else needs_regular_mass(system)
-    )
+def obstacle(subject: Subject) -> str | None:
+    if not pointwise_terms(subject.system):
+        return "There is no nonlinearity in the state to interpolate: use POD."
+    return needs_regular_mass(subject)
 
 
 METHOD = Method(
@@ -94,7 +68,8 @@ METHOD = Method(
     ),
     finish,
     prepare,
+    forms=(Form.ORIGINAL,),
     cheap=lambda options: ("deim_points",),
     obstacle=obstacle,
-    suggest=pod.suggest,
+    suggest=suggest,
 )

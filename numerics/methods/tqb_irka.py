@@ -8,11 +8,12 @@ from numerics.methods.shared.definition import (
     needs_regular_mass,
     seed_option,
     shift_option,
+    suggest_shift,
 )
 from numerics.methods.shared.iteration import as_reduction, iterate, steps_option, tolerance_option
+from numerics.methods.shared.subject import Subject
 from numerics.options import Options
 from numerics.solvers.spectrum import require_stable
-from numerics.systems.qb import QBSystem
 
 
 class TQBOptions(Options):
@@ -23,11 +24,11 @@ class TQBOptions(Options):
     max_steps = steps_option()
 
 
-def finish(system: QBSystem, stage: None, order: int, options: TQBOptions) -> Reduction:
-    shifted = system.shifted(options.shift)
+def finish(subject: Subject, stage: None, order: int, options: TQBOptions) -> Reduction:
+    shifted = subject.qb.shifted(options.shift)
     require_stable(shifted.pencil, "TQB-IRKA", options.shift)
     found = iterate(shifted, order, options.gamma, options.seed, options.tolerance, options.max_steps)
-    return as_reduction(system, found, order, options.shift)
+    return as_reduction(subject.qb, found, order, options.shift)
 
 
 METHOD = Method(
@@ -52,4 +53,6 @@ METHOD = Method(
     ),
     finish,
     obstacle=needs_regular_mass,
+    suggest=suggest_shift,
+    is_optimal=True,
 )

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 import scipy.linalg as la
 
-from numerics.arrays import Array, Matrix, row_kron
+from numerics.arrays import Array, Sparse, row_kron
 
 _SKETCH = 48  # directions sought at a time
 _THIN_EVERY, _NARROW = 4, 12  # thinning costs about one step, and saves nothing on a narrow factor
@@ -59,7 +59,7 @@ def compress_stream(blocks: Iterable[Array], n: int, tolerance: float) -> Array:
     return compress(store[:, :width], tolerance)
 
 
-def compress_product(G: Matrix, X: Array, Y: Array, tolerance: float) -> Array:
+def compress_product(G: Sparse, X: Array, Y: Array, tolerance: float) -> Array:
     """`compress` of G (X ⊙ Y), without forming its columns. G is sparse (n × q), and X and Y have q rows.
 
     The range comes from products of random combinations, and the coefficients from as many rows as

@@ -145,8 +145,14 @@ class Pencil:
 
     @cached_property
     def scale(self) -> float:
-        """‖A‖ / ‖E‖: the size of the numbers whose rounding blurs the poles."""
-        return norm1(self.A) / (norm1(self.E) or 1.0) or 1.0
+        """‖A‖ / ‖E‖: the size of the numbers whose rounding blurs the poles.
+
+        A state that is coupled to no other has an exact pole, and does not count unless it is the slowest.
+        """
+        A, E = abs(self.A), abs(self.E)
+        sizes, coupled = A.sum(axis=0), (A + E).sum(axis=0) + (A + E).sum(axis=1) > 2 * (A + E).diagonal()
+        size = sizes[coupled].max() if coupled.any() else sizes[sizes > 0].min() if sizes.any() else 0.0
+        return float(size / (norm1(self.E) or 1.0)) or 1.0
 
     @cached_property
     def _mass_factorization(self) -> Factorization | None:

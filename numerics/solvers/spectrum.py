@@ -8,11 +8,12 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from numerics.arrays import EPS, Array, Matrix, dense
+from numerics.arrays import EPS, Array, Matrix, dense, rounded
 from numerics.errors import InputError, ReductionError
 from numerics.solvers.pencil import Pencil, PoleError, number_text
 
 SMALL = 400  # up to this order, dense methods are the faster and safer ones
+_DAMPING = 0.3  # that a shift adds within the end time
 _DENSE_BLOCK, _TRIDIAGONAL_BLOCK = 3000, 20_000
 
 
@@ -29,6 +30,10 @@ def poles(pencil: Pencil, count: int | None = None) -> Array:
             raise InputError(f"count must be at least 1, not {count}.")
         values = _all_poles(pencil) if pencil.n <= max(SMALL, 3 * count) else _slow_poles(pencil, 3 * count + 20)
         values = values[np.argsort(abs(values), kind="stable")[:count]]
+    return rightmost_first(values)
+
+
+def rightmost_first(values: Array) -> Array:
     return values[np.lexsort((-values.imag, -values.real))]
 
 
@@ -51,7 +56,7 @@ def _all_poles(pencil: Pencil) -> Array:
 def _block_poles(A: Matrix, E: Matrix | None) -> Array:
     n = A.shape[0]
     if E is None and sp.issparse(A) and n <= _TRIDIAGONAL_BLOCK:
-        coo, products = A.tocoo(), A.diagonal(1) * A.diagonal(-1)
+        coo, products = sp.coo_array(A), A.diagonal(1) * A.diagonal(-1)
         if abs(coo.row - coo.col).max() <= 1 and (products > 0).all():  # similar to a symmetric matrix
             return la.eigvalsh_tridiagonal(A.diagonal(), np.sqrt(products)).astype(complex)
     if n > _DENSE_BLOCK:
@@ -141,10 +146,14 @@ class Outline:
         return float(max(abs(self._moving.real).min(), 1e-6 * self.slowest))
 
     @property
+    def resonances(self) -> Array:
+        """The poles with a damping ratio under 0.2."""
+        return self._moving[abs(self._moving.real) < 0.2 * abs(self._moving)]
+
+    @property
     def ringing(self) -> float:
-        """The highest frequency among poles with a damping ratio under 0.2; 0 if there are none."""
-        light = self._moving[abs(self._moving.real) < 0.2 * abs(self._moving)]
-        return float(abs(light.imag).max(initial=0))
+        """The highest frequency of a resonance; 0 if there is none."""
+        return float(abs(self.resonances.imag).max(initial=0))
 
     @property
     def rightmost(self) -> complex:
@@ -154,10 +163,10 @@ class Outline:
     def is_stable(self) -> bool:
         return self.rightmost.real < -self.blur
 
-    @property
-    def stabilizing_shift(self) -> float:
-        """0 if stable, else a round number that moves every known pole into the left half-plane."""
-        return 0.0 if self.is_stable else float(f"{1.5 * max(self.rightmost.real, 0) + self.slowest:.2g}")
+    def stabilizing_shift(self, t_end: float | None = None) -> float:
+        """0 if stable, else a round number that moves every known pole to the left, by a margin that suits t_end."""
+        margin = max(self.slowest if t_end is None else _DAMPING / t_end, 100 * self.blur)
+        return 0.0 if self.is_stable else rounded(1.5 * max(self.rightmost.real, 0) + margin)
 
 
 def outline(pencil: Pencil) -> Outline:
@@ -187,5 +196,5 @@ def require_stable(pencil: Pencil, what: str, shift: float = 0.0) -> None:
         pole = 0 if abs(found.rightmost + shift) <= found.blur else found.rightmost + shift
         raise ReductionError(
             f"{what} needs a stable A, but there is a pole at {number_text(pole)}: "
-            f"set a shift, for example {shift + found.stabilizing_shift:.2g}."
+            f"set a shift, for example {shift + found.stabilizing_shift():.2g}."
         )

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.errors import InputError
-from numerics.systems.nonlinear import require_systems
+from numerics.systems.interface import require_qb
 from numerics.systems.qb import QBSystem
 
 MAX_ORDER = 200
@@ -14,9 +14,10 @@ def carleman(system: QBSystem) -> QBSystem:
     """The bilinear system on [x; x ⊗ x], of order n + n². It drops cubic terms, so it is an approximation.
 
     A_b = [[A, H], [0, A ⊗ E + E ⊗ A]],  N_b = [[N, 0], [B ⊗ E + E ⊗ B, N ⊗ E + E ⊗ N]],
-    B_b = [B; 0],  E_b = diag(E, E ⊗ E). A quadratic output becomes linear in x ⊗ x.
+    B_b = [B; 0],  E_b = diag(E, E ⊗ E). A quadratic output becomes linear in x ⊗ x. A constant acts like a
+    column of B whose input is 1, and the start is [x0; x0 ⊗ x0].
     """
-    require_systems("carleman", system)
+    system = require_qb("carleman", system)
     n, m = system.order, system.inputs
     if n > MAX_ORDER:
         raise InputError(
@@ -31,7 +32,7 @@ def carleman(system: QBSystem) -> QBSystem:
     N = [sp.csr_array(Nk) for Nk in system.N] or [sp.csr_array((n, n))] * m
     squares = [sp.csr_array(Mi).toarray().ravel() for Mi in system.M] or np.zeros((system.outputs, n * n))
     return QBSystem(
-        sp.block_array([[A, H], [None, kron_sum(A)]]),
+        sp.block_array([[A, H], [kron_sum(sp.csr_array(system.constant[:, None])), kron_sum(A)]]),
         np.vstack([system.B, np.zeros((n * n, m))]),
         np.hstack([system.C, squares]),
         N=[
@@ -39,4 +40,7 @@ def carleman(system: QBSystem) -> QBSystem:
         ],
         E=None if system.E is None else sp.block_diag([E, sp.kron(E, E)]),
         D=system.D,
+        x0=np.r_[system.x0, np.kron(system.x0, system.x0)],
+        constant=np.r_[system.constant, np.zeros(n * n)],
+        offset=system.offset,
     )

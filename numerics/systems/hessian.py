@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from numerics.arrays import Array, Matrix, dense, is_zero, read_only, real_matrix, row_kron, shape_text, times
+from numerics.arrays import Array, Sparse, dense, is_zero, read_only, real_matrix, row_kron, scaled, shape_text, times
 from numerics.errors import InputError
+from numerics.inputs.expression import apply, argument
+from numerics.systems.terms import Term
 
 _BLOCK = 1_000_000  # numbers in one temporary row-wise Kronecker product
 
@@ -24,9 +26,9 @@ class FactoredHessian:
     Benner, Goyal and Gugercin (2018), §3.4. Nothing of size n² is ever formed.
     """
 
-    G: Matrix
-    L: Matrix
-    R: Matrix
+    G: Sparse
+    L: Sparse
+    R: Sparse
 
     def __post_init__(self) -> None:
         for name in "GLR":
@@ -49,12 +51,12 @@ class FactoredHessian:
         GW = 0.5 * times(self.G.T, W)
         return times(self.R.T, times(self.L, X) * GW) + times(self.L.T, times(self.R, X) * GW)
 
-    def product(self, X: Array, Y: Array) -> tuple[Matrix, Array, Array]:
+    def product(self, X: Array, Y: Array) -> tuple[Sparse, Array, Array]:
         """H(X ⊗ Y) as S (P ⊙ Q), with sparse S."""
         L, R = self.L, self.R
         return 0.5 * sp.hstack([self.G, self.G], format="csr"), np.vstack([L @ X, R @ X]), np.vstack([R @ Y, L @ Y])
 
-    def adjoint_product(self, X: Array, W: Array) -> tuple[Matrix, Array, Array]:
+    def adjoint_product(self, X: Array, W: Array) -> tuple[Sparse, Array, Array]:
         """H⁽²⁾(X ⊗ W) as S (P ⊙ Q), with sparse S."""
         L, R, GW = self.L, self.R, self.G.T @ W
         return 0.5 * sp.hstack([R.T, L.T], format="csr"), np.vstack([L @ X, R @ X]), np.vstack([GW, GW])
@@ -77,11 +79,18 @@ class FactoredHessian:
             T += GW[rows].T @ row_kron(LV[rows], RV[rows])
         return _symmetrised(T.reshape(-1, r, r))
 
-    def jacobian(self, x: Array) -> Matrix:
+    def jacobian(self, x: Array) -> Sparse:
         """The derivative of H(x ⊗ x): G(diag(Lx) R + diag(Rx) L)."""
         return self.G @ (sp.diags_array(self.L @ x) @ self.R + sp.diags_array(self.R @ x) @ self.L)
 
-    def tosparse(self) -> Matrix:
+    def rescaled(self, rows: Array, columns: Array) -> "FactoredHessian":
+        one = np.ones(self.G.shape[1])
+        return FactoredHessian(scaled(self.G, rows, one), scaled(self.L, one, columns), scaled(self.R, one, columns))
+
+    def term(self) -> Term:
+        return Term(self.G, apply("*", argument(0), argument(1)), sp.vstack([self.L, self.R], format="csr"))
+
+    def tosparse(self) -> Sparse:
         """The symmetrised n × n² matrix, in COO form."""
         n = self.order
         terms, i, j, values = row_pairs(self.L, self.R)
@@ -128,7 +137,10 @@ class DenseHessian:
     def jacobian(self, x: Array) -> Array:
         return 2 * (self.tensor @ x)
 
-    def tosparse(self) -> Matrix:
+    def rescaled(self, rows: Array, columns: Array) -> "DenseHessian":
+        return DenseHessian(rows[:, None, None] * self.tensor * columns[:, None] * columns)
+
+    def tosparse(self) -> Sparse:
         return sp.coo_array(self.toarray())
 
     def toarray(self) -> Array:
@@ -170,7 +182,7 @@ def factored(H: Hessian) -> FactoredHessian:
     return FactoredHessian(dense(H.tensor[:, i, j] * np.where(i == j, 1, 2)), identity[i], identity[j])
 
 
-def row_pairs(L: Matrix, R: Matrix) -> tuple[Array, Array, Array, Array]:
+def row_pairs(L: Sparse, R: Sparse) -> tuple[Array, Array, Array, Array]:
     """Every product of two entries in the same row: (row, column in L, column in R, product)."""
     left = L.tocoo()
     counts = np.diff(R.indptr)[left.row]

@@ -1,14 +1,12 @@
 """Measured responses of a linear system, as sources for Loewner and QuadBT."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from numerics.arrays import Array, read_only
 from numerics.errors import InputError
-from numerics.models.defaults import setup_for_scales
 from numerics.solvers.quadrature import make_rule
 from numerics.systems.sampler import Sampler
 from numerics.systems.smoothing import smooth_curve
@@ -25,8 +23,12 @@ class FrequencyData(Sampler):
         if self.omega[0] < 1e-15 or self.omega[-1] > 1e15:
             raise InputError("The frequencies must lie between 1e-15 and 1e15 rad/s. Rescale them.")
         k, self.outputs, self.inputs = self.values.shape
-        setup = setup_for_scales(self.inputs, self.outputs, 8 * np.pi / self._corner(), min(10, k - k % 2))
-        self.setup = replace(setup, settings={"loewner": self.points(_POINTS)})
+        self.table, self.duration, self.order = (
+            (self.omega, self.values),
+            8 * np.pi / self._corner(),
+            min(10, k - k % 2),
+        )
+        self.suggested = self.points(_POINTS)
 
     def __repr__(self) -> str:
         return f"<frequency response: {len(self.omega)} points, inputs {self.inputs}, outputs {self.outputs}>"
@@ -62,7 +64,7 @@ class ImpulseData(Sampler):
     Between them it is a spline, which smooths where the values scatter; `noise` is that scatter, or 0.
     """
 
-    is_spline = True
+    is_spline, domain = True, "impulse"
 
     def __init__(self, t: Any, values: Any) -> None:
         self.t, self.values = _checked("An impulse response", "times", t, values, float, 8)
@@ -78,8 +80,8 @@ class ImpulseData(Sampler):
         alive = self.t[np.flatnonzero(size >= min(max(1e-8 * size.max(), 3 * self.noise), 0.1 * size.max()))[-1]]
         horizon = min(self.t[-1] / 2, max(alive, self.t[7]))  # QuadBT samples at sums of two nodes
         visible = max(self.t[np.flatnonzero(size >= 0.003 * size.max())[-1]], self.t[7])
-        setup = setup_for_scales(self.inputs, self.outputs, visible, min(10, len(self.t) // 2))
-        self.setup = replace(setup, settings={"quadbt": self._quadrature(float(horizon))})
+        self.table, self.duration, self.order = (self.t, self.values), float(visible), min(10, len(self.t) // 2)
+        self.suggested = self._quadrature(float(horizon))
 
     def __repr__(self) -> str:
         return f"<impulse response: {len(self.t)} times, inputs {self.inputs}, outputs {self.outputs}>"

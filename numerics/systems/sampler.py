@@ -10,18 +10,16 @@ but M has one argument, in the order of the letters. So "HBNB" with (s₁, …, 
 C Φ(s₁) H(Φ(s₂)B ⊗ Φ(s₃) N Φ(s₄)B).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import permutations
 from math import factorial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-
-if TYPE_CHECKING:
-    from numerics.benchmarks.definition import Setup
 
 
 class Sampler:
@@ -36,8 +34,26 @@ class Sampler:
     outputs: int = 1
     letters: str = ""
     feedthrough: Array | None = None  # D, which no word includes
-    setup: "Setup | None" = None
     is_spline: bool = False  # the samples are interpolated from a table
+    domain: str = "frequency"  # or "impulse": the response that a table holds
+    duration: float = 10.0  # of a simulation that shows the response
+    order: int = 10  # of a reduced model, if nobody says otherwise
+    table: "tuple[Array, Array] | None" = None  # frequencies or times (k,), and values (k, p, m), if they are measured
+    suggested: Mapping[str, Any] = {}  # options with which a method stays within what the sampler can answer
+    model: Any = None  # as for a system
+    system: Any = None  # the QB system behind the samples, if there is one
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def has_transfer(self) -> bool:
+        return type(self).transfer is not Sampler.transfer
+
+    @property
+    def has_kernel(self) -> bool:
+        return type(self).kernel is not Sampler.kernel
 
     def transfer(self, word: str, s: Sequence[Any], inputs: Sequence[Any] | None = None, output: Any = 0) -> Array:
         raise InputError("This source has no samples of transfer functions, which Loewner needs.")

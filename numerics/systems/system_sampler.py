@@ -38,7 +38,7 @@ def sampler(system: QBSystem) -> "SystemSampler":
     """The transfer functions and Volterra kernels of a system; see `Sampler`."""
     if not isinstance(system, QBSystem):
         raise InputError(f"sampler takes a QBSystem, not a {type(system).__name__}.")
-    return SystemSampler(system)
+    return SystemSampler(system.equilibrated)
 
 
 class SystemSampler(Sampler):

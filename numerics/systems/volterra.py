@@ -12,6 +12,8 @@ def subsystems(system: QBSystem, count: int) -> QBSystem:
     """The cascade whose outputs are y₁, …, y_K, with y = y₁ + y₂ + … and y_k of degree k in the input.
 
     E x₁' = A x₁ + B u,   E x_k' = A x_k + Σ N x_{k−1} u + Σ_p H(x_p ⊗ x_{k−p})   (Gosea and Antoulas 2018, (3))
+
+    An initial state and a constant count as of degree 1.
     """
     if system.M:
         raise InputError("The Volterra terms are shown for models with a linear output.")
@@ -33,4 +35,5 @@ def subsystems(system: QBSystem, count: int) -> QBSystem:
         N=[sp.kron(below, N) for N in system.N],
         E=None if system.E is None else sp.kron(each, system.E),
         D=np.kron(first, system.D),
+        **{name: np.kron(first[:, 0], getattr(system, name)) for name in ("x0", "constant", "offset")},
     )

@@ -119,7 +119,11 @@ class Explorer:
         bench = self.bench
         assert bench.info is not None
         setup = bench.info.setup
-        names = {"input": setup.input_names, "output": setup.output_names, "field": setup.fields}[part]
+        names = {
+            "input": setup.input_names,
+            "output": setup.output_names,
+            "field": [field.name for field in setup.fields],
+        }[part]
         choices = ({"None": "all"} if part == "output" and 1 < len(names) <= MOST_OUTPUTS else {}) | {
             str(k): name for k, name in enumerate(names)
         }

@@ -9,7 +9,7 @@ from numerics.io.questions import questions_of, refusal
 from qbviz.study.files import Lookup, no_files
 from qbviz.study.jobs import Respond
 from qbviz.study.models import Describe, ModelInfo, Poles
-from qbviz.study.plan import Line, Plan, applicable, build_job, make_plan
+from qbviz.study.plan import Line, Plan, build_job, make_plan
 from qbviz.study.results import Results, make_row, variants, waiting
 from qbviz.study.study import Study
 from qbviz.workers.batch import CANCELLED, Batch
@@ -103,10 +103,10 @@ class Comparison:
                 return results
 
     def with_usual_methods(self, study: Study) -> Study:
-        """A study without methods gets the default ones that apply to its model, or else the first that does."""
+        """A study without methods gets the opening ones of its model."""
         if study.entries:
             return study
-        return applicable(replace(study, entries=Study().entries), self.describe(study))
+        return replace(study, entries=self.describe(study).opening)
 
     def describe(self, study: Study) -> ModelInfo:
         """Wait for the description of the study's model alone."""

@@ -7,13 +7,13 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.arrays import Array
-from numerics.benchmarks.definition import Benchmark
 from numerics.errors import InputError
 from numerics.methods.shared.definition import Reduction
-from numerics.models.defaults import default_band, setup_of
+from numerics.models.model import Form as ModelForm
+from numerics.models.response import default_band
 from numerics.solvers.spectrum import outline
 from numerics.systems.hessian import factored, row_pairs
-from numerics.systems.measured import ImpulseData, spread
+from numerics.systems.measured import spread
 from numerics.systems.volterra import subsystems
 from qbviz.study.jobs import Excitation, Response, respond
 from qbviz.study.models import Build, Loaded
@@ -26,9 +26,13 @@ CONDITIONS = ("C", "B", "N", "H", "λ")
 _SECOND_ORDER_GRID, _PICTURE_ROWS, _BASIS_VECTORS, _PATTERN = 24, 200, 6, 60
 
 
-def _system(model: Loaded | Reduction, what: str) -> nm.QBSystem:
-    system = model.source if isinstance(model, Loaded) else model.rom
-    if not isinstance(system, nm.QBSystem):
+def _system(source: Loaded | Reduction, what: str) -> nm.QBSystem:
+    """The QB form, about the operating point."""
+    if isinstance(source, Reduction):
+        system = source.rom.as_qb
+    else:
+        system = source.model.lifted and source.model.centred(ModelForm.QB).equilibrated
+    if system is None:
         raise InputError(f"{what} needs a model in quadratic-bilinear form, which this is not.")
     return system
 
@@ -82,20 +86,23 @@ class States(Job):
     reduce: Job | None = None
 
     def run(self, loaded: Loaded, excitation: Excitation, result: Reduction | None = None) -> Picture:  # type: ignore[override]
-        system = _system(loaded, "A picture of the state")
-        setup, lifting = setup_of(system), system.lifting if isinstance(system, Benchmark) else None
-        places = np.arange(1.0, system.order + 1) if setup.coordinates is None else setup.coordinates
+        model, first = loaded.model, loaded.model.setup.fields[0]
+        if model.original is None:
+            raise InputError("A picture of the state needs a model, and there are only samples.")
+        places = first.axes[0][1] if first.indices.ndim == 1 else np.arange(1.0, first.indices.size + 1)
         shown = spread(len(places), _PICTURE_ROWS)
-        rows = shown + len(places) * np.arange(len(setup.fields))[:, None]
+        rows = np.array(
+            [each.indices.ravel()[shown] for each in model.setup.fields if each.indices.size == len(places)]
+        )
+        X = nm.simulate(model if result is None else result.rom, excitation.inputs, excitation.grid, states=True).x
+        assert X is not None
         if result is None:
-            X = nm.simulate(lifting.original if lifting else system, excitation.inputs, excitation.grid, states=True).x
-            assert X is not None
             return Picture(places[shown], excitation.grid, X[rows])
         if result.V is None:
             raise InputError("This model has no basis V, so the state cannot be reconstructed from it.")
-        V = (lifting.restore(result.V) if lifting and len(result.V) == system.order else result.V)[rows]
-        X = nm.simulate(result.rom, excitation.inputs, excitation.grid, states=True).x
-        return Picture(places[shown], excitation.grid, V @ X, V[:, :, :_BASIS_VECTORS])
+        V = (result.V if len(result.V) == model.order or not model.lifting else model.lifting.restore(result.V))[rows]
+        values = model.operating_point[rows][:, :, None] + V @ X
+        return Picture(places[shown], excitation.grid, values, V[:, :, :_BASIS_VECTORS])
 
 
 @dataclass(frozen=True)
@@ -108,9 +115,8 @@ class Impulse(Job):
     shift: float
 
     def run(self, loaded: Loaded) -> tuple[Array, Array]:  # type: ignore[override]
-        source = loaded.source
-        if isinstance(source, ImpulseData):
-            return source.t, source.values[:, 0, 0]
+        if (samples := loaded.model.samples) is not None and samples.table is not None:
+            return samples.table[0], samples.table[1][:, 0, 0]
         system = _system(loaded, "An impulse response").shifted(self.shift)
         found = outline(system.pencil)
         end = 1.2 * max(self.horizon, 0 if found.ringing else 15 / found.decay)

@@ -1,30 +1,47 @@
 """The jobs of a comparison: reduce, respond, measure. Times are processor times, so load does not distort them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 import numerics as nm
-from numerics import reduction
+from numerics.analysis.errors import local_size
 from numerics.analysis.norms import truncation_bounds
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured, as_signals
 from numerics.io.tables.read import read_table
 from numerics.methods import METHODS
-from numerics.methods.shared.definition import Reduction
-from numerics.models.defaults import default_band
-from numerics.systems.measured import FrequencyData, ImpulseData
+from numerics.methods.shared.definition import Details, Reduction
+from numerics.methods.shared.running import Task, make_task
+from numerics.models.model import Form, Model, model_of
+from numerics.models.ranges import OperatingRange, sampled
+from numerics.models.response import default_band
 from qbviz.study.clock import stopwatch
 from qbviz.study.files import Content
-from qbviz.study.models import Build, Loaded
+from qbviz.study.models import Build, Loaded, option_texts
 from qbviz.study.study import Pairs
 from qbviz.workers.job import Given, Job
 
 TIMES, FREQUENCIES = 501, 300
-_FINE_TIMES = 10_008  # a prime number of steps, so that no round frequency hides between them
+_PER_DECADE = 50  # frequencies, where the band is wide
+
+
+@dataclass(frozen=True)
+class Example(Job):
+    """The operating range of the input in use; None if the methods are to take the model's own."""
+
+    excite: Job | None = None
+
+    def run(self, excitation: "Excitation | None" = None) -> OperatingRange | None:
+        if excitation is None:
+            return None
+        return OperatingRange.like(excitation.inputs, len(excitation.inputs), float(excitation.grid[-1]))
+
+
+def _task(loaded: Loaded, method: str, options: Pairs, example: OperatingRange | None) -> Task:
+    return make_task(loaded.model, METHODS[method], dict(options), example)
 
 
 @dataclass(frozen=True)
@@ -35,11 +52,11 @@ class Stage(Job):
     build: Build
     method: str
     options: Pairs
+    example: Example
 
-    def run(self, loaded: Loaded) -> tuple[Any, float]:  # type: ignore[override]
-        method, elapsed = METHODS[self.method], stopwatch()
-        stage = reduction.prepare(loaded.source, method, reduction.resolve(loaded.source, method, dict(self.options)))
-        return stage, elapsed()
+    def run(self, loaded: Loaded, example: OperatingRange | None) -> tuple[Any, float]:  # type: ignore[override]
+        elapsed = stopwatch()
+        return _task(loaded, self.method, self.options, example).prepare(), elapsed()
 
 
 @dataclass(frozen=True)
@@ -48,28 +65,33 @@ class Reduce(Job):
     build: Build
     method: str
     options: Pairs
+    example: Example
     order: int
     stage: Stage | None
 
-    def run(self, loaded: Loaded, stage: tuple[Any, float] = (None, 0.0)) -> Reduction:  # type: ignore[override]
-        source, method, elapsed = loaded.source, METHODS[self.method], stopwatch()
-        order = reduction.checked_order(source, self.order)
-        result = reduction.finish(
-            source, method, stage[0], order, reduction.resolve(source, method, dict(self.options))
-        )
+    def run(  # type: ignore[override]
+        self, loaded: Loaded, example: OperatingRange | None, stage: tuple[Any, float] = (None, 0.0)
+    ) -> Reduction:
+        elapsed = stopwatch()
+        task = _task(loaded, self.method, self.options, example)
+        result = task.finish(stage[0], task.checked_order(self.order))
         spent = elapsed()
         return replace(result, details={**result.details, "seconds": stage[1] + spent, "order_seconds": spent})
 
 
 @dataclass(frozen=True, eq=False)
 class Excitation:
-    """Where responses are compared: times or frequencies `grid`, and in time the inputs and their values `u`."""
+    """Where responses are compared: times or frequencies `grid`, and in time the inputs and their values `u`.
+
+    With `is_local`, an error counts relative to the size of the response at its own frequency.
+    """
 
     domain: str
     grid: Array
     inputs: tuple[Any, ...] = ()
     u: Array | None = None
     note: str = ""
+    is_local: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,7 +117,9 @@ class Excite(Job):
     def run(self, *signals: Measured) -> Excitation:
         measured, a, t = iter(signals), self.amplitude, np.linspace(0, self.t_end, TIMES)
         inputs = [u if isinstance(u, str) else next(measured) for u in self.inputs]
-        values = a * np.array([signal.values(t) for signal in as_signals(inputs, len(inputs), self.t_end)])
+        values = a * np.array([signal.values(t) for signal in as_signals(inputs, len(inputs), self.t_end)]).reshape(
+            -1, TIMES
+        )
         ends = sorted({f"{signal.t[-1]:g}" for signal in signals if abs(signal.t[-1] / self.t_end - 1) > 0.01})
         note = f"The measured input ends at t = {' and '.join(ends)}, and the run at {self.t_end:g}." * bool(ends)
         return Excitation("time", t, tuple(scaled(u, a) for u in inputs), values, note)
@@ -114,13 +138,14 @@ class Frequencies(Job):
     build: Build
 
     def run(self, loaded: Loaded) -> Excitation:  # type: ignore[override]
-        source = loaded.source
-        if isinstance(source, FrequencyData):
-            return Excitation("frequency", source.omega[_thinned(source.omega)])
-        if isinstance(source, ImpulseData):
-            return Excitation("impulse", source.t[_thinned(source.t)])
-        low, high = default_band(source)
-        return Excitation("frequency", np.geomspace(low / 3, 3 * high, FREQUENCIES))
+        model = loaded.model
+        if model.samples is not None and model.samples.table is not None:
+            grid = model.samples.table[0]
+            return Excitation(model.domain, grid[_thinned(grid)])
+        low, high = default_band(model.linear)
+        omega = np.geomspace(low / 3, 3 * high, max(FREQUENCIES, int(_PER_DECADE * np.log10(9 * high / low))))
+        note = f"Errors are taken from ω = {omega[0]:.1g} to {omega[-1]:.1g} rad/s, relative to the response at each ω."
+        return Excitation("frequency", omega, note=note, is_local=model.domain == "frequency")
 
 
 def _thinned(grid: Array) -> slice:
@@ -136,22 +161,29 @@ class Response:
     failure: str
     seconds: float
 
+    @property
+    def unit(self) -> Array | float:
+        """What errors are measured in, if this is the full model's response."""
+        return local_size(self.excitation.grid, self.y) if self.excitation.is_local else 1.0
 
-def respond(model: Any, excitation: Excitation) -> Response:
+
+def respond(source: Any, excitation: Excitation) -> Response:
+    model: Model = model_of(source)
     grid, failure = excitation.grid, ""
     as_signals(excitation.inputs, len(excitation.inputs), float(grid[-1]))  # parsed and scanned before the clock starts
     elapsed = stopwatch()
     if excitation.domain == "time":
         run = nm.simulate(model, excitation.inputs, grid)
         y, failure = run.y, run.message
-    elif isinstance(model, FrequencyData | ImpulseData):
-        y = model.values[_thinned(model.values)].reshape(len(grid), -1).T
+    elif model.samples is not None and model.samples.table is not None:
+        values = model.samples.table[1]
+        y = values[_thinned(values)].reshape(len(grid), -1).T
     elif excitation.domain == "frequency":
-        y = model.transfer_function(1j * grid).reshape(len(grid), -1).T
+        y = source.transfer_function(1j * grid).reshape(len(grid), -1).T
     else:
         i, j, t = np.ix_(np.arange(model.outputs), np.arange(model.inputs), grid)
         with np.errstate(all="ignore"):
-            y = nm.sampler(model).kernel("B", [t], [j], i).reshape(-1, len(grid))
+            y = nm.sampler(source).kernel("B", [t], [j], i).reshape(-1, len(grid))
         failure = "" if np.isfinite(y).all() else "The impulse response overflows."
     return Response(replace(excitation, inputs=()), y, failure, elapsed())
 
@@ -163,7 +195,7 @@ class Reference(Job):
     excite: Job
 
     def run(self, loaded: Loaded, excitation: Excitation) -> Response:  # type: ignore[override]
-        return respond(loaded.source, excitation)
+        return respond(loaded.model, excitation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,8 +207,10 @@ class Outcome:
     poles: Array
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    details: Mapping[str, Any]
+    details: Details
     response: Response
+    summary: str = ""
+    options: Pairs = ()  # those in use, with what the method chose itself
 
 
 @dataclass(frozen=True)
@@ -191,12 +225,22 @@ class Respond(Job):
             response = respond(rom, excitation)
         except InputError as error:  # a singular reduced E: its poles and singular values are still worth showing
             response = Response(excitation, np.full((1, len(excitation.grid)), np.nan), str(error), 0.0)
-        if "range" in result.details:
-            t = np.linspace(0, excitation.grid[-1], _FINE_TIMES)
-            u = np.array([signal.values(t) for signal in as_signals(excitation.inputs, rom.inputs, float(t[-1]))])
+        if "range" in result.details and excitation.domain == "time":
+            t, u = sampled(excitation.inputs, rom.inputs, float(excitation.grid[-1]))
             warnings += tuple(filter(None, [result.details["range"].outside(t, u)]))
         notes = tuple(note for note in result.notes if note not in warnings)
-        return Outcome(rom.order, result.singular_values, rom.poles(), notes, warnings, result.details, response)
+        options = option_texts(result.method, result.options)
+        return Outcome(
+            rom.order,
+            result.singular_values,
+            rom.poles(),
+            notes,
+            warnings,
+            result.details,
+            response,
+            result.summary,
+            options,
+        )
 
 
 @dataclass(frozen=True)
@@ -210,24 +254,19 @@ class Norm(Job):
     shift: float
 
     def run(self, loaded: Loaded, result: Reduction) -> tuple[float, str]:  # type: ignore[override]
-        system = loaded.source
-        if not isinstance(system, nm.QBSystem):
+        if loaded.model.original is None:
             raise InputError("A system norm needs a model, and there are only samples.")
+        system = loaded.model.centred(Form.QB if loaded.model.lifted else Form.ORIGINAL)
         if self.measure == "h2":
             error = nm.h2_error(system, result.rom, shift=self.shift)
         else:
             error = nm.hinf_error(system, result.rom)
         if np.isinf(error):
             return error, "The reduced model is unstable, so the norm is infinite."
-        if (
-            self.measure == "hinf"
-            and result.method == "bt"
-            and result.singular_values is not None
-            and not result.options["shift"]
-        ):
+        if self.measure == "hinf" and (hankel := result.details.get("hankel_values")) is not None:
             size = nm.hinf_error(
                 system, nm.QBSystem(-1, np.zeros((1, system.inputs)), np.zeros((system.outputs, 1))), relative=False
             )
-            low, high = truncation_bounds(result.singular_values, result.rom.order)
+            low, high = truncation_bounds(hankel, result.rom.order)
             return error, f"Hankel bounds: {low / size:.2e} to {high / size:.2e}."
         return error, ""

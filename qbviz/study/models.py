@@ -1,27 +1,29 @@
 """Jobs that build a model and describe it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-import numerics as nm
 from numerics.arrays import Array
-from numerics.benchmarks.definition import Setup
+from numerics.benchmarks import benchmark_model, find_benchmark
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured
 from numerics.io.models.options import ModelOptions
 from numerics.io.models.read import read_model
 from numerics.io.tables.read import TableOptions, read_table
 from numerics.methods import METHODS
-from numerics.models.defaults import SelfShifting, setup_of
+from numerics.methods.shared.running import NotApplicable, make_task
+from numerics.models import model as models
+from numerics.models.setup import Setup
+from numerics.opening import opening
 from numerics.options import as_text
-from numerics.reduction import good_settings, obstacle
-from numerics.systems.measured import FrequencyData
+from numerics.solvers.spectrum import outline
+from numerics.systems.interface import System, require_qb
 from qbviz.study.files import Content, holds_table
-from qbviz.study.study import Model, Pairs, PartOptions
+from qbviz.study.study import Entry, Model, Pairs, PartOptions, PointOptions
 from qbviz.workers.job import Given, Job
 
 _SHOWN_POLES = 60  # of a model too large for all of them
@@ -29,9 +31,9 @@ _SHOWN_POLES = 60  # of a model too large for all of them
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """A system or a table of samples, and what its reader had to say."""
+    """A model, and what its reader had to say."""
 
-    source: Any
+    model: models.Model
     read: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
@@ -44,9 +46,16 @@ class Build(Job):
     content: Given | None = None
 
     def run(self, content: Content | None = None) -> Loaded:  # type: ignore[override]
-        values = dict(self.model.parameters)
+        loaded = self._read(content)
+        model = loaded.model.at(self.model.answers(PointOptions).get("about"))
+        if model.original is not None:
+            model.operating_point  # noqa: B018  # found once, and sent along
+        return replace(loaded, model=model)
+
+    def _read(self, content: Content | None) -> Loaded:
         if content is None:
-            return Loaded(nm.benchmark(self.model.name, **values))
+            name = self.model.name
+            return Loaded(benchmark_model(name, **self.model.answers(find_benchmark(name).parameters)))
         if holds_table(content):
             [(name, data)] = content.items()
             table = read_table(name, data, **self.model.answers(TableOptions))
@@ -54,14 +63,16 @@ class Build(Job):
                 raise InputError(
                     f"{name} was read as an input signal, not as a model. Load it under Input, or set its kind."
                 )
-            return Loaded(table.content, table.read, table.assumed, table.ignored)
+            return Loaded(models.model_of(table.content), table.read, table.assumed, table.ignored)
         file = read_model(content, **self.model.answers(ModelOptions))
-        return Loaded(_part(file.system, **self.model.answers(PartOptions)), file.read, file.assumed, file.ignored)
+        system = _part(file.system, **self.model.answers(PartOptions))
+        return Loaded(models.model_of(system), file.read, file.assumed, file.ignored)
 
 
-def _part(
-    system: nm.QBSystem, input: int | None = None, output: int | None = None, square: str = "none"
-) -> nm.QBSystem:
+def _part(whole: System, input: int | None = None, output: int | None = None, square: str = "none") -> System:
+    if (input, output, square) == (None, None, "none"):
+        return whole
+    system = require_qb("Taking a part", whole)
     if (input or 0) > system.inputs or (output or 0) > system.outputs:
         raise InputError(f"The file's model has only {system.inputs} input(s) and {system.outputs} output(s).")
     j, i = (slice(k - 1, k) if k else slice(None) for k in (input, output))
@@ -69,7 +80,7 @@ def _part(
     if square == "tridiagonal":
         added = sp.diags_array([1.0, 2.0, 1.0], offsets=[-1, 0, 1], shape=system.A.shape, format="csr")
         M = tuple(Mi + added for Mi in M) or (added,) * len(C)
-    return SelfShifting.of(system.replace(B=system.B[:, j], C=C, D=system.D[i, j], N=system.N[j], M=M))
+    return system.replace(B=system.B[:, j], C=C, D=system.D[i, j], N=system.N[j], M=M, offset=system.offset[i])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +89,7 @@ class ModelInfo:
 
     `domain` says how responses are compared: in "time"; over "frequency" where there is no time
     simulation; or as "impulse" responses. `settings` holds every option's default as text.
+    `adapting` are the methods that take their operating range from the input in use.
     """
 
     order: int | None
@@ -89,6 +101,9 @@ class ModelInfo:
     read: tuple[str, ...]
     assumed: tuple[str, ...]
     ignored: tuple[str, ...]
+    opening: tuple[Entry, ...] = ()
+    adapting: frozenset[str] = frozenset()
+    about: str = ""  # the operating point, unless that is the state 0
 
     @property
     def label(self) -> str:
@@ -96,7 +111,8 @@ class ModelInfo:
 
     @property
     def shift(self) -> float:
-        return float(self.setup.settings.get("*", {}).get("shift", 0.0))
+        """The one that makes the model stable."""
+        return next((float(dict(pairs)["shift"]) for pairs in self.settings.values() if "shift" in dict(pairs)), 0.0)
 
 
 @dataclass(frozen=True)
@@ -105,20 +121,40 @@ class Describe(Job):
     build: Build
 
     def run(self, loaded: Loaded) -> ModelInfo:  # type: ignore[override]
-        source, settings, obstacles = loaded.source, {}, {}
+        model, settings, obstacles = loaded.model, {}, {}
+        first = tuple(Entry(name).given(**options) for name, options in opening(model))
         for name, method in METHODS.items():
-            if reason := obstacle(source, method):
-                obstacles[name] = reason
-            else:
-                declared = method.options.declared()
-                settings[name] = tuple(
-                    (key, as_text(declared[key], value)) for key, value in good_settings(source, method).items()
-                )
-        if isinstance(source, nm.QBSystem):
-            facts = source.order, source.kind, "frequency" if source.pencil.mass_is_singular else "time"
-        else:
-            facts = None, "data", "frequency" if isinstance(source, FrequencyData) else "impulse"  # type: ignore[assignment]
-        return ModelInfo(*facts, setup_of(source), settings, obstacles, loaded.read, loaded.assumed, loaded.ignored)
+            try:
+                settings[name] = option_texts(name, make_task(model, method, {}).options.values())
+            except NotApplicable as error:
+                obstacles[name] = error.reason
+        order = make_task(model, METHODS[first[0].method], {}).default_order if first[0].method in settings else 1
+        system, facts = model.form(model.shown), (loaded.read, loaded.assumed, loaded.ignored)
+        info = ModelInfo(
+            system and system.order,
+            model.kind,
+            model.domain,
+            replace(model.setup, order=order),
+            settings,
+            obstacles,
+            *facts,
+        )
+        about = model.about * bool(system and (model.operating_point.any() or model.about == "steady"))
+        return replace(info, opening=first, adapting=_adapting(model), about=about)
+
+
+def option_texts(method: str, values: Mapping[str, Any]) -> Pairs:
+    declared = METHODS[method].options.declared()
+    return tuple((name, as_text(declared[name], value)) for name, value in values.items())
+
+
+def _adapting(model: models.Model) -> frozenset[str]:
+    """None where good settings are stored. Of a plain linear model, only those that simulate depend on the input."""
+    if model.domain != "time" or model.stated.settings:
+        return frozenset()
+    linear = model.linear
+    is_plain = model.kind in ("linear", "LQO") and linear.starts_at_rest and outline(linear.pencil).is_stable
+    return frozenset(name for name, method in METHODS.items() if not is_plain or "t_end" in method.options.declared())
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +169,7 @@ class Poles(Job):
     build: Build
 
     def run(self, loaded: Loaded) -> Spectrum:  # type: ignore[override]
-        system = loaded.source
-        if not isinstance(system, nm.QBSystem):
+        if (system := loaded.model.form(loaded.model.shown)) is None:
             return Spectrum(np.zeros(0, complex), True)
         complete = system.order <= 3000
-        return Spectrum(system.poles(None if complete else _SHOWN_POLES), complete)
+        return Spectrum(loaded.model.poles(None if complete else _SHOWN_POLES), complete)

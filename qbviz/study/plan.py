@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from numerics.errors import InputError
 from numerics.methods import METHODS
 from qbviz.study.files import Lookup, signal_file
-from qbviz.study.jobs import Excite, Frequencies, Norm, Reduce, Reference, Respond, Signal, Stage
+from qbviz.study.jobs import Example, Excite, Frequencies, Norm, Reduce, Reference, Respond, Signal, Stage
 from qbviz.study.models import Build, ModelInfo
 from qbviz.study.study import Entry, Model, Study
 from qbviz.workers.job import Given, Job
@@ -84,22 +84,26 @@ def _line(entry: Entry, study: Study, info: ModelInfo, build: Build, excite: Job
     if entry.method in info.obstacles:
         return Line(entry, f"Does not apply to this model. {info.obstacles[entry.method]}")
     method, options, stage = METHODS[entry.method], all_options(entry, info), None
+    # Defaults that follow the input are not known here.
+    example, given = (
+        (Example(excite), entry.options) if method.name in info.adapting else (Example(), tuple(options.items()))
+    )
     if method.prepare is not None:
         cheap = method.cheap(method.options(**method.options.checked(options, method.name)))
-        stage = Stage(build, method.name, tuple(pair for pair in options.items() if pair[0] not in cheap))
-    reduce = Reduce(build, method.name, tuple(options.items()), entry.order or study.order or 0, stage)
+        stage = Stage(build, method.name, tuple(pair for pair in given if pair[0] not in cheap), example)
+    reduce = Reduce(build, method.name, given, example, entry.order or study.order or 0, stage)
     norm = Norm(build, reduce, study.measure, info.shift) if study.measure in ("h2", "hinf") else None
     return Line(entry, "", reduce, Respond(reduce, excite), norm)
 
 
 def optimality_settings(plan: Plan) -> tuple[float, float]:
-    """γ and shift of the optimality conditions: those of the study's TQB-IRKA, which aims at them."""
-    entry = next((entry for entry in plan.study.entries if entry.method == "tqb-irka"), Entry("tqb-irka"))
+    """γ and shift of the optimality conditions: those of the method that aims at them."""
+    entry = next(each for each in (*plan.study.entries, *map(Entry, METHODS)) if METHODS[each.method].is_optimal)
     options = all_options(entry, plan.info)
     return float(options.get("gamma", 1)), float(options.get("shift", 0))
 
 
 def applicable(study: Study, info: ModelInfo) -> Study:
-    """Without the methods that do not apply to the model; if none is left, with the first that does."""
+    """Without the methods that do not apply to the model; if none is left, with its opening ones."""
     usable = tuple(entry for entry in study.entries if entry.method not in info.obstacles)
-    return replace(study, entries=usable or tuple(map(Entry, list(info.settings)[: bool(study.entries)])))
+    return replace(study, entries=usable or info.opening * bool(study.entries))

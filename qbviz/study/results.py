@@ -145,8 +145,8 @@ def make_row(plan: Plan, line: Line, variant: int, state: Callable[[Job], State]
 
 def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str) -> Row:
     response = outcome.response
-    warnings = (*outcome.warnings, *_instability(outcome))
-    summary = getattr(outcome, "summary", "")
+    warnings = outcome.warnings
+    summary = outcome.summary
     row = replace(
         row,
         outcome=outcome,
@@ -156,7 +156,8 @@ def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str
     )
     if reference is None or reference.y.shape != response.y.shape:
         return row
-    row = replace(row, error_curve=error_over_time(reference.y, response.y))
+    y, y_reduced = reference.y / reference.unit, response.y / reference.unit
+    row = replace(row, error_curve=error_over_time(y, y_reduced))
     if reference.failure:
         return row
     row = replace(row, full_seconds=reference.seconds)
@@ -167,17 +168,10 @@ def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str
             row, status="warning", message="The full output is zero for this input, so there is nothing to compare."
         )
     score = {"relative": relative_error, "maximum": maximum_error}.get(measure)
-    error = score(reference.y, response.y) if score else None
+    error = score(y, y_reduced) if score else None
     if error is not None and error >= 1 and row.status == "ok":
         row = replace(row, status="warning", message=f"No better than an output of zero. {row.message}".strip())
     return replace(row, error=error)
-
-
-def _instability(outcome: Outcome) -> tuple[str, ...]:
-    """Poles to the right of the axis. One that cannot grow noticeably within the simulated time is only marginal."""
-    worst, excitation = outcome.poles.real.max(initial=-np.inf), outcome.response.excitation
-    noticeable = 1e-6 * excitation.grid[0] if excitation.domain == "frequency" else 0.01 / excitation.grid[-1]
-    return (f"Unstable pole at Re = {worst:.3g}.",) if worst > noticeable else ()
 
 
 def with_fallback(new: Results, old: Results | None) -> Results:

@@ -2,14 +2,15 @@
 
 from typing import Any
 
+from numerics.benchmarks import find_benchmark
 from numerics.io.models.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
 from numerics.options import Options
 from qbviz.study.files import signal_file
 from qbviz.study.jobs import scaled
-from qbviz.study.plan import Plan, all_options
-from qbviz.study.study import Model, PartOptions
+from qbviz.study.plan import Plan
+from qbviz.study.study import Model, PartOptions, PointOptions
 
 # Every value goes through repr, so that no name or formula can become code.
 
@@ -21,7 +22,7 @@ def _keywords(model: Model, options: type[Options]) -> str:
 def _model(plan: Plan) -> list[str]:
     model = plan.study.model
     if not model.digest:
-        return [f"fom = nm.benchmark({model.name!r}{_keywords(model, model.options)})"]
+        return [f"fom = nm.benchmark({model.name!r}{_keywords(model, find_benchmark(model.name).parameters)})"]
     if plan.info.order is None:
         return [f"fom = nm.load_table({model.name!r}{_keywords(model, TableOptions)})"]
     lines, part = [f"fom = nm.load({model.name!r}{_keywords(model, ModelOptions)})"], model.answers(PartOptions)
@@ -73,23 +74,20 @@ def _response(plan: Plan, grid: Any) -> list[str]:
 
 def script(plan: Plan, grid: Any) -> str:
     """`grid` holds the times or frequencies of the study's responses."""
-    study = plan.study
+    study, is_local = plan.study, plan.info.domain == "frequency" and plan.info.order is not None
     error = {
-        "relative": "nm.relative_error(y, respond(red.rom))",
+        "relative": f"nm.relative_error(y, respond(red.rom){', omega' * is_local})",
         "maximum": "abs(y - respond(red.rom)).max() / abs(y).max()",
         "h2": f"nm.h2_error(fom, red.rom, shift={plan.info.shift!r})",
         "hinf": "nm.hinf_error(fom, red.rom)",
     }[study.measure]
     runs = []
     for entry in study.entries:
-        # A file's default shift does not survive `replace`, so it is spelled out.
-        shift = (
-            {"shift": plan.info.shift}
-            if study.model.digest and plan.info.shift and "shift" in all_options(entry, plan.info)
-            else {}
-        )
-        options = METHODS[entry.method].options.checked(shift | dict(entry.options), "")
-        runs.append(f"    ({entry.method!r}, {entry.order or study.order}, {options!r}),")
+        options = METHODS[entry.method].options.checked(dict(entry.options), "") | study.model.answers(PointOptions)
+        like = ' | {"like": u}' * (entry.method in plan.info.adapting)
+        if like:
+            options.setdefault("t_end", study.t_end)
+        runs.append(f"    ({entry.method!r}, {entry.order or study.order}, {options!r}{like}),")
     return "\n".join([
         "import numpy as np", "", "import numerics as nm", "", *_model(plan), *_response(plan, grid),
         "for method, order, options in [", *runs, "]:", "    try:", "        red = nm.reduce(fom, method, "

@@ -6,6 +6,7 @@ follows the model's good settings.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import param
@@ -15,12 +16,27 @@ from numerics.errors import InputError
 from numerics.io.models.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import find_method
+from numerics.models.model import OPERATING_POINTS
+from numerics.opening import PAPERS
 from numerics.options import Options, as_text
 
 Pairs = tuple[tuple[str, str], ...]
 
 MEASURES = {"relative": "Relative error", "maximum": "Maximum error", "h2": "H2 error", "hinf": "H∞ error"}
 MAX_ENTRIES, MAX_ORDER = 16, 2000
+
+
+class PointOptions(Options):
+    about = param.Selector(
+        objects=list(OPERATING_POINTS),
+        label="Operating point",
+        doc="The state at which the model is linearised and reduced: its start, or where it settles with no input.",
+    )
+
+
+@cache
+def _benchmark_options(name: str) -> type[Options]:
+    return type("Parameters", (PointOptions, find_benchmark(name).parameters), {})
 
 
 class PartOptions(Options):
@@ -35,7 +51,7 @@ class PartOptions(Options):
     )
 
 
-class FileOptions(PartOptions, ModelOptions, TableOptions):
+class FileOptions(PointOptions, PartOptions, ModelOptions, TableOptions):
     """How to read a table or a model file, and which part of its model to take."""
 
 
@@ -57,7 +73,7 @@ class Model:
 
     @property
     def options(self) -> type[Options]:
-        return FileOptions if self.digest else find_benchmark(self.name).parameters
+        return FileOptions if self.digest else _benchmark_options(self.name)
 
     @property
     def title(self) -> str:
@@ -94,7 +110,7 @@ class Study:
     """None, or no inputs, means the model's own default. `amplitude` multiplies the inputs."""
 
     model: Model = Model()
-    entries: tuple[Entry, ...] = (Entry("bt"), Entry("tqb-irka"), Entry("krylov"))
+    entries: tuple[Entry, ...] = tuple(Entry(name) for name, _ in PAPERS)
     order: int | None = None
     inputs: tuple[str, ...] = ()
     t_end: float | None = None

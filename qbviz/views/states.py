@@ -40,15 +40,16 @@ def states(context: Context) -> list[Item]:
     assert plan is not None
     assert reduced.basis is not None
     setup, k = plan.info.setup, min(context.focus.field, len(full.values) - 1)
-    exact, name, size = full.values[k], setup.fields[k], float(np.nanmax(abs(full.values[k]))) or 1.0
+    exact, name, size = full.values[k], setup.fields[k].name, float(np.nanmax(abs(full.values[k]))) or 1.0
     limits = (-size, size)
-    labels = ("time t", setup.coordinate_name)
+    place = setup.fields[k].axes[0][0] if setup.fields[k].indices.ndim == 1 else "state index"
+    labels = ("time t", place)
     vectors = tuple(
         Series(reduced.places, v / (abs(v).max() or 1), f"v{j + 1}", numbered(j))
         for j, v in enumerate(reduced.basis[k].T)
     )
     axes = (
-        linear_axis(setup.coordinate_name, [reduced.places]),
+        linear_axis(place, [reduced.places]),
         linear_axis(f"{name}, scaled", [np.array([-1, 1.4])], 0.05),
     )
     return [
@@ -93,7 +94,7 @@ def cycles_along(context: Context) -> Item:
     assert context.plan is not None
     if len(full.values) < 2:
         return Note("This model has only one field, so it has no phase plane.")
-    first, second = context.plan.info.setup.fields[:2]
+    first, second = (field.name for field in context.plan.info.setup.fields[:2])
     step, series = 1.15 * np.ptp(np.nan_to_num(full.values[1])), list[Series]()
 
     def lifted(picture: Picture, k: int, place: int) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from numerics import options
 from numerics.errors import InputError
+from numerics.inputs.expression import Node
 from numerics.inputs.formula import parse
 from numerics.inputs.signal import Measured, as_signals
 from numerics.io.code import expressions, templates
@@ -18,7 +19,7 @@ from numerics.io.limits import MAX_CODE_NUMBERS
 from numerics.io.models.manifest import plain, with_provenance
 from numerics.io.variables import shown
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.nonlinear import Cubic, NonlinearSystem
+from numerics.systems.nonlinear import NonlinearSystem
 from numerics.systems.qb import QBSystem
 
 _MATLAB_KEYWORDS = (
@@ -147,14 +148,22 @@ def _quadratic(system: QBSystem) -> _Equations:
 
 
 def _entrywise(system: NonlinearSystem) -> _Equations:
-    a = f"({float(system.f.a)!r})"
-    if isinstance(system.f, Cubic):
-        b = f"({float(system.f.b)!r})"
-        f, slope = f"{a} * (P @ x) ** 2 + {b} * (P @ x) ** 3", f"2 * {a} * (P @ x) + 3 * {b} * (P @ x) ** 2"
-    else:
-        f, slope = f"np.expm1({a} * (P @ x)) - {a} * (P @ x)", f"{a} * np.expm1({a} * (P @ x))"
-    matrices = {name: getattr(system, name) for name in "ABCGP"}
-    return _Equations(matrices, ["A @ x", "B @ u", f"G @ ({f})"], ["A", f"G @ (({slope})[:, None] * P)"], [])
+    equations = _quadratic(system.core)
+    if system.output_terms or any(t.arity > 1 or t.Q is not None or t.offset is not None for t in system.terms):
+        raise InputError("Code is generated for nonlinear terms of one argument in the state only.")
+    for k, term in enumerate(system.terms, 1):
+        f, slope = (_in_python(node, f"(P{k} @ x)") for node in (term.function, *term.derivatives))
+        equations.matrices.update({f"G{k}": term.G, f"P{k}": term.P})
+        equations.rhs.append(f"G{k} @ {f}")
+        equations.jacobian.append(f"G{k} @ ({slope}[:, None] * P{k})")
+    return equations
+
+
+def _in_python(node: Node, argument: str) -> str:
+    if not node.arguments:
+        return argument if node.kind == "argument" else f"({node.value!r})"
+    parts = [_in_python(child, argument) for child in node.arguments]
+    return f"(np.{node.kind}({parts[0]}))" if len(parts) == 1 else "(" + f" {node.kind} ".join(parts) + ")"
 
 
 def _in_matlab(text: str) -> str:

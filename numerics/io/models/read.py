@@ -17,7 +17,6 @@ from numerics.io.models.paths import files_at
 from numerics.io.models.whole import FORMATS, WHOLE, read_whole, require_content
 from numerics.io.tables.read import is_table
 from numerics.io.variables import Log, listed, shown
-from numerics.models.defaults import SelfShifting
 from numerics.systems.qb import QBSystem
 
 __all__ = ["ModelFile", "files_at", "inspect_file", "is_model_file", "load", "read_model"]
@@ -93,7 +92,7 @@ def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
     system = assemble(names, options)
     if not wholes and record is None and system.E is None:  # of separate files, one is easily left behind
         log.read.append("no file for E, so E = I")
-    return ModelFile(SelfShifting.of(system), *log.tuples(), record["provenance"] if record else {})
+    return ModelFile(system, *log.tuples(), record["provenance"] if record else {})
 
 
 def is_model_file(name: str, data: bytes) -> bool:

@@ -50,7 +50,7 @@ def hessian(name: str, value: Any, n: int, log: Log) -> Any:
         log.assumed.append(f"The first index of {shown(name)} numbers the equations.")
     elif H.shape != full:
         log.assumed.append(f"{shown(name)} is compressed in opinf's order: x₁², x₂x₁, x₂², x₃x₁, …")
-        coo = real_matrix(name, sp.coo_array(H if sp.issparse(H) else real_matrix(name, H))).tocoo()
+        coo = sp.coo_array(real_matrix(name, H))
         starts = np.cumsum(np.arange(n, dtype=np.int64))
         i = np.searchsorted(starts, coo.col, side="right") - 1
         expanded = sp.coo_array((coo.data, (coo.row, i * n + coo.col - starts[i])), shape=full)

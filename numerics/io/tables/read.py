@@ -22,10 +22,8 @@ from numerics.io.tables.settings import settings_of, time_step
 from numerics.io.tables.text import Sheet, decoded, text_sheet
 from numerics.io.tables.times import read_impulse, read_signal
 from numerics.io.tables.touchstone import is_touchstone, read_touchstone
-from numerics.io.tables.tuning import tuned_setup
 from numerics.io.tables.workbook import is_workbook, workbook_sheets
 from numerics.io.variables import Log, listed, shown
-from numerics.systems.measured import FrequencyData, ImpulseData
 from numerics.systems.sampler import Sampler
 
 __all__ = ["Ambiguous", "TableFile", "TableOptions", "is_table", "load_table", "read_table"]
@@ -74,10 +72,7 @@ def read_table(name: str, data: bytes, /, **answers: Any) -> TableFile:
     given = TableOptions.checked(given, "a table")
     check_size(shown(name), len(data), MAX_TABLE_BYTES)
     with np.errstate(all="ignore"):  # an overflow is caught where the content is validated
-        table = _read(name, data, given)
-        if isinstance(table.content, FrequencyData | ImpulseData):
-            table.content.setup = tuned_setup(table.content)
-    return table
+        return _read(name, data, given)
 
 
 def _as_text(answer: Any) -> Any:

@@ -14,13 +14,20 @@ from numerics.methods.auto.contest import POOR, Contest
 from numerics.methods.auto.evidence import Evidence
 from numerics.methods.auto.refinement import refinable
 from numerics.methods.cobras import SOURCE
-from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass, rank_warning
+from numerics.methods.shared.definition import (
+    Details,
+    Method,
+    Reduction,
+    needs_regular_mass,
+    rank_warning,
+)
 from numerics.methods.shared.ensemble import LARGEST
-from numerics.methods.shared.ranges import OperatingRange, RangeOptions, operating_range, suggest
+from numerics.methods.shared.range_options import RangeOptions, operating_range, suggest
 from numerics.methods.shared.runs import weakening_warning
+from numerics.methods.shared.subject import Subject
+from numerics.models.ranges import OperatingRange
 from numerics.options import Scale
 from numerics.progress import report
-from numerics.systems.qb import QBSystem
 
 _NARROWING, _NARROWINGS = 5, 2
 _REACH = 1000  # the most that refinement may be expected to gain
@@ -47,10 +54,10 @@ class AutoOptions(RangeOptions):
 class _Search:
     """One run of the method, and its reports."""
 
-    def __init__(self, system: QBSystem, order: int, options: AutoOptions) -> None:
-        self.system, self.order, self.options = system, order, options
-        self.asked = operating_range(options, system.inputs)
-        self.workshop = Workshop(system)
+    def __init__(self, subject: Subject, order: int, options: AutoOptions) -> None:
+        self.subject, self.order, self.options = subject, order, options
+        self.asked = operating_range(options, subject)
+        self.workshop = Workshop(subject)
         self.fraction, self.goal_of_phase = 0.0, 0.1
         self.unsent: Candidate | None = None
         self.last_sent = -np.inf
@@ -90,7 +97,7 @@ class _Search:
     def _screen(self, limits: OperatingRange) -> Contest:
         self.goal_of_phase = max(self.fraction, 0.1 if self.options.target else 0.25) + 0.05
         self.unsent = None
-        self.evidence = Evidence(self.system, limits, self.options.seed, self._say)
+        self.evidence = Evidence(self.subject, limits, self.options.seed, self._say)
         contest = Contest(self.workshop, self.evidence, self.order, self.options.target or 0, self._announce)
         contest.screen()
         return contest
@@ -180,7 +187,7 @@ class _Search:
             warnings.append(f"No order up to {self.order} meets the target {target:g}. Raise r or the target.")
         elif final and best.error > POOR:
             warnings.append(f"Even the best model is off by {best.error:.0%}. Raise the order, or narrow the range.")
-        details = {
+        details: Details = {
             "winner": best.method,
             "settings": dict(best.settings),
             "validation_error": best.error,
@@ -189,7 +196,16 @@ class _Search:
             "range": evidence.limits,
         }
         found = best.reduction
-        return Reduction(found.rom, found.V, found.W, found.singular_values, tuple(notes), tuple(warnings), details)
+        return Reduction(
+            found.rom,
+            found.V,
+            found.W,
+            found.singular_values,
+            tuple(notes),
+            tuple(warnings),
+            details,
+            origin=found.origin,
+        )
 
 
 def _pool_size(steps: int) -> int:
@@ -202,8 +218,8 @@ def _text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def finish(system: QBSystem, stage: None, order: int, options: AutoOptions) -> Reduction:
-    return _Search(system, order, options).run()
+def finish(subject: Subject, stage: None, order: int, options: AutoOptions) -> Reduction:
+    return _Search(subject, order, options).run()
 
 
 METHOD = Method(

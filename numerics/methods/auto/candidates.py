@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 
 from numerics.errors import InputError
+from numerics.methods import bt, irka, krylov, loewner, tqb_irka
 from numerics.methods.shared.blocks import balance_blocks, splits
 from numerics.methods.shared.covariances import Covariances, pooled
 from numerics.methods.shared.definition import Reduction
-from numerics.methods.shared.ranges import OperatingRange
-from numerics.models.defaults import SelfShifting
+from numerics.methods.shared.running import make_task, restored
+from numerics.methods.shared.subject import Subject
+from numerics.models.ranges import OperatingRange
+from numerics.models.setup import Setup
 from numerics.progress import listening
 from numerics.systems.qb import QBSystem
 
 Recipe = tuple[str, Mapping[str, Any]]  # a method and its settings
+_METHODS = {module.METHOD.name: module.METHOD for module in (bt, irka, krylov, loewner, tqb_irka)}
 EVENNESS = (0.5, 1.0, 0.0)
 
 
@@ -69,24 +73,20 @@ def balancing(system: QBSystem, limits: OperatingRange) -> list[Recipe]:
 class Workshop:
     """Builds candidates, and keeps each method's costly stage for the next order or γ."""
 
-    def __init__(self, system: QBSystem) -> None:
-        self.system = SelfShifting.of(system)  # a plain copy, so that no method can see a benchmark's settings
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.system = subject, subject.qb
+        self._plain = replace(subject.model, stated=Setup())  # so that no method can see a benchmark's settings
         self._stages: dict[str, Any] = {}
 
-    def build(self, recipe: Recipe, order: int) -> Candidate | None:
+    def build(self, recipe: Recipe, order: int, limits: OperatingRange) -> Candidate | None:
         """None if the method does not apply or breaks down."""
-        from numerics import reduction  # it imports the list of methods, and so this module
-
         name, settings = recipe
-        method = reduction.find_method(name)
         try:
             with listening(None):
-                options = reduction.resolve(self.system, method, settings)
-                key = repr([name, *(item for item in options.values().items() if item[0] not in method.cheap(options))])
-                if key not in self._stages:
-                    self._stages[key] = reduction.prepare(self.system, method, options)
-                result = reduction.finish(self.system, method, self._stages[key], order, options)
-                assert isinstance(result.rom, QBSystem)
+                task = make_task(self._plain, _METHODS[name], settings, limits)
+                if (key := repr([name, task.stage_options])) not in self._stages:
+                    self._stages[key] = task.prepare()
+                result = task.finish(self._stages[key], order)
                 result = replace(result, rom=result.rom.explicit())
         except InputError:
             return None
@@ -96,12 +96,13 @@ class Workshop:
     def along_probes(
         self, parts: Sequence[Covariances], order: int, evenness: Sequence[float] = EVENNESS
     ) -> Iterator[Candidate]:
-        sizes = splits(self.system, order)
+        system = self.subject.system
+        sizes = splits(system, order)
         for value in evenness:
-            factors = pooled(self.system, parts, value)
+            factors = pooled(system, parts, value)
             for slaved in sizes:
                 try:
-                    result = balance_blocks(self.system, *factors, order, slaved)
+                    result = restored(self.subject, balance_blocks(system, *factors, order, slaved))
                 except InputError:
                     continue
                 yield Candidate("cobras", {"evenness": value} | ({"slaved": slaved} if any(sizes) else {}), result)

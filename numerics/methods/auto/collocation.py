@@ -6,9 +6,9 @@ Given the states of a similar model as a first guess, this takes a fraction of a
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.methods.shared.ensemble import packed
+from numerics.methods.shared.ensemble import batched
 from numerics.methods.shared.mesh import RADAU, Mesh
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import System
 
 _ITERATIONS = 12
 _CONVERGED = 2e-5  # Newton's next update would be about the square of this
@@ -25,32 +25,31 @@ def stage_matrices(J: Array, h: Array | float) -> Array:
     return matrices.reshape(k, 3 * r, 3 * r)
 
 
-def collocate(rom: QBSystem, mesh: Mesh, U: Array, guess: Array) -> Array:
+def collocate(rom: System, mesh: Mesh, U: Array, guess: Array, starts: Array | float = 1.0) -> Array:
     """States like `guess` (probes, times, r) for the inputs U (probes, times, inputs); NaN where Newton fails.
 
     Each step solves X_i = x + h Σ_j a_ij f(X_j, u_j) for the states at its three nodes.
     """
     count, _, r = guess.shape
-    T = packed(rom)
-    d = T.shape[1]
-    whole = np.ascontiguousarray(T.reshape(r * d, d).T)
+    equations, d = batched(rom), r + rom.inputs + 1
     Z = np.concatenate([guess, U, np.ones((*U.shape[:2], 1))], axis=2).reshape(count, -1, 3, d)
     enough = _CONVERGED * abs(guess).max(axis=(1, 2))
-    x, drift, alive = np.zeros((count, 1, r)), np.zeros((count, 1, r)), np.arange(count)
+    drift, alive = np.zeros((count, 1, r)), np.arange(count)
+    x = drift + np.reshape(starts, (-1, 1, 1)) * rom.x0
     for k, h in enumerate(mesh.lengths):
         Z[:, k, :, :r] += drift
         unsettled = alive
         for _ in range(_ITERATIONS):
             z = Z[unsettled, k]
-            half = (z.reshape(-1, d) @ whole).reshape(-1, 3, r, d)  # f = half·z, and its Jacobian is 2·half
-            defect = z[..., :r] - x[unsettled] - h * RADAU @ (half @ z[..., None])[..., 0]
+            J = equations.jacobian(z.reshape(-1, d)).reshape(-1, 3, r, r)
+            defect = z[..., :r] - x[unsettled] - h * RADAU @ equations.rhs(z.reshape(-1, d)).reshape(-1, 3, r)
             try:
-                update = np.linalg.solve(stage_matrices(half[..., :r], 2 * h), defect.reshape(-1, 3 * r, 1))
+                update = np.linalg.solve(stage_matrices(J, h), defect.reshape(-1, 3 * r, 1))
             except np.linalg.LinAlgError:
                 break
             Z[unsettled, k, :, :r] -= update.reshape(-1, 3, r)
             unsettled = unsettled[~(abs(update).max(axis=(1, 2)) <= enough[unsettled])]
-            if rom.H is None:  # the equations are linear
+            if rom.as_qb and rom.as_qb.H is None:  # the equations are linear
                 unsettled = unsettled[:0]
             if not len(unsettled):
                 break

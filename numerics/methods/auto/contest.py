@@ -102,7 +102,7 @@ class Contest:
     def _built(self, recipes: Iterable[Recipe]) -> Iterator[Candidate]:
         for recipe in recipes:
             self.evidence.say(f"trying {recipe[0]} at r = {self.order}")
-            if (candidate := self.workshop.build(recipe, self.order)) is not None:
+            if (candidate := self.workshop.build(recipe, self.order, self.evidence.limits)) is not None:
                 yield candidate
 
     def _judged(self, candidate: Candidate, probes: Ensemble, expected: float = np.inf) -> Candidate:

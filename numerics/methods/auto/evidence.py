@@ -9,9 +9,10 @@ from numerics.methods.auto.candidates import Workshop
 from numerics.methods.shared.covariances import Covariances, traced
 from numerics.methods.shared.ensemble import LARGEST, Ensemble
 from numerics.methods.shared.probes import Probe, draw
-from numerics.methods.shared.ranges import OperatingRange
 from numerics.methods.shared.runs import POOL, TRAINING, VALIDATION, Run, mesh_for, run
-from numerics.systems.qb import QBSystem
+from numerics.methods.shared.subject import Subject
+from numerics.models.ranges import OperatingRange
+from numerics.systems.interface import System
 
 PILOT = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
 _TRAINING = 8
@@ -23,17 +24,17 @@ _LEAST_MARGIN = 10
 class Evidence:
     """Gathered on demand. `say` takes a few words of progress."""
 
-    def __init__(self, system: QBSystem, limits: OperatingRange, seed: int, say: Callable[[str], None]) -> None:
-        self.system, self.limits, self.seed, self.say = system, limits, seed, say
-        probes = draw(limits, PILOT, (seed, VALIDATION))
-        self.mesh = mesh_for(system, limits, probes[0])
+    def __init__(self, subject: Subject, limits: OperatingRange, seed: int, say: Callable[[str], None]) -> None:
+        self.subject, self.limits, self.seed, self.say = subject, limits, seed, say
+        probes = draw(limits, PILOT, (seed, VALIDATION), subject.starts)
+        self.mesh = mesh_for(subject, limits, probes[0])
         self.validation = self._simulated(probes, "validation")
         if not any(run.y.any() for run in self.validation):
             raise ReductionError("The output stays zero for every probe: check B and C.")
         self.pilot = Ensemble(self.validation, self.mesh)
         self.training: list[Run] = []
         self.parts: list[Covariances] = []
-        self.stand_in: QBSystem | None = None
+        self.stand_in: System | None = None
         self.stand_in_error, self._tolerance, self._costly = np.inf, 1e-9, False
 
     def training_probes(self) -> Ensemble:
@@ -45,9 +46,9 @@ class Evidence:
     def gather_covariances(self) -> None:
         if self.parts:
             return
-        for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING))):
+        for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING), self.subject.starts)):
             self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
-            found, part = traced(self.system, probe, self.mesh, self.seed, i)
+            found, part = traced(self.subject, probe, self.mesh, self.seed, i)
             self.training.append(found)
             self.parts.append(part)
 
@@ -57,8 +58,8 @@ class Evidence:
         It is judged on the validation probes, and must be far more accurate than `error`.
         """
         self._tolerance = float(np.clip(1e-5 * error, 1e-10, 1e-7))
-        if self.system.order <= LARGEST // 2:
-            self.stand_in, self.stand_in_error = self.system.explicit(), 0.0
+        if self.subject.system.order <= LARGEST // 2:
+            self.stand_in, self.stand_in_error = self.subject.system.explicit(), 0.0
             return
         for size in (size for size in (26, 32, 40, LARGEST) if size > order):
             self.say(f"trying a stand-in of order {size}")
@@ -76,9 +77,11 @@ class Evidence:
             training, validation = training // 6, validation // 3
         elif self._costly:
             training //= 2
-        more = draw(self.limits, PILOT + validation, (self.seed, VALIDATION))[PILOT:]
+        more = draw(self.limits, PILOT + validation, (self.seed, VALIDATION), self.subject.starts)[PILOT:]
         self.validation += self._answered(more, "validation")
-        pool = self._answered(draw(self.limits, training, (self.seed, POOL), strong=True), "training")
+        pool = self._answered(
+            draw(self.limits, training, (self.seed, POOL), self.subject.starts, strong=True), "training"
+        )
         # The runs that gave the snapshots were integrated more loosely than a fit may need.
         self.training = pool if len(pool) >= 4 * len(self.training) else self.training + pool
 
@@ -97,12 +100,12 @@ class Evidence:
             ]
             response = Ensemble(guesses, self.mesh).respond(self.stand_in, self._tolerance, blame=2)
             for probe, Y, error in zip(batch, response.Y, response.errors, strict=True):
-                runs.append(Run(probe, Y.T, None) if np.isfinite(error) else run(self.system, probe, self.mesh))
+                runs.append(Run(probe, Y.T, None) if np.isfinite(error) else run(self.subject, probe, self.mesh))
         return runs
 
     def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[Run]:
         runs = []
         for i, probe in enumerate(probes):
             self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}")
-            runs.append(run(self.system, probe, self.mesh))
+            runs.append(run(self.subject, probe, self.mesh))
         return runs

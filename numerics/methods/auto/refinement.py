@@ -95,7 +95,7 @@ def _calibrated(rom: QBSystem, probes: Ensemble, error: float) -> tuple[Ensemble
     That error hardly changes with a step, so trial models need only be solved on the mesh.
     """
     exact = probes.respond(rom, 10 * tolerance_for(error / 5), blame=len(probes) // 8 + 1)
-    X = collocate(rom, probes.mesh, probes.U, exact.X)
+    X = collocate(rom, probes.mesh, probes.U, exact.X, probes.starts)
     alive = np.isfinite(X).all(axis=(1, 2)) & np.isfinite(exact.errors)
     if not exact.errors[alive].any():
         return None
@@ -133,7 +133,7 @@ def _attempt(fit: _Fit, now: Response, offset: Array, damping: float) -> _Trial:
     predicted = loss - np.sum((e + fit.J @ change) ** 2)
     for corrections in range(1 + _CORRECTIONS):
         rom = fit.terms.changed(fit.rom, fit.scale * change)
-        X = collocate(rom, fit.training.mesh, fit.training.U, best.response.X)
+        X = collocate(rom, fit.training.mesh, fit.training.U, best.response.X, fit.training.starts)
         then = fit.training.compare(rom, X, offset=offset)
         e = fit.residual(then)
         gain = float((loss - e @ e) / predicted)

@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.methods.auto.collocation import stage_matrices
-from numerics.methods.shared.ensemble import packed
+from numerics.methods.shared.ensemble import batched
 from numerics.methods.shared.mesh import RADAU, Mesh
 from numerics.systems.qb import QBSystem
 
@@ -29,6 +29,7 @@ class Terms:
         linear = [(i, one) for i in range(r)]
         squares = [(i, j) for j in range(r) for i in range(j + 1)]
         dynamics = linear + [(r + k, one) for k in range(m)]
+        dynamics += [(one, one)] * bool(rom.constant.any())
         readout = linear + (squares[: most // (3 * rom.outputs)] if rom.M else [])
         bilinear = [(i, r + k) for i in range(r) for k in range(m)] if rom.N else []
         room = max(0, (most - rom.outputs * len(readout)) // r - len(dynamics))
@@ -46,6 +47,7 @@ class Terms:
         return rom.replace(
             A=rom.A + T[:r, :r, -1],
             B=rom.B + T[:r, r:-1, -1],
+            constant=rom.constant + T[:r, -1, -1],
             C=rom.C + T[r:, :r, -1],
             H=None if rom.H is None else rom.H.toarray().reshape(r, r, r) + T[:r, :r, :r],
             N=[Nk + T[:r, :r, r + k] for k, Nk in enumerate(rom.N)],
@@ -63,7 +65,7 @@ def sensitivities(rom: QBSystem, terms: Terms, mesh: Mesh, X: Array, U: Array) -
     """
     r, p, steps, h = rom.order, rom.outputs, len(mesh.lengths), mesh.lengths[:, None, None]
     z = np.c_[X, U, np.ones(len(X))]
-    J = (z @ (2 * packed(rom)[:, :r].reshape(r * r, -1).T)).reshape(steps, 3, r, r)
+    J = batched(rom).jacobian(z).reshape(steps, 3, r, r)
     system = stage_matrices(J, h).transpose(0, 2, 1)  # only the last block row of the inverse is needed
     Z = np.linalg.solve(system, np.eye(3 * r)[:, 2 * r :]).reshape(steps, 3, r, r).transpose(0, 3, 2, 1)
     Phi, Psi = Z.sum(axis=3), Z.reshape(steps, r * r, 3) @ RADAU * h

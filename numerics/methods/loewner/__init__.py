@@ -1,5 +1,6 @@
 """The Loewner framework for linear, bilinear and QB systems (Gosea and Antoulas, 2018)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,22 +13,24 @@ from numerics.errors import ReductionError
 from numerics.methods.loewner.data import RUNGS, Ladders, factors, make_ladders, real_model, sample_data
 from numerics.methods.loewner.feedthrough import without_far_poles
 from numerics.methods.shared.definition import (
+    Details,
     Method,
     Reduction,
     numerical_rank,
     rank_warning,
     route_option,
-    sampled_letters,
 )
 from numerics.methods.shared.families import MEMORY, route_note, sample_count
-from numerics.models.defaults import default_band
+from numerics.methods.shared.subject import Subject
+from numerics.methods.shared.tuning import tuned
+from numerics.models.model import Form
+from numerics.models.response import default_band
 from numerics.options import MAX_POINTS, Interval, Options, Points, upper_half
 from numerics.solvers.lowrank import svd
 from numerics.solvers.pencil import Pencil
 from numerics.solvers.spectrum import outline
 from numerics.systems.carleman import carleman
 from numerics.systems.qb import QBSystem
-from numerics.systems.sampler import Sampler
 from numerics.systems.system_sampler import SystemSampler
 
 _BLOCK_SIZE = 900  # rows of 𝕃 up to which a linear model gets several channels at each point
@@ -118,39 +121,39 @@ def _linear_scales(ladders: Ladders, channels: int) -> tuple[Array, Array, Array
     return np.sqrt(left), np.sqrt(right), highest, highest
 
 
-def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
-    model = None
+def prepare(subject: Subject, options: LoewnerOptions) -> Stage:
+    system, model = subject.qb if subject.has_matrices else None, None
     if options.carleman:
-        if not isinstance(source, QBSystem):
+        if system is None:
             raise ReductionError("The Carleman form needs the model's matrices.")
-        source = model = carleman(source)
-    letters = sampled_letters(source)
+        system = model = carleman(system)
+    sampler = subject.sampler if model is None else SystemSampler(model)
+    letters = subject.letters if model is None else sampler.letters
     rungs = len(RUNGS[letters])
     points, notes = _points(options, 2 * rungs)
-    m, p = source.inputs, source.outputs
+    m, p = sampler.inputs, sampler.outputs
     # One channel per point would miss a sharp resonance of the others.
-    room = min(_BLOCK_SIZE, MEMORY / (64 * source.order)) if isinstance(source, QBSystem) else _BLOCK_SIZE
+    room = min(_BLOCK_SIZE, MEMORY / (64 * system.order)) if system else _BLOCK_SIZE
     repeats = 1 if letters else int(np.clip(room // len(points), 1, max(m, p)))
     ladders, k = make_ladders(points, letters, m, p, repeats), repeats * len(points)
-    route = options.route if isinstance(source, QBSystem) else "sample"
+    route = options.route if system else "sample"
     count = sample_count(k, k, letters, m, p)
-    if (size := 64 * (count if route == "sample" else source.order * k)) > MEMORY:  # type: ignore[union-attr]
+    if (size := 64 * (system.order * k if system and route == "factor" else count)) > MEMORY:
         raise ReductionError(
             f"{len(points)} points need about {size / 1e9:.1f} GB on the {route} route. Lower the number of points."
         )
     if not letters:  # 𝕃 and 𝕃s only recombine the samples in V and W
         count = len(points) * (p * min(repeats, m) + m * min(repeats, p)) // 2
-    if route == "sample":
-        sampler = source if isinstance(source, Sampler) else SystemSampler(source)
-        for s in points if isinstance(source, QBSystem) else ():
-            source.pencil.factor_off_poles(s)  # type: ignore[union-attr]
+    if system and route == "factor":
+        O, R = (np.hstack([X.real, X.imag]) for X in factors(system, ladders))
+        E, A = O.T @ system.pencil.mass(R), O.T @ (system.A @ R)
+    else:
+        if system:
+            for s in points:
+                system.pencil.factor_off_poles(s)
         model = real_model(sample_data(sampler, ladders.with_conjugates()), rungs, sampler.feedthrough)
         O = R = np.eye(k)
         E, A = model.pencil.E, model.A
-    else:
-        assert isinstance(source, QBSystem)
-        O, R = (np.hstack([X.real, X.imag]) for X in factors(source, ladders))
-        E, A = O.T @ source.pencil.mass(R), O.T @ (source.A @ R)
     if not E.any():
         raise ReductionError("Every sample is zero or constant: check B and C.")
     rows, columns, left_unit, right_unit = (
@@ -159,9 +162,7 @@ def prepare(source: QBSystem | Sampler, options: LoewnerOptions) -> Stage:
     E, A = (rows[:, None] * X * columns for X in (E, A))
     Y, s, _ = svd(np.hstack([E, A / right_unit]))
     _, other, Xt = svd(np.vstack([E, A / left_unit[:, None]]))
-    rank = min(
-        numerical_rank(s, _NOISE), numerical_rank(other, _NOISE), source.order if isinstance(source, QBSystem) else k
-    )
+    rank = min(numerical_rank(s, _NOISE), numerical_rank(other, _NOISE), system.order if system else k)
     V, W = R @ (columns[:, None] * Xt[:rank].T), O @ (rows[:, None] * Y[:, :rank])
     return Stage(model, V, W, s, rank, np.unique(np.r_[points, points.conj()]), route, count, notes)
 
@@ -179,35 +180,42 @@ def _with_feedthrough(model: QBSystem, stage: Stage, r: int) -> QBSystem:
         rom = without_far_poles(whole, sizes.min(), sizes.max())
         if rom.order == r and rom is not whole:
             break
-    return _projected(model, stage.V[:, :r], stage.W[:, :r])[0] if rom is whole else rom
+    return whole.explicit() if rom is whole and not whole.pencil.mass_is_singular else rom
 
 
-def finish(source: Any, stage: Stage, order: int, options: LoewnerOptions) -> Reduction:
-    r, model, V, W = min(order, stage.rank), stage.model or source, None, None
+def finish(subject: Subject, stage: Stage, order: int, options: LoewnerOptions) -> Reduction:
+    r, model, V, W = min(order, stage.rank), stage.model or subject.qb, None, None
     notes = (route_note(stage.route, stage.samples), *stage.notes)
-    if isinstance(source, Sampler) and source.feedthrough is None and not source.letters:
+    if not subject.has_matrices and subject.sampler.feedthrough is None and not subject.letters:
         rom = _with_feedthrough(model, stage, r)
         notes += ("A constant part of the response became D.",) * bool(rom.D.any())
     else:
         rom, left = _projected(model, stage.V[:, :r], stage.W[:, :r])
         V, W = (stage.V[:, :r], left) if stage.model is None else (None, None)
-    details = {"points": stage.points, "route": stage.route, "samples": stage.samples}
+    details: Details = {"points": stage.points, "route": stage.route, "samples": stage.samples}
     return Reduction(rom, V, W, stage.singular_values, notes, rank_warning(order, rom.order), details)
 
 
-def obstacle(source: QBSystem | Sampler) -> str | None:
-    if isinstance(source, Sampler) and type(source).transfer is Sampler.transfer:
+def obstacle(subject: Subject) -> str | None:
+    if not subject.sampler.has_transfer:
         return "It needs samples of transfer functions."
-    return "It has no ladder for a quadratic output." if "M" in sampled_letters(source) else None
+    return "It has no ladder for a quadratic output." if "M" in subject.letters else None
 
 
-def suggest(source: QBSystem | Sampler) -> dict[str, Any]:
-    if isinstance(source, SystemSampler):
-        source = source.system
-    if isinstance(source, Sampler):
-        return {}
-    many = outline(source.pencil).ringing or max(source.inputs, source.outputs) > 2
-    return {"band": default_band(source), "samples": 300 if many and source.has_linear_dynamics else 60}
+def _tuned(subject: Subject) -> tuple[Mapping[str, Any], int | None]:
+    """For a table, the points and the order that fit it best."""
+    data: Any = subject.sampler
+    if data.table is None:
+        return data.suggested, None
+    counts = (count for count in (400, 150, 60, 24) if count == 400 or count < len(data.omega))
+    return tuned(METHOD, subject, map(data.points, counts))
+
+
+def suggest(subject: Subject, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    if (system := subject.known) is None:
+        return _tuned(subject)[0]
+    many = system.has_linear_dynamics and (outline(system.pencil).ringing or max(system.inputs, system.outputs) > 2)
+    return {"band": options.get("band") or default_band(system), "samples": 300 if many else 60}
 
 
 METHOD = Method(
@@ -233,5 +241,6 @@ METHOD = Method(
     prepare,
     obstacle=obstacle,
     suggest=suggest,
-    takes_samples=True,
+    order=lambda subject: _tuned(subject)[1],
+    forms=(Form.QB, Form.SAMPLES),
 )

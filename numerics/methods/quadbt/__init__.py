@@ -1,36 +1,38 @@
 """Quadrature-based balanced truncation for linear, LQO and QB systems (Padhi, 2024)."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any
 
 import numpy as np
 import param
 
-from numerics.arrays import Array
+from numerics.arrays import Array, rounded
 from numerics.cards import THESIS, MethodCard
 from numerics.errors import ReductionError
 from numerics.methods.quadbt import data as quadbt_data
 from numerics.methods.shared.balancing import balance
 from numerics.methods.shared.definition import (
+    Details,
     Method,
     Reduction,
     gamma_option,
     needs_regular_mass,
     rank_warning,
     route_option,
-    sampled_letters,
     shift_option,
 )
 from numerics.methods.shared.families import route_note, sample_count
 from numerics.methods.shared.gramians import Gramians, truncated_gramians
-from numerics.models.defaults import rounded, setup_of, transport_delay
+from numerics.methods.shared.subject import Subject
+from numerics.methods.shared.tuning import tuned
+from numerics.models.model import Form
+from numerics.models.response import transport_delay
 from numerics.options import Options, Scale
 from numerics.solvers.quadrature import RULES, Rule, make_rule, quadrature_solver
 from numerics.solvers.spectrum import outline, require_stable
 from numerics.systems.qb import QBSystem
-from numerics.systems.sampler import Sampler
-from numerics.systems.system_sampler import SystemSampler
 
 MAX_NODES = 50_000
 _USUAL_SAMPLES = 1e8  # automatic inner nodes keep the sample route below this
@@ -72,14 +74,14 @@ class Stage:
     """Gramians on the factor route; the balanced model and its singular values on the sample route."""
 
     content: Gramians | tuple[QBSystem, Array]
-    details: dict[str, Any]
+    details: Details
 
 
-def _rules(source: QBSystem | Sampler, options: QuadBTOptions, route: str) -> tuple[Rule, Rule, int]:
+def _rules(subject: Subject, options: QuadBTOptions, route: str) -> tuple[Rule, Rule, int]:
     """The outer and the inner rule, and the number of samples that they stand for."""
     if options.horizon is None:
         raise ReductionError("Samples do not tell how long the response lasts: give QuadBT a horizon.")
-    letters, m, p = sampled_letters(source), source.inputs, source.outputs
+    letters, m, p = subject.letters, subject.sampler.inputs, subject.sampler.outputs
 
     def count(inner: int) -> int:
         return sample_count(*quadbt_data.sizes(letters, m, p, options.nodes, inner), letters, m, p)
@@ -98,28 +100,28 @@ def _rules(source: QBSystem | Sampler, options: QuadBTOptions, route: str) -> tu
     )
 
 
-def prepare(source: QBSystem | Sampler, options: QuadBTOptions) -> Stage:
-    route = options.route if isinstance(source, QBSystem) else "sample"
-    outer, inner, count = _rules(source, options, route)
-    details = {"nodes": outer.nodes, "inner_nodes": inner.nodes, "route": route, "samples": count}
-    if isinstance(source, QBSystem):
-        shifted = source.shifted(options.shift)
+def prepare(subject: Subject, options: QuadBTOptions) -> Stage:
+    route = options.route if subject.has_matrices else "sample"
+    outer, inner, count = _rules(subject, options, route)
+    details: Details = {"nodes": outer.nodes, "inner_nodes": inner.nodes, "route": route, "samples": count}
+    if subject.has_matrices:
+        shifted = subject.qb.shifted(options.shift)
         require_stable(shifted.pencil, "QuadBT", options.shift)
         if route == "factor":
             coarse = None if len(inner.nodes) == len(outer.nodes) else quadrature_solver(shifted.pencil, inner)
             return Stage(truncated_gramians(shifted, quadrature_solver(shifted.pencil, outer), coarse), details)
-        source = SystemSampler(source)
+    source = subject.sampler
     lefts, rights = quadbt_data.families(source, outer, inner, options.gamma, options.shift)
     return Stage(quadbt_data.balanced_model(source, lefts, rights), details)
 
 
-def finish(source: Any, stage: Stage, order: int, options: QuadBTOptions) -> Reduction:
+def finish(subject: Subject, stage: Stage, order: int, options: QuadBTOptions) -> Reduction:
     note = route_note(stage.details["route"], stage.details["samples"])
-    notes = (
-        note + " They are read off a spline through the table." * (isinstance(source, Sampler) and source.is_spline),
-    )
+    notes = (note + " They are read off a spline through the table." * subject.sampler.is_spline,)
     if isinstance(stage.content, Gramians):
-        return balance(source, *stage.content.factors(options.gamma), order, notes, **stage.details)
+        return replace(
+            balance(subject.qb, *stage.content.factors(options.gamma), order), notes=notes, details=stage.details
+        )
     model, s = stage.content
     r = min(order, model.order)
     leading = np.eye(model.order, r)
@@ -128,22 +130,27 @@ def finish(source: Any, stage: Stage, order: int, options: QuadBTOptions) -> Red
     )
 
 
-def obstacle(source: QBSystem | Sampler) -> str | None:
-    letters = sampled_letters(source)
-    if "M" in letters and len(letters) > 1:
+def obstacle(subject: Subject) -> str | None:
+    if "M" in subject.letters and len(subject.letters) > 1:
         return "It takes a quadratic output only with linear dynamics."
-    if isinstance(source, Sampler):
-        return "It needs samples of impulse responses." if type(source).kernel is Sampler.kernel else None
-    return needs_regular_mass(source)
+    if subject.has_matrices:
+        return needs_regular_mass(subject)
+    return None if subject.sampler.has_kernel else "It needs samples of impulse responses."
 
 
-def suggest(source: QBSystem | Sampler) -> dict[str, Any]:
+def order_for_table(subject: Subject) -> int | None:
+    return None if subject.sampler.table is None else tuned(METHOD, subject, [subject.sampler.suggested])[1]
+
+
+def suggest(subject: Subject, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    if (system := subject.known) is None or system.pencil.mass_is_singular:
+        return subject.sampler.suggested
+    shift = options.get("shift", subject.shift if subject.has_matrices else 0.0)
+    return {"shift": shift} | _nodes_for(system.shifted(shift))
+
+
+def _nodes_for(shifted: QBSystem) -> dict[str, Any]:
     """Log-spaced nodes across all time scales; for a ringing model, evenly spread ones that resolve its period."""
-    if isinstance(source, SystemSampler):
-        source = source.system
-    if isinstance(source, Sampler) or source.pencil.mass_is_singular:
-        return {}
-    shifted = source.shifted(setup_of(source).settings.get("*", {}).get("shift", 0.0))
     found = outline(shifted.pencil)
     start = rounded(1e-4 / found.fastest, 1)
     if delay := transport_delay(shifted):  # a narrow pulse arrives late
@@ -183,5 +190,6 @@ METHOD = Method(
     cheap=lambda options: ("gamma",) if options.route == "factor" else (),
     obstacle=obstacle,
     suggest=suggest,
-    takes_samples=True,
+    order=order_for_table,
+    forms=(Form.QB, Form.SAMPLES),
 )

@@ -10,13 +10,14 @@ from scipy.sparse.linalg import splu
 
 from numerics.arrays import Array
 from numerics.methods.shared.probes import Probe
-from numerics.solvers.fields import Field, make_field
-from numerics.systems.qb import QBSystem
+from numerics.solvers.fields import Field
+from numerics.systems.fields import make_field
+from numerics.systems.interface import System
 
 _DIAGONAL = 1 - 0.5**0.5  # of the L-stable SDIRK scheme with two stages
 
 
-def gradients(system: QBSystem, probe: Probe, t: Array, X: Array, weights: Array) -> Array:
+def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) -> Array:
     """g[k] = ∂/∂x(t_k) of Σ_{j>k} weights[j]ᵀ y(t_j), for all times but the last.
 
     X (n, times) is the trajectory, and `weights` (times, outputs, c) holds c linear functionals of the output.
@@ -30,17 +31,13 @@ def gradients(system: QBSystem, probe: Probe, t: Array, X: Array, weights: Array
     result = np.empty((len(t) - 1, system.order, weights.shape[2]))
     g = np.zeros(result.shape[1:])
     for k in range(len(t) - 1, 0, -1):
-        g += _output_jacobian(system, X[:, k]).T[order] @ weights[k]
+        g += system.output_jacobian(X[:, k], U[:, k]).T[order] @ weights[k]
         u[:] = 0.5 * (U[:, k] + U[:, k - 1])
         J = field.jacobian(0.5 * (X[order, k] + X[order, k - 1]), t[k])
         resolve = _resolvent(field, J, _DIAGONAL * (t[k] - t[k - 1]))
         g = resolve(g + (1 / _DIAGONAL - 1) * (resolve(g) - g))
         result[k - 1, order] = g
     return result
-
-
-def _output_jacobian(system: QBSystem, x: Array) -> Array:
-    return system.C + 2 * np.array([M @ x for M in system.M]) if system.M else system.C
 
 
 def _resolvent(field: Field, J: Array, h: float) -> Callable[[Array], Array]:

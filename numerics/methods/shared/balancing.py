@@ -1,14 +1,12 @@
 """The square-root step that every balancing method shares."""
 
-from typing import Any
-
 import numpy as np
 
 from numerics.arrays import EPS, Array
 from numerics.errors import ReductionError
 from numerics.methods.shared.definition import Reduction, numerical_rank, rank_warning
 from numerics.solvers.lowrank import svd
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import System
 
 
 def balancing_weights(hankel: Array, order: int) -> tuple[Array, Array, Array]:
@@ -22,9 +20,9 @@ def balancing_weights(hankel: Array, order: int) -> tuple[Array, Array, Array]:
     return Yt[:r].T / np.sqrt(s[:r]), Z[:, :r] / np.sqrt(s[:r]), s
 
 
-def balance(system: QBSystem, U: Array, L: Array, order: int, notes: tuple[str, ...] = (), **details: Any) -> Reduction:
+def balance(system: System, U: Array, L: Array, order: int) -> Reduction:
     """Project on V = U Y S^{-1/2} and W = L Z S^{-1/2}, where LᵀE U = Z S Yᵀ (Padhi 2024, Algorithm 1)."""
-    right, left, s = balancing_weights(L.T @ system.pencil.mass(U), order)
+    right, left, s = balancing_weights(L.T @ system.mass(U), order)
     V = U @ right
     rom, W = system.project_explicit(V, L @ left)
-    return Reduction(rom, V, W, s[: system.order], notes, rank_warning(order, rom.order), details)
+    return Reduction(rom, V, W, s[: system.order], (), rank_warning(order, rom.order))

@@ -11,18 +11,18 @@ from numerics.arrays import EPS, Array, Matrix
 from numerics.errors import ReductionError
 from numerics.methods.shared.balancing import balance, balancing_weights
 from numerics.methods.shared.definition import Reduction, numerical_rank, rank_warning
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import System
 
 _SHARES = (0.4, 0.5, 0.3)
 
 
-def slaved_states(system: QBSystem) -> Array:
+def slaved_states(system: System) -> Array:
     """Which states only decay, unless H or N drives them: their rows of A and E are diagonal, and of B zero."""
-    if system.has_linear_dynamics:
+    if (qb := system.as_qb) is None or qb.has_linear_dynamics:
         return np.zeros(system.order, bool)
-    A, E = system.A, system.pencil.E
+    A, E = qb.A, qb.pencil.E
     alone = _uncoupled(A) & _uncoupled(E) & _uncoupled(E.T)
-    slaved = alone & (A.diagonal() * E.diagonal() < 0) & ~system.B.any(axis=1)
+    slaved = alone & (A.diagonal() * E.diagonal() < 0) & ~qb.B.any(axis=1) & (qb.constant == 0)
     return slaved & ~slaved.all()
 
 
@@ -32,13 +32,13 @@ def _uncoupled(matrix: Matrix) -> Array:
     return np.bincount(rows, minlength=matrix.shape[0]) == 0
 
 
-def splits(system: QBSystem, order: int) -> list[int]:
+def splits(system: System, order: int) -> list[int]:
     """Sizes of the slaved block that are worth a try, the likeliest first; 0 stands for one joint basis."""
     sizes = [int(share * order + 0.5) for share in _SHARES] if order > 1 and slaved_states(system).any() else []
     return list(dict.fromkeys([*sizes, 0]))
 
 
-def balance_blocks(system: QBSystem, U: Array, L: Array, order: int, slaved: int) -> Reduction:
+def balance_blocks(system: System, U: Array, L: Array, order: int, slaved: int) -> Reduction:
     """`balance` of the slaved states to order `slaved`, and of the others to the rest of `order`.
 
     Where one block's rank is too low, the other takes up the difference. The singular values are the joint ones.

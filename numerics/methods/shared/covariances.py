@@ -11,8 +11,9 @@ from numerics.methods.shared.adjoints import gradients
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import Probe
 from numerics.methods.shared.runs import NOISE, Run, run
+from numerics.methods.shared.subject import Subject
 from numerics.solvers.lowrank import compress
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import System
 
 _TOLERANCE = 1e-9
 _FUNCTIONALS = 4
@@ -27,7 +28,7 @@ class Covariances:
     size: float
 
 
-def covariances(system: QBSystem, run: Run, mesh: Mesh, rng: np.random.Generator) -> Covariances:
+def covariances(system: System, run: Run, mesh: Mesh, rng: np.random.Generator) -> Covariances:
     """White noise ξ drives the adjoint, so that one backward run samples the gradients of all later outputs.
 
     For a linear system, G Gᵀ estimates EᵀQE, where Q is the observability Gramian.
@@ -44,13 +45,13 @@ def covariances(system: QBSystem, run: Run, mesh: Mesh, rng: np.random.Generator
     return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), float(abs(run.y).sum(0) @ mesh.weights))
 
 
-def traced(system: QBSystem, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[Run, Covariances]:
+def traced(subject: Subject, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[Run, Covariances]:
     """The run of training probe number `index`, without its states, and its share of the covariances."""
-    found = run(system, probe, mesh, states=True)
-    return replace(found, x=None), covariances(system, found, mesh, np.random.default_rng((seed, NOISE, index)))
+    found = run(subject, probe, mesh, states=True)
+    return replace(found, x=None), covariances(subject.system, found, mesh, np.random.default_rng((seed, NOISE, index)))
 
 
-def pooled(system: QBSystem, parts: Sequence[Covariances], evenness: float) -> tuple[Array, Array]:
+def pooled(system: System, parts: Sequence[Covariances], evenness: float) -> tuple[Array, Array]:
     """Factors U and L = E⁻ᵀG of the means over the runs, with each run weighted by (its size)^−evenness."""
     largest = max(part.size for part in parts)
     if not largest:

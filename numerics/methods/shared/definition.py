@@ -2,26 +2,63 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 import param
 
 from numerics.arrays import Array
 from numerics.cards import MethodCard
+from numerics.methods.shared.subject import Subject
+from numerics.models.model import Form
+from numerics.models.ranges import OperatingRange
 from numerics.options import Options, Scale
-from numerics.systems.nonlinear import System
-from numerics.systems.qb import QBSystem
-from numerics.systems.sampler import Sampler
-from numerics.systems.system_sampler import letters_of
+from numerics.systems.interface import System
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Of an iteration, per step: the poles (steps + 1, r), matched column by column; their largest relative change;
+    and ‖V₂‖/‖V₁‖.
+    """
+
+    poles: Array
+    change: Array
+    ratio: Array
+    converged: bool
+    kept: int
+    broke_down: bool
+
+
+class Details(TypedDict, total=False):
+    """What some methods know beyond the model."""
+
+    points: Array  # of interpolation, with their conjugates
+    sites: tuple[tuple[complex, Array, Array], ...]  # those points with their tangential directions
+    history: History
+    hankel_values: Array  # exact ones, which bound the H∞ error of a linear model
+    nodes: Array  # of quadrature
+    inner_nodes: Array
+    route: str
+    samples: int
+    deim_points: Array
+    range: OperatingRange  # that the model was made for
+    winner: str  # of a search, with its settings, its errors on the probes, and its steps of refinement
+    settings: dict[str, Any]
+    validation_error: float
+    typical_error: float
+    steps: int
+    seconds: float  # to reduce, and the part of that which depends on r; where someone measured them
+    order_seconds: float
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A reduced model `rom`, with x ≈ V x̂.
+    """A reduced model `rom`, with x ≈ origin + V x̂.
 
     V and W are (n, r), or None where the method saw only samples. `singular_values` are
     unnormalised, or None. `notes` are sentences on how it went; `warnings` are those among
-    them that a user should not miss. `details` holds what is particular to the method.
+    them that a user should not miss, and `summary` is the one for a newcomer. `details` holds what is particular to
+    the method. A method leaves `origin` out, and gives in `options` those that it chose itself.
     """
 
     rom: System
@@ -30,31 +67,36 @@ class Reduction:
     singular_values: Array | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
     method: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
+    origin: Array | None = None
+    summary: str = ""
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method in two stages: `prepare(source, options)` does not depend on r, and
-    `finish(source, stage, r, options)` does.
+    """A method in two stages: `prepare(subject, options)` does not depend on r, and
+    `finish(subject, stage, r, options)` does.
 
-    `cheap(options)` names the options that `prepare` ignores, so that changing them keeps the stage.
-    `obstacle(source)` says why the method does not apply, or is None. `suggest(source)` gives
-    the defaults that depend on the model. `takes_samples` admits a sampler as the source.
+    `forms` are those of a model that it can work on, the one that it prefers first. `obstacle(subject)` gives any
+    further reason why it does not apply. `suggest(subject, options)` gives the defaults that depend on the model and
+    on the options that are known, and `order(subject)` its own default order. `cheap(options)` names the options
+    that `prepare` ignores, so that changing them keeps the stage.
     """
 
     name: str
     title: str
     options: type[Options]
     card: MethodCard
-    finish: Callable[[Any, Any, int, Any], Reduction]
-    prepare: Callable[[Any, Any], Any] | None = None
+    finish: Callable[[Subject, Any, int, Any], Reduction]
+    prepare: Callable[[Subject, Any], Any] | None = None
+    forms: tuple[Form, ...] = (Form.QB,)
     cheap: Callable[[Any], Collection[str]] = lambda options: ()
-    obstacle: Callable[[Any], str | None] = lambda source: None
-    suggest: Callable[[Any], Mapping[str, Any]] = lambda source: {}
-    takes_samples: bool = False
+    obstacle: Callable[[Subject], str | None] = lambda subject: None
+    suggest: Callable[[Subject, Mapping[str, Any]], Mapping[str, Any]] = lambda subject, options: {}
+    order: Callable[[Subject], int | None] = lambda subject: None
+    is_optimal: bool = False  # it aims at the optimality conditions of the truncated H2 norm
 
 
 def gamma_option() -> Scale:
@@ -89,10 +131,17 @@ def route_option() -> param.Selector:
     )
 
 
-def sampled_letters(source: QBSystem | Sampler) -> str:
-    """Which of N, H and M the source has, in this order."""
-    letters = source.letters if isinstance(source, Sampler) else letters_of(source)
-    return "".join(letter for letter in "NHM" if letter in letters)
+def form_option() -> param.Selector:
+    return param.Selector(
+        objects=["auto", "original", "lifted"],
+        label="Equations",
+        precedence=1,
+        doc="Whether the original equations are projected, or their quadratic-bilinear lifting.",
+    )
+
+
+def suggest_shift(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {} if "shift" in options else {"shift": subject.shift}
 
 
 def numerical_rank(singular_values: Array, tolerance: float) -> int:
@@ -103,5 +152,5 @@ def rank_warning(order: int, rank: int, cure: str = "") -> tuple[str, ...]:
     return (f"The rank is {rank}, so r = {rank} instead of {order}.{cure}",) if rank < order else ()
 
 
-def needs_regular_mass(system: Any) -> str | None:
-    return "It needs an invertible E, but E is singular." if system.pencil.mass_is_singular else None
+def needs_regular_mass(subject: Subject) -> str | None:
+    return "It needs an invertible E, but E is singular." if subject.system.pencil.mass_is_singular else None

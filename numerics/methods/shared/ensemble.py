@@ -3,7 +3,6 @@
 The copies form one block-diagonal system, so the cost of each call into Python is shared among all probes.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -14,9 +13,12 @@ from numerics.arrays import Array, dense
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import Probe
 from numerics.methods.shared.runs import Run
-from numerics.systems.qb import QBSystem
+from numerics.solvers.integrators.lsoda import quiet
+from numerics.systems.interface import System
+from numerics.systems.packed import Packed
 
 LARGEST = 48  # beyond this order, copies side by side cost more than separate runs
+_NEAR = 1e-6  # a state at which an output's curvature is looked at
 _BATCH = 16  # more copies would each pay for the short steps that any one of them needs
 
 
@@ -47,18 +49,6 @@ def tolerance_for(error: float) -> float:
     return float(np.clip(1e-4 * error, 1e-11, 1e-7))
 
 
-def packed(rom: QBSystem) -> Array:
-    """T (r, d, d), symmetric in its last axes, with x' = Σ T[:, j, k] z_j z_k for z = [x, u, 1]."""
-    r, m = rom.order, rom.inputs
-    T = np.zeros((r, r + m + 1, r + m + 1))
-    T[:, :r, -1], T[:, r:-1, -1] = dense(rom.A), rom.B
-    for k, Nk in enumerate(rom.N):
-        T[:, :r, r + k] = dense(Nk)
-    if rom.H is not None:
-        T[:, :r, :r] = rom.H.toarray().reshape(r, r, r)
-    return 0.5 * (T + T.transpose(0, 2, 1))
-
-
 class Ensemble:
     """Probe runs of the full model: inputs U (probes, times, inputs), outputs Y, and the mean `sizes` of ‖y‖₁."""
 
@@ -68,6 +58,7 @@ class Ensemble:
         self.Y = np.array([run.y.T for run in runs])
         sizes = abs(self.Y).sum(axis=2) @ mesh.weights
         self.sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        self.starts = np.array([run.probe.start for run in runs])
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -75,7 +66,7 @@ class Ensemble:
     def subset(self, wanted: Array) -> "Ensemble":
         return Ensemble([run for run, keep in zip(self.runs, wanted, strict=True) if keep], self.mesh)
 
-    def respond(self, rom: QBSystem, rtol: float = 1e-9, patience: int | None = None, blame: int = 0) -> Response:
+    def respond(self, rom: System, rtol: float = 1e-9, patience: int | None = None, blame: int = 0) -> Response:
         """Simulate a model with E = I, for at most `patience` evaluations of the right-hand side per batch.
 
         Up to `blame` failures are traced to their probes. The next one ends the work, and the rest count as failed.
@@ -96,9 +87,14 @@ class Ensemble:
                 blame -= 1
         return self.compare(rom, X, most)
 
-    def compare(self, rom: QBSystem, X: Array, evaluations: int = 0, offset: Array | float = 0.0) -> Response:
+    def compare(self, rom: System, X: Array, evaluations: int = 0, offset: Array | float = 0.0) -> Response:
         """The response with the given states, and `offset` added to the outputs."""
-        Y = rom.output(X.reshape(-1, rom.order).T, self.U.reshape(-1, rom.inputs).T).T.reshape(self.Y.shape) + offset
+        Y = (
+            rom.output(X.reshape(-1, rom.order).T, self.U.reshape(self.Y[..., 0].size, rom.inputs).T).T.reshape(
+                self.Y.shape
+            )
+            + offset
+        )
         errors = abs(Y - self.Y).sum(axis=2) @ self.mesh.weights / self.sizes
         return Response(X, Y, np.where(np.isnan(errors), np.inf, errors), evaluations)
 
@@ -109,19 +105,13 @@ class Ensemble:
 
 
 def _side_by_side(
-    rom: QBSystem, probes: Sequence[Probe], sizes: Array, mesh: Mesh, rtol: float, patience: int
+    rom: System, probes: Sequence[Probe], sizes: Array, mesh: Mesh, rtol: float, patience: int
 ) -> tuple[Array | None, int]:
     """The states (probes, times, r), or None if any probe fails, and the number of evaluations."""
     count, r, t = len(probes), rom.order, mesh.times
     weights, rates = np.array([probe.weights for probe in probes]), np.array([probe.rates for probe in probes])
     z = np.ones((count, r + rom.inputs + 1))
-    x, u, column = z[:, :r], z[:, r:-1], z[:, :, None]
-    T = packed(rom)
-    # Without H, only the rows of u and 1 are needed if the products with them count twice.
-    first = 0 if rom.H is not None else r
-    factors, folded = z[:, first:], T * np.where(np.arange(z.shape[1]) < first, 2, 1)[:, None]
-    whole = np.ascontiguousarray(folded.reshape(-1, z.shape[1]).T[first:])
-    slopes = np.ascontiguousarray(2 * T[:, :r].reshape(r * r, -1).T[first:])
+    x, u, equations = z[:, :r], z[:, r:-1], batched(rom)
     i, j = np.divmod(np.arange(r * r), r)
     places = (r - 1 + i - j) * count * r + j + r * np.arange(count)[:, None]
     evaluations, now = 0, -1.0
@@ -137,30 +127,55 @@ def _side_by_side(
         nonlocal evaluations
         evaluations += 1
         load(state, time)
-        return (factors.dot(whole).reshape(count, r, -1) @ column).ravel()
+        return equations.rhs(z).ravel()
 
     def jacobian(time: float, state: Array) -> Array:
         load(state, time)
         band = np.zeros((2 * r - 1, count * r))
-        band.ravel()[places] = factors.dot(slopes)
+        band.ravel()[places] = equations.jacobian(z).reshape(count, -1)
         return band
 
     conjugates = weights.conj()  # vecdot conjugates its first argument
-    # The size of a state that gives an output of the expected size.
-    usual = sizes / gain if (gain := abs(rom.C).max()) else np.full(count, np.inf)
-    if rom.M and (gain := max(abs(M).max() for M in rom.M)):
-        usual = np.minimum(usual, np.sqrt(sizes / gain))
-    usual[np.isinf(usual)] = 1
+    start = np.outer([probe.start for probe in probes], rom.x0)
+    usual = np.maximum(_usual_states(rom, sizes), abs(start).max(axis=1) * 1e-3)
     # BDF throughout: LSODA stays with its explicit formulas on mildly stiff models, for four times the work.
     solver = scipy.integrate.ode(rhs, jacobian).set_integrator(
         "vode", method="bdf", rtol=rtol, atol=np.repeat(rtol * usual, r), lband=r - 1, uband=r - 1, nsteps=patience // 4
     )
-    solver.set_initial_value(np.zeros(count * r))
+    solver._integrator.run = quiet(solver._integrator.run)  # a failure is an answer here
+    solver.set_initial_value(start.ravel())
     X, bound = np.empty((len(t), count * r)), 1e9 * usual.max()
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a failure is an answer here
+    with np.errstate(all="ignore"):
         for k, time in enumerate(t):
             X[k] = solver.integrate(time)
             if not (solver.successful() and evaluations <= patience and abs(X[k]).max() < bound):
                 return None, evaluations
     return X.reshape(len(t), count, r).transpose(1, 0, 2), evaluations
+
+
+def _usual_states(rom: System, sizes: Array) -> Array:
+    """The size of a state that gives an output of the expected size."""
+    rest = np.zeros(rom.inputs)
+    slope = rom.output_jacobian(0 * rom.x0, rest)
+    curvature = abs(rom.output_jacobian(np.full(rom.order, _NEAR), rest) - slope).max() / (2 * _NEAR)
+    with np.errstate(all="ignore"):
+        usual = np.fmin(sizes / abs(slope).max(), np.sqrt(sizes / curvature))
+    return np.where(np.isfinite(usual), usual, 1.0)
+
+
+@dataclass(frozen=True)
+class _OneByOne:
+    """`Packed`'s evaluations for a system that exists only as a program."""
+
+    rom: System
+
+    def rhs(self, Z: Array) -> Array:
+        return np.array([self.rom.rhs(z[: self.rom.order], z[self.rom.order : -1]) for z in Z])
+
+    def jacobian(self, Z: Array) -> Array:
+        return np.array([dense(self.rom.jacobian(z[: self.rom.order], z[self.rom.order : -1])) for z in Z])
+
+
+def batched(rom: System) -> Packed | _OneByOne:
+    """The right-hand side and the Jacobian for many rows z = [x, u, 1] at once."""
+    return _OneByOne(rom) if rom.parts is None else Packed.of(rom.parts)

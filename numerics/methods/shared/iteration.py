@@ -8,7 +8,7 @@ import scipy
 
 from numerics.arrays import Array
 from numerics.errors import InputError, ReductionError
-from numerics.methods.shared.definition import Reduction, rank_warning
+from numerics.methods.shared.definition import History, Reduction, rank_warning
 from numerics.methods.shared.sylvester import Modal, modal_form, solve_sylvester
 from numerics.options import Scale
 from numerics.progress import report
@@ -35,18 +35,6 @@ def steps_option() -> param.Integer:
         precedence=1,
         doc="After this many steps the iterate that moved least is kept.",
     )
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """Per step: the poles (steps + 1, r), matched column by column; their largest relative change; ‖V₂‖/‖V₁‖."""
-
-    poles: Array
-    change: Array
-    ratio: Array
-    converged: bool
-    kept: int
-    broke_down: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,3 +152,7 @@ def as_reduction(system: QBSystem, found: FixedPoint, order: int, shift: float) 
             f"kept step {history.kept + 1}, whose poles moved by {history.change[history.kept]:.0e}.",
         )
     return Reduction(rom, found.V, W, None, notes, warnings, {"history": history, "points": shift - found.modal.poles})
+
+
+def linear_part(system: QBSystem, shift: float) -> QBSystem:
+    return system.shifted(shift) if system.kind == "linear" else system.replace(H=None, N=None, M=None).shifted(shift)

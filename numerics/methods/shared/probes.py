@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.methods.shared.ranges import OperatingRange
+from numerics.models.ranges import OperatingRange
 
 SMALLEST = 1 / 50  # the weakest probe, as a part of the range
 _TONES = 3
@@ -15,11 +15,15 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """u_k(t) = Re Σ_j weights[k, j] exp(rates[k, j] t), which reaches the part `level` of the range."""
+    """u_k(t) = Re Σ_j weights[k, j] exp(rates[k, j] t), which reaches the part `level` of the range.
+
+    The run starts at the part `start` of the way from the operating point to the initial state.
+    """
 
     weights: Array
     rates: Array
     level: float
+    start: float = 1.0
 
     def __call__(self, t: Array) -> Array:
         """The values (inputs, times)."""
@@ -30,7 +34,9 @@ class Probe:
 
     def weakened(self, factor: float) -> "Probe":
         """The same shape with a smaller swing around its resting value, which is the first term."""
-        return Probe(np.c_[self.weights[:, :1], factor * self.weights[:, 1:]], self.rates, factor * self.level)
+        return Probe(
+            np.c_[self.weights[:, :1], factor * self.weights[:, 1:]], self.rates, factor * self.level, self.start
+        )
 
 
 def _term(weight: complex, rate: complex) -> str:
@@ -42,11 +48,14 @@ def _term(weight: complex, rate: complex) -> str:
     return f"{abs(weight)!r}*cos({rate.imag!r}*t + ({float(np.angle(weight))!r})){envelope}"
 
 
-def draw(limits: OperatingRange, count: int, seed: Sequence[int], strong: bool = False) -> list[Probe]:
+def draw(
+    limits: OperatingRange, count: int, seed: Sequence[int], starts: bool = False, strong: bool = False
+) -> list[Probe]:
     """Offsets with up to three tones, some of them fading, from the whole range down to a fiftieth of it.
 
     Levels and kinds are dealt out evenly rather than drawn, so that the first few probes already span the range.
     With `strong`, nearly half of them reach its limits, where the nonlinearity is hardest to learn.
+    With `starts`, the initial states spread from the operating point to the model's own.
     """
     rng, probes = np.random.default_rng(seed), []
     for i in range(count):
@@ -55,7 +64,8 @@ def draw(limits: OperatingRange, count: int, seed: Sequence[int], strong: bool =
             _channel(rng, limits, k, level, i if k == 0 or i < 2 else int(rng.integers(12)))
             for k in range(len(limits.lowest))
         ]
-        probes.append(Probe(np.array([w for w, _ in channels]), np.array([s for _, s in channels]), level))
+        weights, rates = (np.reshape([pair[k] for pair in channels], (-1, _TONES + 2)) for k in range(2))
+        probes.append(Probe(weights, rates, level, 1 - (1 - SMALLEST) * (i * _GOLDEN % 1) * starts))
     return probes
 
 

@@ -1,12 +1,16 @@
 """Projection for the interpolating methods, whose reduced E may be singular."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import System
+
+S = TypeVar("S", bound=System)
 
 
-def project_descriptor(system: QBSystem, V: Array, W: Array) -> tuple[QBSystem, Array]:
+def project_descriptor(system: S, V: Array, W: Array) -> tuple[S, Array]:
     """The projected model and its W. Ê is I, unless the full E is singular and WᵀEV nearly so."""
     if system.pencil.mass_is_singular and np.linalg.cond(W.T @ system.pencil.mass(V)) > 1e12:
         return system.project(V, W), W

@@ -9,11 +9,10 @@ from numerics.arrays import Array
 from numerics.errors import ReductionError
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import SMALLEST, Probe
-from numerics.methods.shared.ranges import OperatingRange
+from numerics.methods.shared.subject import Subject
+from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
-from numerics.simulation import simulate
 from numerics.solvers.stepping import Kind
-from numerics.systems.qb import QBSystem
 
 RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
 TRAINING, VALIDATION, POOL, NOISE = range(4)  # independent random streams
@@ -31,9 +30,10 @@ class Run:
     y: Array
     x: Array | None
     weakened: bool = False
+    u: Array | None = None
 
 
-def mesh_for(system: QBSystem, limits: OperatingRange, probe: Probe) -> Mesh:
+def mesh_for(subject: Subject, limits: OperatingRange, probe: Probe) -> Mesh:
     """Ten steps per period of the input, doubled up to three times if the output for `probe` moves faster.
 
     The output is resolved if a spline through the ends of the steps predicts the values between them.
@@ -43,7 +43,7 @@ def mesh_for(system: QBSystem, limits: OperatingRange, probe: Probe) -> Mesh:
     steps = int(np.clip(10 * limits.periods, 100, _MOST_STEPS))
     meshes = [Mesh.of(limits.t_end, steps * factor) for factor in (1, 2, 4, 8) if steps * factor <= _MOST_STEPS]
     dense = Mesh.of(limits.t_end, len(meshes[-1].lengths))
-    y = run(system, probe, dense, rtol=1e-6).y
+    y = run(subject, probe, dense, rtol=1e-6).y
     exact = CubicSpline(dense.times, y, axis=1)
     for mesh in meshes:
         ends = mesh.edges[1:]
@@ -53,17 +53,21 @@ def mesh_for(system: QBSystem, limits: OperatingRange, probe: Probe) -> Mesh:
     return mesh
 
 
-def run(system: QBSystem, probe: Probe, mesh: Mesh, states: bool = False, rtol: float | None = None) -> Run:
+def run(subject: Subject, probe: Probe, mesh: Mesh, states: bool = False, rtol: float | None = None) -> Run:
+    return run_at(subject, probe, mesh.times, states, rtol)
+
+
+def run_at(subject: Subject, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> Run:
     """Simulate the probe. Where the full model itself diverges, halve the probe until it does not."""
     rtol, weakened = rtol or (SNAPSHOT_RTOL if states else RTOL), False
     while True:
         with listening(None):
-            result = simulate(system, probe.formulas(), mesh.times, states=states, rtol=rtol)
+            result = subject.simulate(probe.formulas(), t, states, rtol, probe.start)
             # A jump at t = 0 can cost a stiff model very many short steps.
             if result.failure and result.failure.kind is Kind.STALLED:
-                result = simulate(system, probe.formulas(), mesh.times, states=states, rtol=100 * rtol)
+                result = subject.simulate(probe.formulas(), t, states, 100 * rtol, probe.start)
         if result.ok:
-            return Run(probe, result.y, result.x, weakened)
+            return Run(probe, result.y, result.x, weakened, probe(t))
         if probe.level < SMALLEST / 2:
             raise ReductionError(
                 f"The full model fails even for a probe of {probe.level:.1%} of the range. {result.message} "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from types import FunctionType, SimpleNamespace
+from types import FunctionType, MethodType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -35,10 +35,16 @@ def lsoda(field: Field, x: Array, times: Array, accuracy: Accuracy) -> Reached:
 
 @cache
 def _quiet_odeint() -> Callable[..., Any]:
-    """A private copy of `odeint` that does not warn of a failure. A warnings filter would act on every thread."""
     from scipy.integrate import odeint
 
-    names = odeint.__globals__ | {"warnings": SimpleNamespace(warn=lambda *_, **__: None)}
-    copy = FunctionType(odeint.__code__, names, None, odeint.__defaults__, odeint.__closure__)
-    copy.__kwdefaults__ = odeint.__kwdefaults__
+    return quiet(odeint)
+
+
+def quiet(function: Any) -> Callable[..., Any]:
+    """A private copy of a function or method that issues no warnings. A warnings filter would act on every thread."""
+    if isinstance(function, MethodType):
+        return MethodType(quiet(function.__func__), function.__self__)
+    names = function.__globals__ | {"warnings": SimpleNamespace(warn=lambda *_, **__: None)}
+    copy = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    copy.__kwdefaults__ = function.__kwdefaults__
     return copy

@@ -54,7 +54,7 @@ def test_loewner(system, rows, noise, bound):
     G = G * (1 + noise * np.random.default_rng(1).normal(size=(*G.shape, 2)) @ [1, 1j])
     data = through_csv("omega", omega, re=G.real, im=G.imag)
     assert error(system, nm.reduce(data, "loewner", order=system.order).rom) < bound
-    assert noise or data.setup.order == system.order
+    assert noise or nm.reduce(data, "loewner").rom.order == system.order
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_quadbt(system, t, noise, bound):
     data = through_csv("t", t, h=h + scatter * np.random.default_rng(1).normal(size=h.shape))
     assert error(system, nm.reduce(data, "quadbt", order=system.order).rom) < bound
     assert data.noise == pytest.approx(scatter, rel=0.1)
-    assert data.setup.order == system.order
+    assert nm.reduce(data, "quadbt").rom.order == system.order
 
 
 def test_frequency_data_has_its_own_points_and_their_conjugates_only():

@@ -8,7 +8,6 @@ import pytest
 import scipy.sparse as sp
 
 import numerics as nm
-from numerics.benchmarks.definition import Benchmark
 from numerics.errors import InputError, ReductionError
 from numerics.progress import listening
 
@@ -84,9 +83,12 @@ def test_it_can_be_cancelled_while_refining():
 
 
 def test_stored_inputs_and_settings_play_no_part(fom, watched):
-    wrong = {"*": {"gamma": 1e3, "shift": 50.0, "training_input": ("1/0",)}, "krylov": {"subsystems": 7}}
+    wrong = {
+        "*": {"form": "lifted", "gamma": 1e3, "shift": 50.0, "training_input": ("1/0",)},
+        "krylov": {"subsystems": 7},
+    }
     setup = replace(fom.setup, inputs=(), settings=wrong, t_end=1.0, order=1)
-    twin = Benchmark(fom.A, fom.B, fom.C, H=fom.H, N=fom.N, setup=setup, lifting=fom.lifting)
+    twin = replace(fom.model, stated=setup)
     rom, expected = nm.reduce(twin, "auto", **QUICK).rom, watched[0].rom
     assert np.array_equal(rom.A, expected.A)
     assert np.array_equal(rom.H.toarray(), expected.H.toarray())

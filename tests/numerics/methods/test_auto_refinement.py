@@ -12,8 +12,9 @@ from numerics.methods.auto.sensitivities import Terms, sensitivities
 from numerics.methods.shared.ensemble import Ensemble
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import Probe, draw
-from numerics.methods.shared.ranges import OperatingRange
 from numerics.methods.shared.runs import Run, run
+from numerics.models.ranges import OperatingRange
+from tests.models import subject_of
 
 MESH = Mesh.of(5, 50)
 
@@ -28,7 +29,7 @@ def model(terms="HNM"):
 
 def probed(system, count):
     probes = draw(OperatingRange((-1, -1), (1, 1), 5, 4), count, (0,))
-    return Ensemble([run(system, probe, MESH) for probe in probes], MESH)
+    return Ensemble([run(subject_of(system), probe, MESH) for probe in probes], MESH)
 
 
 @pytest.mark.parametrize("terms", ["", "N", "HNM"])

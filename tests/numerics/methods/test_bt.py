@@ -121,18 +121,17 @@ def test_an_unstable_model_asks_for_a_shift_that_works(method, grid):
         nm.reduce(nm.benchmark("rc-ladder", grid=grid), method, shift=0)
     fom = nm.benchmark("chafee-infante", grid=grid, reaction=5)
     with pytest.raises(nm.InputError, match=r"pole at 2\.53") as caught:
-        nm.reduce(fom, method, order=4)
+        nm.reduce(fom, method, order=4, shift=0)
     assert nm.reduce(fom, method, order=4, shift=str(caught.value).split()[-1][:-1]).rom.order == 4
 
 
-def test_only_a_model_from_a_file_is_shifted_unasked(tmp_path):
-    system = nm.QBSystem(np.diag([0.5, -1, -2]), np.ones(3), np.ones(3))
-    with pytest.raises(nm.InputError, match=r"needs a stable A, but there is a pole at 0\.5"):
-        nm.reduce(system, "bt", order=2)
-    nm.save(system, tmp_path / "unstable.npz")
-    result = nm.reduce(nm.load(tmp_path / "unstable.npz"), "bt", order=2)
+@pytest.mark.parametrize("edit", [{}, {"D": 1.0}])
+def test_an_unstable_model_is_shifted_with_a_note(edit, tmp_path):
+    nm.save(nm.QBSystem(np.diag([0.5, -1, -2]), np.ones(3), np.ones(3)), tmp_path / "unstable.npz")
+    result = nm.reduce(nm.load(tmp_path / "unstable.npz").replace(**edit), "bt", order=2)
     assert result.options["shift"] > 0.5
-    assert "A is not stable" in result.notes[0]
+    assert "A is not stable" in result.notes[-1]
+    assert "Unstable pole at Re = 0.5" in result.warnings[0]
 
 
 @pytest.mark.parametrize("method", ["bt", "quadbt"])

@@ -15,8 +15,9 @@ from numerics.methods.shared.blocks import slaved_states
 from numerics.methods.shared.covariances import covariances
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import draw
-from numerics.methods.shared.ranges import OperatingRange
 from numerics.methods.shared.runs import run
+from numerics.models.ranges import OperatingRange
+from tests.models import subject_of
 
 T = np.linspace(0, 10, 501)
 
@@ -63,7 +64,7 @@ def test_adjoint_gradients_match_finite_differences(n, mass):
 def test_gradient_covariance_of_a_linear_system_is_its_observability_gramian():
     system = chain(6, False).replace(H=None, N=None, M=None)
     mesh = Mesh.of(400, 2000)
-    found = run(system, draw(OperatingRange((-1,) * 2, (1,) * 2, 400, 0.1), 1, (0,))[0], mesh, states=True)
+    found = run(subject_of(system), draw(OperatingRange((-1,) * 2, (1,) * 2, 400, 0.1), 1, (0,))[0], mesh, states=True)
     G = covariances(system, found, mesh, np.random.default_rng(0)).G
     Q = la.solve_continuous_lyapunov(system.A.toarray().T, -system.C.T @ system.C)
     assert la.norm(G @ G.T - Q) < 0.15 * la.norm(Q)  # a mean of about a thousand independent samples
@@ -151,7 +152,7 @@ def test_the_range_says_when_an_input_is_too_fast():
 @pytest.mark.parametrize("strong", [False, True])
 def test_probes_fill_the_range_and_stay_inside(strong):
     limits = OperatingRange((-100, 0.05, 0, 2), (20, 0.05, 1, 3), 10, 7)
-    probes, t = draw(limits, 60, (0,), strong), np.linspace(0, 10, 5001)
+    probes, t = draw(limits, 60, (0,), strong=strong), np.linspace(0, 10, 5001)
     U = np.array([probe(t) for probe in probes])
     assert not any(limits.outside(t, u) for u in U)
     assert np.allclose(U.min(axis=(0, 2)), limits.lowest, rtol=2e-3, atol=2e-3)

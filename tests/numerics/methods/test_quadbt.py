@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import numerics as nm
 from numerics.methods.quadbt import data as quadbt_data
-from numerics.models.defaults import setup_of
+from numerics.models.model import model_of
 from numerics.solvers.quadrature import make_rule
 from tests.models import T, random_system, response_distance, slicot
 from tests.samplers import Blind
@@ -98,6 +98,6 @@ def test_the_defaults_wait_for_a_convected_response(n):
     diffusion = 0.01 * n * n
     A = sp.diags_array([diffusion + n, -2 * diffusion - n, diffusion], offsets=[-1, 0, 1], shape=(n, n))
     system = nm.QBSystem(A, n * np.eye(n)[0], np.eye(n)[-1])  # the pulse takes a time of 1; the poles are below −15
-    assert 2 <= setup_of(system).t_end <= 5
+    assert 2 <= model_of(system).setup.t_end <= 5
     ours, exact = (nm.reduce(system, method, 6).singular_values[:6] for method in ("quadbt", "bt"))
     np.testing.assert_allclose(ours, exact, rtol=1e-3)

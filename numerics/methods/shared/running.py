@@ -1,0 +1,146 @@
+"""Running a method on a model: the form that it gets, its options, its two stages, and the way back."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from numerics.errors import InputError, ReductionError
+from numerics.methods.shared.definition import Method, Reduction
+from numerics.methods.shared.subject import Subject
+from numerics.models.model import Form, Model
+from numerics.models.ranges import OperatingRange
+from numerics.options import Options, number
+from numerics.solvers.spectrum import outline
+
+MAX_QUADRATIC_ORDER = 300  # the reduced H has r³ entries
+_NAMED_FORMS = {"original": Form.ORIGINAL, "lifted": Form.QB}  # the values of a method's option `form`
+_RANGE_SETTINGS = ("amplitude", "sign", "lowest", "highest", "bandwidth", "training_input")
+_NOTICEABLE = 0.01  # growth within the end time, below which a pole of a marginal model is marginal too
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A method with what it works on and all its options."""
+
+    method: Method
+    subject: Subject
+    options: Options
+
+    @property
+    def stage_options(self) -> dict[str, Any]:
+        """Those that `prepare` depends on."""
+        cheap = self.method.cheap(self.options)
+        return {name: value for name, value in self.options.values().items() if name not in cheap}
+
+    @property
+    def default_order(self) -> int:
+        return self.subject.model.stated.order or self.method.order(self.subject) or self.subject.model.default_order
+
+    def checked_order(self, order: Any) -> int:
+        r = number("The order r", order, (1, None), whole=True)
+        if self.subject.has_matrices:
+            model = self.subject.model
+            if r > (n := max(system.order for system in (model.original, model.lifted) if system)):
+                raise InputError(f"The order r = {r} exceeds the model's n = {n}. Lower r.")
+            if r > MAX_QUADRATIC_ORDER and model.lifted and model.lifted.H is not None:
+                raise InputError(
+                    f"The reduced H of order {r} would have {r**3:,} entries. Keep r ≤ {MAX_QUADRATIC_ORDER}."
+                )
+        return r
+
+    def prepare(self) -> Any:
+        """The stage that does not depend on r; None for a method without one."""
+        with _named_failures(self.method):
+            return self.method.prepare and self.method.prepare(self.subject, self.options)
+
+    def finish(self, stage: Any, order: int) -> Reduction:
+        with _named_failures(self.method):
+            return self.completed(self.method.finish(self.subject, stage, order, self.options))
+
+    def completed(self, result: Reduction) -> Reduction:
+        """In the user's coordinates, with the options in use and with what every method has to say."""
+        subject, values = self.subject, self.options.values() | dict(result.options)
+        if subject.has_matrices:
+            result = restored(subject, result)
+        warnings = result.warnings + _instability(subject, result.rom.poles())
+        notes, stored = warnings + result.notes, subject.model.stated.good_settings(self.method.name)
+        if subject.has_matrices and values.get("shift") and "shift" not in stored and subject.shift:
+            notes += (f"A is not stable; the shift is {values['shift']:g}.",)
+        if result.origin is not None and result.origin.any():
+            notes += (f"Reduced about {'the initial' if subject.model.about == 'initial' else 'a steady'} state.",)
+        return replace(result, notes=notes, warnings=warnings, method=self.method.name, options=values)
+
+
+def restored(subject: Subject, result: Reduction) -> Reduction:
+    """From the subject's coordinates to the user's, unless that has been done."""
+    if result.origin is not None:
+        return result
+    V, W = (None, None) if result.V is None else subject.bases(result.V, result.W)
+    return replace(result, rom=subject.physical(result.rom), V=V, W=W, origin=subject.model.origin(subject.form))
+
+
+def _instability(subject: Subject, poles: Any) -> tuple[str, ...]:
+    worst = poles.real.max(initial=-np.inf)
+    if worst <= 1e-12 * abs(poles).max(initial=0):
+        return ()
+    if not subject.has_matrices:
+        return (f"Unstable pole at Re = {worst:.3g}.",)
+    full = outline(subject.system.pencil)
+    if not full.is_stable and worst * subject.range.t_end < _NOTICEABLE:
+        return ()
+    like = f", where the full model has one at {full.rightmost.real:.3g}" * bool(full.rightmost.real > worst / 2)
+    return (f"Unstable pole at Re = {worst:.3g}{like}.",)
+
+
+def _subject(model: Model, method: Method, settings: Mapping[str, Any], example: OperatingRange | None) -> Subject:
+    """Raises if the method does not apply."""
+    forms = (_NAMED_FORMS[settings["form"]],) if settings.get("form") in _NAMED_FORMS else method.forms
+    if not (reason := model.lacks(*forms)):
+        form = next(form for form in forms if model.form(form) is not None)
+        subject = Subject(model, form, example, settings.get("t_end"))
+        if not (reason := method.obstacle(subject)):
+            return subject
+    raise NotApplicable(method.title, reason)
+
+
+class NotApplicable(ReductionError):
+    def __init__(self, title: str, reason: str) -> None:
+        super().__init__(title, reason)
+        self.title, self.reason = title, reason
+
+    def __str__(self) -> str:
+        return f"{self.title} does not apply to this model. {self.reason}"
+
+
+def make_task(
+    model: Model,
+    method: Method,
+    given: Mapping[str, Any],
+    example: OperatingRange | None = None,
+    t_end: float | None = None,
+) -> Task:
+    """Options come from those `given`, the model's good settings, the method's suggestions, and its defaults.
+
+    `example` is the range of an input like those to come. It takes the place of a stored range.
+    """
+    declared = method.options.declared()
+    stored = {
+        name: value
+        for name, value in model.stated.good_settings(method.name).items()
+        if name in declared and not (example and name in _RANGE_SETTINGS)
+    }
+    known = stored | {k: v for k, v in method.options.checked(given, method.name).items() if v is not None}
+    subject = _subject(model, method, {"t_end": t_end} | known, example)
+    return Task(method, subject, method.options(**{**method.suggest(subject, known), **known}))
+
+
+@contextmanager
+def _named_failures(method: Method) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):  # an overflow is caught where the reduced model is validated
+            yield
+    except np.linalg.LinAlgError as error:
+        raise ReductionError(f"{method.title} broke down ({error}). Try another order or other settings.") from error

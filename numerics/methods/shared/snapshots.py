@@ -1,0 +1,89 @@
+"""Snapshots of the original equations, and the Galerkin model on their dominant directions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import param
+
+from numerics.arrays import EPS, Array
+from numerics.errors import ReductionError
+from numerics.inputs.signal import as_signals
+from numerics.methods.shared.definition import Reduction, numerical_rank, rank_warning, seed_option
+from numerics.methods.shared.galerkin import Modes, modes, projection_option
+from numerics.methods.shared.probes import draw
+from numerics.methods.shared.runs import TRAINING, run_at
+from numerics.methods.shared.subject import Subject
+from numerics.options import Input, Options, Scale
+from numerics.progress import report
+
+_PROBES = 6
+
+
+class SnapshotOptions(Options):
+    training_input = Input(
+        None,
+        label="Training input",
+        doc="The input whose trajectory gives the snapshots; automatic takes probes from the operating range.",
+    )
+    t_end = Scale(None, bounds=(1e-15, 1e15), label="Training time", precedence=1, doc="The end of the training run.")
+    snapshots = param.Integer(
+        500, bounds=(2, 5000), label="Snapshots", precedence=1, doc="How many states are kept, equally spaced in time."
+    )
+    probes = param.Integer(
+        None,
+        bounds=(1, 100),
+        label="Probes",
+        precedence=1,
+        doc="Train on this many seeded inputs from the operating range, in the place of the training input.",
+    )
+    seed = seed_option()
+    projection = projection_option()
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """States X (n, k) and the inputs U (m, k) at the same times."""
+
+    X: Array
+    U: Array
+
+
+def take_snapshots(subject: Subject, options: SnapshotOptions) -> Snapshots:
+    t = np.linspace(0, options.t_end, options.snapshots + 1)[1:]
+    if options.probes or options.training_input is None:
+        probes, runs = draw(subject.range, options.probes or _PROBES, (options.seed, TRAINING), subject.starts), []
+        for i, probe in enumerate(probes):
+            report(f"simulating probe {i + 1} of {len(probes)}", i / len(probes))
+            runs.append(run_at(subject, probe, t[i % 2 :: 2], states=True))
+        found = Snapshots(np.hstack([run.x for run in runs]), np.hstack([run.u for run in runs]))  # type: ignore[misc]
+    else:
+        run = subject.simulate(options.training_input, t, states=True)
+        if not run.ok or run.x is None:
+            raise ReductionError(f"The training run failed. {run.message} Choose a smaller training input.")
+        signals = as_signals(options.training_input, subject.model.inputs, options.t_end)
+        found = Snapshots(run.x, np.reshape([signal.values(t) for signal in signals], (-1, len(t))))
+    if not found.X.any():
+        raise ReductionError("The training input leaves the state at zero. Choose another one.")
+    return found
+
+
+def snapshot_rank(singular_values: Array) -> int:
+    return numerical_rank(singular_values, 10 * EPS)
+
+
+def state_modes(subject: Subject, X: Array, options: SnapshotOptions) -> Modes:
+    return modes(subject, X, options.projection, snapshot_rank)
+
+
+def galerkin_model(subject: Subject, found: Modes, order: int) -> Reduction:
+    rom, V, W = found.project(subject.system, order)
+    return Reduction(rom, V, W, found.singular_values, (), rank_warning(order, min(order, found.rank)))
+
+
+def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A model with good settings trains on its first example. For any other, that would be the input on the screen."""
+    setup = subject.model.stated
+    own = {"training_input": setup.inputs[0]} if setup.settings and subject.example is None else {}
+    return own | {"t_end": options.get("t_end") or subject.range.t_end}

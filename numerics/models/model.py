@@ -1,0 +1,221 @@
+"""The model: what a person picks. A benchmark, a file, a table and typed text all give one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.errors import InputError, unknown
+from numerics.models import defaults
+from numerics.models.ranges import MAX_PERIODS, PERIODS, OperatingRange
+from numerics.models.setup import Setup
+from numerics.models.steady import steady_state
+from numerics.systems import simulation
+from numerics.systems.interface import System
+from numerics.systems.qb import QBSystem
+from numerics.systems.sampler import Sampler
+
+OPERATING_POINTS = ("initial", "steady")
+
+
+class Form(Enum):
+    """The ways in which a model can be at hand; the value is how a sentence names it."""
+
+    ORIGINAL = "equations that can be simulated"
+    QB = "the matrices of a quadratic-bilinear form"
+    SAMPLES = "samples of the response"
+
+
+@dataclass(frozen=True, eq=False)
+class Lifting:
+    """The maps between original and lifted states (states × times). `restore` is linear."""
+
+    lift: Callable[[Array], Array]
+    restore: Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """`original` holds the equations as they were stated, and `lifted` a QB system with the same output.
+
+    A form may be None, and `missing` can say why. `stated` is what the model's source says of its setup.
+    `about` is the operating point, at which the model is linearised and reduced: its initial or a steady state.
+    """
+
+    original: System | None = None
+    lifted: QBSystem | None = None
+    samples: Sampler | None = None
+    lifting: Lifting | None = None
+    stated: Setup = field(default_factory=Setup)
+    missing: Mapping[Form, str] = field(default_factory=dict)
+    about: str = "initial"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With what was costly to derive, but without factorisations."""
+        return {name: value for name, value in vars(self).items() if name not in ("memo", "linear")}
+
+    def __repr__(self) -> str:
+        return f"<model: {self.original or self.samples}>"
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """What methods derive from the model alone."""
+        return {}
+
+    def form(self, form: Form) -> Any:
+        return {Form.ORIGINAL: self.original, Form.QB: self.lifted, Form.SAMPLES: self.samples}[form]
+
+    def lacks(self, *forms: Form) -> str | None:
+        """Why none of these forms is at hand, or None if one is."""
+        if any(self.form(form) is not None for form in forms):
+            return None
+        if self.original is None and Form.SAMPLES not in forms:
+            return "It needs the model's matrices, and there are only samples."
+        return f"It needs {forms[0].value}. {self.missing.get(forms[0], 'This model has none.')}"
+
+    @property
+    def order(self) -> int | None:
+        """The number of original states; None for data."""
+        return None if self.original is None else self.original.order
+
+    @property
+    def inputs(self) -> int:
+        return int((self.original or self.form(Form.SAMPLES)).inputs)
+
+    @property
+    def outputs(self) -> int:
+        return int((self.original or self.form(Form.SAMPLES)).outputs)
+
+    @property
+    def shown(self) -> Form:
+        """The form whose size and poles stand for the model's: the original, unless its good settings say otherwise."""
+        return Form.QB if self.stated.good_settings("*").get("form") == "lifted" else Form.ORIGINAL
+
+    @property
+    def kind(self) -> str:
+        system = self.lifted or self.original
+        return system.kind if system else "data"
+
+    @property
+    def domain(self) -> str:
+        """How responses are compared: in "time"; over "frequency" if there is no simulation; or as "impulse"."""
+        if self.original is None:
+            return str(self.form(Form.SAMPLES).domain)
+        return "frequency" if self.linear.pencil.mass_is_singular else "time"
+
+    def at(self, about: str | None) -> "Model":
+        """The same model with another operating point."""
+        if about is not None and about not in OPERATING_POINTS:
+            raise unknown("operating point", about, OPERATING_POINTS)
+        if about in (None, self.about):
+            return self
+        return self.memo.setdefault(about, replace(self, about=str(about)))
+
+    @cached_property
+    def operating_point(self) -> Array:
+        """In the original states."""
+        system = self._equations
+        if self.about == "initial":
+            return system.x0
+        return steady_state(system, self.stated.t_end or self.at("initial").setup.t_end)
+
+    def origin(self, form: Form) -> Array:
+        """The operating point in the states of a form."""
+        if form is not Form.QB or self.lifting is None:
+            return self.operating_point
+        return self.form(form).x0 if self.about == "initial" else self.lifting.lift(self.operating_point[:, None])[:, 0]
+
+    def centred(self, form: Form) -> Any:
+        """A form in the state x − x̄, where x̄ is the operating point."""
+        key = "centred", id(self.form(form))
+        if key not in self.memo:
+            origin, system = self.origin(form), self.form(form)
+            self.memo[key] = system.centred(origin) if origin.any() else system
+        return self.memo[key]
+
+    @cached_property
+    def linear(self) -> QBSystem:
+        """The equilibrated original equations at the operating point: as they are if QB, or else linearised."""
+        system = self.centred(Form.ORIGINAL)
+        return (system.as_qb or system.linearized(0 * system.x0)).equilibrated
+
+    @property
+    def _equations(self) -> System:
+        if self.original is None:
+            raise InputError("This needs a model with equations, and there are only samples.")
+        return self.original
+
+    def poles(self, count: int | None = None) -> Array:
+        """Of the equations, linearised at the operating point."""
+        return self.centred(self.shown).poles(count)
+
+    def transfer_function(self, s: Any) -> Array:
+        """Of the equations, linearised at the operating point."""
+        return self.linear.transfer_function(s)
+
+    @cached_property
+    def setup(self) -> Setup:
+        """The stated one, completed but for the order."""
+        setup = defaults.named(self.stated, self.inputs, self.outputs, self.order)
+        if setup.inputs and setup.t_end:
+            return setup
+        if self.original is None:
+            return defaults.with_examples(setup, self.form(Form.SAMPLES).duration)
+        return defaults.from_response(setup, self.linear)
+
+    @cached_property
+    def default_order(self) -> int:
+        if self.stated.order or self.original is None:
+            return self.stated.order or int(self.form(Form.SAMPLES).order)
+        return defaults.order_from_decay(self.linear, self.setup.t_end, self.original.has_linear_dynamics)
+
+    def range_like(self, u: Any = None, t_end: float | None = None) -> OperatingRange:
+        """The operating range of an example input; without one, the stated range or that of the first example."""
+        t_end = t_end or self.stated.t_end or self.setup.t_end
+        if u is not None:
+            return OperatingRange.like(u, self.inputs, t_end)
+        usual = 2 * np.pi * PERIODS / t_end
+        found = OperatingRange.like(self.setup.inputs[0], self.inputs, self.setup.t_end)
+        if not self.stated.inputs:  # nothing is known of the sign or the pace
+            found = replace(found.symmetric(), bandwidth=usual)
+        bandwidth = float(np.clip(found.bandwidth, usual, usual * MAX_PERIODS / PERIODS / 2))
+        return replace(found.within(self.stated.limits), t_end=t_end, bandwidth=bandwidth)
+
+
+def model_of(source: Any, function: str = "reduce") -> Model:
+    """The model itself, the one that handed out this system, or one with just this system or sampler."""
+    if isinstance(source, Model):
+        return source
+    if not isinstance(source, System | Sampler):
+        hint = " Pass its .rom." if hasattr(source, "rom") else ""
+        raise InputError(f"{function} takes a system, a model or a Sampler, not a {type(source).__name__}.{hint}")
+    if source.model is not None:
+        return source.model
+    if "model" not in source.memo:
+        if isinstance(source, System):
+            source.memo["model"] = Model(source, source.as_qb)
+        else:
+            stated = Setup() if source.system is None else model_of(source.system).stated
+            source.memo["model"] = Model(samples=source, stated=stated)
+    return source.memo["model"]
+
+
+def simulate(
+    system: Model | System, u: Any, t: Any, *, states: bool = False, rtol: float = 1e-9
+) -> simulation.Simulation:
+    """Integrate from the initial state and return the outputs at the increasing times t ≥ 0.
+
+    `u` is a formula in t, a number or a callable, or a list with one of these per input.
+    A model is integrated in its original equations. So is a lifted benchmark, whose states are lifted afterwards.
+    """
+    if isinstance(system, Model):
+        return simulation.simulate(system._equations, u, t, states=states, rtol=rtol)
+    model = getattr(system, "model", None)
+    if model is None or model.lifting is None:
+        return simulation.simulate(system, u, t, states=states, rtol=rtol)
+    result = simulation.simulate(model.original, u, t, states=states, rtol=rtol)
+    return result if result.x is None else replace(result, x=model.lifting.lift(result.x))

@@ -1,0 +1,45 @@
+"""How to run and show a model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class StateField:
+    """A quantity on a grid. `indices` into the original state have the grid's shape; each axis is (name, places)."""
+
+    name: str
+    indices: Array
+    axes: tuple[tuple[str, Array], ...]
+
+
+def profiles(axis: str, places: Array, *names: str) -> tuple[StateField, ...]:
+    """Fields on one line, which follow each other at the start of the state."""
+    k = len(places)
+    return tuple(StateField(name, j * k + np.arange(k), ((axis, places),)) for j, name in enumerate(names))
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What is left empty or 0 is derived from the model.
+
+    `inputs` are examples, each with one formula per input, and `limits` the operating range of each input, where it
+    is known. `settings` maps a method's name to its good options; those under "*" go to every method that has them.
+    """
+
+    inputs: tuple[tuple[str, ...], ...] = ()
+    t_end: float = 0.0
+    order: int = 0
+    input_names: tuple[str, ...] = ()
+    output_names: tuple[str, ...] = ()
+    limits: tuple[tuple[float, float] | None, ...] = ()
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    fields: tuple[StateField, ...] = ()
+
+    def good_settings(self, method: str) -> dict[str, Any]:
+        return {**self.settings.get("*", {}), **self.settings.get(method, {})}

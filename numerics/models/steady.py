@@ -1,0 +1,74 @@
+"""Steady states: rhs(x̄, 0) = 0."""
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.errors import InputError
+from numerics.progress import listening, report
+from numerics.solvers.pencil import Pencil, PoleError
+from numerics.solvers.spectrum import outline
+from numerics.systems.interface import System
+from numerics.systems.simulation import simulate
+
+_STEPS, _GROWTH = 200, 3.0
+_CONVERGED = 1e-11  # a step this small, relative to the state, once steps are as good as Newton's
+_NUDGE = 1e-2
+
+
+def steady_state(system: System, t_end: float) -> Array:
+    """The one that the system settles to from x0 with u = 0; failing that, an unstable one near x0.
+
+    A system that starts on an unstable steady state is first pushed off it by a short positive input.
+    """
+    report("looking for a steady state")
+    scaled, resting = system.equilibrated, [0.0] * system.inputs
+    nearest = continued(scaled, scaled.x0, t_end)
+    candidates = [nearest]
+    if not scaled.has_linear_dynamics and not scaled.pencil.mass_is_singular:
+        stays = not scaled.rhs(scaled.x0, np.array(resting)).any()
+        if not (stays and _is_stable(scaled, scaled.x0)):
+            u = [f"{_NUDGE}*(1 - step(t - {t_end / 10!r}))"] * system.inputs if stays else resting
+            with listening(None):
+                run = simulate(scaled, u, [3 * t_end], states=True, rtol=1e-6)
+            if run.ok and run.x is not None:
+                candidates.insert(0, continued(scaled, run.x[:, -1], t_end))
+    found = [x for x in candidates if x is not None]
+    if not found:
+        raise InputError(
+            "No steady state was found: with the input at 0 the state does not settle, and Newton's method does not "
+            "converge. Reduce about the initial state instead."
+        )
+    best = next((x for x in found if _is_stable(scaled, x)), found[0])
+    return best if system.scaling is None else best * system.scaling.columns
+
+
+def _is_stable(system: System, x: Array) -> bool:
+    found = outline(Pencil(system.jacobian(x, np.zeros(system.inputs)), system.E))
+    return bool(found.rightmost.real <= found.blur + 1e-6 * found.slowest)
+
+
+def continued(system: System, x: Array, t_end: float) -> Array | None:
+    """Pseudo-transient continuation (Kelley and Keyes, SINUM 35, 1998); None if it does not converge.
+
+    Implicit Euler steps that grow turn into Newton's method, and unlike that keep what the equations conserve.
+    """
+    u, h, largest = np.zeros(system.inputs), 1e-3 * t_end, abs(x).max()
+    with np.errstate(all="ignore"):
+        f = system.rhs(x, u)
+        for _ in range(_STEPS):
+            if not f.any():
+                return x
+            try:
+                step = Pencil(system.jacobian(x, u), system.E).factor(1 / h).solve(f)
+                then = system.rhs(x + step, u)
+            except PoleError:
+                step = then = np.full_like(f, np.nan)
+            if not (np.linalg.norm(then) <= 10 * np.linalg.norm(f) or abs(step).max() <= 1e-6 * largest):
+                h /= _GROWTH**2
+                continue
+            x, f = x + step, then
+            largest = max(largest, abs(x).max())
+            if h >= 1e3 * t_end and abs(step).max() <= _CONVERGED * largest * max(1, h / (1e4 * t_end)):
+                return np.where(abs(x) > _CONVERGED * largest * (abs(x).max() < 1e-9 * largest), x, 0.0)
+            h = min(h * _GROWTH, 1e8 * t_end)
+    return None

@@ -1,0 +1,28 @@
+"""The comparison with which a model opens: a few methods that suit it and differ from each other."""
+
+from numerics.methods.shared.galerkin import projections
+from numerics.methods.shared.subject import Subject
+from numerics.models.model import Form, Model
+from numerics.solvers.spectrum import outline
+
+Choice = tuple[str, dict[str, str]]  # a method and its options
+
+PAPERS: tuple[Choice, ...] = (("bt", {}), ("tqb-irka", {}), ("krylov", {}))
+
+
+def opening(model: Model) -> tuple[Choice, ...]:
+    if model.original is None:
+        return (("loewner" if model.domain == "frequency" else "quadbt", {}),)
+    if model.domain == "frequency":
+        return ("krylov", {}), ("loewner", {})
+    if not model.original.has_linear_dynamics:
+        return PAPERS if model.lifted else (("pod", {}), ("pod-deim", {}), ("cobras", {}))
+    if not outline(model.linear.pencil).is_stable:  # nothing keeps a two-sided projection from growing
+        projection = {"projection": projections(Subject(model, Form.ORIGINAL))[0]}
+        return ("modal", {}), ("krylov", {"variant": "one-sided"} | projection), ("pod", projection)
+    # Without H and N, TQB-IRKA and Krylov's method at IRKA's points are both IRKA.
+    return (
+        ("bt", {}),
+        ("tqb-irka" if model.kind == "LQO" else "irka", {}),
+        ("pod" if model.kind == "LQO" else "loewner", {}),
+    )

@@ -42,6 +42,7 @@ class SweepPage(Desk):
         visit.closers.append(self._stop)
         visit.on_look(self._advance)
         self._plots = figure_grid(280)
+        self._plots.margin = (0, 10, 8, 10)  # the legends are at the very bottom
         self._bar, self._status = Form(self._axes, "bar", margin=(6, 16, 0, 16)), Form(self._lines, margin=(2, 16))
         self._latest: SweepResults | None = None
         self.main = [self._bar, self._status, self._plots]
@@ -176,7 +177,7 @@ class SweepPage(Desk):
         experiment = self._experiment()
         self.visit.bridge.show_study("sweep", self.study, vary, **vary, experiment=experiment and experiment.name)
         self._latest = self.sweep.poll() if self.sweep else None
-        self._plots.styles = self._plots.styles | {"opacity": "0.3" if self._is_outdated() else "var(--qb-outdated, 1)"}
+        self._plots.styles = self._plots.styles | {"opacity": "0.3" if self._is_outdated() else "1"}
         self._bar.refresh()
         self._status.refresh()
 

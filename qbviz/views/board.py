@@ -21,7 +21,6 @@ _GRID = {
     "overflow-y": "auto",
     "overflow-x": "hidden",
     "min-height": "var(--qb-least-height, 0)",  # this and the other variables are page.html's
-    "opacity": "var(--qb-outdated, 1)",
 }
 
 
@@ -51,7 +50,7 @@ def figure_grid(least_height: int) -> pn.Column:
 def fill_last_row(figures: list[Any], cells: int) -> None:
     """Of an odd number of figures, and nothing else, the last takes the whole width."""
     for k, pane in enumerate(figures, 1):
-        pane.styles = {"grid-column": "1 / -1" if k == len(figures) == cells and k % 2 else "auto"}
+        pane.styles = pane.styles | {"grid-column": "1 / -1" if k == len(figures) == cells and k % 2 else "auto"}
 
 
 def _share_an_axis(items: Sequence[Item]) -> bool:
@@ -122,4 +121,4 @@ class Board:
 
 def figure_pane(figure: Any) -> pn.pane.Bokeh:
     figure.min_height = 170
-    return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)
+    return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0, styles={"opacity": "var(--qb-outdated, 1)"})

@@ -100,7 +100,7 @@ class Tab:
         self.click(title, "menuitem")
 
     def opacity(self, selector):
-        return self.page.locator(selector).first.evaluate(_OPACITY)
+        return max(each.evaluate(_OPACITY) for each in self.page.locator(selector).all())
 
     def click(self, name, role="button"):
         self.page.get_by_role(role, name=name).first.click()

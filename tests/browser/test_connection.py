@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 import numerics as nm
+from tests.browser.axe import serious
 from tests.browser.driver import served
 from tests.browser.relay import Relay, free_port
 from tests.models import random_system
@@ -97,6 +98,7 @@ def test_a_silent_cut_is_announced_and_an_edit_made_meanwhile_is_kept(tabs, site
     tab.page.evaluate(_RECORD)
     assert_outdated(tab)
     assert tab.page.evaluate("states.lost") < 30
+    assert serious(tab) == []
     tab.type("Order r", 7)
     with tab.page.expect_navigation():
         site.relay.mend(forget=True)

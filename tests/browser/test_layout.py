@@ -1,7 +1,8 @@
 """How the pages open, how they fit a phone, and what axe-core finds on them."""
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
+
+from tests.browser.axe import serious
 
 STUDY = "?model=burgers:grid=10&methods=tqb-irka&methods=loewner&order=4"
 PHONE = {"width": 390, "height": 844}
@@ -60,20 +61,6 @@ def test_on_a_phone_the_settings_leave_the_plots_their_size(visitor):
     assert boxes[0]["y"] + boxes[0]["height"] <= tab.page.locator("aside").bounding_box()["y"]
     assert tab.page.locator(".scoreboard[data-state]").evaluate("el => el.scrollWidth <= el.clientWidth")
     assert tab.page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
-
-
-def serious(tab):
-    """In both themes, of which the dark one changes only colours."""
-    found = []
-    for theme, rules in (("light", {}), ("dark", {"runOnly": ["color-contrast", "link-in-text-block"]})):
-        tab.page.evaluate("(theme) => (document.documentElement.dataset.theme = theme)", theme)
-        found += Axe().run(tab.page, options={"resultTypes": ["violations"], **rules}).response["violations"]
-    return [
-        (violation["id"], node["html"][:150], node["failureSummary"])
-        for violation in found
-        if violation["impact"] in ("serious", "critical")
-        for node in violation["nodes"]
-    ]
 
 
 @pytest.mark.slow

@@ -20,11 +20,11 @@ def number(x: float, matlab: bool) -> str:
     return repr(float(x)).replace("inf", "Inf" if matlab else "np.inf").replace("nan", "NaN" if matlab else "np.nan")
 
 
-def formula(node: Node, matlab: bool) -> str:
-    """The tree with just the brackets that keep its order of evaluation."""
+def formula(node: Node, matlab: bool, entrywise: bool = False) -> str:
+    """The tree with just the brackets that keep its order of evaluation. A leaf that is no number is a variable."""
     if not node.arguments:
-        return "t" if node.kind == "t" else number(node.value, matlab)
-    parts = [formula(argument, matlab) for argument in node.arguments]
+        return number(node.value, matlab) if node.kind == "number" else node.kind
+    parts = [formula(argument, matlab, entrywise) for argument in node.arguments]
     if node.kind == "step":
         return f"double({parts[0]} >= 0)" if matlab else f"np.heaviside({parts[0]}, 1.0)"
     if node.kind not in _PRECEDENCE:
@@ -34,7 +34,8 @@ def formula(node: Node, matlab: bool) -> str:
         inner = 3 if parts[k][0] == "-" and not argument.arguments else _PRECEDENCE.get(argument.kind, 5)
         if inner < own or (inner == own and (k or node.kind == "^")) or (k and parts[k][0] == "-"):
             parts[k] = f"({parts[k]})"
-    return f" {'**' if node.kind == '^' and not matlab else node.kind} ".join(parts)
+    symbol = "." * (entrywise and node.kind in "*/^") + node.kind if matlab else node.kind.replace("^", "**")
+    return f" {symbol} ".join(parts)
 
 
 def measured(name: str, signal: Measured, matlab: bool) -> tuple[str, str]:
@@ -51,6 +52,8 @@ def vector(values: Any, matlab: bool) -> str:
 
 def matrix(X: Any, matlab: bool) -> str:
     """A dense matrix in the generated code, to the last bit; a sparse one is written by its entries."""
+    if X.ndim == 1:
+        return f"{vector(X, True)}'" if matlab else f"np.array({vector(X, False)})"
     rows, columns = X.shape
     if sp.issparse(X):
         coo = X.tocoo()

@@ -3,7 +3,7 @@
 from string import Template
 
 PYTHON = Template('''\
-"""A model written by qbviz: $order states, $inputs input(s), $outputs output(s), starting from x(0) = 0.
+"""A model written by qbviz: $order states, $inputs input(s), $outputs output(s), starting from x(0) = $start.
 
 Import `simulate`, or run this file to print the response to `example_input` as CSV.
 """
@@ -35,13 +35,14 @@ def jacobian(x, u):
 
 def output(x, u):
     return $output
-
+$functions
 
 def simulate(u, t, breaks=(), rtol=1e-9):
     """The outputs, of shape (outputs, times), at the increasing times t >= 0.
 
-    u(t) returns one value per input; a list of one function per input works too. The integrator restarts
-    at the jumps that a scan of 10,001 times finds, and at `breaks`: list the edges of narrower pulses there.
+    u(t) returns one value per input; a list of one function per input works too, and None if there is no
+    input. The integrator restarts at the jumps that a scan of 10,001 times finds, and at `breaks`: list the edges of
+    narrower pulses there.
     """
     t = np.asarray(t, dtype=float)
     if t.ndim != 1 or not len(t) or t[0] < 0 or t[-1] <= 0 or (np.diff(t) <= 0).any():
@@ -50,7 +51,7 @@ def simulate(u, t, breaks=(), rtol=1e-9):
 
     def at(s):
         with np.errstate(all="ignore"):
-            value = u(np.float64(s)) if callable(u) else [f(np.float64(s)) for f in u]
+            value = u(np.float64(s)) if callable(u) else [f(np.float64(s)) for f in u or ()]
         return np.asarray(value, dtype=float).reshape($inputs)
 
     grid = np.linspace(0, end, 10001)
@@ -69,13 +70,13 @@ def simulate(u, t, breaks=(), rtol=1e-9):
     edges = edges[np.r_[True, np.diff(edges) > 100 * gap]]
 
     def integrate(atol):
-        x, states = np.zeros($order), np.zeros((len(t), $order))
+        x, states = x0, np.tile(x0, (len(t), 1))
         for a, b in zip(edges[:-1], edges[1:]):
             def inside(s):  # each piece sees only its own side of a jump
                 return at(min(max(s, a + gap), b - gap))
 
             def slope(s, x):
-                if not abs(x).max() < 1e50:
+                if not abs(x / units).max() < 1e50:
                     raise RuntimeError(f"The model diverges at t = {s:g}.")
                 return rhs(x, inside(s))
 
@@ -89,9 +90,10 @@ def simulate(u, t, breaks=(), rtol=1e-9):
             x, states[wanted] = piece.y[:, -1], piece.y.T[: wanted.sum()]
         return states
 
-    states = integrate(0.01 * rtol)
-    if 0 < abs(states).max() < 0.1:  # the absolute tolerance must suit a small state
-        states = integrate(0.01 * rtol * abs(states).max())
+    states = integrate(0.01 * rtol * units)  # units holds the states' sizes relative to each other
+    largest = abs(states / units).max()
+    if 0 < largest < 0.1:  # the absolute tolerance must suit a small state
+        states = integrate(0.01 * rtol * units * largest)
     return np.array([output(x, at(s)) for x, s in zip(states, t)]).T
 
 
@@ -107,7 +109,7 @@ if __name__ == "__main__":
 
 MATLAB = Template("""\
 function [y, t] = $name(u, t, breaks)
-% A model written by qbviz: $order states, $inputs input(s), $outputs output(s), starting from x(0) = 0.
+% A model written by qbviz: $order states, $inputs input(s), $outputs output(s), starting from x(0) = $start.
 %
 %   [y, t] = $name()     the response to the example input
 %   y = $name(u, t)      u(t) returns one value per input; y is outputs by times
@@ -128,12 +130,12 @@ if t(1) < 0 || t(end) <= 0 || any(diff(t) <= 0)
     error('The times must start at 0 or later, and increase.');
 end
 at = @(s) reshape(double(u(s)), $inputs, 1);
-[rhs, jacobian, output] = equations();
+[rhs, jacobian, output, x0, units] = equations();  % units holds the states' sizes relative to each other
 edges = find_edges(at, t(end), breaks);
-states = integrate(rhs, jacobian, at, t, edges, 1e-11);
-largest = max(abs(states(:)));
+states = integrate(rhs, jacobian, x0, at, t, edges, 1e-11 * units);
+largest = max(max(abs(states), [], 2) ./ units);
 if largest > 0 && largest < 0.1  % the absolute tolerance must suit a small state
-    states = integrate(rhs, jacobian, at, t, edges, 1e-11 * largest);
+    states = integrate(rhs, jacobian, x0, at, t, edges, 1e-11 * units * largest);
 end
 y = zeros($outputs, numel(t));
 for k = 1:numel(t)
@@ -171,9 +173,8 @@ edges = unique([0, edges(edges > 0 & edges < last * (1 - 1e-10)), last]);
 edges = edges([true, diff(edges) > 1e-10 * last]);
 end
 
-function states = integrate(rhs, jacobian, at, t, edges, atol)
-x = zeros($order, 1);
-states = zeros($order, numel(t));
+function states = integrate(rhs, jacobian, x, at, t, edges, atol)
+states = repmat(x, 1, numel(t));
 gap = 1e-12 * t(end);
 for k = 1:numel(edges) - 1
     a = edges(k); b = edges(k + 1);
@@ -206,10 +207,52 @@ else
 end
 end
 
-function [rhs, jacobian, output] = equations()
+function [rhs, jacobian, output, x0, units] = equations()
 $matrices
 rhs = @(x, u) $rhs;
 jacobian = @(x, u) $jacobian;
 output = @(x, u) $output;
+end
+$functions""")
+
+# A nonlinear term G f(s): f at each point, and the derivative of f(P x + ...) with respect to x.
+# The slope of sqrt(s) is infinite at 0, which would stop an integrator that the values do not.
+
+PYTHON_VALUES = Template("""
+
+def ${name}_values(s):
+    s, f = s.reshape($arity, $points), np.empty((1, $points))
+    with np.errstate(all="ignore"):
+$statements
+    return f[0]
+""")
+
+PYTHON_SLOPES = Template("""
+
+def ${name}_slopes(s, P):
+    s, f = s.reshape($arity, $points), np.empty(($arity, $points))
+    with np.errstate(all="ignore"):
+$statements
+    f[~np.isfinite(f)] = 0
+    return (f[:, :, None] * P.reshape($arity, $points, -1)).sum(axis=0)
+""")
+
+MATLAB_VALUES = Template("""
+function f = ${name}_values(s)
+s = reshape(s, $points, $arity);
+f = zeros($points, 1);
+$statements
+f(imag(f) ~= 0) = NaN;
+f = real(f);
+end
+""")
+
+MATLAB_SLOPES = Template("""
+function J = ${name}_slopes(s, P)
+s = reshape(s, $points, $arity);
+f = zeros($points, $arity);
+$statements
+f(~isfinite(f) | imag(f) ~= 0) = 0;
+J = reshape(sum(reshape(real(f(:)) .* P, $points, $arity, []), 2), $points, []);
 end
 """)

@@ -7,18 +7,21 @@ from numerics.io.models.first_order import first_order
 from numerics.io.models.names import MASS, STIFFNESS, Names
 from numerics.io.models.options import ModelOptions
 from numerics.io.models.second_order import structure
+from numerics.io.models.stored import take_terms
 from numerics.io.variables import OBJECT, Log, Variables, is_matrix, listed, shown
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import Parts, System
+from numerics.systems.nonlinear import system_of
 
 
-def assemble(names: Names, options: ModelOptions) -> QBSystem:
+def assemble(names: Names, options: ModelOptions) -> System:
     names.left = _unwrapped(names.left, names.log)
     A = names.find("A")
     # A number called a, or an area A, is a parameter if larger matrices tell another form.
     has_structure = all(any(prod(names.left[x].shape) > 1 for x in names.matching(p)) for p in (MASS, STIFFNESS))
     a_is_number = has_structure and is_matrix(names.left.get(A or "")) and prod(names.shape("A")) == 1
     if A and not a_is_number and options.equation != "second-order":
-        return first_order(names, A, options)
+        terms = take_terms(names)
+        return system_of(Parts(first_order(names, A, options), *terms))
     if K := names.structural("K", STIFFNESS):
         return structure(names, K, options)
     raise _no_model(names, "K" if A else "A")

@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from numerics.arrays import dense
 from numerics.errors import InputError
 from numerics.io.limits import MAX_UNPACKED_BYTES
-from numerics.methods.shared.definition import Reduction
-from numerics.systems.nonlinear import NonlinearSystem
+from numerics.io.models.manifest import with_provenance
+from numerics.io.models.stored import VECTORS
+from numerics.systems.interface import System
 from numerics.systems.qb import QBSystem
 
 _DISCRETE = "This is a discrete-time model, and only continuous time is supported. Convert it to continuous time first."
@@ -34,13 +35,12 @@ def from_pymor(model: Any) -> QBSystem:
     if model.parametric:
         raise InputError("This model has parameters. Fix them: nm.QBSystem takes the matrices of to_matrices(mu=...).")
     model = model.to_lti() if isinstance(model, iosys.SecondOrderModel) else model
-    if model.initial_data is not None and model.initial_data.as_range_array().norm().any():
-        raise InputError("This model starts from a state other than 0, which a QBSystem cannot. Remove initial_data.")
+    x0 = None if model.initial_data is None else model.initial_data.as_range_array().to_numpy()
     try:
         A, B, C, D, E = model.to_abcde_matrices()
     except NotImplementedError as error:
         raise InputError("This model's operators are not matrices. Build it with LTIModel.from_matrices.") from error
-    return QBSystem(A, B, C, D=D, E=E)
+    return QBSystem(A, B, C, D=D, E=E, x0=x0)
 
 
 def to_control(system: Any) -> Any:
@@ -48,7 +48,7 @@ def to_control(system: Any) -> Any:
     system = _linear(system, "python-control's StateSpace")
     if 8 * system.order**2 > MAX_UNPACKED_BYTES:
         raise InputError(f"A StateSpace is dense, and {system.order:,} states are too many. Reduce the model first.")
-    system.pencil.require_regular_mass("python-control's StateSpace")
+    system.equilibrated.pencil.require_regular_mass("python-control's StateSpace")
     A, B = (np.array(system.pencil.solve_mass(dense(X))) for X in (system.A, system.B))
     return _library("control", "control").ss(A, B, np.array(system.C), np.array(system.D), dt=0)
 
@@ -71,16 +71,22 @@ def from_control(model: Any) -> QBSystem:
     return QBSystem(model.A, model.B, model.C, D=model.D)
 
 
-def _linear(system: Any, target: str) -> QBSystem:
-    system = system.rom if isinstance(system, Reduction) else system
-    if isinstance(system, NonlinearSystem):
+def _linear(source: Any, target: str) -> QBSystem:
+    """Neither library has a place for a constant; pyMOR has one for x0, but only with an end time and a stepper."""
+    whole = with_provenance(source, None)[0]
+    if not isinstance(whole, System):
+        raise InputError(f"Expected a system or the result of reduce, not a {type(whole).__name__}.")
+    if (system := whole.as_qb) is None:
         raise InputError(f"{target} is linear, and this model is not. For its linear part, pass system.linearized().")
-    if not isinstance(system, QBSystem):
-        raise InputError(f"Expected a system or the result of reduce, not a {type(system).__name__}.")
-    if terms := [name for name in "HNM" if getattr(system, name)]:
+    lost = [name for name in "HNM" if getattr(system, name)]
+    if lost := lost + [name for name in VECTORS if getattr(system, name).any()]:
         raise InputError(
-            f"{target} is linear, and would lose this model's {' and '.join(terms)}. "
-            f"For the linear part, pass system.replace({', '.join(f'{name}=None' for name in terms)})."
+            f"{target} is linear and starts at 0, and would lose this model's {' and '.join(lost)}. "
+            f"To hand over the rest, pass system.replace({', '.join(f'{name}=None' for name in lost)})."
+        )
+    if not system.inputs:
+        raise InputError(
+            f"{target} needs an input, and this model has none. Give it one: system.replace(B=..., D=None)."
         )
     return system
 

@@ -1,5 +1,6 @@
 """E x' = A x + H(x ⊗ x) + Σ N x u + B u from a file's variables: which is which term, and what a missing one means."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,13 @@ import numpy as np
 from numerics.arrays import is_zero, real_matrix
 from numerics.errors import InputError
 from numerics.io.limits import check_dimensions
-from numerics.io.models import terms
+from numerics.io.models import terms, vectors
 from numerics.io.models.discrete import looks_discrete
 from numerics.io.models.leftovers import account
 from numerics.io.models.names import Names
 from numerics.io.models.options import ModelOptions
 from numerics.io.models.origin import set_origin_aside
-from numerics.io.models.ports import chosen_ports, feedthrough, port, port_name
+from numerics.io.models.ports import chosen_ports, feedthrough, no_input, port, port_name
 from numerics.io.models.terms import numeric, square
 from numerics.io.models.triangles import whole_pencil
 from numerics.io.questions import Ambiguous
@@ -33,15 +34,13 @@ def first_order(names: Names, name_of_A: str, options: ModelOptions) -> QBSystem
         name = names.find(term, scalar=n == 1)
         return None if n == 1 and name and name.islower() and name_of_A == "A" else name
 
-    name_of_B, name_of_C = port_name(names, "B", n), port_name(names, "C", n)
-    if name_of_C == "c" and n > 1 and names.shape("H") == terms.quadratic_shapes(n)[2]:
-        raise InputError(
-            "Beside a compressed H, c may be opinf's constant term, which the system class lacks, or the output. "
-            "Name an output C, and shift the state to remove a constant."
-        )
-    B, C = port(names, name_of_B, "B", n), port(names, name_of_C, "C", n)
+    x0 = vectors.initial(names, options, vectors.STATE, n)
+    constant = vectors.constant(names, options, n, _c_is_constant(names, n, options))
+    B, C = port(names, port_name(names, "B", n), "B", n), port(names, port_name(names, "C", n), "C", n)
+    if B is None and options.driven is None and (names.record or x0.any() or constant.any()):
+        B = no_input(names, n)
     has_output = C is not None or bool(find("M") or names.numbered("M", scalar=n == 1))
-    driven, observed = chosen_ports(names, options, n, B is not None, has_output)
+    driven, observed = chosen_ports(names, options, n, B, has_output)
     B, C = B if driven is None else driven, C if observed is None else observed
     m = B.shape[1]
     E = square(name, names.take(name, "E"), n) if (name := find("E")) else None
@@ -62,6 +61,7 @@ def first_order(names: Names, name_of_A: str, options: ModelOptions) -> QBSystem
         C = np.zeros((p, n)) if M else B.T
         names.log.assumed.append("There is no C, so " + ("the output is purely quadratic." if M else "C = Bᵀ."))
     D = feedthrough(names, options, C.shape[0], m)
+    offset = vectors.offset(names, options, C.shape[0])
     account(names, n)
     pencil = {"A": A} if E is None else {"A": A, "E": real_matrix("E", E)}
     if names.record is None:
@@ -71,7 +71,18 @@ def first_order(names: Names, name_of_A: str, options: ModelOptions) -> QBSystem
             "The model is continuous in time, and then it is unstable. Its eigenvalues all lie in the unit circle, so "
             "it is likely a discrete-time model, x[k+1] = A x[k] + B u[k]: if so, convert it (d2c) first."
         )
-    return QBSystem(B=B, C=C, H=H, N=N, M=M, D=D, **pencil)
+    return QBSystem(B=B, C=C, H=H, N=N, M=M, D=D, x0=x0, constant=constant, offset=offset, **pencil)
+
+
+def _c_is_constant(names: Names, n: int, options: ModelOptions) -> bool:
+    """opinf writes x' = c + A x + H x² + B u, where others write y = c x."""
+    if n == 1 or "c" not in names.left or options.c_is == "output" or options.constant == "c":
+        return False
+    if names.find("C") == "C" or names.shape("H") == terms.quadratic_shapes(n)[2]:
+        return True
+    if names.find("C") and names.find("B") != "b" and prod(names.shape("c")) == n:
+        names.log.assumed.append("c is the output. For a constant term, as in opinf, set constant=c.")
+    return False
 
 
 def _refuse_constraints(names: Names, n: int) -> None:

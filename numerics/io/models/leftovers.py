@@ -104,6 +104,8 @@ def _matrix(label: str, name: str, value: Any, n: int) -> str | None:
                 "quadratic form. Remove it if it is no part of the model."
             )
         return f"{title} is not a nonlinear term, although it has the shape of one."
+    if size == n and re.fullmatch(rf"(?i)[bcg]|f_?[0v]|source|{LOAD}", name):
+        return f"{title} is no part of the model. If it is a constant term, set constant={shown(name)}."
     is_blocks = value.shape[:1] == (n,) and size % (n * n) == 0
     if is_blocks and _BILINEAR.match(name):
         return f"{title} is no part of the model. Bilinear terms are named N1, N2, …, quadratic outputs M1, M2, …"

@@ -13,14 +13,15 @@ from numerics.io.models.text import plain_text
 from numerics.io.variables import shown
 from numerics.methods import find_method
 from numerics.methods.shared.definition import Reduction
+from numerics.models.model import Model
 from numerics.options import as_text
 
-FORMAT, VERSION = "qbviz-model", 1
+FORMAT, VERSION = "qbviz-model", 2
 VARIABLE = "qbviz"  # its name inside .mat and .npz files
 
 
-def manifest_text(matrices: Iterable[str], provenance: Mapping[str, Any], **more: Any) -> str:
-    record = {"format": FORMAT, "version": VERSION, "matrices": list(matrices), "provenance": plain(provenance)}
+def manifest_text(version: int, matrices: Iterable[str], provenance: Mapping[str, Any], **more: Any) -> str:
+    record = {"format": FORMAT, "version": version, "matrices": list(matrices), "provenance": plain(provenance)}
     return json.dumps(record | more, indent=1)
 
 
@@ -48,7 +49,13 @@ def parse_manifest(name: str, text: Any) -> dict[str, Any]:
             f"{shown(name)} has format version {shown(record['version'])}, and this qbviz reads up to version "
             f"{VERSION}. Upgrade qbviz."
         )
-    for key, kind in (("matrices", list), ("provenance", dict), ("sha256", dict)):
+    for key, kind in (
+        ("matrices", list),
+        ("provenance", dict),
+        ("sha256", dict),
+        ("terms", list),
+        ("output_terms", list),
+    ):
         if not isinstance(record.setdefault(key, kind()), kind):
             raise problem
     if not all(isinstance(matrix, str) for matrix in record["matrices"]):
@@ -57,9 +64,14 @@ def parse_manifest(name: str, text: Any) -> dict[str, Any]:
 
 
 def with_provenance(source: Any, given: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:
-    """The system and its provenance; a Reduction adds its method, options and notes to what is given."""
+    """The system and its provenance; a Reduction adds its method, options and notes to what is given.
+
+    A model stands for its original equations.
+    """
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"The provenance must be a dict, not a {type(given).__name__}.")
+    if isinstance(source, Model):
+        return source.original or source.samples, dict(given or {})
     if not isinstance(source, Reduction):
         return source, dict(given or {})
     declared = find_method(source.method).options.declared() if source.method else {}

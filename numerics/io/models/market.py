@@ -6,6 +6,7 @@ short symmetric array with zeros, all without a word.
 
 import io
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from numerics.io.models.coordinates import SYMMETRIES, from_entries
 from numerics.io.models.text import number_rows
 from numerics.io.variables import Log, damaged, shown
 
-_BANNER = re.compile(rb"(?i)\s*%%?MatrixMarket([^\n]*)")
+_BANNER = re.compile(rb"(?i)\s*%%?MatrixMarket([^\n]*?)(?: with:([\w,]+) *)?(?:\n|$)")
 _SIZE_LINE = re.compile(rb"^[ \t]*([^%\s][^\n]*)\n", re.MULTILINE)
 _NUMBERS_PER_VALUE = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 
@@ -80,8 +81,15 @@ def _values(name: str, parts: Array, log: Log) -> Array:
     return parts[:, 0] if parts.shape[1] == 1 else parts[:, 0] + 1j * parts[:, 1]
 
 
-def matrix_bytes(matrix: Any, comment: str = "") -> bytes:
+def needed_with(text: bytes) -> list[str]:
+    """The other matrices of the set that the first line names."""
+    match = _BANNER.match(text)
+    return match[2].decode().split(",") if match and match[2] else []
+
+
+def matrix_bytes(matrix: Any, needs: Sequence[str] = ()) -> bytes:
+    """`needs` becomes a sixth word of the first line. Most readers pass over it; that of version 1 refuses it."""
     from scipy.io import mmwrite
 
-    mmwrite(stream := io.BytesIO(), matrix, comment=comment, field="real", symmetry="general")
-    return stream.getvalue()
+    mmwrite(stream := io.BytesIO(), matrix, field="real", symmetry="general")
+    return stream.getvalue().replace(b"\n", f" with:{','.join(needs)}\n".encode(), bool(needs))

@@ -29,6 +29,14 @@ class ModelOptions(Options):
     beta = param.Number(
         None, bounds=(0, 1e30), label="Damping β", doc="The factor of the stiffness K in the Rayleigh damping."
     )
+    start = param.Selector(
+        objects=["file", "zero"],
+        label="Start",
+        doc="Whether the state starts at the file's x0, if it has one, or at 0.",
+    )
+    constant = param.String(
+        None, label="Constant", doc="The name of the file's vector that is a constant term on the right-hand side."
+    )
     triangle = param.Selector(
         objects=["auto", "mirror", "keep"],
         label="Triangles",
@@ -42,7 +50,7 @@ class ModelOptions(Options):
     c_is = param.Selector(
         objects=["auto", "damping", "output"],
         label="C is",
-        doc="Beside M and K, whether a square C is the damping or the output matrix.",
+        doc="Whether a square C beside M and K is the damping or the output; output also keeps c from being a constant.",
     )
     m_is = param.Selector(
         objects=["auto", "mass", "output", "unused"],

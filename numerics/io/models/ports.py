@@ -38,16 +38,25 @@ def port(names: Names, name: str | None, role: str, n: int) -> Any:
     return dense(real_matrix(name, matrix))
 
 
+def no_input(names: Names, n: int) -> Array:
+    """The B of a model that moves by itself."""
+    if names.record is None:
+        names.log.assumed.append("There is no B, so the model has no input. To give it one, set driven.")
+    return np.zeros((n, 0))
+
+
 def chosen_ports(
-    names: Names, options: ModelOptions, n: int, has_input: bool, has_output: bool
+    names: Names, options: ModelOptions, n: int, B: Array | None, has_output: bool
 ) -> tuple[Array | None, Array | None]:
-    """B and C as far as `driven` and `observed` give them. A file that has no input is asked for what it lacks."""
-    if has_input and options.driven is None and options.observed is None:
+    """B and C as far as `driven` and `observed` give them. Without inputs, a file is asked for what it lacks."""
+    has_input = B is not None and B.size > 0
+    if (has_input or (B is not None and has_output)) and options.driven is None and options.observed is None:
         return None, None
     freedoms = names.freedoms or Freedoms.counted(n)
     lacking = {
-        "driven": not has_input and "There is no input matrix B. Which degrees of freedom are driven?",
-        "observed": not (has_input or has_output) and "There is no output matrix C either. Which are observed?",
+        "driven": B is None and "There is no input matrix B. Which degrees of freedom are driven?",
+        "observed": not (has_input or has_output)
+        and "There is no output matrix C. Which degrees of freedom are observed?",
     }
     chosen, questions = {}, []
     for option, question in lacking.items():

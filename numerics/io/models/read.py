@@ -17,7 +17,7 @@ from numerics.io.models.paths import files_at
 from numerics.io.models.whole import FORMATS, WHOLE, read_whole, require_content
 from numerics.io.tables.read import is_table
 from numerics.io.variables import Log, listed, shown
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import System
 
 __all__ = ["ModelFile", "files_at", "inspect_file", "is_model_file", "load", "read_model"]
 
@@ -26,14 +26,14 @@ __all__ = ["ModelFile", "files_at", "inspect_file", "is_model_file", "load", "re
 class ModelFile:
     """`provenance` is empty unless qbviz wrote the file. All of it is text from the file: escape it in a page."""
 
-    system: QBSystem
+    system: System
     read: tuple[str, ...]
     assumed: tuple[str, ...]
     ignored: tuple[str, ...]
     provenance: Mapping[str, Any]
 
 
-def load(path: PathLike, **answers: Any) -> QBSystem:
+def load(path: PathLike, **answers: Any) -> System:
     """The system in a .mat, .npz or .zip file, or in a set of matrix files given by one of them or by their folder.
 
     What the file leaves open raises `Ambiguous`, and is settled by the keywords of `ModelOptions`, such as `driven`

@@ -10,10 +10,11 @@ from scipy.sparse.linalg import splu
 from numerics.arrays import Array, dense, is_zero, norm1, real_matrix
 from numerics.errors import InputError
 from numerics.io.limits import check_dimensions
+from numerics.io.models import vectors
 from numerics.io.models.leftovers import account
 from numerics.io.models.names import DAMPING, LOAD, MASS, Names, is_square
 from numerics.io.models.options import ModelOptions
-from numerics.io.models.ports import chosen_ports, feedthrough, port, port_name
+from numerics.io.models.ports import chosen_ports, feedthrough, no_input, port, port_name
 from numerics.io.models.terms import square
 from numerics.io.models.triangles import stored_side, whole_structure
 from numerics.io.questions import Ambiguous
@@ -60,27 +61,41 @@ def structure(names: Names, name_of_K: str, options: ModelOptions) -> QBSystem:
         + " It has no damping, unless alpha or beta is set." * (not friction)
     )
     D = D + rayleigh
-    B, Cp, Cv, Ca = _ports(names, n, options, is_mechss)
+    x0, constant = _start(names, n, options), vectors.constant(names, options, n)
+    B, Cp, Cv, Ca = _ports(names, n, options, x0.any() or constant.any(), is_mechss)
+    offset = vectors.offset(names, options, len(Cp))
     through = feedthrough(names, options, len(Cp), B.shape[1])
     if Ca.any():
         weights = _solved(M.T, Ca.T).T
-        through = weights @ B + through
+        through, offset = weights @ B + through, weights @ constant + offset
         Cp, Cv = Cp - weights @ K, Cv - weights @ D
     account(names, n, is_structure=True)
     one = sp.eye_array(n)
     A = sp.block_array([[None, one], [-K, -D]])
-    return QBSystem(A, np.vstack([0 * B, B]), np.hstack([Cp, Cv]), E=sp.block_diag([one, M]), D=through)
+    B, C, E = np.vstack([0 * B, B]), np.hstack([Cp, Cv]), sp.block_diag([one, M])
+    return QBSystem(A, B, C, E=E, D=through, x0=x0, constant=np.r_[0 * constant, constant], offset=offset)
+
+
+def _start(names: Names, n: int, options: ModelOptions) -> Array:
+    """One vector of 2n entries, or positions and velocities."""
+    if (x0 := vectors.initial(names, options, vectors.STATE, 2 * n)).any():
+        return x0
+    q0 = vectors.initial(names, options, f"{vectors.POSITION}|{vectors.STATE}", n, "q0")
+    return np.r_[q0, vectors.initial(names, options, vectors.VELOCITY, n, "v0")]
 
 
 def _conduction(names: Names, E: Any, K: Any, equation: str, options: ModelOptions) -> QBSystem:
     options.require_first_order()
     names.log.assumed.append(f"A first-order model {equation}, as of heat conduction. A structure needs a mass too.")
-    B, C, Cv, Ca = _ports(names, K.shape[0], options, False)
+    n = K.shape[0]
+    x0, constant = vectors.initial(names, options, vectors.STATE, n), vectors.constant(names, options, n)
+    B, C, Cv, Ca = _ports(names, n, options, x0.any() or constant.any(), is_mechss=False)
     if Cv.any() or Ca.any():
         raise InputError("A first-order model has no velocities to observe. Give the mass matrix M too.")
     D = feedthrough(names, options, len(C), B.shape[1])
-    account(names, K.shape[0])
-    return QBSystem(-K, B, C, E=E, D=D)
+    offset = vectors.offset(names, options, len(C))
+    account(names, n)
+    return QBSystem(-K, B, C, E=E, D=D, x0=x0, constant=constant, offset=offset)
 
 
 def _is_mechss(names: Names, n: int) -> bool:
@@ -163,7 +178,9 @@ def _rayleigh(names: Names, M: Any, K: Any, D: Any, options: ModelOptions) -> tu
     return damping(), " + ".join(parts)
 
 
-def _ports(names: Names, n: int, options: ModelOptions, is_mechss: bool) -> tuple[Array, Array, Array, Array]:
+def _ports(
+    names: Names, n: int, options: ModelOptions, moves_alone: bool, is_mechss: bool
+) -> tuple[Array, Array, Array, Array]:
     """B, and the outputs of position, velocity and acceleration."""
 
     def among(pattern: str) -> str | None:
@@ -172,11 +189,13 @@ def _ports(names: Names, n: int, options: ModelOptions, is_mechss: bool) -> tupl
 
     load = port_name(names, "B", n) or among(LOAD)
     B = port(names, load, "B", n)
+    if B is None and options.driven is None and moves_alone:
+        B = no_input(names, n)
     position = port_name(names, "Cp", n) or port_name(names, "C", n) or among("C_?(p|q|d|out)|L" + "|F" * is_mechss)
     velocity = port_name(names, "Cv", n) or among("C_v" + "|G" * is_mechss)
     outputs = [port(names, name, role, n) for name, role in ((position, "Cp"), (velocity, "Cv"), (among("C_?a"), "Ca"))]
     has_output = any(C is not None for C in outputs)
-    driven, observed = chosen_ports(names, options, n, B is not None, has_output)
+    driven, observed = chosen_ports(names, options, n, B, has_output)
     B = B if driven is None else driven
     if observed is None and not has_output:
         observed = B.T

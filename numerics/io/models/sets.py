@@ -102,6 +102,8 @@ def read_set(members: Mapping[str, str], files: Mapping[str, bytes], budget: Bud
             title, variables[term] = "one array each", _binary(name, files[name], budget)
         elif market.is_market(text := plain_text(files[name])):
             title, variables[term] = "Matrix Market", market.read_market(name, text, budget, log)
+            if missing := [other for other in market.needed_with(text) if other not in members]:
+                raise InputError(f"The model was saved with {listed(missing)}, now missing. Give all of its files.")
         elif harwell.is_harwell(text) or re.search(rf"(?i)\.({_HARWELL})$", name):
             title, (variables[term], sides) = "Harwell–Boeing", harwell.read_harwell(name, text, budget, log)
             variables |= {"rhs": sides} if sides is not None and sides.any() and is_leading(term) else {}

@@ -1,21 +1,19 @@
-"""`save`: a system as .mat, .npz or Matrix Market, in format version 1."""
+"""`save`: a system as .mat, .npz or Matrix Market, in the oldest format version that can hold it."""
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from numerics.errors import InputError, unknown
 from numerics.io.archive import zipped
 from numerics.io.disk import PathLike, as_path, named_os_errors, write_atomically, write_together
-from numerics.io.models import manifest, market
+from numerics.io.models import manifest, market, stored
 from numerics.io.models.npz import npz_bytes
 from numerics.io.models.paths import set_members
 from numerics.io.variables import listed, shown
-from numerics.systems.hessian import FactoredHessian
-from numerics.systems.nonlinear import NonlinearSystem
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import Parts
 
 __all__ = ["FORMATS", "model_bytes", "save", "write_atomically"]
 
@@ -47,10 +45,10 @@ def model_bytes(system: Any, format: str, provenance: Mapping[str, Any] | None =
         raise unknown("format", format, FORMATS)
     if format == "zip":
         return zipped(_set_files(system, re.sub(r"[^\w.-]+", "_", stem)[:100].strip("._") or "model", provenance))
-    system, provenance = manifest.with_provenance(system, provenance)
-    matrices = _matrices(system)
+    parts, provenance = _parts(system, provenance)
+    matrices = _matrices(parts)
     # The record comes first, so that a file cut off between two variables is recognised.
-    variables = {manifest.VARIABLE: manifest.manifest_text(matrices, provenance)} | matrices
+    variables = {manifest.VARIABLE: _record(parts, matrices, provenance)} | matrices
     if format == "npz":
         return npz_bytes(variables)
     from scipy.io import savemat
@@ -59,32 +57,26 @@ def model_bytes(system: Any, format: str, provenance: Mapping[str, Any] | None =
     return stream.getvalue()
 
 
-def _matrices(system: Any) -> dict[str, Any]:
-    if isinstance(system, NonlinearSystem):
-        raise InputError(
-            "This model has no matrix form: it keeps the original equations' nonlinear function, as POD and DEIM do. "
-            "Export it as Python or MATLAB code, or reduce the lifted model."
-        )
-    if not isinstance(system, QBSystem):
-        raise InputError(f"Only a system or the result of reduce can be saved, not a {type(system).__name__}.")
-    matrices = {"A": system.A, "B": system.B, "C": system.C, "D": system.D}
-    if system.E is not None:
-        matrices["E"] = system.E
-    if isinstance(system.H, FactoredHessian):  # MATLAB's sparse n × n² would need n² column pointers
-        matrices |= {"H_G": system.H.G, "H_L": system.H.L, "H_R": system.H.R}
-    elif system.H is not None:
-        matrices["H"] = system.H.toarray()
-    for letter, terms in (("N", system.N), ("M", system.M)):
-        matrices |= {f"{letter}{k}": term for k, term in enumerate(terms, 1)}
-    return matrices
+def _parts(source: Any, given: Mapping[str, Any] | None) -> tuple[Parts, dict[str, Any]]:
+    system, provenance = manifest.with_provenance(source, given)
+    return stored.parts_of(system, "saved"), provenance
+
+
+def _matrices(parts: Parts) -> dict[str, Any]:
+    return {name: X[:, None] if X.ndim == 1 else X for name, X in stored.matrices_of(parts).items()}
+
+
+def _record(parts: Parts, matrices: Iterable[str], provenance: Mapping[str, Any], **more: Any) -> str:
+    version = 2 if stored.beyond_version_1(parts) or not parts.core.inputs else 1
+    return manifest.manifest_text(version, matrices, provenance, **more, **stored.functions_of(parts))
 
 
 def _set_files(system: Any, stem: str, provenance: Mapping[str, Any] | None) -> dict[str, bytes]:
-    system, provenance = manifest.with_provenance(system, provenance)
-    contents = {term: market.matrix_bytes(matrix) for term, matrix in _matrices(system).items()}
-    record = manifest.manifest_text(
-        contents, provenance, sha256={term: manifest.checksum(c) for term, c in contents.items()}
-    )
+    """A names the newer files that it needs, so that no reader of ours takes a part of the set for the model."""
+    parts, provenance = _parts(system, provenance)
+    needs = {"A": stored.beyond_version_1(parts)}
+    contents = {term: market.matrix_bytes(X, needs.get(term, ())) for term, X in _matrices(parts).items()}
+    record = _record(parts, contents, provenance, sha256={term: manifest.checksum(c) for term, c in contents.items()})
     return {f"{stem}.json": record.encode()} | {f"{stem}.{term}": content for term, content in contents.items()}
 
 

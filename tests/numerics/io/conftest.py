@@ -2,12 +2,17 @@ import io
 import os
 import shutil
 import subprocess
+from functools import reduce
 
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse as sp
+from numerics.systems.terms import Term
 
+from numerics.inputs.expression import FUNCTIONS, apply, argument, number
 from numerics.io.models.read import read_model
+from numerics.systems.nonlinear import NonlinearSystem
 from numerics.systems.qb import QBSystem
 from tests.models import DATA
 
@@ -53,6 +58,31 @@ def parts():
 @pytest.fixture
 def full(parts):
     return QBSystem(**parts)
+
+
+@pytest.fixture
+def started(full):
+    return full.replace(x0=[0.3, -0.2, 0.1, 0.4], constant=[0.1, 0, -0.2, 0.3], offset=[1, 2, -3])
+
+
+@pytest.fixture
+def unforced(started):
+    return started.replace(B=None, D=None, N=None)
+
+
+@pytest.fixture
+def nonlinear(started):
+    """With every function, terms of two arguments in state and input, sparse and dense, and a nonlinear output."""
+    normal, a, b = np.random.default_rng(6).normal, argument(0), argument(1)
+    positive = apply("+", apply("^", a, number(2)), number(0.5))
+    pieces = [apply(name, positive, *[b] * (name in ("min", "max"))) for name in (*FUNCTIONS, "expm1")]
+    every = reduce(lambda x, y: apply("+", x, y), [*pieces, apply("^", positive, b), apply("/", b, positive)])
+    P, Q, offset = 0.1 * normal(size=(6, 4)), 0.1 * normal(size=(6, 2)), 0.1 * normal(size=6)
+    terms = [
+        Term(0.02 * normal(size=(4, 3)), every, P, Q, offset),
+        Term(sp.eye_array(4, format="csr"), apply("*", number(-2), apply("^", a, number(3))), sp.eye_array(4).tocsr()),
+    ]
+    return NonlinearSystem(started, terms, [Term(normal(size=(3, 3)), apply("*", apply("sin", a), b), P, Q)])
 
 
 @pytest.fixture

@@ -21,12 +21,32 @@ FORMULAS += ["-t^2", "(-2)^2 t", "2^t^2", "(2^t)^3", "1-(t-2)", "t/(2t)/3", "e^-
 FORMULAS += ["(-2)^floor(t+2)", "t+" * 240 + "t"]
 
 
-@pytest.fixture(params=["every term", "factored", "cubic", "diode", "small", "pulse", "measured"])
-def case(request, full):
+@pytest.fixture(
+    params=[
+        "every term",
+        "unforced",
+        "nonlinear",
+        "other units",
+        "factored",
+        "cubic",
+        "diode",
+        "small",
+        "pulse",
+        "measured",
+    ]
+)
+def case(request):
     """A system, its inputs and the end time."""
     match request.param:
         case "every term":
-            return full, ["sin(3t) + step(t - 1)", "sign(cos(2t))/2"], 4.0
+            return request.getfixturevalue("started"), ["sin(3t) + step(t - 1)", "sign(cos(2t))/2"], 4.0
+        case "unforced":
+            return request.getfixturevalue("unforced"), [], 2.0
+        case "nonlinear":
+            return request.getfixturevalue("nonlinear"), ["sin(3t)", "exp(-t)"], 2.0
+        case "other units":  # a slow large state, and a fast ringing one that is 1e-14 of it
+            A = [[-0.1, 0, 0], [1e-14, -1, 40], [0, -40, -1]]
+            return nm.QBSystem(A, [1, 0, 1e-12], [0, 1e14, 0]), ["step(t - 1)"], 4.0
         case "factored":
             return nm.benchmark("burgers", grid=8), ["exp(-t)"], 2.0
         case "cubic":
@@ -67,10 +87,22 @@ def test_octave(case, octave, tmp_path):
     assert_response(numbers(octave("printf('%.17g ', reduced_model()')")).reshape(-1, 501), *case)
 
 
-def test_the_branch_for_matlab_runs_in_octave_too(full, octave, tmp_path):
+def test_the_jacobian_in_octave(nonlinear, octave, tmp_path):
+    """An integrator gets by with a wrong one, so it is taken out of the file and looked at."""
+    code = matlab_code(nonlinear, ["1", "1"], 1.0)
+    (tmp_path / "slopes.m").write_text(
+        "function J = slopes(x, u)\n[~, jacobian] = equations();\nJ = jacobian(x, u);\nend\n"
+        + code[code.index("function [rhs") :]
+    )
+    x, u = np.array([0.1, -0.2, 0.3, 0.4]), np.array([1.0, -2])
+    found = numbers(octave(f"printf('%.17g ', slopes({x.tolist()}', {u.tolist()}')')")).reshape(4, 4)
+    np.testing.assert_allclose(nonlinear.E @ found, nonlinear.jacobian(x, u), rtol=1e-10)
+
+
+def test_the_branch_for_matlab_runs_in_octave_too(nonlinear, octave, tmp_path):
     if octave("disp(__octave_config_info__('build_features').SUNDIALS)").strip() != "1":
         pytest.skip("This Octave has no ode15s.")
-    case = full, ["sin(3t) + step(t - 1)", "1"], 2.0
+    case = nonlinear, ["sin(3t) + step(t - 1)", "1"], 2.0
     (tmp_path / "rom.m").write_text(matlab_code(*case, name="rom").replace("OCTAVE_VERSION", "NO_SUCH_THING"))
     assert_response(numbers(octave("printf('%.17g ', rom()')")).reshape(-1, 501), *case)
 

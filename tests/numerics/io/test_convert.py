@@ -52,12 +52,16 @@ def test_pymor_second_order_discrete_and_started(parts, iosys):
     np.testing.assert_allclose(from_pymor(model).transfer_function(2j), model.transfer_function.eval_tf(2j))
     stepper = pytest.importorskip("pymor.algorithms.timestepping").ImplicitEulerTimeStepper(5)
     started = {"initial_data": np.ones(4), "T": 1, "time_stepper": stepper}
-    for more, cause in (
-        ({"sampling_time": 0.1}, "discrete-time"),
-        (started, "initial_data"),
-    ):
-        with pytest.raises(nm.InputError, match=cause):
-            from_pymor(iosys.LTIModel.from_matrices(A, B, C, **more))
+    assert from_pymor(iosys.LTIModel.from_matrices(A, B, C, **started)).x0.tolist() == [1, 1, 1, 1]
+    with pytest.raises(nm.InputError, match="discrete-time"):
+        from_pymor(iosys.LTIModel.from_matrices(A, B, C, sampling_time=0.1))
+
+
+@pytest.mark.parametrize("convert", [to_pymor, to_control])
+def test_a_start_and_constants_are_never_dropped(convert, linear):
+    for name in ("x0", "constant", "offset"):
+        with pytest.raises(nm.InputError, match=f"would lose this model's {name}"):
+            convert(linear.replace(**{name: 1.0}))
 
 
 def test_control_both_ways(linear, control):

@@ -141,7 +141,7 @@ def test_refusals_name_the_cause(extra, cause, linear, from_mat):
 
 
 @pytest.mark.parametrize(
-    "extra", [{"Q": np.eye(4)}, {"Nbil": np.eye(4)}, {"X": np.ones((4, 16))}, {"x0": np.ones(4)}, {"f": np.ones(4)}]
+    "extra", [{"Q": np.eye(4)}, {"Nbil": np.eye(4)}, {"X": np.ones((4, 16))}, {"x0": np.ones(3)}, {"f": np.ones(4)}]
 )
 def test_a_doubtful_leftover_is_warned_of(extra, linear, mat_bytes, tmp_path):
     (tmp_path / "model.mat").write_bytes(mat_bytes(**linear, **extra))

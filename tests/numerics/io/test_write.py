@@ -94,9 +94,9 @@ def test_committed_samples_of_version_1_open(format, assert_equations):
 @pytest.mark.parametrize("format", ["mat", "npz", "zip"])
 def test_a_newer_version_is_refused(format, full, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(manifest, "VERSION", 2)
+        patch.setattr(manifest, "manifest_text", lambda *_, **__: '{"format": "qbviz-model", "version": 3}')
         data = model_bytes(full, format)
-    with pytest.raises(nm.InputError, match="format version 2"):
+    with pytest.raises(nm.InputError, match="format version 3"):
         read_model({f"rom.{format}": data})
 
 
@@ -117,9 +117,8 @@ def test_octave_opens_the_mat_file(full, octave, tmp_path):
 
 
 def test_what_cannot_be_saved(full, tmp_path):
-    original = nm.benchmark("chafee-infante", grid=10).original
     for system, name, cause in (
-        (original, "rom.mat", "no matrix form"),
+        (nm.sampler(full), "rom.mat", "Only a system"),
         (full, "rom.txt", "tells no format"),
         (full, "none/rom.mat", "Cannot write"),
         (full, "none/rom.mtx", "Cannot write"),

@@ -46,6 +46,8 @@ def from_entries(
 
 def _repeated(i: Array, j: Array) -> str:
     """The first place that comes twice, as text, or nothing."""
+    if np.diff(np.sort(i * (j.max(initial=0) + 1) + j)).all():  # far quicker; an overflow can only feign a repeat
+        return ""
     order = np.lexsort((j, i))
     twice = order[1:][(np.diff(i[order]) == 0) & (np.diff(j[order]) == 0)]
     return f"({i[twice[0]] + 1}, {j[twice[0]] + 1})" if len(twice) else ""

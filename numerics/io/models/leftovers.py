@@ -15,8 +15,8 @@ from numerics.io.variables import FUNCTION, Unread, described, is_matrix, shown
 _MOST_DOUBTS = 40
 _NONLINEAR = re.compile(r"(?i)[hqfg]|a_?[23]|.*(quad|hess|cub|tens|nonl)")
 _BILINEAR = re.compile(r"(?i)[nhq]|m_?\d|.*(bilin|quad|hess|nonl)")
-_SAMPLING = re.compile(r"(?i)t_?s|t_?sam(p|ple|pling)?|sampl(e|ing)_?(time|period|interval)|(is_?)?discrete")
-_STEP = re.compile(r"(?i)dt|fs|time_?step|sampl(e|ing)_?(rate|freq\w*)")
+_SAMPLING = re.compile(r"(?i)ts|t_?sam(p|ple|pling)?|sampl(e|ing)_?(time|period|interval)|(is_?)?discrete")
+_STEP = re.compile(r"(?i)dt|t_s|fs|time_?step|sampl(e|ing)_?(rate|freq\w*)")
 _DELAY = re.compile(r"(?i)\w*(delay|dead_?time)\w*")
 _LAG = re.compile(r"(?i)tau_?\w?|t_?d|lags?")
 _OTHER_A = r"a_?(d|\d|tau|h|lag)"

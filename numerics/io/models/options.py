@@ -50,7 +50,7 @@ class ModelOptions(Options):
     c_is = param.Selector(
         objects=["auto", "damping", "output"],
         label="C is",
-        doc="Whether a square C beside M and K is the damping or the output; output also keeps c from being a constant.",
+        doc="Whether a square C beside M and K is the damping or the output; as output, c is no constant term.",
     )
     m_is = param.Selector(
         objects=["auto", "mass", "output", "unused"],

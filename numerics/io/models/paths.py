@@ -37,13 +37,14 @@ def _set_of(path: Path) -> list[Path]:
 
 
 def _named(folder: Path, stem: str) -> list[Path]:
-    """Plain files join a set only for the matrices that it would lack, since A.csv may be a copy of A.mtx."""
     members = set_members(folder, stem)
     if any(path.suffix == ".json" for path in members):
         return members
-    taken = {sets.split_name(path.name) for path in members}
+    names = [path.name for path in members]
     plain = [p for p in _visible(folder) if sets.split_name(p.name)[0] == stem and _is_plain(p)]
-    return members + [path for path in plain if sets.split_name(path.name) not in taken]
+    return members + [
+        path for path in plain if path not in members and (not members or sets.completes(path.name, names))
+    ]
 
 
 def set_members(folder: Path, stem: str) -> list[Path]:

@@ -1,7 +1,8 @@
 """A model as several files of one matrix each: the names that bind them into a set, and the reader for each."""
 
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,7 @@ _SQUARE = rf"[AE]|N_?\d*|{MASS}|{STIFFNESS}|{DAMPING}"
 _KNOWN = re.compile(
     rf"(?i){_SQUARE}|{LOAD}|[B-HLQ]|C[pva]|H_[GLR]|M_?\d+|[xqv]_?0|constant|offset|alpha|beta|Ts|dt|tau|.*delay"
 )
+_COMPLEMENT = re.compile(r"[B-FKM]|C[pvad]|[xqv]_?0|constant|offset")
 _ABAQUS_TERMS = {"STIF": "K", "MASS": "M"}
 
 
@@ -37,12 +39,12 @@ class Matrices:
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """(set, matrix) from rail.A, rail_A.mtx, rail.A.csv, A.rua, job_STIF2.mtx or bcsstk01.rsa, perhaps with .gz."""
+    """(set, matrix) from rail.A, rail_A.mtx, K_matrix.csv, A.rua, job_STIF2.mtx or bcsstk01.rsa, perhaps with .gz."""
     name = re.sub(r"(?i)\.gz$", "", name)
     if not (ending := _ENDING.search(name)) or ending[1] == "MM":
         stem, _, term = name.rpartition(".")
         return stem, term
-    name = name[: ending.start()]
+    name = re.sub(r"(?i)^mat(rix)?_?(?=[A-M]$)|(?<=.)[._-](mat|matrix|global|sparse)$", "", name[: ending.start()])
     if match := re.fullmatch(r"(.*)_(STIF|MASS|DMPV|DMPS|LOAD)(\d+)", name):  # each step of a job is a set
         return f"{match[1]}_{match[3]}", _ABAQUS_TERMS.get(match[2], match[2])
     if match := re.fullmatch(r"(?i)(bcsst)([km])(\d+)", name):
@@ -73,16 +75,33 @@ def is_leading(term: str) -> bool:
 
 def sets_among(files: Mapping[str, bytes]) -> dict[str, dict[str, str]]:
     """The files' names by set and by matrix."""
-    stems = [split_name(name)[0] for name in files if is_member(name, files[name]) or may_be_member(name)]
     sets: dict[str, dict[str, str]] = {}
-    for name, data in files.items():
-        stem, term = split_name(name)
-        if is_member(name, data) or (may_be_member(name) and stems.count(stem) > 1 and not _is_model(name, data)):
-            if abaqus.has_elements(plain_text(data[:SNIFFED])):
-                stem, term = name, "K"
-            if sets.setdefault(stem, {}).setdefault(term, name) != name:
-                raise InputError(f"{shown(name)} and {shown(sets[stem][term])} are the same matrix. Keep one of them.")
+
+    def add(name: str, stem: str, term: str) -> None:
+        if sets.setdefault(stem, {}).setdefault(term, name) != name:
+            raise InputError(f"{shown(name)} and {shown(sets[stem][term])} are the same matrix. Keep one of them.")
+
+    certain = [name for name in files if is_member(name, files[name])]
+    for name in certain:
+        add(name, *((name, "K") if abaqus.has_elements(plain_text(files[name][:SNIFFED])) else split_name(name)))
+    plain = {name: split_name(name) for name in files if name not in certain and may_be_member(name)}
+    stems = Counter(stem for stem, _ in plain.values())
+    for name, (stem, term) in plain.items():
+        if (completes(name, certain) or stems[stem] > 1 > len(_of_set(stem, certain))) and not _is_model(
+            name, files[name]
+        ):
+            add(name, stem, term)
     return sets
+
+
+def _of_set(stem: str, names: Iterable[str]) -> list[str]:
+    return [term for own, term in map(split_name, names) if own == stem]
+
+
+def completes(name: str, members: Iterable[str]) -> bool:
+    """Whether a plain file is a matrix that a set in another format lacks. A.csv may be a copy, and h.csv a table."""
+    stem, term = split_name(name)
+    return bool((terms := _of_set(stem, members)) and term not in terms and _COMPLEMENT.fullmatch(term))
 
 
 def _is_model(name: str, data: bytes) -> bool:
@@ -131,7 +150,8 @@ def _binary(name: str, data: bytes, budget: Budget) -> Any:
 
 def _plain_matrices(texts: Mapping[str, bytes], budget: Budget, log: Log) -> Variables:
     found = grids.read_grids(texts, budget, log)
-    squares = [name for name in found if re.fullmatch(_SQUARE, split_name(name)[1], re.IGNORECASE)]
+    is_structure = "A" not in {split_name(name)[1].upper() for name in found}
+    squares = [name for name in found if re.fullmatch(f"(?i){_SQUARE}" + "|[CD]" * is_structure, split_name(name)[1])]
     listing = [name for name in squares if grids.lists_entries(found[name])]
     if any(is_leading(split_name(name)[1]) for name in listing):
         n = int(min(max(found[name][:, :2].max() for name in listing), 2**52))

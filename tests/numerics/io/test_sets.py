@@ -203,3 +203,18 @@ def test_tables_and_models_that_are_named_like_matrices_stay_apart(tmp_path):
         scipy.io.savemat(tmp_path / f"rod_{name}.mat", {"A": -K, "B": B})
     for name in ("sensor_A.csv", "rod_A.mat"):
         assert list(files_at(tmp_path / name)) == [name]
+
+
+@pytest.mark.parametrize("names", [("stiffness_matrix", "mass_matrix", "damping"), ("matK", "matM", "matD"), "KMC"])
+def test_a_structure_as_lists_of_entries(names):
+    matrices = zip(names, (K, M, 0.1 * K), strict=True)
+    model = read({f"{name}.txt": by_nodes(np.triu(X), "1234") for name, X in matrices}, driven=1, observed=4)
+    assert_response(model, np.linalg.inv(S * S * M + 0.1 * S * K + K)[3:, :1])
+
+
+def test_plain_files_complete_a_set_but_do_not_disturb_it(tmp_path):
+    scipy.io.mmwrite(tmp_path / "A.mtx", -K)
+    for name, X in {"A": K, "B": B, "C": C, "h": np.ones((9, 2))}.items():
+        np.savetxt(tmp_path / f"{name}.csv", X)
+    for path in (tmp_path, tmp_path / "A.mtx"):
+        assert_response(inspect_file(path), C @ np.linalg.solve(S * np.eye(4) + K, B))

@@ -145,7 +145,18 @@ def test_what_could_change_a_structure_is_stated(extra, read):
 
 
 @pytest.mark.parametrize(
-    "extra", [{"B2": B}, {"Cz": C}, {"A1": K}, {"Coupling": K}, {"tau": 2.0}, {"dt": 0.1}, {"D12": 1.0}, {"u0": 1.0}]
+    "extra",
+    [
+        {"B2": B},
+        {"Cz": C},
+        {"A1": K},
+        {"Coupling": K},
+        {"tau": 2.0},
+        {"dt": 0.1},
+        {"T_s": 0.1},
+        {"D12": 1.0},
+        {"u0": 1.0},
+    ],
 )
 def test_what_could_change_a_first_order_model_is_stated(extra, read):
     assert read({"A": -K, "B": B, "C": C} | extra).assumed[0].count(next(iter(extra))) == 1
@@ -159,7 +170,7 @@ def test_what_cannot_is_not(read):
 @pytest.mark.parametrize(
     ("extra", "cause"),
     [
-        *(({name: 0.1}, "discrete-time") for name in ("tsam", "Ts", "T_s", "SampleTime", "sampling_period")),
+        *(({name: 0.1}, "discrete-time") for name in ("tsam", "Ts", "SampleTime", "sampling_period")),
         ({"Ts": -1}, "discrete-time"),
         *(({name: 2.0}, "time delay") for name in ("InputDelay", "OutputDelay", "ioDelay", "delay", "dead_time")),
         ({"Delay": {"Input": 1.0}}, "time delay"),

@@ -35,6 +35,7 @@ def tree_of(steps: Any, arity: int) -> Node:
         raise ValueError("it has no steps")
     nodes: list[Node] = []
     extents: list[tuple[int, int]] = []  # depth and size
+    below: list[tuple[int, int]]
     for step in steps:
         match step:
             case ["number", int() | float() | "inf" | "-inf" as value]:

@@ -92,6 +92,9 @@ def _answer(desk: Desk, question: Question) -> Control:
 def _input(desk: Desk) -> list[Control]:
     if _is_table(desk) or desk.results.questions or (desk.info is not None and desk.info.domain != "time"):
         return []
+    if desk.info is not None and not desk.info.setup.input_names:
+        alone = note("no input", "This model has no input. It moves from its initial state.")
+        return [heading("Input"), alone, controls.end_time(desk)]
     names = desk.info.setup.input_names[:8] if desk.info else ()
     measured = group("signals", *(signal_button(desk, k, name) for k, name in enumerate(names)), look="row wrap")
     more = fold(

@@ -28,7 +28,8 @@ def _model(plan: Plan) -> list[str]:
     lines, part = [f"fom = nm.load({model.name!r}{_keywords(model, ModelOptions)})"], model.answers(PartOptions)
     if part.get("input") or part.get("output"):
         j, i = (f"{k - 1}:{k}" if k else ":" for k in (part.get("input"), part.get("output")))
-        lines.append(f"fom = fom.replace(B=fom.B[:, {j}], C=fom.C[{i}], D=fom.D[{i}, {j}], N=fom.N[{j}], M=fom.M[{i}])")
+        outputs = f"C=fom.C[{i}], D=fom.D[{i}, {j}], M=fom.M[{i}], offset=fom.offset[{i}]"
+        lines.append(f"fom = fom.replace(B=fom.B[:, {j}], N=fom.N[{j}], {outputs})")
     if part.get("square") == "tridiagonal":
         lines.append("M = 2 * np.eye(fom.order) + np.eye(fom.order, k=1) + np.eye(fom.order, k=-1)")
         lines.append("fom = fom.replace(M=[M + old for old in fom.M] or [M] * fom.outputs)")

@@ -62,7 +62,7 @@ def structure(names: Names, name_of_K: str, options: ModelOptions) -> QBSystem:
     )
     D = D + rayleigh
     x0, constant = _start(names, n, options), vectors.constant(names, options, n)
-    B, Cp, Cv, Ca = _ports(names, n, options, x0.any() or constant.any(), is_mechss)
+    B, Cp, Cv, Ca = _ports(names, n, options, bool(x0.any() or constant.any()), is_mechss)
     offset = vectors.offset(names, options, len(Cp))
     through = feedthrough(names, options, len(Cp), B.shape[1])
     if Ca.any():
@@ -89,7 +89,7 @@ def _conduction(names: Names, E: Any, K: Any, equation: str, options: ModelOptio
     names.log.assumed.append(f"A first-order model {equation}, as of heat conduction. A structure needs a mass too.")
     n = K.shape[0]
     x0, constant = vectors.initial(names, options, vectors.STATE, n), vectors.constant(names, options, n)
-    B, C, Cv, Ca = _ports(names, n, options, x0.any() or constant.any(), is_mechss=False)
+    B, C, Cv, Ca = _ports(names, n, options, bool(x0.any() or constant.any()), is_mechss=False)
     if Cv.any() or Ca.any():
         raise InputError("A first-order model has no velocities to observe. Give the mass matrix M too.")
     D = feedthrough(names, options, len(C), B.shape[1])

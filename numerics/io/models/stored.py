@@ -78,9 +78,9 @@ def beyond_version_1(parts: Parts) -> list[str]:
 
 def take_terms(names: Names) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
     """The nonlinear terms of the right-hand side and of the output."""
-    functions = {key: names.record.get(key, []) if names.record else [] for key in _LETTERS}
+    record = names.record or {}
     terms, output_terms = (
-        tuple(_term(names, f"{letter}{k}", steps) for k, steps in enumerate(functions[key], 1))
+        tuple(_term(names, f"{letter}{k}", steps) for k, steps in enumerate(record.get(key, ()), 1))
         for key, letter in _LETTERS.items()
     )
     if left := [name for name in names.matching(r"[TY]\d+_G") if f"{name[:-1]}P" in names.left]:

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from numerics.systems.terms import Term
 
 from numerics.inputs.expression import FUNCTIONS, apply, argument, number
 from numerics.io.models.read import read_model
 from numerics.systems.nonlinear import NonlinearSystem
 from numerics.systems.qb import QBSystem
+from numerics.systems.terms import Term
 from tests.models import DATA
 
 

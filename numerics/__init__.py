@@ -7,6 +7,7 @@ from numerics.analysis.errors import relative_error
 from numerics.analysis.norms import h2_error, hinf_error
 from numerics.analysis.optimality import optimality_residuals
 from numerics.benchmarks import benchmark
+from numerics.equations import equations
 from numerics.errors import InputError
 from numerics.io.code.codegen import matlab_code, python_code
 from numerics.io.models.convert import from_control, from_pymor, to_control, to_pymor
@@ -26,6 +27,7 @@ __all__ = [
     "Sampler",
     "benchmark",
     "carleman",
+    "equations",
     "from_control",
     "from_pymor",
     "h2_error",

@@ -1,0 +1,1 @@
+"""Vectors of polynomials in states and functions of them, and the systems that they define."""

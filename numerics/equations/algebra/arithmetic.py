@@ -1,0 +1,98 @@
+"""Products, powers and functions of polynomials, arranged so that they need few terms and few atoms."""
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.equations.algebra.atoms import FORM, GROUP, POWER, ROLES, STATE, Atoms, function_values
+from numerics.equations.algebra.polynomials import Polynomials, groups, pieced, total
+from numerics.equations.mistakes import MAX_EXPONENT
+
+_LONGEST_PRODUCT = 150  # terms in one entry, beyond which the factors are not multiplied out
+_PARITY = dict.fromkeys(("sin", "tan", "sinh", "tanh", "atan", "sign"), -1) | dict.fromkeys(("cos", "cosh", "abs"), 1)
+
+
+def product(atoms: Atoms, a: Polynomials, b: Polynomials) -> Polynomials:
+    """a·b, in which a difference quotient stays one factor."""
+    if a.is_constant or b.is_constant:
+        return a * b
+    a, b = _with_stencils_packed(atoms, a), _with_stencils_packed(atoms, b)
+    too_long = (a.lengths * b.lengths > _LONGEST_PRODUCT) & (np.minimum(a.lengths, b.lengths) > 2)
+    if too_long.any() or a.factors.shape[1] + b.factors.shape[1] > MAX_EXPONENT:
+        a, b = (packed(atoms, f, f.having(f.degrees > 0)[f.rows], GROUP) for f in (a, b))
+    return a * b
+
+
+def power(atoms: Atoms, base: Polynomials, exponent: Array) -> Polynomials:
+    if base.is_constant:
+        return Polynomials.constant(function_values(POWER, base.constants, exponent))
+    whole = int(exponent[0]) if base.count and abs(exponent[0]) <= MAX_EXPONENT else 0
+    if (exponent != whole).any():
+        return _applied(atoms, POWER, base, exponent)
+    if whole < 0:
+        lead = _leading(base)
+        base = _applied(atoms, POWER, base.scaled(1 / lead), np.full(base.count, -1.0)).scaled(1 / lead)
+    elif whole > 1:  # (q₁ − q₂)³ and (T − 300)⁴ are powers of one atom
+        linear = _is_linear(atoms, base) | ((base.degrees == 0) & (whole > 2))
+        base = packed(atoms, base, linear & (np.bincount(base.rows, linear, base.count) > 1)[base.rows])
+    result = Polynomials.constant(np.ones(base.count))
+    for _ in range(abs(whole)):
+        result = product(atoms, result, base)
+    return result
+
+
+def function(atoms: Atoms, name: str, a: Polynomials, b: Polynomials | None = None) -> Polynomials:
+    """One of the functions of the formulas, or "^"."""
+    if b is None:
+        if name == "sqrt":
+            return power(atoms, a, np.full(a.count, 0.5))
+        if name == "log10":
+            return function(atoms, "log", a).scaled(1 / np.log(10))
+        sign = np.sign(_leading(a)) if name in _PARITY else 1.0
+        value = _applied(atoms, ROLES.index(name), a.scaled(sign), np.zeros(a.count))
+        return value.scaled(sign) if _PARITY.get(name) == -1 else value
+    if name == "^":
+        if b.is_constant:
+            return power(atoms, a, b.constants)
+        return function(atoms, "exp", product(atoms, b, function(atoms, "log", a)))
+    if not len(b.rows) or (a.is_constant and len(a.rows)):  # start from 0 if possible, and never from a far bound
+        a, b = b, a
+    return a + function(atoms, "ramp", b - a) if name == "max" else a - function(atoms, "ramp", a - b)
+
+
+def packed(atoms: Atoms, f: Polynomials, terms: Array, role: int = FORM, places: Array | None = None) -> Polynomials:
+    """f with the marked terms of each entry as one atom."""
+    if not terms.any():
+        return f
+    entries = np.flatnonzero(f.having(terms))
+    part = f.only(terms).take(entries)
+    lead = _leading(part)
+    made = atoms.make(role, part.scaled(1 / lead), places=None if places is None else places[entries])
+    return f.only(~terms) + Polynomials.of(made, lead).summed(entries, f.count)
+
+
+def _with_stencils_packed(atoms: Atoms, f: Polynomials) -> Polynomials:
+    """States of one kind within an entry become one form."""
+    kinds = np.where(_is_linear(atoms, f), atoms.kind[f.factors[:, 0]], -1)
+    repeated = (kinds[1:] == kinds[:-1]) & (f.rows[1:] == f.rows[:-1]) & (kinds[1:] >= 0)
+    if not repeated.any():
+        return f
+    marked = np.r_[repeated, False] | np.r_[False, repeated]
+    parts = [f.only(terms) for terms in (np.flatnonzero(marked)[at] for at in groups(kinds[marked]))]
+    return total([f.only(~marked), *(packed(atoms, part, np.ones(len(part.rows), dtype=bool)) for part in parts)])
+
+
+def _is_linear(atoms: Atoms, f: Polynomials) -> Array:
+    return (f.degrees == 1) & (atoms.role[f.factors[:, 0]] == STATE)
+
+
+def _leading(f: Polynomials) -> Array:
+    """The weight of each entry's last term, and 1 for an entry that is 0."""
+    return np.where(f.lengths > 0, np.r_[1.0, f.weights][f.starts[1:]], 1.0)
+
+
+def _applied(atoms: Atoms, role: int, f: Polynomials, exponent: Array) -> Polynomials:
+    varies = f.having(f.degrees > 0)
+    fixed, moving = np.flatnonzero(~varies), np.flatnonzero(varies)
+    values = Polynomials.constant(function_values(role, f.constants[fixed], exponent[fixed]))
+    made = Polynomials.of(atoms.make(role, f.take(moving), exponent[moving]))
+    return pieced(f.count, [(fixed, values), (moving, made)])

@@ -1,0 +1,112 @@
+"""From text to a model: parsed, discretised and lifted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from numerics.equations.algebra.nonlinear import nonlinear_system
+from numerics.equations.discrete.discretise import Discrete, discretise
+from numerics.equations.discrete.layout import Family
+from numerics.equations.explanation import Writer
+from numerics.equations.language.problem import Problem, problem
+from numerics.equations.lifting.functions import Obstacle
+from numerics.equations.lifting.lift import Lifted, lift
+from numerics.equations.mistakes import Mistake, reported
+from numerics.equations.outline import Outline, normalised, outline_of, scope_of
+from numerics.models.model import Form, Lifting, Model
+from numerics.models.setup import Setup, StateField
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Lines of LaTeX, with fields and chains at one inner node. The last two are empty if nothing was lifted.
+
+    `obstacle` is plain text that says why there is no lifting, or empty.
+    """
+
+    discretised: tuple[str, ...]
+    variables: tuple[str, ...] = ()
+    lifted: tuple[str, ...] = ()
+    obstacle: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Typed:
+    model: Model
+    outline: Outline
+    steps: Steps
+
+
+def build(text: str, parameters: dict[str, Any], *, stabilise: bool = True) -> Typed:
+    """The model of a text, with what a page shows of it. Without `stabilise` the lifting is the plain one."""
+    text = normalised(text)
+    with reported(text), np.errstate(all="ignore"):
+        scope = scope_of(text, parameters)
+        outline = outline_of(scope, text, parameters)
+        equations = problem(scope, outline.points)
+        discrete = discretise(equations)
+        original = nonlinear_system(discrete.atoms, discrete.rates, discrete.outputs, discrete.x0)
+        setup, writer = _setup(outline, equations, discrete), Writer(discrete, equations.inputs)
+        discretised = writer.rates(discrete.atoms.states, discrete.rates)
+        if original.as_qb is not None:
+            return Typed(Model(original, original.as_qb, stated=setup), outline, Steps(discretised))
+        lifted = _lifted(discrete, writer, outline.t_end, stabilise)
+        if isinstance(lifted, str):
+            model = Model(original, stated=setup, missing={Form.QB: f"These equations have no such form. {lifted}"})
+            return Typed(model, outline, Steps(discretised, obstacle=lifted))
+        chosen, lifting = lifted.variables.chosen, Lifting(lifted.variables.lift, lifted.variables.restore)
+        writer.name(chosen[original.order :])
+        steps = Steps(discretised, writer.definitions(chosen[original.order :]), writer.rates(chosen, lifted.rates))
+        return Typed(Model(original, lifted.system, lifting=lifting, stated=setup), outline, steps)
+
+
+def _lifted(discrete: Discrete, writer: Writer, t_end: float, stabilise: bool) -> Lifted | str:
+    """The lifting, or why there is none."""
+    try:
+        return lift(discrete, t_end, stabilise)
+    except Obstacle as obstacle:
+        return writer.reason(obstacle)
+    except Mistake as mistake:
+        return f"Their lifting is out of reach. {mistake.reason}"
+
+
+def _setup(outline: Outline, equations: Problem, discrete: Discrete) -> Setup:
+    fields = (_field(equations, discrete, family, level) for family, level in discrete.layout.blocks)
+    return Setup(
+        inputs=_examples(outline),
+        t_end=outline.t_end,
+        input_names=equations.inputs,
+        output_names=tuple(output.name for output in equations.outputs),
+        limits=tuple(given.range for given in outline.inputs),
+        fields=tuple(field for field in fields if field),
+    )
+
+
+def _examples(outline: Outline) -> tuple[tuple[str, ...], ...]:
+    """An input without an example gets a tone that fills its range. If the text says nothing, the model decides."""
+    if not any(given.example or given.range for given in outline.inputs):
+        return ()
+    formulas = []
+    for k, given in enumerate(outline.inputs):
+        low, high = given.range or (-1, 1)
+        omega = f"{(1 + k / 2) * (4 * np.pi / outline.t_end if outline.t_end else 1):.2g}"
+        tone = f"{high:g}*sin({omega}*t)" if low == -high else f"{low:g} + {high - low:g}*(1 - cos({omega}*t))/2"
+        formulas.append(given.example or tone)
+    return (tuple(formulas),)
+
+
+def _field(equations: Problem, discrete: Discrete, family: Family, level: int) -> StateField | None:
+    """None for an ordinary state, and for a chain that does not fill a line or a rectangle."""
+    used = [np.unique(nodes) for nodes in family.nodes]
+    if len(used) not in (1, 2) or np.prod([len(nodes) for nodes in used]) != family.size:
+        return None
+    if family.name in equations.space.fields:
+        axes = [
+            (line.axis.name, line.coordinates(nodes)) for line, nodes in zip(discrete.layout.lines, used, strict=True)
+        ]
+    else:
+        general = next(rate.target for rate in equations.rates if rate.target.state == family.name and rate.is_general)
+        axes = [(index.name, nodes.astype(float)) for index, nodes in zip(general.indices, used, strict=True)]
+    indices = family.starts[level] + np.arange(family.size).reshape([len(nodes) for nodes in used])
+    return StateField(family.name + "'" * level, indices, tuple(axes))

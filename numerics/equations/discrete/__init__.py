@@ -1,0 +1,1 @@
+"""From symbolic equations to one polynomial per state: grids, differences and boundaries."""

@@ -1,0 +1,1 @@
+"""From text to symbolic equations: tokens, syntax, statements, names and boundary conditions."""

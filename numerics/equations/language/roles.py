@@ -1,0 +1,169 @@
+"""What the statements make of each name: which are states, of what order, and which of those are fields."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from numerics.equations.language.statements import EXAMPLES, Statement
+from numerics.equations.language.syntax import Syntax
+from numerics.equations.mistakes import MAX_DERIVATIVE, Mistake
+
+_DECLARING = ("parameter", "input", "space", "index", "let")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The state that an equation governs, the order of its derivative there, and its indices as typed."""
+
+    name: str
+    order: int
+    indices: tuple[Syntax, ...]
+    position: int = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """`statements` have their final kinds: "let", "initial", "at" or "value" where the keyword was left out."""
+
+    statements: tuple[Statement, ...]
+    declared: dict[str, list[Statement]]
+    equations: tuple[tuple[Subject, Statement], ...]
+    orders: dict[str, int]
+    fields: frozenset[str]
+
+    def of_kind(self, kind: str) -> list[Statement]:
+        return [statement for statement in self.statements if statement.kind == kind]
+
+
+def roles(found: list[Statement]) -> Roles:
+    spaces = [statement.name for statement in found if statement.kind == "space"]
+    named = {statement.name for statement in found if statement.kind in _DECLARING}
+    found = [_with_kind(statement, named, spaces) for statement in found]
+    named |= {statement.name for statement in found if statement.kind == "let"}
+    equations = _with_subjects([statement for statement in found if statement.kind == "equation"], named)
+    orders: dict[str, int] = {}
+    for subject, _ in equations:
+        if orders.setdefault(subject.name, subject.order) != subject.order or subject.order > MAX_DERIVATIVE:
+            cure = f"Give all equations of {subject.name} one order, of at most {MAX_DERIVATIVE}."
+            raise Mistake(f"This equation has order {subject.order} in time.", cure, subject.position)
+    found = [replace(s, kind="let") if s.kind == "value" and s.name not in orders else s for s in found]
+    declared = _declarations(found, orders)
+    return Roles(tuple(found), declared, equations, orders, _fields(found, equations, declared, spaces))
+
+
+def _with_kind(statement: Statement, named: set[str], spaces: list[str]) -> Statement:
+    """Recognises a = …, q[0] = …, q(0) = …, v(x, 0) = … and v(0, t) = …."""
+    if statement.kind not in ("equation", "initial"):
+        return statement
+    left, _ = statement.sides
+    if left.kind == "place":
+        subject, *coordinates = left.parts
+        if len(coordinates) == len(spaces) + 1 or not spaces:
+            *coordinates, time = coordinates
+        else:
+            time = Syntax("name", "t")
+        fixed = [(name, at) for name, at in zip(spaces, coordinates, strict=False) if at != Syntax("name", name)]
+        if (time == Syntax("number", "0") and not fixed) or statement.kind == "initial":
+            return replace(statement, kind="initial", left=subject) if not fixed or time.text == "t" else statement
+        if len(fixed) == 1 and time.text == "t":
+            variable = Syntax("name", fixed[0][0], position=left.position)
+            return replace(statement, kind="at", left=subject, where=(variable, fixed[0][1]))
+    if statement.kind == "equation" and left.kind == "index":
+        return replace(statement, kind="value")
+    if statement.kind == "equation" and left.kind in ("name", "defined") and left.text not in named:
+        return replace(statement, kind="let")
+    return statement
+
+
+def _derived(tree: Syntax, named: set[str], order: int = 0) -> Iterator[Subject]:
+    """The undeclared names whose derivative in time occurs."""
+    subject = tree.parts[0] if tree.kind == "index" else tree
+    if subject.kind == "name":
+        if order and subject.text not in named and subject.text != "t":
+            yield Subject(subject.text, order, tree.parts[1:], subject.position)
+    elif tree.kind != "place":
+        for part in tree.parts:
+            yield from _derived(part, named, order + (tree.kind == "derivative" and tree.text == "t"))
+
+
+def _with_subjects(equations: list[Statement], named: set[str]) -> tuple[tuple[Subject, Statement], ...]:
+    """Each equation gets the highest derivative on its left that no equation with less choice has taken."""
+    choices = [
+        list(dict.fromkeys(_derived(left, named))) or list(dict.fromkeys(_derived(right, named)))
+        for left, right in (equation.sides for equation in equations)
+    ]
+    taken: dict[tuple[str, tuple[Syntax, ...]], tuple[int, Subject]] = {}
+    for k in sorted(range(len(equations)), key=lambda k: len({subject.name for subject in choices[k]})):
+        if not choices[k]:
+            raise _without_subject(equations[k], named)
+        free = [subject for subject in choices[k] if (subject.name, subject.indices) not in taken]
+        if not free:
+            name = choices[k][0].name
+            raise Mistake(f"{name} has an equation already.", "Remove one of the two.", equations[k].position)
+        subject = max(free, key=lambda subject: subject.order)
+        taken[subject.name, subject.indices] = k, subject
+    return tuple((subject, equations[k]) for k, subject in sorted(taken.values(), key=lambda pair: pair[0]))
+
+
+def _without_subject(equation: Statement, named: set[str]) -> Mistake:
+    if equation.name in named and equation.sides[0].kind in ("name", "derivative"):
+        reason = f"{equation.name} is declared elsewhere, so it cannot have an equation."
+        return Mistake(reason, "Remove one of the two, or take another name.", equation.position)
+    cure = f"Write it as in {EXAMPLES['equation']}, or solve it for one name and use let."
+    return Mistake("This equation has no derivative in time.", cure, equation.position)
+
+
+def _declarations(found: list[Statement], states: dict[str, int]) -> dict[str, list[Statement]]:
+    declared: dict[str, list[Statement]] = {}
+    for statement in found:
+        if statement.kind not in _DECLARING:
+            continue
+        name, left = statement.name, statement.left
+        assert left
+        if left.kind not in ("name", "index", "defined"):
+            raise Mistake("let defines a name.", f"Write it as in: {EXAMPLES['let']}", statement.position)
+        earlier = declared.setdefault(name, [])
+        if name == "t":
+            raise Mistake("t is the time.", "Take another name.", statement.position)
+        is_new_case = all(s.left and s.left != left and s.left.kind == left.kind == "index" for s in earlier)
+        if name in states or not is_new_case:
+            raise Mistake(f"{name} is defined twice.", "Remove one of the two, or take another name.", left.start)
+        earlier.append(statement)
+    return declared
+
+
+def _fields(
+    found: list[Statement],
+    equations: tuple[tuple[Subject, Statement], ...],
+    declared: dict[str, list[Statement]],
+    spaces: list[str],
+) -> frozenset[str]:
+    """A state is a field if it is differentiated in space, or if its equation or initial value varies in space."""
+    varying = set(spaces)
+    for statement in found:
+        for node in (node for side in (statement.left, statement.right) if side for node in side.walk()):
+            if _is_in_space(node) and (subject := _under_derivatives(node)).kind == "name":
+                varying |= {subject.text} - set(declared)
+
+    def varies(tree: Syntax, bound: set[str]) -> bool:
+        if tree.kind == "function" and tree.text in ("mean", "integral"):
+            return False
+        if _is_in_space(tree) or (tree.kind in ("name", "defined") and tree.text in varying - bound):
+            return True
+        return any(varies(part, bound) for part in tree.parts[tree.kind == "place" :])
+
+    rules = [(subject.name, side, set[str]()) for subject, statement in equations for side in statement.sides]
+    for statement in found:
+        if statement.kind in ("let", "initial"):
+            left, right = statement.sides
+            rules.append((statement.name, right, {part.text for part in left.parts if left.kind == "defined"}))
+    while spaces and (new := {name for name, side, bound in rules if name not in varying and varies(side, bound)}):
+        varying |= new
+    return frozenset(varying & {subject.name for subject, _ in equations})
+
+
+def _is_in_space(tree: Syntax) -> bool:
+    return (tree.kind == "derivative" and tree.text != "t") or (tree.kind == "function" and tree.text == "Δ")
+
+
+def _under_derivatives(tree: Syntax) -> Syntax:
+    return _under_derivatives(tree.parts[0]) if tree.kind == "derivative" or _is_in_space(tree) else tree

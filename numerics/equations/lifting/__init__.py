@@ -1,0 +1,1 @@
+"""From polynomials in functions to a QB system: new variables for the functions, and then for products."""

@@ -1,0 +1,149 @@
+"""The first half of a lifting: each function becomes a variable, whose rate is a polynomial by the chain rule."""
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.equations.algebra.arithmetic import function, packed, power
+from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, POWER, ROLES, STATE, Atoms
+from numerics.equations.algebra.polynomials import Polynomials, collected, groups, pieced, total
+
+_PARTNERS = {"sin": ("cos", 1.0), "cos": ("sin", -1.0), "sinh": ("cosh", 1.0), "cosh": ("sinh", 1.0)}
+
+
+class Obstacle(Exception):
+    """There is no lifting because of this product of atoms. `why` is a sentence with a {} in its place."""
+
+    def __init__(self, factors: Array | list[int], why: str, owner: int | None = None) -> None:
+        super().__init__(why)
+        self.factors, self.why, self.owner = np.array(factors), why, owner
+
+
+class Rates:
+    """The time derivatives of atoms: `table` has one entry per atom, which is filled where `known` is set."""
+
+    def __init__(self, atoms: Atoms, of_states: Polynomials) -> None:
+        self.atoms = atoms
+        self._divisors: dict[int, tuple[int, float]] = {}
+        of_states = cancelled(atoms, of_states)
+        states = atoms.states[of_states.rows]
+        first = of_states.factors[:, 0]
+        # A node's neighbours act as one atom, so that a product with them needs one variable and not one each.
+        neighbours = (of_states.degrees == 1) & (atoms.kind[first] == atoms.kind[states]) & (first != states)
+        for kind in np.unique(atoms.kind[states[neighbours]]):
+            states, first = atoms.states[of_states.rows], of_states.factors[:, 0]
+            marked = (of_states.degrees == 1) & (atoms.kind[first] == kind) & (atoms.kind[states] == kind)
+            of_states = packed(atoms, of_states, marked & (first != states), places=atoms.place[atoms.states])
+        self.table = of_states.summed(atoms.states, len(atoms))
+        self.known = atoms.role <= STATE
+
+    def store(self, chosen: Array, rates: Polynomials) -> None:
+        count = len(self.atoms)
+        self.table = pieced(count, [(np.arange(self.table.count), self.table), (chosen, rates)])
+        self.known = np.r_[self.known, np.zeros(count - len(self.known), dtype=bool)]
+        self.known[chosen] = True
+
+    def unknown(self, chosen: Array) -> Array:
+        chosen = np.unique(chosen)
+        return chosen[~np.r_[self.known, False][np.minimum(chosen, len(self.known))]]
+
+    def of(self, chosen: Array) -> Polynomials:
+        for missing in _by_kind(self.atoms, self.unknown(chosen)):
+            if len(missing := self.unknown(missing)):
+                self.store(missing, self._chain_rule(missing))
+        return self.table.take(chosen)
+
+    def derivative(self, f: Polynomials) -> Polynomials:
+        """Of polynomials without inputs."""
+        self.of(np.unique(f.factors))
+        pieces = []
+        for k, column in enumerate(f.factors.T):
+            at = np.flatnonzero((column > 0) & ((column != f.factors[:, k - 1]) | (k == 0)))
+            others = f.factors[at]
+            times = (others == column[at, None]).sum(axis=1)
+            others[:, k] = 0
+            pieces.append((f.rows[at], Polynomials.of(others, times * f.weights[at]) * self.table.take(column[at])))
+        return cancelled(self.atoms, pieced(f.count, pieces))
+
+    def _chain_rule(self, chosen: Array) -> Polynomials:
+        argument = self.atoms.argument.take(chosen)
+        if (driven := (self.atoms.role[argument.factors] == INPUT).any(axis=1)).any():
+            raise Obstacle(chosen[argument.rows[driven][:1]], "The rate of {} would need that of an input.")
+        return cancelled(self.atoms, _slope(self.atoms, chosen, argument) * self.derivative(argument))
+
+    def cancelling(self, product: list[int]) -> list[list[int]]:
+        """The products that `cancelled` makes of this one."""
+        for r in product:
+            if r not in self._divisors:
+                partners, constants = _simple_divisors(self.atoms, np.array([r]))
+                self._divisors[r] = int(partners[0]), float(constants[0])
+            s, constant = self._divisors[r]
+            if s in product:
+                without_s = product.copy()
+                without_s.remove(s)
+                without_both = without_s.copy()
+                without_both.remove(r)
+                return self.cancelling(without_both) + (self.cancelling(without_s) if constant else [])
+        return [product]
+
+    def variables(self, outputs: Polynomials) -> Array:
+        """The function atoms in the equations and the outputs, those in their rates, and so on."""
+        atoms, found = self.atoms, np.zeros(0, dtype=int)
+        new = np.union1d(self.table.factors, outputs.factors)
+        while len(new := np.setdiff1d(new[atoms.role[new] > FORM], found)):
+            found = np.r_[found, new]
+            new = np.unique(self.of(new).factors)
+        return found
+
+
+def _by_kind(atoms: Atoms, chosen: Array) -> list[Array]:
+    return [chosen[at] for at in groups(atoms.kind[chosen] * len(ROLES) + atoms.role[chosen])]
+
+
+def _slope(atoms: Atoms, chosen: Array, a: Polynomials) -> Polynomials:
+    """f'(a) as a polynomial in f(a) itself and at most one more atom."""
+    role, z, one = atoms.role[chosen[0]], Polynomials.of(chosen), Polynomials.constant(np.ones(len(chosen)))
+    name, minus_one = ROLES[role], np.full(len(chosen), -1.0)
+    if role in (FORM, GROUP):
+        return one
+    if role == POWER:
+        return (z * power(atoms, a, minus_one)).scaled(atoms.exponent[chosen])
+    if name in _PARTNERS:
+        return function(atoms, _PARTNERS[name][0], a).scaled(_PARTNERS[name][1])
+    if name in ("log", "atan"):
+        return power(atoms, a if name == "log" else one + a * a, minus_one)
+    if name in ("exp", "tan", "tanh"):
+        return z if name == "exp" else one + z * z if name == "tan" else one - z * z
+    raise Obstacle(chosen[:1], "{} is not smooth.")
+
+
+def _simple_divisors(atoms: Atoms, chosen: Array) -> tuple[Array, Array]:
+    """s and c of each atom that is 1/(s + c) for an atom s; the others get s = −1."""
+    partner, constant = np.full(len(chosen), -1), np.zeros(len(chosen))
+    if len(at := np.flatnonzero((atoms.role[chosen] == POWER) & (atoms.exponent[chosen] == -1))):
+        divisors = atoms.argument.take(chosen[at])
+        moving = divisors.only(divisors.degrees > 0)
+        simple = moving.only((moving.lengths[moving.rows] == 1) & (moving.degrees == 1) & (moving.weights == 1))
+        partner[at[simple.rows]], constant[at] = simple.factors[:, 0], divisors.constants
+    return partner, constant
+
+
+def cancelled(atoms: Atoms, f: Polynomials) -> Polynomials:
+    """f with s·r replaced by 1 − c·r wherever r = 1/(s + c) for an atom s."""
+    partner, constant = _simple_divisors(atoms, np.arange(len(atoms)))
+    if (partner < 0).all():
+        return f
+    done = []
+    while len(f.rows):
+        partners = partner[f.factors]
+        meets = np.stack([(partners == column[:, None]).any(axis=1) for column in f.factors.T], axis=1)
+        cancels = meets.sum(axis=1) > 0
+        done.append(f.only(~cancels))
+        f, s_at = f.only(cancels), meets[cancels].argmax(axis=1)
+        terms, without_s = np.arange(len(f.rows)), f.factors.copy()
+        r_at = (partner[f.factors] == f.factors[terms, s_at, None]).argmax(axis=1)
+        without_s[terms, s_at] = 0
+        without_both = without_s.copy()
+        without_both[terms, r_at] = 0
+        weights = np.r_[f.weights, -constant[f.factors[terms, r_at]] * f.weights]
+        f = collected(f.count, np.tile(f.rows, 2), np.vstack([without_both, without_s]), weights)
+    return total(done or [f])

@@ -6,16 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from numerics.arrays import Array
+from numerics.arrays import Array, Sparse
 
 
 @dataclass(frozen=True, eq=False)
 class StateField:
-    """A quantity on a grid. `indices` into the original state have the grid's shape; each axis is (name, places)."""
+    """A quantity on a grid. `indices` into the original state have the grid's shape; each axis is (name, places).
+
+    A single state has no axis.
+    """
 
     name: str
     indices: Array
     axes: tuple[tuple[str, Array], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class MeshField:
+    """A quantity at `points` (k, 2) of the plane, which `triangles` (m, 3) join.
+
+    Its component c is maps[c] @ x + offsets[c], for the original state x. Of several components the length is shown.
+    With `since_start`, the quantity is the change from t = 0.
+    """
+
+    name: str
+    points: Array
+    triangles: Array
+    maps: tuple[Sparse, ...]
+    offsets: Array
+    since_start: bool = False
 
 
 def profiles(axis: str, places: Array, *names: str) -> tuple[StateField, ...]:
@@ -39,7 +58,7 @@ class Setup:
     output_names: tuple[str, ...] = ()
     limits: tuple[tuple[float, float] | None, ...] = ()
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    fields: tuple[StateField, ...] = ()
+    fields: tuple[StateField | MeshField, ...] = ()
 
     def good_settings(self, method: str) -> dict[str, Any]:
         return {**self.settings.get("*", {}), **self.settings.get(method, {})}

@@ -12,7 +12,7 @@ PAPERS: tuple[Choice, ...] = (("bt", {}), ("tqb-irka", {}), ("krylov", {}))
 
 def opening(model: Model) -> tuple[Choice, ...]:
     if model.original is None:
-        return (("loewner" if model.domain == "frequency" else "quadbt", {}),)
+        return (("vector-fitting" if model.domain == "frequency" else "quadbt", {}),)
     if model.domain == "frequency":
         return ("krylov", {}), ("loewner", {})
     if not model.original.has_linear_dynamics:

@@ -5,7 +5,20 @@ from importlib import import_module
 from numerics.errors import unknown
 from numerics.methods.shared.definition import Method
 
-_MODULES = ("bt", "tqb_irka", "irka", "krylov", "loewner", "quadbt", "pod", "pod_deim", "cobras", "auto", "modal")
+_MODULES = (
+    "bt",
+    "tqb_irka",
+    "irka",
+    "krylov",
+    "loewner",
+    "quadbt",
+    "pod",
+    "pod_deim",
+    "cobras",
+    "auto",
+    "modal",
+    "vector_fitting",
+)
 
 METHODS: dict[str, Method] = {
     method.name: method for method in (import_module(f"{__name__}.{name}").METHOD for name in _MODULES)

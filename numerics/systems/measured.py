@@ -16,9 +16,13 @@ _HANKEL = 1200  # rows of QuadBT's Hankel matrix, at most
 
 
 class FrequencyData(Sampler):
-    """G(iω) as `values` (k, p, m) at the increasing `omega` (k,) in rad/s. It is not interpolated."""
+    """G(iω) as `values` (k, p, m) at the increasing `omega` (k,) in rad/s. It is not interpolated.
 
-    def __init__(self, omega: Any, values: Any) -> None:
+    `quantity` is 'impedance', 'admittance', 'scattering' or 'unknown', and `unit` that of the values, if it is known.
+    """
+
+    def __init__(self, omega: Any, values: Any, quantity: str = "unknown", unit: str = "") -> None:
+        self.quantity, self.unit = quantity, unit
         self.omega, self.values = _checked("A frequency response", "frequencies", omega, values, complex, 2)
         if self.omega[0] < 1e-15 or self.omega[-1] > 1e15:
             raise InputError("The frequencies must lie between 1e-15 and 1e15 rad/s. Rescale them.")

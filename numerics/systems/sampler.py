@@ -39,6 +39,8 @@ class Sampler:
     duration: float = 10.0  # of a simulation that shows the response
     order: int = 10  # of a reduced model, if nobody says otherwise
     table: "tuple[Array, Array] | None" = None  # frequencies or times (k,), and values (k, p, m), if they are measured
+    quantity: str = "unknown"  # that a table holds, such as "impedance"
+    unit: str = ""  # of its values
     suggested: Mapping[str, Any] = {}  # options with which a method stays within what the sampler can answer
     model: Any = None  # as for a system
     system: Any = None  # the QB system behind the samples, if there is one

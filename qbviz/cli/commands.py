@@ -86,9 +86,11 @@ def _compare(options: Namespace, shared: Services) -> None:
         raise refusal(results.problem, results.questions)
     info = results.info
     unused = ("--input, since there is no time simulation",) * bool(options.input and info.domain != "time")
-    for heading, texts in (("Assumed", info.assumed), ("Ignored", info.ignored + unused)):
-        if texts:
-            print(table_text(Table(f"{heading}: {'; '.join(texts)}", (), ())).strip(), file=sys.stderr)
+    lines = [f"Read: {text}" for text in info.read if info.order is None] + [
+        f"Assumed: {text}" for text in info.assumed
+    ]
+    for line in lines + [f"Ignored: {'; '.join(info.ignored + unused)}"] * bool(info.ignored + unused):
+        print(table_text(Table(line, (), ())).strip(), file=sys.stderr)
     model = {
         "order": info.order,
         "kind": info.kind,

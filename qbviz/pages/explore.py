@@ -85,7 +85,7 @@ class Explorer:
         if self.experiment and not self.experiment.concerns(self.bench.study.model):
             self.experiment = None
             return self.bench.announce()
-        if (plots := self._tabs()[self._current()].plots) != self.bench.plots:
+        if (plots := self._tabs()[self._current()].plots_for(self.bench.info)) != self.bench.plots:
             self.bench.show(plots)
         own = {"view": self.tab != "overview" and self.tab, "experiment": self.experiment and self.experiment.name}
         self.visit.bridge.show_study("explore", self.bench.study, **own)

@@ -9,6 +9,7 @@ from numerics.io.models.options import ModelOptions
 from numerics.io.questions import Question
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
+from numerics.models import model as model_forms
 from numerics.options import Options
 from qbviz.pages import controls
 from qbviz.pages.desk import Desk
@@ -108,7 +109,16 @@ def _is_relevant(desk: Desk, index: int, name: str) -> bool:
     kind = desk.info.kind if desk.info else ""
     if (name in _NONLINEAR_ONLY and kind in ("linear", "LQO", "data")) or (name in _FIXED_BY_DATA and kind == "data"):
         return False
+    if name == "refit":
+        return kind == "data"
     return not (desk.study.entries[index].lists_points and name in ("count", "samples", "band"))
+
+
+def _is_offered(desk: Desk, name: str) -> bool:
+    """Methods for matrices would bury the few that take a table, and a method for tables is none for a model."""
+    if desk.info is None or name not in desk.info.obstacles or desk.study.live(name) is not None:
+        return True
+    return desk.info.order is not None and METHODS[name].forms != (model_forms.Form.SAMPLES,)
 
 
 def _method(desk: Desk, name: str) -> Control:
@@ -151,7 +161,7 @@ def sidebar(desk: Desk, chosen: Callable[[Model], None] | None = None) -> Form:
     """`chosen` hears of a newly chosen model in place of the desk."""
 
     def content() -> list[Control]:
-        methods = [_method(desk, name) for name in METHODS]
+        methods = [_method(desk, name) for name in METHODS if _is_offered(desk, name)]
         return [
             *_model(desk, chosen or desk.choose_model),
             *_input(desk),

@@ -42,7 +42,7 @@ def model_button(desk: Desk, chosen: Callable[[Model], None]) -> Control:
 
     doc = (
         "A model (.mat, .npz, or all files of its matrices at once: Matrix Market, Harwell–Boeing, Abaqus or CSV), "
-        "a response table (.csv) or a study (.json); "
+        "measurements (text, workbook, Touchstone) or a study (.json); "
         f"up to {size_text(MAX_UPLOAD_BYTES)}."
     )
     return Control("file", "upload", "Load file", "multiple", _taking(desk, take), doc)
@@ -60,5 +60,5 @@ def signal_button(desk: Desk, channel: int, name: str) -> Control:
         f"signal {channel}",
         f"Load measured {name}",
         write=_taking(desk, take),
-        help="A table of times and values, as CSV.",
+        help="A table of times and values, as text or a workbook.",
     )

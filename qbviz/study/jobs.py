@@ -11,7 +11,7 @@ from numerics.analysis.norms import truncation_bounds
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured, as_signals
-from numerics.io.tables.read import read_table
+from numerics.io.tables.read import TableFile, read_table
 from numerics.methods import METHODS
 from numerics.methods.shared.definition import Details, Reduction
 from numerics.methods.shared.running import Task, make_task
@@ -101,10 +101,8 @@ class Signal(Job):
     doing = "reading the input"
     content: Given
 
-    def run(self, content: Content) -> Measured:  # type: ignore[override]
-        signal = read_table(*next(iter(content.items())), kind="signal").content
-        assert isinstance(signal, Measured)
-        return signal
+    def run(self, content: Content) -> TableFile:  # type: ignore[override]
+        return read_table(*next(iter(content.items())), kind="signal")
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,8 @@ class Excite(Job):
     t_end: float
     amplitude: float
 
-    def run(self, *signals: Measured) -> Excitation:
+    def run(self, *tables: TableFile) -> Excitation:
+        signals = [table.content for table in tables if isinstance(table.content, Measured)]
         measured, a, t = iter(signals), self.amplitude, np.linspace(0, self.t_end, TIMES)
         inputs = [u if isinstance(u, str) else next(measured) for u in self.inputs]
         values = a * np.array([signal.values(t) for signal in as_signals(inputs, len(inputs), self.t_end)]).reshape(
@@ -122,6 +121,7 @@ class Excite(Job):
         )
         ends = sorted({f"{signal.t[-1]:g}" for signal in signals if abs(signal.t[-1] / self.t_end - 1) > 0.01})
         note = f"The measured input ends at t = {' and '.join(ends)}, and the run at {self.t_end:g}." * bool(ends)
+        note = " ".join(filter(None, [note, *(line for table in tables for line in table.assumed)]))
         return Excitation("time", t, tuple(scaled(u, a) for u in inputs), values, note)
 
 

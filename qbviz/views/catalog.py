@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from qbviz.study.diagnostics import CARLEMAN_STATES
 from qbviz.study.models import ModelInfo
-from qbviz.views import cards, expansions, frequency, iteration, nodes, response, states
+from qbviz.views import cards, expansions, frequency, iteration, measurements, nodes, response, states
 from qbviz.views.context import Context
 from qbviz.views.decay import decay
 from qbviz.views.items import Item
@@ -19,6 +19,10 @@ PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "input": response.input_chart,
     "frequency": frequency.frequency,
     "frequency-phase": frequency.phase,
+    "nyquist": measurements.nyquist,
+    "residuals": measurements.residuals,
+    "orders": measurements.orders,
+    "table": measurements.understood,
     "second-order": frequency.second_order,
     "iteration": iteration.iteration,
     "optimality": iteration.optimality,
@@ -47,6 +51,14 @@ class Tab:
     plots: tuple[str, ...]
     applies: Callable[[ModelInfo], bool] = lambda info: True
     choices: tuple[str, ...] = ()
+    for_spectrum: tuple[str, ...] = ()  # other plots, for a measured frequency response
+
+    def plots_for(self, info: ModelInfo | None) -> tuple[str, ...]:
+        return self.for_spectrum if self.for_spectrum and info and _is_spectrum(info) else self.plots
+
+
+def _is_spectrum(info: ModelInfo) -> bool:
+    return info.order is None and info.domain == "frequency"
 
 
 def _simulated(info: ModelInfo) -> bool:
@@ -54,11 +66,18 @@ def _simulated(info: ModelInfo) -> bool:
 
 
 TABS = {
-    "overview": Tab("Overview", OVERVIEW, choices=("input", "output")),
+    "overview": Tab(
+        "Overview",
+        OVERVIEW,
+        choices=("input", "output"),
+        for_spectrum=("response", "nyquist", "frequency-phase", "residuals"),
+    ),
+    "table": Tab("Table", ("table",), lambda info: info.order is None, ("input", "output")),
+    "order": Tab("Order and poles", ("orders", "poles", "error"), _is_spectrum, ("input", "output")),
     "frequency": Tab(
         "Frequency",
         ("frequency", "frequency-phase", "second-order"),
-        lambda info: info.domain != "impulse",
+        lambda info: info.domain != "impulse" and not _is_spectrum(info),
         ("input", "output"),
     ),
     "iteration": Tab("Optimality", ("iteration", "optimality"), _simulated),

@@ -43,9 +43,14 @@ def curves(context: Context, response: Response, values: Array | None = None) ->
     return values[[stride * i + offset for i in shown_outputs(context) if stride * i + offset < len(values)]]
 
 
+def frequency_axis(label: str, grid: Array) -> Axis:
+    """Linear for a narrow band, such as a network analyser's."""
+    return log_axis(label, [grid], snap=False) if grid[-1] > 10 * grid[0] else linear_axis(label, [grid])
+
+
 def grid_axis(response: Response | None) -> Axis:
     if response is not None and response.excitation.domain == "frequency":
-        return log_axis("frequency ω (rad/s)", [response.excitation.grid], snap=False)
+        return frequency_axis("frequency ω (rad/s)", response.excitation.grid)
     return linear_axis("time t", [response.excitation.grid] if response else [])
 
 

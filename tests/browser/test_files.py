@@ -67,8 +67,23 @@ def test_a_table_and_a_measured_input(tab, tmp_path):
     tab.upload(tmp_path / "g.csv")
     tab.page.get_by_role("alert").filter(has_text="rad/s").wait_for()
     tab.page.locator("[id='model.unit']").select_option("rad/s")
-    assert float(tab.done("methods=loewner").rows()[1][2]) < 1e-6
+    assert float(tab.done("methods=vector-fitting").rows()[1][2]) < 1e-6
     np.testing.assert_allclose(tab.curves("response", "Data")[0], abs(G))
+
+
+def test_an_instruments_file_is_shown_as_understood_with_its_fit(tab, tmp_path):
+    f = np.geomspace(1, 1e5, 40)
+    Z = (30 + 2000 / (1 + 1j * f / 300)) * (1 + 1e-3 * np.random.default_rng(0).normal(size=40))
+    np.savetxt(tmp_path / "cell.z", np.c_[f, Z.real / 1e3, -Z.imag], delimiter="\t", header="f/Hz\tZ'/kOhm\t-Z''/Ohm")
+    tab.open("?model=heat&methods=bt").done().upload(tmp_path / "cell.z")
+    tab.done("methods=vector-fitting").shows("Passive at all frequencies")
+    tab.plotted("nyquist")
+    marks = tab.columns("nyquist-marks")
+    np.testing.assert_allclose([marks["x"], marks["y"]], [Z.real, -Z.imag])
+    assert 0.05 < abs(tab.curves("residuals", "Vector fitting")).max() < 0.4
+    tab.click("Table", "tab")
+    tab.shows("Re Z (Ω)")
+    tab.shows(f"{Z[0].real:.5g}")
 
 
 def test_a_finite_element_export_is_asked_what_is_driven_and_observed(tab, tmp_path):

@@ -66,7 +66,7 @@ def frequency_data(
             f"Rows with the same frequency are repeated measurements, and were averaged; they scatter by {scatter:.2g}."
         )
     quantity = quantity if options.quantity == "auto" else options.quantity
-    data = FrequencyData(omega, means)
+    data = FrequencyData(omega, means, quantity, unit)
     what = {"unknown": "A frequency response", "scattering": "Scattering parameters"}.get(quantity, f"An {quantity}")
     log.read.insert(
         0, f"{what}{f' in {unit}' * bool(unit)} at {len(omega):,} points, from {omega[0]:.4g} to {omega[-1]:.4g} rad/s"

@@ -1,7 +1,7 @@
 """The Loewner framework for linear, bilinear and QB systems (Gosea and Antoulas, 2018)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import param
 
 from numerics.arrays import Array
 from numerics.cards import LOEWNER_PAPER, MethodCard
-from numerics.errors import ReductionError
+from numerics.errors import InputError, ReductionError
 from numerics.methods.loewner.data import RUNGS, Ladders, factors, make_ladders, real_model, sample_data
 from numerics.methods.loewner.feedthrough import without_far_poles
 from numerics.methods.shared.definition import (
@@ -21,6 +21,7 @@ from numerics.methods.shared.definition import (
     route_option,
 )
 from numerics.methods.shared.families import MEMORY, route_note, sample_count
+from numerics.methods.shared.fits import fitted, frequency_table, searched, with_passivity
 from numerics.methods.shared.subject import Subject
 from numerics.methods.shared.tuning import tuned
 from numerics.models.model import Form
@@ -51,6 +52,11 @@ class LoewnerOptions(Options):
         keywords=("log", "linear", "real"),
         label="Points",
         doc="Log-spaced or equidistant on the imaginary axis, log-spaced on the real axis, or your own.",
+    )
+    refit = param.Boolean(
+        False,
+        label="Stabilise and refit",
+        doc="On by default for a measured table: reflect the unstable poles, and move all to fit every point.",
     )
     route = route_option()
     carleman = param.Boolean(
@@ -154,8 +160,10 @@ def prepare(subject: Subject, options: LoewnerOptions) -> Stage:
         model = real_model(sample_data(sampler, ladders.with_conjugates()), rungs, sampler.feedthrough)
         O = R = np.eye(k)
         E, A = model.pencil.E, model.A
-    if not E.any():
+    if not E.any() and not options.refit:
         raise ReductionError("Every sample is zero or constant: check B and C.")
+    if not E.any():
+        return Stage(model, R[:, :0], O[:, :0], np.zeros(0), 0, points, route, count, notes)
     rows, columns, left_unit, right_unit = (
         (*_scales(E), np.ones(k), np.ones(k)) if letters else _linear_scales(ladders, m * p)
     )
@@ -184,6 +192,23 @@ def _with_feedthrough(model: QBSystem, stage: Stage, r: int) -> QBSystem:
 
 
 def finish(subject: Subject, stage: Stage, order: int, options: LoewnerOptions) -> Reduction:
+    data = frequency_table(subject)
+    if not options.refit:
+        result = _as_published(subject, stage, order)
+        return result if data is None else with_passivity(result, data)
+    if data is None:
+        raise ReductionError("Only the model of a frequency table can be refitted. Set refit to false.")
+    try:
+        poles = _as_published(subject, stage, order).rom.poles() if stage.rank else None
+    except (InputError, np.linalg.LinAlgError):  # the fit has starts of its own
+        poles = None
+    fit = fitted(data, searched(subject)[0], order, None if poles is None else poles[poles.imag >= 0])
+    notes = (*fit.notes, "The poles were stabilised and refitted to the table; refit=false gives Loewner as published.")
+    details: Details = {"points": stage.points, "route": stage.route, "samples": stage.samples, **fit.details}
+    return replace(fit, singular_values=stage.singular_values if stage.rank else None, notes=notes, details=details)
+
+
+def _as_published(subject: Subject, stage: Stage, order: int) -> Reduction:
     r, model, V, W = min(order, stage.rank), stage.model or subject.qb, None, None
     notes = (route_note(stage.route, stage.samples), *stage.notes)
     if not subject.has_matrices and subject.sampler.feedthrough is None and not subject.letters:
@@ -212,10 +237,17 @@ def _tuned(subject: Subject) -> tuple[Mapping[str, Any], int | None]:
 
 
 def suggest(subject: Subject, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    # Whoever chooses the points wants the model that interpolates them.
+    if frequency_table(subject) and options.get("refit", not {"points", "band", "samples"} & set(options)):
+        return {**subject.sampler.suggested, "refit": True}
     if (system := subject.known) is None:
         return _tuned(subject)[0]
     many = system.has_linear_dynamics and (outline(system.pencil).ringing or max(system.inputs, system.outputs) > 2)
     return {"band": options.get("band") or default_band(system), "samples": 300 if many else 60}
+
+
+def default_order(subject: Subject, options: LoewnerOptions) -> int | None:
+    return searched(subject)[1] if options.refit and frequency_table(subject) else _tuned(subject)[1]
 
 
 METHOD = Method(
@@ -234,13 +266,13 @@ METHOD = Method(
         needs="Samples of the generalised transfer functions, and no matrix. $E$ may be singular and $A$ unstable.",
         guarantees="It interpolates every sample if nothing is dropped, "
         "and recovers a system exactly from enough samples.",
-        fails="Outside the band of the points. Nothing keeps it stable.",
+        fails="Outside the band of the points. Nothing keeps it stable, unless it is refitted to a table.",
         source=f"{LOEWNER_PAPER}, §3.",
     ),
     finish,
     prepare,
     obstacle=obstacle,
     suggest=suggest,
-    order=lambda subject: _tuned(subject)[1],
+    order=default_order,
     forms=(Form.QB, Form.SAMPLES),
 )

@@ -138,7 +138,7 @@ def obstacle(subject: Subject) -> str | None:
     return None if subject.sampler.has_kernel else "It needs samples of impulse responses."
 
 
-def order_for_table(subject: Subject) -> int | None:
+def order_for_table(subject: Subject, options: Options) -> int | None:
     return None if subject.sampler.table is None else tuned(METHOD, subject, [subject.sampler.suggested])[1]
 
 

@@ -42,6 +42,11 @@ class Details(TypedDict, total=False):
     samples: int
     deim_points: Array
     range: OperatingRange  # that the model was made for
+    misfit: float  # of a fit to a table, relative and weighted; the same on points left out; and both for each order
+    left_out: float
+    orders: Array
+    slope: Array  # the part of its response that grows like s
+    is_passive: bool
     winner: str  # of a search, with its settings, its errors on the probes, and its steps of refinement
     settings: dict[str, Any]
     validation_error: float
@@ -81,7 +86,7 @@ class Method:
 
     `forms` are those of a model that it can work on, the one that it prefers first. `obstacle(subject)` gives any
     further reason why it does not apply. `suggest(subject, options)` gives the defaults that depend on the model and
-    on the options that are known, and `order(subject)` its own default order. `cheap(options)` names the options
+    on the options that are known, and `order(subject, options)` its default order. `cheap(options)` names the options
     that `prepare` ignores, so that changing them keeps the stage.
     """
 
@@ -95,7 +100,7 @@ class Method:
     cheap: Callable[[Any], Collection[str]] = lambda options: ()
     obstacle: Callable[[Subject], str | None] = lambda subject: None
     suggest: Callable[[Subject, Mapping[str, Any]], Mapping[str, Any]] = lambda subject, options: {}
-    order: Callable[[Subject], int | None] = lambda subject: None
+    order: Callable[[Subject, Any], int | None] = lambda subject, options: None
     is_optimal: bool = False  # it aims at the optimality conditions of the truncated H2 norm
 
 

@@ -37,7 +37,11 @@ class Task:
 
     @property
     def default_order(self) -> int:
-        return self.subject.model.stated.order or self.method.order(self.subject) or self.subject.model.default_order
+        return (
+            self.subject.model.stated.order
+            or self.method.order(self.subject, self.options)
+            or self.subject.model.default_order
+        )
 
     def checked_order(self, order: Any) -> int:
         r = number("The order r", order, (1, None), whole=True)

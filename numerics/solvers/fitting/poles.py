@@ -14,6 +14,7 @@ from numerics.solvers.fitting.residues import Fit, Samples, basis, column_norms,
 
 EXACT = 1e-13  # an error that is only rounding
 _LEAST_DAMPING = 1e-10
+_STIFFEST = 1e4  # times the band. The output is a difference of terms so much larger, which simulation must resolve
 _INTERPOLATED = 1e-12  # det(I − H) below which a value is met whatever it is
 
 
@@ -22,7 +23,7 @@ class Region:
     """Where poles may lie: within `reach` times the band on either side, and outside it with this much `damping`."""
 
     is_stable: bool = True
-    reach: float = 1e6
+    reach: float = 1e8
     damping: float = 1e-6
 
     def nearest(self, poles: Array, omega: Array) -> Array:
@@ -32,7 +33,9 @@ class Region:
         least = np.where((size < 0.9 * low) | (size > 1.1 * high), self.damping, _LEAST_DAMPING)
         damping = np.where(poles.imag == 0, 1.0, np.clip(abs(poles.real) / size, least, 1 - 1e-12))
         side = -1.0 if self.is_stable else np.where(poles.real > 0, 1.0, -1.0)
-        return np.clip(size, low / self.reach, high * self.reach) * (side * damping + 1j * np.sqrt(1 - damping**2))
+        return np.clip(size, low / self.reach, high * min(self.reach, _STIFFEST)) * (
+            side * damping + 1j * np.sqrt(1 - damping**2)
+        )
 
 
 def spread_poles(omega: Array, count: int, damping: float) -> Array:

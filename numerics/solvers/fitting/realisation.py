@@ -25,8 +25,8 @@ from numerics.solvers.fitting.search import (
 )
 
 _VALUES = 20_000  # at most, on which the poles are polished; the residues are fitted to all
-_TAME = ((10, 0.3), (30, 0.1), (100, 0.03), (1e3, 1e-2), (1e4, 1e-3), (1e5, 1e-4))  # reach and damping
-_BEYOND = 10  # times the highest frequency, from where a real pole only makes the response grow like s
+_TAME = ((10, 0.3), (30, 0.1), (100, 0.03), (1e3, 1e-2), (1e4, 1e-3), (1e6, 1e-4))  # reach and damping
+_BEYOND = 10  # times the highest frequency, from where a pole only makes the response grow like s
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +54,9 @@ def realise(found: Search, order: int, start: Array | None = None) -> Realisatio
     sizes = np.linalg.norm(A, axis=1)  # of each state's pole; so scaled, a state is about as large as the input
     inputs, outputs = found.scales[0] / found.scales[0].max(), found.scales.max(axis=1)[:, None]
     B, C = sizes[:, None] * B * inputs, outputs * whole.coefficients[: len(A)].T / sizes
-    is_far = np.r_[whole.poles.imag == 0, np.zeros(len(A) - len(whole.poles), bool)] & (
-        sizes > _BEYOND * samples.omega[-1]
-    )
-    slope = -(C[:, is_far] / sizes[is_far] ** 2) @ B[is_far]
+    far = np.flatnonzero(sizes > _BEYOND * samples.omega[-1])
+    inverse = np.linalg.inv(A[np.ix_(far, far)])
+    slope = -C[:, far] @ inverse @ inverse @ B[far]
     return Realisation(A, B, C, found.scales * whole.constant, slope, whole.error, left_out_error(fit))
 
 

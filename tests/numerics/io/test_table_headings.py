@@ -175,3 +175,18 @@ def test_what_is_guessed_about_a_signal_is_said():
     found = read(table("t,Input (mV)", T, U * 1e3))
     np.testing.assert_allclose(found.content.u, U)
     assert ["seconds" in line or "to give V" in line for line in found.assumed] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("headings", "quantity", "unit"),
+    [
+        ("Z' (kΩ),Z'' (kΩ)", "impedance", "Ω"),
+        ("Re(Y)/mS,Im(Y)/mS", "admittance", "S"),
+        ("Re S21,Im S21", "scattering", ""),
+        ("Re Z21,Im Z21", "unknown", ""),
+        ("Re (m/N),Im (m/N)", "unknown", "m N^-1"),
+    ],
+)
+def test_a_response_knows_what_it_is(headings, quantity, unit):
+    data = read(table(f"Hz,{headings}", F, G.real, G.imag)).content
+    assert (data.quantity, data.unit) == (quantity, unit)

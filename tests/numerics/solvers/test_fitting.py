@@ -66,14 +66,14 @@ def test_the_order_is_found_and_the_noise_is_averaged_out(level, unit):
     assert distance(G * unit, RINGING) < max(0.6 * level, 1e-12)
 
 
-@pytest.mark.parametrize(("level", "reach"), [(0, 1e6), (1e-3, 1e4)])
-def test_growth_like_s_is_one_pole_no_farther_than_needed(level, reach):
+@pytest.mark.parametrize(("level", "order"), [(0, 3), (1e-3, 2)])
+def test_growth_like_s_is_a_far_pole_and_exact_growth_two(level, order):
     Z = 30 + 0.05 * S + 50 / (1 + S)
     _, model, G = fitted(noisy(Z, level))
-    assert len(model.A) == 2
+    assert len(model.A) == order
     assert distance(G, Z) < max(level, 1e-6)
     assert model.slope.item() == pytest.approx(0.05, rel=2e-3)
-    assert -1.01 * reach * OMEGA[-1] < np.diag(model.A).min() < np.diag(model.A).max() < 0
+    assert -1.01e4 * OMEGA[-1] < np.diag(model.A).min() < np.diag(model.A).max() < 0
 
 
 def test_a_response_that_dies_away_gets_no_constant():

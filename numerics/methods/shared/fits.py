@@ -1,0 +1,88 @@
+"""The rational fit of a frequency table as a reduction, with what a user should know about it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from numerics.analysis.passivity import passivity
+from numerics.arrays import Array
+from numerics.methods.shared.definition import Details, Reduction
+from numerics.methods.shared.subject import Subject
+from numerics.solvers.fitting.realisation import Realisation, best_order, realise
+from numerics.solvers.fitting.search import ENOUGH, Search, search
+from numerics.systems.measured import FrequencyData
+from numerics.systems.qb import QBSystem
+
+_SUSPECT = 4  # the factor by which unstable poles must fit better to be worth a warning
+_POOR = 0.2  # a relative error
+
+
+def frequency_table(subject: Subject) -> FrequencyData | None:
+    return subject.sampler if not subject.has_matrices and isinstance(subject.sampler, FrequencyData) else None
+
+
+def searched(subject: Subject, weights: str = "auto", stable: bool | None = None) -> tuple[Search, int]:
+    """The fits of rising order and the best number of states, kept with the model."""
+
+    def run() -> tuple[Search, int]:
+        assert subject.sampler.table is not None
+        with np.errstate(all="ignore"):
+            found = search(*subject.sampler.table, weights, stable)
+            return found, best_order(found)
+
+    return subject.memoised(("fits", weights, stable), run)
+
+
+def fitted(data: FrequencyData, found: Search, order: int, start: Array | None = None) -> Reduction:
+    model = realise(found, order, start)
+    rom = QBSystem(model.A, model.B, model.C, D=model.D)
+    summary = f"Error on points left out: {model.left_out:.2g}."
+    notes = [summary, f"Weighted alike, the error on the fitted points is {model.error:.2g}."]
+    if rom.order < order:
+        notes.append(f"The table has no use for more states, so r = {rom.order} instead of {order}.")
+    if data.omega[-1] * abs(model.slope).max() > 0.01 * abs(data.values[-1]).max() > 0:
+        size = f"{model.slope.item():.4g} s" if model.slope.size == 1 else "s"
+        notes.append(f"A part of the response grows like {size}. Poles beyond the band stand for it.")
+    if len(found.outliers):
+        places = ", ".join(f"{omega:.4g}" for omega in found.outliers[:5]) + ", …" * (len(found.outliers) > 5)
+        notes.append(f"{len(found.outliers)} point(s) lie far off the others and count less: at {places} rad/s.")
+    details: Details = {
+        "misfit": model.error,
+        "left_out": model.left_out,
+        "slope": model.slope,
+        "orders": np.array([(rung.order, rung.error, rung.left_out) for rung in found.rungs]),
+    }
+    result = Reduction(rom, None, None, None, tuple(notes), _warnings(found, model), details, summary=summary)
+    return with_passivity(result, data)
+
+
+def _warnings(found: Search, model: Realisation) -> tuple[str, ...]:
+    poles, warnings = np.linalg.eigvals(model.A), []
+    growing = poles[abs(poles) < 3 * found.samples.omega[-1]].real > 0
+    if not found.region.is_stable and found.gain > 1:
+        warnings.append("The data are those of an unstable system.")
+    elif found.gain > _SUSPECT and found.best.left_out > 10 * ENOUGH:
+        warnings.append(
+            f"Unstable poles would fit {found.gain:.0f} times better. The system may have drifted during the "
+            "measurement, or be nonlinear or unstable; or the phase may have the wrong sign."
+        )
+    if growing.sum() > 0.7 * len(growing):
+        warnings.append("If the table holds the negative of the imaginary part or phase, read it with sign=minus.")
+    if found.best.error > _POOR:
+        warnings.append("No order fits these data well. Check the columns, their form and their sign.")
+    elif model.error < found.best.error and model.left_out > max(3 * found.best.left_out, 10 * ENOUGH):
+        warnings.append("This order follows the noise, and may be far off between the points.")
+    return tuple(warnings)
+
+
+def with_passivity(result: Reduction, data: FrequencyData) -> Reduction:
+    """It leads the summary if the table says what it holds. Data that merely could be an impedance get a note."""
+    assert isinstance(result.rom, QBSystem)
+    if (found := passivity(result.rom, data)) is None:
+        return result
+    if data.quantity == "unknown":
+        note = f"If this is an impedance or admittance: {found.sentence}"
+        return replace(result, notes=result.notes + (note,) * found.data_are_passive)
+    summary = f"{found.sentence} {result.summary}".strip()
+    notes = (summary, *(note for note in result.notes if note != result.summary))
+    return replace(result, summary=summary, notes=notes, details={**result.details, "is_passive": found.is_passive})

@@ -1,0 +1,134 @@
+"""A table of measurements as it was understood, and how its fits meet it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from numerics.arrays import Array
+from qbviz.study.jobs import Respond
+from qbviz.study.tables import Between, Quantity
+from qbviz.views.context import Context
+from qbviz.views.decay import decay
+from qbviz.views.items import Axis, Chart, Item, Series, Table, linear_axis, log_axis
+from qbviz.views.response import channel_text, curves, frequency_axis, grid_axis, response, shown_outputs
+from qbviz.views.style import FULL
+
+_SYMBOLS = {"impedance": "Z", "admittance": "Y", "scattering": "S"}
+_POINTS = replace(FULL, size=6)
+_ROWS = 200  # of a table that are listed
+_APART = 120  # points up to which marks leave the fit visible
+_MARKS = 400  # of a curve that are drawn
+
+
+def _holds_data(context: Context) -> bool:
+    info = context.results.info
+    return info is not None and info.order is None and context.results.reference is not None
+
+
+def _named(context: Context) -> tuple[str, str]:
+    """The response's symbol, and its unit in brackets."""
+    quantity, unit = (context.plan and context.ask(Quantity(context.plan.build)).value) or ("", "")
+    return _SYMBOLS.get(quantity, "G"), f" ({unit})" * bool(unit)
+
+
+def _some(count: int, most: int) -> slice:
+    return slice(None, None, -(-count // most))
+
+
+def nyquist(context: Context) -> list[Item]:
+    """An impedance is drawn with −Im upwards, as is usual for it."""
+    if not _holds_data(context) or (full := context.results.reference) is None or full.excitation.domain != "frequency":
+        return []
+    symbol, unit = _named(context)
+    up, G = -1 if symbol == "Z" else 1, curves(context, full)
+    draw = "marks" if G.shape[1] <= _APART else "line"
+    tags = [curve.tag for curve in response(context).series]
+    points = replace(_POINTS, hollow=True)
+    series = [Series(g.real, up * g.imag, "Data", points, draw, tag=tag) for g, tag in zip(G, tags, strict=False)]
+    closer = {}
+    for row, line in context.reduced():
+        if line.reduce and context.plan:
+            closer[row.slot] = context.ask(Respond(line.reduce, Between(context.plan.build))).value
+    for row, outcome, style in context.drawn():
+        drawn = curves(context, (closer.get(row.slot) or outcome).response)
+        series += [Series(g.real, up * g.imag, row.label, style, dim=row.stale) for g in drawn]
+    x = linear_axis(f"Re {symbol}{unit}", [G.real], 0.06)
+    y = linear_axis(f"{'−' * (up < 0)}Im {symbol}{unit}", [up * G.imag], 0.08)
+    title = "Nyquist plot" + channel_text(context, shown_outputs(context))
+    return [Chart("nyquist", title, x, y, tuple(series), response(context).subject)]
+
+
+def residuals(context: Context) -> list[Item]:
+    """Relative to the size of the response at each frequency. Noise scatters about zero, and a poor fit makes waves."""
+    if not _holds_data(context) or (full := context.results.reference) is None or full.excitation.domain != "frequency":
+        return []
+    symbol, G, omega = _named(context)[0], curves(context, full), full.excitation.grid
+    sizes, series = np.linalg.norm(G, axis=0), []
+    for row, outcome, style in context.drawn():
+        if outcome.response.y.shape != full.y.shape:
+            continue
+        for misfit in 100 * (G - curves(context, outcome.response)) / np.where(sizes > 0, sizes, np.nan):
+            for name, part, dash in (("Re", misfit.real, ()), ("Im", misfit.imag, (2, 3))):
+                look = replace(style, width=1.4, dash=dash)
+                series.append(Series(omega, part, f"{row.label}, {name}", look, dim=row.stale))
+    height = max((np.nanpercentile(abs(s.y), 99) for s in series if np.isfinite(s.y).any()), default=0.0) or 1.0
+    y = Axis(f"(data − fit) / |{symbol}| (%)", (-1.2 * height, 1.2 * height))
+    title = "Residuals (Re solid, Im dotted)" + channel_text(context, shown_outputs(context))
+    return [Chart("residuals", title, grid_axis(full), y, tuple(series), response(context).subject)]
+
+
+def orders(context: Context) -> list[Item]:
+    """Why a fit chose its order, and the singular values of the methods that have them."""
+    singular: list[Item] = [chart] if (chart := decay(context)).series else []
+    series = []
+    for row, outcome, style in context.drawn():
+        if (found := outcome.details.get("orders")) is not None:
+            count, misfit, left_out = found.T
+            series.append(Series(count, left_out, f"{row.label}, left out", style, "both", row.stale))
+            series.append(
+                Series(count, misfit, f"{row.label}, fitted", replace(style, hollow=True), "marks", row.stale)
+            )
+    if not series or context.results.info is None:
+        return singular
+    setup = context.results.info.setup
+    is_states = 1 in (len(setup.input_names), len(setup.output_names))
+    x = Axis(
+        "order r" if is_states else "poles common to all channels", (0, max(s.x.max() for s in series) + 1), whole=True
+    )
+    y = log_axis("relative error", [s.y for s in series], 1e-16, 1)
+    guide = context.results.study.order if is_states else None
+    title = "Error on points left out (line) and on the fitted ones (hollow)"
+    return [Chart("orders", title, x, y, tuple(series), context.subject, guide), *singular]
+
+
+def understood(context: Context) -> list[Item]:
+    """The numbers after all units, signs and forms have been applied, and a plot of them alone."""
+    full, info = context.results.reference, context.results.info
+    if not _holds_data(context) or full is None or info is None:
+        return []
+    x, values, columns = full.excitation.grid, curves(context, full)[0], dict[str, Array]()
+    if full.excitation.domain == "frequency":
+        symbol, unit = _named(context)
+        columns = {"f (Hz)": x / (2 * np.pi), "ω (rad/s)": x, f"Re {symbol}{unit}": values.real}
+        columns |= {f"Im {symbol}{unit}": values.imag, f"|{symbol}|{unit}": abs(values)}
+        columns["Phase (°)"] = np.angle(values, deg=True)
+        axis = frequency_axis("frequency f (Hz)", columns["f (Hz)"])
+        drawn = list(columns)[-2:]
+    else:
+        columns, axis, drawn = {"t (s)": x, "h": values.real}, linear_axis("time t (s)", [x]), ["h"]
+    where, listed = channel_text(context, shown_outputs(context)[:1]), _some(len(x), _ROWS)
+    rows = tuple(tuple(f"{v:.5g}" for v in row) for row in zip(*(c[listed] for c in columns.values()), strict=True))
+    note = "Not every row is listed." * (len(rows) < len(x))
+    items: list[Item] = [Table(f"As understood{where}", tuple(columns), rows, note)]
+    facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored))
+    items.append(Table(context.results.study.model.name, (), tuple((a, b) for a, texts in facts for b in texts)))
+    some, grid = _some(len(x), _MARKS), next(iter(columns.values()))
+    for k, label in enumerate(drawn):
+        y = columns[label]
+        is_wide = label.startswith("|") and y.max() > 20 * y.min()
+        height = log_axis(label, [y], 1e-14 * y.max()) if is_wide else linear_axis(label, [y], 0.1)
+        points = Series(grid[some], y[some], "Data", _POINTS, "marks")
+        items.append(
+            Chart(f"table-{k}", f"{label}, as understood{where}", axis, height, (points,), response(context).subject)
+        )
+    return items

@@ -62,7 +62,7 @@ def against_scikit_rf():
     """Equal numbers of common poles and equal weights. scikit-rf gets the better of a real and a complex start."""
     for name, omega, values, orders in _tables():
         for order in orders:
-            time, error = best_of(3, lambda: _ours(omega, values, order))  # noqa: B023
-            runs = [best_of(2, lambda: _theirs(omega, values, order, real)) for real in (order % 2, order)]  # noqa: B023
+            time, error = best_of(7, lambda: _ours(omega, values, order))  # noqa: B023
+            runs = [best_of(5, lambda: _theirs(omega, values, order, real)) for real in (order % 2, order)]  # noqa: B023
             other, other_time = min((float(f"{_error(fit, omega, values):.3g}"), spent) for spent, fit in runs)
             yield f"{name}, {order} poles: error {error:.3g} against {other:.3g}, time × {time / other_time:.2f}"

@@ -63,7 +63,8 @@ def relocated(samples: Samples, poles: Array, region: Region, steps: int = 12) -
 def _zeros_of_weight(fit: Fit) -> Array | None:
     """The zeros of the σ(s) with the fit's poles for which σG is fitted best, and whose mean real part is 1."""
     samples, poles, r = fit.samples, fit.poles, fit.order
-    terms = np.c_[basis(samples.omega, poles, fit.directions)[:, 0], np.ones(len(samples.omega))]
+    terms = np.ones((len(samples.omega), r + 1), complex)
+    terms[:, :r] = basis(samples.omega, poles, fit.directions)[:, 0]
     products = (samples.weights * samples.values[:, :, 0].T)[:, :, None] * terms
     X = np.concatenate([products.real, products.imag], axis=1)
     norms = column_norms(X.reshape(-1, r + 1))
@@ -71,7 +72,9 @@ def _zeros_of_weight(fit: Fit) -> Array | None:
     X -= fit.Q @ (fit.Q.T @ X)
     mean = terms.real.mean(axis=0) / norms
     rows = np.vstack([X.reshape(-1, r + 1), mean / np.linalg.norm(mean)])
-    sigma = la.lstsq(rows, np.r_[np.zeros(len(rows) - 1), 1.0], 1e-15, lapack_driver="gelsy", check_finite=False)[0]
+    target = np.zeros(len(rows))
+    target[-1] = 1
+    sigma = la.lstsq(rows, target, 1e-15, lapack_driver="gelsy", check_finite=False)[0]
     sigma /= norms
     A, b = modal_form(poles, fit.directions)
     A -= np.outer(b, sigma[:r] / sigma[r]) if sigma[r] else np.nan
@@ -85,9 +88,9 @@ def modal_form(poles: Array, directions: Array) -> tuple[Array, Array]:
     """The real A and B for which (sI − A)⁻¹B is `basis`."""
     first = np.flatnonzero(poles.imag > 0)
     second = len(poles) + np.arange(len(first))
-    A = np.diag(np.r_[poles.real, poles.real[first]])
+    A = np.diag(np.append(poles.real, poles.real[first]))
     A[first, second], A[second, first] = poles.imag[first], -poles.imag[first]
-    return A, np.r_[np.where(poles.imag > 0, 2, 1)[:, None] * directions.real, -2 * directions[first].imag]
+    return A, np.vstack([np.where(poles.imag > 0, 2, 1)[:, None] * directions.real, -2 * directions[first].imag])
 
 
 def polished(fit: Fit, region: Region, steps: int = 20, gain: float = 1e-3) -> Fit:
@@ -121,7 +124,7 @@ def polished(fit: Fit, region: Region, steps: int = 20, gain: float = 1e-3) -> F
 
 
 def _logarithms(poles: Array) -> Array:
-    return np.log(np.r_[abs(poles.real), poles.imag[poles.imag > 0]])
+    return np.log(np.append(abs(poles.real), poles.imag[poles.imag > 0]))
 
 
 def _moved(poles: Array, step: Array) -> Array:
@@ -133,7 +136,7 @@ def _moved(poles: Array, step: Array) -> Array:
 def _jacobian(fit: Fit) -> tuple[Array, Array]:
     """Q and J (p, states, states). Q J_i is how output i follows `_logarithms`, beyond what residues can do."""
     poles, n, c = fit.poles, len(fit.poles), fit.coefficients[: fit.order].T[:, None, :]
-    slopes = fit.samples.stacked(basis(fit.samples.omega, poles, fit.directions, 2))
+    slopes = fit.samples.stacked(basis(fit.samples.omega, poles, fit.directions, squared=True))
     Q, R = la.qr(slopes - fit.Q @ (fit.Q.T @ slopes), mode="economic", check_finite=False)
     first = np.flatnonzero(poles.imag > 0)
     by_real = R[:, :n] * c[..., :n]

@@ -79,13 +79,15 @@ def state_count(poles: Array) -> int:
     return len(poles) + int((poles.imag > 0).sum())
 
 
-def basis(omega: Array, poles: Array, directions: Array, power: int = 1) -> Array:
-    """(k, m, states): the terms b/(s − λ)^power with real coefficients. Each pair's second one comes at the end."""
-    s, pairs = 1j * omega[:, None, None], poles.imag > 0
-    terms = directions.T / (s - poles) ** power
-    upper, lower = terms[..., pairs], directions[pairs].T.conj() / (s - poles[pairs].conj()) ** power
-    terms[..., pairs] += lower
-    return np.concatenate([terms, 1j * (upper - lower)], axis=2)
+def basis(omega: Array, poles: Array, directions: Array, squared: bool = False) -> Array:
+    """(k, m, states): the terms b/(s − λ), or b/(s − λ)², for real coefficients. The pairs' second ones come last."""
+    pairs = np.flatnonzero(poles.imag > 0)
+    gaps = 1j * omega[:, None, None] - np.concatenate([poles, poles[pairs].conj()])
+    terms = np.concatenate([directions, directions[pairs].conj()]).T / (gaps * gaps if squared else gaps)
+    upper, lower = terms[..., pairs], terms[..., len(poles) :]
+    terms[..., pairs] = upper + lower
+    terms[..., len(poles) :] = 1j * (upper - lower)
+    return terms
 
 
 def fit_residues(samples: Samples, poles: Array, directions: Array | None = None) -> Fit:

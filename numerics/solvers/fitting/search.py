@@ -121,7 +121,7 @@ def fit_order(samples: Samples, order: int, region: Region, starts: Sequence[Arr
         fits.append(relocated(samples, start, region))
     fit = min(fits, key=lambda fit: fit.error)
     if not _is_done(fit) and (idle := _idle_pole(fit)) is not None:
-        again = relocated(samples, grown(samples, np.delete(fit.poles, idle), order), region)
+        again = relocated(samples, grown(samples, np.delete(fit.poles, idle), order), region, 3)
         fit = min(fit, again, key=lambda fit: fit.error)
     return polished(fit, region)
 

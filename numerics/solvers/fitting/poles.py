@@ -105,7 +105,7 @@ def polished(fit: Fit, region: Region, steps: int = 20, gain: float = 1e-3) -> F
         push = 1e-3 * np.sign(J.T @ rest)
         J = J * (abs(_logarithms(region.nearest(_moved(fit.poles, push), omega)) - _logarithms(fit.poles)) > 7e-4)
         norms = np.maximum(column_norms(J), 0.03 * fit.error * fit.samples.size)
-        U, sizes, Vt = la.svd(J / norms, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+        U, sizes, Vt = la.svd(J / norms, full_matrices=False, check_finite=False)
         along = U.T @ rest
         if np.sum((along * sizes) ** 2 / (sizes**2 + 1e-8)) < 0.1 * gain * (fit.error * fit.samples.size) ** 2:
             break
@@ -153,7 +153,7 @@ def left_out_error(fit: Fit) -> float:
     """
     Q, J = _jacobian(fit)
     flat = J.reshape(-1, fit.order)
-    U, sizes, _ = la.svd(flat / column_norms(flat), full_matrices=False, check_finite=False, lapack_driver="gesvd")
+    U, sizes, _ = la.svd(flat / column_norms(flat), full_matrices=False, check_finite=False)
     moves = Q @ (U * (sizes > 1e-10)).reshape(J.shape)
     (a, b), (c, d), (x, y) = np.split(fit.Q, 2), np.split(moves, 2, axis=1), np.split(fit.residual.T, 2, axis=1)
     xx, yy = (1 - (u * u).sum(axis=-1) - (v * v).sum(axis=-1) for u, v in ((a, c), (b, d)))

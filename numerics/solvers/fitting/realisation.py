@@ -25,6 +25,7 @@ from numerics.solvers.fitting.search import (
 )
 
 _VALUES = 20_000  # at most, on which the poles are polished; the residues are fitted to all
+_WORK = 3e7  # values times states², beyond which a step in the poles takes too long
 _TAME = ((10, 0.3), (30, 0.1), (100, 0.03), (1e3, 1e-2), (1e4, 1e-3), (1e6, 1e-4))  # reach and damping
 _BEYOND = 10  # times the highest frequency, from where a pole only makes the response grow like s
 
@@ -67,13 +68,28 @@ def best_order(found: Search) -> int:
         return found.best.order
     full = fit_residues(common(samples), found.best.poles)
     poles, directions = _terms(samples, full)
-    enough = max(margin(samples) * left_out_error(full), ENOUGH)
+    enough = max(margin(samples) * _expected_error(full), ENOUGH)
     low, high = 0, len(poles)  # too few terms, and enough
     while high - low > 1:
         count = (low + high) // 2
         fit = _alternated(fit_residues(samples, poles[:count], directions[:count]), found.region, 2)
-        low, high = (low, count) if left_out_error(fit) <= enough else (count, high)
+        low, high = (low, count) if _expected_error(fit) <= enough else (count, high)
     return state_count(poles[:high])
+
+
+def _expected_error(fit: Fit) -> float:
+    """Generalised cross-validation: the left-out error if all points had the same influence on the fit."""
+    _, p, m = fit.samples.values.shape
+    return fit.error / max(1 - (fit.order * (p + m) + p * m) / fit.residual.size, 1e-3)
+
+
+def _polished(fit: Fit, region: Region, steps: int = 20) -> Fit:
+    """A large model keeps the poles that all channels gave together."""
+    return (
+        fit
+        if fit.residual.size * fit.order**2 > _WORK and fit.directions.shape[1] > 1
+        else polished(fit, region, steps)
+    )
 
 
 def _for_polishing(found: Search) -> Samples:
@@ -133,14 +149,14 @@ def _alternated(fit: Fit, region: Region, rounds: int) -> Fit:
     """Fits the poles with the output directions, then with the input directions, and so on."""
     samples = fit.samples
     if samples.values.shape[2] == 1:
-        return polished(fit, region)
+        return _polished(fit, region)
     turned = replace(samples, values=samples.values.mT)
     for _ in range(rounds):
         before = fit.error
         for side in (turned, samples):
             lengths = np.linalg.norm(fit.residues, axis=1, keepdims=True)
             directions = np.where(lengths > 0, fit.residues, 1.0) / np.where(lengths > 0, lengths, 1.0)
-            fit = polished(fit_residues(side, fit.poles, directions), region, 2)
+            fit = _polished(fit_residues(side, fit.poles, directions), region, 2)
         if fit.error > 0.995 * before:
             break
     return fit
@@ -150,7 +166,7 @@ def _without_idle_constant(fit: Fit, region: Region) -> Fit:
     bare = fit_residues(replace(fit.samples, has_constant=False), fit.poles, fit.directions)
     if bare.error > max(2 * fit.error, 1e-12):
         return fit
-    bare = polished(bare, region)
+    bare = _polished(bare, region)
     return bare if _is_as_good(bare, fit) else fit
 
 
@@ -164,7 +180,7 @@ def _tamed(fit: Fit, region: Region) -> Fit:
         poles = tame.nearest(fit.poles, fit.samples.omega)
         if np.allclose(poles, fit.poles, rtol=1e-9, atol=0):
             break
-        if _is_as_good(trial := polished(fit_residues(fit.samples, poles, fit.directions), tame, 5), fit):
+        if _is_as_good(trial := _polished(fit_residues(fit.samples, poles, fit.directions), tame, 5), fit):
             return trial
     return fit
 

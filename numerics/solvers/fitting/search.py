@@ -170,7 +170,7 @@ def _climb(samples: Samples, region: Region, highest: int = _ORDERS[-1], earlier
         rungs.append(Rung(order, fit.poles, fit.error, left_out_error(fit)))
         best = _chosen(rungs, samples)
         # A long delay, or many resonances, show no gain until the order is nearly high enough.
-        patience = 5 if _is_noise(fit) or best.error < 0.05 else 14
+        patience = 14 if best.error > 0.05 and not _is_noise(fit) else 2 if best.order > 20 and _is_noise(fit) else 5
         if best.left_out < ENOUGH or len(rungs) - rungs.index(best) > patience:
             break
     return rungs

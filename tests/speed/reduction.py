@@ -79,7 +79,7 @@ def _error(name, grid, rom):
 def scaling():
     """from 1000 to 10,000 states, r = 10"""
     for name in ("rc-ladder", "chafee-infante"):
-        for method in METHODS:
+        for method in (name for name in METHODS if name != "vector-fitting"):
             repeats = 1 if method in ("auto", "cobras") else 2
             (short, _, small), (long, peak, large) = _alone(name, 500, method, repeats), _alone(name, 5000, method, 1)
             yield (

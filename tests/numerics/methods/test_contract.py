@@ -9,7 +9,7 @@ import numerics as nm
 from numerics.methods import METHODS
 from tests.models import random_system, response_distance, with_mass
 
-CASES = [(name, {}) for name in METHODS if name != "auto"] + [
+CASES = [(name, {}) for name in METHODS if name not in ("auto", "vector-fitting")] + [
     ("bt", {"solver": "low-rank"}),
     ("krylov", {"variant": "one-sided"}),
     ("krylov", {"variant": "regular", "subsystems": 3, "points": "log"}),

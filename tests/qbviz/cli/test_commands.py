@@ -98,7 +98,7 @@ def test_a_table_asks_its_questions_and_then_gets_the_method_that_fits(qbviz):
     np.savetxt("g.csv", np.c_[omega, G.real, G.imag], delimiter=",")
     assert qbviz("compare g.csv")[0] == 2
     (row,) = qbviz("compare g.csv:kind=frequency,unit=rad/s,form=real-imag --order 6 --json")["results"]
-    assert (row["method"], row["error"] < 1e-8) == ("loewner", True)
+    assert (row["method"], row["error"] < 1e-8) == ("vector-fitting", True)
 
 
 @pytest.mark.parametrize("command", ["compare", "compare --method bt", "sweep --method bt"])
@@ -165,7 +165,9 @@ def test_a_table_is_data_with_as_many_samples_as_rows(qbviz, tmp_path):
     G = random_system(terms="").transfer_function(1j * omega).ravel()
     np.savetxt("g.csv", np.c_[omega, G.real, G.imag], delimiter=",")
     assert "as in g.csv:unit=…,form=…" in qbviz("compare g.csv")[1]
-    code, text = qbviz("compare g.csv:unit=rad/s,form=real-imag --order 4 --input sin(t) --save-curves c.csv")
+    code, text = qbviz(
+        "compare g.csv:unit=rad/s,form=real-imag --method loewner:refit=false --order 4 --input sin(t) --save-curves c.csv"
+    )
     assert not code
     assert "from 40 samples" in text
     assert "Ignored: --input" in text

@@ -166,7 +166,8 @@ def test_a_table_is_data_with_as_many_samples_as_rows(qbviz, tmp_path):
     np.savetxt("g.csv", np.c_[omega, G.real, G.imag], delimiter=",")
     assert "as in g.csv:unit=…,form=…" in qbviz("compare g.csv")[1]
     code, text = qbviz(
-        "compare g.csv:unit=rad/s,form=real-imag --method loewner:refit=false --order 4 --input sin(t) --save-curves c.csv"
+        "compare g.csv:unit=rad/s,form=real-imag --method loewner:refit=false --order 4 "
+        "--input sin(t) --save-curves c.csv"
     )
     assert not code
     assert "from 40 samples" in text

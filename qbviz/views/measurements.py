@@ -97,7 +97,7 @@ def orders(context: Context) -> list[Item]:
     )
     y = log_axis("relative error", [s.y for s in series], 1e-16, 1)
     guide = context.results.study.order if is_states else None
-    title = "Error on points left out (line) and on the fitted ones (hollow)"
+    title = "Error on left-out (line) and fitted points (hollow)"
     return [Chart("orders", title, x, y, tuple(series), context.subject, guide), *singular]
 
 

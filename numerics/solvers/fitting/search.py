@@ -47,9 +47,11 @@ def search(omega: Array, values: Array, weighting: str = "auto", stable: bool | 
     """
     scales = np.full(values.shape[1:], abs(values).max()) if weighting == "uniform" else _channel_scales(values)
     sizes = np.linalg.norm(values / scales, axis=(1, 2))
-    sizes = np.maximum(sizes, 1e-12 * sizes.max())
+    # A dropout or a sharp notch must not take all the weight.
+    sizes = np.maximum(np.maximum(sizes, 0.1 * _nearby(sizes)), max(sizes[sizes > 0].min(), 1e-12 * sizes.max()))
     power = {"uniform": 0.0, "auto": 0.5, "relative": 1.0}[weighting]
-    samples = Samples(omega, values / scales, sizes**-power)
+    doubt = _smoothness(values / scales) if weighting == "auto" else 1.0
+    samples = Samples(omega, values / scales, doubt * sizes**-power)
     region, gain, trust = Region(stable is not False), 1.0, np.ones(len(omega))
     rungs = _climb(few := condensed(samples), region)
     if stable is None and (best := _chosen(rungs, few)).left_out > ENOUGH:
@@ -60,7 +62,7 @@ def search(omega: Array, values: Array, weighting: str = "auto", stable: bool | 
     if weighting == "auto":
         pilot = fit_residues(common(samples), _chosen(rungs, few).poles)
         misfit = pilot.misfit / samples.weights
-        trust = _trust(pilot.misfit) if pilot.error > ENOUGH else trust
+        trust = _trust(pilot.misfit / doubt) if pilot.error > ENOUGH else trust
         samples = replace(samples, weights=trust * _noise_weights(sizes, trust * misfit))
         rungs = _climb(few := condensed(samples), region, earlier=rungs)
     rungs = _filled(few, region, rungs)
@@ -205,10 +207,25 @@ def _channel_scales(values: Array) -> Array:
     return outputs * np.where(sizes.any(axis=0), (sizes / outputs).max(axis=0), 1.0)
 
 
+def _nearby(values: Array, reach: int = 4) -> Array:
+    """The median of each value and so many neighbours on either side."""
+    padded = np.pad(values, reach, mode="reflect")
+    return np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1), axis=1)
+
+
+def _smoothness(values: Array) -> Array:
+    """1, or less for a point that breaks the curve. The first fits mind it little, and show if it is an outlier."""
+    if len(values) < 16:
+        return np.ones(len(values))
+    kinks = np.linalg.norm(np.diff(values, 4, axis=0), axis=(1, 2))
+    usual = np.maximum(_nearby(kinks, 6), 1e-9 * kinks.max())
+    is_peak = (kinks > np.roll(kinks, 1)) & (kinks > np.roll(kinks, -1)) & (kinks > _OUTLIER * usual)
+    return np.pad(np.where(is_peak, usual / np.maximum(kinks, 1e-300), 1.0), 2, constant_values=1)
+
+
 def _trust(misfit: Array) -> Array:
     """1, or less for a lone point far off the fit, so that it counts like its neighbours."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(misfit, 4, mode="reflect"), 9)
-    usual = np.maximum(np.median(windows, axis=1), np.median(misfit))
+    usual = np.maximum(_nearby(misfit), np.median(misfit))
     return np.where(misfit > _OUTLIER * usual, usual / np.maximum(misfit, 1e-300), 1.0)
 
 

@@ -86,9 +86,10 @@ def test_the_weights_follow_the_noise():
     assert abs(fitted(G + noisy(1 + 0 * G, 1e-3) - 1)[2] - G).max() < 1e-3  # and not the floor
 
 
-def test_an_outlier_does_not_bend_the_fit():
+@pytest.mark.parametrize("factor", [1.3, 0])
+def test_an_outlier_does_not_bend_the_fit(factor):
     G = noisy(RINGING, 1e-3)
-    G[20] *= 1.3
+    G[20] *= factor
     found, _, fit = fitted(G)
     assert found.outliers.tolist() == [OMEGA[20]]
     assert distance(fit, RINGING) < 1e-3

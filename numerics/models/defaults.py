@@ -16,7 +16,7 @@ from numerics.systems.qb import QBSystem
 _WEAK, _STRONG = 0.3, 0.6  # of the peak gain: below the first a tone is moved, to where the gain is above the second
 _PERIODS = 2, 40  # of a tone within the end time
 _NONLINEAR = 0.3  # the share of the nonlinear terms in the response to a default input
-_TAIL = 2e-3  # of the largest singular value, which those beyond the default order add up to
+_TAIL = 1e-2  # of the largest singular value, which those beyond the default order add up to
 _USUAL_ORDER, _MOST_LINEAR, _MOST_NONLINEAR = 10, 60, 20
 
 

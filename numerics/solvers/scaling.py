@@ -30,13 +30,15 @@ class Scaling:
     """The states become x / `columns`, and the equations are multiplied by `rows`; both are powers of two.
 
     `E` is the new mass matrix. A penalty, which pins a node with a huge diagonal entry, keeps its stiffness but gets
-    more mass: otherwise its rate would drown all others in rounding. `pinned` marks those states.
+    more mass: otherwise its rate would drown all others in rounding. `pinned` marks those states, and `friction` is
+    the rate at which each is damped, so that the added mass does not ring for ever.
     """
 
     rows: Array
     columns: Array
     E: Matrix | None
     pinned: Array
+    friction: Array
 
 
 def equilibration(pencil: Pencil, B: Array, C: Array, bend: Bend | None = None) -> Scaling | None:
@@ -51,15 +53,16 @@ def equilibration(pencil: Pencil, B: Array, C: Array, bend: Bend | None = None) 
         x, o = _reach(pencil, B, C, bend, rows, first, typical)
         if not uneven and not x.max() * o.max() > _HIDDEN * (x * o).max() > 0:
             return None
-        pinned, inertia = _penalties(pencil, rates, x * o)
+        pinned, inertia, friction = _penalties(pencil, rates, x * o)
         E = pencil.E + _like(pencil, sp.diags_array((inertia - 1) * pencil.E.diagonal()))
-        columns = _rounded(_osborne(*_couplings(pencil.A, E), _balanced(x, o * inertia, first)))
+        columns = _osborne(*_couplings(pencil.A, E), _balanced(x, o * inertia, first))
+        columns = _rounded(columns * ((x / columns).max() or 1.0))  # an input of 1 gives states of about 1
         if not pencil.has_mass:
-            return Scaling(1 / (columns * inertia), columns, None, pinned)
+            return Scaling(1 / (columns * inertia), columns, None, pinned, friction)
         rows = _rounded(_rows(pencil.A, E, columns, typical))
         if _spread(rows / columns) <= 16:  # this keeps a symmetric pencil symmetric
             rows = columns * _rounded(np.median(rows / columns, keepdims=True))
-        return Scaling(rows, columns, scaled(E, rows, columns), pinned)
+        return Scaling(rows, columns, scaled(E, rows, columns), pinned, friction)
 
 
 def _like(pencil: Pencil, matrix: Matrix) -> Matrix:
@@ -145,13 +148,13 @@ def _balanced(x: Array, o: Array, fallback: Array) -> Array:
     return np.select([reached & seen, reached, seen], [np.sqrt(x / o), x / largest, largest / o], fallback)
 
 
-def _penalties(pencil: Pencil, rates: Array, share: Array) -> tuple[Array, Array]:
-    """The few states that are far faster than all others, and the factor on each state's mass that slows them."""
+def _penalties(pencil: Pencil, rates: Array, share: Array) -> tuple[Array, Array, Array]:
+    """The few states that are far faster than all others, the factor on each state's mass, and its friction."""
     ordered, inertia = np.sort(rates[rates > 0]), np.ones(pencil.n)
     gaps = np.flatnonzero(ordered[1:] > _GAP * ordered[:-1])
     gaps = gaps[2 * (gaps + 1) >= len(ordered)]
     if not len(gaps):
-        return np.zeros(pencil.n, bool), inertia
+        return np.zeros(pencil.n, bool), inertia, 0 * inertia
     usual = ordered[gaps[0]]
     fast, K = rates > usual, _couplings(pencil.A, pencil.E)[0]
     idle = share * rates <= _IDLE * (share * rates)[~fast].max()
@@ -162,4 +165,4 @@ def _penalties(pencil: Pencil, rates: Array, share: Array) -> tuple[Array, Array
     for i in sorted(np.flatnonzero(fast).tolist(), key=lambda i: (-rates[i], -i)):
         row = slice(loops.indptr[i], loops.indptr[i + 1])
         inertia[i] = max(1.0, own[i] / cap[i], (loops.data[row] / inertia[loops.indices[row]]).sum() / cap[i] ** 2)
-    return fast, _rounded(inertia)
+    return fast, _rounded(inertia), np.where((inertia > 1) & (own < 0.1 * cap * inertia), cap, 0.0)

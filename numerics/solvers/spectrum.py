@@ -13,6 +13,7 @@ from numerics.errors import InputError, ReductionError
 from numerics.solvers.pencil import Pencil, PoleError, number_text
 
 SMALL = 400  # up to this order, dense methods are the faster and safer ones
+_MOST_GROWTH = 1e4  # of the rounding in E, from one stair to the next
 _DAMPING = 0.3  # that a shift adds within the end time
 _DENSE_BLOCK, _TRIDIAGONAL_BLOCK = 3000, 20_000
 
@@ -70,9 +71,31 @@ def _block_poles(A: Matrix, E: Matrix | None) -> Array:
             return la.eigvalsh(A, E).astype(complex)
         except la.LinAlgError:
             pass  # E is indefinite
+    A, E = _finite_part(A, E)
+    if not len(A):
+        return np.zeros(0, complex)
     alpha, beta = la.eigvals(A, E, homogeneous_eigvals=True)
-    finite = abs(beta) > n * EPS * np.linalg.norm(E, 1)
-    return alpha[finite] / beta[finite]
+    upper = (alpha[beta != 0] / beta[beta != 0])[alpha[beta != 0].imag >= 0]
+    return np.r_[upper, upper[upper.imag != 0].conj()]  # QZ's pairs are conjugate only to rounding
+
+
+def _finite_part(A: Array, E: Array) -> tuple[Array, Array]:
+    """The pencil without its infinite eigenvalues, by Van Dooren's staircase (LAA 27, 1979).
+
+    Rounding moves those of index k to about ε^(−1/k), where their size alone would not tell them from poles.
+    """
+    if not Pencil(A, E).mass_is_singular:
+        return A, E
+    negligible = rounding = len(A) * EPS * np.linalg.norm(E, 2)
+    while len(A):
+        U, s, _ = la.svd(E)
+        if (rank := int((s > negligible).sum())) == len(A):
+            break
+        Q, constraints, _ = la.svd(A.T @ U[:, rank:])
+        Z = Q[:, len(A) - rank :]  # the states that the algebraic equations allow
+        negligible = rounding * min(np.linalg.norm(A, 2) / (constraints[-1] or EPS), _MOST_GROWTH)
+        A, E = U[:, :rank].T @ A @ Z, U[:, :rank].T @ E @ Z
+    return A, E
 
 
 def _ritz(operator: Callable[[Array], Array], n: int, steps: int) -> tuple[Array, Array]:

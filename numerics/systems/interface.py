@@ -141,6 +141,9 @@ class System(ABC):
         if self.scaling is None:
             return self
         system = self.rescaled(self.scaling.rows, self.scaling.columns, self.scaling.E)
+        if self.scaling.friction.any() and system.parts is not None:
+            A, E = system.parts.core.A, system.parts.core.pencil.E
+            system = system.replace(A=A - sp.diags_array(self.scaling.friction * E.diagonal()))
         vars(system)["scaling"] = None
         return system
 

@@ -13,7 +13,7 @@ from numerics.systems.fields import make_field
 from numerics.systems.interface import System, require_systems
 
 _BOUND = 1e8  # a state that exceeds what pure integrators would reach by this factor has diverged
-_LARGE = 1e4  # beyond this size of the state, the absolute tolerance grows with it
+_LARGE = 1e2  # beyond this size of the state, the absolute tolerance grows with it
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def _limits(system: System, x0: Array, signals: list[Signal], t_end: float, rtol
     start, speed = abs(x0).max(), abs(system.pencil.solve_mass(np.nan_to_num(drive))).max()
     reach = start + speed * t_end or 1.0
     scale = min(1.0, max(start, sizes.max(initial=0)) or reach)
-    if reach > _LARGE and scale == 1:
+    if reach > _LARGE**2 and scale == 1:
         scale = max(1.0, (start + _settled_size(system, drive, t_end)) / _LARGE)
     # Reduced nonlinear models are the ones that crawl; the others may just have a long way to go.
     trusted = system.pencil.is_sparse or system.has_linear_dynamics

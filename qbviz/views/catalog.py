@@ -77,7 +77,7 @@ TABS = {
     "frequency": Tab(
         "Frequency",
         ("frequency", "frequency-phase", "second-order"),
-        lambda info: info.domain != "impulse" and not _is_spectrum(info),
+        lambda info: info.domain != "impulse" and not _is_spectrum(info) and bool(info.setup.input_names),
         ("input", "output"),
     ),
     "iteration": Tab("Optimality", ("iteration", "optimality"), _simulated),

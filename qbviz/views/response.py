@@ -27,7 +27,7 @@ def channel_text(context: Context, outputs: list[int]) -> str:
     if context.results.info is None:
         return ""
     setup = context.results.info.setup
-    source = setup.input_names[shown_input(context)]
+    source = setup.input_names[shown_input(context)] if setup.input_names else ""
     if len(outputs) > 1:
         return f", from {source}" * (len(setup.input_names) > 1)
     target = setup.output_names[outputs[0]]

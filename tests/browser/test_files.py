@@ -1,3 +1,5 @@
+import runpy
+
 import numpy as np
 import pytest
 import scipy.io
@@ -101,6 +103,19 @@ def test_a_finite_element_export_is_asked_what_is_driven_and_observed(tab, tmp_p
     tab.type("Observed", "1.2")
     tab.until(lambda: tab.done("observed=1.2").rows()[0][1] == "12")
     tab.shows("second-order model")
+
+
+def test_a_model_without_an_input_starts_at_its_x0_and_exports_code(tab, tmp_path):
+    scipy.io.savemat(tmp_path / "free.mat", {"A": -np.diag([1.0, 2, 3]), "C": np.ones(3), "x0": [1.0, 2, 3]})
+    tab.open("?model=heat&methods=bt").done().upload(tmp_path / "free.mat")
+    tab.shows("This model has no input")
+    tab.type("Order r", 3)
+    full = tab.done("order=3").curves("response", "Full model")[0]
+    assert (full[0], tab.page.get_by_role("tab", name="Frequency").count()) == (pytest.approx(6), 0)
+    tab.click("Export")
+    tab.download("Python code").save_as(tmp_path / "rom.py")
+    module = runpy.run_path(str(tmp_path / "rom.py"))
+    np.testing.assert_allclose(module["simulate"](None, np.linspace(0, module["T_END"], len(full)))[0], full, atol=1e-5)
 
 
 @pytest.mark.slow

@@ -18,6 +18,7 @@ from numerics.errors import InputError, unknown
 from numerics.inputs.formula import parse
 
 MAX_POINTS = 2000
+AUTO = "auto"  # the text of an option that is None
 
 
 class Scale(param.Number):
@@ -69,7 +70,7 @@ def coerce(name: str, parameter: param.Parameter, value: Any) -> Any:
         if not isinstance(value, str) or value not in parameter.objects:
             raise unknown(name, value, parameter.objects)
         return value
-    if parameter.default is None and (value is None or (isinstance(value, str) and value.strip() in ("", "auto"))):
+    if parameter.default is None and (value is None or (isinstance(value, str) and value.strip() in ("", AUTO))):
         return None
     if isinstance(parameter, param.String):
         return value.strip() if isinstance(value, str) else ", ".join(map(str, np.ravel(np.array(value, object))))
@@ -144,7 +145,7 @@ def _input(value: Any) -> Any:
 def as_text(parameter: param.Parameter, value: Any) -> str:
     """The text that `coerce` turns back into exactly this value."""
     if value is None or isinstance(value, str):
-        return value or "auto"
+        return value or AUTO
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(parameter, Points):

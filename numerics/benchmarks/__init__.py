@@ -1,7 +1,10 @@
 """The benchmark models. A new one is a file with a DEFINITION, and its name in the list below."""
 
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
+
+import param
 
 from numerics.benchmarks.definition import Definition
 from numerics.errors import unknown
@@ -32,7 +35,18 @@ def find_benchmark(name: str) -> Definition:
 
 def benchmark_model(name: str, **parameters: Any) -> Model:
     definition = find_benchmark(name)
-    return definition.build(definition.parameters(**definition.parameters.checked(parameters, name)))
+    given, declared = definition.parameters.checked(parameters, name), definition.parameters.declared()
+    model = definition.build(definition.parameters(**given))
+    if not model.stated.settings:
+        return model
+    settings = {"*": {}, **model.stated.settings}
+    settings["*"] = {"gamma": 1.0, **settings["*"]}
+    # The stored γ was found for the usual physics. A whole number is only the size of a grid.
+    if any(
+        value != declared[key].default and not isinstance(declared[key], param.Integer) for key, value in given.items()
+    ):
+        settings = {key: {k: value for k, value in own.items() if k != "gamma"} for key, own in settings.items()}
+    return replace(model, stated=replace(model.stated, settings=settings))
 
 
 def benchmark(name: str, **parameters: Any) -> QBSystem:

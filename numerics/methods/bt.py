@@ -1,6 +1,8 @@
 """Balanced truncation for every system class."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import param
 
@@ -14,6 +16,7 @@ from numerics.methods.shared.definition import (
     shift_option,
     suggest_shift,
 )
+from numerics.methods.shared.gamma import for_bases, with_gamma
 from numerics.methods.shared.gramians import Gramians, full_gramians, truncated_gramians
 from numerics.methods.shared.subject import Subject
 from numerics.options import Options
@@ -39,7 +42,7 @@ class BTOptions(Options):
 
 
 def prepare(subject: Subject, options: BTOptions) -> Gramians:
-    shifted = subject.qb.shifted(options.shift)
+    shifted = for_bases(subject, options.gamma, options.shift)
     require_stable(shifted.pencil, "Balanced truncation", options.shift)
     solve = lyapunov_solver(shifted.pencil, options.solver)
     if options.gramians == "full":
@@ -48,10 +51,15 @@ def prepare(subject: Subject, options: BTOptions) -> Gramians:
 
 
 def finish(subject: Subject, gramians: Gramians, order: int, options: BTOptions) -> Reduction:
-    result = balance(subject.qb, *gramians.factors(options.gamma), order)
+    result = with_gamma(subject, options.gamma, lambda gamma: balance(subject.qb, *gramians.factors(gamma), order))
     is_exact = subject.qb.kind == "linear" and subject.qb.inputs == subject.model.inputs and not options.shift
     assert result.singular_values is not None
     return replace(result, details={"hankel_values": result.singular_values}) if is_exact else result
+
+
+def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Each γ would take full Gramians of its own, so there is no search for those."""
+    return suggest_shift(subject, options) | ({"gamma": 1.0} if options.get("gramians") == "full" else {})
 
 
 METHOD = Method(
@@ -76,5 +84,5 @@ METHOD = Method(
     prepare,
     cheap=lambda options: ("gamma",) if options.gramians == "truncated" else (),
     obstacle=needs_regular_mass,
-    suggest=suggest_shift,
+    suggest=suggest,
 )

@@ -10,10 +10,13 @@ from numerics.methods.shared.definition import (
     shift_option,
     suggest_shift,
 )
+from numerics.methods.shared.gamma import for_bases, with_gamma
 from numerics.methods.shared.iteration import as_reduction, iterate, steps_option, tolerance_option
 from numerics.methods.shared.subject import Subject
 from numerics.options import Options
 from numerics.solvers.spectrum import require_stable
+
+_SCREENING_STEPS = 12  # of each iteration while γ is sought
 
 
 class TQBOptions(Options):
@@ -25,10 +28,16 @@ class TQBOptions(Options):
 
 
 def finish(subject: Subject, stage: None, order: int, options: TQBOptions) -> Reduction:
-    shifted = subject.qb.shifted(options.shift)
+    shifted = for_bases(subject, options.gamma, options.shift)
     require_stable(shifted.pencil, "TQB-IRKA", options.shift)
-    found = iterate(shifted, order, options.gamma, options.seed, options.tolerance, options.max_steps)
-    return as_reduction(subject.qb, found, order, options.shift)
+
+    def build(gamma: float, steps: int = options.max_steps) -> Reduction:
+        found = iterate(shifted, order, gamma, options.seed, options.tolerance, steps)
+        return as_reduction(subject.qb, found, order, options.shift)
+
+    return with_gamma(
+        subject, options.gamma, build, lambda gamma: build(gamma, min(_SCREENING_STEPS, options.max_steps))
+    )
 
 
 METHOD = Method(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from numerics.errors import InputError
 from numerics.methods import METHODS
+from numerics.options import AUTO
 from qbviz.study.files import Lookup, signal_file
 from qbviz.study.jobs import Example, Excite, Frequencies, Norm, Reduce, Reference, Respond, Signal, Stage
 from qbviz.study.models import Build, ModelInfo
@@ -89,8 +90,8 @@ def _line(entry: Entry, study: Study, info: ModelInfo, build: Build, excite: Job
         (Example(excite), entry.options) if method.name in info.adapting else (Example(), tuple(options.items()))
     )
     if method.prepare is not None:
-        cheap = method.cheap(method.options(**method.options.checked(options, method.name)))
-        stage = Stage(build, method.name, tuple(pair for pair in given if pair[0] not in cheap), example)
+        kept = method.for_stage(dict(given), method.options(**method.options.checked(options, method.name)))
+        stage = Stage(build, method.name, tuple((name, str(value)) for name, value in kept.items()), example)
     reduce = Reduce(build, method.name, given, example, entry.order or study.order or 0, stage)
     norm = Norm(build, reduce, study.measure, info.shift) if study.measure in ("h2", "hinf") else None
     return Line(entry, "", reduce, Respond(reduce, excite), norm)
@@ -100,7 +101,7 @@ def optimality_settings(plan: Plan) -> tuple[float, float]:
     """γ and shift of the optimality conditions: those of the method that aims at them."""
     entry = next(each for each in (*plan.study.entries, *map(Entry, METHODS)) if METHODS[each.method].is_optimal)
     options = all_options(entry, plan.info)
-    return float(options.get("gamma", 1)), float(options.get("shift", 0))
+    return float(options.get("gamma", "1").replace(AUTO, "1")), float(options.get("shift", 0))
 
 
 def applicable(study: Study, info: ModelInfo) -> Study:

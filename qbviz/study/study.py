@@ -18,7 +18,7 @@ from numerics.io.tables.read import TableOptions
 from numerics.methods import find_method
 from numerics.models.model import OPERATING_POINTS
 from numerics.opening import PAPERS
-from numerics.options import Options, as_text
+from numerics.options import AUTO, Options, as_text
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -56,8 +56,11 @@ class FileOptions(PointOptions, PartOptions, ModelOptions, TableOptions):
 
 
 def pairs(options: type[Options], values: Mapping[str, Any], owner: str) -> Pairs:
-    """The values, validated and as text, in the order of their declaration. 'auto' ones are left out."""
-    checked = options.checked(values, owner)
+    """The values, validated and as text, in the order of their declaration. 'auto' ones are left out.
+
+    An automatic γ stays, since it differs from a benchmark's stored one.
+    """
+    checked = options.checked(values, owner) | ({"gamma": AUTO} if values.get("gamma") == AUTO else {})
     return tuple(
         (name, as_text(p, checked[name])) for name, p in options.declared().items() if checked.get(name) is not None
     )

@@ -24,6 +24,7 @@ from numerics.methods.shared.definition import (
     shift_option,
 )
 from numerics.methods.shared.families import route_note, sample_count
+from numerics.methods.shared.gamma import for_bases, with_gamma
 from numerics.methods.shared.gramians import Gramians, truncated_gramians
 from numerics.methods.shared.subject import Subject
 from numerics.methods.shared.tuning import tuned
@@ -105,24 +106,23 @@ def prepare(subject: Subject, options: QuadBTOptions) -> Stage:
     outer, inner, count = _rules(subject, options, route)
     details: Details = {"nodes": outer.nodes, "inner_nodes": inner.nodes, "route": route, "samples": count}
     if subject.has_matrices:
-        shifted = subject.qb.shifted(options.shift)
+        shifted = for_bases(subject, options.gamma, options.shift)
         require_stable(shifted.pencil, "QuadBT", options.shift)
         if route == "factor":
             coarse = None if len(inner.nodes) == len(outer.nodes) else quadrature_solver(shifted.pencil, inner)
             return Stage(truncated_gramians(shifted, quadrature_solver(shifted.pencil, outer), coarse), details)
     source = subject.sampler
-    lefts, rights = quadbt_data.families(source, outer, inner, options.gamma, options.shift)
+    lefts, rights = quadbt_data.families(source, outer, inner, options.gamma or 1.0, options.shift)
     return Stage(quadbt_data.balanced_model(source, lefts, rights), details)
 
 
 def finish(subject: Subject, stage: Stage, order: int, options: QuadBTOptions) -> Reduction:
     note = route_note(stage.details["route"], stage.details["samples"])
     notes = (note + " They are read off a spline through the table." * subject.sampler.is_spline,)
-    if isinstance(stage.content, Gramians):
-        return replace(
-            balance(subject.qb, *stage.content.factors(options.gamma), order), notes=notes, details=stage.details
-        )
-    model, s = stage.content
+    if isinstance(content := stage.content, Gramians):
+        result = with_gamma(subject, options.gamma, lambda gamma: balance(subject.qb, *content.factors(gamma), order))
+        return replace(result, notes=notes + result.notes, details=stage.details)
+    model, s = content
     r = min(order, model.order)
     leading = np.eye(model.order, r)
     return Reduction(
@@ -144,9 +144,10 @@ def order_for_table(subject: Subject, options: Options) -> int | None:
 
 def suggest(subject: Subject, options: Mapping[str, Any]) -> Mapping[str, Any]:
     if (system := subject.known) is None or system.pencil.mass_is_singular:
-        return subject.sampler.suggested
+        return {"gamma": 1.0, **subject.sampler.suggested}
     shift = options.get("shift", subject.shift if subject.has_matrices else 0.0)
-    return {"shift": shift} | _nodes_for(system.shifted(shift))
+    sampled = {"gamma": 1.0} if options.get("route") == "sample" or not subject.has_matrices else {}
+    return {"shift": shift} | sampled | _nodes_for(system.shifted(shift))
 
 
 def _nodes_for(shifted: QBSystem) -> dict[str, Any]:

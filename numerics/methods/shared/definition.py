@@ -103,14 +103,24 @@ class Method:
     order: Callable[[Subject, Any], int | None] = lambda subject, options: None
     is_optimal: bool = False  # it aims at the optimality conditions of the truncated H2 norm
 
+    def for_stage(self, given: Mapping[str, Any], options: Options) -> dict[str, Any]:
+        """The given options as far as `prepare` tells them apart: of a cheap one, only whether it is automatic."""
+        declared, cheap = self.options.declared(), self.cheap(options)
+        stand_ins = {name: getattr(declared[name], "bounds", None) or [None] for name in cheap}
+        return {
+            name: value if name not in cheap or getattr(options, name) is None else stand_ins[name][0]
+            for name, value in given.items()
+            if name not in cheap or stand_ins[name][0] is not None
+        }
+
 
 def gamma_option() -> Scale:
     return Scale(
-        1.0,
-        bounds=(1e-8, 1e4),
+        None,
+        bounds=(1e-30, 1e30),
         softbounds=(1e-4, 10),
         label="Scaling γ",
-        doc="Weight of H and N while the bases are chosen; the unscaled model is the one projected.",
+        doc="Weight of H and N while the bases are chosen; automatic is the best for the operating range.",
     )
 
 

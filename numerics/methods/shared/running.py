@@ -12,7 +12,7 @@ from numerics.methods.shared.definition import Method, Reduction
 from numerics.methods.shared.subject import Subject
 from numerics.models.model import Form, Model
 from numerics.models.ranges import OperatingRange
-from numerics.options import Options, number
+from numerics.options import AUTO, Options, number
 from numerics.solvers.spectrum import outline
 
 MAX_QUADRATIC_ORDER = 300  # the reduced H has r³ entries
@@ -32,8 +32,7 @@ class Task:
     @property
     def stage_options(self) -> dict[str, Any]:
         """Those that `prepare` depends on."""
-        cheap = self.method.cheap(self.options)
-        return {name: value for name, value in self.options.values().items() if name not in cheap}
+        return self.method.for_stage(self.options.values(), self.options)
 
     @property
     def default_order(self) -> int:
@@ -136,7 +135,10 @@ def make_task(
         for name, value in model.stated.good_settings(method.name).items()
         if name in declared and not (example and name in _RANGE_SETTINGS)
     }
-    known = stored | {k: v for k, v in method.options.checked(given, method.name).items() if v is not None}
+    checked = method.options.checked(given, method.name)
+    if given.get("gamma") == AUTO:  # None leaves an option to the defaults, but the word overrides a stored γ
+        stored.pop("gamma", None)
+    known = stored | {name: value for name, value in checked.items() if value is not None}
     subject = _subject(model, method, {"t_end": t_end} | known, example)
     return Task(method, subject, method.options(**{**method.suggest(subject, known), **known}))
 

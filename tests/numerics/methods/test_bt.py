@@ -131,7 +131,7 @@ def test_an_unstable_model_is_shifted_with_a_note(edit, tmp_path):
     result = nm.reduce(nm.load(tmp_path / "unstable.npz").replace(**edit), "bt", order=2)
     assert result.options["shift"] > 0.5
     assert "A is not stable" in result.notes[-1]
-    assert "Unstable pole at Re = 0.5" in result.warnings[0]
+    assert "where the full model has one at 0.5" in result.warnings[0]
 
 
 @pytest.mark.parametrize("method", ["bt", "quadbt"])

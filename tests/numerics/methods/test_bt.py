@@ -158,4 +158,4 @@ def test_a_large_model_with_few_quadratic_terms_against_dense_gramians():
     seen = sum(b.T @ ((a @ P @ c.T) * GQG) @ d for a, b in pairs for c, d in pairs) / 4
     P, Q = P + lyapunov(A, reach), Q + lyapunov(A.T, seen)
     expected = np.sqrt(np.sort(abs(la.eigvals(P @ Q)))[::-1][:10])
-    np.testing.assert_allclose(nm.reduce(system, "bt", 10).singular_values[:10], expected, rtol=1e-7)
+    np.testing.assert_allclose(nm.reduce(system, "bt", 10, gamma=1).singular_values[:10], expected, rtol=1e-7)

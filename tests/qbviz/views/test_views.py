@@ -9,6 +9,7 @@ import pytest
 
 import numerics as nm
 from numerics.benchmarks import BENCHMARKS
+from numerics.io.models.read import read_model
 from numerics.methods import METHODS
 from qbviz.assets import ASSETS
 from qbviz.study.comparison import Comparison
@@ -185,9 +186,10 @@ def test_an_exported_model_reads_back_with_its_provenance(engine, uploaded, tmp_
     assert (file.provenance["method"], file.provenance["options"]["points"]) == ("krylov", "1, 2+3i")
 
 
-def test_pod_of_the_original_equations_has_code_but_no_matrices(engine):
+def test_pod_of_the_original_equations_has_code_and_a_file(engine):
     context = finished(engine, strictly({"model": "chafee-infante:grid=10", "methods": ["pod"], "order": 3}))
-    assert "no matrix form" in outcome(engine, model_export(context, 0, "mat")[1]).failure
+    saved = read_model({"rom.mat": outcome(engine, model_export(context, 0, "mat")[1]).value}).system
+    np.testing.assert_allclose(saved.poles(), context.results.rows[0].outcome.poles)
     assert b"def simulate" in outcome(engine, model_export(context, 0, "py")[1]).value
 
 

@@ -13,8 +13,9 @@ from numerics.errors import InputError, unknown
 from numerics.models import defaults
 from numerics.models.ranges import MAX_PERIODS, PERIODS, OperatingRange
 from numerics.models.setup import Setup
-from numerics.models.steady import steady_state
+from numerics.models.steady import is_steady, steady_state
 from numerics.systems import simulation
+from numerics.systems.algebraic import consistent, time_obstacle
 from numerics.systems.interface import System
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
@@ -105,7 +106,12 @@ class Model:
         """How responses are compared: in "time"; over "frequency" if there is no simulation; or as "impulse"."""
         if self.original is None:
             return str(self.form(Form.SAMPLES).domain)
-        return "frequency" if self.linear.pencil.mass_is_singular else "time"
+        return (
+            "frequency"
+            if self.linear.pencil.mass_is_singular
+            and (self.original.has_linear_dynamics or time_obstacle(self.original.equilibrated))
+            else "time"
+        )
 
     def at(self, about: str | None) -> "Model":
         """The same model with another operating point."""
@@ -120,7 +126,7 @@ class Model:
         """In the original states."""
         system = self._equations
         if self.about == "initial":
-            return system.x0
+            return _consistent_start(system)
         return steady_state(system, self.stated.t_end or self.at("initial").setup.t_end)
 
     def origin(self, form: Form) -> Array:
@@ -134,14 +140,18 @@ class Model:
         key = "centred", id(self.form(form))
         if key not in self.memo:
             origin, system = self.origin(form), self.form(form)
-            self.memo[key] = system.centred(origin) if origin.any() else system
+            self.memo[key] = _centred(system, origin, self.about == "initial") if origin.any() else system
         return self.memo[key]
 
     @cached_property
     def linear(self) -> QBSystem:
-        """The equilibrated original equations at the operating point: as they are if QB, or else linearised."""
+        """The equilibrated original equations at the operating point: as they are if QB, or else linearised.
+
+        With algebraic equations, in their proper form if they have one.
+        """
         system = self.centred(Form.ORIGINAL)
-        return (system.as_qb or system.linearized(0 * system.x0)).equilibrated
+        own = (system.as_qb or system.linearized(0 * system.x0)).equilibrated
+        return own if own.proper is None else own.proper.as_qb or own.proper.parts.core
 
     @property
     def _equations(self) -> System:
@@ -184,6 +194,22 @@ class Model:
             found = replace(found.symmetric(), bandwidth=usual)
         bandwidth = float(np.clip(found.bandwidth, usual, usual * MAX_PERIODS / PERIODS / 2))
         return replace(found.within(self.stated.limits), t_end=t_end, bandwidth=bandwidth)
+
+
+def _consistent_start(system: System) -> Array:
+    """x0, or the state to which the algebraic equations make it jump while the input is 0."""
+    scaled, rest = system.equilibrated, np.zeros(system.inputs)
+    if system.E is None or not scaled.pencil.mass_is_singular or is_steady(scaled, scaled.x0) or time_obstacle(scaled):
+        return system.x0
+    return consistent(scaled, scaled.x0, rest) * (1.0 if system.scaling is None else system.scaling.columns)
+
+
+def _centred(system: System, origin: Array, starts_there: bool) -> System:
+    """Without a start or a constant that is only rounding, which methods would take for one more input."""
+    centred = system.centred(origin)
+    if starts_there and centred.x0.any():
+        centred = centred.replace(x0=None)
+    return centred.replace(constant=None) if centred.as_qb and is_steady(system, origin) else centred
 
 
 def model_of(source: Any, function: str = "reduce") -> Model:

@@ -7,12 +7,22 @@ from numerics.errors import InputError
 from numerics.progress import listening, report
 from numerics.solvers.pencil import Pencil, PoleError
 from numerics.solvers.spectrum import outline
+from numerics.systems.algebraic import time_obstacle
 from numerics.systems.interface import System
 from numerics.systems.simulation import simulate
 
 _STEPS, _GROWTH = 200, 3.0
 _CONVERGED = 1e-11  # a step this small, relative to the state, once steps are as good as Newton's
 _NUDGE = 1e-2
+_ROUNDING = 1e-12  # of the terms of an equation
+
+
+def is_steady(system: System, x: Array) -> bool:
+    """Whether each equation holds to within the rounding of its terms."""
+    rest = np.zeros(system.inputs)
+    with np.errstate(all="ignore"):
+        f = system.rhs(x, rest)
+        return not f.any() or bool((abs(f) <= _ROUNDING * (abs(system.jacobian(x, rest)) @ abs(x))).all())
 
 
 def steady_state(system: System, t_end: float) -> Array:
@@ -22,16 +32,14 @@ def steady_state(system: System, t_end: float) -> Array:
     """
     report("looking for a steady state")
     scaled, resting = system.equilibrated, [0.0] * system.inputs
-    nearest = continued(scaled, scaled.x0, t_end)
-    candidates = [nearest]
-    if not scaled.has_linear_dynamics and not scaled.pencil.mass_is_singular:
-        stays = not scaled.rhs(scaled.x0, np.array(resting)).any()
-        if not (stays and _is_stable(scaled, scaled.x0)):
-            u = [f"{_NUDGE}*(1 - step(t - {t_end / 10!r}))"] * system.inputs if stays else resting
-            with listening(None):
-                run = simulate(scaled, u, [3 * t_end], states=True, rtol=1e-6)
-            if run.ok and run.x is not None:
-                candidates.insert(0, continued(scaled, run.x[:, -1], t_end))
+    stays = is_steady(scaled, scaled.x0)
+    candidates = [scaled.x0 if stays else continued(scaled, scaled.x0, t_end)]
+    if not (scaled.has_linear_dynamics or time_obstacle(scaled) or (stays and _is_stable(scaled, scaled.x0))):
+        u = [f"{_NUDGE}*(1 - step(t - {t_end / 10!r}))"] * system.inputs if stays else resting
+        with listening(None):
+            run = simulate(scaled, u, [3 * t_end], states=True, rtol=1e-6)
+        if run.ok and run.x is not None:
+            candidates.insert(0, continued(scaled, run.x[:, -1], t_end))
     found = [x for x in candidates if x is not None]
     if not found:
         raise InputError(

@@ -28,3 +28,4 @@ class Field:
     packed_mass: Any = None
     solve_mass: Callable[[Array], Array] | None = None
     is_cheap: bool = True  # a call costs little more than its overhead
+    integrator: Any = None  # the only one that will do, as for a singular E

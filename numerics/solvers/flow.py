@@ -33,7 +33,11 @@ def modes(pencil: Pencil) -> Modes | None:
     """The eigendecomposition, if the pencil is small or rings, and its eigenvectors are well conditioned."""
     if "modes" not in pencil.memo:
         found = None
-        if pencil.n <= SMALL or (pencil.n <= 1500 and outline(pencil).ringing):
+        if pencil.constraints is not None:
+            if pencil.n <= SMALL and (inner := modes(pencil.eliminated[2])) is not None:
+                V, W, _ = pencil.eliminated
+                found = Modes(inner.values, V @ inner.right, inner.left @ W.T)
+        elif pencil.n <= SMALL or (pencil.n <= 1500 and outline(pencil).ringing):
             A, (scale, _) = la.matrix_balance(pencil.solve_mass(dense(pencil.A)), permute=False, separate=True)
             values, T = np.linalg.eig(A)
             if np.linalg.cond(T) < 1e5:
@@ -48,7 +52,7 @@ def flow(pencil: Pencil, times: Array, X: Array, transposed: bool = False, negli
 
     With `negligible`, a result Y may have fewer columns, and only Y Yᵀ is right, to that tolerance in Y.
     """
-    pencil.require_regular_mass("An impulse response")
+    pencil.require_manifold("An impulse response")
     if (found := modes(pencil)) is None:
         yield from _stepped(pencil, times, X, transposed, negligible)
         return

@@ -27,6 +27,8 @@ def lyapunov_solver(pencil: Pencil, route: str = "auto", tolerance: float = 1e-7
 
     ADI errs by about tolerance² in X, relative to each mode's own contribution.
     """
+    if route == "auto" and pencil.constraints is not None and pencil.is_sparse and pencil.n > SMALL:
+        return _sparse_first(pencil, tolerance)
     if route == "auto":
         hard = pencil.n <= SMALL or not pencil.is_sparse or outline(pencil).ringing > 0
         route = "dense" if hard and pencil.n <= DENSE_LIMIT else "low-rank"
@@ -37,12 +39,32 @@ def lyapunov_solver(pencil: Pencil, route: str = "auto", tolerance: float = 1e-7
     return _hammarling(pencil)
 
 
+def _sparse_first(pencil: Pencil, tolerance: float) -> Solver:
+    """A flow rings, but not so much that ADI fails. So a dense basis of the manifold is the last resort."""
+    routes = [_adi(pencil, tolerance)]
+
+    def solve(F: Array, transposed: bool) -> Array:
+        try:
+            return routes[-1](F, transposed)
+        except ReductionError:
+            if len(routes) > 1 or pencil.n > DENSE_LIMIT:
+                raise
+        routes.append(_hammarling(pencil))
+        return solve(F, transposed)
+
+    return solve
+
+
 def _unstable() -> ReductionError:
     return ReductionError("The Gramians need a stable A, but it has a pole with Re ≥ 0: set a larger shift.")
 
 
 def _hammarling(pencil: Pencil) -> Solver:
     """Hammarling's method (IMA J. Numer. Anal. 2, 1982) on one complex Schur form of E⁻¹A."""
+    if pencil.constraints is not None:
+        V, W, inner = pencil.eliminated
+        small = _hammarling(inner)
+        return lambda F, transposed: W @ small(V.T @ F, True) if transposed else V @ small(W.T @ F, False)
     balanced, (scale, _) = la.matrix_balance(pencil.solve_mass(dense(pencil.A)), permute=False, separate=True)
     T, Q = la.rsf2csf(*la.schur(balanced))
     if np.diag(T).real.max() >= 0:
@@ -145,6 +167,8 @@ def _adi(pencil: Pencil, tolerance: float) -> Solver:
         )
 
     def solve(F: Array, transposed: bool) -> Array:
+        if pencil.mass_is_singular and F.size:  # the rest of F is no part of any residual that dies out
+            F = pencil.mass(pencil.solve_mass(F, transposed), transposed)
         if not F.any():
             return np.zeros((pencil.n, 0))
         return compress_stream(blocks(F, transposed), pencil.n, max(1e-3 * tolerance, 1e-14))
@@ -154,6 +178,11 @@ def _adi(pencil: Pencil, tolerance: float) -> Solver:
 
 def _projection_shifts(pencil: Pencil, recent: Array, transposed: bool) -> list[complex]:
     """Mirrored Ritz values on the latest directions: the part of the spectrum that the outline missed."""
-    Q = orthonormal(recent)
-    ritz = la.eigvals(Q.T @ ((pencil.A.T if transposed else pencil.A) @ Q), Q.T @ pencil.mass(Q, transposed))
+    A = pencil.A.T if transposed else pencil.A
+    if (found := pencil.constraints) is None:
+        Q = orthonormal(recent)
+        ritz = la.eigvals(Q.T @ (A @ Q), Q.T @ pencil.mass(Q, transposed))
+    else:
+        Q = orthonormal(found.differential(recent, transposed))
+        ritz = la.eigvals(Q.T @ pencil.solve_mass(A @ pencil.on_manifold(Q, transposed), transposed))
     return [_mirrored(value) for value in ritz if np.isfinite(value) and value.real and value.imag >= 0]

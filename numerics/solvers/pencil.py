@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 
 from numerics.arrays import EPS, Array, Matrix, dense, norm1
 from numerics.errors import InputError
+from numerics.solvers.constraints import Constraints, constraints_of, index_text
 
 NARROW_BAND = 24  # beyond this half-width a general sparse LU is as fast
 
@@ -85,7 +86,10 @@ class Band:
 
 
 class Pencil:
-    """The pair (A, E), factorised as a dense, banded or general sparse matrix, whichever is cheapest."""
+    """The pair (A, E), factorised as a dense, banded or general sparse matrix, whichever is cheapest.
+
+    If E is singular, the states that belong to the finite poles form the *manifold*; otherwise that is all states.
+    """
 
     def __init__(self, A: Matrix, E: Matrix | None) -> None:
         self.n = n = A.shape[0]
@@ -105,12 +109,43 @@ class Pencil:
         return (self.E.T if transposed else self.E) @ X if self.has_mass else X
 
     def solve_mass(self, X: Array, transposed: bool = False) -> Array:
-        """E⁻¹ X or E⁻ᵀ X."""
+        """E⁻¹ X or E⁻ᵀ X; for a singular E and real X, with the inverse on the manifold."""
         if not self.has_mass:
             return X
-        self.require_regular_mass("This")
-        assert self._mass_factorization is not None
-        return self._mass_factorization.solve(X, transposed)
+        if self._mass_factorization is not None:
+            return self._mass_factorization.solve(X, transposed)
+        self.require_manifold("This")
+        assert self.constraints is not None
+        return self.constraints.respond(X, transposed).rate
+
+    @cached_property
+    def constraints(self) -> Constraints | None:
+        """The algebraic equations, if there are any and they can be solved."""
+        return constraints_of(self.A, self.E) if self.mass_is_singular else None
+
+    @cached_property
+    def index_text(self) -> str:
+        return index_text(self.A, self.E)
+
+    def require_manifold(self, what: str) -> None:
+        if self.mass_is_singular and self.constraints is None:
+            raise InputError(f"{what} needs an invertible E, or algebraic equations of low index. {self.index_text}")
+
+    def on_manifold(self, X: Array, transposed: bool = False) -> Array:
+        """The spectral projection of real states, or of left vectors."""
+        return self.solve_mass(self.mass(X, transposed), transposed) if self.mass_is_singular else X
+
+    def differential(self, X: Array) -> Array:
+        """States without their algebraic entries, which follow from the others and should not count in a length."""
+        return X if self.constraints is None else self.constraints.differential(X)
+
+    @cached_property
+    def eliminated(self) -> tuple[Array, Array, "Pencil"]:
+        """For a small pencil with constraints: dense bases V and W of the manifolds with WᵀEV = I, and (WᵀAV, I)."""
+        assert self.constraints is not None
+        V = self.on_manifold(self.constraints.basis())
+        W = self.solve_mass(self.differential(V), True)
+        return V, W, Pencil(W.T @ (self.A @ V), None)
 
     @property
     def mass_is_singular(self) -> bool:
@@ -120,7 +155,7 @@ class Pencil:
         if self.mass_is_singular:
             raise InputError(
                 f"{what} needs an invertible E, but E is singular (the model has algebraic equations). "
-                "Krylov, Loewner and the frequency response work with it."
+                "Reduce the model first."
             )
 
     def factor(self, s: complex) -> Factorization:
@@ -191,8 +226,10 @@ def _dense_lu(matrix: Array) -> _Solve | None:
 
 
 def _sparse_lu(matrix: Matrix) -> _Solve | None:
+    # The zeros on a saddle point's diagonal would upset an ordering that counts on pivots there.
+    ordering = "MMD_AT_PLUS_A" if matrix.diagonal().all() else "COLAMD"
     try:
-        lu = splu(sp.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        lu = splu(sp.csc_array(matrix), permc_spec=ordering, diag_pivot_thresh=0.1)
     except RuntimeError:
         return None
     return lambda F, transposed: lu.solve(F, "T" if transposed else "N")

@@ -93,7 +93,7 @@ def integrate(field: Field, x0: Array, t: Array, breaks: Array, limits: Limits) 
     x0 and the states are in the system's own order. The integrator restarts at each of `breaks`,
     and keeps clear of it on both sides, so that it sees one side of a jump only.
     """
-    for integrator in _integrators(field, len(x0)):
+    for integrator in [field.integrator] if field.integrator else _integrators(field, len(x0)):
         X, failure = _integrate(integrator, field, x0, t, breaks, limits)
         if failure is None or failure.kind is Kind.DIVERGED:
             break

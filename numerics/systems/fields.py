@@ -24,7 +24,7 @@ def make_field(system: System, inputs: Inputs) -> Field:
         return _general(system, inputs)
     core = parts.core
     held_dense = isinstance(core.H, DenseHessian) or (core.H is None and not core.pencil.is_sparse)
-    if held_dense or system.order <= _ALWAYS_DENSE:
+    if (held_dense or system.order <= _ALWAYS_DENSE) and not system.equilibrated.pencil.mass_is_singular:
         explicit = system.explicit().parts
         assert explicit is not None
         return _dense(Packed.of(explicit), inputs)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, real_matrix, shape_text
 from numerics.errors import InputError, ReductionError
+from numerics.solvers.constraints import Constraints
 from numerics.solvers.pencil import Pencil
 from numerics.solvers.scaling import Bend, Scaling, equilibration
 from numerics.systems.terms import Term
@@ -42,6 +43,7 @@ class System(ABC):
     outputs: int
     kind: str = "nonlinear"
     model: Any = None  # the model of which this is a form, if a catalogue handed it out
+    is_proper: bool = False  # E is singular, and this is a `proper` form
 
     @abstractmethod
     def rhs(self, x: Array, u: Array) -> Array:
@@ -115,6 +117,32 @@ class System(ABC):
         """That of the linearised system."""
         return self.linearized().pencil
 
+    @cached_property
+    def constraints(self) -> Constraints | None:
+        """The algebraic equations at the initial state, if there are any and they can be solved."""
+        is_plain = self.E is None or self.is_proper or self.has_linear_dynamics or not self.x0.any()
+        return (self if is_plain else self.linearized(self.x0)).pencil.constraints
+
+    @cached_property
+    def elimination_obstacle(self) -> str | None:
+        """Why the algebraic equations, if there are any, cannot be eliminated."""
+        from numerics.systems import proper  # it builds on this module
+
+        return (
+            proper.obstacle(self)
+            if self.E is not None and not self.is_proper and self.pencil.mass_is_singular
+            else None
+        )
+
+    @cached_property
+    def proper(self) -> Any:
+        """With the same outputs, from a state that keeps to the pencil's manifold; None if there is an obstacle."""
+        from numerics.systems import proper
+
+        if self.E is None or self.is_proper or not self.pencil.mass_is_singular:
+            return self
+        return None if self.elimination_obstacle else proper.proper_form(self)
+
     def poles(self, count: int | None = None) -> Array:
         return self.linearized().poles(count)
 
@@ -170,7 +198,9 @@ class System(ABC):
         return self._projected(V, W, np.linalg.lstsq(E, W.T @ self.mass(self.x0))[0], E)
 
     def project_explicit(self, V: Array, W: Array) -> tuple[Self, Array]:
-        """The same model with Ê = I, and the W that has WᵀEV = I."""
+        """The same model with Ê = I, and the W that has WᵀEV = I. A proper form keeps both to its manifold."""
+        if self.is_proper:
+            V, W = self.pencil.on_manifold(V), self.pencil.on_manifold(W, True)
         try:
             W = np.linalg.solve(W.T @ self.mass(V), W.T).T
         except np.linalg.LinAlgError:
@@ -183,10 +213,13 @@ class System(ABC):
         return Transformed(self, V, W, 0 * self.x0, x0, E)
 
     def explicit(self) -> Self:
-        """The dense equivalent with E = I; for small systems."""
+        """The dense equivalent with E = I; for small systems. Algebraic equations are eliminated."""
         if self.E is None:
             return self
-        self.equilibrated.pencil.require_regular_mass("An explicit form")
+        if (own := self.equilibrated).pencil.mass_is_singular:
+            if own.proper is None:
+                raise InputError(f"E is singular, and there is no explicit form. {own.elimination_obstacle}")
+            return own.proper.project_explicit(*own.proper.pencil.eliminated[:2])[0]
         rows = np.ones(self.order) if self.scaling is None else self.scaling.rows  # for the sake of the pivots
         return self.project_explicit(np.eye(self.order), np.diag(rows))[0]
 

@@ -26,7 +26,7 @@ class NonlinearSystem(System):
     def __post_init__(self) -> None:
         core = self.core
         vars(self).update(terms=tuple(self.terms), output_terms=tuple(self.output_terms))
-        vars(self).update({name: getattr(core, name) for name in (*core.MATRICES, "inputs", "outputs")})
+        vars(self).update({name: getattr(core, name) for name in (*core.MATRICES, "inputs", "outputs", "is_proper")})
         for terms, rows in ((self.terms, core.order), (self.output_terms, core.outputs)):
             for term in terms:
                 inputs = core.inputs if term.Q is None else term.Q.shape[1]

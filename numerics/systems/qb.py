@@ -123,6 +123,8 @@ class QBSystem(System):
         system = QBSystem(**own | matrices)
         if "pencil" in vars(self) and not matrices.keys() & {"A", "E"}:
             vars(system)["pencil"] = self.pencil
+        if self.is_proper and "E" not in matrices:
+            vars(system)["is_proper"] = True
         return system
 
     def shifted(self, shift: float) -> "QBSystem":

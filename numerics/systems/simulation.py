@@ -9,11 +9,13 @@ from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.inputs.signal import Signal, as_signals
 from numerics.solvers.stepping import Failure, Limits, integrate
+from numerics.systems.algebraic import algebraic_field, completed, consistent, time_obstacle
 from numerics.systems.fields import make_field
 from numerics.systems.interface import System, require_systems
 
 _BOUND = 1e8  # a state that exceeds what pure integrators would reach by this factor has diverged
 _LARGE = 1e2  # beyond this size of the state, the absolute tolerance grows with it
+_ELIMINATED = 60  # up to this order, algebraic equations are eliminated densely, for the sake of the quick integrators
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Simulation:
 def simulate(
     system: System, u: Any, t: Any, *, states: bool = False, rtol: float = 1e-9, x0: Array | None = None
 ) -> Simulation:
-    """Integrate the equilibrated system from x0, which is by default its own.
+    """Integrate the equilibrated system from x0, which is by default its own, and is made consistent.
 
     The absolute tolerance is rtol / 100, and follows the input and the state where those are small or very large.
     """
@@ -49,19 +51,43 @@ def simulate(
         raise InputError(f"rtol must lie between 1e-13 and 0.01, not {rtol}.")
     t = _times(t)
     signals = as_signals(u, system.inputs, float(t[-1]))
-    U = np.array([signal.values(t) for signal in signals]).reshape(system.inputs, len(t))
+    U = _values(signals, t)
     scaled, columns = system.equilibrated, 1.0 if system.scaling is None else system.scaling.columns
-    scaled.pencil.require_regular_mass("Time simulation")
-    field, x0 = make_field(scaled, [signal.at for signal in signals]), scaled.x0 if x0 is None else x0 / columns
+    if reason := time_obstacle(scaled):
+        raise InputError(f"This model cannot be simulated. {reason} Krylov, Loewner and the frequency response apply.")
+    x0 = scaled.x0 if x0 is None else x0 / columns
+    stepped, V = scaled.proper or scaled, None
+    if not stepped.is_proper:
+        x0 = consistent(scaled, x0, _values(signals, np.zeros(1))[:, 0]) if scaled.proper is None else x0
+    elif stepped.order <= _ELIMINATED and stepped.constraints and stepped.constraints.freedoms:
+        V, W, _ = stepped.pencil.eliminated
+        stepped, x0 = stepped.explicit(), W.T @ stepped.mass(x0)
+    else:
+        x0 = stepped.pencil.on_manifold(x0)
+    X, failure = _integrated(stepped, x0, signals, t, rtol)
+    y, is_known = stepped.output(X, U), ~np.isnan(X[0])
+    y[:, ~is_known] = np.nan
+    if states and scaled.proper is not None and scaled.proper.is_proper:
+        X, h = X if V is None else V @ X, 1e-7 * t[-1]
+        X = completed(scaled, X, U, (_values(signals, t + h) - U) / h)
+    return Simulation(t, y, failure, (X.T * columns).T if states else None)
+
+
+def _values(signals: list[Signal], t: Array) -> Array:
+    return np.array([signal.values(t) for signal in signals]).reshape(len(signals), len(t))
+
+
+def _integrated(
+    system: System, x0: Array, signals: list[Signal], t: Array, rtol: float
+) -> tuple[Array, Failure | None]:
+    field = (algebraic_field if system.pencil.mass_is_singular else make_field)(system, [u.at for u in signals])
     breaks = np.unique(np.concatenate([[], *(signal.breaks for signal in signals)]))
-    limits = _limits(scaled, x0, signals, float(t[-1]), rtol)
+    limits = _limits(system, x0, signals, float(t[-1]), rtol)
     X, failure = integrate(field, x0, t, breaks, limits)
     size = np.nanmax(abs(X), initial=0)
     if not failure and 0 < size * rtol < 0.1 * limits.atol:  # the absolute tolerance hid a small state
         X, failure = integrate(field, x0, t, breaks, replace(limits, atol=0.01 * rtol * size))
-    y = scaled.output(X, U)
-    y[:, np.isnan(X[0])] = np.nan
-    return Simulation(t, y, failure, (X.T * columns).T if states else None)
+    return X, failure
 
 
 def _limits(system: System, x0: Array, signals: list[Signal], t_end: float, rtol: float) -> Limits:
@@ -71,7 +97,13 @@ def _limits(system: System, x0: Array, signals: list[Signal], t_end: float, rtol
         # An input may enter through a product with the state, or through a function that is flat at 0.
         push = np.nan_to_num(system.rhs(x0, sizes) - drift, posinf=0, neginf=0)
     drive = np.column_stack([np.nan_to_num(drift), push, system.input_jacobians(x0, rest)[0] * sizes])
-    start, speed = abs(x0).max(), abs(system.pencil.solve_mass(np.nan_to_num(drive))).max()
+    found, drive = system.constraints, np.nan_to_num(drive)
+    rates = (
+        system.pencil.solve_mass(drive)
+        if found is None
+        else np.hstack([found.respond(drive).rate, found.respond(drive).direct / t_end])
+    )
+    start, speed = abs(x0).max(), abs(rates).max()
     reach = start + speed * t_end or 1.0
     scale = min(1.0, max(start, sizes.max(initial=0)) or reach)
     if reach > _LARGE**2 and scale == 1:

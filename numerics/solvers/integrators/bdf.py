@@ -38,7 +38,7 @@ def _solver(field: Field, x: Array, origin: float, duration: float, accuracy: Ac
         0.0,
         x,
         duration,
-        jac=lambda t, x: _sparse_jacobian(field, x, origin + t),
+        jac=lambda t, x: sparse_jacobian(field, x, origin + t),
         rtol=accuracy.rtol,
         atol=accuracy.atol,
         max_step=accuracy.max_step,
@@ -61,7 +61,7 @@ def _factored(matrix: Any) -> Callable[[Array], Array]:
     return lambda b: b * np.nan  # singular, so the step is tried again, shorter
 
 
-def _sparse_jacobian(field: Field, x: Array, t: float) -> Any:
+def sparse_jacobian(field: Field, x: Array, t: float) -> Any:
     J, shape = np.nan_to_num(field.jacobian(x, t), nan=0, posinf=0, neginf=0), (len(x), len(x))
     if field.pattern is not None:
         return sp.csc_array((J, field.pattern.indices, field.pattern.indptr), shape)

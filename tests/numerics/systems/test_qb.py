@@ -77,8 +77,7 @@ def test_slow_poles_of_a_large_model():
 def test_singular_mass_has_finite_poles_only():
     system = nm.QBSystem([[-1, 1], [1, -2]], [1, 0], [0, 1], E=np.diag([1, 0]))
     assert_allclose(system.poles(), [-0.5])
-    with pytest.raises(nm.InputError, match="E is singular"):
-        nm.simulate(system, "1", [0, 1])
+    assert_allclose(nm.simulate(system, "1", [0, 1]).y, [[0, 1 - np.exp(-0.5)]], atol=1e-8)
 
 
 def test_change_of_basis_keeps_the_response():

@@ -31,12 +31,14 @@ output right = v(1)
     "chafee-infante": """
 parameter lambda = $reaction in -5..10
 parameter L = $length in 0.1..5
+parameter a = $initial in -2..2
 input u = (1 + sin(pi*t))*exp(-t/5)
 time 0..10
 space x in 0..L with $grid points
 v' = v_xx + lambda*v - v^3
 at x = 0: v = u
 at x = L: v_x = 0
+initial v = a*sin(pi*x/(2L))
 output right = v(L)
 """,
     "fitzhugh-nagumo": """

@@ -47,7 +47,7 @@ def build(text: str, parameters: dict[str, Any], *, stabilise: bool = True) -> T
         equations = problem(scope, outline.points)
         discrete = discretise(equations)
         original = nonlinear_system(discrete.atoms, discrete.rates, discrete.outputs, discrete.x0)
-        setup, writer = _setup(outline, equations, discrete), Writer(discrete, equations.inputs)
+        setup, writer = _setup(outline, equations, discrete), Writer(discrete, equations.inputs, scope.roles.declared)
         discretised = writer.rates(discrete.atoms.states, discrete.rates)
         if original.as_qb is not None:
             return Typed(Model(original, original.as_qb, stated=setup), outline, Steps(discretised))

@@ -1,6 +1,7 @@
 """The discretised and the lifted equations in writing: each kind of variable at one inner node."""
 
 import itertools
+import textwrap
 from collections.abc import Iterable
 from functools import reduce
 
@@ -15,6 +16,7 @@ from numerics.equations.latex import latex, plain
 from numerics.equations.lifting.functions import Obstacle
 
 _MOST_TERMS, _MOST_LINES, _REACH = 16, 60, 4
+_TERMS_IN_A_REASON, _LONGEST_IN_A_REASON = 3, 100
 
 
 def _name(text: str) -> Syntax:
@@ -30,16 +32,17 @@ def _signed(value: float, factor: Syntax | None = None) -> Syntax:
 class Writer:
     """Polynomials as syntax trees. `names` holds the kinds of atoms that are written by name."""
 
-    def __init__(self, discrete: Discrete, inputs: tuple[str, ...]) -> None:
+    def __init__(self, discrete: Discrete, inputs: tuple[str, ...], declared: Iterable[str]) -> None:
         self.atoms, self.inputs, self.blocks = discrete.atoms, inputs, discrete.layout.blocks
-        self.taken = {*inputs, *discrete.layout.families}
+        self.taken = {*declared, *discrete.layout.families}
         self.names: dict[int, str] = {}
+        self.most_terms = _MOST_TERMS
         self.centre = NOWHERE  # the node that is called i, or (i, j)
 
     def name(self, variables: Array) -> None:
         """z₁, z₂, … for functions and w₁, w₂, … for products, or other letters if the text has these."""
         stems = {name.rstrip("0123456789").partition("_")[0] for name in self.taken}
-        letters = [letter for letter in (*"zwsprmgζω", "new", "aux") if letter not in stems] + ["z'", "w'"]
+        letters = [letter for letter in (*"zwsprmgζω", "aux") if letter not in stems] + ["fun", "prod"]
         kinds, first = np.unique(self.atoms.kind[variables], return_index=True)
         roles = self.atoms.role[variables[first]]
         for letter, same in zip(letters, (kinds[roles > GROUP], kinds[roles == GROUP]), strict=False):
@@ -87,11 +90,11 @@ class Writer:
         return reduce(lambda a, b: Syntax("*", parts=(a, b)), trees) if trees else None
 
     def entry(self, f: Polynomials, row: int) -> Syntax:
-        terms = sorted(range(*f.starts[row : row + 2])[: _MOST_TERMS + 1], key=lambda k: f.degrees[k] or np.inf)
+        terms = sorted(range(*f.starts[row : row + 2])[: self.most_terms + 1], key=lambda k: f.degrees[k] or np.inf)
         if len(terms) == 2 and f.weights[terms[0]] < 0 < f.weights[terms[1]]:
             terms.reverse()
-        trees = [_signed(f.weights[k], self.product(f.factors[k])) for k in terms[:_MOST_TERMS]]
-        trees += [Syntax("more")] * (len(terms) > _MOST_TERMS)
+        trees = [_signed(f.weights[k], self.product(f.factors[k])) for k in terms[: self.most_terms]]
+        trees += [Syntax("more")] * (len(terms) > self.most_terms)
         return Syntax("sum", parts=tuple(trees)) if len(trees) > 1 else trees[0] if trees else _signed(0)
 
     def examples(self, variables: Array) -> Iterable[int]:
@@ -115,7 +118,9 @@ class Writer:
         return tuple(f"{latex(self.variable(atom))} = {latex(self.definition(atom))}" for atom in atoms)
 
     def reason(self, obstacle: Obstacle) -> str:
-        self.centre = NOWHERE
-        term = self.product(obstacle.factors)
-        where = f" It is in the rate of {plain(self.atom(obstacle.owner))}." if obstacle.owner else ""
-        return obstacle.why.format(plain(term) if term else "1") + where
+        self.centre, self.most_terms = NOWHERE, _TERMS_IN_A_REASON
+        term, owner = (
+            textwrap.shorten(plain(self.product(factors) or _signed(1)), _LONGEST_IN_A_REASON, placeholder=" …")
+            for factors in (obstacle.factors, [obstacle.owner or 0])
+        )
+        return obstacle.why.format(term) + (f" It is in the rate of {owner}." if obstacle.owner else "")

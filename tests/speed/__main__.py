@@ -5,7 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from tests.speed import fitting, pages, reduction, simulation
+from tests.speed import fitting, pages, reduction, simulation, typed
 
 BENCHMARKS = {
     "slider": pages.slider,
@@ -17,6 +17,9 @@ BENCHMARKS = {
     "bt": reduction.quadratic_bt,
     "scaling": reduction.scaling,
     "huge": reduction.huge,
+    "typed": typed.building,
+    "typed-growth": typed.growth,
+    "typed-speed": typed.simulating,
     "fitting": fitting.against_scikit_rf,
 }
 

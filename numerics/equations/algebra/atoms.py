@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array
-from numerics.equations.algebra.polynomials import Polynomials, groups, stacked
+from numerics.equations.algebra.polynomials import Polynomials, distinct, groups, stacked
 from numerics.inputs.expression import FUNCTIONS
 
 # A "form" is its argument, which is affine in the states, and a "group" is its argument too, which is not.
@@ -59,7 +59,8 @@ class Atoms:
     def _owner(self, keys: Array) -> Array:
         if not len(self._keys):
             return np.zeros(len(keys), dtype=np.int64)
-        at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        order, at = np.argsort(keys), np.zeros(len(keys), dtype=int)  # a search for sorted keys stays in the cache
+        at[order] = np.minimum(np.searchsorted(self._keys, keys[order]), len(self._keys) - 1)
         return np.where(self._keys[at] == keys, self._owners[at], 0)
 
     def make(
@@ -128,11 +129,17 @@ class Atoms:
                 result[at] = function_values(role, argument, self.exponent[chosen, None])
         return result
 
+    def at(self, x: Array) -> Array:
+        """The value of every atom at one state, with the inputs at 0."""
+        return self.values(np.arange(len(self)), x[:, None], np.zeros((self.inputs, 1)))[:, 0]
+
     def evaluated(self, f: Polynomials, X: Array, U: Array) -> Array:
-        used, where = np.unique(f.factors, return_inverse=True)
+        used = distinct(f.factors)
+        where = np.zeros(used.max(initial=0) + 1, dtype=int)
+        where[used] = np.arange(len(used))
         values, terms = self.values(used, X, U), np.ones((len(f.rows), X.shape[1]))
-        for column in where.reshape(f.factors.shape).T:
-            terms *= values[column]
+        for column in f.factors.T:
+            terms *= values[where[column]]
         return sp.csr_array((f.weights, np.arange(len(terms)), f.starts), shape=(f.count, len(terms))) @ terms
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numerics.arrays import EPS, Array
 from numerics.equations.mistakes import Mistake, check_terms
 
-_CANCELLED = 8 * EPS  # a sum this much smaller than its terms is rounding
+_CANCELLED = 16 * EPS  # a sum this much smaller than its largest term is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,19 +104,30 @@ class Polynomials:
 
 def collected(count: int, rows: Array, factors: Array, weights: Array) -> Polynomials:
     """From terms in any order, of which the like ones are added."""
-    factors = _trimmed(
-        -np.sort(-factors.astype(np.int32), axis=1) if factors.shape[1] > 1 else factors.astype(np.int32)
-    )
-    if not len(rows):
-        return Polynomials(count, rows, factors, weights)
+    factors = _descending(factors)
     keys = codes([rows, *factors.T])
+    if (keys[1:] > keys[:-1]).all():
+        result = Polynomials(count, rows, factors, _finite(weights))
+        return result if weights.all() else result.only(weights != 0)
     order = np.argsort(keys, kind="stable")
-    first = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    weights = weights[order]
+    keys, weights = keys[order], weights[order]
+    first = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
     sums = _finite(np.add.reduceat(weights, first))
-    kept = abs(sums) > np.add.reduceat(_CANCELLED * abs(weights), first)
+    kept = abs(sums) > _CANCELLED * np.maximum.reduceat(abs(weights), first)
     chosen = order[first[kept]]
     return Polynomials(count, rows[chosen], _trimmed(factors[chosen]), sums[kept])
+
+
+def _descending(factors: Array) -> Array:
+    """Sorted by exchanges of whole columns, which is far quicker than NumPy's sort of many short rows."""
+    columns = list(factors.T.astype(np.int32, order="C"))
+    for last in range(1, len(columns)):
+        for k in range(last, 0, -1):
+            a, b = columns[k - 1], columns[k]
+            if (a >= b).all():
+                break
+            columns[k - 1], columns[k] = np.maximum(a, b), np.minimum(a, b)
+    return _trimmed(np.array(columns).T)
 
 
 def total(parts: Sequence[Polynomials]) -> Polynomials:
@@ -153,10 +164,17 @@ def codes(columns: Iterable[Array]) -> Array:
     return code
 
 
+def distinct(numbers: Array) -> Array:
+    """The non-negative integers that occur, ascending; in linear time, unlike `np.unique`."""
+    occurs = np.zeros(numbers.max(initial=0) + 1, dtype=bool)
+    occurs[numbers] = True
+    return np.flatnonzero(occurs)
+
+
 def groups(keys: Array) -> Iterator[Array]:
-    """The positions of each value in `keys`, the values ascending."""
-    order = np.argsort(keys, kind="stable")
+    """The positions of each value in `keys`, the values ascending from 0 or more."""
     if len(keys):
+        order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")  # short keys sort in linear time
         yield from np.split(order, np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1)
 
 

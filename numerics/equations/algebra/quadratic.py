@@ -54,7 +54,9 @@ class Coordinates:
         if not (ca.any() or cb.any()):
             return f
         factors = np.column_stack([np.r_[a, a, b, none], np.r_[b, none, none, none]])
-        return collected(f.count, np.tile(f.rows, 4), factors, np.tile(f.weights, 4) * np.r_[none + 1, cb, ca, ca * cb])
+        weights = np.tile(f.weights, 4) * np.r_[none + 1, cb, ca, ca * cb]
+        kept = np.flatnonzero(weights)
+        return collected(f.count, np.tile(f.rows, 4)[kept], factors[kept], weights[kept])
 
 
 def is_quadratic(atoms: Atoms, f: Polynomials, is_output: bool) -> Array:

@@ -16,14 +16,13 @@ from numerics.equations.mistakes import Mistake, located
 
 @dataclass(frozen=True, eq=False)
 class Discrete:
-    """x' = `rates` and y = `outputs`, from `x0`. `positions` tells where each kind of function atom was typed."""
+    """x' = `rates` and y = `outputs`, from `x0`."""
 
     atoms: Atoms
     layout: Layout
     rates: Polynomials
     outputs: Polynomials
     x0: Array
-    positions: dict[int, int]
 
 
 def discretise(problem: Problem) -> Discrete:
@@ -31,12 +30,11 @@ def discretise(problem: Problem) -> Discrete:
     evaluate = Evaluator(problem, grid)
     evaluate.x0 = np.concatenate([_initial(evaluate, family, level) for family, level in grid.blocks])
     rates = _linear_in_boundary_values(evaluate, _rates(evaluate))
-    evaluate.nodes.is_observing = True
     outputs = []
     for output in problem.outputs:
-        with located(output.position):
+        with located(output.position), evaluate.nodes.keeping_clear(from_level=1):  # u' is not at hand
             outputs.append(evaluate(output.value, Sites(1)))
-    return Discrete(evaluate.atoms, grid, rates, stacked(outputs), evaluate.x0, evaluate.positions)
+    return Discrete(evaluate.atoms, grid, rates, stacked(outputs), evaluate.x0)
 
 
 def _rates(evaluate: Evaluator, drive: float = 1.0) -> Polynomials:

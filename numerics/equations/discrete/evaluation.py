@@ -33,7 +33,6 @@ class Evaluator:
         self.atoms = Atoms(len(problem.inputs), layout.kinds, layout.places)
         self.nodes = Nodes(problem, layout, self)
         self.x0: Array | None = None
-        self.positions: dict[int, int] = {}  # where each kind of function atom was typed
 
     def __call__(self, f: Expr, sites: Sites) -> Polynomials:
         if f.is_Number or not sites.count:
@@ -94,15 +93,11 @@ class Evaluator:
         name, operands = ("^", f.args) if f.is_Pow else (f.args[0].name, f.args[1:])
         if name == "step" and sites.nodes is not None and not f.has(s.State, s.Input, s.TIME):
             return Polynomials.constant(self.share_of_cell(operands[0], sites))
-        arguments, known = [self(operand, sites) for operand in operands], len(self.atoms)
-        position = self.problem.origins.get(f)
-        with located(position):
+        arguments = [self(operand, sites) for operand in operands]
+        with located(self.problem.origins.get(f)):
             if not (f.is_Pow and f.exp > 0):
                 self.check_start(name, arguments)
-            value = arithmetic.function(self.atoms, name, *arguments)
-        if position is not None:
-            self.positions = dict.fromkeys(np.unique(self.atoms.kind[known:]).tolist(), position) | self.positions
-        return value
+            return arithmetic.function(self.atoms, name, *arguments)
 
     def share_of_cell(self, f: Expr, sites: Sites) -> Array:
         """How much of each site's cell has f ≥ 0. A step in a source then costs no order of accuracy."""
@@ -201,7 +196,8 @@ class Evaluator:
             inner = replace(outer.repeated(weights.size), nodes=nodes)
             return self.weighted(f.args[0], inner, np.repeat(weights.ravel(), outer.count), outer.count)
 
-        return _once_if_possible(at, f.has(*sites.indices), sites)
+        with self.nodes.keeping_clear(from_level=0):  # so that an energy stays a quadratic form of the states
+            return _once_if_possible(at, f.has(*sites.indices), sites)
 
     def total(self, f: Expr, sites: Sites) -> Polynomials:
         def at(outer: Sites) -> Polynomials:

@@ -1,5 +1,6 @@
 """The value of a field or a chain at any node: a state, a given value, or a ghost beyond the boundary."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 
@@ -26,7 +27,7 @@ class Nodes:
         self.given = problem.boundaries.given
         self.opened: set[Hashable] = set()
         self.drive = 1.0  # a value that an input gives is taken at this share of the way from the extrapolated one
-        self.is_observing = False  # an output makes do with an extrapolated value where an equation cannot
+        self.clear_from = math.inf
 
     @contextmanager
     def applying(self, rule: Rule, level: int) -> Iterator[None]:
@@ -39,6 +40,13 @@ class Nodes:
             yield
         self.opened.remove((rule, level))
 
+    @contextmanager
+    def keeping_clear(self, from_level: float) -> Iterator[None]:
+        """Within this, a field is extrapolated to an end where an input gives its value; from this level on."""
+        before, self.clear_from = self.clear_from, from_level
+        yield
+        self.clear_from = before
+
     def applied(self, rule: Rule, level: int, nodes: Array) -> Polynomials:
         """The rule's value at these nodes, differentiated in time until it gives this level."""
         if self.problem.space.is_field(rule.target):
@@ -46,7 +54,7 @@ class Nodes:
         else:
             pairs = zip(rule.target.indices, nodes, strict=True)
             sites = Sites(nodes.shape[1], None, {index: values for index, values in pairs if index.is_Symbol})
-        with self.applying(rule, level):
+        with self.applying(rule, level), self.keeping_clear(math.inf if rule.target.in_time else self.clear_from):
             return self.evaluate(_at_level(rule, level), sites)
 
     def by_rules(self, rules: list[Rule], level: int, nodes: Array) -> tuple[list[tuple[Array, Polynomials]], Array]:
@@ -118,7 +126,7 @@ class Nodes:
         pieces = [(np.flatnonzero(~left), self.of_states(family, level, nodes[:, ~left]))]
         for axis, side, at in self.ends(name, nodes, 0):
             if (rule := self.given[name, axis, side].get(0)) and (at := at[left[at]]).size:
-                if self.is_observing and level and rule.value.has(s.Input):
+                if level >= self.clear_from and rule.value.has(s.Input):
                     pieces.append((at, self.extrapolated(name, level, nodes[:, at], axis, side, 2)))
                 elif self.drive != 1 and rule.value.has(s.Input):
                     inner = self.extrapolated(name, level, nodes[:, at], axis, side, 1).scaled(1 - self.drive)

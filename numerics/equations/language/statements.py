@@ -196,6 +196,8 @@ class _Reader:
                 raise self.malformed(rest[0][-1], "Each space variable has a line of its own.")
         ranged = self.kind in ("index", "space")
         head, *ranges = split(found, "in", "∈", "from", *("=" if ranged else ""))
+        if len(head) < 2:
+            raise self.malformed(head[0], "A name must stand here.")
         if [token.text for token in head[1:4]] == ["(", "t", ")"]:
             del head[1:4]
         if len(ranges) > 1 or (ranged and not ranges):

@@ -4,8 +4,8 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.equations.algebra.arithmetic import function, packed, power
-from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, POWER, ROLES, STATE, Atoms
-from numerics.equations.algebra.polynomials import Polynomials, collected, groups, pieced, total
+from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, POWER, ROLES, Atoms
+from numerics.equations.algebra.polynomials import Polynomials, collected, distinct, groups, pieced, stacked, total
 
 _PARTNERS = {"sin": ("cos", 1.0), "cos": ("sin", -1.0), "sinh": ("cosh", 1.0), "cosh": ("sinh", 1.0)}
 
@@ -19,7 +19,7 @@ class Obstacle(Exception):
 
 
 class Rates:
-    """The time derivatives of atoms: `table` has one entry per atom, which is filled where `known` is set."""
+    """The time derivatives of atoms: `entries` tells each atom's place in `table`, or −1 if it has none yet."""
 
     def __init__(self, atoms: Atoms, of_states: Polynomials) -> None:
         self.atoms = atoms
@@ -29,39 +29,37 @@ class Rates:
         first = of_states.factors[:, 0]
         # A node's neighbours act as one atom, so that a product with them needs one variable and not one each.
         neighbours = (of_states.degrees == 1) & (atoms.kind[first] == atoms.kind[states]) & (first != states)
-        for kind in np.unique(atoms.kind[states[neighbours]]):
+        for kind in distinct(atoms.kind[states[neighbours]]):
             states, first = atoms.states[of_states.rows], of_states.factors[:, 0]
             marked = (of_states.degrees == 1) & (atoms.kind[first] == kind) & (atoms.kind[states] == kind)
             of_states = packed(atoms, of_states, marked & (first != states), places=atoms.place[atoms.states])
-        self.table = of_states.summed(atoms.states, len(atoms))
-        self.known = atoms.role <= STATE
+        self.table = stacked([Polynomials.constant(np.zeros(1 + atoms.inputs)), of_states])
+        self.entries = np.arange(self.table.count)
 
-    def store(self, chosen: Array, rates: Polynomials) -> None:
-        count = len(self.atoms)
-        self.table = pieced(count, [(np.arange(self.table.count), self.table), (chosen, rates)])
-        self.known = np.r_[self.known, np.zeros(count - len(self.known), dtype=bool)]
-        self.known[chosen] = True
-
-    def unknown(self, chosen: Array) -> Array:
-        chosen = np.unique(chosen)
-        return chosen[~np.r_[self.known, False][np.minimum(chosen, len(self.known))]]
+    def _unknown(self, chosen: Array) -> Array:
+        self.entries = np.r_[self.entries, np.full(len(self.atoms) - len(self.entries), -1)]
+        return distinct(chosen[self.entries[chosen] < 0])
 
     def of(self, chosen: Array) -> Polynomials:
-        for missing in _by_kind(self.atoms, self.unknown(chosen)):
-            if len(missing := self.unknown(missing)):
-                self.store(missing, self._chain_rule(missing))
-        return self.table.take(chosen)
+        self.prepare(chosen)
+        return self.table.take(self.entries[chosen])
+
+    def prepare(self, chosen: Array) -> None:
+        for missing in _by_kind(self.atoms, self._unknown(chosen)):
+            if len(missing := self._unknown(missing)):
+                rates = self._chain_rule(missing)
+                self.entries[missing] = self.table.count + np.arange(len(missing))
+                self.table = stacked([self.table, rates])
 
     def derivative(self, f: Polynomials) -> Polynomials:
         """Of polynomials without inputs."""
-        self.of(np.unique(f.factors))
         pieces = []
         for k, column in enumerate(f.factors.T):
             at = np.flatnonzero((column > 0) & ((column != f.factors[:, k - 1]) | (k == 0)))
             others = f.factors[at]
             times = (others == column[at, None]).sum(axis=1)
             others[:, k] = 0
-            pieces.append((f.rows[at], Polynomials.of(others, times * f.weights[at]) * self.table.take(column[at])))
+            pieces.append((f.rows[at], Polynomials.of(others, times * f.weights[at]) * self.of(column[at])))
         return cancelled(self.atoms, pieced(f.count, pieces))
 
     def _chain_rule(self, chosen: Array) -> Polynomials:
@@ -88,10 +86,10 @@ class Rates:
     def variables(self, outputs: Polynomials) -> Array:
         """The function atoms in the equations and the outputs, those in their rates, and so on."""
         atoms, found = self.atoms, np.zeros(0, dtype=int)
-        new = np.union1d(self.table.factors, outputs.factors)
-        while len(new := np.setdiff1d(new[atoms.role[new] > FORM], found)):
+        new = distinct(np.r_[self.table.factors.ravel(), outputs.factors.ravel()])
+        while len(new := new[(atoms.role[new] > FORM) & ~np.isin(new, found)]):
             found = np.r_[found, new]
-            new = np.unique(self.of(new).factors)
+            new = distinct(self.of(new).factors)
         return found
 
 

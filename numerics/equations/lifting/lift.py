@@ -51,19 +51,16 @@ def lift(discrete: Discrete, t_end: float, stabilise: bool) -> Lifted:
     atoms, x0 = discrete.atoms, discrete.x0
     rates, outputs = Rates(atoms, discrete.rates), cancelled(atoms, discrete.outputs)
     functions = rates.variables(outputs)
-    if not (is_finite := np.isfinite(_at(atoms, functions, x0))).all():
-        raise Obstacle(functions[~is_finite][:1], "It takes {} as a variable, which is infinite at the start.")
+    if not (is_finite := np.isfinite(atoms.at(x0)[functions])).all():
+        raise Obstacle(functions[~is_finite][:1], "They would need {} as a variable, which is infinite at the start.")
     found = _in_order(atoms, quadratise(rates, np.r_[atoms.states, functions], outputs), atoms.order + len(functions))
-    chosen, start = found.variables, _at(atoms, found.variables, x0)
-    f = stabilised(atoms, found, start, decay_rate(atoms, found, x0, t_end)) if stabilise else found.rates
-    variables = Variables(atoms, chosen, _shifts(atoms, chosen, start), _scales(atoms, chosen, x0))
+    chosen, start = found.variables, atoms.at(x0)
+    f = stabilised(atoms, found, start[chosen], decay_rate(atoms, found, start, t_end)) if stabilise else found.rates
+    variables = Variables(atoms, chosen, _shifts(atoms, chosen, start[chosen]), _scales(atoms, chosen, start))
     x = Coordinates.of(atoms, chosen, variables.scales, variables.shifts)
-    system = quadratic_system(x, f.scaled(1 / variables.scales), found.outputs, variables.lift(x0))
+    first = (start[chosen] - variables.shifts) / variables.scales
+    system = quadratic_system(x, f.scaled(1 / variables.scales), found.outputs, first)
     return Lifted(system, variables, f, found.outputs)
-
-
-def _at(atoms: Atoms, chosen: Array, x: Array) -> Array:
-    return atoms.values(chosen, x[:, None], np.zeros((atoms.inputs, 1)))[:, 0]
 
 
 def _in_order(atoms: Atoms, found: Quadratic, first_product: int) -> Quadratic:
@@ -85,14 +82,13 @@ def _largest_of_kind(atoms: Atoms, chosen: Array, values: Array) -> Array:
 
 def _shifts(atoms: Atoms, chosen: Array, start: Array) -> Array:
     """The values at x = 0, as in cos q − 1, so that rest lifts to rest; unless they dwarf the values in use."""
-    at_rest = _at(atoms, chosen, np.zeros(atoms.order))
+    at_rest = atoms.at(np.zeros(atoms.order))[chosen]
     return np.where(abs(at_rest) <= _USUAL * _largest_of_kind(atoms, chosen, start), at_rest, 0.0)
 
 
-def _scales(atoms: Atoms, chosen: Array, x0: Array) -> Array:
+def _scales(atoms: Atoms, chosen: Array, start: Array) -> Array:
     """Powers of two that bring exp(−E/T) and T⁴ to a size near 1. What may just start small is left as it is."""
-    everything = np.arange(len(atoms))
-    sizes = _largest_of_kind(atoms, everything, _at(atoms, everything, x0))
+    sizes = _largest_of_kind(atoms, np.arange(len(atoms)), start)
     may_shrink = np.isin(atoms.role, (POWER, ROLES.index("exp"))) & (sizes > 0)
     sizes = np.where(np.isfinite(sizes) & ((sizes > 1) | may_shrink), sizes, 1.0)
     products = np.flatnonzero((atoms.role == GROUP) & (atoms.argument.lengths == 1))

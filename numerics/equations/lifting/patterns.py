@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,17 +39,17 @@ class Spent(Exception):
     """The budget is used up."""
 
 
-def _step(gap: int) -> int:
+def _step(gap: Any) -> Any:
+    """The code of a difference between two places, for one or for an array of them."""
     down, across = divmod(gap + _REACH, ROW)
-    return 2 + down * (2 * _REACH + 1) + across if down <= _REACH and across <= 2 * _REACH else FAR
+    return FAR + (1 + down * (2 * _REACH + 1) + across) * ((down <= _REACH) & (across <= 2 * _REACH))
 
 
 def ordered(atoms: Atoms, factors: Array) -> tuple[Array, Array]:
     """Products of one degree (count, degree) in their order, and one code for each pattern among them."""
     order = np.lexsort((factors, atoms.kind[factors], atoms.place[factors]), axis=1)
     factors = np.take_along_axis(factors, order, axis=1)
-    gaps, where = np.unique(np.diff(atoms.place[factors], axis=1), return_inverse=True)
-    steps = np.array([_step(gap) for gap in gaps.tolist()], dtype=int)[where.reshape(len(factors), -1)]
+    steps = _step(np.diff(atoms.place[factors], axis=1))
     return factors, codes([*atoms.kind[factors].T, *np.where(np.diff(factors, axis=1) == 0, SAME, steps).T])
 
 

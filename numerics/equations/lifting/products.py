@@ -7,7 +7,16 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.equations.algebra.atoms import GROUP, INPUT, Atoms
-from numerics.equations.algebra.polynomials import Polynomials, groups, padded, pieced, stacked, total
+from numerics.equations.algebra.polynomials import (
+    Polynomials,
+    collected,
+    distinct,
+    groups,
+    padded,
+    pieced,
+    stacked,
+    total,
+)
 from numerics.equations.lifting.functions import Obstacle, Rates
 from numerics.equations.lifting.patterns import Need, Spent, ordered
 from numerics.equations.lifting.search import Search
@@ -51,7 +60,7 @@ def quadratise(rates: Rates, variables: Array, outputs: Polynomials) -> Quadrati
     ):
         if faulty.any():
             raise Obstacle(first.factors[faulty.argmax()], why, int(owners[faulty.argmax()]))
-    rates.of(np.unique(first.factors))  # all at once, which the search would ask for one by one
+    rates.prepare(first.factors)  # all at once, which the search would ask for one by one
     search = Search(rates, highest=max(8, 2 * first.factors.shape[1] + 2))
     try:
         for alike in _alike(search, first):
@@ -71,8 +80,8 @@ def _closure(search: Search, variables: Array, first: Polynomials, is_searched: 
     rates, atoms, count = search.patterns.rates, search.patterns.atoms, len(variables)
     done = [_factorised(search, first) if is_searched else _as_variables(atoms, first)]
     for _ in range(_MOST_ROUNDS):
-        used = np.unique(done[-1].factors)
-        if not len(new := np.setdiff1d(used[atoms.role[used] == GROUP], variables)):
+        used = distinct(done[-1].factors)
+        if not len(new := used[(atoms.role[used] == GROUP) & ~np.isin(used, variables)]):
             everything = _with_known_products(atoms, stacked(done), variables)
             is_output = (np.arange(everything.count) >= count) & (np.arange(everything.count) < first.count)
             return Quadratic(variables, *(everything.take(np.flatnonzero(part)) for part in (~is_output, is_output)))
@@ -119,7 +128,9 @@ def _factorised(search: Search, f: Polynomials) -> Polynomials:
             half[alike.terms] = padded(part, half.shape[1])[:, : half.shape[1]]
     high = f.degrees > 2
     pairs = _as_atoms(atoms, np.vstack([halves[0, high], halves[1, high]])).reshape(2, -1).T
-    return f.only(~high) + Polynomials.of(pairs, f.weights[high]).summed(f.rows[high], f.count)
+    factors = padded(f.factors, 2)[:, :2].copy()
+    factors[high] = pairs
+    return collected(f.count, f.rows, factors, f.weights)
 
 
 def _as_atoms(atoms: Atoms, factors: Array) -> Array:
@@ -149,9 +160,11 @@ def _plain_rates(rates: Rates, products: Polynomials) -> Polynomials:
 
 def _with_known_products(atoms: Atoms, f: Polynomials, variables: Array) -> Polynomials:
     """f with each product of two that is a variable written as that variable, which moves it into A."""
-    pairs = np.flatnonzero(f.degrees == 2)
-    known = atoms.find(GROUP, Polynomials.of(f.factors[pairs]))
-    pairs, known = pairs[np.isin(known, variables)], known[np.isin(known, variables)]
-    others = np.ones(len(f.rows), dtype=bool)
-    others[pairs] = False
-    return f.only(others) + Polynomials.of(known, f.weights[pairs]).summed(f.rows[pairs], f.count)
+    products = atoms.argument.take(variables[atoms.role[variables] == GROUP])
+    is_factor = np.zeros(len(atoms), dtype=bool)
+    is_factor[products.factors[products.degrees == 2, :2]] = True
+    pairs = np.flatnonzero((f.degrees == 2) & is_factor[f.factors].all(axis=1))
+    known, factors = atoms.find(GROUP, Polynomials.of(f.factors[pairs])), f.factors.copy()
+    is_variable = np.isin(known, variables)
+    factors[pairs[is_variable]] = padded(known[is_variable, None], factors.shape[1])
+    return collected(f.count, f.rows, factors, f.weights) if is_variable.any() else f

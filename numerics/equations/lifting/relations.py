@@ -20,15 +20,15 @@ _MARGIN, _ITERATIONS = 4, 40
 _MOST_TRIALS = 200  # ways to split one product
 
 
-def decay_rate(atoms: Atoms, system: Quadratic, x0: Array, t_end: float) -> float:
+def decay_rate(atoms: Atoms, system: Quadratic, start: Array, t_end: float) -> float:
     """κ: beyond every rate of the plain lifting at the start, and quick against the end time, if that is not 0.
 
+    `start` holds every atom's initial value.
     Errors in the relations can grow far faster than any solution. No part of κ depends on the units of the states.
     """
     f, x = system.rates, Coordinates.of(atoms, system.variables)
     factors = padded(f.factors, 2).T
-    values = atoms.values(factors.ravel(), x0[:, None], np.zeros((atoms.inputs, 1))).reshape(2, -1)
-    J = x.combination(np.tile(f.rows, 2), factors.ravel(), (f.weights * values[::-1]).ravel(), f.count)
+    J = x.combination(np.tile(f.rows, 2), factors.ravel(), (f.weights * start[factors[::-1]]).ravel(), f.count)
     size = abs(J).max() or 1.0
     fastest = size * np.sqrt((abs(J / size) * abs(J.T / size)).sum(axis=1).max())  # near the largest |eigenvalue|
     rate = max(fastest, _DECAYS / t_end) if t_end else _WITHOUT_END * (fastest or 1.0)

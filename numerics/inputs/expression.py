@@ -150,10 +150,17 @@ def derivative(root: Node, index: int) -> Node:
     return chain(root)
 
 
-def vectorised(roots: Sequence[Node], arity: int) -> Callable[[Array], list[Any]]:
-    """s (arity, …) ↦ the values of the trees, entry by entry. What they have in common is computed once."""
+Step = tuple[str, int, int | None, int]  # an operation, and the slots of its one or two operands and of its result
+
+
+def flattened(roots: Sequence[Node], arity: int) -> tuple[list[Any], list[Step], list[int]]:
+    """The trees as steps on numbered slots, of which the first are the arguments, or t.
+
+    Returns the number that each slot holds from the start (or None), the steps, and the slots of the trees' values.
+    What the trees have in common is computed once.
+    """
     start: list[Any] = [None] * arity
-    steps: list[tuple[Callable[..., Any], int, int | None, int]] = []
+    steps: list[Step] = []
     slots: dict[Any, int] = {}
 
     def slot(kind: str, first: Any, second: int | None = None) -> int:
@@ -161,7 +168,7 @@ def vectorised(roots: Sequence[Node], arity: int) -> Callable[[Array], list[Any]
             slots[kind, first, second] = len(start)
             start.append(first if kind == "number" else None)
             if kind != "number":
-                steps.append((OPERATIONS[kind][1], first, second, len(start) - 1))
+                steps.append((kind, first, second, len(start) - 1))
         return slots[kind, first, second]
 
     def whole_power(base: int, k: int) -> int:  # products are many times faster than NumPy's power
@@ -169,7 +176,7 @@ def vectorised(roots: Sequence[Node], arity: int) -> Callable[[Array], list[Any]
 
     def visit(node: Node) -> int:
         if not node.arguments:
-            return int(node.value) if node.kind == "argument" else slot("number", node.value)
+            return slot("number", node.value) if node.kind == "number" else int(node.value)
         if id(node) not in slots:
             last = node.arguments[-1]
             if node.kind == "^" and last.kind == "number" and last.value in range(1, 9):
@@ -178,7 +185,13 @@ def vectorised(roots: Sequence[Node], arity: int) -> Callable[[Array], list[Any]
                 slots[id(node)] = slot(node.kind, *map(visit, node.arguments))
         return slots[id(node)]
 
-    results = [visit(root) for root in roots]
+    return start, steps, [visit(root) for root in roots]
+
+
+def vectorised(roots: Sequence[Node], arity: int) -> Callable[[Array], list[Any]]:
+    """s (arity, …) ↦ the values of the trees, entry by entry."""
+    start, named, results = flattened(roots, arity)
+    steps = [(OPERATIONS[kind][1], first, second, target) for kind, first, second, target in named]
 
     def evaluate(s: Array) -> list[Any]:
         values = start.copy()

@@ -10,7 +10,8 @@ import numpy as np
 
 from numerics.arrays import Array, read_only
 from numerics.errors import InputError
-from numerics.inputs.formula import Node, parse
+from numerics.inputs.expression import Node, number
+from numerics.inputs.formula import parse
 
 STEPS = 250  # an integrator takes at least this many, so it meets every feature wider than T / STEPS
 _SCAN, _MAX_BREAKS = 10_001, 2000
@@ -38,6 +39,19 @@ class Measured:
 
     def __call__(self, t: Any) -> Any:
         return np.interp(t, self.t, self.u)
+
+
+class Formula:
+    """A tree in t as a function of one time. Like `Measured`, it is an input that compiled code can evaluate."""
+
+    def __init__(self, tree: Node) -> None:
+        self.tree, self._fast = tree, tree.closure()
+
+    def __call__(self, t: float) -> float:
+        try:
+            return self._fast(t)
+        except (ArithmeticError, ValueError):  # 1/(1 + exp(1000)) is 0 in IEEE arithmetic
+            return float(self.tree.values(np.float64(t)))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +82,8 @@ def _signal(u: Any, t_end: float) -> Signal:
     if isinstance(u, str):
         return _from_formula(u, t_end)
     if isinstance(u, Real):
-        constant = float(u)
-        return _scanned("The input", lambda t: constant, lambda t: np.full(t.shape, constant), t_end)
+        constant = number(float(u))
+        return _scanned("The input", Formula(constant), constant.values, t_end)
     if isinstance(u, Measured):
         inside = u.t[(u.t > 0) & (u.t < t_end)]
         return _scanned("The input", u, u, t_end, hints=inside, corners=len(inside))
@@ -96,15 +110,7 @@ def _call(u: Callable[[float], Any], t: float) -> Any:
 
 @lru_cache(maxsize=64)
 def _from_formula(text: str, t_end: float) -> Signal:
-    tree = parse(text)
-    fast = tree.closure()
-
-    def at(t: float) -> float:
-        try:
-            return fast(t)
-        except (ArithmeticError, ValueError):  # 1/(1 + exp(1000)) is 0 in IEEE arithmetic
-            return float(tree.values(np.float64(t)))  # type: ignore[arg-type]
-
+    name, tree = f"The input {text}", parse(text)
     grid = np.linspace(0, t_end, _SCAN)
     jumps, hints = [np.zeros(0)], [np.zeros(0)]
     for node in set(tree.walk()):
@@ -112,7 +118,7 @@ def _from_formula(text: str, t_end: float) -> Signal:
             jumps.append(_changes(node.values, np.union1d(grid, _turns(node.arguments[0], grid))))
         elif node.kind in ("+", "-", "sin", "cos"):  # a narrow smooth pulse sits where one of these vanishes
             hints.append(_changes(lambda t, node=node: np.sign(node.values(t)), grid)[:_MAX_BREAKS])  # type: ignore[misc]
-    return _scanned(f"The input {text}", at, tree.values, t_end, np.concatenate(hints), np.concatenate(jumps))
+    return _scanned(name, Formula(tree), tree.values, t_end, np.concatenate(hints), np.concatenate(jumps))
 
 
 def _turns(node: Node, grid: Array) -> Array:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from numerics.arrays import Array, Sparse
+from numerics.solvers.exponential import Linear
+from numerics.solvers.native.equations import Drive, Equations
 
 Function = Callable[[Array, float], Array]
 Inputs = Sequence[Callable[[float], float]]
@@ -29,3 +31,5 @@ class Field:
     solve_mass: Callable[[Array], Array] | None = None
     is_cheap: bool = True  # a call costs little more than its overhead
     integrator: Any = None  # the only one that will do, as for a singular E
+    compiled: Callable[[], tuple[Equations, Drive] | None] = lambda: None  # the same, for machine code
+    linear: Callable[[], Linear] | None = None  # the same in the system's own order, if it is linear and not too large

@@ -9,13 +9,16 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.inputs.signal import STEPS
 from numerics.progress import report
+from numerics.solvers.exponential import propagate
 from numerics.solvers.fields import Field
 from numerics.solvers.integrators import Accuracy, Integrator, sundials
 from numerics.solvers.integrators.bdf import bdf
 from numerics.solvers.integrators.lsoda import lsoda
+from numerics.solvers.integrators.native import native
 
 _BANDED_CVODE = 5000  # CVODE's wrapper holds a banded Jacobian in an n × n array, here 200 MB
-_CHECK, _WINDOW = 128, 100  # evaluations between looks at the state; looks between judgements of speed
+_EXACT_COST = 5000  # of solving a small linear model exactly, in evaluations
+_CHECK, _WINDOW = 128, 12_800  # evaluations between looks at the state, and between judgements of speed
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class _Watch:
         self.limits, self.t_end = limits, t_end
         self.verdict: Kind | None = None
         self.time = self.window_start = 0.0
-        self.looks = self.strikes = 0
+        self.used = self.recent = self.strikes = 0
         f, countdown = field.rhs, _CHECK
 
         def rhs(x: Array, t: float) -> Array:
@@ -68,22 +71,29 @@ class _Watch:
         self.rhs = rhs
 
     def look(self, x: Array, t: float) -> None:
-        self.looks += 1
         # One wild value may be a trial step that the integrator goes on to reject.
         self.strikes = 0 if abs(x).max() < self.limits.bound else self.strikes + 1
-        if self.strikes < 2:
-            self.time = t
         if self.strikes == 2:
             self.verdict = Kind.DIVERGED
-        elif self.looks % _WINDOW == 0:
-            left = self.limits.evaluations - self.looks * _CHECK
+        else:
+            self.count(_CHECK, t)
+
+    def follow(self, evaluations: int, x: Array, t: float) -> bool:
+        """Takes note of an accepted state, reached by this many further evaluations. False after a verdict."""
+        self.count(evaluations, t)
+        if not abs(x).max() < self.limits.bound:
+            self.verdict = Kind.DIVERGED
+        return self.verdict is None
+
+    def count(self, evaluations: int, t: float) -> None:
+        self.time, self.used, self.recent = t, self.used + evaluations, self.recent + evaluations
+        if self.recent >= min(_WINDOW, self.limits.evaluations / 2):
+            left = self.limits.evaluations - self.used
             # The start is not judged: an input that jumps at t = 0 makes the first steps tiny.
-            if (
-                left < 0.94 * self.limits.evaluations
-                and (t - self.window_start) * left < (self.t_end - t) * _WINDOW * _CHECK
-            ):
+            is_slow = (t - self.window_start) * left < (self.t_end - t) * self.recent
+            if left < 0.94 * self.limits.evaluations and is_slow:
                 self.verdict = Kind.STALLED
-            self.window_start = t
+            self.window_start, self.recent = t, 0
             report("simulating", t / self.t_end)
 
 
@@ -93,7 +103,18 @@ def integrate(field: Field, x0: Array, t: Array, breaks: Array, limits: Limits) 
     x0 and the states are in the system's own order. The integrator restarts at each of `breaks`,
     and keeps clear of it on both sides, so that it sees one side of a jump only.
     """
-    for integrator in [field.integrator] if field.integrator else _integrators(field, len(x0)):
+    if field.linear is not None and field.integrator is None:
+        # Steps serve most linear models best, but must follow every oscillation. They get what the exact way costs.
+        brief = replace(limits, evaluations=_EXACT_COST + len(x0) ** 2 / 25)
+        X, failure = _integrate(next(_integrators(field, len(x0))), field, x0, t, breaks, brief)
+        if failure is None or failure.kind is Kind.DIVERGED:
+            return X, failure
+        with np.errstate(all="ignore"):
+            exact = propagate(field.linear(), x0, t, breaks, limits.rtol)
+        if exact is not None:
+            escaped = np.logical_or.accumulate(~(abs(exact).max(axis=0) < limits.bound))
+            return np.where(escaped, np.nan, exact), Failure(Kind.DIVERGED, t[escaped][0]) if escaped.any() else None
+    for integrator in _integrators(field, len(x0)):
         X, failure = _integrate(integrator, field, x0, t, breaks, limits)
         if failure is None or failure.kind is Kind.DIVERGED:
             break
@@ -101,11 +122,17 @@ def integrate(field: Field, x0: Array, t: Array, breaks: Array, limits: Limits) 
 
 
 def _integrators(field: Field, n: int) -> Iterator[Integrator]:
-    """The best one for this field, and perhaps another to try if that one stalls.
+    """The best one for this field, and others to try if that one stalls.
 
-    LSODA has the cheaper calls and an Adams mode; SUNDIALS needs fewer steps and far fewer Jacobians.
-    But LSODA starts with a non-stiff formula and now and then clings to it, which is not the model's fault.
+    Machine code is quickest. Of those that call Python, LSODA has the cheaper calls and an Adams mode; SUNDIALS needs
+    fewer steps and far fewer Jacobians. But LSODA starts with a non-stiff formula and now and then clings to it, which
+    is not the model's fault.
     """
+    if field.integrator:
+        yield field.integrator
+        return
+    if field.compiled():
+        yield native
     is_huge_band = field.width is not None and n > _BANDED_CVODE
     suits_lsoda = is_huge_band or (field.width is None and field.is_cheap)
     if field.pattern is None and (suits_lsoda or not sundials.is_available()):
@@ -118,7 +145,8 @@ def _integrate(
 ) -> tuple[Array, Failure | None]:
     n, t_end = len(x0), float(t[-1])
     watch = _Watch(field, limits, t_end)
-    watched, accuracy = replace(field, rhs=watch.rhs), Accuracy(limits.rtol, limits.atol, t_end / STEPS)
+    watched = replace(field, rhs=watch.rhs)
+    accuracy = Accuracy(limits.rtol, limits.atol, t_end / STEPS, limits.bound, watch.follow)
     gap = 1e-13 * t_end
     inner = breaks[(breaks > 8 * gap) & (breaks < t_end - 8 * gap)]
     inner = inner[np.diff(inner, prepend=0) > 8 * gap]

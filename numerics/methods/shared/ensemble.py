@@ -1,19 +1,27 @@
 """A small model's response to many probes at once.
 
-The copies form one block-diagonal system, so the cost of each call into Python is shared among all probes.
+Machine code takes the probes one by one. Where it cannot be had, copies of the model form one block-diagonal system,
+so that the cost of each call into Python is shared among all probes.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy
 
 from numerics.arrays import Array, dense
+from numerics.inputs.formula import parse
+from numerics.inputs.signal import Formula
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import Probe
 from numerics.methods.shared.runs import Run
 from numerics.solvers.integrators.lsoda import quiet
+from numerics.solvers.native.equations import Drive, drive_of
+from numerics.solvers.native.machine import run
+from numerics.solvers.native.multistep import Status, Stepper, advance
+from numerics.systems.compiled import equations_of
 from numerics.systems.interface import System
 from numerics.systems.packed import Packed
 
@@ -71,14 +79,14 @@ class Ensemble:
 
         Up to `blame` failures are traced to their probes. The next one ends the work, and the rest count as failed.
         """
-        X, most = np.full((*self.U.shape[:2], rom.order), np.nan), 0
-        waiting = list(self._batches())
+        X, most, equations = np.full((*self.U.shape[:2], rom.order), np.nan), 0, equations_of(rom)
+        is_compiled = equations is not None and not equations.is_band  # a band has its states in another order
+        waiting = list(self._batches(1 if is_compiled else _BATCH))
+        solve = _alone if is_compiled else _side_by_side
         while waiting and blame >= 0:
             batch = waiting.pop(0)
             probes = [self.runs[i].probe for i in batch]
-            states, work = _side_by_side(
-                rom, probes, self.sizes[batch], self.mesh, rtol, patience or self.mesh.patience
-            )
+            states, work = solve(rom, probes, self.sizes[batch], self.mesh, rtol, patience or self.mesh.patience)
             if states is not None:
                 X[batch], most = states, max(most, work)
             elif blame and len(batch) > 1:
@@ -98,10 +106,29 @@ class Ensemble:
         errors = abs(Y - self.Y).sum(axis=2) @ self.mesh.weights / self.sizes
         return Response(X, Y, np.where(np.isnan(errors), np.inf, errors), evaluations)
 
-    def _batches(self) -> Iterator[Array]:
+    def _batches(self, size: int) -> Iterator[Array]:
         """Probes of like strength take like steps. The strong ones come first, as they are the ones that fail."""
         by_strength = np.argsort([-run.probe.level for run in self.runs], kind="stable")
-        yield from np.array_split(by_strength, -(-len(self) // _BATCH))
+        yield from np.array_split(by_strength, -(-len(self) // size))
+
+
+def _alone(
+    rom: System, probes: Sequence[Probe], sizes: Array, mesh: Mesh, rtol: float, patience: int
+) -> tuple[Array | None, int]:
+    """Like `_side_by_side` for one probe, in machine code."""
+    (probe,), equations = probes, equations_of(rom)
+    assert equations is not None
+    start = probe.start * rom.x0
+    usual = max(_usual_states(rom, sizes)[0], abs(start).max() * 1e-3)
+    settings = {"rtol": rtol, "atol": rtol * usual, "max_step": 2 * mesh.lengths.max(), "bound": 1e9 * usual}
+    stepper = Stepper.of(equations, _drive(probe), start, np.r_[0, mesh.times], **settings)
+    status = run(advance, stepper, patience)
+    return stepper.results()[None, 1:] if status == Status.FINISHED else None, stepper.evaluations
+
+
+@lru_cache(maxsize=512)
+def _drive(probe: Probe) -> Drive:
+    return drive_of(tuple(Formula(parse(text)) for text in probe.formulas()))
 
 
 def _side_by_side(
@@ -155,11 +182,14 @@ def _side_by_side(
 
 def _usual_states(rom: System, sizes: Array) -> Array:
     """The size of a state that gives an output of the expected size."""
-    rest = np.zeros(rom.inputs)
-    slope = rom.output_jacobian(0 * rom.x0, rest)
-    curvature = abs(rom.output_jacobian(np.full(rom.order, _NEAR), rest) - slope).max() / (2 * _NEAR)
+    if "output gains" not in rom.memo:
+        rest = np.zeros(rom.inputs)
+        slope = rom.output_jacobian(0 * rom.x0, rest)
+        bend = rom.output_jacobian(np.full(rom.order, _NEAR), rest) - slope
+        rom.memo["output gains"] = abs(slope).max(), abs(bend).max() / (2 * _NEAR)
+    gain, curvature = rom.memo["output gains"]
     with np.errstate(all="ignore"):
-        usual = np.fmin(sizes / abs(slope).max(), np.sqrt(sizes / curvature))
+        usual = np.fmin(sizes / gain, np.sqrt(sizes / curvature))
     return np.where(np.isfinite(usual), usual, 1.0)
 
 

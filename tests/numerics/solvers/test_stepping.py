@@ -145,7 +145,7 @@ def test_simulating_in_threads_changes_nothing_that_they_share(machine):
     systems = [copies(shape, -1.0, h) for shape in ("dense", "band", "mass") for h in (-0.1, 5.0)]
     systems.append(nm.QBSystem(0, 1, 1, H=[[1.0]]))
     t = np.linspace(0, 2, 11)
-    alone = [nm.simulate(system, "1", t, rtol=1e-5).y for system in systems]
+    alone = [[nm.simulate(system, u, t, rtol=1e-5).y for system in systems] for u in (lambda t: 1.0, "1")]
 
     def shared():
         return sys.stdout, sys.stderr, id(warnings.filters), len(warnings.filters), len(os.environ)
@@ -155,7 +155,9 @@ def test_simulating_in_threads_changes_nothing_that_they_share(machine):
         runs = threads.map(
             lambda system: nm.simulate(system, lambda t: seen.add(shared()) or 1.0, t, rtol=1e-5), systems
         )
-        np.testing.assert_allclose([run.y for run in runs], alone, rtol=1e-9)
+        np.testing.assert_allclose([run.y for run in runs], alone[0], rtol=1e-9)
+        compiled = threads.map(lambda system: nm.simulate(system, "1", t, rtol=1e-5), systems)
+        np.testing.assert_allclose([run.y for run in compiled], alone[1], rtol=1e-9)
     assert seen == {before} == {shared()}
 
 

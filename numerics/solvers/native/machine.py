@@ -1,0 +1,83 @@
+"""Kernels as machine code, compiled in memory when first called. Nothing is stored, so every process gets the same."""
+
+import ctypes
+import inspect
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from numerics.solvers.native.language import SCALARS, passed
+from numerics.solvers.native.translation import translate
+
+_C_NAMES = {"arctan": "atan", "power": "pow"}
+_compiling = threading.RLock()
+
+
+@cache
+def is_available() -> bool:
+    """llvmlite has no wheel for some platforms, and some systems forbid running code from memory."""
+    try:
+        import llvmlite.binding as llvm
+
+        llvm.check_jit_execution()
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        _address(np.exp)
+    except (ImportError, OSError, RuntimeError, AttributeError):
+        return False
+    return ctypes.sizeof(ctypes.c_void_p) == 8
+
+
+def run(kernel: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the compiled kernel. Other threads go on meanwhile."""
+    function, kinds = _callable(kernel)
+    return function(*map(passed, arguments, kinds))
+
+
+@cache
+def _callable(kernel: Callable[..., Any]) -> tuple[Callable[..., Any], list[Any]]:
+    *kinds, result = inspect.get_annotations(kernel).values()
+    signature = ctypes.CFUNCTYPE(SCALARS.get(result), *(SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
+    return signature(_address(kernel)), kinds
+
+
+def _address(function: Any) -> int:
+    """Of a kernel, or of the C library's counterpart of a NumPy function."""
+    if isinstance(function, np.ufunc):
+        library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+        return ctypes.cast(library[_C_NAMES.get(function.__name__, function.__name__)], ctypes.c_void_p).value or 0
+    with _compiling:  # a second engine for one kernel would be freed while its code is in use
+        return _engine(function).get_function_address("kernel")
+
+
+@cache
+def _engine(kernel: Callable[..., Any]) -> Any:
+    """It owns the code. Kernels call each other by address, so each compiles alike whatever was compiled before."""
+    import llvmlite.binding as llvm
+
+    module = llvm.parse_assembly(translate(kernel, _address), llvm.create_context())
+    module.verify()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(llvm.get_host_cpu_name(), _features(), opt=1, jit=True)
+    # Kernels state their own vector operations, so LLVM's slower passes would find little.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_loop_rotate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(1)))
+    engine = llvm.create_mcjit_compiler(module, machine)
+    engine.finalize_object()
+    return engine
+
+
+def _features() -> str:
+    import llvmlite.binding as llvm
+
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # not every system tells
+        return ""

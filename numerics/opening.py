@@ -8,6 +8,7 @@ from numerics.solvers.spectrum import outline
 Choice = tuple[str, dict[str, str]]  # a method and its options
 
 PAPERS: tuple[Choice, ...] = (("bt", {}), ("tqb-irka", {}), ("krylov", {}))
+RECOMMENDED: Choice = ("auto", {"steps": "0"})  # the quick search
 
 
 def opening(model: Model) -> tuple[Choice, ...]:

@@ -9,6 +9,17 @@ function element(tag, properties = {}, ...children) {
   return node
 }
 
+function grouped({choices, headings}) {
+  const top = []
+  let group = null
+  for (const [text, value] of choices) {
+    const heading = headings.find(([, first]) => first === value)
+    if (heading) top.push((group = element("optgroup", {label: heading[0]})))
+    group ? group.append(new Option(text, value)) : top.push(new Option(text, value))
+  }
+  return top
+}
+
 const base64 = (blob) =>
   new Promise((resolve, reject) => {
     const reader = Object.assign(new FileReader(), {onload: () => resolve(reader.result.split(",")[1] ?? ""), onerror: reject})
@@ -20,7 +31,7 @@ export function render({model}) {
   const body = element("div", {className: "body"})
   const help = element("div", {className: "help", ariaHidden: "true"})
   // JupyterLab cannot see a text box inside a shadow root, and would take its keys for shortcuts.
-  body.addEventListener("keydown", (event) => event.target.matches("input, select") && event.stopPropagation())
+  body.addEventListener("keydown", (event) => event.target.matches("input, select, textarea") && event.stopPropagation())
   let acknowledge = () => {}
   const send = (id, value, more = {}) => model.send_msg({id, value, ...more})
   const announce = (name, detail) => dispatchEvent(new CustomEvent(`qbviz-${name}`, {detail})) // to link.js and bridge.js
@@ -31,8 +42,13 @@ export function render({model}) {
     const label = element("label", {htmlFor: id})
     const complaint = element("div", {className: "complaint", role: "alert"})
     inputs[0].id = id
-    const el = element("div", {}, label, element("div", {className: "inputs"}, ...inputs), complaint)
+    const reset = element("button", {className: "reset", onclick: () => (el.dispatchEvent(new Event("reset")), inputs[0].focus(), edit(id, ""))}, "↺")
+    const row = element("div", {className: "inputs"}, ...inputs)
+    const el = element("div", {}, label, row, complaint)
     const update = (node) => {
+      reset.title = reset.ariaLabel = node.reset
+      if (!node.reset) reset.remove()
+      else if (!reset.parentNode) row.append(reset)
       label.textContent = node.label
       if (complaint.textContent !== node.error) complaint.textContent = node.error
       inputs[0].ariaInvalid = String(Boolean(node.error))
@@ -46,6 +62,7 @@ export function render({model}) {
     let typing = false
     input.oninput = () => (typing = true)
     input.onblur = () => (typing = false)
+    input.onfocus = () => input.value.startsWith("auto") && input.select() // so that a number replaces it
     input.onchange = () => {
       typing = false
       edit(id, input.value)
@@ -69,6 +86,7 @@ export function render({model}) {
       range.oninput = () => edit(id, (input.value = sent = stops[range.value]), true)
       range.onblur = () => (sent = null)
       addEventListener("popstate", range.onblur)
+      el.addEventListener("reset", range.onblur)
       return {
         el,
         update(node) {
@@ -77,7 +95,8 @@ export function render({model}) {
           if (sent !== null && Number(sent) !== Number(node.value) && !node.error) return
           sent = null
           stops = node.choices.map(([, value]) => value)
-          const distances = stops.map((stop) => Math.abs(Math.log(stop / node.value)))
+          const value = parseFloat(node.value.replace("auto (", ""))
+          const distances = stops.map((stop) => Math.abs(stop - value))
           Object.assign(range, {max: stops.length - 1, ariaLabel: `${node.label} slider`, ariaValueText: node.value})
           range.value = Math.max(0, distances.indexOf(Math.min(...distances)))
           show(node.value)
@@ -93,7 +112,7 @@ export function render({model}) {
         el,
         update(node) {
           update(node)
-          if (listed !== (listed = JSON.stringify(node.choices))) select.replaceChildren(...node.choices.map(([text, value]) => new Option(text, value)))
+          if (listed !== (listed = JSON.stringify(node.choices))) select.replaceChildren(...grouped(node))
           select.value = node.value
         },
       }
@@ -102,6 +121,12 @@ export function render({model}) {
       const box = element("input", {type: "checkbox", role: "switch", onchange: () => edit(id, String(box.checked))})
       const {el, update} = labelled(id, box)
       return {el, update: (node) => (update(node), (box.checked = node.value === "true"))}
+    },
+    code: (id) => codeBox(id, (text) => edit(id, text)),
+    guide() {
+      const el = element("dl")
+      const entry = ([term, examples]) => [element("dt", {}, term), element("dd", {}, ...examples.split(" · ").map((text) => element("code", {}, text)))]
+      return {el, update: (node) => el.replaceChildren(...node.choices.flatMap(entry))}
     },
     button(id) {
       const el = element("button", {onclick: () => send(id, "")})

@@ -94,6 +94,7 @@ def _compare(options: Namespace, shared: Services) -> None:
     model = {
         "order": info.order,
         "kind": info.kind,
+        "about": info.about or None,
         "read": info.read,
         "assumed": info.assumed,
         "ignored": info.ignored,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from numerics.benchmarks import BENCHMARKS
+from numerics.equations.gallery import gallery
 from numerics.errors import InputError
 from numerics.methods import METHODS
 from numerics.options import Options, number
@@ -73,7 +74,8 @@ def _add_workers(parser: argparse.ArgumentParser, nested: bool) -> None:
 def _add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model",
-        help="a benchmark, a model file, its folder or a table, each optionally with :name=value,...; or a study file",
+        help="a benchmark, an entry of the gallery, typed equations (.eq), a model file, its folder or a table, "
+        "each optionally with :name=value,...; or a study file",
     )
     parser.add_argument(
         "--method",
@@ -82,7 +84,7 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
         help="may be repeated; r=N gives it an order of its own",
     )
     parser.add_argument("--order", "-r", metavar="R", help="order of the reduced models")
-    parser.add_argument("--grid", metavar="K", help="short for the benchmark's option grid=K")
+    parser.add_argument("--grid", metavar="K", help="short for the model's option grid=K")
     parser.add_argument("--input", action="append", metavar="FORMULA", help="or a CSV file; once per input")
     parser.add_argument("--t-end", metavar="T", help="end time")
     parser.add_argument("--amplitude", metavar="A", help="a factor on the inputs")
@@ -124,6 +126,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     known = _listing("methods and their options:", {name: method.options for name, method in METHODS.items()})
     known += _listing("\nbenchmarks and their options:", {name: each.parameters for name, each in BENCHMARKS.items()})
+    known += "\nthe gallery of typed equations:\n" + "".join(f"  {name}\n" for name in gallery())
 
     def command(name: str, summary: str, epilog: str = "") -> argparse.ArgumentParser:
         found = commands.add_parser(

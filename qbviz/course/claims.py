@@ -125,7 +125,8 @@ def measure(term: Term, results: Results, plan: Plan, ask: Ask, terms: int) -> f
         return np.nan
     if term.name == "residual":
         return _from(
-            ask(Residuals(build, reduce, *optimality_settings(plan))), lambda residuals: max(residuals.values())
+            ask(Residuals(build, reduce, *optimality_settings(plan, results.used))),
+            lambda residuals: max(residuals.values()),
         )
     return _of_row(term, results.rows[i], y)
 

@@ -1,4 +1,4 @@
-"""Lessons: Markdown files with their studies inside. docs/teaching.md describes the format (version 1)."""
+"""Lessons: Markdown files with their studies inside. docs/teaching.md describes the format."""
 
 import re
 import tomllib
@@ -16,7 +16,7 @@ from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.formats import strictly
 from qbviz.study.study import Study
 
-VERSION = 1
+VERSIONS = ("1", "2")  # a lesson has the version of its studies
 CONTROLS = ("order", "input", "amplitude", "t_end", "terms")
 _PARTS = {"predict": ("claims",), "reveal": ("study", "claims"), "challenge": ("goal", "solution")}
 _BLOCKS = ("study", "claims", "goal", "solution")
@@ -88,7 +88,7 @@ def _control(name: Any, study: Study) -> str:
             raise unknown("control", name, (*CONTROLS, "METHOD.OPTION", "model.PARAMETER"))
         return str(name)
     declared = (study.model.options if owner == "model" else find_method(owner).options).declared()
-    if option not in declared:
+    if not (study.model.may_have(option) if owner == "model" else option in declared):
         raise unknown(f"option of {owner}", option, declared)
     if owner != "model" and study.live(owner) is None:
         raise InputError(f"The control {name} needs {owner} among the methods.")
@@ -106,7 +106,7 @@ def _scene(base: Scene, body: list[str], start: int, plots: Collection[str]) -> 
             f"{str(error).split(' (at')[0]}. Write key = value, with text in quotes.",
         ) from None
     scene = replace(base, claims=())
-    for key in sorted(fields, key=lambda key: (key != "model", key == "controls")):
+    for key in sorted(fields, key=lambda key: (key != "equations", key != "model", key == "controls")):
         value = fields[key]
         names = value if isinstance(value, list) else [value]
         try:
@@ -134,7 +134,7 @@ def _scene(base: Scene, body: list[str], start: int, plots: Collection[str]) -> 
     return replace(
         scene,
         controls=tuple(
-            name for name in usable if not name.startswith("model.") or name[6:] in scene.study.model.options.declared()
+            name for name in usable if not name.startswith("model.") or scene.study.model.may_have(name[6:])
         ),
     )
 
@@ -193,8 +193,10 @@ def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
     title, part, steps, starts = "", "", list[Step](), list[int]()
     for line, kind, content in _pieces(text.splitlines()):
         if kind == "text" and (stated := re.fullmatch(r"<!--\s*qbviz-lesson\s+(\S+)\s*-->", content.strip())):
-            if stated[1] != str(VERSION):
-                raise _Mistake(line, f"This lesson has format {stated[1]}; this qbviz reads {VERSION}. Update qbviz.")
+            if stated[1] not in VERSIONS:
+                raise _Mistake(
+                    line, f"This lesson has format {stated[1]}; this qbviz reads up to {VERSIONS[-1]}. Update qbviz."
+                )
         elif kind == "#":
             title = content
         elif kind == "##":

@@ -48,9 +48,9 @@ class Bridge(JSComponent):
             self.address = json.dumps({"query": query, "stop": stop, "kept": kept, "travels": self._travels})
 
     @contextmanager
-    def amending(self) -> Iterator[None]:
+    def amending(self, on: bool = True) -> Iterator[None]:
         """For what the page changes by itself, which belongs to the visitor's last change."""
-        before, self._amending = self._amending, True
+        before, self._amending = self._amending, on
         try:
             yield
         finally:

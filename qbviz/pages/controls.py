@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from numerics.errors import FormulaError
+from numerics.errors import FormulaError, InputError
 from numerics.inputs.formula import parse
 from numerics.methods import METHODS
-from numerics.options import Points, as_text, number, upper_half
+from numerics.options import AUTO, Points, as_text, number, upper_half
 from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control, choice, declared, group, slider
+from qbviz.pages.parameters import parameter
 from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.files import input_label, signal_file
 from qbviz.study.formats import strictly
-from qbviz.study.plan import all_options
+from qbviz.study.settings import Setting, settings
 from qbviz.study.study import MEASURES, Entry
 
 _SEPARATE_INPUTS = 4  # more than this share one box
@@ -124,30 +125,38 @@ def examples(desk: Desk) -> Control:
     )
 
 
-def parameter(desk: Desk, name: str) -> Control:
-    model = desk.study.model
-    declaration = model.options.declared()[name]
-    value = dict(model.parameters).get(name) or as_text(declaration, declaration.default)
-    return declared(
-        f"model.{name}",
-        declaration,
-        value,
-        lambda text: desk.change(replace(desk.study, model=model.given(**{name: text}))),
-    )
+def _with_way_back(control: Control, setting: Setting, is_given: bool) -> Control:
+    """An automatic value is shown as such, and a given one can be taken back."""
+    if is_given and not setting.is_automatic:
+        return replace(control, reset="Back to the default")
+    if not setting.is_automatic or control.kind == "switch":
+        return control
+    if control.kind == "choice":
+        others = tuple(each for each in control.choices if each[1] != AUTO)
+        return replace(control, value=AUTO, choices=((str(setting), AUTO), *others))
+    return replace(control, value=str(setting), look="automatic")
 
 
 def option(desk: Desk, method: str, name: str) -> Control:
     declaration, i, id = METHODS[method].options.declared()[name], desk.study.live(method), f"{method}.{name}"
     entry = Entry(method) if i is None else desk.study.entries[i]
-    value = (all_options(entry, desk.info) if desk.info else dict(entry.options)).get(name) or as_text(
-        declaration, declaration.default
-    )
+    setting = settings(entry, desk.info, desk.outcome_of(entry))[name]
+    value = setting.value
 
     def write(text: str) -> None:
-        desk.change(desk.study.with_options(method, **{name: text}))
+        is_automatic = text.strip().startswith(AUTO)
+        try:
+            study = desk.study.with_options(method, **{name: AUTO if is_automatic else text.strip() or None})
+        except InputError:
+            if not is_automatic:
+                raise
+            study = desk.study.with_options(method, **{name: None})
+        desk.change(study)
 
     if not isinstance(declaration, Points):
-        return declared(id, declaration, value, write)
+        return _with_way_back(declared(id, declaration, value, write), setting, name in dict(entry.options))
+    if setting.is_automatic:  # the points that a method has chosen stand in the pole plot
+        value = settings(entry, replace(desk.info, adapting=frozenset()) if desk.info else None)[name].value
     words = declaration.keywords
     kind = choice(
         id,

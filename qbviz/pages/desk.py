@@ -6,17 +6,29 @@ from dataclasses import replace
 from typing import Any
 
 from numerics.errors import InputError
+from numerics.opening import PAPERS
 from qbviz.pages.form import Control, Form
 from qbviz.pages.visit import Ticker, Visit
 from qbviz.study.comparison import Comparison
+from qbviz.study.jobs import Outcome
 from qbviz.study.models import ModelInfo
 from qbviz.study.plan import applicable, completed
 from qbviz.study.results import Results
-from qbviz.study.study import Model, Study
+from qbviz.study.study import Entry, Model, Study
 from qbviz.views.context import Focus
 
 _PATIENCE = 0.2  # seconds for which quick results may arrive together, before the old ones are dimmed
 _REST = 0.1  # seconds between repaints, so that a dragged slider cannot bury the browser
+
+
+def _controlled(results: Results) -> tuple[Any, ...]:
+    """What the controls show of them."""
+    return (
+        results.info,
+        results.questions,
+        results.problem,
+        [row.outcome and row.outcome.options for row in results.rows],
+    )
 
 
 class Desk:
@@ -29,7 +41,9 @@ class Desk:
         self.tick = Ticker(visit, self._tick)
         self.comparison = Comparison(visit.services.engine, visit.visitor, visit.files, self.tick)
         visit.closers.append(self.cancel)
-        self._earlier: dict[tuple[str, str], Study] = {}
+        self._earlier: dict[Model, Study] = {}  # by their models without parameters
+        self._known: ModelInfo | None = None
+        self.first_values: dict[str, float] = {}  # of the parameters of this text
         self._held = [Model(name, digest=key) for key, name in visit.services.shelf.models(visit.visitor).items()]
         self._adapt = False
         self._set_aside: tuple[str, ...] = ()  # methods that were on until a model that they do not apply to
@@ -37,7 +51,21 @@ class Desk:
 
     @property
     def info(self) -> ModelInfo | None:
-        return self.results.info
+        """While the same model is built with other parameters, the last one: its controls and tabs stay in place."""
+        return self.results.info or (None if self.study.model.digest else self._known)
+
+    @property
+    def has_own_methods(self) -> bool:
+        """Whether the visitor has chosen them, as opposed to those with which a model opens."""
+        info = self.info or self._known
+        usual = [[name for name, _ in PAPERS], *([[entry.method for entry in info.opening]] if info else [])]
+        chosen = {entry.method for entry in self.study.entries} | set(self._set_aside)
+        return not self.study.opening and chosen not in map(set, usual)
+
+    def _leave(self, model: Model) -> None:
+        """Keep the study for later, if this is another model."""
+        if model.source != self.study.model.source:
+            self._earlier[self.study.model.source], self.focus = self.study, Focus(terms=self.focus.terms)
 
     @property
     def full_study(self) -> Study:
@@ -56,6 +84,7 @@ class Desk:
         for _ in range(2):
             self.comparison.batch.wait(0.03)
             self.results = self.comparison.poll()
+        self._settle()
         self.announce()
         self.paint()
 
@@ -66,15 +95,32 @@ class Desk:
     def change(self, study: Study, notices: tuple[str, ...] = ()) -> None:
         if (study, notices) == (self.study, self.notices):
             return
-        self.study, self.notices = study, notices
+        self._take(study, notices)
         self.restart()
+
+    def _take(self, study: Study, notices: tuple[str, ...]) -> None:
+        if study.model.source != self.study.model.source:
+            self._known, self.first_values = None, {}
+        self.study, self.notices = study, notices
+
+    def revise(self, study: Study, info: ModelInfo) -> None:
+        """Go on with edited equations, which `info` describes. The methods stay unless others would now open it."""
+        if not self.has_own_methods and (self.info is None or self.info.opening != info.opening):
+            study = replace(study, entries=info.opening, opening=False)
+        self._earlier.pop(self.study.model.source, None)
+        self._take(study.opened(info.opening), ())
+        self._known, self.focus = info, Focus(terms=self.focus.terms)
+        self.restart()
+
+    def adapt_methods(self) -> None:
+        """Once the model is known, set aside the methods that do not apply to it."""
+        self._adapt = True
 
     def restore(self, study: Study, notices: tuple[str, ...] = ()) -> None:
         """Show exactly this study, such as an earlier one."""
-        old = self.study.model
-        if (old.name, old.digest) != (study.model.name, study.model.digest):
-            self._earlier[old.name, old.digest], self.focus = self.study, Focus(terms=self.focus.terms)
-        self.study, self.notices, self._adapt = study, notices, False
+        self._leave(study.model)
+        self._take(study, notices)
+        self._adapt, self._set_aside = False, ()
         self.restart()
 
     def restart(self) -> None:
@@ -92,17 +138,26 @@ class Desk:
         except InputError as error:
             self.change(self.study, (str(error),))
 
-    def choose_model(self, model: Model) -> None:
-        """Come back to a model as it was left; on a new one, keep the methods that apply, or apply again."""
-        old = self.study.model
-        self._earlier[old.name, old.digest] = self.study
-        self._adapt, self.focus = (model.name, model.digest) not in self._earlier, Focus(terms=self.focus.terms)
-        self.change(self._earlier.get((model.name, model.digest)) or self.study.for_model(model, self._set_aside))
+    def choose_model(self, model: Model, **fields: Any) -> None:
+        """Come back to a model as it was left. A new one gets these fields, and the visitor's methods or its own."""
+        self._earlier[self.study.model.source] = self.study
+        self._leave(model)
+        self._adapt = model.source not in self._earlier
+        new = self.study.for_model(model, self._set_aside) if self.has_own_methods else Study(model, (), opening=True)
+        self.change(self._earlier.get(model.source) or replace(new, **fields))
 
     @property
     def uploads(self) -> list[Model]:
         models = [study.model for study in (*self._earlier.values(), self.study) if study.model.digest]
         return list({model.digest: model for model in self._held + models}.values())
+
+    @property
+    def texts(self) -> list[Model]:
+        """The typed models of this visit."""
+        return list(dict.fromkeys(model for model in (*self._earlier, self.study.model.source) if model.text))
+
+    def outcome_of(self, entry: Entry) -> Outcome | None:
+        return next((row.outcome for row in self.results.rows if row.entry == entry), None)
 
     def look(self, **changes: int | None) -> None:
         self.focus = replace(self.focus, **changes)  # type: ignore[arg-type]
@@ -117,14 +172,22 @@ class Desk:
         for watcher in list(self.watchers):
             watcher()
 
+    def _settle(self) -> bool:
+        """Give the study what had to wait for its model's description. Whether that has changed it."""
+        if (info := self.results.info) is None:
+            return False
+        before, self._known, study = self.study, info, self.study.opened(info.opening)
+        if self._adapt:
+            self._set_aside = tuple(entry.method for entry in study.entries if entry.method in info.obstacles)
+            self._adapt, study = False, applicable(study, info)
+        self.change(study, self.notices)
+        return study != before
+
     def _tick(self) -> None:
         known, self.results = self.results, self.comparison.poll()
-        if self.info is not None and self._adapt:
-            self._adapt = False
-            self._set_aside = tuple(entry.method for entry in self.study.entries if entry.method in self.info.obstacles)
-            if (study := applicable(self.study, self.info)) != self.study:
-                return self.change(study, self.notices)
-        if self.info is not known.info or self.results.questions != known.questions:
+        if self._settle():
+            return None
+        if _controlled(self.results) != _controlled(known):
             self.announce()
         now = time.monotonic()
         ready = self._painted + _REST if self.results.done else max(self._due, self._painted + 2 * _REST)

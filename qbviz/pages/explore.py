@@ -11,13 +11,14 @@ from numerics.errors import InputError
 from qbviz.course.experiments import Experiment, find_experiment, findings
 from qbviz.pages import controls
 from qbviz.pages.downloads import Downloads, study_offers
+from qbviz.pages.editor import Editor
 from qbviz.pages.form import Control, choice
 from qbviz.pages.frame import frame, header
 from qbviz.pages.menu import ExperimentMenu
 from qbviz.pages.sidebar import sidebar
 from qbviz.pages.visit import Visit
 from qbviz.pages.workbench import Workbench
-from qbviz.study.formats import from_fields
+from qbviz.study.formats import from_fields, names_a_model
 from qbviz.study.study import Model, Study
 from qbviz.views.catalog import TABS, Tab
 from qbviz.views.context import Context
@@ -26,6 +27,7 @@ from qbviz.views.published import published_table
 from qbviz.views.response import MOST_OUTPUTS
 
 _PUBLISHED = Tab("Published", ("response", "error"))
+_UNDER_EDITOR = ("response", "error")  # of the overview, for which one row is left
 
 
 class Explorer:
@@ -36,25 +38,29 @@ class Explorer:
         self.bench = bench = Workbench(visit, study, problems)
         self._menu = ExperimentMenu(bench, "explore", self._reproduce)
         self._menu.awaited = awaited
+        self._editor = Editor(bench, self._choose_model)
+        self._editor.is_open = visit.arguments.get("edit") == "on"
+        if "model" in visit.arguments and "methods" not in visit.arguments:
+            bench.adapt_methods()
         bench.readers.append(self._published)
         bench.watchers.append(self._follow)
         visit.bridge.on_travel = self._travel
-        self.sidebar = sidebar(bench, self._choose_model)
-        self.main = [bench.form(self._tab_bar, "bar"), bench.layout]
+        self.sidebar = sidebar(bench, self._choose_model, self._editor)
+        self.main = [self._editor.form, bench.form(self._tab_bar, "bar"), bench.layout]
         bench.start()
 
     def _read(
         self, arguments: Mapping[str, Any], base: Study | None = None
     ) -> tuple[Study, tuple[str, ...], Experiment | None]:
         """Take an address's tab and experiment. Returns its study, problems, and an experiment that lacks a file."""
-        fields = dict(arguments)
+        fields = {key: value for key, value in arguments.items() if key != "edit"}
         self.tab, wanted = str(fields.pop("view", "overview")), fields.pop("experiment", "")
         study, problems = from_fields(fields, base)
         self.experiment = awaited = None
         try:
             if wanted:
                 self.experiment = find_experiment(wanted)
-                if "model" not in fields:
+                if not names_a_model(fields):
                     study, self.tab = self.experiment.study_for(), "published"
         except InputError as error:
             awaited, self.experiment = self.experiment, None
@@ -63,6 +69,7 @@ class Explorer:
 
     def _travel(self, fields: Mapping[str, Any]) -> None:
         study, problems, self._menu.awaited = self._read(fields)
+        self._editor.is_open = fields.get("edit") == "on"
         self.bench.restore(study, problems)
 
     def _tabs(self) -> dict[str, Tab]:
@@ -85,10 +92,14 @@ class Explorer:
         if self.experiment and not self.experiment.concerns(self.bench.study.model):
             self.experiment = None
             return self.bench.announce()
-        if (plots := self._tabs()[self._current()].plots_for(self.bench.info)) != self.bench.plots:
+        plots = self._tabs()[self._current()].plots_for(self.bench.info)
+        self.bench.board.is_low = self._editor.is_open
+        if self._editor.is_open and self._current() == "overview":
+            plots = _UNDER_EDITOR
+        if plots != self.bench.plots:
             self.bench.show(plots)
         own = {"view": self.tab != "overview" and self.tab, "experiment": self.experiment and self.experiment.name}
-        self.visit.bridge.show_study("explore", self.bench.study, **own)
+        self.visit.bridge.show_study("explore", self.bench.study, **own, edit=self._editor.is_open and "on")
 
     def _tab_bar(self) -> list[Control]:
         bench, tabs, key = self.bench, self._tabs(), self._current()

@@ -43,6 +43,9 @@ class Control:
     colour: str = ""
     error: str = ""
     disabled: bool = False
+    place: tuple[int, ...] = ()  # the line and column of the error, in a control with several lines
+    headings: tuple[tuple[str, str], ...] = ()  # (label, first value) of each group of choices
+    reset: str = ""  # the label of a button that writes an empty text, if there is to be one
 
     def walk(self) -> Iterator["Control"]:
         yield self
@@ -117,8 +120,8 @@ class Form(JSComponent):
     tree = param.String("[]")  # JSON, which is far cheaper to send than lists that Bokeh must walk
     look = param.String()
 
-    _esm = asset("form.js")
-    _stylesheets = [asset("form.css")]  # noqa: RUF012
+    _esm = asset("code.js") + asset("form.js")
+    _stylesheets = [asset("form.css"), asset("code.css")]  # noqa: RUF012
 
     def __init__(self, controls: Callable[[], Sequence[Control]], look: str = "", **layout: Any) -> None:
         super().__init__(look=look, **{"sizing_mode": "stretch_width", "margin": (0, 10)} | layout)
@@ -163,7 +166,8 @@ class Form(JSComponent):
             return self._receive(control.write, message)
         self._refused.pop(control.id, None)
         try:
-            if control.kind not in ("choice", "tabs", "menu") or value in (key for _, key in control.choices):
+            offered = [key for _, key in control.choices] + [""] * bool(control.reset)
+            if control.kind not in ("choice", "tabs", "menu") or value in offered:
                 control.write(value)
         except InputError as error:
             self._refused[control.id] = control.value, value, str(error)

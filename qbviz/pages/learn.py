@@ -42,7 +42,7 @@ _PLOTS = {
 
 
 def _cast(study: Study) -> tuple[str, ...]:
-    return study.model.name, *(entry.method for entry in study.entries)
+    return study.model.name, study.model.text, *(entry.method for entry in study.entries)
 
 
 class Course:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from numerics.benchmarks import BENCHMARKS
+from numerics.equations.gallery import gallery
 from numerics.io.models.options import ModelOptions
 from numerics.io.questions import Question
 from numerics.io.tables.read import TableOptions
@@ -13,10 +13,13 @@ from numerics.models import model as model_forms
 from numerics.options import Options
 from qbviz.pages import controls
 from qbviz.pages.desk import Desk
+from qbviz.pages.editor import Editor
 from qbviz.pages.form import Control, Form, button, choice, fold, group, heading, note
+from qbviz.pages.parameters import operating_point, parameter, typed_parameters
 from qbviz.pages.uploads import model_button, signal_button
-from qbviz.study.files import holds_table
-from qbviz.study.study import Model, PartOptions
+from qbviz.study.files import digest_of, holds_table
+from qbviz.study.formats import named_models
+from qbviz.study.study import TYPED, Entry, Model, PartOptions
 from qbviz.views.style import style_of
 
 _NONLINEAR_ONLY = ("gamma", "subsystems", "gramians", "carleman")
@@ -24,25 +27,45 @@ _ONLY_WHEN_ASKED = ("column", "m_is", "c_is", "time_unit", "table", "sweep", "de
 _FIXED_BY_DATA = ("samples", "band", "points", "route")
 
 
-def _model(desk: Desk, chosen: Callable[[Model], None]) -> list[Control]:
-    model, info = desk.study.model, desk.info
-    models = {name: Model(name) for name in BENCHMARKS} | {upload.digest: upload for upload in desk.uploads}
-    select = choice(
+def _key(model: Model) -> str:
+    return digest_of({"": model.text.encode()}) if model.text and model.name == TYPED else model.digest or model.name
+
+
+def _menu(desk: Desk, chosen: Callable[[Model], None]) -> Control:
+    known = named_models()
+    own = {_key(model): model for model in desk.uploads + desk.texts if _key(model) not in known}
+    models, titles = known | own, dict[str, str]()
+    for key, model in models.items():
+        twins = sum(models[earlier].title == model.title for earlier in titles)
+        titles[key] = model.title + f" (your version{f' {twins}' * (twins > 1)})" * bool(twins and model.text)
+    groups = {"Benchmarks": list(known), "Gallery of typed equations": list(gallery()), "Yours": list(own)}
+    return choice(
         "model",
         "Model",
-        model.digest or model.name,
+        _key(desk.study.model),
         lambda key: chosen(models[key]),
-        {key: each.title for key, each in models.items()},
-        help="A benchmark, or a file that you loaded.",
+        titles,
+        help="A benchmark, an example of typed equations, or what you have typed or loaded.",
         look="unlabelled",
+        headings=tuple((label, keys[0]) for label, keys in groups.items() if keys),
     )
+
+
+def _model(desk: Desk, chosen: Callable[[Model], None], editor: Editor) -> list[Control]:
+    info = desk.info
     facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored)) if info else ()
     lines = [
         note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.", "small" + " bad" * (name == "Assumed"))
         for name, texts in facts
         if texts
     ]
-    return [heading("Model"), group("choose", select, model_button(desk, chosen)), *lines, *_parameters(desk)]
+    choose = group("choose", _menu(desk, chosen), model_button(desk, chosen, editor.load))
+    point = [operating_point(desk)] * _point_matters(desk)
+    return [heading("Model"), choose, editor.buttons(), *lines, *_parameters(desk), *point]
+
+
+def _point_matters(desk: Desk) -> bool:
+    return desk.study.model.about is not None or (desk.info is not None and desk.info.has_other_point)
 
 
 def _is_table(desk: Desk) -> bool:
@@ -52,8 +75,11 @@ def _is_table(desk: Desk) -> bool:
 
 def _parameters(desk: Desk) -> list[Control]:
     def all_of(options: type[Options]) -> list[Control]:
-        return [controls.parameter(desk, name) for name in options.declared()]
+        return [parameter(desk, name) for name in options.declared() if name != "about"]
 
+    if desk.study.model.text:
+        sliders = typed_parameters(desk)
+        return [fold("sliders", "Parameters", sliders, is_open=True)] * bool(sliders)
     if not desk.study.model.digest:
         return [fold("parameters", "Grid and parameters", all_of(desk.study.model.options))]
     if _is_table(desk):
@@ -76,14 +102,14 @@ def _reading(desk: Desk, options: type[Options]) -> list[Control]:
         if name in asked:
             shown += [note(f"question {name}", asked[name].text, "bad"), _answer(desk, asked[name])]
         elif name in given or not (asked or name in _ONLY_WHEN_ASKED):
-            shown.append(controls.parameter(desk, name))
+            shown.append(parameter(desk, name))
     # An empty box stays empty, or the word would appear under the hands of someone about to type.
     return [replace(each, value="") if (each.kind, each.value) == ("text", "auto") else each for each in shown]
 
 
 def _answer(desk: Desk, question: Question) -> Control:
     """The option's control, with only the choices that are in question."""
-    control = controls.parameter(desk, question.option)
+    control = parameter(desk, question.option)
     if not question.choices:
         return control
     unanswered = () if control.value in question.choices else (("choose…", control.value),)
@@ -101,7 +127,8 @@ def _input(desk: Desk) -> list[Control]:
     more = fold(
         "scale", "Amplitude and measured input", [controls.amplitude(desk), measured], desk.study.amplitude != 1
     )
-    return [heading("Input"), controls.formulas(desk), controls.examples(desk), controls.end_time(desk), more]
+    examples = [each for each in [controls.examples(desk)] if len(each.choices) > 1]
+    return [heading("Input"), controls.formulas(desk), *examples, controls.end_time(desk), more]
 
 
 def _is_relevant(desk: Desk, index: int, name: str) -> bool:
@@ -128,11 +155,10 @@ def _method(desk: Desk, name: str) -> Control:
         Control(
             "switch",
             name,
-            method.title,
+            "Recommended" if index is not None and desk.study.entries[index].is_recommended else method.title,
             str(index is not None).lower(),
             lambda on: desk.change(desk.study.switched(name, on == "true")),
             "" if "$" in method.card.idea else method.card.idea,
-            disabled=bool(obstacle) and index is None,
         )
     ]
     if obstacle:
@@ -148,27 +174,42 @@ def _method(desk: Desk, name: str) -> Control:
     return group(f"{name} all", *parts, look="", colour=style_of(name).colour)
 
 
+def _methods(desk: Desk) -> list[Control]:
+    """Those that do not apply would bury the others, so they are folded away, with each reason said once."""
+    shown, reasons = list[Control](), dict[str, list[str]]()
+    for name in (name for name in METHODS if _is_offered(desk, name)):
+        if desk.info and name in desk.info.obstacles and desk.study.live(name) is None:
+            reasons.setdefault(desk.info.obstacles[name], []).append(METHODS[name].title)
+        else:
+            shown.append(_method(desk, name))
+    lines = [
+        note(f"obstacle {k}", f"{', '.join(titles)}: {why}", "reason")
+        for k, (why, titles) in enumerate(reasons.items())
+    ]
+    return shown + [fold("obstacles", "Methods that do not apply", lines)] * bool(lines)
+
+
 def _shortcut(desk: Desk) -> list[Control]:
     """For a newcomer, who cannot know which method and settings work."""
     if desk.info is None or "auto" in desk.info.obstacles:
         return []
-    doc = "Searches methods and settings for this order, without looking at the input above. Takes about a minute."
-    action = partial(desk.attempt, lambda study: study.switched("auto", True))
-    return [button("Find the best model", action, help=doc, look="whole", disabled=desk.study.live("auto") is not None)]
+    doc = "Searches methods and settings for this order, on inputs of its own. Takes about a minute."
+    action = partial(desk.attempt, lambda study: study.with_entry(Entry("auto")))
+    is_on = any(each.method == "auto" and each.order is None and not each.is_recommended for each in desk.study.entries)
+    return [button("Find the best model", action, help=doc, look="whole", disabled=is_on)]
 
 
-def sidebar(desk: Desk, chosen: Callable[[Model], None] | None = None) -> Form:
+def sidebar(desk: Desk, chosen: Callable[[Model], None], editor: Editor) -> Form:
     """`chosen` hears of a newly chosen model in place of the desk."""
 
     def content() -> list[Control]:
-        methods = [_method(desk, name) for name in METHODS if _is_offered(desk, name)]
         return [
-            *_model(desk, chosen or desk.choose_model),
+            *_model(desk, chosen, editor),
             *_input(desk),
             heading("Reduction"),
             controls.order(desk),
             *_shortcut(desk),
-            *methods,
+            *_methods(desk),
             heading("Error"),
             controls.measure(desk),
         ]

@@ -12,6 +12,7 @@ from numerics.errors import InputError
 from qbviz.course.experiments import Experiment, experiments
 from qbviz.pages.desk import Desk
 from qbviz.pages.downloads import Downloads
+from qbviz.pages.editor import Editor
 from qbviz.pages.form import Control, Form, button, choice, group, heading, note
 from qbviz.pages.frame import frame, header
 from qbviz.pages.menu import ExperimentMenu
@@ -45,9 +46,10 @@ class SweepPage(Desk):
         self._plots.margin = (0, 10, 8, 10)  # the legends are at the very bottom
         self._bar, self._status = Form(self._axes, "bar", margin=(6, 16, 0, 16)), Form(self._lines, margin=(2, 16))
         self._latest: SweepResults | None = None
-        self.main = [self._bar, self._status, self._plots]
+        editor = Editor(self, self._menu.choose_model)
+        self.main = [editor.form, self._bar, self._status, self._plots]
         self.watchers.append(self._describe)
-        self.sidebar = sidebar(self, self._menu.choose_model)
+        self.sidebar = sidebar(self, self._menu.choose_model, editor)
         self.start()
         self.run(self.notices)
 
@@ -73,7 +75,7 @@ class SweepPage(Desk):
         self.run()
 
     def computed(self, study: Study) -> Study:
-        return replace(study, entries=())  # the sidebar needs only the model's description
+        return replace(study, entries=(), opening=False)  # the sidebar needs only the model's description
 
     def _axis(self, k: int) -> Control:
         axis = self.axes[k]

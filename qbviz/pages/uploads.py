@@ -10,6 +10,9 @@ from qbviz.pages.form import Control
 from qbviz.study.files import Content, signal_file, signal_text
 from qbviz.study.formats import from_json
 from qbviz.study.study import Model
+from qbviz.study.typed import file_text, holds_equations
+
+_MOST_TEXT = 200_000  # bytes; far more than equations may have, and still harmless in the editor
 
 
 def _taking(desk: Desk, take: Callable[[Content], None]) -> Callable[[Content | InputError], None]:
@@ -28,12 +31,16 @@ def _shelve(desk: Desk, content: Content, is_model: bool = False) -> str:
     return desk.visit.services.shelf.put(desk.visit.visitor, content, is_model)
 
 
-def model_button(desk: Desk, chosen: Callable[[Model], None]) -> Control:
+def model_button(desk: Desk, chosen: Callable[[Model], None], typed: Callable[[str], None]) -> Control:
+    """`typed` is given the text of a file of equations."""
+
     def take(content: Content) -> None:
         name = min(content)
         if len(content) == 1 and name.lower().endswith(".json"):
             study, problems = from_json(content[name])
-            return desk.change(study, tuple(problems))
+            return desk.restore(study, tuple(problems))
+        if len(content) == 1 and holds_equations(name):
+            return typed(file_text(content[name][:_MOST_TEXT]))
         digest = _shelve(desk, content, is_model=True)
         if digest in (desk.study.model.digest, *(file[1] for u in desk.study.inputs if (file := signal_file(u)))):
             desk.restart()  # the study was waiting for this file
@@ -42,7 +49,7 @@ def model_button(desk: Desk, chosen: Callable[[Model], None]) -> Control:
 
     doc = (
         "A model (.mat, .npz, or all files of its matrices at once: Matrix Market, Harwell–Boeing, Abaqus or CSV), "
-        "measurements (text, workbook, Touchstone) or a study (.json); "
+        "equations (.eq), measurements (text, workbook, Touchstone) or a study (.json); "
         f"up to {size_text(MAX_UPLOAD_BYTES)}."
     )
     return Control("file", "upload", "Load file", "multiple", _taking(desk, take), doc)

@@ -71,13 +71,13 @@ class Comparison:
         reference = batch[plan.reference]
         rows = tuple(
             make_row(plan, line, k, batch.__getitem__, pair[0] if pair else None)
-            for line, k, pair in zip(plan.lines, variants(study), previews, strict=True)
+            for line, k, pair in zip(plan.lines, variants(plan.study), previews, strict=True)
         )
         problem = "" if reference.failure == CANCELLED else reference.failure
         if problem:
             rows = tuple(
                 row if row.message != problem else lost
-                for row, lost in zip(rows, waiting(study, "failed", "Not computed."), strict=True)
+                for row, lost in zip(rows, waiting(plan.study, "failed", "Not computed."), strict=True)
             )
         elif reference.value and reference.value.failure:
             problem = f"The full model fails on this input, so there are no errors. {reference.value.failure}"
@@ -104,9 +104,9 @@ class Comparison:
 
     def with_usual_methods(self, study: Study) -> Study:
         """A study without methods gets the opening ones of its model."""
-        if study.entries:
+        if study.entries and not study.opening:
             return study
-        return replace(study, entries=self.describe(study).opening)
+        return replace(study, opening=True).opened(self.describe(study).opening)
 
     def describe(self, study: Study) -> ModelInfo:
         """Wait for the description of the study's model alone."""

@@ -3,23 +3,42 @@
 Reading is lenient: a bad field is reported and the others are kept.
 """
 
+import base64
 import json
 import re
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 from urllib.parse import parse_qs, quote, urlencode
 
-from numerics.benchmarks import find_benchmark
+from numerics.benchmarks import BENCHMARKS
+from numerics.equations.gallery import gallery
+from numerics.equations.mistakes import MAX_CHARACTERS
 from numerics.errors import InputError, unknown
 from numerics.methods import find_method
 from numerics.options import number
-from qbviz.study.study import MAX_ENTRIES, MAX_ORDER, MEASURES, Entry, Model, Pairs, Study
+from qbviz.study.study import MAX_ENTRIES, MAX_ORDER, MEASURES, TYPED, Entry, Model, Pairs, Study
+from qbviz.study.typed import typed_model
+from qbviz.study.versions import VERSIONS, model_version, version
 
-FORMAT, VERSION = "qbviz-study", 1
-KEYS = ("model", "file", "sha256", "methods", "order", "input", "t_end", "amplitude", "measure")
+FORMAT = "qbviz-study"
+KEYS = (
+    "model",
+    "file",
+    "sha256",
+    "equations",
+    "deflated",
+    "methods",
+    "order",
+    "input",
+    "t_end",
+    "amplitude",
+    "measure",
+)
 _LISTS = ("methods", "input")
+_PLAIN_TEXT = 600  # characters of a link, above which its equations are compressed
 
 Problems = list[str]
 
@@ -39,7 +58,7 @@ def split_spec(text: Any) -> tuple[str, dict[str, str]]:
         raise InputError(f"Expected a text such as 'bt:gamma=0.1', not {text!r:.40}.")
     name, _, rest = text.partition(":")
     options = {}
-    for part in re.split(r"[,:]\s*(?=[A-Za-z_][\w-]*\s*=)", rest) if rest.strip() else ():
+    for part in re.split(r"[,:]\s*(?=[^\W\d][\w-]*\s*=)", rest) if rest.strip() else ():
         key, equals, value = part.partition("=")
         if not equals:
             raise InputError(f"'{part[:40]}' is not an option. Write {name[:40]}:name=value,name=value.")
@@ -72,10 +91,56 @@ def _entry(text: Any, problems: Problems) -> Entry:
     return _given(Entry(name, order=_attempt(problems, None, lambda: order and _order(order))), options, problems)
 
 
-def _model(fields: Mapping[str, Any], problems: Problems) -> Model:
-    name, options = split_spec(fields["model"])
+def named_models() -> dict[str, Model]:
+    """The benchmarks and the gallery."""
+    typed = {name: Model(name, text=entry.text) for name, entry in gallery().items()}
+    return {name: Model(name) for name in BENCHMARKS} | typed
+
+
+def _deflated(text: str) -> str:
+    return base64.urlsafe_b64encode(zlib.compress(text.encode(), 9)).decode().rstrip("=")
+
+
+def _inflated(packed: Any) -> str:
+    try:
+        reader = zlib.decompressobj()
+        data = reader.decompress(base64.urlsafe_b64decode(f"{packed}=="), 4 * MAX_CHARACTERS + 1)
+        if reader.eof:
+            return data.decode()
+    except (ValueError, zlib.error):
+        pass
+    raise InputError("The equations in this link are damaged or cut off. Copy the whole link, or send a study file.")
+
+
+def _text(fields: Mapping[str, Any], earlier: Model) -> Any:
+    if "equations" in fields:
+        text = fields["equations"]
+        return "\n".join(text) + "\n" if isinstance(text, list) and all(isinstance(x, str) for x in text) else text
+    if "deflated" in fields:
+        return _inflated(fields["deflated"])
+    if not earlier.text:
+        raise InputError(f"The model '{TYPED}' needs its text in the field 'equations'.")
+    return earlier.text
+
+
+def _has_text(fields: Mapping[str, Any]) -> bool:
+    return "equations" in fields or "deflated" in fields
+
+
+def names_a_model(fields: Mapping[str, Any]) -> bool:
+    return "model" in fields or _has_text(fields)
+
+
+def _model(fields: Mapping[str, Any], earlier: Model, problems: Problems) -> Model:
+    name, options = split_spec(fields.get("model", TYPED))
+    if name == TYPED:
+        return _given(typed_model(_text(fields, earlier)), options, problems)
+    if _has_text(fields):
+        problems.append(f"The equations were left out, since the model is '{name[:40]}'. To use them, name it {TYPED}.")
     if name != "file":
-        return _given(Model(find_benchmark(name).name), options, problems)
+        if name not in (known := named_models()):
+            raise unknown("benchmark", name, known)
+        return _given(known[name], options, problems)
     file, digest = fields.get("file"), fields.get("sha256")
     if not (isinstance(file, str) and isinstance(digest, str) and re.fullmatch("[0-9a-f]{64}", digest)):
         raise InputError("A model from a file needs the fields 'file' and 'sha256'.")
@@ -100,20 +165,29 @@ def _measure(value: Any) -> str:
 
 
 def from_fields(fields: Mapping[str, Any], base: Study | None = None) -> tuple[Study, Problems]:
-    """`base` with the given fields, and what was wrong with them."""
+    """`base` with the given fields, and what was wrong with them.
+
+    Without `base` and `methods`, a model gets its opening methods; but in version 1 they were always the papers'.
+    """
     study, problems = base or Study(), list[str]()
-    if not re.fullmatch(rf"{VERSION}(\.0*)?", str(fields.get("version", VERSION)).strip()):
-        problems.append(f"This study has version {fields['version']!r:.20}; this qbviz reads {VERSION}. Update qbviz.")
+    stated = re.sub(r"\.0*$", "", str(fields.get("version", 1)).strip())
+    if stated not in map(str, VERSIONS):
+        problems.append(
+            f"This study has version {fields['version']!r:.20}; this qbviz reads up to {VERSIONS[-1]}. Update qbviz."
+        )
     problems += [str(unknown("field", key, KEYS)) for key in fields if key not in (*KEYS, "format", "version")]
-    if "model" in fields:
-        model = _attempt(problems, study.model, lambda: _model(fields, problems))
-        study = replace(study, model=model) if model.name == study.model.name else study.for_model(model)
+    if names_a_model(fields):
+        model = _attempt(problems, study.model, lambda: _model(fields, study.model, problems))
+        is_same = (model.name, model.text) == (study.model.name, study.model.text)
+        study = replace(study, model=model) if is_same else study.for_model(model)
+    if base is None and (stated == "2" or model_version(study.model) > 1):
+        study = replace(study, entries=(), opening=True)
     if "methods" in fields:
         texts = [text for text in _items(fields["methods"]) if text != ""]
         if len(texts) > MAX_ENTRIES:
             problems.append(f"A study holds up to {MAX_ENTRIES} results; the others were left out.")
         entries = (_attempt(problems, None, partial(_entry, text, problems)) for text in texts[:MAX_ENTRIES])
-        study = replace(study, entries=tuple(entry for entry in entries if entry))
+        study = replace(study, entries=tuple(entry for entry in entries if entry), opening=False)
     readers: dict[str, tuple[str, Callable[[Any], Any]]] = {
         "order": ("order", _order),
         "input": ("inputs", _inputs),
@@ -137,11 +211,12 @@ def strictly(fields: Mapping[str, Any], base: Study | None = None) -> Study:
 def to_fields(study: Study) -> dict[str, Any]:
     model = study.model
     fields = {
-        "version": VERSION,
+        "version": version(study),
         "model": _spec("file" if model.digest else model.name, model.parameters),
         "file": model.name if model.digest else None,
         "sha256": model.digest or None,
-        "methods": [entry_text(entry) for entry in study.entries],
+        "equations": model.text if model.name == TYPED and model.text else None,
+        "methods": None if study.opening and not study.entries else [entry_text(entry) for entry in study.entries],
         "order": study.order,
         "input": list(study.inputs) or None,
         "t_end": study.t_end,
@@ -175,7 +250,11 @@ def from_json(data: bytes | str) -> tuple[Study, Problems]:
 def to_query(study: Study, **more: Any) -> str:
     """The part of a URL after the question mark. `more` are a page's own keys."""
     fields = to_fields(study) | {key: value for key, value in more.items() if value}
-    return urlencode(fields | {"methods": fields["methods"] or ""}, doseq=True, safe=":=,*()/", quote_via=quote)
+    if fields.get("methods") == []:
+        fields["methods"] = ""
+    if len(quote(fields.get("equations", ""))) > _PLAIN_TEXT:
+        fields["deflated"] = _deflated(fields.pop("equations"))
+    return urlencode(fields, doseq=True, safe=":=,*()/", quote_via=quote)
 
 
 def query_fields(query: str) -> dict[str, Any]:

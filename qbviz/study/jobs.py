@@ -1,6 +1,7 @@
 """The jobs of a comparison: reduce, respond, measure. Times are processor times, so load does not distort them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -161,7 +162,7 @@ class Response:
     failure: str
     seconds: float
 
-    @property
+    @cached_property
     def unit(self) -> Array | float:
         """What errors are measured in, if this is the full model's response."""
         return local_size(self.excitation.grid, self.y) if self.excitation.is_local else 1.0

@@ -5,15 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from numerics.benchmarks import BENCHMARKS
 from numerics.errors import InputError, unknown
 from numerics.io.disk import as_path, named_os_errors, read_files
 from numerics.io.limits import MAX_UPLOAD_BYTES
 from numerics.io.models.read import files_at
 from numerics.io.tables.read import is_table
 from qbviz.study.files import Content, Shelf, digest_of, signal_file, signal_text
-from qbviz.study.formats import from_json, is_study, split_spec, strictly
+from qbviz.study.formats import from_json, is_study, named_models, split_spec, strictly
 from qbviz.study.study import Model, Study
+from qbviz.study.typed import file_text, holds_equations, typed_model
 
 
 def _names_a_file(text: str) -> bool:
@@ -36,12 +36,14 @@ def _alone(path: str | Path) -> Content:
 
 def split_path(model: str) -> tuple[str, str]:
     """'beam.mat:driven=3' as the path and its options. A path may hold colons itself."""
-    options = re.search(r":(?=\s*[A-Za-z_][\w-]*\s*=)", model)
+    options = re.search(r":(?=\s*[^\W\d][\w-]*\s*=)", model)
     return (model[: options.start()], model[options.end() :]) if options and not _exists(model) else (model, "")
 
 
 def file_model(path: str, shelf: Shelf, visitor: str) -> Model:
     """A folder's model is named after the folder."""
+    if holds_equations(path):
+        return typed_model(file_text(_alone(path)[Path(path).name]))
     model, folder = content_model(content := files_at(path), shelf, visitor), Path(path)
     return (
         replace(model, name=folder.name) if len(content) > 1 and folder.is_dir() and folder.stem.strip(".") else model
@@ -78,20 +80,20 @@ def _stored_study(path: Path, shelf: Shelf, visitor: str) -> Study:
 
 
 def _base(model: str, shelf: Shelf, visitor: str) -> Study:
-    if model.partition(":")[0] in BENCHMARKS and not (_exists(model) and ":" in model):
+    if model.partition(":")[0] in named_models() and not (_exists(model) and ":" in model):
         return strictly({"model": model})
     path, options = split_path(model)
     if not _exists(path):
         if "." in path or "/" in path:
             raise InputError(f"There is no file {path}.")
-        raise unknown("benchmark", path or model, BENCHMARKS)
+        raise unknown("benchmark", path or model, named_models())
     if path.lower().endswith(".json") and Path(path).is_file() and is_study(_alone(path)[Path(path).name]):
         return _stored_study(Path(path), shelf, visitor)
     return Study(file_model(path, shelf, visitor).given(**split_spec(f"file:{options}")[1]), ())
 
 
 def local_study(model: str | Model, fields: dict[str, Any], shelf: Shelf, visitor: str = "") -> Study:
-    """`model` is a benchmark, a model file or table (either with ':name=value' options), or a study file.
+    """`model` is a benchmark, equations, a model file or a table (each with ':name=value' options), or a study file.
 
     A study of a file has no methods unless `fields` gives some: which ones apply is known only later.
     """

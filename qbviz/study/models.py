@@ -1,7 +1,7 @@
 """Jobs that build a model and describe it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,12 @@ from numerics.methods.shared.running import NotApplicable, make_task
 from numerics.models import model as models
 from numerics.models.setup import Setup
 from numerics.opening import opening
-from numerics.options import as_text
+from numerics.options import AUTO, as_text
 from numerics.solvers.spectrum import outline
 from numerics.systems.interface import System, require_qb
 from qbviz.study.files import Content, holds_table
-from qbviz.study.study import Entry, Model, Pairs, PartOptions, PointOptions
+from qbviz.study.reading import Reading, reading_of
+from qbviz.study.study import Entry, Model, Pairs, PartOptions
 from qbviz.workers.job import Given, Job
 
 _SHOWN_POLES = 60  # of a model too large for all of them
@@ -37,6 +38,7 @@ class Loaded:
     read: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
+    reading: Reading | None = None  # of typed equations
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,17 @@ class Build(Job):
 
     def run(self, content: Content | None = None) -> Loaded:  # type: ignore[override]
         loaded = self._read(content)
-        model = loaded.model.at(self.model.answers(PointOptions).get("about"))
+        model = loaded.model.at(self.model.about)
         if model.original is not None:
             model.operating_point  # noqa: B018  # found once, and sent along
         return replace(loaded, model=model)
 
     def _read(self, content: Content | None) -> Loaded:
+        if self.model.text:
+            from numerics.equations.build import build
+
+            typed = build(self.model.text, self.model.numbers)
+            return Loaded(typed.model, reading=reading_of(typed.outline, typed.steps))
         if content is None:
             name = self.model.name
             return Loaded(benchmark_model(name, **self.model.answers(find_benchmark(name).parameters)))
@@ -104,6 +111,10 @@ class ModelInfo:
     opening: tuple[Entry, ...] = ()
     adapting: frozenset[str] = frozenset()
     about: str = ""  # the operating point, unless that is the state 0
+    has_other_point: bool = False  # whether it leaves its initial state by itself, or at the least push
+    lifted_order: int | None = None
+    reading: Reading | None = None
+    suggested: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the options that each method derives
 
     @property
     def label(self) -> str:
@@ -112,7 +123,8 @@ class ModelInfo:
     @property
     def shift(self) -> float:
         """The one that makes the model stable."""
-        return next((float(dict(pairs)["shift"]) for pairs in self.settings.values() if "shift" in dict(pairs)), 0.0)
+        shifts = (dict(pairs).get("shift", AUTO) for pairs in self.settings.values())
+        return next((float(shift) for shift in shifts if shift != AUTO), 0.0)
 
 
 @dataclass(frozen=True)
@@ -121,11 +133,14 @@ class Describe(Job):
     build: Build
 
     def run(self, loaded: Loaded) -> ModelInfo:  # type: ignore[override]
-        model, settings, obstacles = loaded.model, {}, {}
+        model, settings, suggested, obstacles = loaded.model, {}, {}, {}
+        adapting = _adapting(model)
         first = tuple(Entry(name).given(**options) for name, options in opening(model))
         for name, method in METHODS.items():
             try:
-                settings[name] = option_texts(name, make_task(model, method, {}).options.values())
+                task = make_task(model, method, {})
+                settings[name] = option_texts(name, task.options.values())
+                suggested[name] = tuple(method.suggest(task.subject, {})) if name in adapting else ()
             except NotApplicable as error:
                 obstacles[name] = error.reason
         order = make_task(model, METHODS[first[0].method], {}).default_order if first[0].method in settings else 1
@@ -140,7 +155,23 @@ class Describe(Job):
             *facts,
         )
         about = model.about * bool(system and (model.operating_point.any() or model.about == "steady"))
-        return replace(info, opening=first, adapting=_adapting(model), about=about)
+        return replace(
+            info,
+            opening=first,
+            adapting=adapting,
+            about=about,
+            has_other_point=bool(about) or _moves_by_itself(model),
+            lifted_order=model.lifted.order if model.lifted else None,
+            reading=loaded.reading,
+            suggested=suggested,
+        )
+
+
+def _moves_by_itself(model: models.Model) -> bool:
+    if model.original is None or model.domain != "time":
+        return False
+    is_unstable = not model.original.has_linear_dynamics and not outline(model.linear.pencil).is_stable
+    return is_unstable or not model.linear.starts_at_rest
 
 
 def option_texts(method: str, values: Mapping[str, Any]) -> Pairs:

@@ -1,6 +1,6 @@
 """From a study and its model's description to jobs, with every default filled in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from numerics.errors import InputError
@@ -9,7 +9,7 @@ from numerics.options import AUTO
 from qbviz.study.files import Lookup, signal_file
 from qbviz.study.jobs import Example, Excite, Frequencies, Norm, Reduce, Reference, Respond, Signal, Stage
 from qbviz.study.models import Build, ModelInfo
-from qbviz.study.study import Entry, Model, Study
+from qbviz.study.study import Entry, Model, Pairs, Study
 from qbviz.workers.job import Given, Job
 
 
@@ -23,16 +23,18 @@ def _content(name: str, digest: str, files: Lookup) -> Given:
 def build_job(model: Model, files: Lookup) -> Build:
     if model.digest:
         return Build(model, _content(model.name, model.digest, files))
+    if model.text:
+        return Build(model.given(about=None) if model.about == "initial" else model)
     return Build(
         model.given(**{name: p.default for name, p in model.options.declared().items()} | dict(model.parameters))
     )
 
 
 def completed(study: Study, info: ModelInfo) -> Study:
-    """The study with the model's defaults for order, inputs and end time."""
+    """The study with the model's defaults for methods, order, inputs and end time."""
     setup = info.setup
     return replace(
-        study,
+        study.opened(info.opening),
         order=study.order or min(setup.order, info.order or setup.order),
         inputs=study.inputs + setup.inputs[0][len(study.inputs) :],
         t_end=study.t_end or setup.t_end,
@@ -97,11 +99,12 @@ def _line(entry: Entry, study: Study, info: ModelInfo, build: Build, excite: Job
     return Line(entry, "", reduce, Respond(reduce, excite), norm)
 
 
-def optimality_settings(plan: Plan) -> tuple[float, float]:
-    """γ and shift of the optimality conditions: those of the method that aims at them."""
+def optimality_settings(plan: Plan, used: Mapping[Entry, Pairs] | None = None) -> tuple[float, float]:
+    """γ and shift of the optimality conditions: those that the method which aims at them has, or has `used`."""
     entry = next(each for each in (*plan.study.entries, *map(Entry, METHODS)) if METHODS[each.method].is_optimal)
-    options = all_options(entry, plan.info)
-    return float(options.get("gamma", "1").replace(AUTO, "1")), float(options.get("shift", 0))
+    options = all_options(entry, plan.info) | dict((used or {}).get(entry, ()))
+    known = {name: text for name, text in options.items() if text != AUTO}
+    return float(known.get("gamma", 1)), float(known.get("shift", 0))
 
 
 def applicable(study: Study, info: ModelInfo) -> Study:

@@ -9,10 +9,11 @@ from numerics.analysis.errors import error_over_time, maximum_error, relative_er
 from numerics.arrays import Array
 from numerics.io.questions import Question
 from numerics.methods import METHODS
+from numerics.opening import RECOMMENDED
 from qbviz.study.jobs import Outcome, Response
 from qbviz.study.models import ModelInfo, Spectrum
 from qbviz.study.plan import Line, Plan
-from qbviz.study.study import MEASURES, Entry, Study
+from qbviz.study.study import MEASURES, Entry, Pairs, Study
 from qbviz.workers.batch import CANCELLED, State
 from qbviz.workers.job import Job
 
@@ -71,6 +72,11 @@ class Results:
     questions: tuple[Question, ...] = ()  # about the model's file; their answers would cure the problem
 
     @property
+    def used(self) -> dict[Entry, Pairs]:
+        """The options with which each entry's model was made, as far as they are known."""
+        return {row.entry: row.outcome.options for row in self.rows if row.outcome and not row.stale}
+
+    @property
     def measure_name(self) -> str:
         truncated = self.study.measure == "h2" and self.info is not None and self.info.kind in ("bilinear", "QB")
         return "Truncated H2 error" if truncated else MEASURES[self.study.measure]
@@ -78,7 +84,9 @@ class Results:
 
 def label(entry: Entry, info: ModelInfo | None) -> str:
     """The method's title, with the options that differ from the model's good settings."""
-    usual, parts = dict(info.settings.get(entry.method, ())) if info else {}, []
+    usual, parts, title = dict(info.settings.get(entry.method, ())) if info else {}, [], METHODS[entry.method].title
+    if entry.is_recommended:
+        usual, title = usual | RECOMMENDED[1], "Recommended"
     for name, value in entry.options:
         if value != usual.get(name) or name == "variant":
             short = (
@@ -93,7 +101,7 @@ def label(entry: Entry, info: ModelInfo | None) -> str:
                 else f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {short}"
             )
     parts += [] if entry.order is None else [f"r = {entry.order}"]
-    return METHODS[entry.method].title + " · " * bool(parts) + ", ".join(parts)
+    return title + " · " * bool(parts) + ", ".join(parts)
 
 
 def variants(study: Study) -> list[int]:

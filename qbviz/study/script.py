@@ -6,11 +6,11 @@ from numerics.benchmarks import find_benchmark
 from numerics.io.models.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
-from numerics.options import Options
+from numerics.options import AUTO, Options
 from qbviz.study.files import signal_file
 from qbviz.study.jobs import scaled
 from qbviz.study.plan import Plan
-from qbviz.study.study import Model, PartOptions, PointOptions
+from qbviz.study.study import Model, PartOptions
 
 # Every value goes through repr, so that no name or formula can become code.
 
@@ -21,6 +21,14 @@ def _keywords(model: Model, options: type[Options]) -> str:
 
 def _model(plan: Plan) -> list[str]:
     model = plan.study.model
+    if model.text:
+        lines = [f"    {line!r}" for line in model.text.splitlines(keepends=True)]
+        return [
+            "equations = (",
+            *lines,
+            ")",
+            f"fom = nm.equations(equations{f', **{model.numbers!r}' * bool(model.numbers)})",
+        ]
     if not model.digest:
         return [f"fom = nm.benchmark({model.name!r}{_keywords(model, find_benchmark(model.name).parameters)})"]
     if plan.info.order is None:
@@ -84,7 +92,9 @@ def script(plan: Plan, grid: Any) -> str:
     }[study.measure]
     runs = []
     for entry in study.entries:
-        options = METHODS[entry.method].options.checked(dict(entry.options), "") | study.model.answers(PointOptions)
+        checked = METHODS[entry.method].options.checked(dict(entry.options), "")
+        options = {name: AUTO if value is None else value for name, value in checked.items()}
+        options |= {"about": study.model.about} if study.model.about else {}
         like = ' | {"like": u}' * (entry.method in plan.info.adapting)
         if like:
             options.setdefault("t_end", study.t_end)

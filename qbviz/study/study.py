@@ -4,6 +4,7 @@ Options are held in their validated text form, and only where they were given; e
 follows the model's good settings.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
@@ -17,13 +18,14 @@ from numerics.io.models.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import find_method
 from numerics.models.model import OPERATING_POINTS
-from numerics.opening import PAPERS
-from numerics.options import AUTO, Options, as_text
+from numerics.opening import PAPERS, RECOMMENDED
+from numerics.options import AUTO, Options, as_text, number
 
 Pairs = tuple[tuple[str, str], ...]
 
 MEASURES = {"relative": "Relative error", "maximum": "Maximum error", "h2": "H2 error", "hinf": "H∞ error"}
 MAX_ENTRIES, MAX_ORDER = 16, 2000
+TYPED = "equations"  # the name of a typed model that is not in the gallery
 
 
 class PointOptions(Options):
@@ -68,27 +70,67 @@ def pairs(options: type[Options], values: Mapping[str, Any], owner: str) -> Pair
 
 @dataclass(frozen=True)
 class Model:
-    """A benchmark; or, if there is a `digest` of its content, a user's file of that name."""
+    """A benchmark; a user's file of that name, if there is a `digest` of its content; or the equations in `text`.
+
+    Which parameters a text has is known only once a worker has read it, so here they are any names with numbers.
+    """
 
     name: str = "chafee-infante"
     parameters: Pairs = ()
     digest: str = ""
+    text: str = ""
+
+    @property
+    def source(self) -> "Model":
+        """Without its parameters."""
+        return replace(self, parameters=())
 
     @property
     def options(self) -> type[Options]:
-        return FileOptions if self.digest else _benchmark_options(self.name)
+        return PointOptions if self.text else FileOptions if self.digest else _benchmark_options(self.name)
 
     @property
     def title(self) -> str:
+        if self.text:
+            stated = re.search(r"^[ \t]*title[ \t]+([^\s#=][^#\n]{0,79})", self.text, re.MULTILINE)
+            return stated[1].strip() if stated else "Typed equations"
         return self.name if self.digest else find_benchmark(self.name).title
+
+    @property
+    def about(self) -> str | None:
+        """The operating point, if one was chosen."""
+        chosen = dict(self.parameters).get("about")
+        return chosen if chosen in OPERATING_POINTS else None
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """The given parameters of a text, and its `grid`."""
+        values = {name: float(text) for name, text in self.parameters if text not in OPERATING_POINTS}
+        return {name: int(x) if x.is_integer() and abs(x) < 1e15 else x for name, x in values.items()}
+
+    def may_have(self, parameter: str) -> bool:
+        """Of a text, whether it holds that word."""
+        words = {*re.findall(r"[^\W\d]\w*", self.text), "grid"} if self.text else ()
+        return parameter in self.options.declared() or parameter in words
 
     def answers(self, options: type[Options]) -> dict[str, Any]:
         """The values of those given parameters that `options` declares."""
         return options.checked({key: text for key, text in self.parameters if key in options.declared()}, self.name)
 
     def given(self, /, **values: Any) -> "Model":
-        owner = "a file" if self.digest else self.name
-        return replace(self, parameters=pairs(self.options, dict(self.parameters) | values, owner))
+        """None takes a value back."""
+        merged = {name: value for name, value in (dict(self.parameters) | values).items() if value is not None}
+        if self.text:
+            return replace(self, parameters=tuple(_typed_pair(*pair) for pair in sorted(merged.items())))
+        return replace(self, parameters=pairs(self.options, merged, "a file" if self.digest else self.name))
+
+
+def _typed_pair(name: str, value: Any) -> tuple[str, str]:
+    if not re.fullmatch(r"[^\W\d]\w{0,99}", name):
+        raise InputError(f"'{name[:40]}' cannot be the name of a parameter.")
+    if name == "about" and str(value).isalpha():
+        return pairs(PointOptions, {name: value}, TYPED)[0]
+    return name, as_text(param.Number(), number(name, value, whole=name == "grid"))
 
 
 @dataclass(frozen=True)
@@ -105,12 +147,22 @@ class Entry:
         return not dict(self.options).get("points", "log").isalpha()
 
     def given(self, /, **values: Any) -> "Entry":
-        return replace(self, options=pairs(find_method(self.method).options, dict(self.options) | values, self.method))
+        """None takes a value back."""
+        merged = {name: value for name, value in (dict(self.options) | values).items() if value is not None}
+        return replace(self, options=pairs(find_method(self.method).options, merged, self.method))
+
+    @property
+    def is_recommended(self) -> bool:
+        """Whether it is the quick search."""
+        return self.method == RECOMMENDED[0] and RECOMMENDED[1].items() <= dict(self.options).items()
 
 
 @dataclass(frozen=True)
 class Study:
-    """None, or no inputs, means the model's own default. `amplitude` multiplies the inputs."""
+    """None, or no inputs, means the model's own default. `amplitude` multiplies the inputs.
+
+    With `opening`, the model's opening methods are still to be put before the `entries`.
+    """
 
     model: Model = Model()
     entries: tuple[Entry, ...] = tuple(Entry(name) for name, _ in PAPERS)
@@ -119,6 +171,14 @@ class Study:
     t_end: float | None = None
     amplitude: float = 1.0
     measure: str = "relative"
+    opening: bool = False
+
+    def opened(self, first: tuple[Entry, ...]) -> "Study":
+        """With these as the model's opening methods, if it waits for them."""
+        if not self.opening:
+            return self
+        missing = tuple(entry for entry in first if self.live(entry.method) is None)
+        return replace(self, entries=(missing + self.entries)[-MAX_ENTRIES:], opening=False)
 
     def live(self, method: str) -> int | None:
         """The index of the entry that the method's widgets stand for: its first one that is not pinned."""
@@ -144,5 +204,5 @@ class Study:
 
     def for_model(self, model: Model, more: tuple[str, ...] = ()) -> "Study":
         """The same choice of methods, and `more`, on another model, with that model's good settings."""
-        methods = dict.fromkeys((*more, *(entry.method for entry in self.entries)))
-        return Study(model, tuple(map(Entry, methods)))
+        plain = (Entry(e.method).given(**RECOMMENDED[1] if e.is_recommended else {}) for e in self.entries)
+        return Study(model, tuple(dict.fromkeys((*map(Entry, more), *plain))), opening=self.opening)

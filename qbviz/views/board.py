@@ -71,6 +71,7 @@ class Board:
         self._items: Sequence[Item] = ()
         self._view: Any = None
         self.layout = figure_grid(200)
+        self.is_low = False  # whether there is room for only one row of plots
 
     def show(self, items: Sequence[Item], look: Look, view: Any = None) -> None:
         self._items, self._view, panes = items, view, {}
@@ -86,7 +87,7 @@ class Board:
             )
             tall = any(isinstance(item, Prose) for item in items)
             rows = "minmax(min-content, 1fr)" if tall else "minmax(var(--qb-plot-height, 185px), 1fr)"
-            stacked = {"grid-template-columns": "minmax(0, 1fr)"} if _share_an_axis(items) else {}
+            stacked = {"grid-template-columns": "minmax(0, 1fr)"} if _share_an_axis(items) and not self.is_low else {}
             self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows} | stacked)
 
     def dim(self, view: Any, look: Look) -> bool:

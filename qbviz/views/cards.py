@@ -6,11 +6,14 @@ from numerics.benchmarks import BENCHMARKS
 from numerics.methods import METHODS
 from qbviz.study.diagnostics import Patterns
 from qbviz.views.context import Context, waiting
+from qbviz.views.derivation import typed_cards
 from qbviz.views.items import HeatMap, Item, Note, Prose, Table
 
 
 def model_card(context: Context) -> list[Item]:
     model, plan, items = context.results.study.model, context.plan, list[Item]()
+    if model.text:
+        return typed_cards(model, plan.info) if plan else [Note(context.results.problem or "Reading the equations…")]
     if not model.digest:
         card = BENCHMARKS[model.name].card
         items.append(
@@ -24,12 +27,12 @@ def model_card(context: Context) -> list[Item]:
         items.append(
             Table(model.name, (), tuple((name, text) for name, texts in facts for text in texts or ("nothing",)))
         )
-    if info.order is not None:
+    if info.lifted_order is not None:
         job = Patterns(plan.build)
         if (state := context.ask(job)).value is None:
             return [*items, waiting(state)]
         for name, pattern in state.value.items():
-            centres = (np.arange(len(pattern)) + 0.5) * info.order / len(pattern)
+            centres = (np.arange(len(pattern)) + 0.5) * info.lifted_order / len(pattern)
             items.append(
                 HeatMap(job.key + name, f"Sparsity of {name}", centres, centres, pattern, ("column", "row"), "pattern")
             )

@@ -17,8 +17,8 @@ from numerics.methods.shared.definition import Reduction
 from qbviz.assets import asset
 from qbviz.study.formats import entry_text, to_fields, to_json
 from qbviz.study.jobs import Excitation
-from qbviz.study.plan import all_options
 from qbviz.study.script import script
+from qbviz.study.study import TYPED
 from qbviz.study.sweep import SweepResults
 from qbviz.views import scores
 from qbviz.views.catalog import OVERVIEW, draw
@@ -74,7 +74,7 @@ class _Report(Job):
         return (
             '<!doctype html><html lang="en"><meta charset="utf-8"><title>qbviz report</title>'
             f"<style>body {{ font-family: sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }} "
-            f"{asset('text.css')}</style>"
+            f"pre {{ white-space: pre-wrap }} {asset('text.css')}</style>"
             f'<h1>qbviz report</h1>{self.before}<img alt="Singular values, poles, responses and errors" width="100%" '
             f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">{self.after}</html>'
         ).encode()
@@ -112,10 +112,12 @@ def model_export(context: Context, index: int, format: str, stem: str | None = N
     line = next((line for ready, line in context.reduced() if ready is row), None)
     if plan is None or line is None or line.reduce is None or row.outcome is None:
         raise InputError(f"{row.label} has no model to export: {row.message}")
-    stem = stem or identifier(f"{plan.study.model.name.rsplit('.', 1)[0]}_{row.entry.method}_r{row.outcome.order}")
+    model = plan.study.model
+    name = model.title.lower()[:30] if model.name == TYPED else model.name.rsplit(".", 1)[0]
+    stem = stem or identifier(f"{name}_{row.entry.method}_r{row.outcome.order}")
     provenance = {
         "method": row.entry.method,
-        "options": all_options(row.entry, plan.info),
+        **scores.options_record(context.results, row),
         "study": to_fields(plan.study) | {"methods": [entry_text(row.entry)]},
     }
     return f"{stem}.{format}", _ModelFile(line.reduce, plan.reference.excite, format, stem, json.dumps(provenance))
@@ -150,11 +152,13 @@ def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -
     if kind != "report":
         return _Figure(_given(items), kind)
     settings = tuple(
-        (record["label"], ", ".join(f"{k} = {v}" for k, v in record["options"].items()))
-        for record in scores.records(results)
+        (row.label, ", ".join(f"{name} = {value}" for name, value in scores.row_settings(results, row).items()))
+        for row in results.rows
     )
+    text = results.study.model.text
     after = (
-        table_html(Table("Settings", (), settings))
+        f'<div class="prose"><h3>Equations</h3><pre>{escape(text)}</pre></div>' * bool(text)
+        + table_html(Table("Settings", (), settings))
         + f'<div class="prose"><h3>Study</h3><pre>{escape(to_json(results.study))}</pre></div>'
     )
     return _Report(_Figure(_given(items), "svg"), table_html(scores.scoreboard(results)), after)

@@ -10,6 +10,7 @@ from qbviz.study.jobs import Frequencies, Reference, Respond
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import HeatMap, Item, Series, linear_axis
 from qbviz.views.response import channel_text, curves, error, response, shown_input, shown_outputs
+from qbviz.views.scores import point_text
 
 _NOISE = 1e-14  # below this part of its peak, a response has no phase worth drawing
 
@@ -23,7 +24,8 @@ def _spectral(context: Context) -> Context | list[Item]:
     for row, line in context.reduced():
         assert line.reduce is not None
         if (outcome := context.ask(Respond(line.reduce, grid)).value) and full.value:
-            rows.append(replace(row, outcome=outcome, error_curve=error_over_time(full.value.y, outcome.response.y)))
+            curve = error_over_time(full.value.y / full.value.unit, outcome.response.y / full.value.unit)
+            rows.append(replace(row, outcome=outcome, error_curve=curve))
     if full.value is None:
         return [waiting(full)]
     return replace(context, results=replace(context.results, reference=full.value, rows=tuple(rows), stale=frozenset()))
@@ -38,6 +40,7 @@ def frequency(context: Context) -> list[Item]:
         return spectral
     assert context.plan is not None
     charts, setup = [], context.plan.info.setup
+    point = f" at {point_text(context.results)}" * bool(context.plan.info.about)
     for chart, name in ((response(spectral), "bode"), (error(spectral), "bode-error")):
         marks = []
         for row, outcome, style in spectral.drawn():
@@ -58,7 +61,7 @@ def frequency(context: Context) -> list[Item]:
                         "marks",
                     )
                 )
-        title = chart.title + ", linear part" * (not _is_linear(context)) * (name == "bode")
+        title = chart.title + f", linear part{point}" * (not _is_linear(context)) * (name == "bode")
         if marks and name == "bode-error":
             title += "; × at |σ|" + ", tangential" * (len(setup.input_names) * len(setup.output_names) > 1)
         charts.append(replace(chart, name=name, title=title, series=chart.series + tuple(marks)))

@@ -53,7 +53,7 @@ def iteration(context: Context) -> list[Item]:
 def optimality(context: Context) -> list[Item]:
     if context.plan is None or not context.reduced():
         return []
-    (gamma, shift), rows, failures = optimality_settings(context.plan), [], {}
+    (gamma, shift), rows, failures = optimality_settings(context.plan, context.results.used), [], {}
     for row, line in context.reduced():
         assert line.reduce is not None
         state = context.ask(Residuals(context.plan.build, line.reduce, gamma, shift))

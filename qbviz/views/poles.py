@@ -8,6 +8,7 @@ from numerics.arrays import Array
 from numerics.methods import METHODS
 from qbviz.views.context import Context
 from qbviz.views.items import Axis, Chart, Series
+from qbviz.views.scores import point_text
 from qbviz.views.style import FULL
 
 
@@ -55,8 +56,9 @@ def poles(context: Context) -> Chart:
     if len(full):
         full = _thinned(full, x, y)
         series.insert(0, Series(full.real, full.imag, "Poles: full model", FULL, "marks", "spectrum" in results.stale))
-    title = (
-        "Poles" if spectrum is None or spectrum.complete else f"Poles (full model: the {len(spectrum.poles)} slowest)"
-    )
-    title += " and interpolation points (×)" * any(s.style.marker == "x" for s in series)
+    point = point_text(results)
+    title = "Poles" + f" at {point}" * bool(point)
+    if spectrum is not None and not spectrum.complete:
+        title += f" (full model: the {len(spectrum.poles)} slowest)"
+    title += f"{',' * bool(point)} and interpolation points (×)" * any(s.style.marker == "x" for s in series)
     return Chart("poles", title, x, y, tuple(series), context.subject, shade_right=True)

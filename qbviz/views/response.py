@@ -126,6 +126,8 @@ def error(context: Context) -> Chart:
     )
     if domain == "impulse":
         label = "|h − ĥ| / max |h|"
+    elif leading is not None and leading.excitation.is_local:
+        label = "|G − Ĝ| / |G| near ω"
     title += " (worst output)" * (len(shown_outputs(context)) > 1)
     return Chart("error", title, grid_axis(leading), error_axis(label, series), tuple(series), _subject(context))
 

@@ -44,9 +44,10 @@ class Scoreboard(JSComponent):
         info, full = results.info, results.reference
         status = f"{results.doing.capitalize()}…" if results.doing else ""
         if full and full.excitation.domain == "time":
-            status = full.failure or f"Simulated in {duration(full.seconds)}. {full.excitation.note}".strip()
+            about = f" Reduced about {point}." if (point := scores.point_text(results)) else ""
+            status = full.failure or f"Simulated in {duration(full.seconds)}.{about} {full.excitation.note}".strip()
         elif full and info and info.order:
-            status = "E is singular, so there is no time simulation. Errors compare frequency responses."
+            status = f"E is singular, so there is no time simulation. {full.excitation.note}"
         name = info.label if info else "Full model"
         rows: list[dict[str, Any]] = [
             {

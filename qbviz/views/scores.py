@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from qbviz.study.files import input_label
-from qbviz.study.plan import all_options
 from qbviz.study.results import Results, Row
+from qbviz.study.settings import Setting, settings
 from qbviz.views.items import Table, duration, number
 
 
@@ -29,14 +29,18 @@ def cells(row: Row) -> tuple[str, ...]:
 
 def description(results: Results) -> str:
     study, info = results.study, results.info
-    parts = [study.model.title, *(f"{name} = {value}" for name, value in study.model.parameters)]
+    parts = [
+        study.model.title,
+        *(f"{name} = {value}" for name, value in study.model.parameters if value != study.model.about),
+    ]
     if info is not None and info.order is not None:
         parts.append(f"{info.kind}, n = {info.order}")
+    if point := point_text(results):
+        parts.append(f"reduced about {point}")
     if info is not None and info.domain == "time" and study.t_end:
         inputs = "; ".join(map(input_label, study.inputs))
-        parts.append(
-            f"u = {inputs if study.amplitude == 1 else f'{study.amplitude:g} × ({inputs})'} up to t = {study.t_end:g}"
-        )
+        driven = f"u = {inputs if study.amplitude == 1 else f'{study.amplitude:g} × ({inputs})'}"
+        parts.append(f"{driven if inputs else 'no input,'} up to t = {study.t_end:g}")
     return ", ".join(parts)
 
 
@@ -65,7 +69,27 @@ def record(row: Row) -> dict[str, Any]:
     }
 
 
+def row_settings(results: Results, row: Row) -> dict[str, Setting]:
+    info = results.info
+    applies = info is not None and row.entry.method not in info.obstacles
+    return settings(row.entry, info, None if row.stale else row.outcome) if applies else {}
+
+
+def options_record(results: Results, row: Row) -> dict[str, Any]:
+    """The `options` in use, as texts, and the names of those that were `automatic`."""
+    used = row_settings(results, row)
+    return {
+        "options": dict(row.entry.options) | {name: setting.value for name, setting in used.items()},
+        "automatic": [name for name, setting in used.items() if setting.is_automatic],
+    }
+
+
 def records(results: Results) -> list[dict[str, Any]]:
-    return [
-        record(row) | {"options": all_options(row.entry, results.info) if results.info else {}} for row in results.rows
-    ]
+    return [record(row) | options_record(results, row) for row in results.rows]
+
+
+def point_text(results: Results) -> str:
+    """Such as 'a steady state'; empty if the operating point is simply the state 0."""
+    return {"initial": "the initial state", "steady": "a steady state"}.get(
+        results.info.about if results.info else "", ""
+    )

@@ -23,6 +23,8 @@ def _csv(rows: Iterable[Sequence[Any]]) -> bytes:
 
 def records_csv(records: Sequence[Mapping[str, Any]]) -> bytes:
     def flat(value: Any) -> Any:
+        if isinstance(value, list):
+            return "; ".join(value)
         return "; ".join(f"{key}={item}" for key, item in value.items()) if isinstance(value, Mapping) else value
 
     return _csv(

@@ -93,8 +93,9 @@ def test_both_outputs_pins_and_every_tab(tab):
     tab.click("Methods", "tab")
     tab.shows("Guarantees.")
     tab.choose("Model", "Spring chain (LQO)")
+    tab.done("spring-chain").page.get_by_text("Methods that do not apply").click()
     tab.shows("It has no ladder for a quadratic output.")
-    assert tab.page.get_by_role("switch", name="Loewner").is_disabled()
+    assert tab.page.get_by_role("switch", name="Loewner").count() == 0
 
 
 def test_a_method_that_did_not_apply_comes_back(tab):

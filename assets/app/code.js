@@ -1,0 +1,72 @@
+// The box for typed equations, a kind of control of form.js. A plain <textarea> does the editing, so that undo, screen
+// readers and phone keyboards work. Its letters are transparent, over a copy that has line numbers, colours and marks.
+
+const PAUSE = 700 // ms without a key after which the text is sent
+const WORDS = /(#.*)|(^\s*(?:title|parameter|input|output|time|let|initial|index|space|at|periodic)\b(?!\s*['=]))/
+
+function colouredLine(text, column) {
+  const line = document.createElement("div")
+  const add = (piece, className = "") => piece && line.append(Object.assign(document.createElement("span"), {textContent: piece, className}))
+  if (column === undefined) {
+    text.split(new RegExp(WORDS, "g")).forEach((piece, k) => add(piece, ["", "comment", "keyword"][k % 3]))
+    return line
+  }
+  const before = [...text].slice(0, column - 1).join(""), rest = text.slice(before.length) // columns count characters
+  const culprit = rest.match(/^[\p{L}\p{N}_.]+|^./u)?.[0] ?? ""
+  line.className = "faulty"
+  add(before)
+  add(culprit || " ", "mark")
+  add(rest.slice(culprit.length))
+  return line
+}
+
+function codeBox(id, send) {
+  const area = Object.assign(document.createElement("textarea"), {id, spellcheck: false, autocapitalize: "off", autocomplete: "off"})
+  area.setAttribute("autocorrect", "off")
+  const [el, sheet, copy] = [0, 1, 2].map(() => document.createElement("div"))
+  copy.ariaHidden = "true"
+  sheet.append(copy, area)
+  el.append(sheet)
+  let node = null, timer = null, sent = null, revealed = ""
+
+  function draw() {
+    const judged = node.value === area.value // a mark belongs to the text that it was found in
+    const [line, column] = judged ? node.place : []
+    copy.replaceChildren(...area.value.split("\n").map((text, k) => colouredLine(text, k + 1 === line ? column : undefined)))
+    area.ariaInvalid = String(judged && Boolean(node.error))
+    area.ariaDescription = judged ? node.error : ""
+    const faulty = copy.querySelector(".faulty")
+    if (faulty && revealed !== (revealed = node.error) && !area.matches(":focus")) {
+      requestAnimationFrame(() => (el.scrollTop = faulty.offsetTop - el.clientHeight / 2))
+    }
+  }
+
+  function flush() {
+    if (timer === null) return
+    clearTimeout(timer)
+    timer = null
+    send((sent = area.value))
+  }
+
+  area.oninput = () => {
+    clearTimeout(timer)
+    timer = setTimeout(flush, PAUSE)
+    draw()
+  }
+  area.onblur = flush
+  area.onkeydown = (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && (event.preventDefault(), flush())
+  addEventListener("popstate", () => (sent = null))
+
+  function update(next) {
+    const isFirst = node === null, isNews = next.value !== node?.value
+    node = next
+    area.ariaLabel = node.label
+    // Answers to earlier drafts must not replace what has been typed since.
+    if (sent === node.value) sent = null
+    else if (isNews && timer === null && sent === null && area.value !== node.value) area.value = node.value
+    if (isFirst) area.setSelectionRange(0, 0)
+    draw()
+  }
+
+  return {el, update}
+}

@@ -1,0 +1,46 @@
+"""The options with which a row's model was really made, and which of them were chosen automatically."""
+
+from dataclasses import dataclass
+
+from numerics.methods import METHODS
+from numerics.options import AUTO, as_text
+from qbviz.study.jobs import Outcome
+from qbviz.study.models import ModelInfo
+from qbviz.study.study import Entry
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`value` is in the option's text form. It is 'auto' for as long as the choice is not known."""
+
+    value: str
+    is_automatic: bool = False
+
+    def __str__(self) -> str:
+        """Such as 0.1, or auto (0.03)."""
+        if not self.is_automatic or self.value == AUTO:
+            return self.value
+        return f"{AUTO} ({'..'.join(map(_rounded, self.value.split('..')))})"
+
+
+def _rounded(text: str) -> str:
+    try:
+        return text if text.isdigit() else f"{float(text):.3g}".replace("e-0", "e-").replace("e+0", "e")
+    except ValueError:
+        return text
+
+
+def settings(entry: Entry, info: ModelInfo | None, outcome: Outcome | None = None) -> dict[str, Setting]:
+    """An option is automatic if it is neither given, nor stored with the model, nor a fixed default."""
+    given, usual = dict(entry.options), dict(info.settings.get(entry.method, ())) if info else {}
+    used, adapts = dict(outcome.options) if outcome else {}, info is not None and entry.method in info.adapting
+    following, found = info.suggested.get(entry.method, ()) if info else (), {}
+    for name, declaration in METHODS[entry.method].options.declared().items():
+        default = as_text(declaration, declaration.default)
+        asked = given.get(name) or usual.get(name, default)
+        value = used.get(name, asked)
+        follows = adapts and name not in given and (name in following or value != default)
+        if follows and name not in used:
+            value = AUTO  # what is known without the input need not be what will be used
+        found[name] = Setting(value, follows or asked == AUTO)
+    return found

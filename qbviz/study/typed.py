@@ -1,0 +1,127 @@
+"""Typed equations in a study. Only the jobs here parse them, so the server never works on a visitor's text."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numerics.benchmarks import find_benchmark
+from numerics.benchmarks.typed import typed_text
+from numerics.equations.gallery import gallery
+from numerics.equations.mistakes import MAX_CHARACTERS, EquationError
+from numerics.errors import InputError
+from qbviz.study.models import Build, ModelInfo
+from qbviz.study.reading import Reading, reading_of
+from qbviz.study.study import TYPED, Model, Study
+from qbviz.workers.job import Job
+
+EXAMPLE = """\
+title My model
+parameter k = 4 in 0..20        # becomes a slider
+input u = 1 - cos(2t) in 0..2   # an example, and its range
+time 0..10
+space x in 0..1 with 100 points
+v' = 0.3*v_xx - k*v^3           # diffusion and reaction
+at x = 0: v = u
+at x = 1: v_x = 0
+output right = v(1)
+"""
+
+
+def typed_model(text: Any) -> Model:
+    """The model of a text, which is that of the gallery if the text is."""
+    if not isinstance(text, str):
+        raise InputError("equations takes one text, with a statement on each line.")
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise InputError("There are no equations. Write one such as x' = -x + u.")
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"The equations have {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.")
+    text = text.encode(errors="replace").decode()  # JSON can hold half a character, which no link or file can
+    return Model(next((name for name, entry in gallery().items() if entry.text == text), TYPED), text=text)
+
+
+def holds_equations(name: str) -> bool:
+    """Windows likes to add .txt."""
+    return name.lower().endswith((".eq", ".eq.txt"))
+
+
+def file_text(data: bytes) -> str:
+    """In UTF-8, or as older editors on Windows save it."""
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def as_typed(model: Model) -> Model | None:
+    """The same model as text, if the language can state it."""
+    if model.text or model.digest:
+        return model if model.text else None
+    text = typed_text(model.name, **model.answers(find_benchmark(model.name).parameters))
+    return typed_model(text).given(about=model.about) if text else None
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """What is wrong with a text. `place` is the line and column, counted from 1, if it has one."""
+
+    message: str
+    place: tuple[int, ...] = ()
+
+
+def _flaw(error: EquationError) -> Flaw:
+    return Flaw(str(error), (error.line, error.column))
+
+
+@dataclass(frozen=True)
+class Sketch(Job):
+    """A text's outline, or its flaw. This is quick, since nothing is discretised."""
+
+    doing = "reading the equations"
+    text: str
+
+    def run(self) -> Reading | Flaw:
+        from numerics.equations.outline import outline
+
+        try:
+            return reading_of(outline(self.text))
+        except EquationError as error:
+            return _flaw(error)
+
+
+@dataclass(frozen=True)
+class Locate(Job):
+    """The flaw for which a model could not be built; None if the fault is at no place in its text."""
+
+    model: Model
+
+    def run(self) -> Flaw | None:
+        try:
+            Build(self.model).run()
+        except EquationError as error:
+            return _flaw(error)
+        except InputError:
+            pass
+        return None
+
+
+def edited_model(old: Model, new: Model, before: Reading | None, after: Reading) -> Model:
+    """`new`, with the old one's values of the parameters whose lines the edit has left alone."""
+    if before is None:
+        return new.given(about=old.about)
+    kept = {each.name for each in after.parameters if each in before.parameters}
+    kept |= {"grid"} if after.points and after.points == before.points else set()
+    return new.given(**{name: value for name, value in old.numbers.items() if name in kept}).given(about=old.about)
+
+
+def edited_study(study: Study, model: Model, info: ModelInfo, before: Reading | None, after: Reading) -> Study:
+    """The study on the edited model. What the text now says of inputs and time replaces what the sidebar said."""
+    same_inputs = before is not None and before.inputs == after.inputs
+    return replace(
+        study,
+        model=model,
+        entries=tuple(entry for entry in study.entries if (entry.order or 0) <= (info.order or 0)),
+        order=study.order if (study.order or 0) <= (info.order or 0) else None,
+        inputs=study.inputs if same_inputs else (),
+        amplitude=study.amplitude if same_inputs else 1.0,
+        t_end=study.t_end if before is not None and before.t_end == after.t_end else None,
+    )

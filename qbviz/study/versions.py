@@ -1,0 +1,58 @@
+"""What version 1 of the study format can say. A study that stays within it is written as version 1."""
+
+from collections.abc import Mapping
+
+from numerics.options import AUTO
+from qbviz.study.study import Model, Pairs, Study
+
+VERSIONS = (1, 2)
+
+# Each option, with the words that it may take. One without words takes numbers or formulas.
+_RANGE = "amplitude t_end sign=both|positive|negative bandwidth lowest highest seed"
+_METHODS = {
+    "bt": "gamma shift gramians=truncated|full solver=auto|dense|low-rank",
+    "tqb-irka": "gamma shift seed tolerance max_steps",
+    "irka": "shift seed tolerance max_steps",
+    "krylov": "variant=one-sided|two-sided|regular subsystems points count band shift",
+    "loewner": "samples band points route=factor|sample carleman",
+    "quadbt": "nodes rule=log|gauss|equidistant horizon gamma shift inner_nodes start route=factor|sample",
+    "pod": "training_input t_end snapshots",
+    "pod-deim": "training_input t_end snapshots deim_points",
+    "cobras": f"{_RANGE} probes evenness slaved",
+    "auto": f"{_RANGE} target steps",
+}
+_BENCHMARKS = {
+    "rc-ladder": "grid diode",
+    "burgers": "grid viscosity",
+    "chafee-infante": "grid reaction length",
+    "fitzhugh-nagumo": "grid epsilon coupling recovery length",
+    "heat": "grid diffusivity",
+    "spring-chain": "grid stiffness friction damping",
+    "burgers-bilinear": "grid viscosity",
+    "heat-bilinear": "grid exchange",
+}
+_FILES = (
+    "kind=auto|frequency|impulse|signal unit=auto|Hz|rad/s form=auto|real-imag|mag-deg|mag-rad|db-deg|db-rad "
+    f"decimal=auto|point|comma channels=auto|outputs|inputs column=auto|{'|'.join(map(str, range(1, 21)))} "
+    "input output square=none|tridiagonal"
+)
+
+
+def _says(vocabulary: str | None, options: Pairs) -> bool:
+    if vocabulary is None:
+        return False
+    words: Mapping[str, str] = dict(each.partition("=")[::2] for each in vocabulary.split())
+    return all(
+        name in words and (value in words[name].split("|") if words[name] else value != AUTO) for name, value in options
+    )
+
+
+def model_version(model: Model) -> int:
+    vocabulary = _FILES if model.digest else None if model.text else _BENCHMARKS.get(model.name)
+    return 1 if _says(vocabulary, model.parameters) else 2
+
+
+def version(study: Study) -> int:
+    """The oldest one that can express the study."""
+    methods = all(_says(_METHODS.get(entry.method), entry.options) for entry in study.entries)
+    return model_version(study.model) if methods and not study.opening else 2

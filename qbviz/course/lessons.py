@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,55 +12,31 @@ from numerics.inputs.formula import parse
 from numerics.methods import METHODS, find_method
 from numerics.options import number
 from qbviz.course.claims import QUANTITIES, Claim, parse_claim, row_index
+from qbviz.course.glossary import Definition, built_in_glossary, is_glossary, parse_glossary
+from qbviz.course.steps import PICTURES, Lesson, Scene, Step
 from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.formats import strictly
 from qbviz.study.study import Study
+from qbviz.study.sweep import check_sweep, parse_range
 
 VERSIONS = ("1", "2")  # a lesson has the version of its studies
 CONTROLS = ("order", "input", "amplitude", "t_end", "terms")
-_PARTS = {"predict": ("claims",), "reveal": ("study", "claims"), "challenge": ("goal", "solution")}
+_PARTS = {
+    "predict": ("claims",),
+    "reveal": ("study", "claims"),
+    "challenge": ("goal", "solution"),
+    "hint": ("goal", "solution"),
+}
+_AROUND = ("aims", "prerequisites", "references")  # parts of the lesson, not of a step
+_VERSION = re.compile(r"<!--\s*qbviz-lesson\s+(\S+)\s*-->")
 _BLOCKS = ("study", "claims", "goal", "solution")
-
-
-@dataclass(frozen=True)
-class Scene:
-    """A study, how it is shown, and what the text says of it."""
-
-    study: Study = field(default_factory=Study)
-    plots: tuple[str, ...] = ("decay", "poles", "response", "error")
-    controls: tuple[str, ...] = ("order",)
-    terms: int = 1
-    claims: tuple[Claim, ...] = ()
-
-
-@dataclass(frozen=True)
-class Step:
-    """`choices` are (text, whether it is right). `revealed` is the scene after the prediction."""
-
-    title: str
-    scene: Scene
-    text: str = ""
-    question: str = ""
-    choices: tuple[tuple[str, bool], ...] = ()
-    answer: str = ""
-    revealed: Scene | None = None
-    challenge: str = ""
-    goal: tuple[Claim, ...] = ()
-    solution: Scene | None = None
-
-
-@dataclass(frozen=True)
-class Lesson:
-    name: str
-    title: str
-    steps: tuple[Step, ...]
 
 
 class _Mistake(Exception):
     """(line, what is wrong there)."""
 
 
-def _pieces(lines: list[str]) -> Iterator[tuple[int, str, Any]]:
+def _pieces(lines: list[str], blocks: Collection[str]) -> Iterator[tuple[int, str, Any]]:
     """(line number, kind, content): headings '#', '##' and '###', the format's fenced blocks, and lines of text."""
     numbered = enumerate(lines, 1)
     for start, line in numbered:
@@ -73,7 +49,7 @@ def _pieces(lines: list[str]) -> Iterator[tuple[int, str, Any]]:
             else:
                 raise _Mistake(start, "This block is never closed with ```.")
             yield (
-                (start, fence[2], body) if fence[2] in _BLOCKS else (start, "text", "\n".join([line, *body, fence[1]]))
+                (start, fence[2], body) if fence[2] in blocks else (start, "text", "\n".join([line, *body, fence[1]]))
             )
         elif heading := re.match(r"(#{1,3})\s+(.*)", line):
             yield start, heading[1], heading[2].strip()
@@ -106,14 +82,22 @@ def _scene(base: Scene, body: list[str], start: int, plots: Collection[str]) -> 
             f"{str(error).split(' (at')[0]}. Write key = value, with text in quotes.",
         ) from None
     scene = replace(base, claims=())
-    for key in sorted(fields, key=lambda key: (key != "equations", key != "model", key == "controls")):
+    for key in sorted(fields, key=lambda key: (key != "equations", key != "model", key in ("controls", "sweep"))):
         value = fields[key]
         names = value if isinstance(value, list) else [value]
         try:
-            if key == "plots":
+            if key in ("plots", "ghosts"):
                 if wrong := [name for name in names if not isinstance(name, str) or name not in plots]:
                     raise unknown("plot", wrong[0], plots)
-                scene = replace(scene, plots=tuple(names))
+                scene = replace(scene, plots=tuple(names)) if key == "plots" else replace(scene, ghosts=tuple(names))
+            elif key == "picture":
+                if value not in (*PICTURES, ""):
+                    raise unknown("picture", value, PICTURES)
+                scene = replace(scene, picture=value)
+            elif key == "sweep":
+                scene = replace(scene, sweep=parse_range(value) if value else None)
+                if scene.sweep:
+                    check_sweep(scene.study, (scene.sweep,))
             elif key == "controls":
                 scene = replace(scene, controls=tuple(_control(name, scene.study) for name in names))
             elif key == "terms":
@@ -153,15 +137,28 @@ def _claims(body: list[str], start: int, study: Study) -> tuple[Claim, ...]:
     return tuple(claims)
 
 
-def _with_text(step: Step, part: str, line: str) -> Step:
+def _aside(base: Scene, body: list[str], start: int, plots: Collection[str]) -> Scene:
+    """Lines of a study block, and then claims."""
+    first = next((k for k, line in enumerate(body) if re.search("[<>]|==", line)), len(body))
+    scene = _scene(base, body[:first], start, plots)
+    return replace(scene, claims=_claims(body[first:], start + first, scene.study))
+
+
+def _with_text(step: Step, part: str, line: str, version: int) -> Step:
     if part == "predict" and (choice := re.match(r"[-*] \[([ xX])\] (.*)", line)):
-        return replace(step, choices=(*step.choices, (choice[2], choice[1] != " ")))
+        return replace(step, choices=(*step.choices, (choice[2], choice[1] != " ")), reasons=(*step.reasons, ""))
+    if part == "predict" and version > 1 and step.choices and line[:1].isspace():
+        return replace(step, reasons=(*step.reasons[:-1], f"{step.reasons[-1]} {line.strip()}".strip()))
+    if part == "hint":
+        return replace(step, hints=(*step.hints[:-1], (step.hints[-1] + line + "\n").lstrip()))
     name = {"": "text", "predict": "question", "reveal": "answer", "challenge": "challenge"}[part]
     changes: dict[str, Any] = {name: (getattr(step, name) + line + "\n").lstrip()}
     return replace(step, **changes)
 
 
 def _with_block(step: Step, part: str, kind: str, body: list[str], start: int, plots: Collection[str]) -> Step:
+    if kind == "aside":
+        return replace(step, asides=(*step.asides, _aside(step.revealed or step.scene, body, start, plots)))
     if kind not in _PARTS.get(part, ("study", "claims")):
         where = (
             "under '### Challenge'" if kind in ("goal", "solution") else "at the start of a step or under '### Reveal'"
@@ -185,55 +182,68 @@ def _require_complete(step: Step, line: int) -> None:
         raise _Mistake(line, "'### Predict' and '### Reveal' come together, each with some text.")
     if step.choices and not any(right for _, right in step.choices):
         raise _Mistake(line, "Mark the right prediction with [x].")
+    if step.hints and not (step.goal and all(step.hints)):
+        raise _Mistake(line, "A '### Hint' needs some text, and a '### Challenge' in its step.")
     if bool(step.challenge) != bool(step.goal):
         raise _Mistake(line, "'### Challenge' needs some text and a goal block.")
 
 
-def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
-    title, part, steps, starts = "", "", list[Step](), list[int]()
-    for line, kind, content in _pieces(text.splitlines()):
-        if kind == "text" and (stated := re.fullmatch(r"<!--\s*qbviz-lesson\s+(\S+)\s*-->", content.strip())):
+def _version(lines: list[str]) -> int:
+    for line, text in enumerate(lines, 1):
+        if stated := _VERSION.fullmatch(text.strip()):
             if stated[1] not in VERSIONS:
                 raise _Mistake(
                     line, f"This lesson has format {stated[1]}; this qbviz reads up to {VERSIONS[-1]}. Update qbviz."
                 )
-        elif kind == "#":
+            return int(stated[1])
+    return 1
+
+
+def _opened(step: Step, part: str) -> Step:
+    if part == "reveal":
+        return replace(step, revealed=replace(step.scene, claims=()))
+    return replace(step, hints=(*step.hints, "")) if part == "hint" else step
+
+
+def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
+    title, part, steps, starts, around = "", "", list[Step](), list[int](), dict.fromkeys(_AROUND, "")
+    version = _version(text.splitlines())
+    parts = (*_PARTS, *_AROUND) if version > 1 else ("predict", "reveal", "challenge")
+    for line, kind, content in _pieces(text.splitlines(), _BLOCKS + ("aside",) * (version > 1)):
+        if kind == "text" and _VERSION.fullmatch(content.strip()):
+            continue
+        if kind == "#":
             title = content
         elif kind == "##":
-            previous = (steps[-1].revealed or steps[-1].scene) if steps else Scene()
-            steps.append(Step(content, replace(previous, claims=())))
+            steps.append(Step(content, (steps[-1].revealed or steps[-1].scene).continued() if steps else Scene()))
             starts.append(line)
             part = ""
+        elif kind == "###" and (part := content.lower()) not in parts:
+            raise _Mistake(line, str(unknown("part", content, [each.capitalize() for each in parts])))
+        elif part in _AROUND:
+            if kind not in ("text", "###"):
+                raise _Mistake(line, f"A {kind} block belongs to a step, not under '### {part.capitalize()}'.")
+            around[part] = (around[part] + (content + "\n") * (kind == "text")).lstrip()
         elif not steps:
             if kind != "text" or content.strip():
                 raise _Mistake(line, "Everything after the title belongs to a step. Start one with '## Its title'.")
         elif kind == "###":
-            if (part := content.lower()) not in _PARTS:
-                raise _Mistake(line, str(unknown("part", content, ("Predict", "Reveal", "Challenge"))))
-            if part == "reveal":
-                steps[-1] = replace(steps[-1], revealed=replace(steps[-1].scene, claims=()))
+            steps[-1] = _opened(steps[-1], part)
+        elif kind == "text":
+            steps[-1] = _with_text(steps[-1], part, content, version)
         else:
-            steps[-1] = (
-                _with_text(steps[-1], part, content)
-                if kind == "text"
-                else _with_block(steps[-1], part, kind, content, line, plots)
-            )
+            steps[-1] = _with_block(steps[-1], part, kind, content, line, plots)
     if not title or not steps:
         raise _Mistake(1, "A lesson needs a '# Title' and at least one '## Step'.")
     for step, line in zip(steps, starts, strict=True):
         _require_complete(step, line)
-    return Lesson(name, title, tuple(steps))
+    return Lesson(name, title, tuple(steps), version, glossary=built_in_glossary(), **around)
 
 
-def read_lesson(path: Path, plots: Collection[str]) -> Lesson:
-    """`plots` are the names that a lesson may show."""
+def _read(path: Path) -> str:
     try:
         data = path.read_bytes()
-        return _parse(
-            path.stem, data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"), plots
-        )
-    except _Mistake as mistake:
-        raise InputError(f"{path.name}, line {mistake.args[0]}: {mistake.args[1]}") from None
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise InputError(f"{path.name}, line {line}: This is not UTF-8 text. Save the file as UTF-8.") from None
@@ -241,13 +251,24 @@ def read_lesson(path: Path, plots: Collection[str]) -> Lesson:
         raise InputError(f"{path.name}: cannot be read ({error.strerror}).") from None
 
 
+def read_lesson(path: Path, plots: Collection[str]) -> Lesson:
+    """`plots` are the names that a lesson may show."""
+    try:
+        return _parse(path.stem, _read(path), plots)
+    except _Mistake as mistake:
+        raise InputError(f"{path.name}, line {mistake.args[0]}: {mistake.args[1]}") from None
+
+
 def read_folder(folder: Path, plots: Collection[str]) -> tuple[Mapping[str, Lesson], list[str]]:
     """The folder's lessons in the order of their file names, and the mistakes in those left out."""
-    lessons, mistakes = {}, []
+    lessons, glossary, mistakes = {}, list[Definition](), []
     for path in sorted(folder.glob("*.md"), key=lambda p: re.sub(r"\d+", lambda digits: digits[0].zfill(9), p.name)):
         if path.name.lower() != "readme.md" and not path.name.startswith("."):
             try:
-                lessons[path.stem] = read_lesson(path, plots)
+                if is_glossary(text := _read(path)):
+                    glossary += parse_glossary(text, path.name)
+                else:
+                    lessons[path.stem] = read_lesson(path, plots)
             except InputError as error:
                 mistakes.append(str(error))
-    return lessons, mistakes
+    return {name: replace(each, glossary=(*each.glossary, *glossary)) for name, each in lessons.items()}, mistakes

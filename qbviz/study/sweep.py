@@ -92,6 +92,14 @@ def varied(study: Study, values: Mapping[str, float]) -> Study:
     return study
 
 
+def value_in(study: Study, variable: str) -> float | None:
+    """The value that the study gives the variable, if it gives one."""
+    if not VARIABLES[variable].options:
+        return {"order": study.order, "amplitude": study.amplitude}[variable]
+    given = (dict(entry.options).get(_option(entry, variable) or "", "") for entry in study.entries)
+    return next((float(text) for text in given if text[:1].isdigit()), None)
+
+
 def _entry_at(entry: Entry, variable: str, value: float) -> Entry:
     name = _option(entry, variable)
     if name is None:

@@ -8,11 +8,11 @@ import panel as pn
 from panel.models.katex import KaTeX
 
 from qbviz.assets import asset
-from qbviz.views.items import Chart, HeatMap, Item, Note, Prose
+from qbviz.views.items import Chart, HeatMap, Item, Note, Picture, Prose
 from qbviz.views.live import LivePlot
 from qbviz.views.maps import heat_map
 from qbviz.views.style import Look
-from qbviz.views.text import note_html, prose_html, table_html
+from qbviz.views.text import note_html, picture_html, prose_html, table_html
 
 _GRID = {
     "display": "grid",
@@ -112,6 +112,10 @@ class Board:
             return (item.name, look), lambda: figure_pane(heat_map(item, look))
         if isinstance(item, Prose):
             return item, lambda: prose_pane(item, styles={"grid-row": "span 3"} if item.schematic else {})
+        if isinstance(item, Picture):
+            return item, lambda: html_pane(
+                picture_html(item), sizing_mode="stretch_both", margin=0, styles={"grid-row": "span 2"}
+            )
         if isinstance(item, Note):
             return item, lambda: html_pane(note_html(item), align="center")
         return item, lambda: html_pane(

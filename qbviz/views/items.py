@@ -155,7 +155,14 @@ class Note:
     text: str
 
 
-Item = Chart | HeatMap | Table | Prose | Note
+@dataclass(frozen=True)
+class Picture:
+    """One of the small pictures that a reader can grab. The browser draws it."""
+
+    name: str
+
+
+Item = Chart | HeatMap | Table | Prose | Note | Picture
 
 
 def number(value: float | None, digits: int = 3) -> str:

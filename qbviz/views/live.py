@@ -10,6 +10,7 @@ from bokeh.events import Tap
 from bokeh.plotting import figure
 
 from numerics.arrays import Array
+from qbviz.views.alternatives import alternative
 from qbviz.views.items import Axis, Chart, Series
 from qbviz.views.style import Look
 from qbviz.views.theme import GREY, apply_look
@@ -130,6 +131,7 @@ class LivePlot:
                 self._sent[name] = data
                 self.sources[name].data = dict(data)
         plot.title.text, plot.tags, self._note.text = chart.title, [chart.subject], chart.note
+        plot.html_attributes = {"role": "figure", "aria-label": alternative(chart)}
         self._guide.update(location=chart.guide or 0, visible=chart.guide is not None)
         for axis, spec, most in ((plot.below[0], chart.x, 10), (plot.left[0], chart.y, 7)):
             axis.axis_label = spec.label

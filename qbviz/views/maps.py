@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qbviz.views.alternatives import alternative
 from qbviz.views.items import HeatMap
 from qbviz.views.style import Look
 from qbviz.views.theme import apply_look
@@ -53,4 +54,6 @@ def heat_map(item: HeatMap, look: Look) -> Any:
         else:
             element = hv.Image((data[0], np.linspace(item.y[0], item.y[-1], len(item.y)), data[2]), axes, "value")
             options |= {"cmap": "RdBu_r"}
-    return render(element.opts(**options), item.title, look)
+    figure = render(element.opts(**options), item.title, look)
+    figure.html_attributes = {"role": "figure", "aria-label": alternative(item)}
+    return figure

@@ -5,11 +5,11 @@ from html import escape
 from typing import Any
 
 from qbviz.assets import ASSETS, asset
-from qbviz.views.items import Note, Prose, Table
+from qbviz.views.items import Note, Picture, Prose, Table
 
 
 @cache
-def _markdown() -> Any:
+def markdown_parser() -> Any:
     from markdown_it import MarkdownIt
     from mdit_py_plugins.dollarmath import dollarmath_plugin
 
@@ -23,13 +23,18 @@ def _markdown() -> Any:
 @lru_cache(maxsize=256)
 def markdown_html(text: str) -> str:
     """With formulas between KaTeX's delimiters."""
-    return str(_markdown().render(text))
+    return str(markdown_parser().render(text))
 
 
 def prose_html(prose: Prose) -> str:
     name = f"schematics/{prose.schematic}.svg"
     picture = asset(name) if prose.schematic and (ASSETS / name).exists() else ""
     return f'<div class="prose" tabindex="0">{markdown_html(prose.markdown)}{picture}</div>'
+
+
+def picture_html(picture: Picture) -> str:
+    """pictures.js draws it."""
+    return f'<qb-picture name="{escape(picture.name)}"></qb-picture>'
 
 
 def _unbroken(cell: str) -> str:

@@ -1,0 +1,1 @@
+// The small pictures that a reader can grab.

@@ -1,0 +1,63 @@
+// A step's text (see pages/reader.py): typesets it, keeps the news on the screen and the focus in place,
+// and turns the steps on PageDown and PageUp, which is what a presenter's clicker sends.
+
+const SMALLEST = 0.72 // of the projector's type
+const DELIMITERS = [{left: "\\[", right: "\\]", display: true}, {left: "\\(", right: "\\)", display: false}]
+
+function focused() {
+  let node = document.activeElement
+  while (node?.shadowRoot?.activeElement) node = node.shadowRoot.activeElement
+  return node
+}
+
+export function render({model}) {
+  const sheet = document.createElement("div")
+  const pane = () => sheet.getRootNode().host
+  let hadFocus = null
+
+  function fit() {
+    const host = pane()
+    if (!host || sheet.querySelector("details[open]")) return // what the reader has unfolded may scroll
+    sheet.style.setProperty("--qb-fit", 1)
+    for (let size = 0.96; model.fitted && size >= SMALLEST && host.scrollHeight > host.clientHeight + 1; size -= 0.04)
+      sheet.style.setProperty("--qb-fit", size)
+  }
+
+  // The controls below change a moment after the text, and with them the room that it has.
+  function settle() {
+    const host = pane(), news = sheet.querySelector(".news")
+    if (!host || !news || sheet.querySelector("details[open]")) return
+    fit()
+    host.scrollTop = 0
+    const room = host.getBoundingClientRect(), box = news.getBoundingClientRect()
+    host.scrollTop = Math.max(0, Math.min(box.top - room.top, box.bottom - room.bottom))
+    if (hadFocus && (!hadFocus.isConnected || hadFocus.disabled)) {
+      news.focus({preventScroll: true})
+      hadFocus = null
+    }
+  }
+
+  function draw() {
+    sheet.innerHTML = model.html
+    window.renderMathInElement?.(sheet, {delimiters: DELIMITERS, throwOnError: false})
+    requestAnimationFrame(settle)
+  }
+
+  addEventListener("keydown", (event) => {
+    if (!["PageDown", "PageUp"].includes(event.key) || event.ctrlKey || event.altKey || event.metaKey) return
+    if (focused()?.matches("textarea, dialog *")) return
+    event.preventDefault()
+    hadFocus = focused()
+    model.send_msg({forward: event.key === "PageDown"})
+  }, true)
+  addEventListener("click", () => (hadFocus = focused()), true)
+  document.fonts.addEventListener("loadingdone", settle)
+  model.on("html", draw)
+  model.on("fitted", () => requestAnimationFrame(settle))
+  model.on("after_render", () => {
+    const sizes = new ResizeObserver(() => requestAnimationFrame(settle))
+    for (const part of [pane(), pane().nextElementSibling]) if (part) sizes.observe(part)
+  })
+  draw()
+  return sheet
+}

@@ -1,0 +1,90 @@
+"""The Markdown of lessons: with folds, links to other lessons, and terms that explain themselves."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from html import escape
+from typing import Any
+
+from qbviz.course.glossary import Definition
+from qbviz.course.steps import Lesson
+from qbviz.views.text import markdown_html, markdown_parser
+
+_LESSON = "lesson:"
+
+
+def fold_html(title: str, inner: str, kind: str = "") -> str:
+    """`title` and `inner` are HTML."""
+    return f'<details class="{kind}"><summary>{title}</summary>{inner}</details>'
+
+
+@lru_cache(maxsize=16)
+def _finder(glossary: tuple[Definition, ...]) -> tuple[re.Pattern[str], dict[str, Definition]]:
+    """The longest name wins, and so does the later of two entries. A plural counts."""
+    named = {name.lower(): entry for entry in glossary for name in entry.names}
+    names = "|".join(map(re.escape, sorted(named, key=len, reverse=True))) or "(?!)"
+    return re.compile(rf"(?<![\w-])({names})s?(?![\w-])", re.IGNORECASE), named
+
+
+class Writer:
+    """Turns the texts of one step into HTML. A term is explained where it first stands, unless it is bold there."""
+
+    def __init__(self, lesson: Lesson, address: Callable[[str], str]) -> None:
+        self._lesson, self._address = lesson, address
+        self._met: set[Definition] = set()
+        self._count = 0
+
+    def line(self, text: str) -> str:
+        return str(markdown_parser().renderInline(text))
+
+    def __call__(self, text: str, explained: bool = True) -> str:
+        if self._lesson.version == 1:
+            return markdown_html(text)
+        tokens = markdown_parser().parse(text)
+        for token in tokens:
+            if token.type == "fence" and (html := self._fence(token.info.strip(), token.content)):
+                token.type, token.content = "html_block", html
+            elif token.type == "inline":
+                self._inline(token.children, explained)
+        return str(markdown_parser().renderer.render(tokens, markdown_parser().options, {}))
+
+    def _fence(self, info: str, content: str) -> str:
+        kind, _, title = info.partition(" ")
+        if kind == "python":
+            code = f'<pre tabindex="0"><code>{escape(content)}</code></pre>'
+            return fold_html(self.line(title or "Show the code"), code, "code")
+        if kind != "fold":
+            return ""
+        outside = set(self._met)  # what only a closed fold explains is still to be explained
+        inner, self._met = self(content), outside
+        return fold_html(self.line(title or "Derivation"), inner)
+
+    def _inline(self, tokens: Sequence[Any], explained: bool) -> None:
+        depth = 0  # of links and bold type
+        for token in tokens:
+            if token.type in ("link_open", "link_close", "strong_open", "strong_close"):
+                depth += token.nesting
+            if token.type == "link_open" and (target := token.attrs["href"]).startswith(_LESSON):
+                token.attrs["href"] = self._address(target.removeprefix(_LESSON))
+            elif token.type == "text" and explained:
+                token.type, token.content = "html_inline", "".join(self._pieces(token.content, is_plain=not depth))
+
+    def _pieces(self, text: str, is_plain: bool) -> Iterator[str]:
+        pattern, named = _finder(self._lesson.glossary)
+        done = 0
+        for match in pattern.finditer(text):
+            if (entry := named.get(match[1].lower())) is None or entry in self._met:
+                continue
+            self._met.add(entry)
+            if is_plain:
+                yield escape(text[done : match.start()]) + self._term(match[0], entry)
+                done = match.end()
+        yield escape(text[done:])
+
+    def _term(self, word: str, entry: Definition) -> str:
+        self._count += 1
+        name = f"term-{self._count}"
+        return (
+            f'<button class="term" popovertarget="{name}">{escape(word)}</button><span popover id="{name}" role="note">'
+            f"<b>{escape(entry.names[0])}:</b> {self.line(entry.text)}</span>"
+        )

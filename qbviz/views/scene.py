@@ -1,0 +1,81 @@
+"""What stands beside a step's text, and whether its challenge is met. Plain values, for any kind of page."""
+
+from dataclasses import dataclass, replace
+
+from numerics.errors import InputError
+from qbviz.course.asking import results_of, sweep_of
+from qbviz.course.claims import judge
+from qbviz.course.steps import Scene, Step
+from qbviz.study.files import Lookup, no_files
+from qbviz.study.sweep import Range, value_in
+from qbviz.views.catalog import draw
+from qbviz.views.context import Context
+from qbviz.views.ghosts import with_ghosts
+from qbviz.views.items import Chart, Item, Note, Picture, number
+from qbviz.views.sweep_charts import sweep_plots
+
+
+def _sweep(swept: Range, context: Context, files: Lookup) -> list[Item]:
+    """With a line at the value that the other plots show."""
+    if context.plan is None:
+        return []
+    try:
+        chart = sweep_plots(sweep_of(context.plan, swept, files, context.ask))[0].item
+    except InputError as error:
+        return [Note(str(error))]
+    assert isinstance(chart, Chart)
+    guide = value_in(context.plan.study, swept.variable)
+    return [replace(chart, title=f"Sweep: {swept.title}", guide=guide, subject=context.subject)]
+
+
+def _ghosts(before: Scene, now: Scene, context: Context, files: Lookup) -> list[Item]:
+    names = [name for name in now.plots if now.ghosts is None or name in now.ghosts]
+    if not names or (found := results_of(before.study, files, context.ask)) is None:
+        return []
+    focus = replace(context.focus, terms=before.terms)
+    return draw(names, replace(context, results=found[0], plan=found[1], focus=focus))
+
+
+def scene_items(step: Step, answer: int | None, context: Context, files: Lookup = no_files) -> list[Item]:
+    """`context` holds the results of the scene's study, or of what the student has made of it."""
+    scene = step.scene_at(answer)
+    items = draw(scene.plots, context)
+    if scene is not step.scene and step.scene.plots:
+        items = with_ghosts(items, _ghosts(step.scene, scene, context, files))
+    if scene.sweep:
+        items = _sweep(scene.sweep, context, files) + items
+    if scene.picture:
+        items = [Picture(scene.picture), *items]
+    if not (scene.plots or scene.sweep or scene.picture):
+        return [Note("The plots appear once you have made your prediction.")] * step.is_undecided(answer)
+    return items
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`solved` is None while that is not known. `look` names an entry of form.css."""
+
+    text: str = "Computing…"
+    solved: bool | None = None
+
+    @property
+    def look(self) -> str:
+        return {None: "small", True: "good", False: "bad"}[self.solved]
+
+
+def verdict(step: Step, context: Context) -> Verdict:
+    """Of the step's challenge, with the quantities that it is about."""
+    if context.plan is None:
+        return Verdict("Not yet. There is no result.", False) if context.results.problem else Verdict()
+    judged = [judge(claim, context.results, context.plan, context.ask, context.focus.terms) for claim in step.goal]
+    met = [holds for holds, _ in judged]
+    if None in met:
+        return Verdict()
+    facts = {
+        term.phrase: f"{value:g}" if abs(value) < 1e4 and value == round(value, 2) else number(value)
+        for claim, (_, values) in zip(step.goal, judged, strict=True)
+        for term, value in zip((claim.left, claim.right), values, strict=True)
+        if term.name and value is not None
+    }
+    details = "; ".join(f"{phrase}: {value}" for phrase, value in facts.items())
+    return Verdict(f"{'Solved!' if all(met) else 'Not yet.'} {details[:1].upper()}{details[1:]}", all(met))

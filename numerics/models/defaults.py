@@ -7,7 +7,7 @@ import numpy as np
 from numerics.arrays import Array, rounded
 from numerics.errors import InputError
 from numerics.models.response import default_band, frequencies, gains, transport_delay
-from numerics.models.setup import Setup, profiles
+from numerics.models.setup import Setup, covering
 from numerics.solvers.lowrank import svd
 from numerics.solvers.lyapunov import lyapunov_solver
 from numerics.solvers.spectrum import outline
@@ -26,7 +26,7 @@ def named(setup: Setup, m: int, p: int, n: int | None) -> Setup:
         setup,
         input_names=setup.input_names or (("u",) if m == 1 else tuple(f"u{k + 1}" for k in range(m))),
         output_names=setup.output_names or (("y",) if p == 1 else tuple(f"y{k + 1}" for k in range(p))),
-        fields=setup.fields or (profiles("state index", np.arange(1.0, n + 1), "state") if n else ()),
+        fields=covering(setup.fields, n or 0),
     )
 
 

@@ -73,3 +73,24 @@ def velocity_fields(
         MeshField("change in velocity", *velocity, since_start=True),
         MeshField("change in vorticity", *vorticity, since_start=True),
     )
+
+
+def coarsened(points: Array, triangles: Array, most: int) -> tuple[Array, Array]:
+    """At most `most` of the points, by their numbers, and triangles on them.
+
+    The points in one cell of a lattice merge into one, which lies on the boundary if any does (Rossignac and Borrel's
+    vertex clustering).
+    """
+    if len(points) <= most:
+        return np.arange(len(points)), triangles
+    ends = np.sort([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()], axis=0).astype(np.int64)
+    edges, uses = np.unique(ends[0] * len(points) + ends[1], return_counts=True)
+    ranked = np.argsort(~np.isin(np.arange(len(points)), np.divmod(edges[uses == 1], len(points))), kind="stable")
+    size = np.sqrt(abs(areas(points, triangles)).sum() / most)
+    while True:
+        cell = np.unique(np.round((points - points.min(axis=0)) / size) @ [1, 1j], return_inverse=True)[1]
+        if cell.max() < most:
+            break
+        size *= 1.05
+    merged = np.sort(cell[triangles], axis=1)
+    return ranked[np.unique(cell[ranked], return_index=True)[1]], merged[np.diff(merged).all(axis=1)]

@@ -43,6 +43,17 @@ def profiles(axis: str, places: Array, *names: str) -> tuple[StateField, ...]:
     return tuple(StateField(name, j * k + np.arange(k), ((axis, places),)) for j, name in enumerate(names))
 
 
+def covering(fields: tuple[StateField | MeshField, ...], order: int) -> tuple[StateField | MeshField, ...]:
+    """With one more field for the states that none shows. Fields on a mesh stand for the whole state."""
+    if any(isinstance(each, MeshField) for each in fields):
+        return fields
+    shown = [each.indices.ravel() for each in fields if isinstance(each, StateField)]
+    rest = np.setdiff1d(np.arange(order), np.concatenate([[], *shown]))
+    if not len(rest):
+        return fields
+    return (*fields, StateField("other states" if fields else "state", rest, (("state index", rest + 1.0),)))
+
+
 @dataclass(frozen=True, eq=False)
 class Setup:
     """What is left empty or 0 is derived from the model.

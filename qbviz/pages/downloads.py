@@ -9,7 +9,14 @@ from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control, button, group, heading, note
 from qbviz.pages.visit import Ticker
 from qbviz.pages.workbench import Workbench
-from qbviz.views.exports import MODEL_FORMATS, STUDY_EXPORTS, model_export, study_export
+from qbviz.views.exports import (
+    ANIMATION_EXPORTS,
+    MODEL_FORMATS,
+    STUDY_EXPORTS,
+    animation_export,
+    model_export,
+    study_export,
+)
 from qbviz.workers.engine import Priority
 from qbviz.workers.job import Job
 
@@ -72,10 +79,16 @@ def study_offers(bench: Workbench, downloads: Downloads) -> list[Control]:
             raise InputError("Switch on a method first.")
         return model_export(bench.context(), min(bench.focus.row, len(bench.results.rows) - 1), format)
 
+    def animation(format: str) -> tuple[str, Job]:
+        return animation_export(bench.context(), format)
+
+    animations = {label: partial(animation, format) for format, label in ANIMATION_EXPORTS.items()}
+    moving = [heading("The field in motion"), downloads.buttons("animation", animations)]
     return [
         heading("This study"),
         downloads.buttons("study", {label: partial(study, kind) for kind, (label, _) in STUDY_EXPORTS.items()}),
         note("link", "The address of this page is a link to the study. Figures show the open tab."),
+        *(moving if bench.board.has_movie else []),
         heading("A reduced model"),
         row_choice(bench, "exported", "Method"),
         downloads.buttons("formats", {label: partial(model, format) for format, label in MODEL_FORMATS.items()}),

@@ -13,7 +13,6 @@ from numerics.models.model import Form as ModelForm
 from numerics.models.response import default_band
 from numerics.solvers.spectrum import outline
 from numerics.systems.hessian import factored, row_pairs
-from numerics.systems.measured import spread
 from numerics.systems.volterra import subsystems
 from qbviz.study.jobs import Excitation, Response, respond
 from qbviz.study.models import Build, Loaded
@@ -23,7 +22,7 @@ MAX_TERMS = 6
 CARLEMAN_STATES = 60  # the most for which that form is simulated
 FORMS = {"lifted": "Quadratic-bilinear form", "carleman": "Carleman form", "linear": "Linear part"}
 CONDITIONS = ("C", "B", "N", "H", "λ")
-_SECOND_ORDER_GRID, _PICTURE_ROWS, _BASIS_VECTORS, _PATTERN = 24, 200, 6, 60
+_SECOND_ORDER_GRID, _PATTERN = 24, 60
 
 
 def _system(source: Loaded | Reduction, what: str) -> nm.QBSystem:
@@ -64,45 +63,6 @@ class Residuals(Job):
         system = _system(loaded, "An optimality residual")
         system.pencil.require_regular_mass("An optimality residual")
         return nm.optimality_residuals(system, result.rom, gamma=self.gamma, shift=self.shift)
-
-
-@dataclass(frozen=True, eq=False)
-class Picture:
-    """Original states, thinned for display: `values` is (fields, places, times), `basis` (fields, places, vectors)."""
-
-    places: Array
-    t: Array
-    values: Array
-    basis: Array | None = None
-
-
-@dataclass(frozen=True)
-class States(Job):
-    """The state of the full model, or the one reconstructed as V x̂ from a reduced model."""
-
-    doing = "simulating"
-    build: Build
-    excite: Job
-    reduce: Job | None = None
-
-    def run(self, loaded: Loaded, excitation: Excitation, result: Reduction | None = None) -> Picture:  # type: ignore[override]
-        model, first = loaded.model, loaded.model.setup.fields[0]
-        if model.original is None:
-            raise InputError("A picture of the state needs a model, and there are only samples.")
-        places = first.axes[0][1] if first.indices.ndim == 1 else np.arange(1.0, first.indices.size + 1)
-        shown = spread(len(places), _PICTURE_ROWS)
-        rows = np.array(
-            [each.indices.ravel()[shown] for each in model.setup.fields if each.indices.size == len(places)]
-        )
-        X = nm.simulate(model if result is None else result.rom, excitation.inputs, excitation.grid, states=True).x
-        assert X is not None
-        if result is None:
-            return Picture(places[shown], excitation.grid, X[rows])
-        if result.V is None:
-            raise InputError("This model has no basis V, so the state cannot be reconstructed from it.")
-        V = (result.V if len(result.V) == model.order or not model.lifting else model.lifting.restore(result.V))[rows]
-        values = model.operating_point[rows][:, :, None] + V @ X
-        return Picture(places[shown], excitation.grid, values, V[:, :, :_BASIS_VECTORS])
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import panel as pn
 from panel.models.katex import KaTeX
 
 from qbviz.assets import asset
-from qbviz.views.items import Chart, HeatMap, Item, Note, Picture, Prose
+from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Picture, Prose
 from qbviz.views.live import LivePlot
 from qbviz.views.maps import heat_map
+from qbviz.views.player import Player
 from qbviz.views.style import Look
 from qbviz.views.text import note_html, picture_html, prose_html, table_html
 
@@ -59,6 +60,26 @@ def _share_an_axis(items: Sequence[Item]) -> bool:
     return len(items) == len(labels) == 2 and labels[0] == labels[1]
 
 
+def _columns(items: Sequence[Item], look: Look, is_low: bool) -> dict[str, str]:
+    """The grid's columns, where they are not the usual two."""
+    if (_share_an_axis(items) and not is_low) or [type(item) for item in items] == [Movie]:
+        return {"grid-template-columns": "minmax(0, 1fr)"}
+    if any(isinstance(item, Movie) for item in items):
+        return {"grid-template-columns": f"repeat(auto-fit, minmax(min(100%, max({270 * look.zoom}px, 30%)), 1fr))"}
+    return {}
+
+
+def _player_styles(movie: Movie, is_alone: bool) -> dict[str, str]:
+    """Pictures take a whole row, and profiles leave its last cell to the next item."""
+    if movie.domain.triangles is None:
+        return {"grid-column": "1 / -1" if is_alone else "1 / -2"}
+    return {"grid-column": "1 / -1", "min-height": "calc(2 * var(--qb-plot-height, 150px))", "grid-row": "span 2"}
+
+
+def _dimmed(chart: Chart) -> Chart:
+    return replace(chart, series=tuple(replace(s, dim=True, handle="") for s in chart.series))
+
+
 class Board:
     def __init__(
         self,
@@ -70,14 +91,34 @@ class Board:
         self._panes: dict[Any, Any] = {}
         self._items: Sequence[Item] = ()
         self._view: Any = None
+        self._faded: list[Any] = []
         self.layout = figure_grid(200)
         self.is_low = False  # whether there is room for only one row of plots
 
+    @property
+    def has_movie(self) -> bool:
+        return any(isinstance(item, Movie) for item in self._items)
+
     def show(self, items: Sequence[Item], look: Look, view: Any = None) -> None:
+        self._show(items, look, view)
+        self._fade([])
+
+    def _fade(self, panes: list[Any]) -> None:
+        for pane in self._faded:
+            if pane not in panes:
+                pane.styles = {name: value for name, value in pane.styles.items() if name != "--qb-outdated"}
+        for pane in panes:
+            pane.styles = pane.styles | {"--qb-outdated": "0.3"}
+        self._faded = panes
+
+    def _show(self, items: Sequence[Item], look: Look, view: Any) -> None:
         self._items, self._view, panes = items, view, {}
         for item in items:
             key, build = self._prepare(item, look)
             panes[key] = self._panes[key] if key in self._panes else build()
+            if isinstance(item, Movie):
+                panes[key].show(item)
+                panes[key].styles = panes[key].styles | _player_styles(item, len(items) == 1)
         self._panes = panes
         self._plots = {name: plot for name, plot in self._plots.items() if plot in panes}
         if list(panes.values()) != list(self.layout):
@@ -87,16 +128,17 @@ class Board:
             )
             tall = any(isinstance(item, Prose) for item in items)
             rows = "minmax(min-content, 1fr)" if tall else "minmax(var(--qb-plot-height, 185px), 1fr)"
-            stacked = {"grid-template-columns": "minmax(0, 1fr)"} if _share_an_axis(items) and not self.is_low else {}
-            self.layout.param.update(objects=list(panes.values()), styles=_GRID | {"grid-auto-rows": rows} | stacked)
+            styles = _GRID | {"grid-auto-rows": rows} | _columns(items, look, self.is_low)
+            self.layout.param.update(objects=list(panes.values()), styles=styles)
 
     def dim(self, view: Any, look: Look) -> bool:
-        """Fade the charts of this view while their successors are computed. False if something else is shown."""
-        charts = [item for item in self._items if isinstance(item, Chart)]
-        if view != self._view or not charts or len(charts) < len(self._items):
+        """Fade the plots of this view while their successors are computed. False if something else is shown."""
+        items = self._items
+        if view != self._view or not items or not all(isinstance(item, Chart | HeatMap | Movie) for item in items):
             return False
-        self.show(
-            [replace(c, series=tuple(replace(s, dim=True, handle="") for s in c.series)) for c in charts], look, view
+        self._show([_dimmed(item) if isinstance(item, Chart) else item for item in items], look, view)
+        self._fade(
+            [pane for pane, item in zip(self._panes.values(), items, strict=True) if not isinstance(item, Chart)]
         )
         return True
 
@@ -110,6 +152,8 @@ class Board:
             return plot, lambda: figure_pane(plot.figure)
         if isinstance(item, HeatMap):
             return (item.name, look), lambda: figure_pane(heat_map(item, look))
+        if isinstance(item, Movie):
+            return (Movie, item.domain.triangles is None), Player
         if isinstance(item, Prose):
             return item, lambda: prose_pane(item, styles={"grid-row": "span 3"} if item.schematic else {})
         if isinstance(item, Picture):

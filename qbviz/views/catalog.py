@@ -28,6 +28,8 @@ PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "optimality": iteration.optimality,
     "nodes": nodes.nodes,
     "states": states.states,
+    "motion": states.motion,
+    "fields": states.fields,
     "phase": states.phase_plane,
     "cycles": states.cycles_along,
     "volterra": expansions.volterra,
@@ -82,9 +84,9 @@ TABS = {
     ),
     "iteration": Tab("Optimality", ("iteration", "optimality"), _simulated),
     "nodes": Tab("Nodes", ("nodes",), lambda info: "quadbt" not in info.obstacles),
-    "states": Tab("States", ("states",), _simulated, ("row", "field")),
+    "states": Tab("States", ("fields",), _simulated, ("row", "field")),
     "cycle": Tab(
-        "Limit cycle", ("phase", "cycles"), lambda info: len(info.setup.fields) > 1 and info.kind == "QB", ("row",)
+        "Limit cycle", ("phase", "cycles"), lambda info: states.has_pair(info.setup) and info.kind == "QB", ("row",)
     ),
     "volterra": Tab(
         "Volterra", ("volterra",), lambda info: _simulated(info) and info.kind in ("QB", "bilinear"), ("terms",)

@@ -21,10 +21,12 @@ from qbviz.study.script import script
 from qbviz.study.study import TYPED
 from qbviz.study.sweep import SweepResults
 from qbviz.views import scores
+from qbviz.views.animation import gif_bytes
 from qbviz.views.catalog import OVERVIEW, draw
 from qbviz.views.context import Context
 from qbviz.views.figures import figure_bytes
-from qbviz.views.items import Chart, HeatMap, Item, Table
+from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Table
+from qbviz.views.player import movie_page
 from qbviz.views.spreadsheets import curves_csv, records_csv
 from qbviz.views.sweep_charts import sweep_plots
 from qbviz.views.sweep_table import sweep_records
@@ -48,6 +50,7 @@ STUDY_EXPORTS = {
     "png": ("Figure (PNG)", "figure.png"),
     "report": ("Report (HTML)", "report.html"),
 }
+ANIMATION_EXPORTS = {"gif": "Animation (GIF)", "html": "Player (HTML)"}
 SWEEP_EXPORTS = {"csv": "Table (CSV)", "svg": "Figure (SVG)", "png": "Figure (PNG)"}
 
 
@@ -62,6 +65,15 @@ class _Figure(Job):
 
     def run(self, items: Sequence[Item]) -> bytes:  # type: ignore[override]
         return figure_bytes(items, self.format)
+
+
+@dataclass(frozen=True)
+class _Animation(Job):
+    movie: Given
+    format: str
+
+    def run(self, movie: Movie) -> bytes:  # type: ignore[override]
+        return gif_bytes(movie) if self.format == "gif" else movie_page(movie)
 
 
 @dataclass(frozen=True)
@@ -123,6 +135,17 @@ def model_export(context: Context, index: int, format: str, stem: str | None = N
     return f"{stem}.{format}", _ModelFile(line.reduce, plan.reference.excite, format, stem, json.dumps(provenance))
 
 
+def animation_export(context: Context, format: str) -> tuple[str, Job]:
+    """The file name and the job for the field in focus."""
+    movie = draw(["motion"], context)[0]
+    if not isinstance(movie, Movie):
+        raise InputError(movie.text if isinstance(movie, Note) else "This field has too few states for an animation.")
+    if not all(context.state(job).finished for job in context.wanted) or not context.results.done:
+        raise InputError("The fields are still being computed. Try again when they are done.")
+    name = identifier(f"{context.results.study.model.name.rsplit('.', 1)[0]}_{movie.quantity}")
+    return f"{name}.{format}", _Animation(Given(f"{movie.name} {movie.note}", movie), format)
+
+
 def sweep_export(sweep: SweepResults | None, format: str) -> tuple[str, Job]:
     """The file name and the job for a sweep, as far as it has got."""
     if sweep is None or not sweep.finished:
@@ -147,7 +170,7 @@ def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -
         }
         return _given(makers[kind]())
     items = draw(OVERVIEW if kind == "report" else plots, context)
-    if not any(isinstance(item, Chart | HeatMap) for item in items):
+    if not any(isinstance(item, Chart | HeatMap | Movie) for item in items):
         raise InputError("This tab has no plot to export yet.")
     if kind != "report":
         return _Figure(_given(items), kind)

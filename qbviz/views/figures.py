@@ -1,4 +1,4 @@
-"""Charts and heat maps as SVG or PNG for print, through Matplotlib."""
+"""Charts, heat maps and a moment of a movie as SVG or PNG for print, through Matplotlib."""
 
 from collections.abc import Sequence
 from io import BytesIO
@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qbviz.views.items import Chart, HeatMap, Item
+from qbviz.views import animation
+from qbviz.views.items import Chart, HeatMap, Item, Movie, literal
 from qbviz.views.style import FULL
 
 _MARKERS = {
@@ -30,10 +31,6 @@ _STYLE: Any = {
 }
 
 
-def _literal(text: str) -> str:
-    return text.replace("$", r"\$")
-
-
 def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
     """Draws it, and returns a legend entry per label."""
     from matplotlib.lines import Line2D
@@ -41,7 +38,7 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
 
     for name, spec in (("x", chart.x), ("y", chart.y)):
         axes.set(**{f"{name}scale": "log" if spec.scale == "log" else "linear"})
-        axes.set(**{f"{name}label": _literal(spec.label), f"{name}lim": spec.place(np.array(spec.limits))})
+        axes.set(**{f"{name}label": literal(spec.label), f"{name}lim": spec.place(np.array(spec.limits))})
         if spec.scale == "symlog":
             ticks = spec.ticks(8)
             getattr(axes, f"{name}axis").set_ticks(list(ticks), list(ticks.values()))
@@ -69,15 +66,15 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
             key.update_from(line)
             if not chart.legend and style != FULL:  # the shared legend also explains the plots that have only markers
                 key.set_marker(_MARKERS[style.marker])
-            entries.setdefault(_literal(s.label), key)
+            entries.setdefault(literal(s.label), key)
         elif chart.names_marks:
-            entries.setdefault(_literal(s.label), line)
+            entries.setdefault(literal(s.label), line)
         if s.tag:
             axes.annotate(
-                _literal(s.tag), (x[s.peak], y[s.peak]), (3, 2), textcoords="offset points", color="0.25", bbox=_PAPER
+                literal(s.tag), (x[s.peak], y[s.peak]), (3, 2), textcoords="offset points", color="0.25", bbox=_PAPER
             )
     if chart.names_marks and chart.note:
-        axes.set_xlabel(_literal(chart.x.label + "\n" + chart.note.replace("; ", "\n")))
+        axes.set_xlabel(literal(chart.x.label + "\n" + chart.note.replace("; ", "\n")))
     if chart.guide is not None:
         axes.axvline(chart.guide, color="0.5", linestyle="--", linewidth=0.8)
     if chart.zeros_below:
@@ -94,7 +91,7 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
 def _heat_map(axes: Any, item: HeatMap) -> None:
     from matplotlib.colors import LogNorm, Normalize
 
-    axes.set(xlabel=_literal(item.labels[0]), ylabel=_literal(item.labels[1]))
+    axes.set(xlabel=literal(item.labels[0]), ylabel=literal(item.labels[1]))
     if item.colours == "pattern":
         axes.pcolormesh(item.x, item.y, item.values, cmap="Blues", vmin=0, vmax=1, rasterized=True)
         axes.invert_yaxis()
@@ -103,7 +100,7 @@ def _heat_map(axes: Any, item: HeatMap) -> None:
     mesh = axes.pcolormesh(
         *(np.r_[k, len(k)] - 0.5 if item.ticks else k for k in (item.x, item.y)),  # edges, so that one cell shows
         np.clip(item.values, *limits),
-        cmap={"log": "viridis", "cells": "viridis_r"}.get(item.colours, "RdBu_r"),
+        cmap={"log": "viridis", "plain": "viridis", "cells": "viridis_r"}.get(item.colours, "RdBu_r"),
         norm=(LogNorm if log else Normalize)(*limits),
         rasterized=True,
     )
@@ -122,12 +119,17 @@ def figure_bytes(items: Sequence[Item], format: str) -> bytes:
     from matplotlib.figure import Figure
 
     drawn = [item for item in items if isinstance(item, Chart | HeatMap)]
-    columns = min(len(drawn), 2)
+    movies = [item for item in items if isinstance(item, Movie)]
+    columns = 2 if movies else min(len(drawn), 2)
     rows = -(-len(drawn) // columns)
+    heights = [animation.height(movie, True) for movie in movies] + [2.5 * rows + 0.4] * bool(rows)
     with rc_context(_STYLE):
-        figure, entries = Figure((3.5 * columns, 2.5 * rows + 0.4), layout="constrained"), dict[str, Any]()
+        figure, entries = Figure((3.5 * columns, sum(heights)), layout="constrained"), dict[str, Any]()
+        parts: Any = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0] if movies else [figure]
+        for part, movie in zip(parts, movies, strict=False):
+            animation.draw_moment(part, movie)
         for k, item in enumerate(drawn, 1):
-            axes = figure.add_subplot(rows, columns, k, title=_literal(item.title))
+            axes = parts[-1].add_subplot(rows, columns, k, title=literal(item.title))
             if isinstance(item, Chart):
                 for label, key in _chart(axes, item).items():
                     entries.setdefault(label, key)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from numerics.arrays import Array
-from qbviz.views.style import Style
+from qbviz.study.states import Domain
+from qbviz.views.style import FULL, Style
 
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -109,7 +110,7 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class HeatMap:
-    """`values` is (len(y), len(x)); `colours` is signed, log, pattern or cells. Equal names mean equal content."""
+    """`values` is (len(y), len(x)); equal names mean equal content. `colours` names the kind of scale."""
 
     name: str
     title: str
@@ -117,7 +118,7 @@ class HeatMap:
     y: Array
     values: Array
     labels: tuple[str, str]
-    colours: str = "signed"
+    colours: str = "signed"  # or plain, log, pattern, cells
     limits: tuple[float, float] | None = None
     ticks: tuple[dict[int, str], ...] = ()  # for cells, whose x and y only count
     signs: tuple[tuple[int, int, str], ...] = ()  # texts on cells
@@ -128,6 +129,34 @@ class HeatMap:
         finite = abs(self.values[np.isfinite(self.values)])
         size = (min(float(np.percentile(finite, 99.9)), 1e100) if finite.size else 0.0) or 1.0
         return self.limits or (-size, size)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`values` is (places, times). Limits that are symmetric get colours that diverge from zero."""
+
+    title: str
+    values: Array
+    limits: tuple[float, float]
+    style: Style = FULL
+
+
+@dataclass(frozen=True, eq=False)
+class Movie:
+    """A field over time. Equal names mean equal content. It opens at the time t[poster].
+
+    `layers` are the full model and, unless `note` says why not, the reduced one and the difference.
+    `stills` are basis vectors.
+    """
+
+    name: str
+    quantity: str
+    domain: Domain
+    t: Array
+    poster: int
+    layers: tuple[Layer, ...]
+    stills: tuple[Layer, ...] = ()
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -162,7 +191,7 @@ class Picture:
     name: str
 
 
-Item = Chart | HeatMap | Table | Prose | Note | Picture
+Item = Chart | HeatMap | Movie | Table | Prose | Note | Picture
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -173,6 +202,11 @@ def number(value: float | None, digits: int = 3) -> str:
         return "∞"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent)}" if value else "0"
+
+
+def literal(text: str) -> str:
+    """For Matplotlib, which would read $…$ as mathematics."""
+    return text.replace("$", r"\$")
 
 
 def duration(seconds: float | None) -> str:

@@ -53,7 +53,7 @@ def heat_map(item: HeatMap, look: Look) -> Any:
             options |= {"cmap": "viridis", "logx": True, "logy": True, "logz": True}
         else:
             element = hv.Image((data[0], np.linspace(item.y[0], item.y[-1], len(item.y)), data[2]), axes, "value")
-            options |= {"cmap": "RdBu_r"}
+            options |= {"cmap": "viridis" if item.colours == "plain" else "RdBu_r"}
     figure = render(element.opts(**options), item.title, look)
     figure.html_attributes = {"role": "figure", "aria-label": alternative(item)}
     return figure

@@ -1,71 +1,149 @@
-"""The state in space and time, the basis vectors, and limit cycles."""
+"""The state in motion and in space and time, the basis vectors, and limit cycles."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.models.setup import Setup, StateField
 from numerics.systems.measured import spread
-from qbviz.study.diagnostics import Picture, States
-from qbviz.study.results import Row
+from qbviz.study.states import Picture, States
 from qbviz.views.context import Context, waiting
-from qbviz.views.items import Chart, HeatMap, Item, Note, Series, linear_axis
-from qbviz.views.style import FULL, numbered, style_of
+from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Series, linear_axis
+from qbviz.views.motion import movie
+from qbviz.views.style import FULL, Style, numbered, style_of
 
 _CYCLES = 6
+_FEW = 4  # states, which are drawn as curves over time
+_FAR_FROM_ZERO = 0.5  # the least size of a field over its largest, beyond which colours about zero would show little
 
 
-def _pictures(context: Context) -> tuple[Picture, Picture, Row, str] | Note:
-    """The full state, that of the row in focus, the row, and a key for the pair."""
+@dataclass(frozen=True, eq=False)
+class _Pair:
+    """The fields of the full model and of the row in focus, with their keys. `note` says why the row has none."""
+
+    full: tuple[Picture, ...]
+    full_key: str
+    reduced: tuple[Picture, ...] = ()
+    key: str = ""
+    label: str = ""
+    style: Style = FULL
+    note: str = ""
+
+
+def _pair(context: Context) -> _Pair | Note:
     plan, rows = context.plan, context.results.rows
-    if plan is None or not rows:
-        return Note("Switch on a method.")
+    if plan is None:
+        return Note(context.results.problem or "Building the model…")
+    job = States(plan.build, plan.reference.excite)
+    full = context.ask(job)
+    if not rows:
+        return waiting(full) if full.value is None else _Pair(full.value, job.key, note="Switch on a method.")
     row = rows[min(context.focus.row, len(rows) - 1)]
     line = next((line for ready, line in context.reduced() if ready is row), None)
-    full = context.ask(States(plan.build, plan.reference.excite))
-    if line is None:
-        return Note(f"{row.label}: {row.message}")
-    job = States(plan.build, plan.reference.excite, line.reduce)
-    for state in (full, context.ask(job)):
-        if state.value is None:
-            return waiting(state, row.label)
-    return full.value, context.state(job).value, row, job.key
+    own = line and States(plan.build, plan.reference.excite, line.reduce)
+    reduced = own and context.ask(own)
+    if full.value is None:
+        return waiting(full, "Full model")
+    if own is None or reduced is None:
+        text = f"{row.label}: {row.message}"
+        return Note(text) if row.status == "running" else _Pair(full.value, job.key, note=text)
+    if reduced.value is None:
+        why = waiting(reduced, row.label)
+        return _Pair(full.value, job.key, note=why.text) if reduced.failure else why
+    return _Pair(full.value, job.key, reduced.value, own.key + row.label, row.label, style_of(*row.slot))
+
+
+def _movie(pair: _Pair, k: int) -> Movie:
+    reduced = pair.reduced[k] if pair.reduced else None
+    return movie(f"{pair.key or pair.full_key} {k}", pair.full[k], reduced, pair.label, pair.style, pair.note)
+
+
+def _maps(pair: _Pair, k: int) -> list[Item]:
+    full = pair.full[k]
+    exact, grid, labels = full.values[0], (full.t, full.domain.places), ("time t", *full.domain.axes)
+    low, high = linear_axis("", [exact]).limits
+    size = max(-low, high)
+    colours, limits = ("plain", (low, high)) if max(low, -high) > _FAR_FROM_ZERO * size else ("signed", (-size, size))
+
+    def shown(key: str, title: str, values: Array, *scale: Any) -> HeatMap:
+        return HeatMap(f"{key} {k}", title, *grid, values, (labels[0], labels[1]), *scale)
+
+    first = shown(pair.full_key, f"Full model: {full.name}", exact, colours, limits)
+    if not pair.reduced:
+        return [first]
+    values = pair.reduced[k].values[0]
+    return [
+        first,
+        shown(pair.key, f"{pair.label}: reconstructed V x̂", values, colours, limits),
+        shown(f"{pair.key} -", "Difference", values - exact),
+    ]
+
+
+def _basis(pair: _Pair, k: int, subject: str) -> Chart:
+    reduced = pair.reduced[k]
+    assert reduced.basis is not None
+    places = reduced.domain.places
+    vectors = tuple(
+        Series(places, v / (abs(v).max() or 1), f"v{j + 1}", numbered(j)) for j, v in enumerate(reduced.basis[0].T)
+    )
+    x = linear_axis(reduced.domain.axes[0], [places])
+    y = linear_axis(f"{reduced.name}, scaled", [np.array([-1, 1.8])], 0.05)
+    return Chart("basis", f"First basis vectors of {pair.label}", x, y, vectors, f"{subject} {k}", legend=True)
+
+
+def _curves(pair: _Pair, k: int, subject: str) -> list[Item]:
+    """A few states, each over time."""
+    full = pair.full[k]
+    exact, places, time = full.values[0], full.domain.places, linear_axis("time t", [full.t])
+    tags = [f"{full.domain.axes[0]} = {place:.3g}" * (len(places) > 1) for place in places]
+    series = [Series(full.t, y, "Full model", FULL, tag=tag) for y, tag in zip(exact, tags, strict=True)]
+    values = pair.reduced[k].values[0] if pair.reduced else exact[:0]
+    series += [Series(full.t, y, pair.label, pair.style) for y in values]
+    size, subject = linear_axis(full.name, [exact], 0.1), f"{subject} {k}"
+    chart = Chart("state", f"{full.name} over time", time, size, tuple(series), subject)
+    if not pair.reduced:
+        return [chart, Note(pair.note)]
+    errors = tuple(Series(full.t, y, pair.label, pair.style, tag=t) for y, t in zip(values - exact, tags, strict=True))
+    span = size.limits[1] - size.limits[0]
+    scale = linear_axis("difference", [np.clip(values - exact, -span, span)], 0.1)
+    return [chart, Chart("state-error", "Difference", time, scale, errors, subject)]
+
+
+def _items(context: Context, moving: bool, still: bool) -> list[Item]:
+    """The field in focus. One in the plane can only move, and a few states only stand still."""
+    pair = _pair(context)
+    if isinstance(pair, Note):
+        return [pair]
+    k = min(context.focus.field, len(pair.full) - 1)
+    domain = pair.full[k].domain
+    if domain.triangles is None and len(domain.places) <= _FEW:
+        return _curves(pair, k, context.subject)
+    if domain.triangles is not None or not still:
+        return [_movie(pair, k)]
+    basis: list[Item] = [_basis(pair, k, context.subject)] if pair.reduced else []
+    if moving:
+        return [_movie(pair, k), *basis, *_maps(pair, k)]
+    return [*_maps(pair, k), *(basis or [Note(pair.note)])]
 
 
 def states(context: Context) -> list[Item]:
-    found = _pictures(context)
-    if isinstance(found, Note):
-        return [found]
-    (full, reduced, row, key), plan = found, context.plan
-    assert plan is not None
-    assert reduced.basis is not None
-    setup, k = plan.info.setup, min(context.focus.field, len(full.values) - 1)
-    exact, name, size = full.values[k], setup.fields[k].name, float(np.nanmax(abs(full.values[k]))) or 1.0
-    limits = (-size, size)
-    place = setup.fields[k].axes[0][0] if setup.fields[k].indices.ndim == 1 else "state index"
-    labels = ("time t", place)
-    vectors = tuple(
-        Series(reduced.places, v / (abs(v).max() or 1), f"v{j + 1}", numbered(j))
-        for j, v in enumerate(reduced.basis[k].T)
-    )
-    axes = (
-        linear_axis(place, [reduced.places]),
-        linear_axis(f"{name}, scaled", [np.array([-1, 1.4])], 0.05),
-    )
-    return [
-        HeatMap(f"{plan.reference.key}{k}", f"Full model: {name}", full.t, full.places, exact, labels, limits=limits),
-        HeatMap(
-            f"{key}{k}",
-            f"{row.label}: reconstructed V x̂",
-            full.t,
-            full.places,
-            reduced.values[k],
-            labels,
-            limits=limits,
-        ),
-        HeatMap(f"{key}{k}-", "Difference", full.t, full.places, reduced.values[k] - exact, labels),
-        Chart("basis", f"First basis vectors of {row.label}", *axes, vectors, context.subject, legend=True),
-    ]
+    return _items(context, moving=False, still=True)
+
+
+def motion(context: Context) -> list[Item]:
+    return _items(context, moving=True, still=False)
+
+
+def fields(context: Context) -> list[Item]:
+    return _items(context, moving=True, still=True)
+
+
+def has_pair(setup: Setup) -> bool:
+    """Whether the first two fields lie on one line, so that each place has a phase plane."""
+    lines = [field.axes[0][1] for field in setup.fields[:2] if isinstance(field, StateField) and len(field.axes) == 1]
+    return len(lines) == 2 and np.array_equal(*lines)
 
 
 def phase_plane(context: Context) -> Chart:
@@ -87,30 +165,28 @@ def phase_plane(context: Context) -> Chart:
 
 def cycles_along(context: Context) -> Item:
     """The phase plane at several places, one behind the other."""
-    found = _pictures(context)
-    if isinstance(found, Note):
-        return found
-    full, reduced, row, _ = found
+    pair = _pair(context)
+    if isinstance(pair, Note):
+        return pair
     assert context.plan is not None
-    if len(full.values) < 2:
-        return Note("This model has only one field, so it has no phase plane.")
-    first, second = (field.name for field in context.plan.info.setup.fields[:2])
-    step, series = 1.15 * np.ptp(np.nan_to_num(full.values[1])), list[Series]()
+    if not has_pair(context.plan.info.setup):
+        return Note("This model has no two fields on one line, so it has no phase plane.")
+    if not pair.reduced:
+        return Note(pair.note)
+    first, second = pair.full[:2]
+    step, domain = 1.15 * np.ptp(np.nan_to_num(second.values)), first.domain
+    places = spread(len(domain.places), _CYCLES)
 
-    def lifted(picture: Picture, k: int, place: int) -> tuple[Array, Array]:
-        return picture.values[0, place], picture.values[1, place] + k * step
+    def lifted(pictures: tuple[Picture, ...], k: int) -> tuple[Array, Array]:
+        return pictures[0].values[0, places[k]], pictures[1].values[0, places[k]] + k * step
 
-    places = spread(len(full.places), _CYCLES)
-    for k, place in enumerate(places):
-        series.append(
-            Series(*lifted(full, k, place), "Full model", replace(FULL, width=3), tag=f"x = {full.places[place]:.2g}")
-        )
-    x, y = (
-        linear_axis(first, [s.x for s in series], 0.08),
-        linear_axis(f"{second}, stacked by position", [s.y for s in series], 0.05),
-    )
-    series += [
-        Series(*lifted(reduced, k, place), row.label, replace(style_of(*row.slot), width=1.2))
-        for k, place in enumerate(places)
+    series = [
+        Series(*lifted(pair.full, k), "Full model", replace(FULL, width=3), tag=f"{domain.axes[0]} = {place:.2g}")
+        for k, place in enumerate(domain.places[places])
     ]
-    return Chart("cycles", f"Along the domain: {row.label}", x, y, tuple(series), context.subject)
+    x, y = (
+        linear_axis(first.name, [s.x for s in series], 0.08),
+        linear_axis(f"{second.name}, stacked by position", [s.y for s in series], 0.05),
+    )
+    series += [Series(*lifted(pair.reduced, k), pair.label, replace(pair.style, width=1.2)) for k in range(len(places))]
+    return Chart("cycles", f"Along the domain: {pair.label}", x, y, tuple(series), context.subject)

@@ -22,7 +22,7 @@ from qbviz.views.catalog import TABS, draw
 from qbviz.views.context import Context, Focus
 from qbviz.views.exports import model_export, study_export
 from qbviz.views.figures import figure_bytes
-from qbviz.views.items import Axis, Chart, HeatMap, Note, Prose, Table
+from qbviz.views.items import Axis, Chart, HeatMap, Movie, Note, Prose, Table
 from qbviz.views.style import Look, style_of
 from qbviz.views.text import prose_html, table_html
 from tests.models import random_system
@@ -47,6 +47,9 @@ def assert_drawn(item, labels):
             assert all(any(label in series.label for series in item.series) for label in labels), item.name
     elif isinstance(item, HeatMap):
         assert np.isfinite(item.values).any(), item.title
+    elif isinstance(item, Movie):
+        assert len(item.layers) == 3, item.note
+        assert all(np.isfinite(layer.values).any() for layer in item.layers + item.stills), item.quantity
     else:
         assert item.rows if isinstance(item, Table) else item.markdown
 

@@ -282,7 +282,7 @@ export function createPlayer() {
 
   play.onclick = () => setPlaying(!request)
   slider.oninput = () => ((position = Number(slider.value)), (isChosen = true), setPlaying(false), draw())
-  slider.onkeydown = (event) => event.key === " " && (event.preventDefault(), setPlaying(!request))
+  slider.addEventListener("keydown", (event) => event.key === " " && (event.preventDefault(), setPlaying(!request)))
   const refresh = () => (movie?.rasters.clear(), layOut())
   const sizes = new ResizeObserver(refresh), looks = new MutationObserver(refresh), scheme = matchMedia("(prefers-color-scheme: dark)")
   sizes.observe(stage)
@@ -290,4 +290,13 @@ export function createPlayer() {
   scheme.addEventListener("change", refresh)
   const remove = () => (setPlaying(false), sizes.disconnect(), looks.disconnect(), scheme.removeEventListener("change", refresh))
   return {element: root, show, remove}
+}
+
+// As a Panel component, whose `data` is a movie in JSON.
+export function render({model}) {
+  const player = createPlayer(), show = () => player.show(JSON.parse(model.data))
+  model.on("data", show)
+  model.on("remove", player.remove)
+  show()
+  return player.element
 }

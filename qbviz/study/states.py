@@ -71,7 +71,7 @@ class States(Job):
     def run(  # type: ignore[override]
         self, loaded: Loaded, excitation: Excitation, result: Reduction | None = None
     ) -> tuple[Picture, ...]:
-        model, V = loaded.model, result and result.V
+        model, V = loaded.model, None if result is None else result.V
         if model.original is None:
             raise InputError("A picture of the state needs a model, and there are only samples.")
         if result is not None and V is None:

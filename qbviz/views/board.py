@@ -106,7 +106,7 @@ class Board:
     def _fade(self, panes: list[Any]) -> None:
         for pane in self._faded:
             if pane not in panes:
-                pane.styles = {name: value for name, value in pane.styles.items() if name != "--qb-outdated"}
+                pane.styles = pane.styles | {"--qb-outdated": "inherit"}  # the browser would keep one that is left out
         for pane in panes:
             pane.styles = pane.styles | {"--qb-outdated": "0.3"}
         self._faded = panes

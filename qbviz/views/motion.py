@@ -69,7 +69,10 @@ def movie(name: str, full: Picture, reduced: Picture | None, label: str, style: 
     low, high = limits = _limits(values, full.domain)
     layers, stills = [Layer("Full model", values, limits, FULL)], tuple[Layer, ...]()
     if reduced is not None:
-        layers += [Layer(label, _size(reduced.values), limits, style), _difference(full, reduced, high - low, replace(style, dash=()))]
+        layers += [
+            Layer(label, _size(reduced.values), limits, style),
+            _difference(full, reduced, high - low, replace(style, dash=())),
+        ]
         stills = () if full.domain.triangles is None else _stills(reduced)
     poster = _telling([values - values[:, :1], *(layer.values for layer in layers[2:])])
     return Movie(name, full.name, full.domain, full.t, poster, tuple(layers), stills, note)

@@ -14,15 +14,6 @@ from qbviz.assets import asset
 from qbviz.views.items import Layer, Movie
 
 VERSION = 1
-_MOUNT = """
-export function render({model}) {
-  const player = createPlayer(), show = () => player.show(JSON.parse(model.data))
-  model.on("data", show)
-  model.on("remove", player.remove)
-  show()
-  return player.element
-}
-"""
 
 
 def _packed(values: Array, kind: str) -> str:
@@ -80,7 +71,7 @@ class Player(JSComponent):
 
     data = param.String("null")  # JSON
 
-    _esm = asset("player.js") + _MOUNT
+    _esm = asset("player.js")
     _stylesheets = [asset("player.css")]  # noqa: RUF012
 
     def __init__(self) -> None:

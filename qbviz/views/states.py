@@ -42,8 +42,8 @@ def _pair(context: Context) -> _Pair | Note:
         return waiting(full) if full.value is None else _Pair(full.value, job.key, note="Switch on a method.")
     row = rows[min(context.focus.row, len(rows) - 1)]
     line = next((line for ready, line in context.reduced() if ready is row), None)
-    own = line and States(plan.build, plan.reference.excite, line.reduce)
-    reduced = own and context.ask(own)
+    own = None if line is None else States(plan.build, plan.reference.excite, line.reduce)
+    reduced = None if own is None else context.ask(own)
     if full.value is None:
         return waiting(full, "Full model")
     if own is None or reduced is None:
@@ -143,7 +143,7 @@ def fields(context: Context) -> list[Item]:
 def has_pair(setup: Setup) -> bool:
     """Whether the first two fields lie on one line, so that each place has a phase plane."""
     lines = [field.axes[0][1] for field in setup.fields[:2] if isinstance(field, StateField) and len(field.axes) == 1]
-    return len(lines) == 2 and np.array_equal(*lines)
+    return len(lines) == 2 and np.array_equal(lines[0], lines[1])
 
 
 def phase_plane(context: Context) -> Chart:

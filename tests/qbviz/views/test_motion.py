@@ -130,7 +130,7 @@ def test_a_name_cannot_end_the_exported_script():
 
 
 def test_a_model_without_a_basis_leaves_the_full_field_and_the_reason(engine):
-    context = finished(engine, strictly({"model": "heat:grid=8", "methods": ["loewner:route=samples"], "order": 3}))
+    context = finished(engine, strictly({"model": "heat:grid=8", "methods": ["loewner:route=sample"], "order": 3}))
     (shown,) = draw(["motion"], context)
     assert len(shown.layers) == 1
     assert "no basis" in shown.note

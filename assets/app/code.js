@@ -54,8 +54,16 @@ function codeBox(id, send) {
     draw()
   }
   area.onblur = flush
-  area.onkeydown = (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && (event.preventDefault(), flush())
+  area.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && flush())
   addEventListener("popstate", () => (sent = null))
+
+  // The address holds only the last text that worked, its `base`, so a draft with a mistake outlives a reload here.
+  function keepDraft(isFirst) {
+    const memory = window.qbvizMemory, kept = memory?.get("draft"), base = node.choices[0]?.[1]
+    // bridge.js sends the edits in memory once the page has loaded.
+    if (isFirst && kept?.base === node.value) memory.set("edits", [{id, value: kept.text}, ...(memory.get("edits") ?? [])])
+    else if (node.value === area.value) memory?.set("draft", base ? {base, text: node.value} : null)
+  }
 
   function update(next) {
     const isFirst = node === null, isNews = next.value !== node?.value
@@ -65,6 +73,7 @@ function codeBox(id, send) {
     if (sent === node.value) sent = null
     else if (isNews && timer === null && sent === null && area.value !== node.value) area.value = node.value
     if (isFirst) area.setSelectionRange(0, 0)
+    keepDraft(isFirst)
     draw()
   }
 

@@ -11,7 +11,17 @@ from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import build_job
 from qbviz.study.reading import Reading
 from qbviz.study.study import Model, Study
-from qbviz.study.typed import EXAMPLE, Flaw, Locate, Sketch, as_typed, edited_model, edited_study, typed_model
+from qbviz.study.typed import (
+    EXAMPLE,
+    Flaw,
+    Locate,
+    Sketch,
+    as_typed,
+    clean_text,
+    edited_model,
+    edited_study,
+    typed_model,
+)
 from qbviz.views.exports import identifier
 from qbviz.workers.batch import State
 from qbviz.workers.engine import Priority
@@ -33,13 +43,18 @@ class Editor:
     def __init__(self, desk: Desk, chosen: Callable[[Model], None]) -> None:
         self._desk, self._chosen, self.is_open = desk, chosen, False
         self._base = self._draft = desk.study.model.text  # the study's text, and that in the box
-        self._is_new = False
+        self._is_new = False  # whether the draft is a loaded file's, and no edit of the study's text
+        self._unfinished: dict[str, str] = {}  # the drafts that were left for another model, by their base
         self._verdict: Flaw | None = None
         self._batch = desk.visit.batch(Priority.INTERACTIVE, Ticker(desk.visit, self._advance))
         self._wanted: list[Job] = []
         self._source = desk.study.model.source
         desk.watchers.append(self._follow)
         self.form = desk.form(self._controls, "editor", margin=(0, 10))
+
+    @property
+    def _is_changed(self) -> bool:
+        return self._is_new or (self._draft != self._base and clean_text(self._draft) != self._base)
 
     def buttons(self) -> Control:
         """For the sidebar."""
@@ -51,13 +66,15 @@ class Editor:
 
     def load(self, text: str) -> None:
         """A file's text. It is shown in the editor only if it holds a mistake."""
+        if not self._is_new:
+            self._unfinished[self._base] = self._draft
         self._is_new = True
-        self._write(text)
+        self._write(clean_text(text))
 
     def _type(self) -> None:
         self.is_open = True
         self._chosen(typed_model(EXAMPLE))
-        self._discard()
+        self._desk.announce()
 
     def _edit(self) -> None:
         desk, self.is_open = self._desk, True
@@ -83,7 +100,10 @@ class Editor:
         """Another model, from the menu or the browser's history, takes the draft's place."""
         model = self._desk.study.model
         if model.source != self._source:
-            self._source, self._base, self._draft = model.source, model.text, model.text
+            if not self._is_new:
+                self._unfinished[self._base] = self._draft
+            self._source, self._base = model.source, model.text
+            self._draft = self._unfinished.pop(model.text, model.text)
             self._is_new, self._verdict = False, None
         self.is_open &= bool(model.text or self._is_new)
         self._check()
@@ -97,7 +117,8 @@ class Editor:
         was_open = self.is_open
         if study := self._check():
             is_new, self._is_new = self._is_new, False
-            self._source, self._base = study[0].model.source, self._draft
+            self._source, self._base = study[0].model.source, study[0].model.text
+            self._draft = self._base if is_new else self._draft
             with self._desk.visit.bridge.amending(False):  # the visitor's own change, which Back can undo
                 self._chosen(study[0].model) if is_new else self._desk.revise(*study)
         self.is_open |= self._is_new and self._verdict is not None
@@ -107,7 +128,7 @@ class Editor:
         """Ask for the next steps. Returns the study of a changed draft that has passed them all."""
         self._wanted, self._verdict, found = [], None, None
         try:
-            if self._draft != self._base or self._is_new:
+            if self._is_changed:
                 found = self._tried(typed_model(self._draft))
             elif self._base and self._desk.results.problem and self._desk.results.info is None:
                 self._verdict = self._located(self._desk.study.model, self._desk.results.problem)
@@ -144,7 +165,7 @@ class Editor:
         if self._verdict is not None:
             stays = " The plots show the last model that worked." * (info is not None)
             return note("verdict", self._verdict.message + stays, "wrong")
-        if self._draft != self._base or info is None:
+        if self._is_changed or info is None:
             return note("verdict", "Reading the equations…", "busy")
         if info.lifted_order is None:
             form = "There is no quadratic-bilinear form; the Model tab says why."
@@ -165,7 +186,7 @@ class Editor:
             return []
         flaw = self._verdict
         box = Control("code", "equations", "Equations", self._draft, self._write)
-        box = replace(box, error=flaw.message, place=flaw.place) if flaw else box
+        box = replace(box, error=flaw.message, place=flaw.place, choices=(("base", self._base),)) if flaw else box
         actions = group(
             "actions",
             button("Save .eq", self._save, help="Download this text, for Load file or the command line."),

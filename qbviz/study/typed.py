@@ -26,16 +26,20 @@ output right = v(1)
 """
 
 
+def clean_text(text: str) -> str:
+    """With plain line ends. JSON can hold half a character, which no link or file can."""
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").encode(errors="replace").decode()
+
+
 def typed_model(text: Any) -> Model:
     """The model of a text, which is that of the gallery if the text is."""
     if not isinstance(text, str):
         raise InputError("equations takes one text, with a statement on each line.")
-    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = clean_text(text)
     if not text.strip():
         raise InputError("There are no equations. Write one such as x' = -x + u.")
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"The equations have {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.")
-    text = text.encode(errors="replace").decode()  # JSON can hold half a character, which no link or file can
     return Model(next((name for name, entry in gallery().items() if entry.text == text), TYPED), text=text)
 
 

@@ -33,7 +33,8 @@ def test_type_mistake_mend_slide_and_share(visitor):
     tab = visitor().open("?model=heat:grid=10&methods=pod").done()
     tab.click("Type equations")
     tab.shows("Understood: 100 states")
-    editor(tab).fill(TEXT)
+    editor(tab).press("Control+a")
+    editor(tab).press_sequentially(TEXT)
     tab.shows("Understood: 8 states")
     shows_model(tab.done("Leaky"), TEXT)
 
@@ -42,6 +43,8 @@ def test_type_mistake_mend_slide_and_share(visitor):
     assert tab.page.locator(".code .mark").text_content() == "kk"
     assert (editor(tab).get_attribute("aria-invalid"), "kk" in tab.page.url, serious(tab)) == ("true", False, [])
     shows_model(tab, TEXT)
+    tab.page.reload()
+    tab.shows("Line 6, column 29")
 
     mended = TEXT.replace("k*x", "2k*x")
     editor(tab).fill(mended)
@@ -78,8 +81,13 @@ def test_a_benchmark_and_the_gallery_can_be_edited(tab):
     tab.open("?model=burgers:grid=12,viscosity=0.3&methods=pod&order=3").done().click("Edit these equations")
     tab.shows("Understood: 12 states")
     assert ("nu = 0.3" in editor(tab).input_value(), tab.done("equations").rows()[1][1]) == (True, "3")
+    editor(tab).fill("x' = ")
+    tab.shows("Line 1")
     tab.choose("Model", "Toy model")
     tab.done("model=toy").until(lambda: editor(tab).input_value().startswith("title Toy model"))
+    tab.choose("Model", "Burgers (your version)")
+    tab.until(lambda: editor(tab).input_value() == "x' = ")
+    tab.choose("Model", "Toy model")
     tab.choose("Reduce about", "a steady state")
     tab.shows("Reduced about a steady state.")
 

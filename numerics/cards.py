@@ -18,6 +18,7 @@ class MethodCard:
     guarantees: str
     fails: str
     source: str
+    merit: str = "followed the probes best"  # completes "It …", to say why the method won a search
 
 
 LOEWNER_PAPER = "Gosea, Antoulas: Data-driven model order reduction of quadratic-bilinear systems. NLAA 25(6), 2018"

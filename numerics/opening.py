@@ -12,6 +12,12 @@ RECOMMENDED: Choice = ("auto", {"steps": "0"})  # the quick search
 
 
 def opening(model: Model) -> tuple[Choice, ...]:
+    """The quick search leads wherever it applies and no good settings are stored."""
+    leads = model.original is not None and model.domain == "time" and not model.stated.settings
+    return (RECOMMENDED,) * leads + _suitable(model)
+
+
+def _suitable(model: Model) -> tuple[Choice, ...]:
     if model.original is None:
         return (("vector-fitting" if model.domain == "frequency" else "quadbt", {}),)
     if model.domain == "frequency":

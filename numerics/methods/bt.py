@@ -79,6 +79,7 @@ METHOD = Method(
         "For nonlinear ones there is no such bound.",
         fails=r"When $\gamma$ does not suit the size of the input, or when the singular values decay slowly.",
         source=f"{THESIS}, Algorithms 1, 3 and 5.",
+        merit="keeps the states that are both easy to reach and easy to see",
     ),
     finish,
     prepare,

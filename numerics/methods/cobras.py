@@ -7,13 +7,14 @@ import param
 
 from numerics.cards import MethodCard
 from numerics.methods.shared.blocks import balance_blocks, splits
-from numerics.methods.shared.covariances import Covariances, pooled, traced
+from numerics.methods.shared.covariances import Covariances, pooled, snapshots_of, traced
 from numerics.methods.shared.definition import (
     Method,
     Reduction,
     form_option,
     needs_regular_mass,
 )
+from numerics.methods.shared.deim import Cheapener, terms_option
 from numerics.methods.shared.ensemble import LARGEST, Ensemble
 from numerics.methods.shared.probes import draw
 from numerics.methods.shared.range_options import RangeOptions, operating_range, suggest
@@ -45,6 +46,7 @@ class CobrasOptions(RangeOptions):
         doc="How many reduced states stand for those that only H and N drive; automatic is the best on the probes.",
     )
     form = form_option()
+    terms = terms_option()
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +79,13 @@ def finish(subject: Subject, stage: Stage, order: int, options: CobrasOptions) -
         results = [balance_blocks(system, U, L, order, size) for size in sizes]
         errors = [stage.training.respond(result.rom, 1e-7).worst for result in results]
         result, error = results[int(np.argmin(errors))], min(errors)
+    rom = Cheapener(system, snapshots_of(stage.parts)).treated(
+        result, options.terms, lambda rom: stage.training.respond(rom, 1e-8).worst
+    )
     failure = "The reduced model fails for some of its own probes. Try another order, or a narrower range."
     return replace(
         result,
+        rom=rom,
         notes=(f"Balanced along {len(stage.parts)} probes with {stage.limits}.", *result.notes),
         warnings=result.warnings + stage.warnings + (failure,) * (error >= 1),
         details={"range": stage.limits},
@@ -107,11 +113,12 @@ METHOD = Method(
         "There is no error bound.",
         fails="Outside the operating range. Nothing keeps it stable, so one order may diverge and the next be good.",
         source=f"{SOURCE}.",
+        merit="keeps the shapes that the state really takes and that the output feels",
     ),
     finish,
     prepare,
     forms=(Form.ORIGINAL,),
-    cheap=lambda options: ("evenness", "slaved"),
+    cheap=lambda options: ("evenness", "slaved", "terms"),
     obstacle=needs_regular_mass,
     suggest=suggest,
 )

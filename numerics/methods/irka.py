@@ -55,6 +55,7 @@ METHOD = Method(
         r"for the least $\mathcal H_2$ error of a linear system.",
         fails="On nonlinear models, whose $H$, $N$ and $M$ it ignores while choosing the bases. It need not converge.",
         source=f"{TQB_PAPER}, Algorithm 3.1 with $H=N=0$.",
+        merit="is nearly optimal for a linear model",
     ),
     finish,
     obstacle=obstacle,

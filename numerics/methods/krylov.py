@@ -225,6 +225,7 @@ METHOD = Method(
         fails="Away from the points and for large inputs. "
         "Nothing keeps it stable, and the regular variant often diverges.",
         source=f"{KRYLOV_PAPER}, Lemma 1, Algorithm 2 and Theorem 3.",
+        merit="matches the response exactly at a few well-placed frequencies",
     ),
     finish,
     suggest=suggest,

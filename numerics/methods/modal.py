@@ -121,6 +121,7 @@ METHOD = Method(
         guarantees="Every reduced pole is a pole of the full model, so a stable linear model stays stable.",
         fails="Where many modes each add a little, as in diffusion and convection, and where the nonlinearity matters.",
         source="Davison: A method for simplifying linear dynamic systems. IEEE Trans. Automat. Control 11, 1966.",
+        merit="keeps the few modes that carry the response, with their exact poles",
     ),
     finish,
     prepare,

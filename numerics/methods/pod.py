@@ -1,25 +1,40 @@
 """Proper orthogonal decomposition: Galerkin projection of the original equations on their own snapshots."""
 
+from dataclasses import replace
+
+import param
+
 from numerics.cards import TQB_PAPER, MethodCard
 from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass
+from numerics.methods.shared.deim import with_exact_terms
 from numerics.methods.shared.galerkin import Modes
 from numerics.methods.shared.snapshots import SnapshotOptions, galerkin_model, state_modes, suggest, take_snapshots
 from numerics.methods.shared.subject import Subject
 from numerics.models.model import Form
 
 
-def prepare(subject: Subject, options: SnapshotOptions) -> Modes:
+class PODOptions(SnapshotOptions):
+    terms = param.Selector(
+        objects=["full", "exact"],
+        label="Nonlinear terms",
+        precedence=1,
+        doc="On the whole grid, or polynomials exactly from as many points as they have monomials.",
+    )
+
+
+def prepare(subject: Subject, options: PODOptions) -> Modes:
     return state_modes(subject, take_snapshots(subject, options).X, options)
 
 
-def finish(subject: Subject, modes: Modes, order: int, options: SnapshotOptions) -> Reduction:
-    return galerkin_model(subject, modes, order)
+def finish(subject: Subject, modes: Modes, order: int, options: PODOptions) -> Reduction:
+    result = galerkin_model(subject, modes, order)
+    return replace(result, rom=with_exact_terms(result.rom)) if options.terms == "exact" else result
 
 
 METHOD = Method(
     "pod",
     "POD",
-    SnapshotOptions,
+    PODOptions,
     MethodCard(
         idea="Simulate once, and keep the directions in which the state actually moved.",
         algorithm=(
@@ -31,9 +46,11 @@ METHOD = Method(
         guarantees="No other $r$ directions fit the snapshots better in the least-squares sense.",
         fails="On inputs unlike the training input. Each step still evaluates the nonlinearity on the whole grid.",
         source=f"As used for comparison in {TQB_PAPER}, §4.",
+        merit="keeps the shapes that the state really takes, in a way that seldom blows up",
     ),
     finish,
     prepare,
+    cheap=lambda options: ("terms",),
     forms=(Form.ORIGINAL,),
     obstacle=needs_regular_mass,
     suggest=suggest,

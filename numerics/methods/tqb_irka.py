@@ -59,6 +59,7 @@ METHOD = Method(
         fails=r"When $\gamma$ is far off, and on Burgers, where a small truncated error does not bring a small "
         "error in time.",
         source=f"{TQB_PAPER}, Algorithm 3.1.",
+        merit="is nearly optimal for small nonlinear effects",
     ),
     finish,
     obstacle=needs_regular_mass,

@@ -1,6 +1,7 @@
 """Find the best model for an operating range: search the methods, then fit the winner to probe outputs."""
 
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import ceil
 
@@ -9,6 +10,7 @@ import param
 
 from numerics.cards import MethodCard
 from numerics.errors import ReductionError
+from numerics.methods.auto import verdict
 from numerics.methods.auto.candidates import Candidate, Workshop
 from numerics.methods.auto.contest import POOR, Contest
 from numerics.methods.auto.evidence import Evidence
@@ -18,6 +20,7 @@ from numerics.methods.shared.definition import (
     Details,
     Method,
     Reduction,
+    form_option,
     needs_regular_mass,
     rank_warning,
 )
@@ -25,11 +28,16 @@ from numerics.methods.shared.ensemble import LARGEST
 from numerics.methods.shared.range_options import RangeOptions, operating_range, suggest
 from numerics.methods.shared.runs import weakening_warning
 from numerics.methods.shared.subject import Subject
+from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.options import Scale
 from numerics.progress import report
 
 _NARROWING, _NARROWINGS = 5, 2
+_MOST_VALIDATION = 44  # probes beyond the pilot
+_LARGER = (1.3, 1.6, 2, 2.4, 3.2, 4.8)  # the orders that are looked at if the error is poor, as multiples of r
+_COARSE = 1e-6  # a tolerance that tells good errors from poor ones
+_ONE_SIDED = 100  # by which the error on one side of the range exceeds that on the other, if that side is to blame
 _REACH = 1000  # the most that refinement may be expected to gain
 _QUIET = 1.0  # seconds between two partial results; no result depends on the clock
 
@@ -49,6 +57,7 @@ class AutoOptions(RangeOptions):
         precedence=1,
         doc="The effort: at most this many steps improve the winner, and the number of probes grows with it.",
     )
+    form = form_option()
 
 
 class _Search:
@@ -62,17 +71,21 @@ class _Search:
         self.unsent: Candidate | None = None
         self.last_sent = -np.inf
         self.evidence: Evidence
+        self.contest: Contest
+        self.fell_back = False
+        self.larger: tuple[int, float] | None = None  # a higher order that does better, and its error
 
     def run(self) -> Reduction:
         contest = self._screened()
         evidence, steps = self.evidence, self.options.steps
         searching = self.options.target is not None
         self.goal_of_phase = 0.2 if searching else 0.5
-        expected = min(POOR, POOR if contest.best is None else contest.best.error)
-        evidence.choose_stand_in(self.workshop, 0 if searching else self.order, self.options.target or expected)
+        if steps:
+            expected = min(POOR, POOR if contest.best is None else contest.best.error)
+            evidence.choose_stand_in(self.workshop, 0 if searching else self.order, self.options.target or expected)
         idle = not searching and (contest.won or self.order > LARGEST)
-        evidence.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, 44))
-        best = self._finished(contest, 0.4 if searching else 1.0)
+        evidence.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, _MOST_VALIDATION))
+        best = self._finished(contest, 0.4 if searching else 1.0) or self._smaller()
         if best is None:
             raise ReductionError(
                 f"Every model of order {self.order} diverged for some probe with {evidence.limits}. "
@@ -81,7 +94,37 @@ class _Search:
         if searching and best.error <= self.options.target:
             best = self._smallest(best)
             return self._result(best, best.rom.order)
-        return self._result(best, self.order)
+        if best.error > verdict.GOOD and not searching:
+            self._find_sufficient_order(best)
+        return self._result(best, self.order, self.contest.entries)
+
+    def _contest(self, order: int, goal: float, announce: Callable[[Candidate], None]) -> Contest:
+        contest = self.contest = Contest(self.workshop, self.evidence, order, goal, announce)
+        contest.screen(thorough=self.options.steps > 0)
+        return contest
+
+    def _smaller(self) -> Candidate | None:
+        """A lower order that does not diverge, where every model of the order asked for does."""
+        for order in sorted({self.order * 3 // 4, self.order // 2} - {0}, reverse=True):
+            contest = self._contest(order, 0, lambda candidate: None)
+            contest.validate()
+            if contest.best is not None and contest.best.error < 1:
+                self.fell_back = True
+                return contest.best
+        return None
+
+    def _find_sufficient_order(self, best: Candidate) -> None:
+        """Try the winner's recipe and CoBRAS at some higher orders."""
+        evidence, most = self.evidence, min(max(LARGEST, self.order), self.subject.system.order)
+        probes = evidence.validation_probes()
+        for order in sorted({min(2 * ceil(factor * self.order / 2), most) for factor in _LARGER} - {self.order}):
+            self._say(f"looking at r = {order}")
+            for candidate in self.workshop.like(best, evidence.parts, order, evidence.limits):
+                error, to_beat = probes.respond(candidate.rom, _COARSE).worst, (self.larger or (0, best.error))[1] / 2
+                if error <= max(to_beat, verdict.GOOD):
+                    self.larger = order, error
+                if error <= verdict.GOOD:
+                    return
 
     def _screened(self) -> Contest:
         """The first round. If one sign alone defeats every candidate, that side of the range is given up in part."""
@@ -91,16 +134,14 @@ class _Search:
                 break
             contest = self._screen(narrower)
         if not contest.serves:  # narrowing did not help
-            contest, self.evidence, self.unsent = first, first.evidence, first.best
+            contest, self.evidence, self.unsent, self.contest = first, first.evidence, first.best, first
         return contest
 
     def _screen(self, limits: OperatingRange) -> Contest:
         self.goal_of_phase = max(self.fraction, 0.1 if self.options.target else 0.25) + 0.05
         self.unsent = None
         self.evidence = Evidence(self.subject, limits, self.options.seed, self._say)
-        contest = Contest(self.workshop, self.evidence, self.order, self.options.target or 0, self._announce)
-        contest.screen()
-        return contest
+        return self._contest(self.order, self.options.target or 0, self._announce)
 
     def _narrower(self, contest: Contest) -> OperatingRange | None:
         if not contest.entries:
@@ -108,9 +149,9 @@ class _Search:
         pilot, limits = self.evidence.pilot, self.evidence.limits
         self._say("looking for the part of the range that fails")
         sides = (pilot.subset(np.arange(len(pilot)) == k) for k in range(2))
-        above, below = (min(side.respond(entry.rom, 1e-6).worst for entry in contest.entries) for side in sides)
+        above, below = (min(side.respond(entry.rom, _COARSE).worst for entry in contest.entries) for side in sides)
         two_sided = any(low < 0 < high for low, high in zip(limits.lowest, limits.highest, strict=True))
-        if two_sided and 100 * min(above, below) < min(max(above, below), 1):
+        if two_sided and _ONE_SIDED * min(above, below) < min(max(above, below), 1):
             return limits.narrowed(above > below, _NARROWING)
         return None
 
@@ -134,14 +175,13 @@ class _Search:
         missed, target = 0, self.options.target
 
         def announce(candidate: Candidate) -> None:
-            if candidate.error <= target and contest.validated:
+            if candidate.error <= target and self.contest.validated:
                 self._announce(candidate)
 
         while (gap := best.rom.order - missed) > 1:
             until = self.fraction + (1 - self.fraction) / np.ceil(np.log2(gap))
             self.goal_of_phase = (2 * self.fraction + until) / 3
-            contest = Contest(self.workshop, self.evidence, missed + gap // 2, target, announce)
-            contest.screen()
+            contest = self._contest(missed + gap // 2, target, announce)
             found = self._finished(contest, until)
             if found is not None and found.error <= target:
                 best = found
@@ -151,7 +191,7 @@ class _Search:
 
     def _announce(self, candidate: Candidate) -> None:
         self.unsent = candidate
-        self._say(f"best so far: {candidate.method} at r = {candidate.rom.order}, error {candidate.error:.1e}")
+        self._say(f"best so far: {candidate.method.title} at r = {candidate.rom.order}, error {candidate.error:.1e}")
 
     def _say(self, text: str) -> None:
         self.fraction += 0.06 * max(self.goal_of_phase - self.fraction, 0)
@@ -164,18 +204,22 @@ class _Search:
             self.unsent, self.last_sent = None, time.monotonic()
         report(text, float(self.fraction), partial)
 
-    def _result(self, best: Candidate, order: int, final: bool = True) -> Reduction:
+    def _result(self, best: Candidate, order: int, entries: Sequence[Candidate] = (), final: bool = True) -> Reduction:
         evidence, target = self.evidence, self.options.target
-        settings = ", ".join(f"{name} = {_text(value)}" for name, value in best.settings.items())
         refined = f", refined in {best.steps} step{'s' * (best.steps > 1)}" if best.steps else ""
         notes = [
-            f"The winner is {best.method}{f' ({settings})' if settings else ''}{refined}.",
+            f"The winner is {best.method.name}{verdict.settings_text(best)}{refined}.",
             f"Its worst error on {len(evidence.validation)} validation probes with {evidence.limits} is "
             f"{best.error:.1e}, as an estimate for that range, not a bound.",
         ]
+        notes += filter(None, [verdict.losers(best, entries)])
         if self.options.steps and not refinable(best.rom):
-            notes.append("It has too many entries to be refined.")
-        warnings = [*rank_warning(order, best.rom.order), *weakening_warning(evidence.validation + evidence.training)]
+            notes.append("It was not refined: it has too many entries, or an output that is not quadratic.")
+        smaller = (f"Every model of order {order} diverged for some probe, so r = {best.rom.order}.",)
+        warnings = [
+            *(smaller if self.fell_back else rank_warning(order, best.rom.order)),
+            *weakening_warning(evidence.validation + evidence.training),
+        ]
         if evidence.limits != self.asked:
             warnings.append(
                 f"No model of order {self.order} could follow all inputs with {self.asked}, "
@@ -188,13 +232,15 @@ class _Search:
         elif final and best.error > POOR:
             warnings.append(f"Even the best model is off by {best.error:.0%}. Raise the order, or narrow the range.")
         details: Details = {
-            "winner": best.method,
+            "winner": best.method.name,
             "settings": dict(best.settings),
             "validation_error": best.error,
             "typical_error": best.typical,
             "steps": best.steps,
             "range": evidence.limits,
         }
+        if self.larger and self.larger[1] <= verdict.GOOD:
+            details["sufficient_order"] = self.larger[0]
         found = best.reduction
         return Reduction(
             found.rom,
@@ -205,17 +251,12 @@ class _Search:
             tuple(warnings),
             details,
             origin=found.origin,
+            summary=verdict.summary(best, self.larger),
         )
 
 
 def _pool_size(steps: int) -> int:
     return int(min(16 * steps, 50 * steps**0.5))
-
-
-def _text(value: object) -> str:
-    if isinstance(value, tuple):
-        return "..".join(map(_text, value))
-    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def finish(subject: Subject, stage: None, order: int, options: AutoOptions) -> Reduction:
@@ -245,6 +286,7 @@ METHOD = Method(
         source=f"This project's own search. It uses the methods on the other cards, and {SOURCE}.",
     ),
     finish,
+    forms=(Form.ORIGINAL,),
     obstacle=needs_regular_mass,
     suggest=suggest,
 )

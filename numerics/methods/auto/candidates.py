@@ -2,107 +2,146 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from numerics.arrays import rounded
 from numerics.errors import InputError
-from numerics.methods import bt, irka, krylov, loewner, tqb_irka
+from numerics.methods import bt, cobras, irka, krylov, loewner, modal, pod, tqb_irka
+from numerics.methods.shared import galerkin
 from numerics.methods.shared.blocks import balance_blocks, splits
-from numerics.methods.shared.covariances import Covariances, pooled
-from numerics.methods.shared.definition import Reduction
+from numerics.methods.shared.covariances import Covariances, pooled, snapshots_of
+from numerics.methods.shared.definition import Method, Reduction
+from numerics.methods.shared.deim import Cheapener
 from numerics.methods.shared.running import make_task, restored
+from numerics.methods.shared.snapshots import galerkin_model
 from numerics.methods.shared.subject import Subject
 from numerics.models.ranges import OperatingRange
 from numerics.models.setup import Setup
 from numerics.progress import listening
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import System
 
-Recipe = tuple[str, Mapping[str, Any]]  # a method and its settings
-_METHODS = {module.METHOD.name: module.METHOD for module in (bt, irka, krylov, loewner, tqb_irka)}
+Recipe = tuple[Method, Mapping[str, Any]]  # a method and its settings
 EVENNESS = (0.5, 1.0, 0.0)
+_ITERATIONS = 20  # of IRKA and TQB-IRKA
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A projected model, improved by `steps` steps of refinement, and its worst and typical validation errors."""
+    """A projected model, improved by `steps` steps of refinement, and its worst and typical validation errors.
 
-    method: str
+    `reduction` is in the user's coordinates, and `projected` in the subject's, if it came from the probes.
+    """
+
+    method: Method
     settings: Mapping[str, Any]
     reduction: Reduction
+    projected: Reduction | None = None
     error: float = np.inf
     typical: float = np.inf
     steps: int = 0
 
     @property
-    def rom(self) -> QBSystem:
-        assert isinstance(self.reduction.rom, QBSystem)
+    def rom(self) -> System:
         return self.reduction.rom
 
-    def with_rom(self, rom: QBSystem) -> "Candidate":
-        return replace(self, reduction=replace(self.reduction, rom=rom, V=None, W=None))
+    def with_rom(self, rom: System) -> "Candidate":
+        return replace(self, reduction=replace(self.reduction, rom=rom, V=None, W=None), projected=None)
 
 
-def interpolating(limits: OperatingRange) -> list[Recipe]:
+def interpolating(subject: Subject, limits: OperatingRange) -> list[Recipe]:
     """The cheapest recipes: a few sparse solves each."""
     low, high = 1 / limits.t_end, limits.bandwidth
 
     def band(a: float, b: float) -> tuple[float, float]:
-        return float(f"{min(a, b / 10):.1g}"), float(f"{b:.1g}")
+        return rounded(min(a, b / 10), 1), rounded(b, 1)
 
     return [
-        ("krylov", {"variant": "two-sided"}),
-        ("krylov", {"variant": "regular"}),
-        ("loewner", {"band": band(low / 10, 15 * high)}),
-        ("loewner", {"band": band(low, 3 * high)}),
-        ("krylov", {"variant": "two-sided", "points": "log", "band": band(5 * low, 10 * high)}),
-        ("krylov", {"variant": "one-sided"}),
+        (krylov.METHOD, {"variant": "two-sided"}),
+        (krylov.METHOD, {"variant": "regular"}),
+        (loewner.METHOD, {"band": band(low / 10, 15 * high)}),
+        (loewner.METHOD, {"band": band(low, 3 * high)}),
+        (krylov.METHOD, {"variant": "two-sided", "points": "log", "band": band(5 * low, 10 * high)}),
+        *((krylov.METHOD, {"variant": "one-sided", "projection": kind}) for kind in galerkin.projections(subject)),
     ]
 
 
-def balancing(system: QBSystem, limits: OperatingRange) -> list[Recipe]:
-    """Recipes that need Gramians or an iteration. γ acts like the input's size, so it is varied around that."""
-    if system.has_linear_dynamics:
-        return [("bt", {}), ("irka", {"max_steps": 30})]
-    size = max(map(abs, limits.lowest + limits.highest))
-    gammas = sorted({float(f"{np.clip(size * 10.0**k, 1e-8, 1e4):.1g}") for k in (-3, -2, -1, 0)})
-    methods = {"bt": {}, "tqb-irka": {"max_steps": 20}}
-    return [(name, {"gamma": gamma, **fixed}) for name, fixed in methods.items() for gamma in gammas]
+def costly(subject: Subject, thorough: bool) -> list[Recipe]:
+    """Recipes that need Gramians, eigenvectors or an iteration. On a nonlinear model they seldom win."""
+    if subject.system.has_linear_dynamics:
+        return [(bt.METHOD, {}), (irka.METHOD, {"max_steps": _ITERATIONS}), (modal.METHOD, {})]
+    return [(bt.METHOD, {}), (tqb_irka.METHOD, {"max_steps": _ITERATIONS}), (modal.METHOD, {})] * thorough
 
 
 class Workshop:
-    """Builds candidates, and keeps each method's costly stage for the next order or γ."""
+    """Builds candidates, and keeps each method's costly stage for the next order."""
 
     def __init__(self, subject: Subject) -> None:
-        self.subject, self.system = subject, subject.qb
-        self._plain = replace(subject.model, stated=Setup())  # so that no method can see a benchmark's settings
+        self.subject, model = subject, subject.model
+        # No method is to see a benchmark's settings, but all share what has been found out about the model.
+        self._plain = replace(model, stated=Setup(t_end=subject.range.t_end))
+        vars(self._plain).update(memo=model.memo, operating_point=model.operating_point)
         self._stages: dict[str, Any] = {}
+        self._pooled = cache(lambda parts, evenness: pooled(subject.system, parts, evenness))
+        self._modes = cache(lambda parts, kind: galerkin.modes(subject, self._pooled(parts, EVENNESS[0])[0], kind))
+        self.cheapener = cache(lambda parts: Cheapener(subject.system, snapshots_of(parts)))
 
     def build(self, recipe: Recipe, order: int, limits: OperatingRange) -> Candidate | None:
         """None if the method does not apply or breaks down."""
-        name, settings = recipe
+        method, settings = recipe
         try:
             with listening(None):
-                task = make_task(self._plain, _METHODS[name], settings, limits)
-                if (key := repr([name, task.stage_options])) not in self._stages:
+                task = make_task(self._plain, method, settings, limits)
+                if task.subject.system.as_qb is None and self.subject.system.as_qb is not None:
+                    return None  # a quadratic-bilinear model was asked for
+                if (key := repr([method.name, task.stage_options, limits])) not in self._stages:
                     self._stages[key] = task.prepare()
                 result = task.finish(self._stages[key], order)
                 result = replace(result, rom=result.rom.explicit())
         except InputError:
             return None
-        shift = {"shift": result.options["shift"]} if result.options.get("shift") else {}
-        return Candidate(name, {**settings, **shift}, result)
+        chosen = {name: result.options[name] for name in ("gamma", "shift") if result.options.get(name)}
+        if self.subject.system.has_linear_dynamics:
+            chosen.pop("gamma", None)
+        return Candidate(method, {**settings, **chosen}, result)
 
-    def along_probes(
-        self, parts: Sequence[Covariances], order: int, evenness: Sequence[float] = EVENNESS
+    def balanced(
+        self, parts: tuple[Covariances, ...], order: int, evenness: Sequence[float] = EVENNESS
     ) -> Iterator[Candidate]:
-        system = self.subject.system
-        sizes = splits(system, order)
+        """CoBRAS on the training probes."""
+        sizes = splits(self.subject.system, order)
         for value in evenness:
-            factors = pooled(system, parts, value)
             for slaved in sizes:
                 try:
-                    result = restored(self.subject, balance_blocks(system, *factors, order, slaved))
+                    result = balance_blocks(self.subject.system, *self._pooled(parts, value), order, slaved)
                 except InputError:
                     continue
-                yield Candidate("cobras", {"evenness": value} | ({"slaved": slaved} if any(sizes) else {}), result)
+                settings = {"evenness": value} | ({"slaved": slaved} if any(sizes) else {})
+                yield self._from_probes(cobras.METHOD, settings, result, parts)
+
+    def one_sided(self, parts: tuple[Covariances, ...], order: int) -> Iterator[Candidate]:
+        """POD on the training probes, in each projection."""
+        for kind in galerkin.projections(self.subject):
+            try:
+                result = galerkin_model(self.subject, self._modes(parts, kind), order)
+            except InputError:
+                continue
+            yield self._from_probes(pod.METHOD, {"probes": len(parts), "projection": kind}, result, parts)
+
+    def like(
+        self, winner: Candidate, parts: tuple[Covariances, ...], order: int, limits: OperatingRange
+    ) -> Iterator[Candidate]:
+        """CoBRAS and the winner's method at another order."""
+        yield from self.balanced(parts, order, [winner.settings.get("evenness", EVENNESS[0])])
+        if winner.method is pod.METHOD:
+            yield from self.one_sided(parts, order)
+        elif winner.method is not cobras.METHOD:
+            yield from filter(None, [self.build((winner.method, winner.settings), order, limits)])
+
+    def _from_probes(
+        self, method: Method, settings: Mapping[str, Any], result: Reduction, parts: tuple[Covariances, ...]
+    ) -> Candidate:
+        rom = self.cheapener(parts).nearly_exact(result)
+        return Candidate(method, settings, restored(self.subject, replace(result, rom=rom)), result)

@@ -6,15 +6,18 @@ from itertools import islice
 
 import numpy as np
 
-from numerics.methods.auto.candidates import Candidate, Recipe, Workshop, balancing, interpolating
+from numerics.methods.auto.candidates import Candidate, Recipe, Workshop, costly, interpolating
 from numerics.methods.auto.evidence import Evidence
 from numerics.methods.auto.refinement import descend, refinable
-from numerics.methods.shared.ensemble import Ensemble, tolerance_for
-from numerics.systems.qb import QBSystem
+from numerics.methods.shared.ensemble import Ensemble
+from numerics.methods.shared.pilot import response_of
+from numerics.systems.interface import System
 
 EXACT = 2e-8  # below this, errors are those of the integration
 POOR = 0.1  # from this error on, a model is of no use
 _FINALISTS = 4
+_SHORT = 10  # by which a model that fell short of the order asked for must be better to win
+_SURVIVAL_RTOL = 1e-6
 _PATIENCE = 4  # steps without a gain in validation after which refinement ends
 
 
@@ -38,10 +41,10 @@ class Contest:
     def serves(self) -> bool:
         return self.best is not None and self.best.error < POOR
 
-    def screen(self) -> None:
+    def screen(self, thorough: bool) -> None:
         """Try every recipe on the few probes of the pilot, the cheap ones first."""
         evidence, pilot = self.evidence, self.evidence.pilot
-        for candidate in self._candidates():
+        for candidate in self._candidates(thorough):
             self.entries.append(self._judged(candidate, pilot))
             self._offer(self.entries[-1], self._rank)
             if self.best is not None and self._rank(self.best) <= EXACT:
@@ -55,8 +58,28 @@ class Contest:
         for k, entry in enumerate(self.entries):
             if self.won or not np.isfinite(entry.error) or (k >= _FINALISTS and self.best is not None):
                 break
-            self.evidence.say(f"validating {entry.method} at r = {self.order}")
-            self._offer(self._judged(entry, probes), self._rank)
+            self.evidence.say(f"validating {entry.method.title} at r = {self.order}")
+            judged = self._judged(entry, probes)
+            if (self.best is None or self._rank(judged) < self._rank(self.best)) and self._survives(judged.rom):
+                self._offer(judged, self._rank)
+        self._cheapen(probes)
+
+    def _survives(self, rom: System) -> bool:
+        """The training probes say little about the error, but a divergence counts there too."""
+        return self.evidence.traced_probes().respond(rom, _SURVIVAL_RTOL).worst < np.inf
+
+    def _cheapen(self, probes: Ensemble) -> None:
+        """Evaluate the winner's nonlinear terms at as few points as do no harm."""
+        if (best := self.best) is None or best.projected is None or best.rom.as_qb is not None:
+            return
+
+        def error_of(rom: System) -> float:
+            return response_of(rom, probes, best.typical).worst if self._survives(rom) else np.inf
+
+        rom = self.workshop.cheapener(self.evidence.parts).cheapest(best.projected, error_of, best.error)
+        cheaper = self._judged(replace(best, reduction=replace(best.reduction, rom=rom)), probes)
+        if cheaper.error < 2 * best.error:
+            self.best = cheaper
 
     def refine(self, steps: int, at_step: Callable[[int], None]) -> None:
         """Fit the winner to the training probes, and keep a step's model only if it validates better.
@@ -81,7 +104,7 @@ class Contest:
         def pulse() -> None:
             at_step(step)
 
-        def sound(rom: QBSystem) -> bool:
+        def sound(rom: System) -> bool:
             nonlocal latest
             latest = self._judged(start.with_rom(rom), probes, (self.best or start).typical)
             return latest.error < np.inf or self.best is None
@@ -92,30 +115,27 @@ class Contest:
                 break
             step += 1
 
-    def _candidates(self) -> Iterator[Candidate]:
-        evidence = self.evidence
-        yield from self._built(interpolating(evidence.limits))
+    def _candidates(self, thorough: bool) -> Iterator[Candidate]:
+        evidence, workshop = self.evidence, self.workshop
+        yield from self._built(interpolating(workshop.subject, evidence.limits))
         evidence.gather_covariances()
-        yield from self.workshop.along_probes(evidence.parts, self.order)
-        yield from self._built(balancing(self.workshop.system, evidence.limits))
+        yield from workshop.balanced(evidence.parts, self.order)
+        yield from workshop.one_sided(evidence.parts, self.order)
+        yield from self._built(costly(workshop.subject, thorough))
 
     def _built(self, recipes: Iterable[Recipe]) -> Iterator[Candidate]:
         for recipe in recipes:
-            self.evidence.say(f"trying {recipe[0]} at r = {self.order}")
+            self.evidence.say(f"trying {recipe[0].title} at r = {self.order}")
             if (candidate := self.workshop.build(recipe, self.order, self.evidence.limits)) is not None:
                 yield candidate
 
     def _judged(self, candidate: Candidate, probes: Ensemble, expected: float = np.inf) -> Candidate:
-        rtol = tolerance_for(min(expected, candidate.typical))
-        response = probes.respond(candidate.rom, rtol)
-        while response.typical < 1000 * rtol and tolerance_for(response.typical) < 0.5 * rtol:
-            rtol = tolerance_for(response.typical)  # what was measured may be the integrator's error
-            response = probes.respond(candidate.rom, rtol)
+        response = response_of(candidate.rom, probes, min(expected, candidate.typical))
         return replace(candidate, error=response.worst, typical=response.typical)
 
     def _rank(self, candidate: Candidate) -> float:
         """The worst error. A model that fell short of the order asked for must be clearly better to win."""
-        return candidate.error if candidate.rom.order == self.order else 10 * max(candidate.error, EXACT)
+        return candidate.error if candidate.rom.order == self.order else _SHORT * max(candidate.error, EXACT)
 
     def _offer(self, candidate: Candidate, measure: Callable[[Candidate], float]) -> bool:
         if not measure(candidate) < (np.inf if self.best is None else measure(self.best)):

@@ -4,21 +4,26 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from numerics.errors import ReductionError
 from numerics.methods.auto.candidates import Workshop
 from numerics.methods.shared.covariances import Covariances, traced
 from numerics.methods.shared.ensemble import LARGEST, Ensemble
+from numerics.methods.shared.pilot import PILOT, pilot
 from numerics.methods.shared.probes import Probe, draw
-from numerics.methods.shared.runs import POOL, TRAINING, VALIDATION, Run, mesh_for, run
+from numerics.methods.shared.runs import POOL, TRAINING, VALIDATION, Run, run
 from numerics.methods.shared.subject import Subject
 from numerics.models.ranges import OperatingRange
+from numerics.progress import listening
 from numerics.systems.interface import System
 
-PILOT = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
 _TRAINING = 8
 _BATCH = 12
+_STAND_INS = (26, 32, 40, LARGEST)  # their orders
 _MARGIN = 300  # by which a stand-in should beat the model that learns from it
 _LEAST_MARGIN = 10
+_EXACT_ENOUGH = 3e-8  # an error of a stand-in that ends the search for one
+_COSTLY = 1 / 9  # of the evaluations that a model may take, beyond which a stand-in is stiff
+_WITHOUT_STAND_IN = 6, 3  # by which the numbers of training and validation probes are then divided
+_FEWEST_MORE = 4  # validation probes beyond the pilot
 
 
 class Evidence:
@@ -26,19 +31,22 @@ class Evidence:
 
     def __init__(self, subject: Subject, limits: OperatingRange, seed: int, say: Callable[[str], None]) -> None:
         self.subject, self.limits, self.seed, self.say = subject, limits, seed, say
-        probes = draw(limits, PILOT, (seed, VALIDATION), subject.starts)
-        self.mesh = mesh_for(subject, limits, probes[0])
-        self.validation = self._simulated(probes, "validation")
-        if not any(run.y.any() for run in self.validation):
-            raise ReductionError("The output stays zero for every probe: check B and C.")
-        self.pilot = Ensemble(self.validation, self.mesh)
+        say("simulating the first probes")
+        with listening(None):
+            self.pilot = pilot(subject, limits, seed)
+        self.mesh, self.validation = self.pilot.mesh, list(self.pilot.runs)
         self.training: list[Run] = []
-        self.parts: list[Covariances] = []
+        self._traced: list[Run] = []
+        self.parts: tuple[Covariances, ...] = ()
         self.stand_in: System | None = None
         self.stand_in_error, self._tolerance, self._costly = np.inf, 1e-9, False
 
     def training_probes(self) -> Ensemble:
         return Ensemble(self.training, self.mesh)
+
+    def traced_probes(self) -> Ensemble:
+        """Those that gave the snapshots."""
+        return Ensemble(self._traced, self.mesh)
 
     def validation_probes(self) -> Ensemble:
         return Ensemble(self.validation, self.mesh)
@@ -49,8 +57,9 @@ class Evidence:
         for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING), self.subject.starts)):
             self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
             found, part = traced(self.subject, probe, self.mesh, self.seed, i)
+            self._traced.append(found)
             self.training.append(found)
-            self.parts.append(part)
+            self.parts += (part,)
 
     def choose_stand_in(self, workshop: Workshop, order: int, error: float) -> None:
         """A model of medium order that answers further probes in the full model's place, at a tenth of the cost.
@@ -61,20 +70,23 @@ class Evidence:
         if self.subject.system.order <= LARGEST // 2:
             self.stand_in, self.stand_in_error = self.subject.system.explicit(), 0.0
             return
-        for size in (size for size in (26, 32, 40, LARGEST) if size > order):
+        for size in (size for size in _STAND_INS if size > order):
             self.say(f"trying a stand-in of order {size}")
-            for candidate in workshop.along_probes(self.parts, size, (0.5,)):
+            for candidate in workshop.balanced(self.parts, size, (0.5,)):
                 found = self.pilot.respond(candidate.rom, self._tolerance)
                 if found.worst < min(self.stand_in_error, error / _LEAST_MARGIN):
                     self.stand_in, self.stand_in_error = candidate.rom, found.worst
-                    self._costly = found.evaluations > self.mesh.patience // 9
-                if self.stand_in_error < max(error / _MARGIN, 3e-8):
+                    self._costly = found.evaluations > _COSTLY * self.mesh.patience
+                if self.stand_in_error < max(error / _MARGIN, _EXACT_ENOUGH):
                     return
 
     def extend(self, training: int, validation: int) -> None:
         """Answer up to this many further probes: fewer for a stiff stand-in, and far fewer without one."""
         if self.stand_in is None:
-            training, validation = training // 6, validation // 3
+            training, validation = (
+                training // _WITHOUT_STAND_IN[0],
+                max(validation // _WITHOUT_STAND_IN[1], _FEWEST_MORE),
+            )
         elif self._costly:
             training //= 2
         more = draw(self.limits, PILOT + validation, (self.seed, VALIDATION), self.subject.starts)[PILOT:]

@@ -16,7 +16,7 @@ from numerics.arrays import Array
 from numerics.methods.auto.collocation import collocate
 from numerics.methods.auto.sensitivities import Terms, sensitivities
 from numerics.methods.shared.ensemble import LARGEST, Ensemble, Response, tolerance_for
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import System
 
 _MOST_ENTRIES = 3000  # a step costs the square of this per output sample
 _SAMPLES, _STATE_SAMPLES = 8, 2  # per free entry
@@ -33,7 +33,7 @@ class _Fit:
     `weights` (probes, steps) is zero for the output samples that are left out.
     """
 
-    rom: QBSystem
+    rom: System
     terms: Terms
     training: Ensemble
     weights: Array
@@ -48,19 +48,21 @@ class _Fit:
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    rom: QBSystem
+    rom: System
     response: Response
     gain: float  # as a part of the predicted fall of ‖e‖²
     corrections: int
 
 
-def refinable(rom: QBSystem) -> bool:
+def refinable(rom: System) -> bool:
+    if rom.parts is None or rom.parts.output_terms:
+        return False
     return rom.order <= LARGEST and Terms.of(rom, _MOST_ENTRIES).count(rom) <= _MOST_ENTRIES
 
 
 def descend(
-    rom: QBSystem, probes: Ensemble, error: float, sound: Callable[[QBSystem], bool], pulse: Callable[[], None]
-) -> Iterator[QBSystem]:
+    rom: System, probes: Ensemble, error: float, sound: Callable[[System], bool], pulse: Callable[[], None]
+) -> Iterator[System]:
     """Ever better fits to the probes, until no step helps. `error` is the typical error at the start.
 
     Probes for which the model diverges have no residual. They are set aside, and tried again at the next calibration.
@@ -89,7 +91,7 @@ def descend(
         yield rom
 
 
-def _calibrated(rom: QBSystem, probes: Ensemble, error: float) -> tuple[Ensemble, Array, Response] | None:
+def _calibrated(rom: System, probes: Ensemble, error: float) -> tuple[Ensemble, Array, Response] | None:
     """The probes that the model survives, the error of the fixed mesh in its outputs, and its response.
 
     That error hardly changes with a step, so trial models need only be solved on the mesh.
@@ -104,7 +106,7 @@ def _calibrated(rom: QBSystem, probes: Ensemble, error: float) -> tuple[Ensemble
     return training, offset, training.compare(rom, X[alive], offset=offset)
 
 
-def _whitened(rom: QBSystem, probes: Ensemble) -> QBSystem:
+def _whitened(rom: System, probes: Ensemble) -> System:
     """The same model in coordinates in which the states are uncorrelated and of like size."""
     some = probes.subset(np.arange(len(probes)) < 12)
     response = some.respond(rom, 1e-8, blame=len(some))
@@ -146,7 +148,7 @@ def _attempt(fit: _Fit, now: Response, offset: Array, damping: float) -> _Trial:
     return best
 
 
-def _linearised(rom: QBSystem, terms: Terms, training: Ensemble, response: Response, step: int) -> _Fit:
+def _linearised(rom: System, terms: Terms, training: Ensemble, response: Response, step: int) -> _Fit:
     mesh, X, size = training.mesh, response.X, terms.count(rom)
     # Dividing by the root of each probe's error turns the sum of squares into a sum of errors.
     by_probe = np.maximum(response.errors / response.worst, 1e-3) ** -0.5

@@ -1,6 +1,6 @@
 """The free entries of a reduced model, and the derivatives of its outputs with respect to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from numerics.arrays import Array
 from numerics.methods.auto.collocation import stage_matrices
 from numerics.methods.shared.ensemble import batched
 from numerics.methods.shared.mesh import RADAU, Mesh
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import Parts, System
+from numerics.systems.nonlinear import system_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,15 +17,19 @@ class Terms:
     """The products z[left]·z[right] of z = [x, u, 1] whose coefficients are free.
 
     A vector of changes holds one row of coefficients of the `dynamics` terms per state, and then one row for
-    the `readout` terms per output. Both are (2, terms).
+    the `readout` terms per output. Both are (2, terms). A row of the dynamics ends with the weights of the
+    `points` at which the model's nonlinear terms are evaluated, if those are free too.
     """
 
     dynamics: Array
     readout: Array
+    points: int = 0
 
     @classmethod
-    def of(cls, rom: QBSystem, most: int) -> "Terms":
+    def of(cls, model: System, most: int) -> "Terms":
         """The terms of the model's own class. Products of late states are left out to keep within `most` entries."""
+        parts = parts_of(model)
+        rom, points = parts.core, sum(term.points for term in parts.terms)
         r, m, one = rom.order, rom.inputs, rom.order + rom.inputs
         linear = [(i, one) for i in range(r)]
         squares = [(i, j) for j in range(r) for i in range(j + 1)]
@@ -33,18 +38,26 @@ class Terms:
         readout = linear + (squares[: most // (3 * rom.outputs)] if rom.M else [])
         bilinear = [(i, r + k) for i in range(r) for k in range(m)] if rom.N else []
         room = max(0, (most - rom.outputs * len(readout)) // r - len(dynamics))
+        points *= points <= room
+        room -= points
         dynamics += (bilinear + (squares if rom.H is not None else []))[:room]
-        return cls(np.array(dynamics).T, np.array(readout).T)
+        return cls(np.array(dynamics).T, np.array(readout).T, points)
 
-    def count(self, rom: QBSystem) -> int:
-        return int(rom.order * self.dynamics.shape[1] + rom.outputs * self.readout.shape[1])
+    def count(self, rom: System) -> int:
+        return int(rom.order * (self.dynamics.shape[1] + self.points) + rom.outputs * self.readout.shape[1])
 
-    def changed(self, rom: QBSystem, change: Array) -> QBSystem:
+    def changed(self, model: System, change: Array) -> System:
+        rom, terms = parts_of(model).core, parts_of(model).terms
         r, m, p = rom.order, rom.inputs, rom.outputs
         T = np.zeros((r + p, r + m + 1, r + m + 1))
-        split = r * self.dynamics.shape[1]
-        T[:r, *self.dynamics], T[r:, *self.readout] = change[:split].reshape(r, -1), change[split:].reshape(p, -1)
-        return rom.replace(
+        products = self.dynamics.shape[1]
+        rows, readout = np.split(change, [r * (products + self.points)])
+        rows = rows.reshape(r, -1)
+        T[:r, *self.dynamics], T[r:, *self.readout] = rows[:, :products], readout.reshape(p, -1)
+        if self.points:
+            weights = np.split(rows[:, products:], np.cumsum([term.points for term in terms])[:-1], axis=1)
+            terms = tuple(replace(term, G=term.G + more) for term, more in zip(terms, weights, strict=True))
+        core = rom.replace(
             A=rom.A + T[:r, :r, -1],
             B=rom.B + T[:r, r:-1, -1],
             constant=rom.constant + T[:r, -1, -1],
@@ -53,9 +66,15 @@ class Terms:
             N=[Nk + T[:r, :r, r + k] for k, Nk in enumerate(rom.N)],
             M=[Mi + T[r + i, :r, :r] for i, Mi in enumerate(rom.M)],
         )
+        return system_of(Parts(core, terms))
 
 
-def sensitivities(rom: QBSystem, terms: Terms, mesh: Mesh, X: Array, U: Array) -> tuple[Array, Array]:
+def parts_of(model: System) -> Parts:
+    assert model.parts is not None
+    return model.parts
+
+
+def sensitivities(model: System, terms: Terms, mesh: Mesh, X: Array, U: Array) -> tuple[Array, Array]:
     """∂y/∂θ (steps, outputs, entries) and ∂x/∂θ (steps, r, entries of the dynamics) at the end of each step.
 
     X (times, r) and U (times, inputs) are one run on the mesh.
@@ -63,13 +82,15 @@ def sensitivities(rom: QBSystem, terms: Terms, mesh: Mesh, X: Array, U: Array) -
     S = ∂x/∂θ obeys S' = J(t) S + I ⊗ φ(t)ᵀ, where φ holds the values of the terms. The Radau IIA rule
     turns that into S₊ = Φ S + Σ_j Ψ_j ⊗ φ_jᵀ, with one system of size 3r per step for Φ and the Ψ_j.
     """
+    rom = parts_of(model).core
     r, p, steps, h = rom.order, rom.outputs, len(mesh.lengths), mesh.lengths[:, None, None]
     z = np.c_[X, U, np.ones(len(X))]
-    J = batched(rom).jacobian(z).reshape(steps, 3, r, r)
+    J = batched(model).jacobian(z).reshape(steps, 3, r, r)
     system = stage_matrices(J, h).transpose(0, 2, 1)  # only the last block row of the inverse is needed
     Z = np.linalg.solve(system, np.eye(3 * r)[:, 2 * r :]).reshape(steps, 3, r, r).transpose(0, 3, 2, 1)
     Phi, Psi = Z.sum(axis=3), Z.reshape(steps, r * r, 3) @ RADAU * h
-    values = (z[:, terms.dynamics[0]] * z[:, terms.dynamics[1]]).reshape(steps, 3, -1)
+    at_points = [term.f(term.arguments(X.T, U.T)).T for term in parts_of(model).terms] if terms.points else []
+    values = np.hstack([z[:, terms.dynamics[0]] * z[:, terms.dynamics[1]], *at_points]).reshape(steps, 3, -1)
     S = (Psi @ values).reshape(steps, r, -1)
     for k in range(1, steps):
         S[k] += Phi[k].dot(S[k - 1])

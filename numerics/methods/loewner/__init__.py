@@ -268,6 +268,7 @@ METHOD = Method(
         "and recovers a system exactly from enough samples.",
         fails="Outside the band of the points. Nothing keeps it stable, unless it is refitted to a table.",
         source=f"{LOEWNER_PAPER}, §3.",
+        merit="matches the response over the whole band of the inputs",
     ),
     finish,
     prepare,

@@ -11,21 +11,31 @@ from numerics.methods.shared.adjoints import gradients
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import Probe
 from numerics.methods.shared.runs import NOISE, Run, run
+from numerics.methods.shared.snapshots import Snapshots
 from numerics.methods.shared.subject import Subject
 from numerics.solvers.lowrank import compress
 from numerics.systems.interface import System
 
 _TOLERANCE = 1e-9
 _FUNCTIONALS = 4
+_SNAPSHOTS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Covariances:
-    """One run's share: X Xᵀ is the mean of x xᵀ over time, G Gᵀ that of g gᵀ, and `size` that of ‖y‖₁."""
+    """One run's share: X Xᵀ is the mean of x xᵀ over time, G Gᵀ that of g gᵀ, and `size` that of ‖y‖₁.
+
+    `snapshots` are some of its states as they were, for the nonlinear terms.
+    """
 
     X: Array
     G: Array
     size: float
+    snapshots: Snapshots
+
+
+def snapshots_of(parts: Sequence[Covariances]) -> Snapshots:
+    return Snapshots(*(np.hstack([getattr(part.snapshots, name) for part in parts]) for name in "XU"))
 
 
 def covariances(system: System, run: Run, mesh: Mesh, rng: np.random.Generator) -> Covariances:
@@ -42,7 +52,9 @@ def covariances(system: System, run: Run, mesh: Mesh, rng: np.random.Generator) 
         raise ReductionError("The output's gradients overflow: the model is unstable. Lower the end time.")
     share = np.sqrt(mesh.lengths / mesh.edges[-1])
     X, G = run.x * np.sqrt(mesh.weights), np.hstack(list(g[::3] * share[:, None, None]))
-    return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), float(abs(run.y).sum(0) @ mesh.weights))
+    some = np.linspace(0, len(t) - 1, _SNAPSHOTS).astype(int)
+    size, snapshots = float(abs(run.y).sum(0) @ mesh.weights), Snapshots(run.x[:, some], run.probe(t[some]))
+    return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), size, snapshots)
 
 
 def traced(subject: Subject, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[Run, Covariances]:

@@ -52,6 +52,7 @@ class Details(TypedDict, total=False):
     validation_error: float
     typical_error: float
     steps: int
+    sufficient_order: int  # at which a search expects an error of 1 %, if its own is larger
     seconds: float  # to reduce, and the part of that which depends on r; where someone measured them
     order_seconds: float
 

@@ -18,7 +18,7 @@ from numerics.methods.shared.subject import Subject
 from numerics.progress import listening, report
 from numerics.systems.qb import QBSystem
 
-_POWERS = (-2, -1, -3, 0, -4, 1)  # of ten, the likeliest first
+_POWERS = (-2.0, -1.0, -3.0, 0.0, -4.0, 1.0)  # of ten, the likeliest first
 _MOST_RAISED = 1e3  # by which a weak input counts more than its size warrants
 _RATE = 0.15  # ω, as a part of the bandwidth: the middle of the probes' tones
 

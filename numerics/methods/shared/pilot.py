@@ -20,7 +20,7 @@ def pilot(subject: Subject, limits: OperatingRange, seed: int = 0) -> Ensemble:
     memo = subject.model.memo
     if memo.get("pilot", (None,))[0] != (limits, seed):
         probes = draw(limits, PILOT, (seed, VALIDATION), subject.starts)
-        report("simulating probes")
+        report("simulating probes", 0.0)
         mesh = mesh_for(subject, limits, probes[0])
         runs = [run(subject, probe, mesh) for probe in probes]
         if not any(found.y.any() for found in runs):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from numerics.arrays import Array
 from numerics.errors import InputError, ReductionError
 from numerics.methods.shared.definition import Method, Reduction
 from numerics.methods.shared.subject import Subject
@@ -18,6 +19,7 @@ from numerics.solvers.spectrum import outline
 MAX_QUADRATIC_ORDER = 300  # the reduced H has r³ entries
 _NAMED_FORMS = {"original": Form.ORIGINAL, "lifted": Form.QB}  # the values of a method's option `form`
 _RANGE_SETTINGS = ("amplitude", "sign", "lowest", "highest", "bandwidth", "training_input")
+_ROUNDING = 1e-12  # of a pole, relative to the largest
 _NOTICEABLE = 0.01  # growth within the end time, below which a pole of a marginal model is marginal too
 
 
@@ -68,8 +70,12 @@ class Task:
         subject, values = self.subject, self.options.values() | dict(result.options)
         if subject.has_matrices:
             result = restored(subject, result)
-        warnings = result.warnings + _instability(subject, result.rom.poles())
-        notes, stored = warnings + result.notes, subject.model.stated.good_settings(self.method.name)
+        unstable, is_alarming = _instability(subject, result.rom.poles())
+        warnings = result.warnings + unstable * is_alarming
+        notes, stored = (
+            warnings + result.notes + unstable * (not is_alarming),
+            subject.model.stated.good_settings(self.method.name),
+        )
         if subject.has_matrices and values.get("shift") and "shift" not in stored and subject.shift:
             notes += (f"A is not stable; the shift is {values['shift']:g}.",)
         if result.origin is not None and result.origin.any():
@@ -85,17 +91,19 @@ def restored(subject: Subject, result: Reduction) -> Reduction:
     return replace(result, rom=subject.physical(result.rom), V=V, W=W, origin=subject.model.origin(subject.form))
 
 
-def _instability(subject: Subject, poles: Any) -> tuple[str, ...]:
+def _instability(subject: Subject, poles: Array) -> tuple[tuple[str, ...], bool]:
+    """A sentence on an unstable pole, and whether it is a fault: a nonlinear model may well leave where it starts."""
     worst = poles.real.max(initial=-np.inf)
-    if worst <= 1e-12 * abs(poles).max(initial=0):
-        return ()
+    if worst <= _ROUNDING * abs(poles).max(initial=0):
+        return (), False
     if not subject.has_matrices:
-        return (f"Unstable pole at Re = {worst:.3g}.",)
+        return (f"Unstable pole at Re = {worst:.3g}.",), True
     full = outline(subject.system.pencil)
     if not full.is_stable and worst * subject.range.t_end < _NOTICEABLE:
-        return ()
-    like = f", where the full model has one at {full.rightmost.real:.3g}" * bool(full.rightmost.real > worst / 2)
-    return (f"Unstable pole at Re = {worst:.3g}{like}.",)
+        return (), False
+    is_inherited = bool(full.rightmost.real > worst / 2)
+    like = f", where the full model has one at {full.rightmost.real:.3g}" * is_inherited
+    return (f"Unstable pole at Re = {worst:.3g}{like}.",), not is_inherited or subject.system.has_linear_dynamics
 
 
 def _subject(model: Model, method: Method, settings: Mapping[str, Any], example: OperatingRange | None) -> Subject:

@@ -59,3 +59,24 @@ def test_every_option_is_explained(method, options):
         assert parameter.doc.endswith(".")
     with pytest.raises(nm.InputError, match="Unknown option"):
         nm.reduce(random_system(), method, order=2, colour="red")
+
+
+@pytest.mark.parametrize("about", ["initial", "steady"])
+@pytest.mark.parametrize("inputs", [1, 0])
+def test_carries_an_initial_state_and_a_constant(method, options, inputs, about):
+    system = random_system(n=4, mass=True).replace(x0=[0.5, -0.3, 0.2, 0.4], constant=[0.3, 0, -0.2, 0.1], offset=2)
+    if not inputs:
+        system = system.replace(B=None, N=None, D=None)
+    if method == "pod-deim":
+        options = {"deim_points": 10}
+    red, t = nm.reduce(system, method, order=4, about=about, **options), np.linspace(0, 3, 61)
+    full, small = (nm.simulate(each, ["0.5*sin(2t)"] * inputs, t, states=True) for each in (system, red.rom))
+    assert red.rom.inputs == inputs
+    assert nm.relative_error(full.y, small.y) < 1e-6
+    assert red.V is None or nm.relative_error(full.x, red.origin[:, None] + red.V @ small.x) < 1e-6
+
+
+def test_starts_at_exactly_the_right_output(method, options):
+    system = random_system().replace(x0=np.linspace(-0.5, 0.5, 6), constant=0.1)
+    rom = nm.reduce(system, method, order=2, **options).rom
+    assert nm.simulate(rom, "0", [0, 1e-3]).y[:, 0] == pytest.approx(system.C @ system.x0, rel=1e-12)

@@ -1,0 +1,53 @@
+"""What the search has to say, in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from numerics.methods.auto.candidates import Candidate
+
+GOOD = 1e-2  # an error up to this needs no advice
+_CLOSE = 1.5  # by which a loser may be worse and still be called about as good
+
+
+def settings_text(candidate: Candidate) -> str:
+    def text(value: object) -> str:
+        if isinstance(value, tuple):
+            return "..".join(map(text, value))
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
+    listed = ", ".join(f"{name} = {text(value)}" for name, value in candidate.settings.items())
+    return f" ({listed})" if listed else ""
+
+
+def summary(best: Candidate, larger: tuple[int, float] | None) -> str:
+    """`larger` is a higher order that would do, or else the best that was found, with its error."""
+    refined = " and was then fitted to the full model's outputs" * bool(best.steps)
+    advice = ""
+    if larger is not None:
+        order, error = larger
+        advice = (
+            f" For {GOOD:.0%}, take r = {order}." if error <= GOOD else f" With r = {order} that would be {error:.0e}."
+        )
+    return (
+        f"{best.method.title} won{refined}, with an error of up to {best.error:.1e} on test inputs like yours "
+        f"(an estimate, not a bound).{advice} It {best.method.card.merit}."
+    )
+
+
+def losers(best: Candidate, entries: Sequence[Candidate]) -> str:
+    """How each other method's best entry compared with the winner's on the first probes."""
+    errors: dict[str, float] = {}
+    for entry in entries:
+        errors[entry.method.title] = min(entry.error, errors.get(entry.method.title, np.inf))
+    own, phrases = errors.pop(best.method.title, best.error), list[str]()
+    for title, error in sorted(errors.items(), key=lambda item: item[1]):
+        if np.isinf(error):
+            phrases.append(f"{title} diverged")
+        elif error > _CLOSE * own:
+            phrases.append(f"{title} was {error / max(own, 1e-16):.2g} times worse".replace("e+0", "e"))
+        else:
+            phrases.append(
+                f"{title} was about as good at first" if error > own else f"{title} fell behind on more probes"
+            )
+    return f"Of the others, {'; '.join(phrases)}." if phrases else ""

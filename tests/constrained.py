@@ -5,6 +5,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import numerics as nm
+from numerics.systems.hessian import DenseHessian, FactoredHessian, factored
 
 
 def _core(rng, n, kind, m=2, p=2):
@@ -21,8 +22,9 @@ def _padded(terms, k):
 
 
 def _on(V, W, terms):
-    found = {"N": [W.T @ N @ V for N in terms.get("N", [])]}
-    return found | ({"H": np.einsum("ia,ijk,jb,kc->abc", W, terms["H"], V, V, optimize=True)} if "H" in terms else {})
+    """H keeps its products, so that DEIM has the same points to choose from."""
+    H = factored(DenseHessian(terms["H"])) if "H" in terms else None
+    return {"N": [W.T @ N @ V for N in terms.get("N", [])], "H": H and FactoredHessian(W.T @ H.G, H.L @ V, H.R @ V)}
 
 
 def index_one(kind="", n=12, k=4, seed=0):

@@ -28,13 +28,15 @@ def h2_error(system: QBSystem, rom: System, *, shift: float = 0.0, gamma: float 
     require_systems("h2_error", system, rom)
     if rom.as_qb is None or system.as_qb is None:
         raise InputError("This model keeps the original nonlinearity, so it has no H2 error.")
+    if rom.equilibrated.proper is None:
+        return np.inf
     system, rom = _at_rest(system.as_qb), _at_rest(rom.as_qb)
     _require_comparable(system, rom)
     if system.M and not system.has_linear_dynamics:
         raise InputError("No H2 norm is defined here for a quadratic output with nonlinear dynamics.")
     full, small = system.shifted(shift), rom.shifted(shift)
     require_stable(full.pencil, "The H2 norm", shift)
-    if small.pencil.mass_is_singular or small.poles().real.max() >= 0 or (system.D != rom.D).any():
+    if small.poles().real.max() >= 0 or not np.allclose(system.D, rom.D, 0, 1e-12 * abs(system.D).max(initial=0)):
         return np.inf
     small, n = small.explicit(), full.order
     solve = _error_solver(full, small)
@@ -56,7 +58,10 @@ def _at_rest(system: QBSystem) -> QBSystem:
             "The H2 norm of a nonlinear model is defined for a start at rest, and this one has an initial state or a "
             "constant term. Compare the responses instead."
         )
-    return system.equilibrated
+    own = system.equilibrated
+    if (proper := own.proper and own.proper.as_qb) is None:
+        raise InputError(f"There is no H2 norm. {own.elimination_obstacle or 'The model has products of inputs.'}")
+    return proper
 
 
 def _require_comparable(system: QBSystem, rom: System) -> None:

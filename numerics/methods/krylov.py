@@ -20,12 +20,13 @@ from numerics.methods.shared.definition import (
     Details,
     Method,
     Reduction,
+    needs_regular_mass,
     numerical_rank,
     rank_warning,
     suggest_shift,
 )
 from numerics.methods.shared.iteration import iterate, linear_part
-from numerics.methods.shared.projection import project_descriptor
+from numerics.methods.shared.projection import is_descriptor, project_descriptor
 from numerics.methods.shared.subject import Subject
 from numerics.models.response import default_band
 from numerics.options import Interval, Options, Points, upper_half
@@ -164,13 +165,15 @@ def _bases(
         v, w = moments(system, cache(factor), site, K, options.variant)
         right += v
         left += w
+    if system.is_proper:  # a vector's length is that of its differential part
+        right = [pencil.differential(v) for v in right]
     V = galerkin.modes(subject, _normalised(right), "explicit" if left else options.projection, _rank)
     if not left:
         return sites, V, None
-    if pencil.mass_is_singular:
+    if is_descriptor(system):
         return sites, V, _dominant(left)
     # Truncating EᵀW gives the model that the explicit form would give.
-    return sites, V, pencil.solve_mass(_dominant([pencil.mass(w, True) for w in left]), True)
+    return sites, V, pencil.solve_mass(_dominant([pencil.gradient(w) for w in left]), True)
 
 
 def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) -> Reduction:
@@ -180,6 +183,8 @@ def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) ->
         raise ReductionError("The two-sided variant matches at most K = 2 subsystems. For more, choose regular.")
     if not system.C.any() and (options.variant != "one-sided" or options.points == "irka"):
         raise ReductionError("C is zero, so choose the one-sided variant with log-spaced or given points.")
+    if options.points == "irka" and (reason := needs_regular_mass(subject)):
+        raise ReductionError(f"IRKA cannot choose the points: take log-spaced or given ones. {reason}")
     count = options.count or ceil(order / K)
     free = options.count is None and isinstance(options.points, str)
     reached = 0
@@ -202,7 +207,7 @@ def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) ->
 
 def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
     band = {"band": default_band(subject.qb)}
-    return band | ({"points": "log"} if subject.qb.pencil.mass_is_singular else suggest_shift(subject, options))
+    return band | ({"points": "log"} if is_descriptor(subject.qb) else suggest_shift(subject, options))
 
 
 METHOD = Method(

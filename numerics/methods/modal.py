@@ -74,9 +74,10 @@ def prepare(subject: Subject, options: ModalOptions) -> Eigenvectors:
     system, pencil = subject.system, subject.system.pencil
     found, linear = outline(pencil), system.as_qb or system.linearized()
     sigma = 1.5 * max(found.rightmost.real, 0) + found.slowest
-    V = W = np.eye(pencil.n)
     if pencil.n > max(_DENSE, 2 * options.candidates):
         V, W = _slow_spaces(pencil, sigma, options.candidates)
+    else:
+        V, W = [np.eye(pencil.n)] * 2 if pencil.constraints is None else pencil.eliminated[:2]
     A, E = W.T @ dense(pencil.A @ V), W.T @ pencil.mass(V)
     inverse = np.linalg.inv(sigma * E - A)
     mu, T = la.eig(inverse @ E)

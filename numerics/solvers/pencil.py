@@ -139,12 +139,21 @@ class Pencil:
         """States without their algebraic entries, which follow from the others and should not count in a length."""
         return X if self.constraints is None else self.constraints.differential(X)
 
+    def gradient(self, w: Array) -> Array:
+        """The shortest g with gᵀx = wᵀE x for all x on the manifold."""
+        g = self.mass(w, True)
+        if self.constraints is None:
+            return g
+        real, imaginary = self.constraints.nearest(np.column_stack([g.real, g.imag])).T
+        return real + 1j * imaginary if np.iscomplexobj(g) else real
+
     @cached_property
     def eliminated(self) -> tuple[Array, Array, "Pencil"]:
         """For a small pencil with constraints: dense bases V and W of the manifolds with WᵀEV = I, and (WᵀAV, I)."""
         assert self.constraints is not None
         V = self.on_manifold(self.constraints.basis())
         W = self.solve_mass(self.differential(V), True)
+        W = np.linalg.solve(W.T @ self.mass(V), W.T).T
         return V, W, Pencil(W.T @ (self.A @ V), None)
 
     @property

@@ -1,6 +1,5 @@
 """Eigenvalues of a pencil: all of them where that is affordable, and a cheap outline otherwise."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from numerics.arrays import EPS, Array, Matrix, dense, rounded
 from numerics.errors import InputError, ReductionError
-from numerics.solvers.pencil import Pencil, PoleError, number_text
+from numerics.solvers.pencil import Pencil, number_text
+from numerics.solvers.ritz import growing_poles, inverse_ritz, ritz
 
 SMALL = 400  # up to this order, dense methods are the faster and safer ones
 _MOST_GROWTH = 1e4  # of the rounding in E, from one stair to the next
@@ -39,6 +39,8 @@ def rightmost_first(values: Array) -> Array:
 
 
 def _all_poles(pencil: Pencil) -> Array:
+    if pencil.n <= _DENSE_BLOCK and pencil.constraints is not None and pencil.constraints.freedoms:
+        return la.eigvals(pencil.eliminated[2].A)
     if not pencil.is_sparse:
         return _block_poles(pencil.A, pencil.E if pencil.has_mass else None)
     # A reducible pencil is block triangular, and its eigenvalues are those of the diagonal blocks.
@@ -98,43 +100,8 @@ def _finite_part(A: Array, E: Array) -> tuple[Array, Array]:
     return A, E
 
 
-def _ritz(operator: Callable[[Array], Array], n: int, steps: int) -> tuple[Array, Array]:
-    """Arnoldi's Ritz values from a fixed start, and which of them have converged."""
-    steps = min(steps, n)
-    Q, H = np.zeros((steps + 1, n)), np.zeros((steps + 1, steps))
-    start = operator(np.random.default_rng(0).standard_normal(n))
-    if not start.any():
-        return np.zeros(0, complex), np.zeros(0, bool)
-    Q[0] = start / np.linalg.norm(start)
-    for k in range(steps):
-        q = operator(Q[k])
-        for _ in range(2):
-            h = Q[: k + 1] @ q
-            q = q - h @ Q[: k + 1]
-            H[: k + 1, k] += h
-        H[k + 1, k] = np.linalg.norm(q)
-        if H[k + 1, k] <= 1e-14 * abs(H).max():
-            break
-        Q[k + 1] = q / H[k + 1, k]
-    values, vectors = la.eig(H[: k + 1, : k + 1])
-    keep = abs(values) > 1e-14 * abs(values).max()
-    return values[keep], (H[k + 1, k] * abs(vectors[k]) < 1e-8 * abs(values))[keep]
-
-
-def _inverse_ritz(pencil: Pencil, steps: int) -> tuple[Array, Array]:
-    """Estimates of the poles nearest to the origin, by shift and invert."""
-    for s in (0.0, 1e-9 * pencil.scale, 1e-3 * pencil.scale):
-        try:
-            lu = pencil.factor_off_poles(s)
-        except PoleError:
-            continue
-        values, converged = _ritz(lambda x, lu=lu: lu.solve(pencil.mass(x)), pencil.n, steps)  # type: ignore[misc]
-        return s - 1 / values, converged
-    raise InputError("sE − A is singular for every s, so the model has no transfer function. Check A and E.")
-
-
 def _slow_poles(pencil: Pencil, steps: int) -> Array:
-    values, converged = _inverse_ritz(pencil, steps)
+    values, converged = inverse_ritz(pencil, steps)
     return values[converged]
 
 
@@ -198,22 +165,25 @@ def outline(pencil: Pencil) -> Outline:
         if pencil.n <= SMALL:
             values = certain = _all_poles(pencil)
         else:
-            values, converged = _inverse_ritz(pencil, 40)
-            if pencil.mass_is_singular:
+            values, converged = inverse_ritz(pencil, 40)
+            if pencil.mass_is_singular and pencil.constraints is None:
                 far, known = np.array([-pencil.scale + 0j]), np.array([False])
             else:
-                far, known = _ritz(lambda x: pencil.solve_mass(pencil.A @ x), pencil.n, 30)
+                far, known = ritz(lambda x: pencil.differential(pencil.solve_mass(pencil.A @ x)), pencil.n, 30)
             certain = np.r_[values[converged], far[known]]
             # A non-normal matrix can have stray Ritz values in the right half-plane.
             guessed = np.r_[values[~converged], far[~known]]
+            if pencil.constraints is not None and pencil.constraints.index == 2 and len(values):
+                between, exact = growing_poles(pencil, Outline(values, certain, 20 * EPS * pencil.scale).slowest)
+                certain, guessed = np.r_[certain, exact], np.r_[guessed, between]
             values = np.r_[certain, guessed[guessed.real < 0]]
         pencil.memo["outline"] = Outline(values, certain, 20 * EPS * pencil.scale)
     return pencil.memo["outline"]
 
 
 def require_stable(pencil: Pencil, what: str, shift: float = 0.0) -> None:
-    """Raise unless the pencil, which already includes `shift`, is stable and E is invertible."""
-    pencil.require_regular_mass(what)
+    """Raise unless the pencil, which already includes `shift`, is stable and has no high index."""
+    pencil.require_manifold(what)
     found = outline(pencil)
     if not found.is_stable:
         pole = 0 if abs(found.rightmost + shift) <= found.blur else found.rightmost + shift

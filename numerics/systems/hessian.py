@@ -178,6 +178,8 @@ def factored(H: Hessian) -> FactoredHessian:
     if isinstance(H, FactoredHessian):
         return H
     i, j = np.triu_indices(H.order)
+    if (used := H.tensor[:, i, j].any(axis=0)).any():
+        i, j = i[used], j[used]
     identity = np.eye(H.order)
     return FactoredHessian(dense(H.tensor[:, i, j] * np.where(i == j, 1, 2)), identity[i], identity[j])
 

@@ -38,7 +38,8 @@ def sampler(system: QBSystem) -> "SystemSampler":
     """The transfer functions and Volterra kernels of a system; see `Sampler`."""
     if not isinstance(system, QBSystem):
         raise InputError(f"sampler takes a QBSystem, not a {type(system).__name__}.")
-    return SystemSampler(system.equilibrated)
+    own = system.equilibrated
+    return SystemSampler((own.proper and own.proper.as_qb) or own)
 
 
 class SystemSampler(Sampler):
@@ -61,6 +62,8 @@ class SystemSampler(Sampler):
         output: Any = 0,
         derivative: int | None = None,
     ) -> Array:
+        if reason := self.system.elimination_obstacle:
+            raise InputError(f"There is no impulse response to sample. {reason}")
         arguments = [np.asarray(x, float) for x in t]
         if any((x < 0).any() for x in arguments):
             raise InputError("Kernels take times t ≥ 0.")

@@ -26,6 +26,7 @@ from numerics.methods.shared.definition import (
 from numerics.methods.shared.families import route_note, sample_count
 from numerics.methods.shared.gamma import for_bases, with_gamma
 from numerics.methods.shared.gramians import Gramians, truncated_gramians
+from numerics.methods.shared.projection import is_descriptor
 from numerics.methods.shared.subject import Subject
 from numerics.methods.shared.tuning import tuned
 from numerics.models.model import Form
@@ -143,7 +144,7 @@ def order_for_table(subject: Subject, options: Options) -> int | None:
 
 
 def suggest(subject: Subject, options: Mapping[str, Any]) -> Mapping[str, Any]:
-    if (system := subject.known) is None or system.pencil.mass_is_singular:
+    if (system := subject.known) is None or is_descriptor(system):
         return {"gamma": 1.0, **subject.sampler.suggested}
     shift = options.get("shift", subject.shift if subject.has_matrices else 0.0)
     sampled = {"gamma": 1.0} if options.get("route") == "sample" or not subject.has_matrices else {}

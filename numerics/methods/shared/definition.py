@@ -169,4 +169,5 @@ def rank_warning(order: int, rank: int, cure: str = "") -> tuple[str, ...]:
 
 
 def needs_regular_mass(subject: Subject) -> str | None:
-    return "It needs an invertible E, but E is singular." if subject.system.pencil.mass_is_singular else None
+    reason = subject.algebraic_obstacle
+    return reason and f"E is singular, and it needs an invertible E or algebraic equations that can be solved. {reason}"

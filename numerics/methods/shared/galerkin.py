@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from numerics.arrays import Array, Matrix, dense, scaled
 from numerics.errors import ReductionError
-from numerics.methods.shared.projection import project_descriptor
+from numerics.methods.shared.projection import is_descriptor, project_descriptor
 from numerics.methods.shared.subject import Subject
 from numerics.solvers.lowrank import svd
 from numerics.systems.hessian import factored
@@ -97,7 +97,7 @@ class Modes:
         if (s := self.structure) is None:
             V = self.vectors[:, :order]
             if self.weights is None:
-                return V, V if system.pencil.mass_is_singular else system.pencil.solve_mass(V, True)
+                return V, V if is_descriptor(system) else system.pencil.solve_mass(V, True)
             return V, self.weights[:, None] * V
         if order < 2:
             raise ReductionError("A position and its velocity are two states. Raise the order to 2 or more.")
@@ -119,7 +119,7 @@ def modes(
 ) -> Modes:
     """Of the states X (n, k), in the inner product that belongs to the projection."""
     system, structure, weights = subject.system, None, None
-    metric = np.ones(len(X))
+    metric, X = np.ones(len(X)), system.pencil.differential(X) if system.is_proper else X
     if projection == "second-order":
         if (structure := second_order(subject)) is None:
             raise ReductionError(

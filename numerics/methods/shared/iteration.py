@@ -102,6 +102,8 @@ def _rational_arnoldi(system: QBSystem, points: Array) -> tuple[Array, Array]:
 
 def iterate(system: QBSystem, order: int, gamma: float, seed: int, tolerance: float, steps: int) -> FixedPoint:
     """Iterate until the poles stand still. `system` must be stable, so shift it first."""
+    if (found := system.pencil.constraints) is not None:
+        order = max(1, min(order, found.freedoms))
     modal = _start(system, order, seed)
     poles, changes, ratios = [modal.poles], list[float](), list[float]()
     best, kept = None, 0

@@ -87,7 +87,9 @@ def restored(subject: Subject, result: Reduction) -> Reduction:
     """From the subject's coordinates to the user's, unless that has been done."""
     if result.origin is not None:
         return result
-    V, W = (None, None) if result.V is None else subject.bases(result.V, result.W)
+    V, W = result.V, result.W
+    if V is not None:
+        V, W = subject.bases(subject.system.pencil.on_manifold(V) if subject.system.is_proper else V, W)
     return replace(result, rom=subject.physical(result.rom), V=V, W=W, origin=subject.model.origin(subject.form))
 
 

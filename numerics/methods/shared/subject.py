@@ -17,6 +17,8 @@ from numerics.systems.sampler import Sampler
 from numerics.systems.simulation import Simulation, simulate
 from numerics.systems.system_sampler import SystemSampler, letters_of
 
+_NOT_QB = "Without its algebraic equations the model has products with the input that no quadratic-bilinear form holds."
+
 
 @dataclass(frozen=True, eq=False)
 class Subject:
@@ -33,7 +35,16 @@ class Subject:
 
     @property
     def system(self) -> System:
-        return self.model.centred(self.form).equilibrated
+        """With algebraic equations, their proper form, where there is one of the kind that the method needs."""
+        own = self.model.centred(self.form).equilibrated
+        return own if own.proper is None or (self.form is Form.QB and not own.proper.as_qb) else own.proper
+
+    @property
+    def algebraic_obstacle(self) -> str | None:
+        """Why `system` keeps algebraic equations, which only the interpolating methods can take."""
+        if self.system.is_proper or not self.system.pencil.mass_is_singular:
+            return None
+        return self.system.elimination_obstacle or _NOT_QB
 
     @cached_property
     def range(self) -> OperatingRange:
@@ -93,7 +104,7 @@ class Subject:
     @property
     def letters(self) -> str:
         """Which of N, H and M the form has, in this order."""
-        letters = letters_of(self.model.form(self.form)) if self.has_matrices else self.sampler.letters
+        letters = letters_of(self.qb) if self.has_matrices else self.sampler.letters
         return "".join(letter for letter in "NHM" if letter in letters)
 
     @property
@@ -113,7 +124,8 @@ class Subject:
         """Original states (n, times) as those of `system`."""
         if self.form is Form.QB and self.model.lifting is not None:
             X = self.model.lifting.lift(X)
-        return (X - self.model.origin(self.form)[:, None]) / self._scales[1]
+        X = (X - self.model.origin(self.form)[:, None]) / self._scales[1]
+        return self.system.pencil.on_manifold(X) if self.system.is_proper else X
 
     def bases(self, V: Array, W: Array | None) -> tuple[Array, Array | None]:
         """In the user's coordinates."""

@@ -104,5 +104,3 @@ def test_singular_mass(method):
     rom = nm.reduce(system, method, order=10).rom
     s = 1j * np.geomspace(0.1, 10, 7)
     assert_allclose(rom.transfer_function(s), system.transfer_function(s), rtol=1e-5)
-    with pytest.raises(nm.InputError, match="E is singular"):
-        nm.reduce(system, "bt", order=4)

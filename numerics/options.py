@@ -106,7 +106,7 @@ def _interval(name: str, value: Any) -> tuple[float, float]:
     parts = re.split(r"\.\.|\s+to\s+|[,;]", value.strip(" ()[]")) if isinstance(value, str) else value
     if not isinstance(parts, Iterable) or len(parts := list(parts)) != 2:
         raise InputError(f"{name} takes two numbers, such as 0.01..100, not {value!r:.40}.")
-    low, high = (number(name, part, (1e-15, 1e15)) for part in parts)
+    low, high = (number(name, part, (1e-20, 1e20)) for part in parts)
     if low >= high:
         raise InputError(f"{name} must run from a lower to a higher number, not from {low:g} to {high:g}.")
     return low, high

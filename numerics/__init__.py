@@ -20,11 +20,13 @@ from numerics.systems.carleman import carleman
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
 from numerics.systems.system_sampler import sampler
+from numerics.systems.trajectories import Trajectories
 
 __all__ = [
     "InputError",
     "QBSystem",
     "Sampler",
+    "Trajectories",
     "benchmark",
     "carleman",
     "equations",

@@ -18,6 +18,8 @@ def opening(model: Model) -> tuple[Choice, ...]:
 
 
 def _suitable(model: Model) -> tuple[Choice, ...]:
+    if model.trajectories is not None:
+        return ("opinf", {}), ("opinf", {"terms": "linear"})
     if model.original is None:
         return (("vector-fitting" if model.domain == "frequency" else "quadbt", {}),)
     if model.domain == "frequency":

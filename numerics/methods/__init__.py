@@ -18,6 +18,7 @@ _MODULES = (
     "auto",
     "modal",
     "vector_fitting",
+    "opinf",
 )
 
 METHODS: dict[str, Method] = {

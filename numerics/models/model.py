@@ -19,6 +19,7 @@ from numerics.systems.algebraic import consistent, time_obstacle
 from numerics.systems.interface import System
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
+from numerics.systems.trajectories import Trajectories
 
 OPERATING_POINTS = ("initial", "steady")
 
@@ -29,6 +30,7 @@ class Form(Enum):
     ORIGINAL = "equations that can be simulated"
     QB = "the matrices of a quadratic-bilinear form"
     SAMPLES = "samples of the response"
+    TRAJECTORIES = "recorded runs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +56,14 @@ class Model:
     stated: Setup = field(default_factory=Setup)
     missing: Mapping[Form, str] = field(default_factory=dict)
     about: str = "initial"
+    trajectories: Trajectories | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """With what was costly to derive, but without factorisations."""
         return {name: value for name, value in vars(self).items() if name not in ("memo", "linear")}
 
     def __repr__(self) -> str:
-        return f"<model: {self.original or self.samples}>"
+        return f"<model: {self._source}>"
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
@@ -68,14 +71,21 @@ class Model:
         return {}
 
     def form(self, form: Form) -> Any:
-        return {Form.ORIGINAL: self.original, Form.QB: self.lifted, Form.SAMPLES: self.samples}[form]
+        data = {Form.SAMPLES: self.samples, Form.TRAJECTORIES: self.trajectories}
+        return {Form.ORIGINAL: self.original, Form.QB: self.lifted, **data}[form]
+
+    @property
+    def _source(self) -> Any:
+        """The equations, or else the data."""
+        return self.original or self.samples or self.trajectories
 
     def lacks(self, *forms: Form) -> str | None:
         """Why none of these forms is at hand, or None if one is."""
         if any(self.form(form) is not None for form in forms):
             return None
-        if self.original is None and Form.SAMPLES not in forms:
-            return "It needs the model's matrices, and there are only samples."
+        if self.original is None and forms[0] in (Form.ORIGINAL, Form.QB):
+            data = Form.TRAJECTORIES.value if self.trajectories else "samples"
+            return f"It needs the model's matrices, and there are only {data}."
         return f"It needs {forms[0].value}. {self.missing.get(forms[0], 'This model has none.')}"
 
     @property
@@ -85,11 +95,11 @@ class Model:
 
     @property
     def inputs(self) -> int:
-        return int((self.original or self.form(Form.SAMPLES)).inputs)
+        return int(self._source.inputs)
 
     @property
     def outputs(self) -> int:
-        return int((self.original or self.form(Form.SAMPLES)).outputs)
+        return int(self._source.outputs)
 
     @property
     def shown(self) -> Form:
@@ -103,9 +113,9 @@ class Model:
 
     @property
     def domain(self) -> str:
-        """How responses are compared: in "time"; over "frequency" if there is no simulation; or as "impulse"."""
+        """How responses are compared: in "time"; over "frequency" without simulation; as "impulse"; or on "runs"."""
         if self.original is None:
-            return str(self.form(Form.SAMPLES).domain)
+            return str(self._source.domain)
         return (
             "frequency"
             if self.linear.pencil.mass_is_singular
@@ -174,13 +184,13 @@ class Model:
         if setup.inputs and setup.t_end:
             return setup
         if self.original is None:
-            return defaults.with_examples(setup, self.form(Form.SAMPLES).duration)
+            return defaults.with_examples(setup, self._source.duration)
         return defaults.from_response(setup, self.linear)
 
     @cached_property
     def default_order(self) -> int:
         if self.stated.order or self.original is None:
-            return self.stated.order or int(self.form(Form.SAMPLES).order)
+            return self.stated.order or int(self._source.order)
         return defaults.order_from_decay(self.linear, self.setup.t_end, self.original.has_linear_dynamics)
 
     def range_like(self, u: Any = None, t_end: float | None = None) -> OperatingRange:
@@ -216,14 +226,17 @@ def model_of(source: Any, function: str = "reduce") -> Model:
     """The model itself, the one that handed out this system, or one with just this system or sampler."""
     if isinstance(source, Model):
         return source
-    if not isinstance(source, System | Sampler):
+    if not isinstance(source, System | Sampler | Trajectories):
         hint = " Pass its .rom." if hasattr(source, "rom") else ""
-        raise InputError(f"{function} takes a system, a model or a Sampler, not a {type(source).__name__}.{hint}")
+        kinds = "a system, a model, a Sampler or Trajectories"
+        raise InputError(f"{function} takes {kinds}, not a {type(source).__name__}.{hint}")
     if source.model is not None:
         return source.model
     if "model" not in source.memo:
         if isinstance(source, System):
             source.memo["model"] = Model(source, source.as_qb)
+        elif isinstance(source, Trajectories):
+            source.memo["model"] = Model(trajectories=source)
         else:
             stated = Setup() if source.system is None else model_of(source.system).stated
             source.memo["model"] = Model(samples=source, stated=stated)

@@ -70,7 +70,7 @@ def test_a_finite_model_or_a_named_failure(seed):
     rng = np.random.default_rng(seed)
     system, method = (
         any_system(rng),
-        pick(rng, [name for name in METHODS if name not in ("auto", "cobras") or seed % 5 == 0]),
+        pick(rng, [name for name in METHODS if name not in ("auto", "cobras", "opinf") or seed % 5 == 0]),
     )
     options = {name: any_value(rng, p) for name, p in METHODS[method].options.declared().items() if rng.random() < 0.35}
     options |= {"auto": {"steps": 1}, "quadbt": {"nodes": 6} if options.get("route") == "sample" else {}}.get(

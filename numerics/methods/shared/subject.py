@@ -31,7 +31,7 @@ class Subject:
 
     @property
     def has_matrices(self) -> bool:
-        return self.form is not Form.SAMPLES
+        return self.form in (Form.ORIGINAL, Form.QB)
 
     @property
     def system(self) -> System:

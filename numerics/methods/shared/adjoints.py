@@ -11,6 +11,8 @@ from scipy.sparse.linalg import splu
 from numerics.arrays import Array
 from numerics.methods.shared.probes import Probe
 from numerics.solvers.fields import Field
+from numerics.solvers.native.resolvent import transposed_solver
+from numerics.systems.compiled import equations_of
 from numerics.systems.fields import make_field
 from numerics.systems.interface import System
 
@@ -28,24 +30,33 @@ def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) 
     u = np.zeros(system.inputs)
     field = make_field(system, [lambda _, k=k: u[k] for k in range(system.inputs)])  # type: ignore[misc]
     order = np.arange(system.order) if field.order is None else field.order
+    equations = equations_of(system)
     result = np.empty((len(t) - 1, system.order, weights.shape[2]))
     g = np.zeros(result.shape[1:])
     for k in range(len(t) - 1, 0, -1):
         g += system.output_jacobian(X[:, k], U[:, k]).T[order] @ weights[k]
         u[:] = 0.5 * (U[:, k] + U[:, k - 1])
-        J = field.jacobian(0.5 * (X[order, k] + X[order, k - 1]), t[k])
-        resolve = _resolvent(field, J, _DIAGONAL * (t[k] - t[k - 1]))
+        x, h = 0.5 * (X[order, k] + X[order, k - 1]), _DIAGONAL * (t[k] - t[k - 1])
+        if equations is not None and equations.is_band:
+            resolve = _with_mass(field, transposed_solver(equations, x, u, h))
+        else:
+            resolve = _resolvent(field, field.jacobian(x, t[k]), h)
         g = resolve(g + (1 / _DIAGONAL - 1) * (resolve(g) - g))
         result[k - 1, order] = g
     return result
 
 
+def _with_mass(field: Field, solve: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    mass = None if field.mass is None else field.mass.T
+    return solve if mass is None else lambda g: mass @ solve(g)
+
+
 def _resolvent(field: Field, J: Array, h: float) -> Callable[[Array], Array]:
     """g ↦ Eᵀ(E − hJ)⁻ᵀg, for J in whichever storage the field uses."""
     if field.pattern is not None:
-        pattern, mass = field.pattern, field.mass
+        pattern = field.pattern
         lu = splu(sp.csc_array((field.packed_mass - h * J, pattern.indices, pattern.indptr), pattern.shape))
-        return lambda g: mass.T @ lu.solve(g, "T")  # type: ignore[union-attr]
+        return _with_mass(field, lambda g: lu.solve(g, "T"))
     if (w := field.width) is not None:
         storage = np.zeros((3 * w + 1, J.shape[1]), order="F")
         storage[w:] = -h * J

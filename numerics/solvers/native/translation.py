@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -21,7 +22,7 @@ class _Function(Operands):
         self.loops: list[tuple[str, str]] = []  # where `continue` and `break` lead
 
     def text(self) -> str:
-        definition: Any = ast.parse(inspect.getsource(self.kernel)).body[0]
+        definition: Any = ast.parse(textwrap.dedent(inspect.getsource(self.kernel))).body[0]
         for name, kind in self.kinds.items():
             self.assign(ast.Name(name), Value(kind, f"%given.{name}"))
         self.block(definition.body[ast.get_docstring(definition) is not None :])

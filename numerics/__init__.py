@@ -9,7 +9,7 @@ from numerics.analysis.optimality import optimality_residuals
 from numerics.benchmarks import benchmark
 from numerics.equations import equations
 from numerics.errors import InputError
-from numerics.io.code.codegen import matlab_code, python_code
+from numerics.io.code.codegen import c_code, matlab_code, python_code
 from numerics.io.models.convert import from_control, from_pymor, to_control, to_pymor
 from numerics.io.models.read import inspect_file, load
 from numerics.io.models.write import save
@@ -28,6 +28,7 @@ __all__ = [
     "Sampler",
     "Trajectories",
     "benchmark",
+    "c_code",
     "carleman",
     "equations",
     "from_control",

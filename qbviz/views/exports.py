@@ -39,6 +39,7 @@ MODEL_FORMATS = {
     "zip": "Matrix Market",
     "py": "Python code",
     "m": "MATLAB/Octave code",
+    "c": "C code",
 }
 # kind → label and file name
 STUDY_EXPORTS = {
@@ -102,14 +103,15 @@ class _ModelFile(Job):
 
     def run(self, result: Reduction, excitation: Excitation) -> bytes:  # type: ignore[override]
         provenance = json.loads(self.provenance) | {"order": result.rom.order, "notes": list(result.notes)}
-        if self.format not in ("py", "m"):
+        if self.format not in ("py", "m", "c"):
             return model_bytes(result.rom, self.format, provenance, self.stem)
         in_time = excitation.domain == "time"
         inputs = list(excitation.inputs) if in_time else ["1"] * result.rom.inputs
         t_end = float(2 * 3.14 / excitation.grid[0] if excitation.domain == "frequency" else excitation.grid[-1])
         if self.format == "py":
             return nm.python_code(result.rom, inputs, t_end, provenance).encode()
-        return nm.matlab_code(result.rom, inputs, t_end, provenance, self.stem).encode()
+        write = nm.c_code if self.format == "c" else nm.matlab_code
+        return write(result.rom, inputs, t_end, provenance, self.stem).encode()
 
 
 def identifier(text: str) -> str:

@@ -116,6 +116,8 @@ def test_a_model_without_an_input_starts_at_its_x0_and_exports_code(tab, tmp_pat
     tab.download("Python code").save_as(tmp_path / "rom.py")
     module = runpy.run_path(str(tmp_path / "rom.py"))
     np.testing.assert_allclose(module["simulate"](None, np.linspace(0, module["T_END"], len(full)))[0], full, atol=1e-5)
+    tab.download("C code").save_as(tmp_path / "rom.c")
+    assert "int free_bt_r3_step(" in (tmp_path / "rom.c").read_text()
 
 
 @pytest.mark.slow

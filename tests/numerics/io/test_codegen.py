@@ -1,7 +1,9 @@
 """Generated code is run, and compared with `simulate` or a closed form."""
 
 import io
+import os
 import runpy
+import shutil
 import subprocess
 import sys
 
@@ -160,3 +162,73 @@ def test_divergence_is_an_error(tmp_path):
 def test_refusals(arguments, cause):
     with pytest.raises(nm.InputError, match=cause):
         matlab_code(**{"system": LAG, "inputs": ["1"], "t_end": 1.0} | arguments)
+
+
+@pytest.fixture
+def cc(tmp_path):
+    """Compiles a source text without any warning, and runs it."""
+    if (compiler := shutil.which("cc")) is None and not os.environ.get("CI"):
+        pytest.skip("There is no C compiler.")
+
+    def build(code):
+        (tmp_path / "main.c").write_text(code)
+        flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
+        subprocess.run([compiler, *flags, "main.c", "-o", "main", "-lm"], cwd=tmp_path, check=True)
+        return lambda *words: subprocess.run([tmp_path / "main", *words], capture_output=True, text=True)
+
+    return build
+
+
+def printed(run):
+    assert (run.returncode, run.stderr) == (0, "")
+    return np.loadtxt(io.StringIO(run.stdout), delimiter=",", ndmin=2).T
+
+
+def test_c_code_gives_the_response(case, cc):
+    system, inputs, t_end = case
+    t, *y = printed(cc(nm.c_code(system, inputs, t_end, {"note": "*/ ??/ \\\n#error"}))("200"))
+    np.testing.assert_allclose(t, np.linspace(0, t_end, 501))
+    assert_response(np.array(y), *case)
+
+
+@pytest.mark.parametrize(("name", "method"), [("burgers", "bt"), ("rc-ladder", "pod-deim"), ("chafee-infante", "pod")])
+def test_c_code_follows_a_stiff_reduced_model_with_its_own_step(name, method, cc):
+    model = nm.benchmark(name, grid=60)
+    rom, u = nm.reduce(model, method, 8).rom, model.setup.inputs[0]
+    t, *y = printed(cc(nm.c_code(rom, u, 10))())
+    assert nm.relative_error(nm.simulate(rom, u, t).y, np.array(y)) < 1e-5
+
+
+def test_the_c_step_has_order_three_and_damps_what_it_cannot_follow(cc):
+    H = np.zeros((2, 2, 2))
+    H[0, 0, 0] = -1
+    system = nm.QBSystem(np.diag([0, -1e12]), [1, 0], np.eye(2), H=H, x0=[0, 1])  # x₁ = tanh t
+    own = """
+#include <stdio.h>
+int main(void) {
+    for (int steps = 20; steps <= 40; steps *= 2) {
+        m_state model;
+        double u[m_INPUTS] = {1}, y[m_OUTPUTS];
+        m_reset(&model);
+        for (int k = 0; k < steps; k++) if (m_step(&model, 1.0 / steps, u, u)) return 1;
+        m_output(&model, u, y);
+        printf("%.17g,%.17g\\n", y[0], y[1]);
+    }
+}
+"""
+    slow, fast = printed(cc("#define NO_MAIN\n" + nm.c_code(system, "0", 1, name="m") + own)())
+    assert np.log2((slow[0] - np.tanh(1)) / (slow[1] - np.tanh(1))) == pytest.approx(3, abs=0.2)
+    assert abs(fast).max() < 1e-20
+
+
+def test_c_code_says_where_it_fails(cc):
+    program = cc(nm.c_code(nm.QBSystem(0, 1, 1, H=[[1.0]]), "1", 3))  # x = tan t
+    assert (program().returncode, program().stderr[:20]) == (1, "The step at t = 1.57")
+    assert "between 1 and" in program("none").stderr
+
+
+def test_c_code_refuses_a_bad_name_and_a_large_model():
+    with pytest.raises(nm.InputError, match="cannot name C functions"):
+        nm.c_code(LAG, "1", 1, name="a(); b")
+    with pytest.raises(nm.InputError, match="Reduce the model further"):
+        nm.c_code(nm.benchmark("burgers"), "1", 1)

@@ -1,0 +1,244 @@
+"""The fixed text of generated C code."""
+
+from string import Template
+
+FILE = Template("""\
+// A model written by qbviz: $order states, $inputs input(s), $outputs output(s). C99, with nothing but <math.h>.
+//
+//     static ${name}_state model;
+//     ${name}_reset(&model);  // to the initial state
+//     ${name}_step(&model, h, u_start, u_end);  // on by the time h; not 0 if that failed
+//     ${name}_output(&model, u_end, y);
+//
+// The inputs go linearly from u_start to u_end within a step. To hold them, pass the same array twice.
+// Nothing is allocated, models share nothing, and a step takes at most 3 * ITERATIONS Newton iterations.
+// The error is not controlled: halve h until the outputs stop changing.
+//
+// As a program it prints the response to the example inputs as CSV:  cc -O2 FILE.c -lm && ./a.out [STEPS_PER_ROW]
+// Define NO_MAIN to leave that out.
+
+$provenance
+
+#include <math.h>
+
+enum { ${name}_ORDER = $order, ${name}_INPUTS = $inputs, ${name}_OUTPUTS = $outputs };
+
+typedef struct {
+    double x[$order];  // the state
+    double h;  // the step size that the factors belong to
+    double lu[$order * $order];
+    int pivots[$order];
+} ${name}_state;
+
+void ${name}_reset(${name}_state *model);
+int ${name}_step(${name}_state *model, double h, const double *u_start, const double *u_end);
+void ${name}_output(const ${name}_state *model, const double *u, double *y);
+
+// The equations are functions of z = [x, u, 1], which has D entries. Matrices are stored by rows.
+enum { N = $order, M = $inputs, D = N + M + 1, IS_LINEAR = $is_linear, ITERATIONS = 12 };
+
+$tables
+// f = A z. Here and below J, unless null, receives the derivative of f with respect to x.
+static void linear(int rows, const double *A, const double *z, double *f, double *J) {
+    for (int i = 0; i < rows; i++) {
+        f[i] = 0;
+        for (int j = 0; j < D; j++) f[i] += A[i * D + j] * z[j];
+        for (int j = 0; J && j < N; j++) J[i * N + j] = A[i * D + j];
+    }
+}
+$functions
+// x' = f
+static void dynamics(const double *z, double *f, double *J) {
+$dynamics
+}
+
+static void gather(const double *x, const double *u_start, const double *u_end, double part, double *z) {
+    for (int i = 0; i < N; i++) z[i] = x[i];
+    for (int i = 0; i < M; i++) z[N + i] = u_start[i] + part * (u_end[i] - u_start[i]);
+    z[D - 1] = 1;
+}
+
+// Turns the Jacobian J into the LU factors of I - c J.
+static void factor(double *a, int *pivots, double c) {
+    for (int i = 0; i < N * N; i++) a[i] = (i % (N + 1) == 0) - c * a[i];
+    for (int i = 0; i < N * N; i++) a[i] *= UNITS[i % N] / UNITS[i / N];
+    for (int k = 0; k < N; k++) {
+        int best = k;
+        for (int i = k + 1; i < N; i++)
+            if (fabs(a[i * N + k]) > fabs(a[best * N + k])) best = i;
+        pivots[k] = best;
+        for (int j = 0; j < N; j++) {
+            const double kept = a[k * N + j];
+            a[k * N + j] = a[best * N + j];
+            a[best * N + j] = kept;
+        }
+        for (int i = k + 1; i < N; i++) {
+            const double multiple = a[i * N + k] /= a[k * N + k];
+            for (int j = k + 1; j < N; j++) a[i * N + j] -= multiple * a[k * N + j];
+        }
+    }
+}
+
+// In place. Both sides are measured in UNITS.
+static void solve(const double *a, const int *pivots, double *b) {
+    for (int i = 0; i < N; i++) {
+        double sum = b[pivots[i]];
+        b[pivots[i]] = b[i];
+        for (int j = 0; j < i; j++) sum -= a[i * N + j] * b[j];
+        b[i] = sum;
+    }
+    for (int i = N - 1; i >= 0; i--) {
+        for (int j = i + 1; j < N; j++) b[i] -= a[i * N + j] * b[j];
+        b[i] /= a[i * N + i];
+    }
+}
+
+// Solves x = known + c f(z) by Newton's method, from the x in z. Returns 0 if that converges.
+static int settle(${name}_state *model, const double *known, double c, int is_stale, double *z) {
+    double d[N], before = HUGE_VAL, length = 0, size = 0;
+    for (int k = 0; k < ITERATIONS; k++) {
+        dynamics(z, d, is_stale ? model->lu : 0);
+        if (is_stale) factor(model->lu, model->pivots, c);
+        for (int i = 0; i < N; i++) d[i] = (known[i] + c * d[i] - z[i]) / UNITS[i];
+        solve(model->lu, model->pivots, d);
+        length = size = 0;
+        for (int i = 0; i < N; i++) {
+            size += fabs(z[i] / UNITS[i]) + fabs(known[i] / UNITS[i]) + fabs(d[i]);
+            length += fabs(d[i]);
+            z[i] += d[i] * UNITS[i];
+        }
+        if (!(size < HUGE_VAL)) return 1;
+        if (IS_LINEAR || length <= 1e-10 * size) return 0;
+        is_stale = length > 0.03 * fmin(before, size);
+        before = length;
+    }
+    return length > 1e-6 * size;  // in a very stiff model, rounding may allow no better
+}
+
+void ${name}_reset(${name}_state *model) {
+    for (int i = 0; i < N; i++) model->x[i] = X0[i];
+    model->h = 0;
+}
+
+// Alexander's diagonally implicit Runge-Kutta method of order 3, which is L-stable. A failure leaves x as it was.
+int ${name}_step(${name}_state *model, double h, const double *u_start, const double *u_end) {
+    const double g = 0.43586652150845899942, part[3] = {g, (1 + g) / 2, 1};
+    const double a[3][2] = {{0, 0}, {(1 - g) / 2, 0}, {-(6 * g * g - 16 * g + 1) / 4, (6 * g * g - 20 * g + 5) / 4}};
+    double z[D], known[N], moves[3][N];
+    if (!(h > 0)) return 1;
+    for (int stage = 0; stage < 3; stage++) {
+        gather(stage ? z : model->x, u_start, u_end, part[stage], z);
+        for (int i = 0; i < N; i++) {
+            known[i] = model->x[i];
+            for (int j = 0; j < stage; j++) known[i] += a[stage][j] * moves[j][i];
+        }
+        const int is_stale = stage == 0 && !(IS_LINEAR && h == model->h);
+        model->h = h;
+        if (settle(model, known, g * h, is_stale, z)) return 1;
+        for (int i = 0; i < N; i++) moves[stage][i] = (z[i] - known[i]) / g;
+    }
+    for (int i = 0; i < N; i++) model->x[i] = z[i];
+    return 0;
+}
+
+void ${name}_output(const ${name}_state *model, const double *u, double *y) {
+    double z[D];
+    gather(model->x, u, u, 0, z);
+$output
+}
+
+#ifndef NO_MAIN
+#include <stdio.h>
+#include <stdlib.h>
+
+$samples
+static void example(double t, double *u) {
+    (void)t, (void)u;
+$example
+}
+
+int main(int count, char **words) {
+    enum { ROWS = 500 };
+    static ${name}_state model;
+    const long per_row = count > 1 ? atol(words[1]) : 20;
+    if (per_row < 1 || per_row > 1000000) {
+        fputs("The number of steps per row must lie between 1 and 1000000.\\n", stderr);
+        return 2;
+    }
+    const double t_end = $t_end, h = t_end / ROWS / per_row, gap = 1e-12 * t_end, *jump = BREAKS;
+    double u_start[M + 1], u_end[M + 1], y[$outputs];
+    ${name}_reset(&model);
+    for (long k = 0;; k++) {
+        double t = k * h, left = h;
+        if (k % per_row == 0) {
+            example(k / per_row * (t_end / ROWS), u_end);
+            ${name}_output(&model, u_end, y);
+            printf("%.17g", t);
+            for (int i = 0; i < $outputs; i++) printf(",%.17g", y[i]);
+            putchar('\\n');
+        }
+        if (k == ROWS * per_row) return 0;
+        while (left > 0) {  // a step is split where an input jumps
+            while (*jump < t + 4 * gap) jump++;
+            const double length = *jump < t + left - 4 * gap ? *jump - t : left;
+            example(t + 5 * gap, u_start);
+            example(t + length - 5 * gap, u_end);
+            if (${name}_step(&model, length, u_start, u_end)) {
+                fprintf(stderr, "The step at t = %g failed. Take more steps per row, unless the model diverges.\\n", t);
+                return 1;
+            }
+            t += length;
+            left -= length;
+        }
+    }
+}
+#endif
+""")
+
+PRODUCTS = """
+// f += sum over k of (column k of Q) z[a] z[b], where a and b are the k-th pair of `factors`.
+static void products(int rows, int count, const double *Q, const int *factors, const double *z, double *f, double *J) {
+    for (int k = 0; k < count; k++) {
+        const int a = factors[2 * k], b = factors[2 * k + 1];
+        const double *column = Q + k * rows, product = z[a] * z[b];  // Q alone is stored by columns
+        for (int i = 0; i < rows; i++) f[i] += column[i] * product;
+        for (int i = 0; J && i < rows; i++) {
+            J[i * N + a] += column[i] * z[b];
+            if (b < N) J[i * N + b] += column[i] * z[a];
+        }
+    }
+}
+"""
+
+TERM = Template("""
+// f += G g(S z), with g taken at each point. S has the rows of one point's arguments after those of the last.
+static void term(int rows, int points, int arity, const double *G, const double *S,
+                 double (*g)(const double *, double *), const double *z, double *f, double *J) {
+    double s[$arity], slopes[$arity];
+    for (int k = 0; k < points; k++, S += arity * D) {
+        linear(arity, S, z, s, 0);
+        const double value = g(s, J ? slopes : 0);
+        for (int i = 0; i < rows; i++) f[i] += G[i * points + k] * value;
+        for (int j = 0; J && j < N; j++) {
+            double slope = 0;
+            for (int a = 0; a < arity; a++)
+                if (isfinite(slopes[a])) slope += slopes[a] * S[a * D + j];
+            for (int i = 0; i < rows; i++) J[i * N + j] += G[i * points + k] * slope;
+        }
+    }
+}
+""")
+
+INTERPOLATION = """\
+// `samples` holds the times and then the values. The signal is constant before the first time and after the last.
+static double between(int count, const double *samples, double t) {
+    int low = 0, high = count - 1;
+    while (high - low > 1) {
+        const int middle = (low + high) / 2;
+        if (samples[middle] <= t) low = middle;
+        else high = middle;
+    }
+    const double part = fmin(fmax((t - samples[low]) / (samples[high] - samples[low]), 0), 1);
+    return samples[count + low] + part * (samples[count + high] - samples[count + low]);
+}
+"""

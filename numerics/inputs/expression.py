@@ -4,7 +4,6 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -134,20 +133,26 @@ def _slopes(node: Node) -> tuple[Node, ...]:
     return (slopes[node.kind](),)
 
 
-def derivative(root: Node, index: int) -> Node:
-    """With respect to the argument `index`, by the chain rule. A jump has the derivative 0."""
-    known: dict[int, Node] = {}
+def gradient(root: Node, arity: int) -> tuple[Node, ...]:
+    """The derivatives with respect to all arguments, in one pass from the root down. A jump has the derivative 0."""
+    inner: dict[int, Node] = {}  # each comes after its own arguments
 
-    def chain(node: Node) -> Node:
-        if not node.arguments:
-            return _ONE if (node.kind, node.value) == ("argument", index) else _ZERO
-        if id(node) not in known:
-            inner = [chain(child) for child in node.arguments]
-            is_constant = all(slope is _ZERO for slope in inner)
-            known[id(node)] = _ZERO if is_constant else reduce(_sum, map(_product, _slopes(node), inner))
-        return known[id(node)]
+    def collect(node: Node) -> None:
+        if node.arguments and id(node) not in inner:
+            for child in node.arguments:
+                collect(child)
+            inner[id(node)] = node
 
-    return chain(root)
+    collect(root)
+    weights, found = {id(root): _ONE}, [_ONE if root == argument(k) else _ZERO for k in range(arity)]
+    for node in reversed(inner.values()):
+        for child, slope in zip(node.arguments, _slopes(node), strict=True):
+            weight = _product(weights[id(node)], slope)
+            if child.kind == "argument":
+                found[int(child.value)] = _sum(found[int(child.value)], weight)
+            elif child.arguments:
+                weights[id(child)] = _sum(weights.get(id(child), _ZERO), weight)
+    return tuple(found)
 
 
 Step = tuple[str, int, int | None, int]  # an operation, and the slots of its one or two operands and of its result

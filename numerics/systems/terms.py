@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, scaled, shape_text
 from numerics.errors import InputError
-from numerics.inputs.expression import Node, derivative, vectorised
+from numerics.inputs.expression import Node, gradient, vectorised
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Term:
 
     @cached_property
     def derivatives(self) -> tuple[Node, ...]:
-        return tuple(derivative(self.function, k) for k in range(self.arity))
+        return gradient(self.function, self.arity)
 
     @cached_property
     def f(self) -> Callable[[Array], Array]:
@@ -83,8 +83,10 @@ class Term:
 
     def jacobian(self, x: Array, u: Array, of: Matrix | None = None) -> Matrix:
         """With respect to x; or to u, if `of` is Q."""
-        weights = self.slopes(self.arguments(x, u)).reshape(self.arity, -1)
-        return self.G @ (sp.hstack([sp.diags_array(w) for w in weights], format="csr") @ (self.P if of is None else of))
+        slopes = self.slopes(self.arguments(x, u))
+        each = np.arange(len(slopes))
+        diagonals = sp.csr_array((slopes, (each % self.points, each)), shape=(self.points, len(each)))
+        return self.G @ (diagonals @ (self.P if of is None else of))
 
     def centred(self, origin: Array) -> "Term":
         """In the state x − origin."""

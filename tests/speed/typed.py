@@ -37,7 +37,6 @@ def growth():
     texts = {name: lambda k, name=name: typed_text(name, grid=k) for name in ("chafee-infante", "rc-ladder")}
     models = {name: lambda k, text=text: nm.equations(text(k)) for name, text in texts.items()}
     models["allen-cahn-2d"] = lambda k: nm.equations(gallery()["allen-cahn-2d"].text, grid=round(k**0.5))
-    models["tubular-reactor"] = lambda k: nm.equations(gallery()["tubular-reactor"].text, grid=k)
     for name, model in models.items():
         small, large = (best_of(count, lambda k=k, f=model: f(k))[0] for count, k in ((2, 10_000), (1, 100_000)))
         yield f"{name:22} {small:.2f} s and {large:.2f} s: {large / small:.1f} times as long"

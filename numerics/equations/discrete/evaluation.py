@@ -158,7 +158,7 @@ class Evaluator:
             end, rest = np.flatnonzero(ends[side]), np.flatnonzero(~ends[side])
             pieces.append((rest, self(inner, sites.take(rest).moved(axis, sign / 2)).scaled(sign / widths[rest])))
             if len(end):
-                through = self(self.nodes.with_conditions(inner, axis, side), sites.take(end))
+                through = self(self.nodes.edges.with_conditions(inner, axis, side), sites.take(end))
                 pieces.append((end, through.scaled(sign / widths[end])))
         return pieced(sites.count, pieces)
 
@@ -190,7 +190,7 @@ class Evaluator:
 
     def integral(self, f: Expr, sites: Sites) -> Polynomials:
         def at(outer: Sites) -> Polynomials:
-            rules = [stencils.quadrature(line, self.nodes.driven_ends(f, k)) for k, line in enumerate(self.lines)]
+            rules = [stencils.quadrature(line, self.nodes.edges.driven_ends(f, k)) for k, line in enumerate(self.lines)]
             weights = functools.reduce(np.multiply.outer, rules)
             nodes = np.repeat(np.indices(weights.shape).reshape(len(rules), -1), outer.count, axis=1)
             inner = replace(outer.repeated(weights.size), nodes=nodes)

@@ -5,12 +5,12 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
-import sympy
 from sympy import Expr
 
 from numerics.arrays import Array
 from numerics.equations.algebra.polynomials import Polynomials, pieced, total
 from numerics.equations.discrete import stencils
+from numerics.equations.discrete.edges import Edges
 from numerics.equations.discrete.layout import Family, Layout, Sites
 from numerics.equations.language import symbols as s
 from numerics.equations.language.boundaries import RATE
@@ -24,7 +24,7 @@ class Nodes:
 
     def __init__(self, problem: Problem, layout: Layout, evaluate: Callable[[Expr, Sites], Polynomials]) -> None:
         self.problem, self.layout, self.evaluate = problem, layout, evaluate
-        self.given = problem.boundaries.given
+        self.given, self.edges = problem.boundaries.given, Edges(problem)
         self.opened: set[Hashable] = set()
         self.drive = 1.0  # a value that an input gives is taken at this share of the way from the extrapolated one
         self.clear_from = math.inf
@@ -47,14 +47,14 @@ class Nodes:
         yield
         self.clear_from = before
 
-    def applied(self, rule: Rule, level: int, nodes: Array) -> Polynomials:
+    def applied(self, rule: Rule, level: int, nodes: Array, clear_from: float = math.inf) -> Polynomials:
         """The rule's value at these nodes, differentiated in time until it gives this level."""
         if self.problem.space.is_field(rule.target):
             sites = Sites(nodes.shape[1], nodes)
         else:
             pairs = zip(rule.target.indices, nodes, strict=True)
             sites = Sites(nodes.shape[1], None, {index: values for index, values in pairs if index.is_Symbol})
-        with self.applying(rule, level), self.keeping_clear(math.inf if rule.target.in_time else self.clear_from):
+        with self.applying(rule, level), self.keeping_clear(clear_from if rule.target.in_time else self.clear_from):
             return self.evaluate(_at_level(rule, level), sites)
 
     def by_rules(self, rules: list[Rule], level: int, nodes: Array) -> tuple[list[tuple[Array, Polynomials]], Array]:
@@ -80,9 +80,12 @@ class Nodes:
         rules = [rate for rate in self.problem.rates if rate.target.state == family.name]
         pieces, left = [], np.ones(nodes.shape[1], dtype=bool)
         for axis, side, at in self.ends(family.name, nodes, 0):
-            rule = self.given[family.name, axis, side].get(RATE) or self.regularised(rules[0], axis, side)
+            rule = self.given[family.name, axis, side].get(RATE) or self.edges.regularised(rules[0], axis, side)
             if rule and (at := at[left[at]]).size:
                 pieces.append((at, self.applied(rule, level, nodes[:, at])))
+                left[at] = False
+            elif self.edges.is_bent_by_input(rules[0].value, axis, side) and (at := at[left[at]]).size:
+                pieces.append((at, self.applied(rules[0], level, nodes[:, at], clear_from=0)))
                 left[at] = False
         rest = np.flatnonzero(left)
         pieces += [(rest[at], value) for at, value in self.by_rules(rules, level, nodes[:, rest])[0]]
@@ -169,35 +172,6 @@ class Nodes:
         inner = (self.of_field(name, level, _moved(nodes, axis, (1 - 2 * side) * (k + 1))) for k in range(len(weights)))
         return total([value.scaled(weight) for value, weight in zip(inner, weights, strict=True)])
 
-    def with_conditions(self, f: Expr, axis: int, side: int) -> Expr:
-        """f at an end, with the derivatives that are given there put in, so that k(v)·v_x becomes the given flux."""
-        f = self.problem.space.expanded(f)
-        for order in (3, 2, 1):
-            rules = (self.given[name, axis, side].get(order) for name in self.problem.space.fields)
-            f = s.substituted(f, {rule.target: rule.value for rule in rules if rule})
-        return _cancelled(f)
-
-    def regularised(self, rate: Rule, axis: int, side: int) -> Rule | None:
-        """The limit at an end where the equation reads 0/0, as v_r/r does at a centre, by l'Hôpital's rule."""
-        space, x = self.problem.space, self.problem.space.variables[axis]
-        end = {x: s.number(self.layout.lines[axis].axis.end(side))}
-        if not any(f.exp < 0 and s.substituted(f.base, end) == 0 for f in rate.value.atoms(sympy.Pow)):
-            return None
-        above, below = space.expanded(rate.value).as_numer_denom()
-        for _ in range(3):
-            if s.substituted(below, end) != 0:
-                return Rule(rate.target, above / below, rate.position)
-            if self.with_conditions(s.substituted(above, end), axis, side) != 0:
-                break
-            above, below = space.chain_rule(above, axis), space.chain_rule(below, axis)
-        return None
-
-    def driven_ends(self, f: Expr, axis: int) -> list[int]:
-        """The ends at which an input gives the value of a field in f. An integral keeps clear of them."""
-        names = {leaf.state for leaf in f.atoms(s.State)} & self.problem.space.fields
-        rules = [(side, self.given[name, axis, side].get(0)) for name in names for side in (0, 1)]
-        return sorted({side for side, rule in rules if rule and rule.value.has(s.Input)})
-
 
 def _at_level(rule: Rule, level: int) -> Expr:
     value = rule.value
@@ -210,16 +184,3 @@ def _moved(nodes: Array, axis: int, by: int) -> Array:
     moved = nodes.copy()
     moved[axis] += by
     return moved
-
-
-def _cancelled(f: Expr) -> Expr:
-    """f with each sum in a product scaled alike, so that equal ones above and below the line cancel."""
-    if f.is_Add:
-        return sympy.Add(*map(_cancelled, f.args))
-    factors = []
-    for base, exponent in (factor.as_base_exp() for factor in sympy.Mul.make_args(f)):
-        lead = (
-            min(base.args, key=lambda term: term.as_coeff_Mul()[1].sort_key()).as_coeff_Mul()[0] if base.is_Add else 1
-        )
-        factors += [(base / lead) ** exponent, lead**exponent]
-    return sympy.Mul(*factors)

@@ -61,7 +61,7 @@ def rates(scope: Scope) -> list[Rule]:
         members = np.flatnonzero(groups == group)
         with located(residuals[members[0]].position):
             solved |= dict(zip(members, _solved([residuals[k] for k in members]), strict=True))
-    return [replace(solved[k], value=_upwinded(scope.space, solved[k])) for k in range(len(residuals))]
+    return [replace(solved[k], value=_upwinded(scope, solved[k])) for k in range(len(residuals))]
 
 
 def _solved(residuals: list[Rule]) -> list[Rule]:
@@ -88,7 +88,7 @@ def _determinant(matrix: sympy.Matrix) -> Expr:
     return sympy.Add(*minors) if matrix.cols else s.ONE
 
 
-def _upwinded(space: s.Space, rate: Rule) -> Expr:
+def _upwinded(scope: Scope, rate: Rule) -> Expr:
     """In v' = a·v_x the flow comes from the right where a > 0, and from the left elsewhere."""
 
     def against_the_flow(leaf: Expr) -> Expr:
@@ -98,7 +98,19 @@ def _upwinded(space: s.Space, rate: Rule) -> Expr:
         own = s.state(rate.target.state, rate.target.in_time - 1)
         if (slope := s.partial(leaf.args[0], own)) != 0:
             speed *= slope
-        forward = s.call("step", space.expanded(speed))
+        forward = _is_positive(scope, scope.space.expanded(speed))
         return forward * s.Onesided(*leaf.args, 1) + (1 - forward) * s.Onesided(*leaf.args, -1)
 
     return s.replaced(rate.value, against_the_flow)
+
+
+def _is_positive(scope: Scope, speed: Expr) -> Expr:
+    """1 or 0. A speed that one input sets keeps its sign if it does so over that input's stated range."""
+    given = next(iter(s.leaves(speed)), None)
+    if isinstance(given, s.Input) and s.partial(speed, given).is_Number:
+        statement = scope.roles.of_kind("input")[int(given.args[0])]
+        limits = scope.interval(statement) if statement.bounds else ()
+        ends = [s.substituted(speed, {given: s.number(limit)}) for limit in limits]
+        if ends and all(end.is_Number for end in ends) and ends[0] * ends[1] >= 0:
+            return s.ONE if sum(ends) > 0 else s.ZERO
+    return s.call("step", speed)

@@ -107,7 +107,8 @@ def _with_subjects(equations: list[Statement], named: set[str]) -> tuple[tuple[S
 def _without_subject(equation: Statement, named: set[str]) -> Mistake:
     if equation.name in named and equation.sides[0].kind in ("name", "derivative"):
         reason = f"{equation.name} is declared elsewhere, so it cannot have an equation."
-        return Mistake(reason, "Remove one of the two, or take another name.", equation.position)
+        cure = f"Take another name for one of the two. A starting value is written 'initial {equation.name} = …'."
+        return Mistake(reason, cure, equation.position)
     cure = f"Write it as in {EXAMPLES['equation']}, or solve it for one name and use let."
     return Mistake("This equation has no derivative in time.", cure, equation.position)
 

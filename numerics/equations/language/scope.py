@@ -145,7 +145,8 @@ class Scope:
         name = definitions[0].name
         if name in self.opened:
             circle = " → ".join([*self.opened[self.opened.index(name) :], name])
-            raise Mistake(f"The definition of {name} is circular: {circle}.", "Define one of them without the others.")
+            cure = f"Define {name} without itself or, if it is a state, write {name}' on the left."
+            raise Mistake(f"The definition of {name} is circular: {circle}.", cure)
         general = next((d for d in definitions if all(map(self.is_free, _heading(d)))), None)
         if general is None:
             cure = f"Add {name}[i] = … for the others or, if it is a state, an equation {name}[i]' = …."

@@ -26,7 +26,7 @@ EXAMPLES = {
 }
 _SYNONYMS = {"param": "parameter", "const": "parameter", "constant": "parameter", "init": "initial"}
 _KEYWORDS = {word + s: kind for word, kind in ({k: k for k in EXAMPLES} | _SYNONYMS).items() for s in ("", "s")}
-_KEYWORD = re.compile(r"\s*([A-Za-z]+)(?:\s*:(?!=)\s*|\s+(?![\s=*/^'])|\s*$)")
+_KEYWORD = re.compile(r"\s*([A-Za-z]+)(?:\s*[:=]\s*|\s+(?![\s*/^'])|\s*$)")
 _LISTS = ("parameter", "input", "let", "initial", "output", "index", "periodic", "equation")
 _CONTINUED = re.compile(r"\\[ \t]*\n|\n(?=[ \t]+[-+−*/][^=\n]*(?:\n|$))")
 
@@ -78,7 +78,7 @@ def statements(text: str) -> list[Statement]:
 def _spans(text: str) -> Iterator[tuple[str, int, int]]:
     """Each statement's kind, and where the rest of it starts and ends."""
     for line in re.finditer(r".+", text):
-        for piece in re.compile(r"(?i:\s*title\b(?!\s*[=']).*)|[^;]+").finditer(text, *line.span()):
+        for piece in re.compile(r"(?i:\s*title\b(?!\s*').*)|[^;]+").finditer(text, *line.span()):
             keyword = _KEYWORD.match(text, *piece.span())
             if keyword and keyword[1].lower() in _KEYWORDS:
                 yield _KEYWORDS[keyword[1].lower()], keyword.end(), piece.end()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from numerics.equations import equations
 from numerics.errors import InputError
 from numerics.io.archive import base_name, gunzipped, unzipped
 from numerics.io.disk import PathLike, as_path
@@ -14,9 +15,11 @@ from numerics.io.models.assemble import assemble
 from numerics.io.models.names import Names
 from numerics.io.models.options import ModelOptions
 from numerics.io.models.paths import files_at
+from numerics.io.models.typed import holds_equations, text_at
 from numerics.io.models.whole import FORMATS, WHOLE, read_whole, require_content
 from numerics.io.tables.read import is_table
 from numerics.io.variables import Log, listed, shown
+from numerics.models.model import Model
 from numerics.systems.interface import System
 
 __all__ = ["ModelFile", "files_at", "inspect_file", "is_model_file", "load", "read_model"]
@@ -33,12 +36,16 @@ class ModelFile:
     provenance: Mapping[str, Any]
 
 
-def load(path: PathLike, **answers: Any) -> System:
+def load(path: PathLike, **answers: Any) -> System | Model:
     """The system in a .mat, .npz or .zip file, or in a set of matrix files given by one of them or by their folder.
 
     What the file leaves open raises `Ambiguous`, and is settled by the keywords of `ModelOptions`, such as `driven`
     and `observed`. Whatever had to be assumed is issued as a warning. `inspect_file` gives the full account.
+
+    A .eq file gives the model of its typed equations, and the keywords are then those of `equations`.
     """
+    if holds_equations(as_path(path).name):
+        return equations(text_at(path), **answers)
     model = inspect_file(path, **answers)
     if model.assumed:
         warnings.warn(f"Assumed for {as_path(path).name}: {' '.join(model.assumed)}", stacklevel=2)
@@ -142,6 +149,8 @@ def _no_model(files: Mapping[str, bytes]) -> InputError:
     if len(files) == 1:
         [(name, data)] = files.items()
         require_content(name, data)
+        if holds_equations(name):
+            return InputError(f"{shown(name)} holds typed equations, and no matrices. Read it with load.")
         if is_table(name):
             return InputError(
                 f"{shown(name)} is a table, not a model. Read it with load_table, or give all matrices: A.csv, B.csv, …"

@@ -52,7 +52,10 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+QUICK = ("Neumann", "Robin", "inflow", "clamped")
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in CASES])
 def test_a_line(name):
     assert 1.8 < order_of(manufactured(LINE, *CASES[name])) < 3
 
@@ -62,6 +65,12 @@ def test_an_input_as_the_value_in_a_quadratic_flux(equation):
     text = manufactured(LINE, equation, (RIGHT, "v_x")) + "\ninput u\nat x = 0.2: v = u"
     assert nm.equations(text, grid=9).lifted is not None
     assert 1.8 < order_of(text, u=["1 + 0.5*sin(t + 0.7)"]) < 3
+
+
+def test_an_input_as_the_value_of_a_field_that_reacts_with_another():
+    text = LINE + "input u\nv' - v_xx - a^2*v = s' - s_xx - s^3\nat x = 0.2, 1.2: v_x = s_x\n"
+    text += "a' - a_xx = s' - s_xx\nat x = 0.2: a = u\nat x = 1.2: a_x = s_x\ninitial a = s"
+    assert 1.8 < order_of(text, u=["1 + 0.5*sin(t + 0.7)"]) < 2.3
 
 
 def test_an_input_enters_a_dry_porous_medium():
@@ -81,6 +90,7 @@ def test_a_ring():
     assert 1.9 < order_of(text, lambda t, x: 1 + 0.5 * np.sin(2 * x + t), (50, 100)) < 2.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "conditions"),
     [
@@ -132,10 +142,13 @@ def test_outputs_converge():
     assert (fine < coarse / 3.4).all()
 
 
-@pytest.mark.parametrize(("speed", "ends"), [("-1", "at x = 0: v = 1"), ("1", "at x = 1: v = 1")])
+@pytest.mark.parametrize(
+    ("speed", "ends"), [("-1", "at x = 0: v = 1"), ("1", "at x = 1: v = 1"), ("-u", "at x = 0: v = 1")]
+)
 def test_upwind_carries_a_jump_without_wiggles(speed, ends):
-    model = nm.equations(f"space x in 0..1 with 100 points\nv' = {speed}*upwind(v_x)\n{ends}\noutput mean(v)")
-    run = nm.simulate(model, [], T, states=True)
+    model = nm.equations(f"input u in 0..2\nspace x in 0..1\nv' = {speed}*upwind(v_x)\n{ends}\noutput mean(v)")
+    assert model.lifted is model.original
+    run = nm.simulate(model, 1, T, states=True)
     assert -1e-7 < run.x.min() < run.x.max() < 1 + 1e-7
     np.testing.assert_allclose(run.y[0], T, atol=0.006)
 

@@ -163,6 +163,16 @@ def test_time_in_an_equation_and_no_input():
     np.testing.assert_allclose(run.y[0], sin(T), atol=1e-7)
 
 
+def test_keywords_with_an_equals_sign():
+    setup = nm.equations("title = A; b\ntime = 7\nx' = 1\noutput = 2x").stated
+    assert (setup.t_end, setup.output_names) == (7, ("2x",))
+
+
+def test_an_input_without_an_example_fills_its_range():
+    setup = nm.equations("input u in 2..6, w = 1\ntime 0..4\nx' = u + w").stated
+    assert setup.inputs == (("2 + 4*(1 - cos(3.1*t))/2", "1"),)
+
+
 def test_an_example_takes_the_values_of_parameters():
     model = nm.equations("parameter A = -2, w = 3\ninput u = A^2 sin(w t) + te^-t\nx' = u", w=0.5)
     assert model.setup.inputs == (("(-2)^2 sin((0.5) t) + te^-t",),)

@@ -19,6 +19,7 @@ from numerics.methods.shared.running import Task, make_task
 from numerics.models.model import Form, Model, model_of
 from numerics.models.ranges import OperatingRange, sampled
 from numerics.models.response import default_band
+from numerics.solvers.integrators.native import warm_up
 from qbviz.study.clock import stopwatch
 from qbviz.study.files import Content
 from qbviz.study.models import Build, Loaded, option_texts
@@ -172,6 +173,8 @@ def respond(source: Any, excitation: Excitation) -> Response:
     model: Model = model_of(source)
     grid, failure = excitation.grid, ""
     as_signals(excitation.inputs, len(excitation.inputs), float(grid[-1]))  # parsed and scanned before the clock starts
+    if excitation.domain == "time":
+        warm_up()
     elapsed = stopwatch()
     if excitation.domain == "time":
         run = nm.simulate(model, excitation.inputs, grid)

@@ -1,62 +1,44 @@
-"""A small model's response on a fixed mesh, by the Radau IIA rule (order 5, L-stable), for all probes at once.
-
-Given the states of a similar model as a first guess, this takes a fraction of an adaptive integrator's time.
-"""
+"""A small model on a fixed mesh, by the Radau IIA rule (order 5, L-stable): its response, and how that can change."""
 
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.methods.shared.ensemble import batched
+from numerics.methods.shared.ensemble import Ensemble, batched
 from numerics.methods.shared.mesh import RADAU, Mesh
+from numerics.solvers.native.collocation import Collocation, responses, solve
+from numerics.solvers.native.machine import run
+from numerics.systems.compiled import equations_of
 from numerics.systems.interface import System
 
-_ITERATIONS = 12
-_CONVERGED = 2e-5  # Newton's next update would be about the square of this
 
+def collocate(rom: System, probes: Ensemble, guess: Array, rtol: float) -> Array:
+    """States like `guess` (probes, times, r); NaN for the probes that fail.
 
-def stage_matrices(J: Array, h: Array | float) -> Array:
-    """I − h [a_ij J_j], of shape (k, 3r, 3r), from the Jacobians J (k, 3, r, r) at the nodes."""
-    k, _, r, _ = J.shape
-    blocks = (J.transpose(0, 2, 1, 3).reshape(k, 1, r, 3 * r) * -np.reshape(h, (-1, 1, 1, 1))) * np.repeat(
-        RADAU, r, axis=1
-    )[:, None]
-    matrices = blocks.reshape(k, -1)
-    matrices[:, :: 3 * r + 1] += 1
-    return matrices.reshape(k, 3 * r, 3 * r)
-
-
-def collocate(rom: System, mesh: Mesh, U: Array, guess: Array, starts: Array | float = 1.0) -> Array:
-    """States like `guess` (probes, times, r) for the inputs U (probes, times, inputs); NaN where Newton fails.
-
-    Each step solves X_i = x + h Σ_j a_ij f(X_j, u_j) for the states at its three nodes.
+    From the states of a similar model, this takes a fraction of an adaptive integrator's time. Without machine code it
+    would not, and so that integrator takes its place, at the tolerance `rtol`.
     """
-    count, _, r = guess.shape
-    equations, d = batched(rom), r + rom.inputs + 1
-    Z = np.concatenate([guess, U, np.ones((*U.shape[:2], 1))], axis=2).reshape(count, -1, 3, d)
-    enough = _CONVERGED * abs(guess).max(axis=(1, 2))
-    drift, alive = np.zeros((count, 1, r)), np.arange(count)
-    x = drift + np.reshape(starts, (-1, 1, 1)) * rom.x0
-    for k, h in enumerate(mesh.lengths):
-        Z[:, k, :, :r] += drift
-        unsettled = alive
-        for _ in range(_ITERATIONS):
-            z = Z[unsettled, k]
-            J = equations.jacobian(z.reshape(-1, d)).reshape(-1, 3, r, r)
-            defect = z[..., :r] - x[unsettled] - h * RADAU @ equations.rhs(z.reshape(-1, d)).reshape(-1, 3, r)
-            try:
-                update = np.linalg.solve(stage_matrices(J, h), defect.reshape(-1, 3 * r, 1))
-            except np.linalg.LinAlgError:
-                break
-            Z[unsettled, k, :, :r] -= update.reshape(-1, 3, r)
-            unsettled = unsettled[~(abs(update).max(axis=(1, 2)) <= enough[unsettled])]
-            if rom.as_qb and rom.as_qb.H is None:  # the equations are linear
-                unsettled = unsettled[:0]
-            if not len(unsettled):
-                break
-        if len(unsettled):
-            Z[unsettled], alive = np.nan, np.setdiff1d(alive, unsettled)
-            if not len(alive):
-                break
-        x = Z[:, k, 2:, :r]
-        drift = x - guess[:, 3 * k + 2, None]
-    return Z[..., :r].reshape(guess.shape)
+    if (equations := equations_of(rom)) is None:
+        return probes.respond(rom, rtol, blame=len(probes) // 8 + 1).X
+    steps, X = Collocation.of(equations, RADAU, probes.mesh.lengths), guess.copy()
+    for start, U, states in zip(probes.starts, np.ascontiguousarray(probes.U), X, strict=True):
+        if not run(solve, steps, start * rom.x0, U, states, abs(states).max()):
+            states[:] = np.nan
+    return X
+
+
+def transitions(rom: System, mesh: Mesh, X: Array, U: Array) -> Array:
+    """[Φᵀ, Ψ₁ᵀ, Ψ₂ᵀ, Ψ₃ᵀ] of shape (steps, 4, r, r), along one run with the states X (times, r) and inputs U.
+
+    The rule turns s' = J(t) s + g(t) into s₊ = Φ s + Σ_j Ψ_j g(t_j). With the blocks Z_i of the last block row of
+    (I − h [a_ij J_j])⁻¹, these are Φ = Σ Z_i and Ψ_j = h Σ a_ij Z_i.
+    """
+    r, steps, h = rom.order, len(mesh.lengths), mesh.lengths[:, None, None]
+    if (equations := equations_of(rom)) is None:
+        J = batched(rom).jacobian(np.c_[X, U, np.ones(len(X))]).reshape(steps, 3, r, r)
+        transposed = np.eye(3 * r) - h * np.einsum("ij,kjab->kjbia", RADAU, J).reshape(steps, 3 * r, 3 * r)
+        Z = np.linalg.solve(transposed, np.eye(3 * r)[:, 2 * r :])
+    else:
+        Z, U, X = np.empty((steps, 3 * r, r)), np.ascontiguousarray(U), np.ascontiguousarray(X)
+        run(responses, Collocation.of(equations, RADAU, mesh.lengths), U, X, Z)
+    weights = np.concatenate([np.ones((steps, 1, 3)), h * RADAU.T], axis=1)
+    return (weights @ Z.reshape(steps, 3, -1)).reshape(steps, 4, r, r)

@@ -96,14 +96,18 @@ def _calibrated(rom: System, probes: Ensemble, error: float) -> tuple[Ensemble, 
 
     That error hardly changes with a step, so trial models need only be solved on the mesh.
     """
-    exact = probes.respond(rom, 10 * tolerance_for(error / 5), blame=len(probes) // 8 + 1)
-    X = collocate(rom, probes.mesh, probes.U, exact.X, probes.starts)
+    exact = probes.respond(rom, _tolerance(error), blame=len(probes) // 8 + 1)
+    X = collocate(rom, probes, exact.X, _tolerance(error))
     alive = np.isfinite(X).all(axis=(1, 2)) & np.isfinite(exact.errors)
     if not exact.errors[alive].any():
         return None
     training = probes.subset(alive)
     offset = exact.Y[alive] - training.compare(rom, X[alive]).Y
     return training, offset, training.compare(rom, X[alive], offset=offset)
+
+
+def _tolerance(error: float) -> float:
+    return 10 * tolerance_for(error / 5)
 
 
 def _whitened(rom: System, probes: Ensemble) -> System:
@@ -135,7 +139,7 @@ def _attempt(fit: _Fit, now: Response, offset: Array, damping: float) -> _Trial:
     predicted = loss - np.sum((e + fit.J @ change) ** 2)
     for corrections in range(1 + _CORRECTIONS):
         rom = fit.terms.changed(fit.rom, fit.scale * change)
-        X = collocate(rom, fit.training.mesh, fit.training.U, best.response.X, fit.training.starts)
+        X = collocate(rom, fit.training, best.response.X, _tolerance(now.typical))
         then = fit.training.compare(rom, X, offset=offset)
         e = fit.residual(then)
         gain = float((loss - e @ e) / predicted)
@@ -158,14 +162,18 @@ def _linearised(rom: System, terms: Terms, training: Ensemble, response: Respons
     shares = _thinned(training, max(_STATE_SAMPLES * size, 1000), step) / np.sqrt(len(X) * rom.order)
     reach, whitening = _state_scales(X, mesh.weights)
 
-    rng, rows, moves = np.random.default_rng(0), [], []
-    for i in range(len(X)):
-        dy, dx = sensitivities(rom, terms, mesh, X[i], training.U[i])
-        kept, some = weights[i] > 0, shares[i] > 0
-        rows.append((dy[kept] * weights[i, kept, None, None]).reshape(-1, size))
-        mixtures = shares[i, some, None, None] / reach[i] * rng.standard_normal((some.sum(), 1, rom.order))
-        moves.append((mixtures @ whitening @ dx[some])[:, 0])
-    J, S = np.concatenate(rows), np.concatenate(moves)
+    rng, moves = np.random.default_rng(0), []
+    starts = np.r_[0, np.cumsum((weights > 0).sum(axis=1))]
+    J = np.empty((starts[-1] * rom.outputs, size))
+    for i, rows in enumerate(np.split(J.reshape(-1, rom.outputs, size), starts[1:-1])):
+        wanted = np.flatnonzero((weights[i] > 0) | (shares[i] > 0))
+        kept, some = weights[i, wanted] > 0, shares[i, wanted] > 0
+        mixtures = np.zeros((len(wanted), rom.order))
+        mixtures[some] = shares[i, wanted[some], None] / reach[i] * rng.standard_normal((some.sum(), rom.order))
+        dy, dx = sensitivities(rom, terms, mesh, X[i], training.U[i], wanted, mixtures @ whitening)
+        np.multiply(dy[kept], weights[i, wanted[kept], None, None], out=rows)
+        moves.append(dx[some])
+    S = np.concatenate(moves)
     gram, dynamic = J.T @ J, S.shape[1]
     D = la.block_diag(S.T @ S, gram[dynamic:, dynamic:])
     scale = 1 / np.sqrt(np.where(np.diag(D) > 0, np.diag(D), np.inf))

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from numerics.arrays import Array
-from numerics.methods.auto.collocation import stage_matrices
-from numerics.methods.shared.ensemble import batched
-from numerics.methods.shared.mesh import RADAU, Mesh
+from numerics.methods.auto.collocation import transitions
+from numerics.methods.shared.mesh import Mesh
 from numerics.systems.interface import Parts, System
 from numerics.systems.nonlinear import system_of
 
@@ -74,28 +74,44 @@ def parts_of(model: System) -> Parts:
     return model.parts
 
 
-def sensitivities(model: System, terms: Terms, mesh: Mesh, X: Array, U: Array) -> tuple[Array, Array]:
-    """∂y/∂θ (steps, outputs, entries) and ∂x/∂θ (steps, r, entries of the dynamics) at the end of each step.
+def sensitivities(
+    model: System, terms: Terms, mesh: Mesh, X: Array, U: Array, wanted: Array, mixtures: Array
+) -> tuple[Array, Array]:
+    """∂y/∂θ (k, outputs, entries) and mᵀ ∂x/∂θ (k, entries of the dynamics) at the ends of the k `wanted` steps.
 
-    X (times, r) and U (times, inputs) are one run on the mesh.
+    X (times, r) and U (times, inputs) are one run on the mesh, and m is a row of `mixtures` (k, r).
 
-    S = ∂x/∂θ obeys S' = J(t) S + I ⊗ φ(t)ᵀ, where φ holds the values of the terms. The Radau IIA rule
-    turns that into S₊ = Φ S + Σ_j Ψ_j ⊗ φ_jᵀ, with one system of size 3r per step for Φ and the Ψ_j.
+    S = ∂x/∂θ obeys S' = J(t) S + I ⊗ φ(t)ᵀ, where φ holds the values of the terms. So from one wanted step to the
+    next, S₊ = Φ S + Σ_j Ψ_j ⊗ φ_jᵀ over all the nodes between them.
     """
-    rom = parts_of(model).core
-    r, p, steps, h = rom.order, rom.outputs, len(mesh.lengths), mesh.lengths[:, None, None]
+    rom, r, p = parts_of(model).core, model.order, model.outputs
     z = np.c_[X, U, np.ones(len(X))]
-    J = batched(model).jacobian(z).reshape(steps, 3, r, r)
-    system = stage_matrices(J, h).transpose(0, 2, 1)  # only the last block row of the inverse is needed
-    Z = np.linalg.solve(system, np.eye(3 * r)[:, 2 * r :]).reshape(steps, 3, r, r).transpose(0, 3, 2, 1)
-    Phi, Psi = Z.sum(axis=3), Z.reshape(steps, r * r, 3) @ RADAU * h
     at_points = [term.f(term.arguments(X.T, U.T)).T for term in parts_of(model).terms] if terms.points else []
-    values = np.hstack([z[:, terms.dynamics[0]] * z[:, terms.dynamics[1]], *at_points]).reshape(steps, 3, -1)
-    S = (Psi @ values).reshape(steps, r, -1)
-    for k in range(1, steps):
-        S[k] += Phi[k].dot(S[k - 1])
+    values = np.hstack([z[:, terms.dynamics[0]] * z[:, terms.dynamics[1]], *at_points])
+    onward = _onward(transitions(model, mesh, X, U), wanted)
+    Psi = onward[:, 1:].transpose(0, 1, 3, 2).reshape(-1, r * r)
 
-    ends = z[2::3]
-    C = rom.C + 2 * np.einsum("pij,tj->tpi", np.array(rom.M), ends[:, :r]) if rom.M else rom.C
-    direct = np.einsum("pq,tf->tpqf", np.eye(p), ends[:, terms.readout[0]] * ends[:, terms.readout[1]])
-    return np.concatenate([C @ S, direct.reshape(steps, p, -1)], axis=2), S
+    ends, dynamic = z[3 * wanted + 2], r * values.shape[1]
+    readers = np.empty((len(wanted), p + 1, r))
+    readers[:, :p] = rom.C + 2 * np.einsum("pij,tj->tpi", np.array(rom.M), ends[:, :r]) if rom.M else rom.C
+    readers[:, p] = mixtures
+    rows, S, first = np.zeros((len(wanted), p + 1, terms.count(model))), np.zeros((r, dynamic)), 0
+    for k, last in enumerate(wanted.tolist()):
+        nodes = slice(3 * first, 3 * last + 3)
+        driven = Psi[nodes].T.dot(values[nodes]).reshape(r, -1)
+        S, first = dgemm(1.0, S.T, onward[first, 0].T, 1.0, driven.T, trans_b=True, overwrite_c=True).T, last + 1
+        np.matmul(readers[k], S, out=rows[k, :, :dynamic])
+    readout = ends[:, terms.readout[0]] * ends[:, terms.readout[1]]
+    rows[:, :p, dynamic:] = np.einsum("pq,tf->tpqf", np.eye(p), readout).reshape(len(wanted), p, p * readout.shape[1])
+    return rows[:, :p], rows[:, p, :dynamic]
+
+
+def _onward(steps: Array, wanted: Array) -> Array:
+    """Turns the `transitions` to the end of each step into those to the end of the next wanted one, in place."""
+    r = steps.shape[2]
+    blocks, k = steps.reshape(len(steps), -1, r), wanted
+    is_end = np.isin(np.arange(len(steps) + 1), wanted + 1)
+    is_end[0] = True
+    while len(k := k[~is_end[k]] - 1):
+        blocks[k] = blocks[k] @ blocks[k + 1, :r]
+    return steps

@@ -34,12 +34,13 @@ def is_available() -> bool:
 
 def run(kernel: Callable[..., Any], *arguments: Any) -> Any:
     """Call the compiled kernel. Other threads go on meanwhile."""
-    function, kinds = _callable(kernel)
+    function, kinds = compiled(kernel)
     return function(*map(passed, arguments, kinds))
 
 
 @cache
-def _callable(kernel: Callable[..., Any]) -> tuple[Callable[..., Any], list[Any]]:
+def compiled(kernel: Callable[..., Any]) -> tuple[Callable[..., Any], list[Any]]:
+    """The kernel as a C function, and the kinds of its arguments."""
     *kinds, result = inspect.get_annotations(kernel).values()
     signature = ctypes.CFUNCTYPE(SCALARS.get(result), *(SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
     return signature(_address(kernel)), kinds

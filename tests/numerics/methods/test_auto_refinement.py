@@ -14,9 +14,16 @@ from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import Probe, draw
 from numerics.methods.shared.runs import Run, run
 from numerics.models.ranges import OperatingRange
+from numerics.solvers.native import machine
 from tests.models import subject_of
 
 MESH = Mesh.of(5, 50)
+
+
+@pytest.fixture(params=["with machine code", "without"])
+def either_way(request, monkeypatch):
+    if request.param == "without":
+        monkeypatch.setattr(machine, "is_available", lambda: False)
 
 
 def model(terms="HNM"):
@@ -33,42 +40,46 @@ def probed(system, count):
 
 
 @pytest.mark.parametrize("terms", ["", "N", "HNM"])
-def test_copies_side_by_side_match_separate_simulations(terms):
+def test_copies_side_by_side_match_separate_simulations(terms, either_way):
     assert probed(model(terms), 5).respond(model(terms), 1e-11).worst < 2e-8
 
 
-def test_a_divergence_is_traced_to_its_probe():
+def test_a_divergence_is_traced_to_its_probe(either_way):
     explosive = nm.QBSystem([[-1]], [1], [1], H=[[1]])  # diverges beyond u = 1/4
     constants = [Probe(np.array([[u + 0j]]), np.zeros((1, 1), complex), 1) for u in (0.1, -1, 2, 0.2, -3)]
     probes = Ensemble([Run(probe, np.ones((1, len(MESH.times))), None) for probe in constants], MESH)
     assert np.isinf(probes.respond(explosive, blame=1).errors).tolist() == [False, False, True, False, False]
     assert probes.respond(explosive).worst == np.inf
     guess = np.ones((5, len(MESH.times), 1))
-    assert np.isnan(collocate(explosive, MESH, probes.U, guess)).any(axis=(1, 2)).tolist() == [0, 0, 1, 0, 0]
+    assert np.isnan(collocate(explosive, probes, guess, 1e-9)).any(axis=(1, 2)).tolist() == [0, 0, 1, 0, 0]
 
 
+@pytest.mark.skipif(not machine.is_available(), reason="llvmlite is not installed")
 def test_collocation_has_order_five():
     rom = model().replace(A=model().A + np.diag([0, 0, 27]))
     probe, errors = draw(OperatingRange((-1, -1), (1, 1), 5, 4), 3, (0,))[2], []
     for steps in (20, 40):
         mesh = Mesh(np.linspace(0, 5, steps + 1))
         exact = nm.simulate(rom, probe.formulas(), mesh.times, states=True, rtol=1e-12).x.T
-        X = collocate(rom, mesh, probe(mesh.times).T[None], 0.9 * exact[None])[0]
+        X = collocate(rom, Ensemble([Run(probe, exact.T, None)], mesh), 0.9 * exact[None], 1e-9)[0]
         errors.append(abs(X - exact)[2::3].max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(5, abs=0.3)
 
 
 @pytest.mark.parametrize("terms", ["", "N", "HNM"])
-def test_sensitivities_match_finite_differences(terms):
+def test_sensitivities_match_finite_differences(terms, either_way):
     rom = model(terms)
     free, probes = Terms.of(rom, 1000), probed(rom, 1)
-    dy, _ = sensitivities(rom, free, MESH, probes.respond(rom).X[0], probes.U[0])
+    wanted, mixture = np.r_[0, 1, 5, 12:60:3], np.array([1, -2, 0.5])
+    dy, dx = sensitivities(rom, free, MESH, probes.respond(rom).X[0], probes.U[0], wanted, mixture)
     for direction in np.random.default_rng(0).normal(size=(3, free.count(rom))):
         u = probes.runs[0].probe.formulas()
         plus, minus = (
-            nm.simulate(free.changed(rom, h * direction), u, MESH.edges[1:], rtol=1e-12).y for h in (1e-5, -1e-5)
+            nm.simulate(free.changed(rom, h * direction), u, MESH.edges[1 + wanted], states=True, rtol=1e-12)
+            for h in (1e-5, -1e-5)
         )
-        assert nm.relative_error((plus - minus) / 2e-5, (dy @ direction).T) < 1e-4
+        assert nm.relative_error((plus.y - minus.y) / 2e-5, (dy @ direction).T) < 1e-4
+        assert nm.relative_error(mixture @ (plus.x - minus.x) / 2e-5, dx @ direction[: dx.shape[1]]) < 1e-4
 
 
 def test_terms_keep_the_class_and_the_limit():
@@ -79,7 +90,7 @@ def test_terms_keep_the_class_and_the_limit():
     assert 37 < Terms.of(model("HN"), 40).count(model("HN")) <= 40
 
 
-def test_descent_recovers_a_disturbed_model():
+def test_descent_recovers_a_disturbed_model(either_way):
     truth = model()
     free, probes = Terms.of(truth, 1000), probed(truth, 12)
     start = free.changed(truth, 0.01 * np.random.default_rng(0).normal(size=free.count(truth)))

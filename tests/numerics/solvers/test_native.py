@@ -121,7 +121,7 @@ def test_results_agree_with_those_of_a_machine_without_llvmlite(n, mass, monkeyp
     compiled = nm.simulate(system, u, T, states=True)
     np.testing.assert_array_equal(nm.simulate(everything(n, mass), u, T).y, compiled.y)
     monkeypatch.setattr(machine, "is_available", lambda: False)
-    monkeypatch.setattr(machine, "_callable", None)
+    monkeypatch.setattr(machine, "compiled", None)
     np.testing.assert_allclose(compiled.x, nm.simulate(system, u, T, states=True, rtol=1e-11).x, atol=1e-8)
 
 

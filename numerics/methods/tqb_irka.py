@@ -10,8 +10,8 @@ from numerics.methods.shared.definition import (
     shift_option,
     suggest_shift,
 )
-from numerics.methods.shared.gamma import for_bases, with_gamma
-from numerics.methods.shared.iteration import as_reduction, iterate, steps_option, tolerance_option
+from numerics.methods.shared.gamma import for_bases, typical_sizes, with_gamma
+from numerics.methods.shared.iteration import PLAIN, as_reduction, iterate, steps_option, tolerance_option
 from numerics.methods.shared.subject import Subject
 from numerics.options import Options
 from numerics.solvers.spectrum import require_stable
@@ -30,9 +30,10 @@ class TQBOptions(Options):
 def finish(subject: Subject, stage: None, order: int, options: TQBOptions) -> Reduction:
     shifted = for_bases(subject, options.gamma, options.shift)
     require_stable(shifted.pencil, "TQB-IRKA", options.shift)
+    sizes = PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(subject)
 
     def build(gamma: float, steps: int = options.max_steps) -> Reduction:
-        found = iterate(shifted, order, gamma, options.seed, options.tolerance, steps)
+        found = iterate(shifted, order, gamma, options.seed, options.tolerance, steps, sizes)
         return as_reduction(subject.qb, found, order, options.shift)
 
     return with_gamma(

@@ -13,6 +13,7 @@ from numerics.inputs.signal import as_signals
 PERIODS, MAX_PERIODS = 10, 500  # of the fastest tone within t_end: by default, and at most
 _FEWEST_PERIODS = 3
 _SAMPLES = 10_008  # a prime number of steps, so that no round frequency hides between them
+_TYPICAL = 0.15  # of the bandwidth: the middle of tones that are spread evenly in log ω
 _SLACK = 1e-9
 _SHARE = 0.99  # of an input's variance, which lies below its pace
 _FASTER = 1.5  # by which the bandwidth exceeds an example's pace, and an input's pace may exceed the bandwidth
@@ -54,6 +55,11 @@ class OperatingRange:
     @property
     def periods(self) -> float:
         return self.bandwidth * self.t_end / (2 * np.pi)
+
+    @property
+    def rate(self) -> float:
+        """A typical frequency, which serves as the unit of time."""
+        return _TYPICAL * self.bandwidth
 
     @property
     def amplitude(self) -> float:

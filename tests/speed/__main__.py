@@ -5,7 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from tests.speed import fitting, pages, reduction, simulation, typed
+from tests.speed import fitting, pages, reduction, simulation, typed, unseen
 
 BENCHMARKS = {
     "slider": pages.slider,
@@ -20,6 +20,8 @@ BENCHMARKS = {
     "typed": typed.building,
     "typed-growth": typed.growth,
     "typed-speed": typed.simulating,
+    "unseen": unseen.quick_search,
+    "automatic": unseen.automatic_settings,
     "fitting": fitting.against_scikit_rf,
 }
 

@@ -61,8 +61,8 @@ def interpolating(subject: Subject, limits: OperatingRange) -> list[Recipe]:
     return [
         (krylov.METHOD, {"variant": "two-sided"}),
         (krylov.METHOD, {"variant": "regular"}),
-        (loewner.METHOD, {"band": band(low / 10, 15 * high)}),
-        (loewner.METHOD, {"band": band(low, 3 * high)}),
+        (loewner.METHOD, {"band": band(low / 10, 15 * high), "units": "range"}),
+        (loewner.METHOD, {"band": band(low, 3 * high), "units": "range"}),
         (krylov.METHOD, {"variant": "two-sided", "points": "log", "band": band(5 * low, 10 * high)}),
         *((krylov.METHOD, {"variant": "one-sided", "projection": kind}) for kind in galerkin.projections(subject)),
     ]

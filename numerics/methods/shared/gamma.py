@@ -13,20 +13,19 @@ import numpy as np
 from numerics.arrays import Array, rounded
 from numerics.errors import InputError, ReductionError
 from numerics.methods.shared.definition import Reduction
-from numerics.methods.shared.pilot import pilot, response_of
+from numerics.methods.shared.pilot import pilot, score
 from numerics.methods.shared.subject import Subject
 from numerics.progress import listening, report
 from numerics.systems.qb import QBSystem
 
 _POWERS = (-2.0, -1.0, -3.0, 0.0, -4.0, 1.0)  # of ten, the likeliest first
 _MOST_RAISED = 1e3  # by which a weak input counts more than its size warrants
-_RATE = 0.15  # ω, as a part of the bandwidth: the middle of the probes' tones
 
 
 def _units(subject: Subject) -> tuple[Array, float, float]:
     """A factor on each input that gives all the same gain; the size of the one that has the most effect; and ω."""
     system, limits = subject.qb, subject.range
-    rate, sizes = _RATE * limits.bandwidth, np.full(system.inputs, limits.amplitude or 1.0)
+    rate, sizes = limits.rate, np.full(system.inputs, limits.amplitude or 1.0)
     sizes[: len(limits.lowest)] = np.maximum(np.abs(limits.lowest), np.abs(limits.highest))
     gains = np.linalg.norm(system.C @ system.pencil.factor(subject.shift + rate * (1 + 1j)).solve(system.B), axis=0)
     first = int(np.argmax(gains * sizes)) if gains.any() else int(np.argmax(sizes))
@@ -42,6 +41,12 @@ def for_bases(subject: Subject, gamma: float | None, shift: float) -> QBSystem:
     factors, _, rate = _units(subject)
     excess = 1.0 if system.H is None else np.sqrt(rate)  # γ is that of H, which leaves √ω for N
     return system.replace(B=system.B * factors, N=[excess * a * Nk for a, Nk in zip(factors, system.N, strict=False)])
+
+
+def typical_sizes(subject: Subject) -> tuple[float, float, float]:
+    """Of B, H and N in the result of `for_bases`, for states of size 1."""
+    _, size, rate = _units(subject)
+    return rate / size, rate, rate / size * (1.0 if subject.qb.H is None else np.sqrt(rate))
 
 
 def with_gamma(
@@ -62,8 +67,7 @@ def with_gamma(
         try:
             with listening(None):
                 result = (screen or build)(unit * 10.0**power)
-            response = response_of(subject.physical(result.rom), probes)
-            tried[power] = float(np.sqrt(response.worst * response.typical)), result
+            tried[power] = score(subject, result.rom), result
         except InputError as error:
             tried[power] = np.inf, error
 
@@ -79,8 +83,7 @@ def with_gamma(
         raise ReductionError(str(result))
     if screen is not None and np.isfinite(error):
         finished = build(unit * 10.0**power)
-        response = response_of(subject.physical(finished.rom), probes)
-        result = finished if np.sqrt(response.worst * response.typical) < 2 * error else result
+        result = finished if score(subject, finished.rom) < 2 * error else result
     note = f"γ = {unit * 10.0**power:.2g} did best on {len(probes)} probes, with inputs and time made free of units."
     failure = ("No γ gave a model that follows all probes of the operating range.",) * (not np.isfinite(error))
     return replace(

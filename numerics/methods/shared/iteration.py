@@ -16,6 +16,9 @@ from numerics.solvers.lowrank import orthonormal
 from numerics.solvers.spectrum import outline
 from numerics.systems.qb import QBSystem
 
+Sizes = tuple[float, float, float]  # of B̂, Ĥ and N̂ in the random model that the iteration starts from
+PLAIN: Sizes = (1.0, 1.0, 1.0)
+
 
 def tolerance_option() -> Scale:
     return Scale(
@@ -49,7 +52,7 @@ class _Exhausted(Exception):
     """The Krylov space has no more than args[0] dimensions."""
 
 
-def _start(system: QBSystem, order: int, seed: int) -> Modal:
+def _start(system: QBSystem, order: int, seed: int, sizes: Sizes) -> Modal:
     """A random stable model. Its Ĥ and N̂ must not be zero, or V never leaves the linear subspace."""
     rng = np.random.default_rng(seed)
     found, r = outline(system.pencil), order
@@ -57,10 +60,10 @@ def _start(system: QBSystem, order: int, seed: int) -> Modal:
     rates = found.slowest * (top / found.slowest) ** ((np.arange(r) + rng.random(r)) / r)
     rom = QBSystem(
         np.diag(-rates),
-        rng.standard_normal((r, system.inputs)),
+        sizes[0] * rng.standard_normal((r, system.inputs)),
         rng.standard_normal((system.outputs, r)),
-        H=None if system.H is None else rng.standard_normal((r, r, r)),
-        N=[rng.standard_normal((r, r)) for _ in system.N],
+        H=None if system.H is None else sizes[1] * rng.standard_normal((r, r, r)),
+        N=[sizes[2] * rng.standard_normal((r, r)) for _ in system.N],
         M=[rng.standard_normal((r, r)) for _ in system.M],
     )
     return Modal(rom, -rates.astype(complex))
@@ -100,11 +103,13 @@ def _rational_arnoldi(system: QBSystem, points: Array) -> tuple[Array, Array]:
     return V.T, pencil.solve_mass(EW.T, True)
 
 
-def iterate(system: QBSystem, order: int, gamma: float, seed: int, tolerance: float, steps: int) -> FixedPoint:
+def iterate(
+    system: QBSystem, order: int, gamma: float, seed: int, tolerance: float, steps: int, sizes: Sizes = PLAIN
+) -> FixedPoint:
     """Iterate until the poles stand still. `system` must be stable, so shift it first."""
     if (found := system.pencil.constraints) is not None:
         order = max(1, min(order, found.freedoms))
-    modal = _start(system, order, seed)
+    modal = _start(system, order, seed, sizes)
     poles, changes, ratios = [modal.poles], list[float](), list[float]()
     best, kept = None, 0
     for step in range(steps):
@@ -115,7 +120,7 @@ def iterate(system: QBSystem, order: int, gamma: float, seed: int, tolerance: fl
         except _Exhausted as rank:
             if not rank.args[0]:
                 raise ReductionError("B or C is zero, so there is nothing to interpolate.") from None
-            return iterate(system, rank.args[0], gamma, seed, tolerance, steps)
+            return iterate(system, rank.args[0], gamma, seed, tolerance, steps, sizes)
         except (InputError, np.linalg.LinAlgError):
             break
         modal = replace(modal, poles=-abs(modal.poles.real) + 1j * modal.poles.imag)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from numerics.errors import ReductionError
+from numerics.errors import InputError, ReductionError
 from numerics.methods.shared.ensemble import Ensemble, Response, tolerance_for
 from numerics.methods.shared.probes import draw
 from numerics.methods.shared.runs import VALIDATION, mesh_for, run
@@ -37,3 +37,13 @@ def response_of(rom: System, probes: Ensemble, expected: float = np.inf) -> Resp
         rtol = tolerance_for(response.typical)
         response = probes.respond(rom, rtol)
     return response
+
+
+def score(subject: Subject, rom: System) -> float:
+    """Between the worst and the typical error of a reduced model on the pilot; infinite if it fails there."""
+    probes = pilot(subject, subject.range)
+    try:
+        response = response_of(subject.physical(rom), probes)
+    except InputError:  # its E is singular
+        return np.inf
+    return float(np.sqrt(response.worst * response.typical))

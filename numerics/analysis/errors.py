@@ -7,6 +7,10 @@ import numpy as np
 from numerics.arrays import Array, shape_text
 from numerics.errors import InputError
 from numerics.models.response import significance
+from numerics.systems.interface import System
+
+_NEAR = 3  # by which an output exceeds its swing, if it is measured from its starting value
+_STILL = 1e-7  # a swing below this, relatively, is the integrator's error
 
 
 def _pair(y: Any, y_reduced: Any) -> tuple[Array, Array]:
@@ -52,6 +56,18 @@ def relative_error(y: Any, y_reduced: Any, omega: Any = None) -> float:
         size = local_size(np.asarray(omega, float), y)
         y, y_reduced = y / size, y_reduced / size
     return _ratio(abs(y - y_reduced).sum(), abs(y).sum())
+
+
+def baseline(system: System, y: Array) -> Array:
+    """What to take off the outputs y (outputs, times) before an error is divided by them, as (outputs, 1).
+
+    A temperature that moves by 1 around 300 would make any model look good. So an output that stays near its
+    starting value is measured from there; any other, and all of a system that starts at rest, from 0.
+    """
+    start = system.output(system.x0[:, None], np.zeros((system.inputs, 1)))
+    swing = abs(y - start).sum(axis=1, keepdims=True)
+    is_near = _NEAR * swing < abs(y).sum(axis=1, keepdims=True)
+    return np.where(is_near, start, 0.0) if swing.max() > _STILL * abs(y).sum() else 0 * start
 
 
 def maximum_error(y: Any, y_reduced: Any) -> float:

@@ -64,7 +64,7 @@ def prepare(subject: Subject, options: CobrasOptions) -> Stage:
     for i, probe in enumerate(probes):
         report(f"simulating probe {i + 1} of {len(probes)} and its adjoint", i / len(probes))
         found, part = traced(subject, probe, mesh, options.seed, i)
-        runs.append(found)
+        runs.append(replace(found, x=None))
         parts.append(part)
     return Stage(limits, tuple(parts), Ensemble(runs, mesh), weakening_warning(runs))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import numerics as nm
-from numerics.analysis.errors import local_size
+from numerics.analysis.errors import baseline, local_size
 from numerics.analysis.norms import truncation_bounds
 from numerics.arrays import Array
 from numerics.errors import InputError
@@ -162,6 +162,7 @@ class Response:
     y: Array
     failure: str
     seconds: float
+    baseline: Array | float = 0.0  # from which the outputs are measured, if they stay near their starting values
 
     @cached_property
     def unit(self) -> Array | float:
@@ -199,7 +200,16 @@ class Reference(Job):
     excite: Job
 
     def run(self, loaded: Loaded, excitation: Excitation) -> Response:  # type: ignore[override]
-        return respond(loaded.model, excitation)
+        found, system = respond(loaded.model, excitation), loaded.model.original
+        if (
+            system is None
+            or excitation.domain != "time"
+            or found.failure
+            or not (start := baseline(system, found.y)).any()
+        ):
+            return found
+        note = f"{excitation.note} Errors are relative to the output's change from its start.".strip()
+        return replace(found, excitation=replace(found.excitation, note=note), baseline=start)
 
 
 @dataclass(frozen=True, eq=False)

@@ -164,7 +164,7 @@ def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str
     )
     if reference is None or reference.y.shape != response.y.shape:
         return row
-    y, y_reduced = reference.y / reference.unit, response.y / reference.unit
+    y, y_reduced = ((each.y - reference.baseline) / reference.unit for each in (reference, response))
     row = replace(row, error_curve=error_over_time(y, y_reduced))
     if reference.failure:
         return row

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from numerics.benchmarks import find_benchmark
 from numerics.io.models.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
 from numerics.options import AUTO, Options
 from qbviz.study.files import signal_file
-from qbviz.study.jobs import scaled
+from qbviz.study.jobs import Response, scaled
 from qbviz.study.plan import Plan
 from qbviz.study.study import Model, PartOptions
 
@@ -51,14 +53,14 @@ def _input(text: str, amplitude: float) -> str:
     return signal if amplitude == 1 else f"lambda t, u={signal}: {amplitude!r} * u(t)"
 
 
-def _response(plan: Plan, grid: Any) -> list[str]:
+def _response(plan: Plan, grid: Any, baseline: Any) -> list[str]:
     """Lines that define `respond(model)` and the full model's y."""
     study, info = plan.study, plan.info
     if info.domain == "time":
         inputs = ", ".join(_input(text, study.amplitude) for text in study.inputs)
         setup, body = (
             [f"t = np.linspace(0, {study.t_end!r}, {len(grid)})", f"u = [{inputs}]"],
-            "nm.simulate(model, u, t).y",
+            "nm.simulate(model, u, t).y" + f" - np.array({np.asarray(baseline).tolist()!r})" * bool(np.any(baseline)),
         )
     elif info.order is not None:
         setup = [f"omega = np.geomspace({float(grid[0])!r}, {float(grid[-1])!r}, {len(grid)})"]
@@ -81,8 +83,8 @@ def _response(plan: Plan, grid: Any) -> list[str]:
     ]
 
 
-def script(plan: Plan, grid: Any) -> str:
-    """`grid` holds the times or frequencies of the study's responses."""
+def script(plan: Plan, full: Response) -> str:
+    """`full` is the full model's response in the study."""
     study, is_local = plan.study, plan.info.domain == "frequency" and plan.info.order is not None
     error = {
         "relative": f"nm.relative_error(y, respond(red.rom){', omega' * is_local})",
@@ -99,10 +101,15 @@ def script(plan: Plan, grid: Any) -> str:
         if like:
             options.setdefault("t_end", study.t_end)
         runs.append(f"    ({entry.method!r}, {entry.order or study.order}, {options!r}{like}),")
-    return "\n".join([
-        "import numpy as np", "", "import numerics as nm", "", *_model(plan), *_response(plan, grid),
-        "for method, order, options in [", *runs, "]:", "    try:", "        red = nm.reduce(fom, method, "
-        "order=order, **options)",
-        f"        print(method, red.rom.order, {error}, "
-        "*red.notes)", "    except nm.InputError as error:", "        print(method, error)", "",
-    ])  # fmt: skip
+    loop = [
+        "for method, order, options in [",
+        *runs,
+        "]:",
+        "    try:",
+        "        red = nm.reduce(fom, method, order=order, **options)",
+        f"        print(method, red.rom.order, {error}, *red.notes)",
+        "    except nm.InputError as error:",
+        "        print(method, error)",
+    ]
+    response = _response(plan, full.excitation.grid, full.baseline)
+    return "\n".join(["import numpy as np", "", "import numerics as nm", "", *_model(plan), *response, *loop, ""])

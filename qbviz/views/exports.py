@@ -166,7 +166,7 @@ def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -
         raise InputError(results.problem or "The results are still being computed. Try again when they are done.")
     if kind in ("script", "scores", "curves"):
         makers = {
-            "script": lambda: script(plan, results.reference.excitation.grid).encode(),  # type: ignore[union-attr]
+            "script": lambda: script(plan, results.reference).encode(),  # type: ignore[arg-type]
             "scores": lambda: records_csv(scores.records(results)),
             "curves": lambda: curves_csv(results),
         }

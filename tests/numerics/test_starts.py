@@ -114,3 +114,11 @@ def test_carleman_of_a_pod_model_is_refused_by_name():
 def test_carleman_is_exact_for_the_square_of_a_linear_state():
     system = random_system(3, terms="M").replace(x0=[1, 0, -1], constant=[0, 2, 1], offset=1)
     assert nm.relative_error(*(nm.simulate(each, "sin(t)", T).y for each in (system, nm.carleman(system)))) < 1e-7
+
+
+def test_a_large_offset_does_not_flatter_the_estimate():
+    system = random_system(10)
+    plain, warm = (
+        nm.reduce(system.replace(offset=k), "auto", order=3, like="sin(t)", t_end=10, steps=0) for k in (0, 300)
+    )
+    assert warm.details["validation_error"] == pytest.approx(plain.details["validation_error"], rel=1e-3)

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from numerics.arrays import rounded
+from numerics.arrays import Array, rounded
 from numerics.errors import InputError
-from numerics.methods import bt, cobras, irka, krylov, loewner, modal, pod, tqb_irka
+from numerics.methods import bt, cobras, irka, krylov, loewner, modal, opinf, pod, tqb_irka
 from numerics.methods.shared import galerkin
 from numerics.methods.shared.blocks import balance_blocks, splits
 from numerics.methods.shared.covariances import Covariances, pooled, snapshots_of
 from numerics.methods.shared.definition import Method, Reduction
 from numerics.methods.shared.deim import Cheapener
 from numerics.methods.shared.running import make_task, restored
+from numerics.methods.shared.runs import Run
 from numerics.methods.shared.snapshots import galerkin_model
 from numerics.methods.shared.subject import Subject
 from numerics.models.ranges import OperatingRange
@@ -130,6 +131,21 @@ class Workshop:
                 continue
             yield self._from_probes(pod.METHOD, {"probes": len(parts), "projection": kind}, result, parts)
 
+    def inferred(self, runs: Sequence[Run], t: Array, order: int) -> Iterator[Candidate]:
+        """Operator inference on the training probes, for a model that has a quadratic term or more."""
+        system = self.subject.system
+        if system.as_qb is not None and system.as_qb.H is None:
+            return
+        U, X, Y = ([getattr(run, name) for run in runs] for name in "uxy")
+        try:
+            with listening(None):
+                rom, V, W = opinf.infer(t, U, X, Y, order, x0=system.x0)
+        except InputError:
+            return
+        V, _ = self.subject.bases(V, W)
+        origin = self.subject.model.origin(self.subject.form)
+        yield Candidate(opinf.METHOD, {"probes": len(runs)}, Reduction(rom, V, None, origin=origin))
+
     def like(
         self, winner: Candidate, parts: tuple[Covariances, ...], order: int, limits: OperatingRange
     ) -> Iterator[Candidate]:
@@ -137,7 +153,7 @@ class Workshop:
         yield from self.balanced(parts, order, [winner.settings.get("evenness", EVENNESS[0])])
         if winner.method is pod.METHOD:
             yield from self.one_sided(parts, order)
-        elif winner.method is not cobras.METHOD:
+        elif winner.method not in (cobras.METHOD, opinf.METHOD):
             yield from filter(None, [self.build((winner.method, winner.settings), order, limits)])
 
     def _from_probes(

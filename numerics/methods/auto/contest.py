@@ -122,6 +122,9 @@ class Contest:
         yield from workshop.balanced(evidence.parts, self.order)
         yield from workshop.one_sided(evidence.parts, self.order)
         yield from self._built(costly(workshop.subject, thorough))
+        if thorough:
+            evidence.say(f"trying operator inference at r = {self.order}")
+            yield from workshop.inferred(evidence.traced, evidence.mesh.times, self.order)
 
     def _built(self, recipes: Iterable[Recipe]) -> Iterator[Candidate]:
         for recipe in recipes:

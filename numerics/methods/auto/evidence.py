@@ -1,9 +1,11 @@
 """What `auto` knows of the full model: its responses to training probes, and to validation probes kept apart."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from numerics.analysis.errors import baseline
 from numerics.methods.auto.candidates import Workshop
 from numerics.methods.shared.covariances import Covariances, traced
 from numerics.methods.shared.ensemble import LARGEST, Ensemble
@@ -36,7 +38,7 @@ class Evidence:
             self.pilot = pilot(subject, limits, seed)
         self.mesh, self.validation = self.pilot.mesh, list(self.pilot.runs)
         self.training: list[Run] = []
-        self._traced: list[Run] = []
+        self.traced: list[Run] = []
         self.parts: tuple[Covariances, ...] = ()
         self.stand_in: System | None = None
         self.stand_in_error, self._tolerance, self._costly = np.inf, 1e-9, False
@@ -46,7 +48,7 @@ class Evidence:
 
     def traced_probes(self) -> Ensemble:
         """Those that gave the snapshots."""
-        return Ensemble(self._traced, self.mesh)
+        return Ensemble(self.traced, self.mesh)
 
     def validation_probes(self) -> Ensemble:
         return Ensemble(self.validation, self.mesh)
@@ -57,7 +59,7 @@ class Evidence:
         for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING), self.subject.starts)):
             self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
             found, part = traced(self.subject, probe, self.mesh, self.seed, i)
-            self._traced.append(found)
+            self.traced.append(found)
             self.training.append(found)
             self.parts += (part,)
 
@@ -107,12 +109,13 @@ class Evidence:
             batch = probes[first : first + _BATCH]
             # The absolute tolerance follows the size of the outputs, so borrow those of like probes.
             guesses = [
-                Run(p, min(self.training, key=lambda run: abs(np.log(run.probe.level / p.level))).y, None)
+                replace(min(self.training, key=lambda run: abs(np.log(run.probe.level / p.level))), probe=p)
                 for p in batch
             ]
             response = Ensemble(guesses, self.mesh).respond(self.stand_in, self._tolerance, blame=2)
             for probe, Y, error in zip(batch, response.Y, response.errors, strict=True):
-                runs.append(Run(probe, Y.T, None) if np.isfinite(error) else run(self.subject, probe, self.mesh))
+                answer = Run(probe, Y.T, None, baseline=baseline(self.subject.system, Y.T))
+                runs.append(answer if np.isfinite(error) else run(self.subject, probe, self.mesh))
         return runs
 
     def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[Run]:

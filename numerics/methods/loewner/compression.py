@@ -158,7 +158,7 @@ def compressed(subject: Subject, options: LoewnerOptions) -> Stage:
     if not E.any():
         return Stage(model, R[:, :0], O[:, :0], np.zeros(0), 0, points, route, count, notes)
     if letters:
-        size, rate = (subject.range.amplitude or 1.0, subject.range.rate) if options.units == "range" else (1, 1)
+        size, rate = (subject.range.amplitude or 1.0, subject.range.rate) if options.units == "range" else (1.0, 1.0)
         weights = np.tile(
             np.repeat([1.0, *[size] * (rungs - 1)], k // (2 * rungs)), 2
         )  # a rung above the first is ∝ u²

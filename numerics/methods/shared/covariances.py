@@ -1,7 +1,7 @@
 """Factors of the covariances of states and of output gradients along probe runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -53,14 +53,17 @@ def covariances(system: System, run: Run, mesh: Mesh, rng: np.random.Generator) 
     share = np.sqrt(mesh.lengths / mesh.edges[-1])
     X, G = run.x * np.sqrt(mesh.weights), np.hstack(list(g[::3] * share[:, None, None]))
     some = np.linspace(0, len(t) - 1, _SNAPSHOTS).astype(int)
-    size, snapshots = float(abs(run.y).sum(0) @ mesh.weights), Snapshots(run.x[:, some], run.probe(t[some]))
+    size, snapshots = (
+        float(abs(run.y - run.baseline).sum(0) @ mesh.weights),
+        Snapshots(run.x[:, some], run.probe(t[some])),
+    )
     return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), size, snapshots)
 
 
 def traced(subject: Subject, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[Run, Covariances]:
-    """The run of training probe number `index`, without its states, and its share of the covariances."""
+    """The run of training probe number `index`, and its share of the covariances."""
     found = run(subject, probe, mesh, states=True)
-    return replace(found, x=None), covariances(subject.system, found, mesh, np.random.default_rng((seed, NOISE, index)))
+    return found, covariances(subject.system, found, mesh, np.random.default_rng((seed, NOISE, index)))
 
 
 def pooled(system: System, parts: Sequence[Covariances], evenness: float) -> tuple[Array, Array]:

@@ -64,7 +64,7 @@ class Ensemble:
         self.runs, self.mesh = tuple(runs), mesh
         self.U = np.array([run.probe(mesh.times).T for run in runs])
         self.Y = np.array([run.y.T for run in runs])
-        sizes = abs(self.Y).sum(axis=2) @ mesh.weights
+        sizes = np.array([abs(run.y - run.baseline).sum(axis=0) for run in runs]) @ mesh.weights
         self.sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         self.starts = np.array([run.probe.start for run in runs])
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from numerics.analysis.errors import baseline
 from numerics.arrays import Array
 from numerics.errors import ReductionError
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import SMALLEST, Probe
 from numerics.methods.shared.subject import Subject
+from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
 from numerics.solvers.stepping import Kind
@@ -31,6 +33,7 @@ class Run:
     x: Array | None
     weakened: bool = False
     u: Array | None = None
+    baseline: Array | float = 0.0  # from which the size of the outputs is measured
 
 
 def mesh_for(subject: Subject, limits: OperatingRange, probe: Probe) -> Mesh:
@@ -67,7 +70,9 @@ def run_at(subject: Subject, probe: Probe, t: Array, states: bool = False, rtol:
             if result.failure and result.failure.kind is Kind.STALLED:
                 result = subject.simulate(probe.formulas(), t, states, 100 * rtol, probe.start)
         if result.ok:
-            return Run(probe, result.y, result.x, weakened, probe(t))
+            return Run(
+                probe, result.y, result.x, weakened, probe(t), baseline(subject.model.form(Form.ORIGINAL), result.y)
+            )
         if probe.level < SMALLEST / 2:
             raise ReductionError(
                 f"The full model fails even for a probe of {probe.level:.1%} of the range. {result.message} "

@@ -108,11 +108,9 @@ def random_expression(rng, depth):
     return rng.choice([*forms, *(f"{f}({a})" for f in ("sin", "cos", "tanh")), f"exp(-{a})", f"log(2 + ({a})^2)"])
 
 
-@pytest.mark.parametrize(
-    "seeds", [range(2, 4), pytest.param(range(4, 40), marks=pytest.mark.slow)], ids=["few", "many"]
-)
-def test_random_expressions(seeds):
-    for seed in seeds:
+@pytest.mark.slow
+def test_random_expressions():
+    for seed in range(2, 40):
         rng = random.Random(seed)
         a, b, c = (random_expression(rng, depth) for depth in (2, 2, 1))
         text = f"input u\nx' = 0.3*{a} - x\ny' = 0.3*{b} - y + p\nz' = x - z\np' = u - p\noutput {c} + y\n"

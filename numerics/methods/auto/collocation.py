@@ -5,7 +5,7 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.methods.shared.ensemble import Ensemble, batched
 from numerics.methods.shared.mesh import RADAU, Mesh
-from numerics.solvers.native.collocation import Collocation, responses, solve
+from numerics.solvers.native.collocation import Collocation, last_rows, solve
 from numerics.solvers.native.machine import run
 from numerics.systems.compiled import equations_of
 from numerics.systems.interface import System
@@ -29,16 +29,16 @@ def collocate(rom: System, probes: Ensemble, guess: Array, rtol: float) -> Array
 def transitions(rom: System, mesh: Mesh, X: Array, U: Array) -> Array:
     """[Φᵀ, Ψ₁ᵀ, Ψ₂ᵀ, Ψ₃ᵀ] of shape (steps, 4, r, r), along one run with the states X (times, r) and inputs U.
 
-    The rule turns s' = J(t) s + g(t) into s₊ = Φ s + Σ_j Ψ_j g(t_j). With the blocks Z_i of the last block row of
-    (I − h [a_ij J_j])⁻¹, these are Φ = Σ Z_i and Ψ_j = h Σ a_ij Z_i.
+    The rule turns s' = J(t) s + g(t) into s₊ = Φ s + Σ_j Ψ_j g(t_j). With W = [a_ij]⁻¹ and the blocks Z_j in the last
+    row of (W ⊗ I − h diag(J_j))⁻¹, these are Φ = Σ_ij w_ji Z_j and Ψ_j = h Z_j.
     """
-    r, steps, h = rom.order, len(mesh.lengths), mesh.lengths[:, None, None]
+    r, steps, h, W = rom.order, len(mesh.lengths), mesh.lengths[:, None, None], np.linalg.inv(RADAU)
     if (equations := equations_of(rom)) is None:
         J = batched(rom).jacobian(np.c_[X, U, np.ones(len(X))]).reshape(steps, 3, r, r)
-        transposed = np.eye(3 * r) - h * np.einsum("ij,kjab->kjbia", RADAU, J).reshape(steps, 3 * r, 3 * r)
-        Z = np.linalg.solve(transposed, np.eye(3 * r)[:, 2 * r :])
+        diagonal = np.einsum("ij,kjab->kibja", np.eye(3), J).reshape(steps, 3 * r, 3 * r)
+        Z = np.linalg.solve(np.kron(W.T, np.eye(r)) - h * diagonal, np.eye(3 * r)[:, 2 * r :])
     else:
-        Z, U, X = np.empty((steps, 3 * r, r)), np.ascontiguousarray(U), np.ascontiguousarray(X)
-        run(responses, Collocation.of(equations, RADAU, mesh.lengths), U, X, Z)
-    weights = np.concatenate([np.ones((steps, 1, 3)), h * RADAU.T], axis=1)
-    return (weights @ Z.reshape(steps, 3, -1)).reshape(steps, 4, r, r)
+        Z, U, X = np.empty((steps, 3 * r, equations.stride)), np.ascontiguousarray(U), np.ascontiguousarray(X)
+        run(last_rows, Collocation.of(equations, RADAU, mesh.lengths), U, X, Z)
+    weights = np.concatenate([np.broadcast_to(W.sum(axis=1), (steps, 1, 3)), h * np.eye(3)], axis=1)
+    return (weights @ Z[..., :r].reshape(steps, 3, -1)).reshape(steps, 4, r, r)

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from numerics.arrays import Array
 from numerics.methods.shared.probes import Probe
 from numerics.solvers.fields import Field
-from numerics.solvers.native.resolvent import transposed_solver
+from numerics.solvers.native.resolvent import TransposedSolver
 from numerics.systems.compiled import equations_of
 from numerics.systems.fields import make_field
 from numerics.systems.interface import System
@@ -31,14 +31,15 @@ def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) 
     field = make_field(system, [lambda _, k=k: u[k] for k in range(system.inputs)])  # type: ignore[misc]
     order = np.arange(system.order) if field.order is None else field.order
     equations = equations_of(system)
+    banded = TransposedSolver(equations, weights.shape[2]) if equations and equations.is_band else None
     result = np.empty((len(t) - 1, system.order, weights.shape[2]))
     g = np.zeros(result.shape[1:])
     for k in range(len(t) - 1, 0, -1):
         g += system.output_jacobian(X[:, k], U[:, k]).T[order] @ weights[k]
         u[:] = 0.5 * (U[:, k] + U[:, k - 1])
         x, h = 0.5 * (X[order, k] + X[order, k - 1]), _DIAGONAL * (t[k] - t[k - 1])
-        if equations is not None and equations.is_band:
-            resolve = _with_mass(field, transposed_solver(equations, x, u, h))
+        if banded is not None:
+            resolve = _with_mass(field, banded.at(x, u, h))
         else:
             resolve = _resolvent(field, field.jacobian(x, t[k]), h)
         g = resolve(g + (1 / _DIAGONAL - 1) * (resolve(g) - g))

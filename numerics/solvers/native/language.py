@@ -1,6 +1,6 @@
 """The part of Python in which kernels are written. A kernel also runs as plain Python, which checks its indices.
 
-A kernel is a function with annotated arguments: `int`, `float`, `Floats`, `Ints` or a `Record`. It may use
+A kernel is a module's function with annotated arguments: `int`, `float`, `Floats`, `Ints` or a `Record`. It may use
 assignments, `if`, `while`, `for … in range(…)`, arithmetic, single comparisons, `abs`, `min`, `max`, NumPy's
 elementary functions of numbers, constants of its module, and other kernels. It allocates nothing.
 

@@ -19,17 +19,20 @@ _compiling = threading.RLock()
 
 @cache
 def is_available() -> bool:
-    """llvmlite has no wheel for some platforms, and some systems forbid running code from memory."""
+    """llvmlite has no wheel for some platforms, some systems forbid running code from memory, and a frozen
+    application has no source text to translate.
+    """
     try:
         import llvmlite.binding as llvm
 
         llvm.check_jit_execution()
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        _address(np.exp)
+        return ctypes.sizeof(ctypes.c_void_p) == 8 and run(_trial, 0.0) == 1
     except (ImportError, OSError, RuntimeError, AttributeError):
         return False
-    return ctypes.sizeof(ctypes.c_void_p) == 8
+
+
+def _trial(x: float) -> float:
+    return np.exp(x)
 
 
 def run(kernel: Callable[..., Any], *arguments: Any) -> Any:
@@ -62,6 +65,8 @@ def _engine(kernel: Callable[..., Any]) -> Any:
 
     module = llvm.parse_assembly(translate(kernel, _address), llvm.create_context())
     module.verify()
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(llvm.get_host_cpu_name(), _features(), opt=1, jit=True)
     # Kernels state their own vector operations, so LLVM's slower passes would find little.
@@ -75,6 +80,7 @@ def _engine(kernel: Callable[..., Any]) -> Any:
     return engine
 
 
+@cache
 def _features() -> str:
     import llvmlite.binding as llvm
 

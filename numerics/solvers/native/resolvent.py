@@ -7,22 +7,28 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.solvers.native.algebra import add, factor_band
 from numerics.solvers.native.equations import Equations, jacobian, rhs
-from numerics.solvers.native.language import LANES, Floats, Ints, lanes, rows, zeros
+from numerics.solvers.native.language import LANES, Floats, Ints, lanes, padded, rows, zeros
 from numerics.solvers.native.machine import run
 
 
-def transposed_solver(equations: Equations, x: Array, u: Array, h: float) -> Callable[[Array], Array]:
-    """B (n, columns) ↦ (E − h J(x, u))⁻ᵀ B."""
-    n, w, band = equations.order, equations.blank.copy(), zeros(equations.entries)
-    w[: n + len(u)], pivots = np.r_[x, u], np.empty(2 * n, np.int64)
-    run(_factor, equations, w, h, band, pivots)
+class TransposedSolver:
+    """For right-hand sides with this many columns. Its arrays serve all steps."""
 
-    def solve(B: Array) -> Array:
-        flat = rows(B)
-        run(_solve, band, n, equations.width, pivots, flat, len(flat) // n)
-        return flat.reshape(n, -1)[:, : B.shape[1]]
+    def __init__(self, equations: Equations, columns: int) -> None:
+        n, self.equations, self.columns = equations.order, equations, columns
+        self.w, self.band, self.pivots = rows(equations.blank), zeros(equations.entries), np.empty(2 * n, np.int64)
+        self.B = zeros(n * padded(columns)).reshape(n, -1)
 
-    return solve
+    def at(self, x: Array, u: Array, h: float) -> Callable[[Array], Array]:
+        """B (n, columns) ↦ (E − h J(x, u))⁻ᵀ B, until the next call."""
+        self.w[: len(x)], self.w[len(x) : len(x) + len(u)] = x, u
+        run(_factor, self.equations, self.w, h, self.band, self.pivots)
+        return self._solve
+
+    def _solve(self, B: Array) -> Array:
+        self.B[:, : self.columns] = B
+        run(_solve, self.band, len(B), self.equations.width, self.pivots, self.B, self.B.shape[1])
+        return self.B[:, : self.columns].copy()
 
 
 def _factor(equations: Equations, w: Floats, h: float, band: Floats, pivots: Ints) -> None:

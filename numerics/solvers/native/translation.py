@@ -2,8 +2,9 @@
 
 import ast
 import inspect
-import textwrap
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from numerics.solvers.native.operands import Operands, Value, llvm_type
@@ -14,6 +15,20 @@ def translate(kernel: Callable[..., Any], address: Callable[[Any], int]) -> str:
     return _Function(kernel, address).text()
 
 
+def _definition(kernel: Callable[..., Any]) -> ast.FunctionDef:
+    code = kernel.__code__
+    found = _definitions(code.co_filename).get(code.co_firstlineno)
+    if found is None or found.name != code.co_name:
+        raise OSError(f"{code.co_filename} has changed since it was imported. Start Python again.")
+    return found
+
+
+@cache
+def _definitions(file: str) -> dict[int, ast.FunctionDef]:
+    """By their first lines."""
+    return {node.lineno: node for node in ast.parse(Path(file).read_bytes()).body if isinstance(node, ast.FunctionDef)}
+
+
 class _Function(Operands):
     def __init__(self, kernel: Callable[..., Any], address: Callable[[Any], int]) -> None:
         super().__init__(kernel.__globals__, address)
@@ -22,7 +37,7 @@ class _Function(Operands):
         self.loops: list[tuple[str, str]] = []  # where `continue` and `break` lead
 
     def text(self) -> str:
-        definition: Any = ast.parse(textwrap.dedent(inspect.getsource(self.kernel))).body[0]
+        definition = _definition(self.kernel)
         for name, kind in self.kinds.items():
             self.assign(ast.Name(name), Value(kind, f"%given.{name}"))
         self.block(definition.body[ast.get_docstring(definition) is not None :])

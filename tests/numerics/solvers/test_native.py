@@ -149,10 +149,11 @@ def test_slow_growth_is_a_divergence_whatever_the_output_times():
         assert (run.failure.kind, run.failure.time) == (Kind.DIVERGED, pytest.approx(np.log(41e8), abs=0.1))
 
 
-def test_what_a_kernel_cannot_hold_is_named():
-    def kernel(x: Floats) -> None:
-        x[0] = [1, 2]
+def kernel(x: Floats) -> None:
+    x[0] = [1, 2]
 
+
+def test_what_a_kernel_cannot_hold_is_named():
     with pytest.raises(SyntaxError, match=r"cannot hold: \[1, 2\]"):
         machine.run(kernel, zeros(1))
     with pytest.raises(TypeError, match="contiguous arrays of float64"):

@@ -232,7 +232,7 @@ export function render({model}) {
     },
     dialog(id) {
       const inner = element("div")
-      const el = element("dialog", {onclose: () => send(id, ""), onclick: (event) => event.target === el && el.close()}, inner)
+      const el = element("dialog", {onclose: () => send(id, ""), onclick: (event) => void (event.target === el && el.close())}, inner)
       return container(el, inner, (node) => {
         el.ariaLabel = node.label
         queueMicrotask(() => el.open || el.showModal())

@@ -41,7 +41,7 @@ def start_services(options: Namespace) -> Services:
 def run(options: Namespace) -> None:
     shared = start_services(options)
     try:
-        {"compare": _compare, "sweep": _sweep, "reproduce": _reproduce}[options.command](options, shared)
+        {"compare": _compare, "sweep": _sweep, "reproduce": _reproduce}.get(options.command, _share)(options, shared)
     except Ambiguous as error:
         path, given = split_path(getattr(options, "model", "FILE"))
         answers = [f"{each.option}={each.example or '…'}" for each in error.questions]
@@ -49,6 +49,12 @@ def run(options: Namespace) -> None:
         raise InputError(f"{error} Options follow the file's name, as in {example}") from None
     finally:
         shared.engine.close()
+
+
+def _share(options: Namespace, shared: Services) -> None:
+    from qbviz.cli.sharing import COMMANDS  # it loads Panel, which the other commands do without
+
+    COMMANDS[options.command](options, shared)
 
 
 def _print(options: Namespace, table: Table, data: Any) -> None:

@@ -91,6 +91,41 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--measure", choices=MEASURES, help="of the error (default: relative)")
 
 
+def _add_sharing(publish: argparse.ArgumentParser, grade: argparse.ArgumentParser) -> None:
+    publish.add_argument(
+        "folder", type=Path, help="where index.html goes; or a study file, whose page goes to a folder of its name"
+    )
+    grade.add_argument("folder", type=Path, help="holds the students' answer sheets")
+    for parser in (publish, grade):
+        parser.add_argument(
+            "--lessons", type=Path, metavar="DIR", default=argparse.SUPPRESS, help="default: the built-in course"
+        )
+    publish.add_argument("--study", type=Path, metavar="FILE", help="publish this study in place of a course")
+    publish.add_argument(
+        "--control",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="of a study's page, such as order, amplitude, bt.gamma or model.viscosity; may be repeated",
+    )
+    publish.add_argument("--title", default="", help="the heading of the pages")
+    publish.add_argument(
+        "--settings",
+        type=_number(1, 10_000, True),
+        default=60,
+        metavar="N",
+        help="most combinations of the controls' values in one step (default: %(default)s)",
+    )
+    publish.add_argument(
+        "--seconds",
+        type=_number(0, 1e7),
+        default=30,
+        metavar="S",
+        help="after which a step gets no further values (default: %(default)s)",
+    )
+    grade.add_argument("--save-scores", type=Path, metavar="PATH", help="write the table here, and do not print it")
+
+
 def _version() -> str:
     try:
         return version("qbviz")
@@ -163,5 +198,9 @@ def make_parser() -> argparse.ArgumentParser:
         default=Path(),
         metavar="PATH",
         help="iss.mat or build.mat, or their folder (default: this one)",
+    )
+    _add_sharing(
+        command("publish", "write the course, or one study, as pages that need no server"),
+        command("grade", "recompute a folder of answer sheets into one CSV table"),
     )
     return parser

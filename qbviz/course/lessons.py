@@ -57,7 +57,7 @@ def _pieces(lines: list[str], blocks: Collection[str]) -> Iterator[tuple[int, st
             yield start, "text", line
 
 
-def _control(name: Any, study: Study) -> str:
+def checked_control(name: Any, study: Study) -> str:
     owner, dot, option = str(name).partition(".")
     if not dot:
         if name not in CONTROLS:
@@ -99,7 +99,7 @@ def _scene(base: Scene, body: list[str], start: int, plots: Collection[str]) -> 
                 if scene.sweep:
                     check_sweep(scene.study, (scene.sweep,))
             elif key == "controls":
-                scene = replace(scene, controls=tuple(_control(name, scene.study) for name in names))
+                scene = replace(scene, controls=tuple(checked_control(name, scene.study) for name in names))
             elif key == "terms":
                 scene = replace(scene, terms=number("terms", value, (1, MAX_TERMS), whole=True))
             else:

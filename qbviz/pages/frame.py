@@ -23,7 +23,7 @@ pn.extension("katex")
 
 
 @cache
-def _math_fonts() -> str:
+def math_fonts() -> str:
     """Panel ships KaTeX without its fonts, so the page carries them."""
     rules = []
     for path in sorted((ASSETS / "fonts").glob("*.woff2")):
@@ -74,7 +74,7 @@ def header(visit: Visit, name: str, actions: Callable[[], Sequence[Control]] = t
 def frame(visit: Visit, top: Form, main: list[Any], sidebar: Form | None = None) -> pn.Template:
     page = pn.Template(asset("page.html"))
     page.add_variable("logo", _LOGO)
-    page.add_variable("math_fonts", _math_fonts())
+    page.add_variable("math_fonts", math_fonts())
     page.add_variable("has_sidebar", sidebar is not None)
     page.add_variable("link_script", asset("link.js"))
     page.add_variable("has_pulse", has_pulse())

@@ -15,6 +15,7 @@ from qbviz.course.steps import Lesson, Scene, Step, titles
 from qbviz.pages.controls import named
 from qbviz.pages.form import Control, button, choice, group, note
 from qbviz.pages.frame import frame, header
+from qbviz.pages.keeper import Keeper
 from qbviz.pages.reader import Reader
 from qbviz.pages.visit import Visit
 from qbviz.pages.workbench import Workbench
@@ -57,7 +58,12 @@ class Course:
         self.lesson, self.index = next(iter(lessons.values())), 0
         self.answer: int | None = None
         self.verdict = Verdict()
-        self.watchers: list[Callable[[], None]] = []
+        self.watchers: list[Callable[[], None]] = [self._keep]
+        self._keeper, self._has_arrived, self._saw_solution = (
+            Keeper(lessons, self._resume),
+            "lesson" not in visit.arguments,
+            False,
+        )
         study, notices = self._read_address(visit.arguments)
         self.bench = bench = Workbench(visit, study, notices, pinning=False)
         bench.watchers.append(self._show_address)
@@ -68,7 +74,7 @@ class Course:
         bench.movable = lambda control: control in self.scene.controls and not self._undecided
         self._reader, self._task = Reader(self._turn), bench.form(self._task_controls, "lesson")
         navigation = bench.form(self._navigation, "lesson", margin=(8, 10, 0, 10))
-        text = pn.Column(navigation, self._reader, self._task, margin=0, styles=_TEXT)
+        text = pn.Column(self._keeper, navigation, self._reader, self._task, margin=0, styles=_TEXT)
         bench.layout.param.update(sizing_mode=None, styles=_PLOTS)
         self.main = [
             pn.Row(
@@ -82,6 +88,7 @@ class Course:
         self._present()
         bench.focus = replace(bench.focus, terms=self.scene.terms)
         bench.start()
+        self._keep()
 
     @property
     def step(self) -> Step:
@@ -101,8 +108,22 @@ class Course:
 
     def go(self, name: str, index: int = 0, answer: int | None = None) -> None:
         self.lesson, self.index, self.answer = self.lessons[name], index, answer
+        self._has_arrived = self._saw_solution = False
         self._present()
         self._set(self.scene)
+
+    def _keep(self) -> None:
+        solution = (self.bench.study, self.bench.focus.terms) if self.solved else None
+        self._keeper.show(self.lesson, self.index, self.answer, solution, self._saw_solution, self._has_arrived)
+
+    def _resume(self, name: str, index: int, answer: int | None, kept: tuple[Study, int] | None) -> None:
+        self.go(name, index, answer)
+        if kept and not self._undecided and _cast(kept[0]) == _cast(self.scene.study):
+            self._set(replace(self.scene, study=kept[0], terms=kept[1]))
+
+    def _show_solution(self, solution: Scene) -> None:
+        self._saw_solution = True
+        self._set(solution)
 
     def _neighbour(self, by: int) -> tuple[str, int] | None:
         places = [(name, k) for name, lesson in self.lessons.items() for k in range(len(lesson.steps))]
@@ -133,6 +154,7 @@ class Course:
 
     def _travel(self, fields: Mapping[str, Any]) -> None:
         study, notices = self._read_address(fields)
+        self._has_arrived = self._saw_solution = False
         self._present()
         self._set(replace(self.scene, study=study), notices)
 
@@ -199,7 +221,7 @@ class Course:
         if step.goal:
             found.append(note("verdict", self.verdict.text, self.verdict.look))
         if step.solution is not None:
-            found.append(button("Show a solution", partial(self._set, step.solution)))
+            found.append(button("Show a solution", partial(self._show_solution, step.solution)))
         return found
 
     def _read(self, context: Context) -> list[Item]:

@@ -5,10 +5,11 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from tests.speed import fitting, pages, reduction, simulation, typed, unseen
+from tests.speed import fitting, pages, published, reduction, simulation, typed, unseen
 
 BENCHMARKS = {
     "slider": pages.slider,
+    "published": published.redraw,
     "start": pages.start,
     "class": pages.classroom,
     "reduced": simulation.reduced,

@@ -1,0 +1,85 @@
+"""Answer sheets, which assets/app/progress.js writes. docs/publishing.md describes the format (version 1).
+
+A sheet comes from a student. Nothing in it is believed, and its studies never name a file of this machine.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numerics.errors import InputError
+
+FORMAT, VERSION = "qbviz-answers", 1
+MAX_BYTES = 5_000_000
+
+_KINDS = {str: "a text", int: "a whole number", bool: "true or false", dict: "an object", list: "a list"}
+
+
+@dataclass(frozen=True)
+class Answer:
+    """To the step with this title, or to the `repeat`-th later one of the same title.
+
+    `prediction` is the text of the first choice made. `study` and `terms` are the settings that solved the challenge.
+    """
+
+    lesson: str
+    step: str
+    repeat: int = 0
+    prediction: str | None = None
+    study: Mapping[str, Any] | None = None
+    terms: int | None = None
+    solution_shown: bool = False
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`notes` holds the student's own words, by lesson."""
+
+    name: str = ""
+    saved: str = ""
+    answers: tuple[Answer, ...] = ()
+    notes: Mapping[str, str] = field(default_factory=dict)
+
+
+def _get(fields: Mapping[str, Any], key: str, kind: type, default: Any = None) -> Any:
+    value = fields.get(key)
+    if value is not None and type(value) is not kind:
+        raise InputError(f"The sheet is damaged: '{key[:40]}' must be {_KINDS[kind]}. Download it again.")
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()  # JSON can hold half of a character, which no file can
+    return default if value is None else value
+
+
+def _answer(fields: Any) -> Answer:
+    if not isinstance(fields, dict):
+        raise InputError("The sheet is damaged: each answer must be an object. Download it again.")
+    return Answer(
+        _get(fields, "lesson", str, ""),
+        _get(fields, "step", str, ""),
+        _get(fields, "repeat", int, 0),
+        _get(fields, "prediction", str),
+        _get(fields, "study", dict),
+        _get(fields, "terms", int),
+        _get(fields, "solution_shown", bool, False),
+    )
+
+
+def read_sheet(data: bytes) -> Sheet:
+    if len(data) > MAX_BYTES:
+        raise InputError(f"This is not an answer sheet: it is larger than {MAX_BYTES / 1e6:g} MB.")
+    try:
+        fields = json.loads(data)
+    except (ValueError, RecursionError):
+        raise InputError("This is not an answer sheet: it is not valid JSON. Download it again.") from None
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise InputError(f'This is not an answer sheet: it lacks "format": "{FORMAT}".')
+    if (version := fields.get("version")) != VERSION:
+        raise InputError(f"This sheet has version {version!r:.20}; this qbviz reads {VERSION}. Update qbviz.")
+    notes = _get(fields, "notes", dict, {})
+    return Sheet(
+        _get(fields, "name", str, ""),
+        _get(fields, "saved", str, ""),
+        tuple(map(_answer, _get(fields, "answers", list, []))),
+        {lesson: _get(notes, lesson, str, "") for lesson in notes},
+    )

@@ -1,0 +1,1 @@
+"""The course, or one study, as static files. What a control can change is computed beforehand."""

@@ -1,0 +1,52 @@
+"""A desk with no page, so that the served page's own controls and views can be worked through."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+from qbviz.pages.desk import Desk
+from qbviz.services import Services
+from qbviz.study.comparison import Comparison
+from qbviz.study.results import Results
+from qbviz.study.study import Study
+from qbviz.views.context import Context, Focus
+from qbviz.workers.batch import Batch
+from qbviz.workers.engine import Priority
+
+T = TypeVar("T")
+Setting = tuple[Study, Focus]
+
+
+class Bench(Desk):
+    """A control's edit changes only the setting; `finished` computes."""
+
+    def __init__(self, shared: Services, owner: str) -> None:
+        self.study, self.focus, self.results = Study(), Focus(), Results(Study())
+        self._known, self.first_values = None, {}
+        self.comparison = Comparison(shared.engine, owner, shared.shelf.lookup(""))
+        self._side = Batch(shared.engine, owner, Priority.INTERACTIVE)
+
+    @property
+    def setting(self) -> Setting:
+        return self.study, self.focus
+
+    @setting.setter
+    def setting(self, setting: Setting) -> None:
+        self.study, self.focus = setting
+
+    def change(self, study: Study, notices: tuple[str, ...] = ()) -> None:
+        self.study = study
+
+    def look(self, **changes: int | None) -> None:
+        self.focus = replace(self.focus, **changes)  # type: ignore[arg-type]
+
+    def finished(self, read: Callable[[Context], T]) -> T:
+        """What `read` gives once the study, and all that it asks for besides, is computed."""
+        self.results = self.comparison.finish(self.study)
+        while True:
+            context = Context(self.results, self.comparison.plan, self.focus, self._side.__getitem__)
+            value = read(context)
+            if all(self._side[job].finished for job in context.wanted):
+                return value
+            self._side.want(context.wanted)
+            self._side.wait()

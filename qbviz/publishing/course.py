@@ -1,0 +1,144 @@
+"""The course as index.html, and a pack for each scene in data/."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from urllib.parse import urlencode
+
+from qbviz.course.progress import outline
+from qbviz.course.steps import Lesson, Scene, Step
+from qbviz.publishing.bench import Bench, Setting
+from qbviz.publishing.folder import require_free, write_site
+from qbviz.publishing.packs import pack_script
+from qbviz.publishing.reels import Budget, Reel, Shot, record
+from qbviz.publishing.shell import page
+from qbviz.services import Services
+from qbviz.views.context import Context, Focus
+from qbviz.views.scene import scene_items, verdict
+from qbviz.views.step import step_html
+
+COURSE_BYTES, STEP_BYTES = 100e6, 5e6
+_MARGIN = 0.8  # of the course's bytes are given out, which leaves room for the scenes still being computed
+_LARGE = 3  # times its even share of what is left may go to one scene, since most need far less
+
+
+@dataclass(frozen=True)
+class Part:
+    """A step before its prediction, or after any. A step without a question has only the first."""
+
+    lesson: Lesson
+    index: int
+    is_revealed: bool
+
+    @property
+    def step(self) -> Step:
+        return self.lesson.steps[self.index]
+
+    @property
+    def answer(self) -> int | None:
+        return 0 if self.is_revealed else None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the controls and the challenge are on offer."""
+        return not self.step.is_undecided(self.answer)
+
+    @property
+    def controls(self) -> tuple[str, ...]:
+        return self.step.scene_at(self.answer).controls * self.is_open
+
+    def __str__(self) -> str:
+        return f"{self.lesson.name}, step {self.index + 1}" + ", revealed" * self.is_revealed
+
+
+def _parts(lessons: Mapping[str, Lesson]) -> Iterator[Part]:
+    for lesson in lessons.values():
+        for index, step in enumerate(lesson.steps):
+            yield from (Part(lesson, index, is_revealed) for is_revealed in sorted({False, bool(step.question)}))
+
+
+def _setting(scene: Scene) -> Setting:
+    return scene.study, Focus(terms=scene.terms)
+
+
+def _shoot(part: Part, context: Context) -> Shot:
+    items = {"step": scene_items(part.step, part.answer, context)}
+    if not (part.step.goal and part.is_open):
+        return Shot(items)
+    judged = verdict(part.step, context)
+    return Shot(items, judged.text, bool(judged.solved))
+
+
+def _address(name: str) -> str:
+    return f"#{urlencode({'lesson': name})}"
+
+
+def _reel(shared: Services, budget: Budget, part: Part) -> Reel:
+    step, bench = part.step, Bench(shared, str(part))
+    bench.setting = _setting(step.scene_at(part.answer))
+    texts = [
+        [step_html(part.lesson, part.index, answer, compact, _address) for compact in (False, True)]
+        for answer in (range(len(step.answers)) if part.is_revealed else [None])
+    ]
+    return record(
+        bench,
+        part.controls,
+        partial(_shoot, part),
+        budget,
+        _setting(step.solution) if step.solution and part.is_open else None,
+        "\n".join([step.text, step.answer, step.challenge, *step.hints]),
+        {"texts": texts, "rights": [right for _, right in step.answers] * part.is_revealed},
+    )
+
+
+def _remarks(part: Part, reel: Reel, size: int) -> Iterator[str]:
+    if reel.problem:
+        yield reel.problem
+    if part.step.goal and part.is_open and not reel.solvable:
+        yield "No setting of its controls here solves the challenge. Give it a solution block that they can reach."
+    if size > STEP_BYTES:
+        yield f"Opening it takes {size / 1e6:.1f} MB. Show fewer plots, or use a coarser grid."
+
+
+def publish_course(
+    folder: Path,
+    lessons: Mapping[str, Lesson],
+    shared: Services,
+    budget: Budget,
+    title: str,
+    command: str,
+    report: Callable[[str], None] = lambda line: None,
+) -> int:
+    """Returns the number of settings computed. `command` starts the live program with these lessons."""
+    require_free(folder, ["index.html", "data/any"])
+    parts = list(_parts(lessons))
+    sizes: list[int] = []
+
+    def make(part: Part) -> Reel:
+        room = (_MARGIN * COURSE_BYTES - sum(sizes)) * min(1, _LARGE / (len(parts) - len(sizes)))
+        reel = _reel(shared, replace(budget, size=min(budget.size, room)), part)
+        sizes.append(len(reel.text))
+        return reel
+
+    files, packs, settings = dict[str, bytes](), list[list[str]](), 0
+    shell_size = len(page(title, "course", {"outline": outline(lessons)}))
+    threads = ThreadPoolExecutor(max(1, shared.engine.pool.cores))  # they wait for the workers
+    try:
+        for k, (part, reel) in enumerate(zip(parts, threads.map(make, parts), strict=True), 1):
+            # Named by its content, so that no browser's cache mixes two publications.
+            name = hashlib.sha256(reel.text.encode()).hexdigest()[:20]
+            files[f"data/{name}.js"] = data = pack_script(name, reel.text).encode()
+            packs += [[]] * (not part.is_revealed)
+            packs[-1].append(name)
+            settings += reel.settings
+            report(f"[{k}/{len(parts)}] {part}: {reel.settings} setting{'s' * (reel.settings > 1)}")
+            for remark in _remarks(part, reel, shell_size + len(data)):
+                report(f"Warning: {part}: {remark}")
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+    files["index.html"] = page(title, "course", {"outline": outline(lessons), "packs": packs, "command": command})
+    write_site(folder, files)
+    return settings

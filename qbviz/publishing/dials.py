@@ -1,0 +1,203 @@
+"""Dials: the served page's controls, each cut down to values that can be computed beforehand."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+from numerics.errors import InputError
+from numerics.inputs.formula import parse
+from numerics.methods import METHODS
+from numerics.options import AUTO, Interval, Points, as_text, coerce
+from qbviz.pages.controls import named
+from qbviz.pages.form import Control
+from qbviz.publishing.bench import Bench, Setting
+from qbviz.study.files import input_label
+from qbviz.study.plan import all_options
+
+_EDITABLE = ("slider", "choice", "switch", "text")
+_FACTORS = (0.1, 10, 0.01, 100, 0.3, 3)  # by which a typed value is varied
+_MODEST_FACTORS = (0.5, 2)  # for the end time and the model's parameters, with which the cost may grow
+
+
+@dataclass
+class Dial:
+    """One part of the lesson's control `name`. `values` are computed; `waiting` would be next, in this order."""
+
+    name: str
+    control: Control
+    values: list[str]
+    waiting: list[str] = field(default_factory=list)
+
+    @property
+    def coverage(self) -> tuple[bool, int]:
+        """The dial for which this is least gets a further value next. Choices are few, and each one matters."""
+        return self.control.kind in ("slider", "text"), len(self.values)
+
+
+def _number(text: str) -> float | None:
+    with suppress(ValueError):
+        return x if math.isfinite(x := float(text)) else None
+    return None
+
+
+def _declaration(name: str) -> object:
+    method, _, option = name.partition(".")
+    return METHODS[method].options.declared()[option] if method in METHODS else None
+
+
+def _parts(bench: Bench, name: str) -> list[Control]:
+    """Points have a menu and a box on the served page, and one list here."""
+    parts = [part for part in named(bench, name).walk() if part.kind in _EDITABLE]
+    if not isinstance(declaration := _declaration(name), Points) or bench.info is None:
+        return parts
+    method, _, option = name.partition(".")
+    given = all_options(bench.study.entries[bench.study.live(method) or 0], bench.info)
+    return [
+        replace(
+            parts[0],
+            kind="text",
+            value=given.get(option) or as_text(declaration, declaration.default),
+            write=lambda text: bench.change(bench.study.with_options(method, **{option: text})),
+        )
+    ]
+
+
+def _part(bench: Bench, dial: Dial) -> Control | None:
+    return next((part for part in _parts(bench, dial.name) if part.id == dial.control.id), None)
+
+
+def _plain_value(text: str) -> str:
+    return AUTO if text.startswith(f"{AUTO} (") else text
+
+
+def displays(bench: Bench, dials: Sequence[Dial]) -> tuple[str, ...]:
+    """What the served controls would show, such as auto (0.03)."""
+    return tuple((_part(bench, dial) or dial.control).value for dial in dials)
+
+
+def readings(bench: Bench, dials: Sequence[Dial]) -> tuple[str, ...]:
+    """Where the dials stand in the bench's setting."""
+    return tuple(map(_plain_value, displays(bench, dials)))
+
+
+def turn(bench: Bench, dials: Sequence[Dial], values: Sequence[str]) -> None:
+    """Edit the bench's setting as a visitor would. A dial that is left alone keeps following its default."""
+    for dial, value in zip(dials, values, strict=True):
+        if value != _plain_value(dial.control.value) and (part := _part(bench, dial)) and part.write:
+            part.write(value)
+
+
+def _spread(stops: Sequence[str], known: Sequence[str]) -> Iterator[str]:
+    """The stops, each as far as possible, in ratio, from those before it. So any first few cover the whole range."""
+
+    def place(text: str) -> float:
+        return math.asinh(1e12 * (_number(text) or 0))  # a logarithm that allows zero
+
+    taken = [place(value) for value in known if value != AUTO] or [math.inf]
+    left = {stop: place(stop) for stop in stops}
+    while left:
+        stop = max(left, key=lambda stop: min(abs(left[stop] - other) for other in taken))
+        taken.append(left.pop(stop))
+        yield stop
+
+
+def _scaled(declaration: object, name: str, text: str) -> Iterator[str]:
+    if isinstance(declaration, Points | Interval):
+        if isinstance(numbers := coerce(name, declaration, text), tuple):
+            for factor in _FACTORS:
+                moved = (complex(f"{factor * complex(z):.4g}") for z in numbers)
+                yield as_text(declaration, [z if isinstance(declaration, Points) else z.real for z in moved])
+        yield from getattr(declaration, "keywords", ())
+    elif x := _number(text):
+        factors = _FACTORS if name.partition(".")[0] in METHODS else _MODEST_FACTORS
+        yield from (f"{factor * x:.4g}" for factor in factors)
+
+
+def _is_signal(text: str) -> bool:
+    """A formula in t. Other code in a lesson's text may happen to be a constant."""
+    with suppress(InputError):
+        return all(parse(formula) for formula in text.split(";")) and bool(re.search(r"(?<![a-z_])t\b", text))
+    return False
+
+
+def _candidates(bench: Bench, dial: Dial, text: str) -> Iterator[str]:
+    """What the step's `text` tells the reader to try comes first."""
+    control, declaration = dial.control, _declaration(dial.name)
+    choices = [value for _, value in control.choices]
+    mentioned = re.findall(r"(?<![\w.^{-])\d+(?:\.\d+)?(?:e-?\d+)?(?![\w}])", text)
+    if control.kind == "slider":
+        yield from (value for value in mentioned if value in choices or value == "0")
+        yield from _spread(choices, dial.values)
+    elif control.kind == "text":
+        quoted = re.findall(r"`([^`\n]+)`", text)
+        if isinstance(declaration, Points | Interval) or _number(control.value) is not None:
+            yield from quoted + ["0"] * ("0" in mentioned and _number(control.value) is not None)
+            for value in list(dial.values):
+                yield from _scaled(declaration, dial.name, value)
+        elif bench.info is not None:
+            yield from filter(_is_signal, quoted)
+            k = [part.id for part in _parts(bench, dial.name)].index(control.id)
+            yield from (input_label(inputs[k]) for inputs in bench.info.setup.inputs if k < len(inputs))
+    else:
+        yield from choices or ("true", "false")
+
+
+def _accepted(bench: Bench, dial: Dial, value: str) -> str | None:
+    """The value as the control would show it, or None if it is refused."""
+    start = bench.setting
+    try:
+        turn(bench, [dial], [value])
+        return readings(bench, [dial])[0]
+    except InputError:
+        return None
+    finally:
+        bench.setting = start
+
+
+def make_dials(bench: Bench, names: Sequence[str], solution: Setting | None, text: str) -> list[Dial]:
+    """For the bench's finished setting. Each begins with its present value and that of the solution."""
+    start = bench.setting
+    dials = [Dial(name, part, [_plain_value(part.value)]) for name in names for part in _parts(bench, name)]
+    for dial in dials:
+        if solution is not None:
+            bench.setting = solution
+            with suppress(KeyError):  # the solution's model lacks this parameter
+                dial.values = list(dict.fromkeys([*dial.values, *readings(bench, [dial])]))
+            bench.setting = start
+            dial.values = [value for value in dial.values if _accepted(bench, dial, value) is not None]
+        accepted = dict.fromkeys(
+            _accepted(bench, dial, value) for value in dict.fromkeys(_candidates(bench, dial, text))
+        )
+        dial.waiting = [value for value in accepted if value is not None and value not in dial.values]
+    return dials
+
+
+def _shown_values(dial: Dial) -> list[str]:
+    """In an order that does not give the solution away."""
+
+    def place(value: str) -> tuple[float, str]:
+        first = re.match(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", value)
+        return float(first[0]) if first else -math.inf, value
+
+    listed = [value for _, value in dial.control.choices]
+    is_menu = dial.control.kind == "choice" and set(dial.values) <= set(listed)
+    return sorted(dial.values, key=listed.index) if is_menu else sorted(dial.values, key=place)
+
+
+def plain_dial(dial: Dial) -> dict[str, object]:
+    """As form.js takes a control. What would be typed is chosen from a list."""
+    control, values = dial.control, _shown_values(dial)
+    slides = control.kind == "slider" and len(set(values) - {AUTO}) > 1
+    kind = "slider" if slides else "switch" if control.kind == "switch" and len(values) == 2 else "choice"
+    labels = {value: label for label, value in control.choices if label and value != AUTO}
+    return {
+        "kind": kind,
+        "id": control.id,
+        "label": control.label,
+        "help": control.help if kind == control.kind else "Choose one of the values that were computed beforehand.",
+        "look": control.look.replace("automatic", ""),
+        "typed": control.kind == "text",
+        "choices": [(labels.get(value, value), value) for value in values],
+    }

@@ -1,0 +1,129 @@
+"""A view's items as JSON and arrays, for assets/app/published/charts.js."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from numerics.arrays import Array
+from qbviz.publishing.packs import Shared
+from qbviz.views.alternatives import alternative
+from qbviz.views.items import Axis, Chart, HeatMap, Item, Movie, Note, Picture, Prose, Series, Table
+from qbviz.views.player import movie_data
+from qbviz.views.text import note_html, picture_html, prose_html, table_html
+
+Plain = dict[str, Any]
+
+_DIM = 0.2
+_TICK_COUNTS = (3, 5, 7, 10)  # the browser takes the longest list that fits
+_COLOUR_MAPS = {"signed": "RdBu_r", "plain": "viridis", "log": "viridis", "cells": "viridis_r"}
+_LOGARITHMIC = ("log", "cells")
+_SHADES = 255
+
+
+def _axis(axis: Axis) -> Plain:
+    limits = axis.place(np.array(axis.limits, float)).tolist()
+    ticks = [sorted(axis.ticks(most).items()) for most in _TICK_COUNTS] if axis.scale == "symlog" else None
+    return vars(axis) | {"limits": limits, "ticks": ticks}
+
+
+def _series(series: Series, chart: Chart) -> Plain:
+    return {
+        "x": chart.x.place(series.x).astype(float),
+        "y": chart.y.place(series.y).astype(float),
+        "label": series.label,
+        "style": vars(series.style),
+        "draw": series.draw,
+        "opacity": _DIM if series.dim else 1,
+        "tag": series.tag,
+        "peak": series.peak if series.tag else 0,
+    }
+
+
+def _chart(chart: Chart) -> Plain:
+    same = ("name", "title", "subject", "guide", "shade_right", "legend", "note", "zeros_below")
+    return {name: getattr(chart, name) for name in same} | {
+        "x": _axis(chart.x),
+        "y": _axis(chart.y),
+        "series": [_series(series, chart) for series in chart.series],
+        "alternative": alternative(chart),
+    }
+
+
+@cache
+def _palette(colours: str) -> Array:
+    """Red, green, blue and opacity of each shade, after one that is clear."""
+    from matplotlib import colormaps
+
+    if colours == "pattern":
+        return np.array([(0, 0, 0, 0), *[(0, 0x72, 0xB2, 255)] * _SHADES], np.uint8)
+    shades = colormaps[_COLOUR_MAPS[colours]](np.linspace(0, 1, _SHADES), bytes=True)
+    return np.vstack([np.zeros(4, np.uint8), shades])
+
+
+def _edges(centres: Array, log: bool) -> tuple[float, float]:
+    """Of a row of equal cells."""
+    first, last = np.log(centres[[0, -1]]) if log else centres[[0, -1]].astype(float)
+    half = (last - first) / max(2 * len(centres) - 2, 1) or 0.5
+    low, high = np.exp([first - half, last + half]) if log else (first - half, last + half)
+    return float(low), float(high)
+
+
+def _shades(item: HeatMap) -> Array:
+    if item.colours == "pattern":
+        return (item.values != 0).astype(np.uint8)
+    warp = np.log if item.colours in _LOGARITHMIC else np.asarray
+    (low, high), values = warp(item.colour_limits), warp(np.clip(item.values.astype(float), *item.colour_limits))
+    return np.nan_to_num(1 + np.round((_SHADES - 1) * (values - low) / ((high - low) or 1))).astype(np.uint8)
+
+
+def _heat_map(item: HeatMap) -> Plain:
+    log, is_pattern = item.colours == "log", item.colours == "pattern"
+    x, y = (
+        _axis(Axis(label, _edges(centres, log), "log" if log else "linear", whole=is_pattern))
+        for label, centres in zip(item.labels, (item.x, item.y), strict=True)
+    )
+    for axis, ticks in zip((x, y), item.ticks, strict=False):
+        axis["ticks"] = [sorted(ticks.items())]
+    bar = None if is_pattern else Axis("", item.colour_limits, "log" if item.colours in _LOGARITHMIC else "linear")
+    return {
+        "name": "map",
+        "title": item.title,
+        "subject": repr((item.labels, x["limits"], y["limits"])),
+        "x": x,
+        "y": y | {"limits": y["limits"][:: -1 if is_pattern else 1]},
+        "rows": y["limits"],
+        "columns": len(item.x),
+        "cells": _shades(item),
+        "palette": _palette(item.colours),
+        "bar": bar and _axis(bar),
+        "signs": item.signs,
+        "alternative": alternative(item),
+    }
+
+
+def _movie(movie: Movie) -> Plain:
+    """The mesh and the full model's layer are the same in most frames."""
+    data = movie_data(movie)
+    pieces = {key: [Shared(layer) for layer in data[key]] for key in ("layers", "stills")}
+    return data | pieces | {key: Shared(data[key]) for key in ("places", "times", "triangles") if key in data}
+
+
+def plain(item: Item) -> Plain:
+    """`kind` tells the browser how to show it."""
+    match item:
+        case Chart():
+            return {"kind": "plot"} | _chart(item)
+        case HeatMap():
+            return {"kind": "plot"} | _heat_map(item)
+        case Movie():
+            return {"kind": "movie", "movie": _movie(item)}
+        case Table():
+            return {"kind": "html", "html": table_html(item), "look": "wide" * item.wide}
+        case Prose():
+            look = "tall" if item.schematic else "text"
+            return {"kind": "html", "html": prose_html(item), "look": look, "formulas": True}
+        case Picture():
+            return {"kind": "html", "html": picture_html(item), "look": "picture"}
+        case Note():
+            return {"kind": "html", "html": note_html(item), "look": "centred"}

@@ -77,3 +77,24 @@ def disguised(system, how, seed=1):
         S, T = np.linalg.qr(rng.standard_normal((2, n, n))).Q
     moved = system.project(T, S)
     return moved if how == "mixed" else moved.replace(A=sp.csr_array(moved.A), E=sp.csr_array(moved.E))
+
+
+def flow_variables():
+    """Those of a flow file with 12 velocities, whose convection conserves energy."""
+    rng, n, k = np.random.default_rng(0), 12, 3
+    M, _, B, C, _ = _core(rng, n, "")
+    T, S = 0.05 * rng.standard_normal((n, n, n)), rng.standard_normal((n, n))
+    return {
+        "M": sp.csc_array(M),
+        "A": sp.diags_array(np.geomspace(2, 30, n)).tocsc(),
+        "L1": 0.2 * (S - S.T),
+        "H": sp.csc_array((T - T.transpose(2, 1, 0)).reshape(n, -1)),
+        "J": rng.standard_normal((k, n)),
+        "B": B,
+        "Cv": C,
+        "Cp": rng.random((1, k)),
+        **{name: rng.random((size, 1)) for name, size in (("fv_diff", n), ("fv_conv", n), ("fp_div", k))},
+        "coors": np.array([(x, y) for x in (0.0, 1, 2) for y in (0.0, 1)]),
+        "xinds": np.arange(0, n, 2),
+        "yinds": np.arange(1, n, 2),
+    }

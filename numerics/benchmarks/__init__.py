@@ -8,7 +8,7 @@ import param
 
 from numerics.benchmarks.definition import Definition
 from numerics.errors import unknown
-from numerics.models.model import Form, Model
+from numerics.models.model import Model, as_system
 from numerics.systems.qb import QBSystem
 
 _MODULES = (
@@ -54,7 +54,4 @@ def benchmark(name: str, **parameters: Any) -> QBSystem:
 
     The system knows its model, so it is simulated in the original equations and reduced with the good settings.
     """
-    model = benchmark_model(name, **parameters)
-    system = model.form(Form.QB).replace()
-    vars(system)["model"] = model
-    return system
+    return as_system(benchmark_model(name, **parameters))

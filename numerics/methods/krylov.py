@@ -48,12 +48,15 @@ class KrylovOptions(Options):
     )
     points = Points(
         "irka",
-        keywords=("irka", "log"),
+        keywords=("irka", "log", "block"),
         label="Points",
-        doc="IRKA's points for the linear part, log-spaced real points, or your own; conjugates are added.",
+        doc="IRKA's points for the linear part, log-spaced real ones, fewer of those with all ports, or your own.",
     )
     count = param.Integer(
-        None, bounds=(1, 200), label="Point count", doc="For irka and log points; automatic is r / K, rounded up."
+        None,
+        bounds=(1, 200),
+        label="Point count",
+        doc="Automatic is r / K, rounded up; for block points, that per port.",
     )
     band: Any = Interval(None, label="Band", doc="The smallest and the largest log-spaced point.", precedence=1)
     shift = param.Number(
@@ -157,7 +160,7 @@ def _bases(
         sites = _irka_sites(system, count, options.shift)
     else:
         low, high = options.band or default_band(system)
-        given = np.geomspace(low, high, count) if options.points == "log" else options.points
+        given = np.geomspace(low, high, count) if isinstance(options.points, str) else options.points
         sites = _given_sites(system, pencil.factor_off_poles, upper_half(given), ceil(order / K))
     factor = pencil.factor if options.points == "irka" else pencil.factor_off_poles
     right, left = [], []
@@ -185,7 +188,8 @@ def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) ->
         raise ReductionError("C is zero, so choose the one-sided variant with log-spaced or given points.")
     if options.points == "irka" and (reason := needs_regular_mass(subject)):
         raise ReductionError(f"IRKA cannot choose the points: take log-spaced or given ones. {reason}")
-    count = options.count or ceil(order / K)
+    ports = max(system.inputs, system.outputs) if options.points == "block" else 1
+    count = options.count or ceil(order / (K * ports))
     free = options.count is None and isinstance(options.points, str)
     reached = 0
     while True:  # some moments may be zero or dependent, and then it takes more points to reach r
@@ -207,7 +211,7 @@ def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) ->
 
 def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
     band = {"band": default_band(subject.qb)}
-    return band | ({"points": "log"} if is_descriptor(subject.qb) else suggest_shift(subject, options))
+    return band | ({"points": "block"} if is_descriptor(subject.qb) else suggest_shift(subject, options))
 
 
 METHOD = Method(

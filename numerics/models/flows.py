@@ -1,20 +1,29 @@
 """Incompressible flow as a model: velocities and pressures in one state, which starts at the steady flow."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
-from numerics.arrays import Array, Matrix, dense
+from numerics.arrays import Array, Matrix, dense, rounded
 from numerics.errors import InputError
 from numerics.models.model import Model
 from numerics.models.setup import Setup
 from numerics.models.steady import continued
 from numerics.progress import report
 from numerics.solvers.kernels import kernel
-from numerics.solvers.pencil import PoleError
+from numerics.solvers.pencil import Pencil, PoleError
+from numerics.solvers.spectrum import outline
 from numerics.systems.hessian import FactoredHessian, factored
 from numerics.systems.qb import QBSystem
 
 _TURNOVERS = 20  # within the end time
+_PUSH, _GROWTHS, _PERIODS = (
+    0.1,
+    10,
+    30,
+)  # for an unstable flow: of its speed; and the end time in e-foldings and at most
+_NEWTON_STEPS, _CONVERGED = 12, 1e-9  # a step of that size leaves its square
 _NOISE = 1e-12  # what assembly leaves of an entry of J that is zero
 
 
@@ -35,10 +44,46 @@ def flow_model(
     assert x is not None
     if system.H is not None and (convection := np.linalg.norm(system.H(x, x))):
         turnover = np.linalg.norm(system.mass(x)) / convection
-        if (x := continued(system, x, _TURNOVERS * turnover)) is None:
+        if (found := _newton(system, x)) is None:
+            found = continued(system, x, _TURNOVERS * turnover)
+        if (x := found) is None:
             raise InputError("No steady flow was found: Newton's method does not converge. Lower the Reynolds number.")
     system = system.replace(x0=x)
     return Model(system, system, stated=setup or Setup())
+
+
+def _newton(system: QBSystem, x: Array) -> Array | None:
+    """A third of the work of continuation, at the Reynolds numbers for which it converges at once."""
+    rest, last = np.zeros(system.inputs), np.inf
+    for _ in range(_NEWTON_STEPS):
+        try:
+            step = Pencil(system.jacobian(x, rest), system.E).factor(0).solve(system.rhs(x, rest))
+        except PoleError:
+            return None
+        x, length = x + step, np.linalg.norm(system.mass(step))
+        if length <= _CONVERGED * np.linalg.norm(system.mass(x)):
+            return x
+        if not length < last:
+            return None
+        last = length
+    return None
+
+
+def with_push(model: Model) -> Model:
+    """If the steady flow is unstable: with a short push as its first input, and time to settle on what follows."""
+    if not model.instability or not model.inputs or model.stated.inputs:
+        return model
+    system = model.linear
+    pole = outline(system.pencil).rightmost
+    length = rounded(1 / abs(pole), 1)
+    # The input that moves the flow most at its own frequency pushes it by a set share of its speed.
+    moved = abs(system.pencil.differential(system.pencil.factor(pole + abs(pole)).solve(system.B))).max(axis=0)
+    speed = abs(system.pencil.differential(model.operating_point)).max()
+    size, k = rounded(_PUSH * speed / moved.max(), 1), np.argmax(moved)
+    shapes = f"{size:g}*(1 - step(t - {length:g}))", f"{size:g}*sin({rounded(abs(pole) / 2):g}*t)"
+    inputs = tuple(tuple(u if j == k else "0" for j in range(model.inputs)) for u in shapes)
+    t_end = model.stated.t_end or rounded(min(_GROWTHS / pole.real, _PERIODS * 2 * np.pi / abs(pole)), 1)
+    return replace(model, stated=replace(model.stated, inputs=inputs, t_end=t_end))
 
 
 def _constrained(velocity: QBSystem, J: sp.csr_array, g: Array, pressure: Matrix | None) -> QBSystem:

@@ -12,8 +12,10 @@ from numerics.arrays import Array
 from numerics.errors import InputError, unknown
 from numerics.models import defaults
 from numerics.models.ranges import MAX_PERIODS, PERIODS, OperatingRange
+from numerics.models.response import default_band
 from numerics.models.setup import Setup
 from numerics.models.steady import is_steady, steady_state
+from numerics.solvers.spectrum import outline
 from numerics.systems import simulation
 from numerics.systems.algebraic import consistent, time_obstacle
 from numerics.systems.interface import System
@@ -22,6 +24,7 @@ from numerics.systems.sampler import Sampler
 from numerics.systems.trajectories import Trajectories
 
 OPERATING_POINTS = ("initial", "steady")
+_WIDEST = 3e7  # of a band of frequencies, beyond which a simulation shows only one end
 
 
 class Form(Enum):
@@ -116,12 +119,33 @@ class Model:
         """How responses are compared: in "time"; over "frequency" without simulation; as "impulse"; or on "runs"."""
         if self.original is None:
             return str(self._source.domain)
-        return (
-            "frequency"
-            if self.linear.pencil.mass_is_singular
-            and (self.original.has_linear_dynamics or time_obstacle(self.original.equilibrated))
-            else "time"
-        )
+        if not self.linear.pencil.mass_is_singular:
+            return "time"
+        if time_obstacle(self.original.equilibrated):
+            return "frequency"
+        low, high = default_band(self.linear) if self.original.has_linear_dynamics else (1, 1)
+        return "frequency" if high > _WIDEST * low else "time"
+
+    @cached_property
+    def instability(self) -> str:
+        """A sentence if nonlinear equations rest at an unstable state other than 0, which their numbers do not show."""
+        if self.original is None or self.original.has_linear_dynamics or not self.operating_point.any():
+            return ""
+        if self.about == "initial" and not is_steady(self.original, self.operating_point):
+            return ""
+        found = outline(self.linear.pencil)
+        if found.rightmost.real <= found.blur + 1e-6 * found.slowest:
+            return ""
+        pole = f"{found.rightmost.real:.3g}" + f" ± {abs(found.rightmost.imag):.3g}i" * bool(found.rightmost.imag)
+        return f"The steady state is unstable, with a pole at {pole}. Methods that follow trajectories still apply."
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a user should know before comparing anything."""
+        if self.original is None or self.domain == "time":
+            return (self.instability,) * bool(self.instability)
+        reason = time_obstacle(self.original.equilibrated) or "Its time scales lie too far apart for one simulation."
+        return (f"{reason} So responses are compared over frequency.",)
 
     def at(self, about: str | None) -> "Model":
         """The same model with another operating point."""
@@ -220,6 +244,13 @@ def _centred(system: System, origin: Array, starts_there: bool) -> System:
     if starts_there and centred.x0.any():
         centred = centred.replace(x0=None)
     return centred.replace(constant=None) if centred.as_qb and is_steady(system, origin) else centred
+
+
+def as_system(model: Model) -> QBSystem:
+    """The QB form, which knows its model."""
+    system = model.form(Form.QB).replace()
+    vars(system)["model"] = model
+    return system
 
 
 def model_of(source: Any, function: str = "reduce") -> Model:

@@ -19,7 +19,7 @@ def transport_delay(system: QBSystem) -> float:
     """
     if "delay" not in system.memo:
         pencil, found, delay = system.pencil, outline(system.pencil), 0.0
-        if not pencil.mass_is_singular and found.is_stable:
+        if (system.is_proper or not pencil.mass_is_singular) and found.is_stable:
             lu = pencil.factor(0)
             area = lu.solve(system.B)
             moment = lu.solve(pencil.mass(area))
@@ -50,9 +50,12 @@ def gains(system: QBSystem, omega: Array) -> Array:
 def significance(omega: Array, gain: Array) -> Array:
     """The gain below which a response does not matter: it is then small in both |G| and ω|G|.
 
-    The second lets a resonance count beside a very slow pole, whose gain at rest exceeds everything.
+    The second lets a resonance count beside a very slow pole, whose gain at rest exceeds everything. Where the
+    response rises without end, as an inductor's does, it is measured against lower frequencies only.
     """
-    return _MATTERS * np.minimum(gain.max(), (omega * gain).max() / omega)
+    is_rising = len(gain) > 1 and gain[-1] * omega[-2] ** 0.5 > gain[-2] * omega[-1] ** 0.5
+    highest = np.maximum.accumulate(omega * gain) if is_rising else (omega * gain).max()
+    return _MATTERS * np.minimum(gain.max(), highest / omega)
 
 
 def default_band(system: QBSystem) -> tuple[float, float]:

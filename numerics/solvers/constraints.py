@@ -24,6 +24,7 @@ from numerics.arrays import Array, Matrix, Sparse
 from numerics.solvers.kernels import Kernel, TooDeficient, evened, kernel, product, regular_lu
 
 _Solve = Callable[[Array, bool], Array]
+_ROUNDING = 1e-10
 _HIGHEST = 8  # index that is told
 
 
@@ -133,29 +134,76 @@ class Constraints:
         return bool((columns < nz).any()), bool((columns >= nz).any())
 
 
-def constraints_of(A: Matrix, E: Matrix) -> Constraints | None:
-    """None if the index exceeds 2, or if the pencil is singular."""
+class _Separated(NamedTuple):
+    """Each pair is for the states and for the equations. `A` is in the new coordinates."""
+
+    nulls: tuple[Kernel, Kernel]
+    coordinates: tuple[Sparse, Sparse]
+    pivots: tuple[Array, Array]  # the old indices that p and f₃ stand at
+    A: Sparse
+    saddle: Sparse
+    sizes: tuple[int, int, int]
+
+
+def _separated(A: Matrix, E: Matrix) -> _Separated | None:
     try:
-        left, right = kernel(E.T), kernel(E)
+        right, left = kernel(E), kernel(E.T)
         inner = product(left.basis.T, A, right.basis)
-        inner_left, inner_right = kernel(inner.T), kernel(inner)
+        inner_right, inner_left = kernel(inner), kernel(inner.T)
     except TooDeficient:
         return None
-    if inner.shape[0] != inner.shape[1] or len(inner_left.pivots) != len(inner_right.pivots):
+    v, z, k = len(right.others), len(inner_right.others), len(inner_right.pivots)
+    if (len(left.others), len(inner_left.others)) != (v, z):
         return None
-    v, z = len(right.others), len(inner_right.others)
-    S, T = (
+    T, S = (
         first.completed @ sp.block_diag([sp.eye_array(v), second.completed], format="csr")
-        for first, second in ((left, inner_left), (right, inner_right))
+        for first, second in ((right, inner_right), (left, inner_left))
     )
-    A = product(S.T, A, T)
-    M = sp.csr_array(E)[left.others][:, right.others]
-    algebraic = _solver(A[v : v + z, v : v + z])
-    saddle = _solver(sp.block_array([[M, -A[:v, v + z :]], [-A[v + z :, :v], None]], format="csr"))
+    A, M = product(S.T, A, T), sp.csr_array(E)[left.others][:, right.others]
+    saddle = sp.block_array([[M, -A[:v, v + z :]], [-A[v + z :, :v], None]], format="csr")
+    pivots = right.pivots[inner_right.pivots], left.pivots[inner_left.pivots]
+    return _Separated((right, left), (T, S), pivots, A, saddle, (v, z, k))
+
+
+def constraints_of(A: Matrix, E: Matrix) -> Constraints | None:
+    """None if the index exceeds 2, or if the pencil is singular."""
+    if (found := _separated(A, E)) is None:
+        return None
+    v, z, _ = found.sizes
+    algebraic, saddle = _solver(found.A[v : v + z, v : v + z]), _solver(found.saddle)
     if algebraic is None or saddle is None:
         return None
-    sides = _Side.of(right, T, A, v, z), _Side.of(left, S, sp.csr_array(A.T), v, z)
-    return Constraints((v, z, len(inner_right.pivots)), sides, algebraic, saddle)
+    right, left = (
+        _Side.of(*each, v, z) for each in zip(found.nulls, found.coordinates, (found.A, found.A.T.tocsr()), strict=True)
+    )
+    return Constraints(found.sizes, (right, left), algebraic, saddle)
+
+
+def gauge(A: Matrix, E: Matrix, F: Array, C: Array) -> Sparse | None:
+    """Entries for A that hold at 0 the multipliers which repeated constraints leave open, as in a closed cavity.
+
+    None unless there are such, the right-hand sides F agree with the repetition, and the outputs C are blind to it.
+    """
+    if (found := _separated(A, E)) is None or not found.sizes[2]:
+        return None
+    (v, z, _), places = found.sizes, []
+    for saddle, T, pivots, ports in zip(
+        (found.saddle, found.saddle.T), found.coordinates, found.pivots, (C, F.T), strict=True
+    ):
+        try:
+            null = kernel(saddle)
+        except TooDeficient:
+            return None
+        vectors = T[:, v + z :] @ null.basis[v:]
+        rounding = _ROUNDING * abs(ports).max(axis=1, keepdims=True) * abs(vectors).sum(axis=0)
+        if (null.pivots < v).any() or null.basis[:v].nnz or (abs(ports @ vectors) > rounding).any():
+            return None
+        places.append(pivots[null.pivots - v])
+    (j, i), sizes = places, abs(sp.csr_array(A))
+    if not 0 < len(i) == len(j):
+        return None
+    entries = sizes.max(axis=1).toarray()[i] * sizes.max(axis=0).toarray()[j] / (abs(found.A[:v, :v]).max() or 1.0)
+    return sp.csr_array((np.where(entries > 0, entries, 1.0), (i, j)), A.shape)
 
 
 def index_text(A: Matrix, E: Matrix) -> str:

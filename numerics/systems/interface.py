@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, real_matrix, shape_text
 from numerics.errors import InputError, ReductionError
-from numerics.solvers.constraints import Constraints
+from numerics.solvers.constraints import Constraints, gauge
 from numerics.solvers.pencil import Pencil
 from numerics.solvers.scaling import Bend, Scaling, equilibration
 from numerics.systems.terms import Term
@@ -165,15 +165,15 @@ class System(ABC):
 
     @cached_property
     def equilibrated(self) -> Self:
-        """The same system in that scaling. Its states are x / scaling.columns."""
+        """The same system in that scaling. Its states are x / scaling.columns, and free multipliers are 0."""
         if self.scaling is None:
-            return self
+            return _gauged(self)
         system = self.rescaled(self.scaling.rows, self.scaling.columns, self.scaling.E)
         if self.scaling.friction.any() and system.parts is not None:
             A, E = system.parts.core.A, system.parts.core.pencil.E
             system = system.replace(A=A - sp.diags_array(self.scaling.friction * E.diagonal()))
         vars(system)["scaling"] = None
-        return system
+        return _gauged(system)
 
     def rescaled(self, rows: Array, columns: Array, E: Matrix | None) -> Any:
         """In the states x / columns, with the equations multiplied by `rows`, which makes the mass matrix E."""
@@ -222,6 +222,19 @@ class System(ABC):
             return own.proper.project_explicit(*own.proper.pencil.eliminated[:2])[0]
         rows = np.ones(self.order) if self.scaling is None else self.scaling.rows  # for the sake of the pivots
         return self.project_explicit(np.eye(self.order), np.diag(rows))[0]
+
+
+def _gauged(system: Any) -> Any:
+    if system.E is None or system.parts is None:
+        return system
+    core = system.parts.core
+    if not core.pencil.mass_is_singular or core.pencil.constraints is not None:
+        return system
+    entries = gauge(core.A, core.E, np.column_stack([core.B, core.constant]), core.C)
+    if entries is not None:
+        system = system.replace(A=core.A + entries)
+        vars(system)["scaling"] = None
+    return system
 
 
 class Transformed(System):

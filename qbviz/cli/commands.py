@@ -66,8 +66,9 @@ def _study(options: Namespace, shared: Services) -> tuple[Study, Comparison]:
         key: getattr(options, key) for key in ("order", "t_end", "amplitude", "measure")
     }
     study = local_study(options.model, fields, shared.shelf)
-    if options.grid is not None:
-        study = replace(study, model=study.model.given(grid=options.grid))
+    for name in ("grid", "reynolds"):
+        if (value := getattr(options, name)) is not None:
+            study = replace(study, model=study.model.given(**{name: value}))
     comparison = Comparison(shared.engine, files=shared.shelf.lookup(""))
     return comparison.with_usual_methods(study), comparison
 
@@ -95,6 +96,7 @@ def _compare(options: Namespace, shared: Services) -> None:
     lines = [f"Read: {text}" for text in info.read if info.order is None] + [
         f"Assumed: {text}" for text in info.assumed
     ]
+    lines += [f"Note: {text}" for text in info.remarks if not any(text in line for line in lines)]
     for line in lines + [f"Ignored: {'; '.join(info.ignored + unused)}"] * bool(info.ignored + unused):
         print(table_text(Table(line, (), ())).strip(), file=sys.stderr)
     model = {
@@ -104,6 +106,7 @@ def _compare(options: Namespace, shared: Services) -> None:
         "read": info.read,
         "assumed": info.assumed,
         "ignored": info.ignored,
+        "remarks": info.remarks,
     }
     _print(
         options,

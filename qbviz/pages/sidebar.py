@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from numerics.equations.gallery import gallery
-from numerics.io.models.options import ModelOptions
+from numerics.io.models.options import FLOW_OPTIONS, ModelOptions
 from numerics.io.questions import Question
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
@@ -61,7 +61,8 @@ def _model(desk: Desk, chosen: Callable[[Model], None], editor: Editor) -> list[
     ]
     choose = group("choose", _menu(desk, chosen), model_button(desk, chosen, editor.load))
     point = [operating_point(desk)] * _point_matters(desk)
-    return [heading("Model"), choose, editor.buttons(), *lines, *_parameters(desk), *point]
+    remarks = [note(f"remark {k}", text, "small") for k, text in enumerate(desk.info.remarks if desk.info else ())]
+    return [heading("Model"), choose, editor.buttons(), *lines, *_parameters(desk), *point, *remarks]
 
 
 def _point_matters(desk: Desk) -> bool:
@@ -84,7 +85,12 @@ def _parameters(desk: Desk) -> list[Control]:
         return [fold("parameters", "Grid and parameters", all_of(desk.study.model.options))]
     if _is_table(desk):
         return [fold("reading", "How to read the table", _reading(desk, TableOptions), is_open=True)]
-    is_open = bool(desk.results.questions or desk.study.model.answers(ModelOptions))
+    answers = desk.study.model.answers(ModelOptions)
+    if (desk.info and desk.info.parameters) or answers.keys() & FLOW_OPTIONS:
+        own = [parameter(desk, name) for name in FLOW_OPTIONS]
+        own[0] = replace(own[0], value="1") if own[0].value == "auto" else own[0]
+        return [*own, fold("parameters", "Part of the model", all_of(PartOptions))]
+    is_open = bool(desk.results.questions or answers)
     reading = fold("reading", "How to read the file", _reading(desk, ModelOptions), is_open)
     return (
         [reading] if desk.results.questions else [reading, fold("parameters", "Part of the model", all_of(PartOptions))]
@@ -101,7 +107,7 @@ def _reading(desk: Desk, options: type[Options]) -> list[Control]:
     for name in options.declared():
         if name in asked:
             shown += [note(f"question {name}", asked[name].text, "bad"), _answer(desk, asked[name])]
-        elif name in given or not (asked or name in _ONLY_WHEN_ASKED):
+        elif name in given or not (asked or name in (*_ONLY_WHEN_ASKED, *FLOW_OPTIONS)):
             shown.append(parameter(desk, name))
     # An empty box stays empty, or the word would appear under the hands of someone about to type.
     return [replace(each, value="") if (each.kind, each.value) == ("text", "auto") else each for each in shown]

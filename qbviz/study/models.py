@@ -39,6 +39,7 @@ class Loaded:
     assumed: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
     reading: Reading | None = None  # of typed equations
+    parameters: tuple[str, ...] = ()  # the options that are a file's parameters
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,10 @@ class Build(Job):
             return Loaded(models.model_of(table.content), table.read, table.assumed, table.ignored)
         file = read_model(content, **self.model.answers(ModelOptions))
         system = _part(file.system, **self.model.answers(PartOptions))
-        return Loaded(models.model_of(system), file.read, file.assumed, file.ignored)
+        model, whole = models.model_of(system), models.model_of(file.system)
+        if model is not whole:
+            model = replace(model, stated=Setup(t_end=whole.stated.t_end, fields=whole.stated.fields))
+        return Loaded(model, file.read, file.assumed, file.ignored, parameters=file.parameters)
 
 
 def _part(whole: System, input: int | None = None, output: int | None = None, square: str = "none") -> System:
@@ -115,6 +119,8 @@ class ModelInfo:
     lifted_order: int | None = None
     reading: Reading | None = None
     suggested: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the options that each method derives
+    parameters: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     @property
     def label(self) -> str:
@@ -164,6 +170,8 @@ class Describe(Job):
             lifted_order=model.lifted.order if model.lifted else None,
             reading=loaded.reading,
             suggested=suggested,
+            parameters=loaded.parameters,
+            remarks=model.remarks,
         )
 
 

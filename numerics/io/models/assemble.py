@@ -4,6 +4,7 @@ from math import prod
 
 from numerics.errors import InputError
 from numerics.io.models.first_order import first_order
+from numerics.io.models.flow import flow, is_flow
 from numerics.io.models.names import MASS, STIFFNESS, Names
 from numerics.io.models.options import ModelOptions
 from numerics.io.models.second_order import structure
@@ -15,6 +16,10 @@ from numerics.systems.nonlinear import system_of
 
 def assemble(names: Names, options: ModelOptions) -> System:
     names.left = _unwrapped(names.left, names.log)
+    if is_flow(names):
+        return flow(names, options)
+    if options.reynolds is not None or options.pressure:
+        raise InputError("reynolds and pressure belong to a flow file, and this is none. Leave them out.")
     A = names.find("A")
     # A number called a, or an area A, is a parameter if larger matrices tell another form.
     has_structure = all(any(prod(names.left[x].shape) > 1 for x in names.matching(p)) for p in (MASS, STIFFNESS))

@@ -91,7 +91,7 @@ def _refuse_constraints(names: Names, n: int) -> None:
         raise InputError(
             f"This is a constrained model: J ({J[0]} × {n}) imposes J x = g, as in incompressible flow, where M is "
             "the mass and A and H may stand on the left. Write it as E x' = A x + H(x ⊗ x) + B u, with the "
-            "multipliers among the states or projected out, and save it without J."
+            "multipliers among the states and zero rows in E, and save it without J."
         )
 
 

@@ -5,8 +5,19 @@ import param
 from numerics.errors import InputError
 from numerics.options import Options
 
+FLOW_OPTIONS = "reynolds", "pressure"
+
 
 class ModelOptions(Options):
+    reynolds = param.Number(
+        None,
+        bounds=(1e-3, 1e5),
+        label="Reynolds number",
+        doc="Of a flow file: its viscous term is divided by this. Automatic is 1, as stored.",
+    )
+    pressure = param.Boolean(
+        False, label="Pressure output", doc="Of a flow file: whether the pressure Cp p is one more output."
+    )
     driven = param.String(
         None,
         label="Driven",

@@ -13,7 +13,7 @@ from numerics.io.limits import Budget, check_size
 from numerics.io.models import manifest, sets
 from numerics.io.models.assemble import assemble
 from numerics.io.models.names import Names
-from numerics.io.models.options import ModelOptions
+from numerics.io.models.options import FLOW_OPTIONS, ModelOptions
 from numerics.io.models.paths import files_at
 from numerics.io.models.typed import holds_equations, text_at
 from numerics.io.models.whole import FORMATS, WHOLE, read_whole, require_content
@@ -34,6 +34,7 @@ class ModelFile:
     assumed: tuple[str, ...]
     ignored: tuple[str, ...]
     provenance: Mapping[str, Any]
+    parameters: tuple[str, ...] = ()  # the options that are parameters of this model
 
 
 def load(path: PathLike, **answers: Any) -> System | Model:
@@ -99,7 +100,7 @@ def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
     system = assemble(names, options)
     if not wholes and record is None and system.E is None:  # of separate files, one is easily left behind
         log.read.append("no file for E, so E = I")
-    return ModelFile(system, *log.tuples(), record["provenance"] if record else {})
+    return ModelFile(system, *log.tuples(), record["provenance"] if record else {}, FLOW_OPTIONS * bool(system.model))
 
 
 def is_model_file(name: str, data: bytes) -> bool:

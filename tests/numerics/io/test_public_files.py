@@ -59,11 +59,6 @@ def test_beam_is_read_as_second_order(public_data):
     assert "second-order" in model.assumed[0]
 
 
-def test_cavity_is_refused_as_constrained(public_data):
-    with pytest.raises(nm.InputError, match="constrained model: J"):
-        load(public_data / "drivencavity__mats_NV722_Re1.mat")
-
-
 def test_impedance_asks_for_unit_and_form_and_is_then_fitted(public_data):
     path = public_data / "eis_exampleData.csv"
     for answers, option in (({}, "unit"), ({"unit": "Hz"}, "form")):

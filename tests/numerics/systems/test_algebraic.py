@@ -76,6 +76,15 @@ def test_a_higher_index_is_named(index):
         nm.simulate(system, 1, T)
 
 
+def test_a_repeated_constraint_does_no_harm_unless_an_output_reads_what_it_leaves_open(route):
+    full, ordinary = stokes("H")
+    more = np.c_[np.eye(20), np.r_[np.zeros(16), -np.ones(4)]]  # the last constraint and multiplier: minus the others
+    repeated = full.project(more)
+    assert nm.relative_error(nm.simulate(ordinary, U, T).y, nm.simulate(repeated, U, T).y) < 1e-6
+    with pytest.raises(nm.InputError, match="repeat others"):
+        nm.simulate(repeated.replace(C=np.ones((2, 21))), U, T)
+
+
 def test_a_derivative_of_the_input_is_named():
     with pytest.raises(nm.InputError, match="derivative of the input"):
         nm.simulate(stokes(pressure=True, inflow=True)[0], U, T)

@@ -74,7 +74,7 @@ METHOD = Method(
             r"Take the SVD $L^TEU=Z\Sigma Y^T$; $\Sigma$ holds the Hankel singular values.",
             r"Project on $V=UY_r\Sigma_r^{-1/2}$ and $W=LZ_r\Sigma_r^{-1/2}$.",
         ),
-        needs="The matrices, an invertible $E$, and a stable $A$ or a shift.",
+        needs="The matrices, and a stable $A$ or a shift.",
         guarantees=r"For linear systems, stability and $\sigma_{r+1}\le\|G-\hat G\|_\infty\le2\sum_{i>r}\sigma_i$. "
         "For nonlinear ones there is no such bound.",
         fails=r"When $\gamma$ does not suit the size of the input, or when the singular values decay slowly.",

@@ -107,7 +107,7 @@ METHOD = Method(
             "States that only $H$ and $N$ drive, as a lifting adds them, are balanced in a block of their own "
             "if that does better on the probes. This step is this project's addition.",
         ),
-        needs="The matrices, an invertible $E$, and the size of the inputs. $A$ may be unstable, "
+        needs="The matrices and the size of the inputs. $A$ may be unstable, "
         r"and there is no $\gamma$ to choose.",
         guarantees="For a linear system it is balanced truncation, weighted by the spectrum of the probes. "
         "There is no error bound.",

@@ -50,7 +50,7 @@ METHOD = Method(
             r"Project, and set $\sigma_i=-\hat\lambda_i$, with directions $b_i, c_i$ from the residues.",
             "Repeat until the poles stand still.",
         ),
-        needs="The matrices, an invertible $E$, and a stable $A$ or a shift.",
+        needs="The matrices, and a stable $A$ or a shift.",
         guarantees=r"At a fixed point, value and slope match at every $-\hat\lambda_i$: the first-order conditions "
         r"for the least $\mathcal H_2$ error of a linear system.",
         fails="On nonlinear models, whose $H$, $N$ and $M$ it ignores while choosing the bases. It need not converge.",

@@ -54,7 +54,7 @@ METHOD = Method(
             r"and $V_2, W_2$ for $\gamma H$ and $\gamma N$.",
             "Project on $V_1+V_2$ and $W_1+W_2$, and repeat until the poles stand still.",
         ),
-        needs="The matrices, an invertible $E$, and a stable $A$ or a shift.",
+        needs="The matrices, and a stable $A$ or a shift.",
         guarantees=r"At a fixed point the optimality conditions of the truncated $\mathcal H_2$ norm hold up to "
         "perturbations that shrink with the nonlinearity. Neither convergence nor stability is certain.",
         fails=r"When $\gamma$ is far off, and on Burgers, where a small truncated error does not bring a small "

@@ -86,4 +86,5 @@ def algebraic_field(system: System, inputs: Inputs) -> Field:
         return found.respond(f[position]).rate[order]
 
     S, T = (X[order] for X in found.coordinates)
-    return replace(field, integrator=partial(dae, frame=(S.T.tocsr(), T), judged=judged, consistent=start, slope=slope))
+    own = partial(dae, frame=(S.T.tocsr(), T), judged=judged, consistent=start, slope=slope, is_field=found.index == 2)
+    return replace(field, integrator=own)

@@ -15,6 +15,7 @@ from numerics.systems.interface import System, require_systems
 
 _BOUND = 1e8  # a state that exceeds what pure integrators would reach by this factor has diverged
 _LARGE = 1e2  # beyond this size of the state, the absolute tolerance grows with it
+_DIFFERENCE = 1e-7  # of the end time: the step for the derivative of an input, which multipliers may hold
 _ELIMINATED = 60  # up to this order, algebraic equations are eliminated densely, for the sake of the quick integrators
 
 
@@ -40,11 +41,19 @@ class Simulation:
 
 
 def simulate(
-    system: System, u: Any, t: Any, *, states: bool = False, rtol: float = 1e-9, x0: Array | None = None
+    system: System,
+    u: Any,
+    t: Any,
+    *,
+    states: bool = False,
+    rtol: float = 1e-9,
+    x0: Array | None = None,
+    complete: bool = True,
 ) -> Simulation:
     """Integrate the equilibrated system from x0, which is by default its own, and is made consistent.
 
     The absolute tolerance is rtol / 100, and follows the input and the state where those are small or very large.
+    Unless they are to be `complete`, the states of a system with a proper form are right only on its manifold.
     """
     require_systems("simulate", system)
     if not 1e-13 <= rtol <= 1e-2:
@@ -68,8 +77,10 @@ def simulate(
     y, is_known = stepped.output(X, U), ~np.isnan(X[0])
     y[:, ~is_known] = np.nan
     if states and scaled.proper is not None and scaled.proper.is_proper:
-        X, h = X if V is None else V @ X, 1e-7 * t[-1]
-        X = completed(scaled, X, U, (_values(signals, t + h) - U) / h)
+        X = X if V is None else V @ X
+        if complete:
+            inside = np.clip(t, h := _DIFFERENCE * t[-1], t[-1] - h)  # an input need not exist outside
+            X = completed(scaled, X, U, (_values(signals, inside + h) - _values(signals, inside - h)) / (2 * h))
     return Simulation(t, y, failure, (X.T * columns).T if states else None)
 
 
@@ -98,11 +109,11 @@ def _limits(system: System, x0: Array, signals: list[Signal], t_end: float, rtol
         push = np.nan_to_num(system.rhs(x0, sizes) - drift, posinf=0, neginf=0)
     drive = np.column_stack([np.nan_to_num(drift), push, system.input_jacobians(x0, rest)[0] * sizes])
     found, drive = system.constraints, np.nan_to_num(drive)
-    rates = (
-        system.pencil.solve_mass(drive)
-        if found is None
-        else np.hstack([found.respond(drive).rate, found.respond(drive).direct / t_end])
-    )
+    if found is None:
+        rates = system.pencil.solve_mass(drive)
+    else:
+        response = found.respond(drive)
+        rates = np.hstack([response.rate, response.direct / t_end])
     start, speed = abs(x0).max(), abs(rates).max()
     reach = start + speed * t_end or 1.0
     scale = min(1.0, max(start, sizes.max(initial=0)) or reach)

@@ -12,11 +12,13 @@ from numerics.arrays import Array
 from numerics.methods.shared.probes import Probe
 from numerics.solvers.fields import Field
 from numerics.solvers.native.resolvent import TransposedSolver
+from numerics.solvers.recycled import Recycled
 from numerics.systems.compiled import equations_of
 from numerics.systems.fields import make_field
 from numerics.systems.interface import System
 
 _DIAGONAL = 1 - 0.5**0.5  # of the L-stable SDIRK scheme with two stages
+_RECYCLED = 500  # beyond this order, a sparse LU costs more than a few solves with an old one
 
 
 def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) -> Array:
@@ -32,6 +34,7 @@ def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) 
     order = np.arange(system.order) if field.order is None else field.order
     equations = equations_of(system)
     banded = TransposedSolver(equations, weights.shape[2]) if equations and equations.is_band else None
+    recycled = Recycled(field)
     result = np.empty((len(t) - 1, system.order, weights.shape[2]))
     g = np.zeros(result.shape[1:])
     for k in range(len(t) - 1, 0, -1):
@@ -40,6 +43,8 @@ def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) 
         x, h = 0.5 * (X[order, k] + X[order, k - 1]), _DIAGONAL * (t[k] - t[k - 1])
         if banded is not None:
             resolve = _with_mass(field, banded.at(x, u, h))
+        elif field.pattern is not None and system.order > _RECYCLED:
+            resolve = _with_mass(field, recycled.transposed_solver(field.jacobian(x, t[k]), h))
         else:
             resolve = _resolvent(field, field.jacobian(x, t[k]), h)
         g = resolve(g + (1 / _DIAGONAL - 1) * (resolve(g) - g))

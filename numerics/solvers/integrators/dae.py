@@ -1,7 +1,7 @@
 """Backward differentiation for E x' = f(x, t) with a singular E, where a sparse LU costs as much as many steps.
 
 Orders 1 to 5 in backward differences (Hairer, Nørsett and Wanner, Solving ODEs I, §III.1). With γₖ = 1 + … + 1/k, a
-step solves E (ψ + d) / c = f(predicted + d) for d, where c = h / γₖ. Steps are chosen so that c is a power of two.
+step solves E (ψ + d) / c = f(predicted + d) for d, where c = h / γₖ. Steps are chosen so that c is a power of √2.
 So one LU of E/c − J serves every order, and serves again when the step size comes back.
 """
 
@@ -21,7 +21,7 @@ from numerics.solvers.kernels import product
 _ORDERS = 5
 _GAMMA = np.r_[0, np.cumsum(1 / np.arange(1, _ORDERS + 2))]
 _ITERATIONS, _CONVERGED = 5, 0.1  # Newton's method may leave this part of the tolerance
-_SAFETY, _GROWTH = 0.75, 32
+_SAFETY, _GROWTH = 0.8, 32
 _PATIENCE = 60  # further iterations, after which a new Jacobian would have paid for itself
 
 
@@ -56,7 +56,7 @@ class _Newton:
                 return lambda b: b * np.nan  # singular, so the step is tried again, shorter
             return lambda b: right @ lu.solve(left @ b)
 
-        self.factor, self.is_fresh, self.wasted = lru_cache(maxsize=3)(factor), True, 0
+        self.factor, self.is_fresh, self.wasted = lru_cache(maxsize=4)(factor), True, 0
 
     def solve(self, x: Array, psi: Array, t: float, c: float, size: Callable[[Array], float]) -> Array | None:
         solve, d, last, E = self.factor(c), np.zeros(len(x)), np.inf, self.field.mass
@@ -86,25 +86,30 @@ def dae(
     judged: Callable[[Array], Array],
     consistent: Function,
     slope: Callable[[Array], Array],
+    is_field: bool,
 ) -> Reached:
     """An integrator, given the part of a state whose error is `judged`, a way to make a state `consistent` with the
     input, and the `slope` x' that belongs to a right-hand side. Between the two matrices of `frame`, E has its null
     spaces as zero rows and columns: rounding in E/c would otherwise drown the algebraic equations of a short step.
+    If the state `is_field`, as a velocity is, an entry that passes through zero is judged against the typical one.
     """
     origin, local = float(times[0]), times - times[0]  # so that the short steps after a jump are not lost to rounding
     x = consistent(x, origin)
     states, f = [x], field.rhs(x, origin)
     if not np.isfinite(f).all():
         return Reached(np.array(states), origin, x)
-    tolerance = (accuracy.atol + accuracy.rtol * abs(x)) * np.sqrt(len(x))
+
+    def allowed(x: Array) -> Array:
+        least = np.linalg.norm(judged(x)) / np.sqrt(len(x)) if is_field else 0.0
+        return (accuracy.atol + accuracy.rtol * np.maximum(abs(x), least)) * np.sqrt(len(x))
 
     def size(d: Array) -> float:
         return float(np.linalg.norm(judged(d) / tolerance))
 
     def rung(h: float, order: int) -> float:
-        return float(2 ** np.floor(np.log2(min(h, accuracy.max_step) / _GAMMA[order])))
+        return float(2 ** (np.floor(2 * np.log2(min(h, accuracy.max_step) / _GAMMA[order])) / 2))
 
-    newton, velocity = _Newton(field, frame, x, origin), slope(f)
+    newton, velocity, tolerance = _Newton(field, frame, x, origin), slope(f), allowed(x)
     longest = 1e-2 * np.sqrt(accuracy.rtol) * local[-1]
     t, k, equal, c = 0.0, 1, 0, rung(min(longest, 1e3 / (size(velocity) or EPS / longest)), 1)
     D = np.zeros((_ORDERS + 3, len(x)))
@@ -128,7 +133,7 @@ def dae(
             t, equal, newton.is_fresh = then, equal + 1, False
             if len(passed := local[len(states) : np.searchsorted(local, t, "right")]):
                 states.extend(_weights((passed - t) / h, k) @ D[: k + 1])
-            tolerance = (accuracy.atol + accuracy.rtol * abs(D[0])) * np.sqrt(len(x))
+            tolerance = allowed(D[0])
             if newton.wasted > _PATIENCE:
                 newton.refresh(D[0], origin + t)
             if equal <= k:

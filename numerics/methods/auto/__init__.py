@@ -31,8 +31,7 @@ METHOD = Method(
             r"Improve every entry of $\hat A,\hat H,\hat N,\hat B,\hat C$ by Levenberg–Marquardt steps on the outputs "
             "of further probes, and keep a step only if validation improves.",
         ),
-        needs="The matrices, the size of the inputs, and about a minute. "
-        "It never sees the input on the screen.",
+        needs="The matrices, the size of the inputs, and about a minute. It never sees the input on the screen.",
         guarantees="On the validation probes it is no worse than the best candidate. "
         "The error there is an estimate for the range, not a bound.",
         fails="Outside the operating range, which includes inputs much faster than the probes. "

@@ -117,7 +117,9 @@ class Subject:
         """Through the original equations, from x̄ + start·(x0 − x̄); the states are those of `system`."""
         model, original = self.model, self.model.form(Form.ORIGINAL)
         x0 = model.operating_point + start * (original.x0 - model.operating_point)
-        run = simulate(original, u, t, states=states, rtol=rtol, x0=None if start == 1 else x0, complete=not self.system.is_proper)
+        run = simulate(
+            original, u, t, states=states, rtol=rtol, x0=None if start == 1 else x0, complete=not self.system.is_proper
+        )
         return run if run.x is None else replace(run, x=self.seen(run.x))
 
     def seen(self, X: Array) -> Array:

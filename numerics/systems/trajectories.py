@@ -9,9 +9,13 @@ import numpy as np
 
 from numerics.arrays import Array, dense, real_matrix, shape_text
 from numerics.errors import InputError
+from numerics.inputs.signal import Measured
 from numerics.solvers.sampled import interpolate, jumps, noise_level
+from numerics.systems.interface import System
+from numerics.systems.simulation import Simulation, simulate
 
 FEWEST_TIMES = 5
+_FINER, _MOST_KNOTS, _RTOL = 16, 8000, 1e-8  # a replayed input is straight between this many more points
 _UNSEEN = 0.25  # the part of a single run that is held out
 _ROUGH = 1e-3  # noise on an input, as a part of its spread, beyond which straight lines join its samples
 
@@ -55,6 +59,15 @@ class Record:
             smooth = interpolate(t, u, np.clip(times, t[0], t[-1]), points, np.r_[edges, edges + 1])[0]
             result[k] = np.where(jumping[interval] & (times < t[-1]), u[0, interval], smooth)
         return result
+
+    def replay(self, system: System, states: bool = False) -> Simulation:
+        """The system's response to these inputs at these times. It has its own initial state at the first of them."""
+        t, steps = self.t, np.diff(self.t)
+        parts = max(1, min(_FINER, _MOST_KNOTS // len(t)))
+        before_jumps = t[self.corners] - 1e-4 * steps[self.corners - 1]
+        knots = np.union1d(t[:-1] + steps * np.arange(parts)[:, None] / parts, np.r_[before_jumps, t[-1]])
+        inputs = [Measured(knots - t[0], u) for u in self.input_at(knots)]
+        return replace(simulate(system, inputs, t - t[0], states=states, rtol=_RTOL), t=t)
 
 
 class Trajectories:

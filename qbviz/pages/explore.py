@@ -120,7 +120,7 @@ class Explorer:
                 if name == "row"
                 else self._part(name)
             )
-            in_time = key == "overview" and bench.info is not None and bench.info.domain == "time"
+            in_time = key == "overview" and bench.info is not None and bench.info.domain in ("time", "runs")
             if len(control.choices) > 1 and not (name == "input" and in_time):  # there, all inputs act together
                 bar.append(replace(control, look="push" * (len(bar) == 1)))
         return bar

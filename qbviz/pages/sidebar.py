@@ -7,8 +7,10 @@ from functools import partial
 from numerics.equations.gallery import gallery
 from numerics.io.models.options import FLOW_OPTIONS, ModelOptions
 from numerics.io.questions import Question
+from numerics.io.runs.options import OF_TABLES, RunOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
+from numerics.methods.shared.range_options import RangeOptions
 from numerics.models import model as model_forms
 from numerics.options import Options
 from qbviz.pages import controls
@@ -19,11 +21,13 @@ from qbviz.pages.parameters import operating_point, parameter, typed_parameters
 from qbviz.pages.uploads import model_button, signal_button
 from qbviz.study.files import digest_of, holds_table
 from qbviz.study.formats import named_models
+from qbviz.study.runs import ScoringOptions
 from qbviz.study.study import TYPED, Entry, Model, PartOptions
 from qbviz.views.style import style_of
 
 _NONLINEAR_ONLY = ("gamma", "subsystems", "gramians", "carleman")
 _ONLY_WHEN_ASKED = ("column", "m_is", "c_is", "time_unit", "table", "sweep", "decimal", "channels")
+_OF_PROBES = (*RangeOptions.declared(), "probes", "form")
 _FIXED_BY_DATA = ("samples", "band", "points", "route")
 
 
@@ -74,6 +78,12 @@ def _is_table(desk: Desk) -> bool:
     return bool(model.digest) and holds_table(desk.visit.files(model.digest) or {model.name: b""})
 
 
+def _holds_runs(desk: Desk) -> bool:
+    named = {*dict(desk.study.model.parameters), *(question.option for question in desk.results.questions)}
+    is_known = desk.info is not None and desk.info.domain == "runs"
+    return is_known or bool(named & {*RunOptions.declared(), *ScoringOptions.declared()})
+
+
 def _parameters(desk: Desk) -> list[Control]:
     def all_of(options: type[Options]) -> list[Control]:
         return [parameter(desk, name) for name in options.declared() if name != "about"]
@@ -83,6 +93,11 @@ def _parameters(desk: Desk) -> list[Control]:
         return [fold("sliders", "Parameters", sliders, is_open=True)] * bool(sliders)
     if not desk.study.model.digest:
         return [fold("parameters", "Grid and parameters", all_of(desk.study.model.options))]
+    if _holds_runs(desk):
+        scoring = [] if desk.results.questions else all_of(ScoringOptions)
+        of_table = _is_table(desk) or any(question.option in OF_TABLES for question in desk.results.questions)
+        answers = _reading(desk, TableOptions, OF_TABLES) * of_table + _reading(desk, RunOptions)
+        return [fold("reading", "How to read the runs", answers, bool(desk.results.questions)), *scoring]
     if _is_table(desk):
         return [fold("reading", "How to read the table", _reading(desk, TableOptions), is_open=True)]
     answers = desk.study.model.answers(ModelOptions)
@@ -97,14 +112,14 @@ def _parameters(desk: Desk) -> list[Control]:
     )
 
 
-def _reading(desk: Desk, options: type[Options]) -> list[Control]:
+def _reading(desk: Desk, options: type[Options], only: tuple[str, ...] = ()) -> list[Control]:
     """While questions are open, only their controls, each under its question, and those already answered.
 
     A control keeps its place throughout, so that it keeps the focus while an earlier answer is being tried.
     """
     asked = {question.option: question for question in desk.results.questions}
     given, shown = dict(desk.study.model.parameters), []
-    for name in options.declared():
+    for name in only or options.declared():
         if name in asked:
             shown += [note(f"question {name}", asked[name].text, "bad"), _answer(desk, asked[name])]
         elif name in given or not (asked or name in (*_ONLY_WHEN_ASKED, *FLOW_OPTIONS)):
@@ -141,6 +156,8 @@ def _is_relevant(desk: Desk, index: int, name: str) -> bool:
     """Whether the option can have any effect, given the model and the method's other options."""
     kind = desk.info.kind if desk.info else ""
     if (name in _NONLINEAR_ONLY and kind in ("linear", "LQO", "data")) or (name in _FIXED_BY_DATA and kind == "data"):
+        return False
+    if kind == "data" and name in _OF_PROBES and desk.info and desk.info.domain == "runs":
         return False
     if name == "refit":
         return kind == "data"

@@ -49,7 +49,7 @@ def model_button(desk: Desk, chosen: Callable[[Model], None], typed: Callable[[s
 
     doc = (
         "A model (.mat, .npz, or all files of its matrices at once: Matrix Market, Harwell–Boeing, Abaqus or CSV), "
-        "equations (.eq), measurements (text, workbook, Touchstone) or a study (.json); "
+        "equations (.eq), measurements (text, workbook, Touchstone), recorded runs or a study (.json); "
         f"up to {size_text(MAX_UPLOAD_BYTES)}."
     )
     return Control("file", "upload", "Load file", "multiple", _taking(desk, take), doc)

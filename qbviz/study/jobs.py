@@ -20,6 +20,9 @@ from numerics.models.model import Form, Model, model_of
 from numerics.models.ranges import OperatingRange, sampled
 from numerics.models.response import default_band
 from numerics.solvers.integrators.native import warm_up
+from numerics.solvers.sampled import interpolate
+from numerics.systems.interface import require_qb
+from numerics.systems.trajectories import Record
 from qbviz.study.clock import stopwatch
 from qbviz.study.files import Content
 from qbviz.study.models import Build, Loaded, option_texts
@@ -94,6 +97,22 @@ class Excitation:
     u: Array | None = None
     note: str = ""
     is_local: bool = False
+    run: Record | None = None  # the recorded one on which models are scored
+
+    def states(self, model: Model, result: Reduction | None) -> tuple[Array, Array]:
+        """Even times and the states there: of the reduced model, or else of the full model or the recorded run."""
+        if self.run is None:
+            X = nm.simulate(model if result is None else result.rom, self.inputs, self.grid, states=True).x
+            return self.grid, np.asarray(X)
+        X = self.run.x if result is None else self.run.replay(self.started(result), states=True).x
+        t = np.linspace(self.run.t[0], self.run.t[-1], min(len(self.run.t), TIMES))
+        return t, interpolate(self.run.t, np.asarray(X), t, 2)
+
+    def started(self, result: Reduction) -> Any:
+        """The reduced model. On a recorded run, it starts where that run does."""
+        if self.run is None or result.W is None:
+            return result.rom
+        return require_qb("Scoring on a run", result.rom).replace(x0=result.W.T @ (self.run.x[:, 0] - result.origin))
 
 
 @dataclass(frozen=True)
@@ -135,12 +154,15 @@ def scaled(u: Any, factor: float) -> Any:
 
 @dataclass(frozen=True)
 class Frequencies(Job):
-    """A table's own grid, or frequencies that span a model's poles."""
+    """A table's own grid, a held-out run, or frequencies that span a model's poles."""
 
     build: Build
 
     def run(self, loaded: Loaded) -> Excitation:  # type: ignore[override]
         model = loaded.model
+        if (trial := loaded.trial) is not None:
+            run, some = trial.run, _thinned(trial.run.t)
+            return Excitation(model.domain, run.t[some], u=run.u[:, some], note=trial.note, run=run)
         if model.samples is not None and model.samples.table is not None:
             grid = model.samples.table[0]
             return Excitation(model.domain, grid[_thinned(grid)])
@@ -180,6 +202,11 @@ def respond(source: Any, excitation: Excitation) -> Response:
     if excitation.domain == "time":
         run = nm.simulate(model, excitation.inputs, grid)
         y, failure = run.y, run.message
+    elif (record := excitation.run) is not None and model.original is None:
+        y = record.y[:, _thinned(record.t)]
+    elif record is not None:
+        run = record.replay(source)
+        y, failure = run.y[:, _thinned(record.t)], run.message
     elif model.samples is not None and model.samples.table is not None:
         values = model.samples.table[1]
         y = values[_thinned(values)].reshape(len(grid), -1).T
@@ -190,7 +217,7 @@ def respond(source: Any, excitation: Excitation) -> Response:
         with np.errstate(all="ignore"):
             y = nm.sampler(source).kernel("B", [t], [j], i).reshape(-1, len(grid))
         failure = "" if np.isfinite(y).all() else "The impulse response overflows."
-    return Response(replace(excitation, inputs=()), y, failure, elapsed())
+    return Response(replace(excitation, inputs=(), run=None), y, failure, elapsed())
 
 
 @dataclass(frozen=True)
@@ -236,7 +263,7 @@ class Respond(Job):
     def run(self, result: Reduction, excitation: Excitation) -> Outcome:  # type: ignore[override]
         rom, warnings = result.rom, result.warnings
         try:
-            response = respond(rom, excitation)
+            response = respond(excitation.started(result), excitation)
         except InputError as error:  # a singular reduced E: its poles and singular values are still worth showing
             response = Response(excitation, np.full((1, len(excitation.grid)), np.nan), str(error), 0.0)
         if "range" in result.details and excitation.domain == "time":

@@ -13,6 +13,10 @@ from numerics.errors import InputError
 from numerics.inputs.signal import Measured
 from numerics.io.models.options import ModelOptions
 from numerics.io.models.read import read_model
+from numerics.io.questions import Ambiguous
+from numerics.io.runs.options import RunOptions
+from numerics.io.runs.read import has_runs, read_runs
+from numerics.io.tables.options import RUNS
 from numerics.io.tables.read import TableOptions, read_table
 from numerics.methods import METHODS
 from numerics.methods.shared.running import NotApplicable, make_task
@@ -24,6 +28,7 @@ from numerics.solvers.spectrum import outline
 from numerics.systems.interface import System, require_qb
 from qbviz.study.files import Content, holds_table
 from qbviz.study.reading import Reading, reading_of
+from qbviz.study.runs import ScoringOptions, Trial, held_out
 from qbviz.study.study import Entry, Model, Pairs, PartOptions
 from qbviz.workers.job import Given, Job
 
@@ -40,6 +45,7 @@ class Loaded:
     ignored: tuple[str, ...] = ()
     reading: Reading | None = None  # of typed equations
     parameters: tuple[str, ...] = ()  # the options that are a file's parameters
+    trial: Trial | None = None  # of recorded runs
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,23 @@ class Build(Job):
         if content is None:
             name = self.model.name
             return Loaded(benchmark_model(name, **self.model.answers(find_benchmark(name).parameters)))
-        if holds_table(content):
+        answers = self.model.run_answers
+        is_table = holds_table(content)
+        if not ((is_table or self.model.answers(RunOptions)) and has_runs(content, answers)):
+            try:
+                return self._read_file(content, is_table)
+            except InputError as error:
+                if isinstance(error, Ambiguous) and error.option == "kind":
+                    question = f"{error.question} It may also hold recorded runs, or {RUNS}."
+                    raise Ambiguous(question, "kind", (*error.choices, RUNS), error.then) from None
+                if not has_runs(content, answers, loosely=True) or (is_table and isinstance(error, Ambiguous)):
+                    raise
+        runs = read_runs(content, **answers)
+        model, trial = held_out(runs.system.model, **self.model.answers(ScoringOptions))
+        return Loaded(model, runs.read, runs.assumed, runs.ignored, trial=trial)
+
+    def _read_file(self, content: Content, is_table: bool) -> Loaded:
+        if is_table:
             [(name, data)] = content.items()
             table = read_table(name, data, **self.model.answers(TableOptions))
             if isinstance(table.content, Measured):
@@ -99,7 +121,7 @@ class ModelInfo:
     """What the page needs to know of a model. `order` is None for a table of samples.
 
     `domain` says how responses are compared: in "time"; over "frequency" where there is no time
-    simulation; or as "impulse" responses. `settings` holds every option's default as text.
+    simulation; as "impulse" responses; or on recorded "runs". `settings` holds every option's default as text.
     `adapting` are the methods that take their operating range from the input in use.
     """
 

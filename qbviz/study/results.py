@@ -92,7 +92,7 @@ def label(entry: Entry, info: ModelInfo | None) -> str:
             short = (
                 value if len(value) <= 24 else f"{value.count(',') + 1} given" if name == "points" else value[:22] + "…"
             )
-            plain = name in ("variant", "rule")
+            plain = name in ("variant", "rule", "terms")
             parts.append(
                 short
                 if plain

@@ -12,6 +12,7 @@ from numerics.options import AUTO, Options
 from qbviz.study.files import signal_file
 from qbviz.study.jobs import Response, scaled
 from qbviz.study.plan import Plan
+from qbviz.study.runs import ScoringOptions
 from qbviz.study.study import Model, PartOptions
 
 # Every value goes through repr, so that no name or formula can become code.
@@ -19,6 +20,16 @@ from qbviz.study.study import Model, PartOptions
 
 def _keywords(model: Model, options: type[Options]) -> str:
     return "".join(f", {name}={value!r}" for name, value in model.answers(options).items())
+
+
+def _runs(plan: Plan) -> list[str]:
+    model, content = plan.study.model, plan.build.content
+    names = sorted(content.value) if content else []
+    path = names if len(names) > 1 and model.name in names else model.name
+    answers = "".join(f", {name}={value!r}" for name, value in model.run_answers.items())
+    number = model.answers(ScoringOptions).get("held_out")
+    split = "data, data.runs[-1]" if number == 0 else f"data.split({number or ''})"
+    return [f"data = nm.load({path!r}{answers})", f"fom, run = {split}"]
 
 
 def _model(plan: Plan) -> list[str]:
@@ -33,6 +44,8 @@ def _model(plan: Plan) -> list[str]:
         ]
     if not model.digest:
         return [f"fom = nm.benchmark({model.name!r}{_keywords(model, find_benchmark(model.name).parameters)})"]
+    if plan.info.domain == "runs":
+        return _runs(plan)
     if plan.info.order is None:
         return [f"fom = nm.load_table({model.name!r}{_keywords(model, TableOptions)})"]
     lines, part = [f"fom = nm.load({model.name!r}{_keywords(model, ModelOptions)})"], model.answers(PartOptions)
@@ -56,6 +69,12 @@ def _input(text: str, amplitude: float) -> str:
 def _response(plan: Plan, grid: Any, baseline: Any) -> list[str]:
     """Lines that define `respond(model)` and the full model's y."""
     study, info = plan.study, plan.info
+    if info.domain == "runs":
+        return [
+            "some = slice(None, None, -(-len(run.t) // 2000))", "", "", "def respond(model):",
+            "    return run.replay(model.replace(x0=red.W.T @ (run.x[:, 0] - red.origin))).y[:, some]",
+            "", "", "y = run.y[:, some]",
+        ]  # fmt: skip
     if info.domain == "time":
         inputs = ", ".join(_input(text, study.amplitude) for text in study.inputs)
         setup, body = (

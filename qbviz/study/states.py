@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-import numerics as nm
 from numerics.arrays import Array, Sparse
 from numerics.errors import InputError
 from numerics.methods.shared.definition import Reduction
 from numerics.models.meshes import coarsened, grid_triangles
+from numerics.models.model import Form
 from numerics.models.setup import MeshField, StateField
 from numerics.systems.measured import spread
 from qbviz.study.jobs import Excitation
@@ -39,6 +39,7 @@ class Picture:
     t: Array
     values: Array
     basis: Array | None = None
+    source: str = "Full model"  # what the reference is called
 
 
 def _readout(field: StateField | MeshField, order: int) -> tuple[Domain, list[Sparse], Array]:
@@ -72,25 +73,26 @@ class States(Job):
         self, loaded: Loaded, excitation: Excitation, result: Reduction | None = None
     ) -> tuple[Picture, ...]:
         model, V = loaded.model, None if result is None else result.V
-        if model.original is None:
+        if (source := model.original or model.trajectories) is None:
             raise InputError("A picture of the state needs a model, and there are only samples.")
         if result is not None and V is None:
             raise InputError("This model has no basis V, so the state cannot be reconstructed from it.")
         if V is not None and model.lifting and len(V) != model.order:
             V = model.lifting.restore(V)
-        X = nm.simulate(model if result is None else result.rom, excitation.inputs, excitation.grid, states=True).x
-        assert X is not None
+        times, X = excitation.states(model, result)
+        origin = result.origin if result and model.original is None else model.original and model.operating_point
         pictures = []
         for field in model.setup.fields:
-            domain, maps, offsets = _readout(field, model.original.order)
+            domain, maps, offsets = _readout(field, source.order)
             if isinstance(field, MeshField) and field.since_start:
-                offsets = -np.array([M @ model.original.x0 for M in maps])
+                offsets = -np.array([M @ model.form(Form.ORIGINAL).x0 for M in maps])
             stride = next((k for k in _STRIDES if len(domain.places) * X.shape[1] <= k * _VALUES), _STRIDES[-1])
             if V is None:
                 values, basis = np.array([M @ X[:, ::stride] for M in maps]), None
             else:
                 basis = np.array([M @ V for M in maps])
-                offsets = offsets + np.array([M @ model.operating_point for M in maps])
+                offsets = offsets + np.array([M @ origin for M in maps])
                 values, basis = basis @ X[:, ::stride], basis[:, :, :_BASIS_VECTORS]
-            pictures.append(Picture(field.name, domain, excitation.grid[::stride], values + offsets[:, :, None], basis))
+            t, label = times[::stride], "Full model" if model.original else "Data"
+            pictures.append(Picture(field.name, domain, t, values + offsets[:, :, None], basis, label))
         return tuple(pictures)

@@ -15,11 +15,13 @@ import param
 from numerics.benchmarks import find_benchmark
 from numerics.errors import InputError
 from numerics.io.models.options import ModelOptions
+from numerics.io.runs.options import OF_TABLES, RunOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import find_method
 from numerics.models.model import OPERATING_POINTS
 from numerics.opening import PAPERS, RECOMMENDED
 from numerics.options import AUTO, Options, as_text, number
+from qbviz.study.runs import ScoringOptions
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -53,7 +55,7 @@ class PartOptions(Options):
     )
 
 
-class FileOptions(PointOptions, PartOptions, ModelOptions, TableOptions):
+class FileOptions(PointOptions, PartOptions, ModelOptions, TableOptions, RunOptions, ScoringOptions):
     """How to read a table or a model file, and which part of its model to take."""
 
 
@@ -116,6 +118,12 @@ class Model:
     def answers(self, options: type[Options]) -> dict[str, Any]:
         """The values of those given parameters that `options` declares."""
         return options.checked({key: text for key, text in self.parameters if key in options.declared()}, self.name)
+
+    @property
+    def run_answers(self) -> dict[str, Any]:
+        """Those that bear on reading recorded runs."""
+        table = {name: value for name, value in self.answers(TableOptions).items() if name in OF_TABLES}
+        return table | self.answers(RunOptions)
 
     def given(self, /, **values: Any) -> "Model":
         """None takes a value back."""

@@ -10,6 +10,7 @@ from qbviz.views.context import Context
 from qbviz.views.decay import decay
 from qbviz.views.items import Item
 from qbviz.views.poles import poles
+from qbviz.views.runs import runs
 
 PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "decay": decay,
@@ -23,6 +24,7 @@ PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "residuals": measurements.residuals,
     "orders": measurements.orders,
     "table": measurements.understood,
+    "runs": runs,
     "second-order": frequency.second_order,
     "iteration": iteration.iteration,
     "optimality": iteration.optimality,
@@ -63,6 +65,10 @@ def _is_spectrum(info: ModelInfo) -> bool:
     return info.order is None and info.domain == "frequency"
 
 
+def _is_recorded(info: ModelInfo) -> bool:
+    return info.domain == "runs"
+
+
 def _simulated(info: ModelInfo) -> bool:
     return info.domain == "time"
 
@@ -74,17 +80,18 @@ TABS = {
         choices=("input", "output"),
         for_spectrum=("response", "nyquist", "frequency-phase", "residuals"),
     ),
-    "table": Tab("Table", ("table",), lambda info: info.order is None, ("input", "output")),
+    "table": Tab("Table", ("table",), lambda info: info.order is None and not _is_recorded(info), ("input", "output")),
+    "runs": Tab("Runs", ("runs",), _is_recorded, ("input", "output")),
     "order": Tab("Order and poles", ("orders", "poles", "error"), _is_spectrum, ("input", "output")),
     "frequency": Tab(
         "Frequency",
         ("frequency", "frequency-phase", "second-order"),
-        lambda info: info.domain != "impulse" and not _is_spectrum(info) and bool(info.setup.input_names),
+        lambda info: info.domain in ("time", "frequency") and not _is_spectrum(info) and bool(info.setup.input_names),
         ("input", "output"),
     ),
     "iteration": Tab("Optimality", ("iteration", "optimality"), _simulated),
     "nodes": Tab("Nodes", ("nodes",), lambda info: "quadbt" not in info.obstacles),
-    "states": Tab("States", ("fields",), _simulated, ("row", "field")),
+    "states": Tab("States", ("fields",), lambda info: _simulated(info) or _is_recorded(info), ("row", "field")),
     "cycle": Tab(
         "Limit cycle", ("phase", "cycles"), lambda info: states.has_pair(info.setup) and info.kind == "QB", ("row",)
     ),

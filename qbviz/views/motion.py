@@ -67,7 +67,7 @@ def movie(name: str, full: Picture, reduced: Picture | None, label: str, style: 
     """Without a reduced model, the full one alone, and `note` says why."""
     values = _size(full.values)
     low, high = limits = _limits(values, full.domain)
-    layers, stills = [Layer("Full model", values, limits, FULL)], tuple[Layer, ...]()
+    layers, stills = [Layer(full.source, values, limits, FULL)], tuple[Layer, ...]()
     if reduced is not None:
         layers += [
             Layer(label, _size(reduced.values), limits, style),

@@ -9,6 +9,8 @@ from qbviz.views.items import Axis, Chart, Series, linear_axis, log_axis
 from qbviz.views.style import FULL
 
 _TITLES = {"time": "Transient response", "frequency": "Frequency response", "impulse": "Impulse response"}
+_TITLES["runs"] = "Response on the scored run"
+_JOINT = ("time", "runs")  # the domains in which all inputs act together
 MOST_OUTPUTS = 3  # that are drawn together
 
 
@@ -38,7 +40,7 @@ def curves(context: Context, response: Response, values: Array | None = None) ->
     """The rows of the shown outputs; of a frequency or impulse response, those from the shown input."""
     values, info = response.y if values is None else values, context.results.info
     stride, offset = 1, 0
-    if response.excitation.domain != "time" and info is not None:
+    if response.excitation.domain not in _JOINT and info is not None:
         stride, offset = len(info.setup.input_names), shown_input(context)
     return values[[stride * i + offset for i in shown_outputs(context) if stride * i + offset < len(values)]]
 
@@ -101,7 +103,7 @@ def response(context: Context) -> Chart:
         y_axis = linear_axis(
             label, [h[:, : h.shape[1] * 9 // 10] if leading and leading.failure else h for h in heights], 0.12
         )
-    title = _TITLES[domain] + channel_text(context, shown_outputs(context)) * (domain != "time")
+    title = _TITLES[domain] + channel_text(context, shown_outputs(context)) * (domain not in _JOINT)
     return Chart("response", title, grid_axis(leading), y_axis, tuple(series), _subject(context))
 
 

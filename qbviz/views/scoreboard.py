@@ -48,6 +48,8 @@ class Scoreboard(JSComponent):
             status = full.failure or f"Simulated in {duration(full.seconds)}.{about} {full.excitation.note}".strip()
         elif full and info and info.order:
             status = f"E is singular, so there is no time simulation. {full.excitation.note}"
+        elif full:
+            status = full.excitation.note
         name = info.label if info else "Full model"
         rows: list[dict[str, Any]] = [
             {

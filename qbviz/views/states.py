@@ -70,7 +70,7 @@ def _maps(pair: _Pair, k: int) -> list[Item]:
     def shown(key: str, title: str, values: Array, *scale: Any) -> HeatMap:
         return HeatMap(f"{key} {k}", title, *grid, values, (labels[0], labels[1]), *scale)
 
-    first = shown(pair.full_key, f"Full model: {full.name}", exact, colours, limits)
+    first = shown(pair.full_key, f"{full.source}: {full.name}", exact, colours, limits)
     if not pair.reduced:
         return [first]
     values = pair.reduced[k].values[0]
@@ -98,7 +98,7 @@ def _curves(pair: _Pair, k: int, subject: str) -> list[Item]:
     full = pair.full[k]
     exact, places, time = full.values[0], full.domain.places, linear_axis("time t", [full.t])
     tags = [f"{full.domain.axes[0]} = {place:.3g}" * (len(places) > 1) for place in places]
-    series = [Series(full.t, y, "Full model", FULL, tag=tag) for y, tag in zip(exact, tags, strict=True)]
+    series = [Series(full.t, y, full.source, FULL, tag=tag) for y, tag in zip(exact, tags, strict=True)]
     values = pair.reduced[k].values[0] if pair.reduced else exact[:0]
     series += [Series(full.t, y, pair.label, pair.style) for y in values]
     size, subject = linear_axis(full.name, [exact], 0.1), f"{subject} {k}"

@@ -124,7 +124,8 @@ def _plain(value: Any) -> Any:
         return {}
     if value.dtype.names:
         fields = value.dtype.names
-        return {name: _plain(value.flat[0][name]) for name in fields} if value.size == 1 else Unread("a struct array")
+        structs = [{name: _plain(each[name]) for name in fields} for each in value.ravel(order="F")]
+        return structs[0] if value.size == 1 else structs
     if value.dtype.kind == "O":
         return [_plain(item) for item in value.ravel(order="F")]
     return "".join(value.ravel()) if value.dtype.kind == "U" else value

@@ -7,20 +7,21 @@ from typing import Any
 
 from numerics.equations import equations
 from numerics.errors import InputError
-from numerics.io.archive import base_name, gunzipped, unzipped
 from numerics.io.disk import PathLike, as_path
 from numerics.io.limits import Budget, check_size
 from numerics.io.models import manifest, sets
 from numerics.io.models.assemble import assemble
 from numerics.io.models.names import Names
 from numerics.io.models.options import FLOW_OPTIONS, ModelOptions
-from numerics.io.models.paths import files_at
+from numerics.io.models.paths import files_at, unpacked
 from numerics.io.models.typed import holds_equations, text_at
 from numerics.io.models.whole import FORMATS, WHOLE, read_whole, require_content
+from numerics.io.runs.read import RunsFile, has_runs, read_runs
 from numerics.io.tables.read import is_table
 from numerics.io.variables import Log, listed, shown
 from numerics.models.model import Model
 from numerics.systems.interface import System
+from numerics.systems.trajectories import Trajectories
 
 __all__ = ["ModelFile", "files_at", "inspect_file", "is_model_file", "load", "read_model"]
 
@@ -37,25 +38,34 @@ class ModelFile:
     parameters: tuple[str, ...] = ()  # the options that are parameters of this model
 
 
-def load(path: PathLike, **answers: Any) -> System | Model:
+def load(path: PathLike | list[PathLike], **answers: Any) -> System | Model | Trajectories:
     """The system in a .mat, .npz or .zip file, or in a set of matrix files given by one of them or by their folder.
+
+    A file of recorded runs gives `Trajectories`, as does a list or a folder of such files.
 
     What the file leaves open raises `Ambiguous`, and is settled by the keywords of `ModelOptions`, such as `driven`
     and `observed`. Whatever had to be assumed is issued as a warning. `inspect_file` gives the full account.
 
     A .eq file gives the model of its typed equations, and the keywords are then those of `equations`.
     """
-    if holds_equations(as_path(path).name):
-        return equations(text_at(path), **answers)
+    first = as_path(path[0] if isinstance(path, list) and path else path)
+    if holds_equations(first.name):
+        return equations(text_at(first), **answers)
     model = inspect_file(path, **answers)
     if model.assumed:
-        warnings.warn(f"Assumed for {as_path(path).name}: {' '.join(model.assumed)}", stacklevel=2)
+        warnings.warn(f"Assumed for {first.name}: {' '.join(model.assumed)}", stacklevel=2)
     return model.system
 
 
-def inspect_file(path: PathLike, **answers: Any) -> ModelFile:
+def inspect_file(path: PathLike | list[PathLike], **answers: Any) -> ModelFile | RunsFile:
     """The system together with what was read, assumed and ignored, and its provenance."""
-    return read_model(files_at(path), **answers)
+    files = files_at(path)
+    try:
+        return read_model(files, **answers)
+    except InputError:
+        if not has_runs(files, answers, loosely=True):
+            raise
+    return read_runs(files, **answers)
 
 
 def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
@@ -64,7 +74,7 @@ def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
     given = {key: value for key, value in answers.items() if value is not None}
     options = ModelOptions(**ModelOptions.checked(given, "a model file"))
     budget, log = Budget(), Log()
-    files = _unpacked(files, budget)
+    files = unpacked(files, budget)
     found = sets.sets_among(files)
     in_sets = {name for members in found.values() for name in members.values()}
     wholes = [
@@ -107,23 +117,6 @@ def is_model_file(name: str, data: bytes) -> bool:
     """Whether this file, alone, is a model or a part of one: by its name, or by how it starts."""
     named = name.lower().endswith((*WHOLE, ".zip", ".npy", ".pkl", ".pickle"))
     return named or data.startswith(b"MATLAB") or sets.is_member(name, data) or manifest.is_manifest(name, data)
-
-
-def _unpacked(files: Mapping[str, bytes], budget: Budget) -> dict[str, bytes]:
-    """Zips are opened one level deep."""
-    result: dict[str, bytes] = {}
-    for path, data in files.items():
-        name = base_name(path)
-        members = unzipped(name, data, budget) if data and name.lower().endswith(".zip") else {name: bytes(data)}
-        if not members:
-            raise InputError(f"The archive {shown(name)} is empty. {FORMATS}")
-        for member, content in members.items():
-            if member.lower().endswith(".gz"):
-                member, content = member[:-3], gunzipped(member, content, budget)
-            if member in result:
-                raise InputError(f"There are two files named {shown(member)}. Give one model only.")
-            result[member] = content
-    return result
 
 
 def _whole(name: str, data: bytes, budget: Budget, log: Log) -> Names:

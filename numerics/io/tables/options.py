@@ -6,15 +6,16 @@ from numerics.io.tables.forms import FORMS
 from numerics.options import Options
 
 MAX_CHOICES = 20  # that a question lists
+RUNS = "trajectories"  # a kind of table that has a reader of its own
 FREQUENCY_UNITS = ("Hz", "rad/s", "mHz", "kHz", "MHz", "GHz")
 TIME_UNITS = ("s", "ms", "us", "ns", "ps", "min", "h")
 
 
 class TableOptions(Options):
     kind = param.Selector(
-        objects=["auto", "frequency", "impulse", "signal"],
+        objects=["auto", "frequency", "impulse", "signal", RUNS],
         label="Content",
-        doc="A frequency response or an impulse response to be fitted, or an input signal.",
+        doc="A frequency response or an impulse response to be fitted, an input signal, or recorded runs.",
     )
     unit = param.Selector(
         objects=["auto", *FREQUENCY_UNITS], label="Frequency unit", doc="The unit of the frequency column."

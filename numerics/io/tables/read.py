@@ -17,7 +17,7 @@ from numerics.io.tables.columns import Column, quoted, read_columns
 from numerics.io.tables.frequency import frequency_data, read_frequency
 from numerics.io.tables.headings import parse_heading
 from numerics.io.tables.layout import Block, find_blocks
-from numerics.io.tables.options import MAX_CHOICES, TableOptions
+from numerics.io.tables.options import MAX_CHOICES, RUNS, TableOptions
 from numerics.io.tables.settings import settings_of, time_step
 from numerics.io.tables.text import Sheet, decoded, text_sheet
 from numerics.io.tables.times import read_impulse, read_signal
@@ -70,6 +70,8 @@ def read_table(name: str, data: bytes, /, **answers: Any) -> TableFile:
     """The table in `data`; `name` is only a label. An answer overrides what the headings say."""
     given = {key: _as_text(value) for key, value in answers.items() if value is not None}
     given = TableOptions.checked(given, "a table")
+    if given.get("kind") == RUNS:
+        raise InputError("Recorded runs are read with load, not with load_table.")
     check_size(shown(name), len(data), MAX_TABLE_BYTES)
     with np.errstate(all="ignore"):  # an overflow is caught where the content is validated
         return _read(name, data, given)

@@ -1,0 +1,1 @@
+"""Recorded runs from MATLAB and NumPy files, and from tables."""

@@ -1,0 +1,140 @@
+"""From files to `Trajectories`, with an account of how they were read."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from numerics.errors import InputError
+from numerics.io.limits import MAX_TABLE_BYTES, Budget, check_size
+from numerics.io.models.grids import read_grids
+from numerics.io.models.npz import read_npy
+from numerics.io.models.paths import unpacked
+from numerics.io.models.whole import WHOLE, read_whole
+from numerics.io.questions import Ambiguous
+from numerics.io.runs.options import OF_TABLES, Found, RunOptions, role_of
+from numerics.io.runs.table import heads_runs, read_block, tables_in
+from numerics.io.runs.variables import holds_runs, read_variables
+from numerics.io.tables.options import RUNS, TableOptions
+from numerics.io.variables import Log, Variables, named_damage, shown
+from numerics.models.model import Model
+from numerics.models.setup import Setup, StateField, profiles
+from numerics.systems.trajectories import Trajectories
+
+_SEPARATE = 12  # named states, which are each shown by themselves
+
+
+@dataclass(frozen=True)
+class RunsFile:
+    system: Trajectories
+    read: tuple[str, ...]
+    assumed: tuple[str, ...]
+    ignored: tuple[str, ...]
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _is_whole(name: str, data: bytes) -> bool:
+    return name.lower().endswith(WHOLE) or data.startswith(b"MATLAB")
+
+
+def _are_arrays(files: Mapping[str, bytes]) -> bool:
+    """One file per variable, such as t.npy, U.csv and X.csv."""
+    roles = {role_of(PurePath(name).stem)[0] for name in files}
+    return roles > {"time"} and not any(map(_is_whole, files, files.values()))
+
+
+def has_runs(files: Mapping[str, bytes], answers: Mapping[str, Any], loosely: bool = False) -> bool:
+    """Whether the answers, the variables or the headings speak of recorded runs. `loosely` is as in `heads_runs`."""
+    if answers.get("kind") not in (None, "auto"):
+        return bool(answers["kind"] == RUNS)
+    if any(answers.get(name) is not None for name in RunOptions.declared() if name != "hold"):
+        return True
+    try:
+        files = unpacked(files, Budget())
+        if _are_arrays(files) or not files:
+            return bool(files)
+        name, data = max(files.items(), key=lambda item: len(item[1]))
+        if _is_whole(name, data):
+            return holds_runs(read_whole(name, data, Budget(), Log()))
+        blocks = tables_in(name, data, whole=False)
+        return bool(blocks) and heads_runs(max(blocks, key=lambda block: len(block.body)), loosely)
+    except InputError:  # another reader will say what is wrong
+        return False
+
+
+def read_runs(files: Mapping[str, bytes], /, **answers: Any) -> RunsFile:
+    """Every file holds one or more runs, and they follow each other as the files' names do."""
+    check_size("The upload", sum(map(len, files.values())))
+    given = {key: "; ".join(map(str, v)) if isinstance(v, list | tuple) else v for key, v in answers.items()}
+    given = {key: value for key, value in given.items() if value is not None}
+    table = TableOptions(**TableOptions.checked({key: given.pop(key) for key in OF_TABLES if key in given}, "a table"))
+    options, budget, found, log = RunOptions(**RunOptions.checked(given, "recorded runs")), Budget(), Found(), Log()
+    files = dict(sorted(unpacked(files, budget).items(), key=lambda item: _natural(item[0])))
+    with np.errstate(all="ignore"):  # an overflow is caught where the runs are validated
+        if _are_arrays(files):
+            read_variables(_arrays(files, budget, log), False, options, found, log)
+        for name, data in () if found.t else files.items():
+            try:
+                _read_file(name, data, options, table, budget, found, log)
+            except InputError as error:
+                if len(files) == 1 or isinstance(error, Ambiguous):
+                    raise
+                raise InputError(f"{shown(name)}: {error}") from None
+    return _account(found, options, log)
+
+
+def _natural(name: str) -> list[Any]:
+    """So that run2 comes before run10."""
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d{1,9})", name))]
+
+
+def _arrays(files: Mapping[str, bytes], budget: Budget, log: Log) -> Variables:
+    found = read_grids({name: data for name, data in files.items() if not name.endswith(".npy")}, budget, log)
+    for name in files.keys() - found.keys():
+        with named_damage(name):
+            found[name] = read_npy(name, files[name], budget)
+    return {PurePath(name).stem: found[name] for name in files}
+
+
+def _read_file(
+    name: str, data: bytes, options: RunOptions, table: TableOptions, budget: Budget, found: Found, log: Log
+) -> None:
+    if _is_whole(name, data):
+        return read_variables(read_whole(name, data, budget, log), not data.startswith(b"PK"), options, found, log)
+    check_size(shown(name), len(data), MAX_TABLE_BYTES)
+    blocks = tables_in(name, data, table.decimal)
+    if not blocks:
+        raise InputError(f"{shown(name)} has no rows of two or more numbers. Give one row per time: t, u, x1, x2, …")
+    wanted = [block for block in blocks if heads_runs(block, loosely=True)] or blocks
+    log.ignored += [f"the table at line {block.body[0][0]} of {shown(name)}" for block in blocks if block not in wanted]
+    for block in wanted:
+        read_block(block, options, table, found, log)
+
+
+def _account(found: Found, options: RunOptions, log: Log) -> RunsFile:
+    for role, runs in found.values.items():
+        if len(runs) != len(found.t):
+            raise InputError(f"Only {len(runs)} of {len(found.t)} runs have {role}. Give them for all runs.")
+    u, x, y = (found.values.get(role) for role in ("inputs", "states", "outputs"))
+    data = Trajectories(found.t, u, x, y, hold=options.hold)
+    states = found.names.get("states" if x else "outputs", ())
+    fields = tuple(StateField(name, np.array(k), ()) for k, name in enumerate(states))
+    if not 0 < len(fields) <= _SEPARATE:
+        fields = profiles("state index", np.arange(1.0, data.order + 1), "state")
+    setup = Setup(
+        input_names=found.names.get("inputs", ()),
+        output_names=found.names.get("outputs", ()) if y else states,
+        fields=fields,
+    )
+    data.model = Model(trajectories=data, stated=setup)
+    sizes = sorted({len(t) for t in found.t})
+    times = f"{sizes[0]:,}" if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,}"
+    counts = {"run": len(found.t), "state": data.order, "input": data.inputs, "output": data.outputs}
+    first, *rest = (f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts.items())
+    log.read.insert(0, f"{first} of {times} times, with {rest[0]}, {rest[1]} and {rest[2]}")
+    log.read += ["the states are the outputs too"] * (y is None) + ["the outputs are the states too"] * (x is None)
+    once = Log(*(list(dict.fromkeys(texts)) for texts in (log.read, log.assumed, log.ignored)))
+    return RunsFile(data, *once.tuples())

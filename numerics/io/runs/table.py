@@ -1,0 +1,158 @@
+"""Recorded runs in a table with one row per time."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.errors import InputError
+from numerics.io.questions import Ambiguous
+from numerics.io.runs.options import NONE, Found, RunOptions, named, role_of
+from numerics.io.tables.columns import Column, chosen_columns, quoted, read_columns
+from numerics.io.tables.headings import parse_heading
+from numerics.io.tables.layout import Block, find_blocks
+from numerics.io.tables.options import TableOptions
+from numerics.io.tables.text import decoded, text_sheet
+from numerics.io.tables.times import real_values, times_of
+from numerics.io.tables.workbook import is_workbook, workbook_sheets
+from numerics.io.variables import Log, listed, shown
+from numerics.systems.trajectories import FEWEST_TIMES
+
+_RUN = re.compile(r"(?i)(run|trajectory|traj|experiment|trial|episode|batch)[ _]?(id|no\.?|nr\.?|number|index|#)?")
+_CHANNELS = ("inputs", "outputs", "states")
+_START = 30_000  # characters of a text, in which its headings are sought
+
+
+def tables_in(name: str, data: bytes, decimal: str = "auto", whole: bool = True) -> list[Block]:
+    if is_workbook(data):
+        sheets = workbook_sheets(name, data, decimal)
+    else:
+        text = decoded(name, data)
+        end = len(text) if whole else max(_START, 12 * text.find("\n"))
+        sheets = [text_sheet(name, text if len(text) <= end else text[: text.rfind("\n", 0, end) + 1])]
+    blocks = [block for sheet in sheets for block in find_blocks(sheet)]
+    return [block for block in blocks if len(block.columns) > 1 and len(block.body) > 1]
+
+
+def _role(heading: str) -> str:
+    """By the first word, as in x2 (m), u_in, y[0] or Input voltage."""
+    first = re.match(r"[^\W\d_]*", heading.strip())
+    return role if first and (role := role_of(first[0])[0]) in _CHANNELS else ""
+
+
+def heads_runs(block: Block, loosely: bool = False) -> bool:
+    """Whether the headings name a time and either states, or inputs and outputs. `loosely`, any two channels do."""
+    headings = [block.heading(k) for k in block.columns]
+    kinds = {parse_heading(text).role for text in headings[:60] if not _role(text)}
+    roles = set(map(_role, headings))
+    is_spectrum = "frequency" in kinds and ("time" not in kinds or bool(kinds & {"real", "imag", "phase"}))
+    if is_spectrum or ("impulse" in kinds and "inputs" not in roles):
+        return False
+    is_named = "states" in roles or {"inputs", "outputs"} <= roles or any(map(_RUN.fullmatch, block.headings.values()))
+    if "time" not in kinds:
+        return {"inputs", "states"} <= roles
+    return (is_named or loosely) and len(headings) > 2 - (is_named and loosely)
+
+
+def read_block(block: Block, options: RunOptions, table: TableOptions, found: Found, log: Log) -> None:
+    label = next((k for k, text in block.headings.items() if _RUN.fullmatch(text)), None)
+    columns = [column for column in read_columns(block, table.decimal, log) if column.place - 1 != label]
+    t, beside = _times(block, columns, options, table, log)
+    counters = [c for c in beside if c.counts_rows and (c.heading.role == "index" or c.heading.text in ("", "#"))]
+    chosen = _assigned([column for column in beside if column not in counters], options, log)
+    log.ignored += [column.label for column in beside if not any(column in each for each in chosen.values())]
+    log.ignored += map(quoted, block.skipped[:3])
+    names = {role: tuple(shown(c.heading.text, 30) or f"column {c.place}" for c in chosen[role]) for role in chosen}
+    if found.t:
+        chosen = _as_before(chosen, names, found, block)
+    found.names = found.names or names
+    log.read += [f"{listed((column.label for column in chosen[role]), 6)} as the {role}" for role in chosen]
+    values = {role: np.array([real_values(column, len(t), log) for column in own]) for role, own in chosen.items()}
+    for rows in _runs(block, label, t):
+        found.add(t[rows], {role: matrix[:, rows] for role, matrix in values.items()})
+
+
+def _times(
+    block: Block, columns: list[Column], options: RunOptions, table: TableOptions, log: Log
+) -> tuple[Array, list[Column]]:
+    """Times without a unit stay as they are, and the model is in that unit."""
+    if options.time:
+        wanted = chosen_columns(columns, options.time)[:1]
+        columns = [_with_role(c, "time" if c in wanted else "" if c.heading.role == "time" else None) for c in columns]
+    plain = any(c.heading.role == "time" and role_of(c.heading.text) == ("time", None) for c in columns)
+    if plain and table.time_unit == "auto" and not any(c.heading.role == "time" and c.heading.unit for c in columns):
+        table = TableOptions(time_unit="s")
+    return times_of(block, columns, table, log)
+
+
+def _with_role(column: Column, role: str | None) -> Column:
+    return column if role is None else replace(column, heading=replace(column.heading, role=role, name=()))
+
+
+def _assigned(columns: list[Column], options: RunOptions, log: Log) -> dict[str, list[Column]]:
+    """The columns of each role that has some. Where no heading names a state, all that are left over are states."""
+    answers = {role: answer for role in _CHANNELS if (answer := getattr(options, role)) is not None}
+    chosen = {role: chosen_columns(columns, ";".join(named(answer))) for role, answer in answers.items()}
+    free = [column for column in columns if not any(column in each for each in chosen.values())]
+    chosen |= {role: [c for c in free if _role(c.heading.text) == role] for role in _CHANNELS if role not in answers}
+    left = [column for column in free if not any(column in each for each in chosen.values())]
+    if left and not chosen["inputs"] and "inputs" not in answers:
+        example = left[0].heading.text or str(left[0].place)
+        raise Ambiguous(
+            f"Which of {listed(column.label for column in left)} are inputs? Name them, or say {NONE}.",
+            "inputs",
+            example=shown(example, 30),
+        )
+    if "states" not in answers:
+        # x, y and z are coordinates, and so are x and y alone.
+        is_position = not chosen["inputs"] or any(c.heading.text.lower()[:1] == "z" for c in left)
+        if "outputs" not in answers and is_position and len(chosen["states"]) == len(chosen["outputs"]) == 1:
+            left, chosen["outputs"] = chosen["outputs"] + left, []
+        if left:
+            log.assumed += [f"{listed(column.label for column in left)}: taken as states."] * ("inputs" not in answers)
+            chosen["states"] = sorted(chosen["states"] + left, key=lambda column: column.place)
+    if not (chosen["states"] or chosen["outputs"]):
+        raise InputError("The table has no states. Give them as columns x1, x2, … beside the time and the inputs.")
+    return {role: chosen[role] for role in _CHANNELS if chosen[role]}
+
+
+def _as_before(
+    chosen: dict[str, list[Column]], names: dict[str, tuple[str, ...]], found: Found, block: Block
+) -> dict[str, list[Column]]:
+    """In the order of the first table."""
+    now, before = ({role: sorted(own) for role, own in each.items()} for each in (names, found.names))
+    if now != before:
+        these, those = (listed(name for own in each.values() for name in own) for each in (names, found.names))
+        raise InputError(
+            f"The table at line {block.body[0][0]} has {these}, but the first has {those}. Give all runs the same."
+        )
+    if names == found.names:
+        return chosen
+    return {role: [own[names[role].index(name)] for name in found.names[role]] for role, own in chosen.items()}
+
+
+def _runs(block: Block, label: int | None, t: Array) -> list[Array]:
+    """The rows of each run: those with the same label, or else those between the places where the time falls back."""
+    if label is not None:
+        members: dict[str, list[int]] = {}
+        current = ""
+        for k, (_, cells) in enumerate(block.body[: len(t)]):
+            current = (cells[label] if label < len(cells) else "") or current  # a label may stand only in its first row
+            members.setdefault(current, []).append(k)
+        runs = [np.array(rows)[np.argsort(t[rows], kind="stable")] for rows in members.values()]
+    else:
+        rows = np.arange(len(t))[:: -1 if np.median(np.diff(t)) < 0 else 1]
+        runs = np.split(rows, np.flatnonzero(np.diff(t[rows]) < 0) + 1)
+    for rows in runs:
+        if len(rows) < FEWEST_TIMES:
+            raise InputError(
+                f"The run that starts in line {block.body[rows[0]][0]} has only {len(rows)} row(s), and needs "
+                f"{FEWEST_TIMES}. A run ends where the time falls back, or where a column named run changes."
+            )
+        if len(again := rows[1:][np.diff(t[rows]) == 0]):
+            raise InputError(
+                f"The time {t[again[0]]:g} comes again in line {block.body[again[0]][0]}. Give each time once, "
+                "with enough digits to tell them apart, or tell the runs apart by a column named run."
+            )
+    return runs

@@ -47,7 +47,7 @@ class _Runs(Job):
 
 
 def runs(context: Context) -> list[Item]:
-    if (plan := context.plan) is None:
+    if (plan := context.plan) is None or plan.info.domain != "runs":
         return []
     setup, i, j = plan.info.setup, shown_outputs(context)[0], max(shown_input(context), 0)
     if (state := context.ask(_Runs(plan.build, j, i))).value is None:

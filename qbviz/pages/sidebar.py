@@ -96,8 +96,8 @@ def _parameters(desk: Desk) -> list[Control]:
     if _holds_runs(desk):
         scoring = [] if desk.results.questions else all_of(ScoringOptions)
         of_table = _is_table(desk) or any(question.option in OF_TABLES for question in desk.results.questions)
-        answers = _reading(desk, TableOptions, OF_TABLES) * of_table + _reading(desk, RunOptions)
-        return [fold("reading", "How to read the runs", answers, bool(desk.results.questions)), *scoring]
+        shown = _reading(desk, TableOptions, OF_TABLES) * of_table + _reading(desk, RunOptions)
+        return [fold("reading", "How to read the runs", shown, bool(desk.results.questions)), *scoring]
     if _is_table(desk):
         return [fold("reading", "How to read the table", _reading(desk, TableOptions), is_open=True)]
     answers = desk.study.model.answers(ModelOptions)

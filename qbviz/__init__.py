@@ -13,7 +13,8 @@ def explorer(model: Any = "chafee-infante", methods: Sequence[str] | None = None
     """The Explore page's widgets and plots, for a notebook.
 
     `model` is a benchmark such as 'burgers:grid=200', a path, or a `numerics.QBSystem`. `methods`
-    are texts such as 'tqb-irka:gamma=0.03'. `fields` are order, input, t_end, amplitude and measure.
+    are texts such as 'tqb-irka:gamma=0.03'. `fields` are order, input, t_end, amplitude and measure;
+    or `equations`, a text that takes the place of the model.
     """
     from qbviz.pages.notebook import explorer
 

@@ -64,6 +64,11 @@ export function render({model}) {
     if (row.notes?.length) tr.children[6].append(details(row, index))
     if (row.fraction) tr.children[6].style.setProperty("--done", `${100 * row.fraction}%`)
     const name = row.cells[0]
+    tr.classList.toggle("whole", Boolean(row.whole))
+    if (row.offer?.works) {
+      const cure = button(row.offer.label, `${row.offer.label} for ${name}`, "offer", index)
+      tr.children[6].firstChild.after(Object.assign(cure, {className: "offer", title: row.offer.help}))
+    } else if (row.offer) tr.children[6].firstChild.after(element("i", "offer", row.offer.label))
     if (row.action === "pin") tr.lastChild.append(button("Pin", `Pin ${name}, to compare it with other settings`, "pin", index))
     if (row.action === "remove") tr.lastChild.append(button("Remove", `Remove ${name}`, "remove", index))
     return tr

@@ -11,7 +11,7 @@ from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control, choice, declared, group, slider
 from qbviz.pages.parameters import parameter
 from qbviz.study.diagnostics import MAX_TERMS
-from qbviz.study.files import input_label, signal_file
+from qbviz.study.files import from_label, input_label, signal_file
 from qbviz.study.formats import strictly
 from qbviz.study.settings import Setting, settings
 from qbviz.study.study import MEASURES, Entry
@@ -72,8 +72,8 @@ def _formula(desk: Desk, part: slice, label: str) -> Control:
     inputs, mistake = desk.full_study.inputs, ""
 
     def write(text: str) -> None:
-        edited, files = list(inputs), {input_label(u): u for u in inputs}
-        edited[part] = [files.get(u.strip(), u.strip()) for u in (text.split(";") if part.stop is None else [text])]
+        edited = list(inputs)
+        edited[part] = [from_label(u.strip(), inputs) for u in (text.split(";") if part.stop is None else [text])]
         desk.change(replace(desk.study, inputs=tuple(edited)))
 
     try:

@@ -6,7 +6,6 @@ from typing import Any
 
 import panel as pn
 
-from numerics import QBSystem
 from numerics.errors import InputError
 from numerics.io.models.write import model_bytes
 from qbviz.pages.explore import Explorer
@@ -25,9 +24,9 @@ def _study(visit: Visit, model: Any, methods: Sequence[str] | None, fields: dict
     pn.extension("katex")
     shelf = visit.services.shelf
     chosen = (
-        content_model({"model.npz": model_bytes(model, "npz")}, shelf, visit.visitor)
-        if isinstance(model, QBSystem)
-        else os.fspath(model)
+        os.fspath(model)
+        if isinstance(model, str | os.PathLike)
+        else content_model({"model.npz": model_bytes(model, "npz")}, shelf, visit.visitor)
     )
     runner = Comparison(visit.services.engine, visit.visitor, visit.files)
     return runner.with_usual_methods(local_study(chosen, fields | {"methods": methods}, shelf, visit.visitor)), runner

@@ -12,6 +12,7 @@ from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
 from numerics.methods.shared.range_options import RangeOptions
 from numerics.models import model as model_forms
+from numerics.opening import RECOMMENDED
 from numerics.options import Options
 from qbviz.pages import controls
 from qbviz.pages.desk import Desk
@@ -70,7 +71,7 @@ def _model(desk: Desk, chosen: Callable[[Model], None], editor: Editor) -> list[
 
 
 def _point_matters(desk: Desk) -> bool:
-    return desk.study.model.about is not None or (desk.info is not None and desk.info.has_other_point)
+    return desk.study.model.about is not None or bool(desk.info and desk.info.about)
 
 
 def _is_table(desk: Desk) -> bool:
@@ -174,13 +175,20 @@ def _is_offered(desk: Desk, name: str) -> bool:
 def _method(desk: Desk, name: str) -> Control:
     method, index = METHODS[name], desk.study.live(name)
     obstacle = desk.info.obstacles.get(name, "") if desk.info else ""
+    first = Entry(name).given(**RECOMMENDED[1] if name == RECOMMENDED[0] else {})  # what its switch turns on
+    is_quick = (first if index is None else desk.study.entries[index]).is_recommended
+
+    def switch(on: str) -> None:
+        study = desk.study
+        desk.change(study.with_entry(first) if on == "true" and index is None else study.switched(name, on == "true"))
+
     parts = [
         Control(
             "switch",
             name,
-            "Recommended" if index is not None and desk.study.entries[index].is_recommended else method.title,
+            "Recommended" if is_quick else method.title,
             str(index is not None).lower(),
-            lambda on: desk.change(desk.study.switched(name, on == "true")),
+            switch,
             "" if "$" in method.card.idea else method.card.idea,
         )
     ]
@@ -190,7 +198,7 @@ def _method(desk: Desk, name: str) -> Control:
         usual, advanced = list[Control](), list[Control]()
         for option, declaration in method.options.declared().items():
             if _is_relevant(desk, index, option):
-                (advanced if declaration.precedence else usual).append(controls.option(desk, name, option))
+                (advanced if declaration.precedence or is_quick else usual).append(controls.option(desk, name, option))
         parts.append(
             group(f"{name} options", *usual, *[fold(f"{name} more", "More", advanced)] * bool(advanced), look="options")
         )
@@ -200,7 +208,7 @@ def _method(desk: Desk, name: str) -> Control:
 def _methods(desk: Desk) -> list[Control]:
     """Those that do not apply would bury the others, so they are folded away, with each reason said once."""
     shown, reasons = list[Control](), dict[str, list[str]]()
-    for name in (name for name in METHODS if _is_offered(desk, name)):
+    for name in (name for name in dict.fromkeys((RECOMMENDED[0], *METHODS)) if _is_offered(desk, name)):
         if desk.info and name in desk.info.obstacles and desk.study.live(name) is None:
             reasons.setdefault(desk.info.obstacles[name], []).append(METHODS[name].title)
         else:

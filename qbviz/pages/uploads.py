@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from numerics.errors import InputError
 from numerics.io.limits import MAX_UPLOAD_BYTES, size_text
+from numerics.io.models.typed import file_text, holds_equations
 from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control
 from qbviz.study.files import Content, signal_file, signal_text
 from qbviz.study.formats import from_json
 from qbviz.study.study import Model
-from qbviz.study.typed import file_text, holds_equations
 
 _MOST_TEXT = 200_000  # bytes; far more than equations may have, and still harmless in the editor
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import panel as pn
 
 from qbviz.pages.desk import Desk
-from qbviz.pages.visit import Visit
+from qbviz.pages.visit import Ticker, Visit
+from qbviz.study.cures import Offer, offers
 from qbviz.study.plan import make_plan
 from qbviz.study.results import Results, with_fallback
 from qbviz.study.study import Study
@@ -38,6 +39,9 @@ class Workbench(Desk):
         )
         self._side = visit.batch(Priority.INTERACTIVE, self.tick)
         self._guesses = visit.batch(Priority.IDLE)
+        self._cures = visit.batch(Priority.SWEEP, Ticker(visit, self._show_scores))
+        self._offers: dict[int, Offer] = {}
+        self._has_offers = pinning  # a lesson's failures are there to be studied
         self._shown: Results | None = None
         visit.on_look(self.tick)
 
@@ -57,10 +61,13 @@ class Workbench(Desk):
 
     def started(self) -> None:
         self._side.forget_failures()
+        self._cures.want(())
+        self._offers = {}
         self.scoreboard.show(self.results, self.notices)  # at once: no old number stands beside a new setting
 
     def cancel(self) -> None:
         self._side.cancel()
+        self._cures.cancel()
         super().cancel()
 
     def paint(self) -> None:
@@ -72,8 +79,15 @@ class Workbench(Desk):
         between = all(isinstance(item, Note) for item in items) and (self._side.pending or not self.results.done)
         if not (between and self.board.dim(self.plots, self.visit.look)):
             self.board.show(items, self.visit.look, self.plots)
-        self.scoreboard.show(self.results, self.notices, busy=bool(self._side.pending))
+        self._show_scores()
         self._guesses.want(self._neighbours())
+
+    def _show_scores(self) -> None:
+        search = Context(self.results, state=self._cures.__getitem__)
+        plan = self.comparison.plan if self._has_offers else None
+        self._offers = offers(self.study, self.results, plan, search.ask) if plan else {}
+        self._cures.want(search.wanted)
+        self.scoreboard.show(self.results, self.notices, bool(self._side.pending), self._offers)
 
     def _neighbours(self) -> list[Job]:
         """The jobs for r ± 1, which is where a slider goes next."""
@@ -115,5 +129,7 @@ class Workbench(Desk):
             self.restart()
         elif action == "pin" and 0 <= index < len(entries):
             self.attempt(lambda study: study.with_entry(replace(entries[index], order=self.full_study.order)))
+        elif action == "offer" and index in self._offers:
+            self.change(self._offers[index].study or self.study)
         elif action == "remove" and 0 <= index < len(entries):
             self.change(self.study.without(index))

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from cachetools import TTLCache
 
@@ -13,7 +13,7 @@ from numerics.io.models.read import is_model_file
 Content = Mapping[str, bytes]  # one file, or the files of one set of matrices
 Lookup = Callable[[str], Content | None]  # by digest
 
-_SIGNAL = re.compile(r"@(?P<name>.*)#(?P<digest>[0-9a-f]{64})", re.DOTALL)
+_SIGNAL = re.compile(r"@(?P<name>.*)#(?P<digest>[0-9a-f]{64})(?P<answers>:.*)?", re.DOTALL)
 
 
 def digest_of(content: Content) -> str:
@@ -30,9 +30,9 @@ def holds_table(content: Content) -> bool:
     return len(content) == 1 and not name.lower().endswith(".gz") and not is_model_file(name, content[name])
 
 
-def signal_text(name: str, digest: str) -> str:
-    """What stands in the place of a formula for a measured input."""
-    return f"@{name}#{digest}"
+def signal_text(name: str, digest: str, answers: str = "") -> str:
+    """What stands in the place of a formula for a measured input. `answers` are like ':column=2'."""
+    return f"@{name}#{digest}{answers}"
 
 
 def signal_file(text: str) -> tuple[str, str] | None:
@@ -41,8 +41,20 @@ def signal_file(text: str) -> tuple[str, str] | None:
     return (match["name"], match["digest"]) if match else None
 
 
+def signal_answers(text: str) -> str:
+    return (match["answers"] or "") if (match := _SIGNAL.fullmatch(text)) else ""
+
+
 def input_label(text: str) -> str:
-    return file[0] if (file := signal_file(text)) else text
+    return file[0] + signal_answers(text) if (file := signal_file(text)) else text
+
+
+def from_label(label: str, inputs: Iterable[str]) -> str:
+    """The input that a label stands for: one of these measured ones, perhaps with other answers, or a formula."""
+    for name, digest in filter(None, map(signal_file, inputs)):
+        if label == name or label.startswith(f"{name}:"):
+            return signal_text(name, digest, label[len(name) :])
+    return label
 
 
 class Shelf:

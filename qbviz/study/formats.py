@@ -19,6 +19,7 @@ from numerics.equations.mistakes import MAX_CHARACTERS
 from numerics.errors import InputError, unknown
 from numerics.methods import find_method
 from numerics.options import number
+from qbviz.study.files import signal_answers
 from qbviz.study.study import MAX_ENTRIES, MAX_ORDER, MEASURES, TYPED, Entry, Model, Pairs, Study
 from qbviz.study.typed import typed_model
 from qbviz.study.versions import VERSIONS, model_version, version
@@ -64,6 +65,11 @@ def split_spec(text: Any) -> tuple[str, dict[str, str]]:
             raise InputError(f"'{part[:40]}' is not an option. Write {name[:40]}:name=value,name=value.")
         options[key.strip().replace("-", "_")] = value.strip()
     return name.strip(), options
+
+
+def table_answers(signal: str) -> Pairs:
+    """How a measured input's table is to be read."""
+    return tuple(split_spec(f"NAME{signal_answers(signal)}")[1].items())
 
 
 def _attempt(problems: Problems, fallback: Any, read: Callable[[], Any]) -> Any:

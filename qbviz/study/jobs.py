@@ -12,7 +12,8 @@ from numerics.analysis.norms import truncation_bounds
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured, as_signals
-from numerics.io.tables.read import TableFile, read_table
+from numerics.io.questions import Ambiguous
+from numerics.io.tables.read import TableFile, TableOptions, read_table
 from numerics.methods import METHODS
 from numerics.methods.shared.definition import Details, Reduction
 from numerics.methods.shared.running import Task, make_task
@@ -121,9 +122,20 @@ class Signal(Job):
 
     doing = "reading the input"
     content: Given
+    answers: Pairs = ()
 
     def run(self, content: Content) -> TableFile:  # type: ignore[override]
-        return read_table(*next(iter(content.items())), kind="signal")
+        name, data = next(iter(content.items()))
+        try:
+            return read_table(name, data, **TableOptions.checked(dict(self.answers), "a table") | {"kind": "signal"})
+        except Ambiguous as error:
+            more = [
+                (each.option, each.example or each.choices[0])
+                for each in error.questions
+                if each.example or each.choices
+            ]
+            example = ",".join(f"{key}={value}" for key, value in (*self.answers, *more))
+            raise InputError(f"{error} Write answers after the input's name, as in {name}:{example}") from None
 
 
 @dataclass(frozen=True)

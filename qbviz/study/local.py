@@ -9,11 +9,12 @@ from numerics.errors import InputError, unknown
 from numerics.io.disk import as_path, named_os_errors, read_files
 from numerics.io.limits import MAX_UPLOAD_BYTES
 from numerics.io.models.read import files_at
+from numerics.io.models.typed import holds_equations, text_at
 from numerics.io.tables.read import is_table
 from qbviz.study.files import Content, Shelf, digest_of, signal_file, signal_text
 from qbviz.study.formats import from_json, is_study, named_models, split_spec, strictly
 from qbviz.study.study import Model, Study
-from qbviz.study.typed import file_text, holds_equations, typed_model
+from qbviz.study.typed import typed_model
 
 
 def _names_a_file(text: str) -> bool:
@@ -43,7 +44,7 @@ def split_path(model: str) -> tuple[str, str]:
 def file_model(path: str, shelf: Shelf, visitor: str) -> Model:
     """A folder's model is named after the folder."""
     if holds_equations(path):
-        return typed_model(file_text(_alone(path)[Path(path).name]))
+        return typed_model(text_at(path))
     model, folder = content_model(content := files_at(path), shelf, visitor), Path(path)
     return (
         replace(model, name=folder.name) if len(content) > 1 and folder.is_dir() and folder.stem.strip(".") else model
@@ -92,17 +93,23 @@ def _base(model: str, shelf: Shelf, visitor: str) -> Study:
     return Study(file_model(path, shelf, visitor).given(**split_spec(f"file:{options}")[1]), ())
 
 
+def _input(text: str, shelf: Shelf, visitor: str) -> str:
+    path, answers = split_path(text)
+    if not _names_a_file(path):
+        return text
+    return signal_text(Path(path).name, shelf.put(visitor, _alone(path)), f":{answers}" * bool(answers))
+
+
 def local_study(model: str | Model, fields: dict[str, Any], shelf: Shelf, visitor: str = "") -> Study:
     """`model` is a benchmark, equations, a model file or a table (each with ':name=value' options), or a study file.
 
     A study of a file has no methods unless `fields` gives some: which ones apply is known only later.
     """
+    if fields.get("equations") is not None:
+        return local_study(typed_model(fields["equations"]), fields | {"equations": None}, shelf, visitor)
     base = Study(model, ()) if isinstance(model, Model) else _base(model, shelf, visitor)
     fields = {key: value for key, value in fields.items() if value is not None}
     if "input" in fields:
         inputs = [fields["input"]] if isinstance(fields["input"], str | int | float) else fields["input"]
-        fields["input"] = [
-            signal_text(Path(u).name, shelf.put(visitor, _alone(u))) if isinstance(u, str) and _names_a_file(u) else u
-            for u in inputs
-        ]
+        fields["input"] = [_input(u, shelf, visitor) if isinstance(u, str) else u for u in inputs]
     return strictly(fields, base)

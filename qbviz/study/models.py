@@ -136,8 +136,7 @@ class ModelInfo:
     ignored: tuple[str, ...]
     opening: tuple[Entry, ...] = ()
     adapting: frozenset[str] = frozenset()
-    about: str = ""  # the operating point, unless that is the state 0
-    has_other_point: bool = False  # whether it leaves its initial state by itself, or at the least push
+    about: str = ""  # the operating point, unless the model simply rests at the state 0
     lifted_order: int | None = None
     reading: Reading | None = None
     suggested: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the options that each method derives
@@ -182,13 +181,12 @@ class Describe(Job):
             obstacles,
             *facts,
         )
-        about = model.about * bool(system and (model.operating_point.any() or model.about == "steady"))
+        is_worth_saying = system and (model.about == "steady" or model.operating_point.any() or _moves_by_itself(model))
         return replace(
             info,
             opening=first,
             adapting=adapting,
-            about=about,
-            has_other_point=bool(about) or _moves_by_itself(model),
+            about=model.about * bool(is_worth_saying),
             lifted_order=model.lifted.order if model.lifted else None,
             reading=loaded.reading,
             suggested=suggested,
@@ -198,6 +196,7 @@ class Describe(Job):
 
 
 def _moves_by_itself(model: models.Model) -> bool:
+    """Whether it leaves its operating point with no input, or at the least push."""
     if model.original is None or model.domain != "time":
         return False
     is_unstable = not model.original.has_linear_dynamics and not outline(model.linear.pencil).is_stable

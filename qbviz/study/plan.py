@@ -7,6 +7,7 @@ from numerics.errors import InputError
 from numerics.methods import METHODS
 from numerics.options import AUTO
 from qbviz.study.files import Lookup, signal_file
+from qbviz.study.formats import table_answers
 from qbviz.study.jobs import Example, Excite, Frequencies, Norm, Reduce, Reference, Respond, Signal, Stage
 from qbviz.study.models import Build, ModelInfo
 from qbviz.study.study import Entry, Model, Pairs, Study
@@ -77,7 +78,9 @@ def make_plan(study: Study, info: ModelInfo, files: Lookup) -> Plan:
             raise InputError(
                 f"The model has {len(info.setup.input_names)} input(s), but the study gives {len(study.inputs)}."
             )
-        inputs = tuple(Signal(_content(*file, files)) if (file := signal_file(u)) else u for u in study.inputs)
+        inputs = tuple(
+            Signal(_content(*file, files), table_answers(u)) if (file := signal_file(u)) else u for u in study.inputs
+        )
         excite = Excite(inputs, float(study.t_end or 0), float(study.amplitude))
     lines = tuple(_line(entry, study, info, build, excite) for entry in study.entries)
     return Plan(study, info, build, Reference(build, excite), lines)

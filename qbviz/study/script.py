@@ -10,6 +10,7 @@ from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
 from numerics.options import AUTO, Options
 from qbviz.study.files import signal_file
+from qbviz.study.formats import table_answers
 from qbviz.study.jobs import Response, scaled
 from qbviz.study.plan import Plan
 from qbviz.study.runs import ScoringOptions
@@ -62,7 +63,8 @@ def _model(plan: Plan) -> list[str]:
 def _input(text: str, amplitude: float) -> str:
     if (file := signal_file(text)) is None:
         return repr(scaled(text, amplitude))
-    signal = f"nm.load_table({file[0]!r}, kind='signal')"
+    answers = TableOptions.checked(dict(table_answers(text)), "a table") | {"kind": "signal"}
+    signal = f"nm.load_table({file[0]!r}, {', '.join(f'{name}={value!r}' for name, value in answers.items())})"
     return signal if amplitude == 1 else f"lambda t, u={signal}: {amplitude!r} * u(t)"
 
 

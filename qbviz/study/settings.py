@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from numerics.methods import METHODS
 from numerics.options import AUTO, as_text
 from qbviz.study.jobs import Outcome
@@ -25,9 +27,12 @@ class Setting:
 
 def _rounded(text: str) -> str:
     try:
-        return text if text.isdigit() else f"{float(text):.3g}".replace("e-0", "e-").replace("e+0", "e")
+        value = float(text)
     except ValueError:
         return text
+    if text.isdigit() or 1e-3 <= abs(value) < 1e3:
+        return text if text.isdigit() else f"{value:.3g}"
+    return np.format_float_scientific(value, 2, trim="-", exp_digits=1).replace("+", "").replace(".e", "e")
 
 
 def settings(entry: Entry, info: ModelInfo | None, outcome: Outcome | None = None) -> dict[str, Setting]:

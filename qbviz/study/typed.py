@@ -43,19 +43,6 @@ def typed_model(text: Any) -> Model:
     return Model(next((name for name, entry in gallery().items() if entry.text == text), TYPED), text=text)
 
 
-def holds_equations(name: str) -> bool:
-    """Windows likes to add .txt."""
-    return name.lower().endswith((".eq", ".eq.txt"))
-
-
-def file_text(data: bytes) -> str:
-    """In UTF-8, or as older editors on Windows save it."""
-    try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
-
-
 def as_typed(model: Model) -> Model | None:
     """The same model as text, if the language can state it."""
     if model.text or model.digest:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from numerics.options import AUTO
+from qbviz.study.files import signal_answers
 from qbviz.study.study import Model, Pairs, Study
 
 VERSIONS = (1, 2)
@@ -55,4 +56,8 @@ def model_version(model: Model) -> int:
 def version(study: Study) -> int:
     """The oldest one that can express the study."""
     methods = all(_says(_METHODS.get(entry.method), entry.options) for entry in study.entries)
-    return model_version(study.model) if methods and not study.opening else 2
+    return (
+        model_version(study.model)
+        if methods and not study.opening and not any(map(signal_answers, study.inputs))
+        else 2
+    )

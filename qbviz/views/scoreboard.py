@@ -1,13 +1,14 @@
 """The scoreboard, which is also the legend, the progress display and the place for problems."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import param
 from panel.custom import JSComponent
 
 from qbviz.assets import asset
+from qbviz.study.cures import Offer
 from qbviz.study.results import Results
 from qbviz.views import scores
 from qbviz.views.items import duration
@@ -39,8 +40,14 @@ class Scoreboard(JSComponent):
     def _handle_msg(self, data: Any) -> None:
         self._act(str(data["action"]), int(data["index"]))
 
-    def show(self, results: Results, notices: tuple[str, ...] = (), busy: bool = False) -> None:
-        """`busy` says that something else than these results is being computed."""
+    def show(
+        self,
+        results: Results,
+        notices: tuple[str, ...] = (),
+        busy: bool = False,
+        offers: Mapping[int, Offer] | None = None,
+    ) -> None:
+        """`busy` says that something else than these results is being computed. `offers` are by row."""
         info, full = results.info, results.reference
         status = f"{results.doing.capitalize()}…" if results.doing else ""
         if full and full.excitation.domain == "time":
@@ -58,7 +65,8 @@ class Scoreboard(JSComponent):
                 "status": "full",
             }
         ]
-        for row in results.rows:
+        for index, row in enumerate(results.rows):
+            offer = (offers or {}).get(index)
             pinnable = row.variant == 0 and row.outcome is not None and row.status != "running" and not row.stale
             action = "" if not self._pinning else "remove" if row.variant else "pin" if pinnable else ""
             rows.append(
@@ -69,6 +77,8 @@ class Scoreboard(JSComponent):
                     "status": row.status,
                     "fraction": row.fraction and float(row.fraction),
                     "action": action,
+                    "whole": bool(row.outcome and row.outcome.summary),
+                    "offer": offer and {"label": offer.label, "help": offer.help, "works": offer.study is not None},
                 }
             )
         stopped = any(row.status == "cancelled" for row in results.rows)

@@ -89,7 +89,7 @@ def records(results: Results) -> list[dict[str, Any]]:
 
 
 def point_text(results: Results) -> str:
-    """Such as 'a steady state'; empty if the operating point is simply the state 0."""
+    """Such as 'a steady state'; empty if the model simply rests at the state 0."""
     return {"initial": "the initial state", "steady": "a steady state"}.get(
         results.info.about if results.info else "", ""
     )

@@ -135,3 +135,7 @@ def test_the_sample_lesson_of_version_2(engine):
     assert (second.study.model, second.controls) == (first.study.model.given(mu=3), ("model.mu", "order"))
     results = Comparison(engine).finish(second.study)
     assert (results.info.reading.parameters[0].value, results.rows[0].error < 1e-6) == (3, True)
+
+
+def test_a_notebook_gives_its_equations_by_keyword():
+    assert local_study("chafee-infante", {"equations": TEXT, "order": 2}, Shelf()) == Study(STUDY.model.source, (), 2)

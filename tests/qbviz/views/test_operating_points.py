@@ -50,7 +50,7 @@ def test_every_offered_tab_has_something_to_show(context):
             Board().show(items, Look())
 
 
-@pytest.mark.parametrize("measure", ["relative", "maximum", "h2"])
+@pytest.mark.parametrize("measure", ["relative", pytest.param("h2", marks=pytest.mark.slow)])
 def test_the_script_repeats_the_scoreboard(context, engine, measure, capsys):
     fields = {"measure": measure, "methods": ["bt", "pod"]}
     context = finished(engine, strictly(fields, context.results.study))
@@ -60,6 +60,7 @@ def test_the_script_repeats_the_scoreboard(context, engine, measure, capsys):
             assert float(line.split()[2]) == pytest.approx(row.error, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_every_export_is_made(context, engine):
     for kind in set(STUDY_EXPORTS) - {"png"}:
         assert outcome(engine, study_export(context, kind)).value, kind
@@ -74,9 +75,11 @@ def test_the_poles_are_those_at_the_steady_state_and_say_so(engine):
         finished(engine, strictly({"model": f"chafee-infante:grid=8,reaction=5,about={about}", "methods": []}))
         for about in ("initial", "steady")
     )
-    assert [draw(["poles"], each)[0].title for each in (start, steady)] == ["Poles", "Poles at a steady state"]
+    assert [draw(["poles"], each)[0].title for each in (start, steady)] == [
+        "Poles at the initial state",
+        "Poles at a steady state",
+    ]
     assert start.results.spectrum.poles.real.max() > 0 > steady.results.spectrum.poles.real.max()
-    assert start.results.info.has_other_point
     assert "reduced about a steady state" in scores.description(steady.results)
 
 

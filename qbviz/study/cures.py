@@ -1,0 +1,92 @@
+"""What one click can do for a row that has failed: a change that was tried, and found to work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from numerics.cures import Cure, find_cure
+from numerics.methods import METHODS
+from numerics.models.ranges import OperatingRange
+from numerics.opening import RECOMMENDED
+from qbviz.study.jobs import Example, Excitation, Reference, Response
+from qbviz.study.models import Build, Loaded
+from qbviz.study.plan import Line, Plan
+from qbviz.study.results import Results, Row
+from qbviz.study.study import Pairs, Study
+from qbviz.workers.batch import State
+from qbviz.workers.job import Job
+
+
+@dataclass(frozen=True)
+class FindCure(Job):
+    doing = "looking for a cure"
+    build: Build
+    method: str
+    options: Pairs
+    order: int
+    example: Example
+    excite: Job
+    reference: Reference
+
+    def run(  # type: ignore[override]
+        self, loaded: Loaded, example: OperatingRange | None, excitation: Excitation, full: Response
+    ) -> Cure | None:
+        run = excitation.inputs, excitation.grid, full.y
+        return find_cure(loaded.model, METHODS[self.method], dict(self.options), self.order, *run, example)
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A button that leads to `study`; without one, just a word on the search."""
+
+    label: str
+    help: str = ""
+    study: Study | None = None
+
+
+def has_failed(row: Row) -> bool:
+    """A model that is no better than an output of zero has failed too."""
+    return row.status == "failed" or (row.error is not None and row.error >= 1)
+
+
+def _cured(study: Study, index: int, cure: Cure) -> Study:
+    """Another order pins the row, so that the others stay as they are."""
+    entry = study.entries[index].given(**cure.options)
+    entry = replace(entry, order=cure.order or entry.order)
+    return replace(study, entries=(*study.entries[:index], entry, *study.entries[index + 1 :]))
+
+
+def _job(plan: Plan, line: Line) -> FindCure | None:
+    """None for the search itself, which has tried what there is to try."""
+    if (reduce := line.reduce) is None or reduce.method == RECOMMENDED[0]:
+        return None
+    reference = plan.reference
+    return FindCure(
+        plan.build, reduce.method, reduce.options, reduce.order, reduce.example, reference.excite, reference
+    )
+
+
+def _higher_order(study: Study, row: Row) -> Offer | None:
+    order = row.outcome.details.get("sufficient_order") if row.outcome else None
+    if not order or row.entry.order is not None:
+        return None
+    return Offer(f"Try r = {order}", "The order at which the search expects a good model.", replace(study, order=order))
+
+
+def offers(study: Study, results: Results, plan: Plan, ask: Callable[[Job], State]) -> dict[int, Offer]:
+    """By row. Cures are looked for once all else is done, and for one row at a time."""
+    found, full, is_busy = dict[int, Offer](), results.reference, False
+    if not results.done or results.problem or full is None or study.opening:
+        return found
+    can_judge = full.excitation.domain == "time" and full.y.any() and plan.info.order is not None
+    for index, (row, line) in enumerate(zip(results.rows, plan.lines, strict=True)):
+        if higher := _higher_order(study, row):
+            found[index] = higher
+        elif can_judge and has_failed(row) and (job := _job(plan, line)):
+            state = State() if is_busy else ask(job)
+            is_busy = not state.finished
+            if (cure := state.value) is not None:
+                gain = f"This was tried on the present input, and gave a relative error of {cure.error:.2g}."
+                found[index] = Offer(cure.label, gain, _cured(study, index, cure))
+            elif not state.failure:
+                found[index] = Offer("Looking for a cure…" if is_busy else "No small change cured it.")
+    return found

@@ -5,7 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from tests.speed import fitting, pages, published, reduction, simulation, typed, unseen
+from tests.speed import fitting, flows, pages, published, reduction, simulation, typed, unseen
 
 BENCHMARKS = {
     "slider": pages.slider,
@@ -24,6 +24,8 @@ BENCHMARKS = {
     "unseen": unseen.quick_search,
     "automatic": unseen.automatic_settings,
     "fitting": fitting.against_scikit_rf,
+    "flows": flows.against_fixed_steps,
+    "flow-memory": flows.memory,
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

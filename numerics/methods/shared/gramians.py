@@ -18,7 +18,7 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import ReductionError
 from numerics.progress import report
-from numerics.solvers.lowrank import compress, compress_product, compress_stream
+from numerics.solvers.lowrank import compress, compress_product, compress_stream, svd
 from numerics.solvers.lyapunov import Solver
 from numerics.solvers.spectrum import SMALL
 from numerics.systems.hessian import FactoredHessian
@@ -26,6 +26,7 @@ from numerics.systems.qb import QBSystem
 
 TOLERANCE = 1e-8  # of the factors of the constant terms
 _MAX_TERMS = 200
+_LARGE, _PRODUCTS, _FEWEST, _WIDER = 1000, 4e6, 20, 4  # see `_most_columns`
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,19 @@ def output_term(system: QBSystem, U: Array) -> Array:
     return compress_stream((Mi @ U for Mi in system.M), system.order, TOLERANCE)
 
 
+def _most_columns(system: QBSystem) -> int | None:
+    """Of the factors that H multiplies. A large flow's have hundreds, whose products would fill all its n dimensions."""
+    is_large_flow = system.H is not None and system.is_proper and system.order > _LARGE
+    return max(_FEWEST, int((_PRODUCTS / system.order) ** 0.5)) if is_large_flow else None
+
+
+def _dominant(Z: Array, columns: int | None) -> Array:
+    if columns is None or Z.shape[1] <= columns:
+        return Z
+    U, s, _ = svd(Z)
+    return U[:, :columns] * s[:columns]
+
+
 def truncated_gramians(system: QBSystem, solve: Solver, inner: Solver | None = None) -> Gramians:
     """The Gramians of the module's equations. `inner` gives the P₁ and Q₁ inside the constant terms."""
     report("linear Gramians", 0.0)
@@ -86,10 +100,12 @@ def truncated_gramians(system: QBSystem, solve: Solver, inner: Solver | None = N
     L, L1 = np.hstack([L, through_output]), np.hstack([L1, through_output])
     if system.has_linear_dynamics:
         return Gramians((U,), (L,))
+    most = _most_columns(system)
+    U1, L1 = _dominant(U1, most), _dominant(L1, most)
     report("reachability Gramian", 0.2)
-    U2 = solve(reachable_term(system, U1), False)
+    U2 = solve(_dominant(reachable_term(system, U1), most and _WIDER * most), False)
     report("observability Gramian", 0.6)
-    L2 = solve(observable_term(system, U1, L1), True)
+    L2 = solve(_dominant(observable_term(system, U1, L1), most and _WIDER * most), True)
     if not system.M:
         return Gramians((U, U2), (L, L2))
     late = solve(output_term(system, U2), True)  # the part of Σ M P M that is itself of order γ²

@@ -32,7 +32,8 @@ def optimality_residuals(system: QBSystem, rom: System, *, gamma: float = 1.0, s
     require_systems("optimality_residuals", system, rom)
     if (qb := rom.as_qb) is None or system.as_qb is None or system.M:
         raise InputError("The optimality conditions are those of QB models with a linear output.")
-    system, rom = system.equilibrated, qb
+    own = system.equilibrated
+    system, rom = (own.proper and own.proper.as_qb) or own, qb
     if not (system.starts_at_rest or system.has_linear_dynamics):
         raise InputError("The optimality conditions are those of models that start at rest, with no constant term.")
     if (bool(system.N), system.H is None) != (bool(rom.N), rom.H is None):

@@ -84,10 +84,10 @@ def _felt_amplitude(system: QBSystem, rate: float) -> float:
     return rounded(amplitude, 1) if 1e-12 < amplitude < 0.1 or 100 < amplitude < 1e12 else 1.0
 
 
-def order_from_decay(system: QBSystem, t_end: float, is_linear: bool) -> int:
+def order_from_decay(system: QBSystem, t_end: float, is_linear: bool, over_frequency: bool) -> int:
     """The order beyond which the singular values of the linear part add up to little. A nonlinear model gets more."""
     try:
-        s = _decay(system, t_end)
+        s = _decay(system, t_end, over_frequency)
         order = int((np.cumsum(s[::-1]) > _TAIL * s[0]).sum()) if len(s) and s[0] else _USUAL_ORDER
     except InputError:  # the methods will say why
         order = _USUAL_ORDER
@@ -95,14 +95,14 @@ def order_from_decay(system: QBSystem, t_end: float, is_linear: bool) -> int:
     return max(1, min(order, system.order - 1))
 
 
-def _decay(system: QBSystem, t_end: float) -> Array:
+def _decay(system: QBSystem, t_end: float, over_frequency: bool) -> Array:
     """Hankel singular values, of the system damped within t_end if it is not stable.
 
-    With a singular E, those of the Loewner matrix, in which every frequency of the band counts alike.
+    Or those of the Loewner matrix, in which every frequency of the band counts alike.
     """
     B = np.column_stack([system.B, system.rhs(system.x0, np.zeros(system.inputs))])
     C = system.C if system.C.any() else B.T
-    if system.pencil.mass_is_singular:
+    if over_frequency:
         omega = frequencies(system, *default_band(system), 6)
         solves = ((system.pencil.factor(w * (1e-3 + 1j)), w) for w in omega)
         pairs = [(lu.solve(B), lu.solve(C.T, True), w) for lu, w in solves]

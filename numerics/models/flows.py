@@ -1,7 +1,5 @@
 """Incompressible flow as a model: velocities and pressures in one state, which starts at the steady flow."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -82,8 +80,8 @@ def with_push(model: Model) -> Model:
     size, k = rounded(_PUSH * speed / moved.max(), 1), np.argmax(moved)
     shapes = f"{size:g}*(1 - step(t - {length:g}))", f"{size:g}*sin({rounded(abs(pole) / 2):g}*t)"
     inputs = tuple(tuple(u if j == k else "0" for j in range(model.inputs)) for u in shapes)
-    t_end = model.stated.t_end or rounded(min(_GROWTHS / pole.real, _PERIODS * 2 * np.pi / abs(pole)), 1)
-    return replace(model, stated=replace(model.stated, inputs=inputs, t_end=t_end))
+    t_end = model.stated.t_end or rounded(min(_GROWTHS / pole.real, _PERIODS * 2 * np.pi / abs(pole)))
+    return model.restated(inputs=inputs, t_end=t_end)
 
 
 def _constrained(velocity: QBSystem, J: sp.csr_array, g: Array, pressure: Matrix | None) -> QBSystem:

@@ -147,6 +147,12 @@ class Model:
         reason = time_obstacle(self.original.equilibrated) or "Its time scales lie too far apart for one simulation."
         return (f"{reason} So responses are compared over frequency.",)
 
+    def restated(self, **changes: Any) -> "Model":
+        """With these parts of its stated setup changed, and with what is known of its operating point."""
+        model = replace(self, stated=replace(self.stated, **changes))
+        vars(model).update({k: v for k, v in vars(self).items() if k in ("operating_point", "linear", "instability")})
+        return model
+
     def at(self, about: str | None) -> "Model":
         """The same model with another operating point."""
         if about is not None and about not in OPERATING_POINTS:
@@ -215,7 +221,8 @@ class Model:
     def default_order(self) -> int:
         if self.stated.order or self.original is None:
             return self.stated.order or int(self._source.order)
-        return defaults.order_from_decay(self.linear, self.setup.t_end, self.original.has_linear_dynamics)
+        is_linear = self.original.has_linear_dynamics
+        return defaults.order_from_decay(self.linear, self.setup.t_end, is_linear, self.domain == "frequency")
 
     def range_like(self, u: Any = None, t_end: float | None = None) -> OperatingRange:
         """The operating range of an example input; without one, the stated range or that of the first example."""

@@ -33,7 +33,7 @@ def _system(source: Loaded | Reduction, what: str) -> nm.QBSystem:
         system = source.model.lifted and source.model.centred(ModelForm.QB).equilibrated
     if system is None:
         raise InputError(f"{what} needs a model in quadratic-bilinear form, which this is not.")
-    return system
+    return (system.proper and system.proper.as_qb) or system
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,6 @@ class Residuals(Job):
 
     def run(self, loaded: Loaded, result: Reduction) -> dict[str, float]:  # type: ignore[override]
         system = _system(loaded, "An optimality residual")
-        system.pencil.require_regular_mass("An optimality residual")
         return nm.optimality_residuals(system, result.rom, gamma=self.gamma, shift=self.shift)
 
 

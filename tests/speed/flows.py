@@ -61,4 +61,4 @@ def memory():
         return
     for method, options in (("pod", {}), ("bt", {"gamma": 0.1}), ("loewner", {})):
         code = _REDUCE.format(path=str(path), method=method, options=options)
-        yield f"{method}: {subprocess.run([sys.executable, '-c', code], capture_output=True, text=True, check=True).stdout.strip()}"
+        yield f"{method}: {subprocess.check_output([sys.executable, '-c', code], text=True).strip()}"

@@ -5,7 +5,6 @@
 The text within them gives fp_div the other sign, with which their own steady state is none.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -81,7 +80,7 @@ def flow(names: Names, options: ModelOptions) -> QBSystem:
     fields = _fields(names, n, model.order or n)
     for name in list(names.left):
         names.set_aside(name)
-    return as_system(replace(model, stated=replace(model.stated, fields=fields)))
+    return as_system(model.restated(fields=fields))
 
 
 def _numbered(name: str, count: int) -> tuple[str, ...]:

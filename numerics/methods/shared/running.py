@@ -80,7 +80,7 @@ class Task:
             notes += (f"A is not stable; the shift is {values['shift']:g}.",)
         if subject.has_matrices and subject.model.instability:
             notes += (subject.model.instability,)
-        elif subject.has_matrices and result.origin is not None and result.origin.any():
+        if subject.has_matrices and result.origin is not None and result.origin.any():
             notes += (f"Reduced about {'the initial' if subject.model.about == 'initial' else 'a steady'} state.",)
         return replace(result, notes=notes, warnings=warnings, method=self.method.name, options=values)
 

@@ -7,6 +7,7 @@ import scipy.io
 import numerics as nm
 from numerics.io.models.read import files_at, inspect_file, load
 from numerics.io.tables.read import Ambiguous, load_table
+from numerics.models.model import model_of
 
 
 @pytest.mark.parametrize("name", ["iss", "build", "heat-cont", "CDplayer", "pde"])
@@ -24,7 +25,7 @@ def test_circuit_gets_its_output_from_B_and_keeps_its_singular_E(public_data):
     with pytest.warns(UserWarning, match="C = Bᵀ"):
         system = load(public_data / "mna1.mat")
     assert np.array_equal(system.C, system.B.T)
-    assert system.pencil.mass_is_singular
+    assert "derivative of the input" in model_of(system).remarks[0]
 
 
 def test_v73_file_is_not_transposed(public_data):

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.methods import modal
+from numerics.models.model import model_of
 from numerics.solvers import flow, lyapunov, spectrum
 from tests.constrained import disguised, index_one, stokes
 
@@ -121,3 +122,32 @@ def test_poles_and_norms_are_those_of_the_eliminated_system(name):
     np.testing.assert_allclose(np.poly(full.poles()), np.poly(ordinary.poles()), rtol=1e-8)
     rom = nm.reduce(full, "bt", 4, gamma=0.3).rom
     assert nm.h2_error(full, rom) == pytest.approx(nm.h2_error(ordinary, rom.replace(D=ordinary.D)), rel=1e-6)
+    assert nm.optimality_residuals(full, rom) == pytest.approx(nm.optimality_residuals(ordinary, rom), rel=1e-6)
+
+
+def test_a_rising_response_is_reduced_over_frequency_and_scored_in_its_trough():
+    """G = 10⁴/(1 + s) + 10⁻⁸s falls to 0.02 before it rises."""
+    E, A = np.array([[1, 0, 0], [0, 1e-8, 0], [0, 0, 0]]), [[-1, 0, 0], [0, 0, 1], [0, -1, 0]]
+    system, omega = nm.QBSystem(A, [1e4, 0, 1], [1, 0, 1], E=E), np.geomspace(0.1, 1e12, 131)
+    assert model_of(system).domain == "frequency"
+    G = system.transfer_function(1j * omega)
+    rom = nm.reduce(system, "loewner", 3, band=(0.1, 1e8)).rom
+    assert nm.relative_error(G, rom.transfer_function(1j * omega), omega) < 1e-3
+    assert nm.relative_error(G, G * (abs(G) > 1), omega) > 0.1
+
+
+def test_a_slow_pole_far_from_the_resonances_is_compared_over_frequency():
+    def domain(slow):
+        A = [[-slow, 0, 0, 0], [0, -0.1, 3, 0], [0, -3, -0.1, 0], [1, 1, 0, -1]]
+        return model_of(nm.QBSystem(A, [10 * slow, 1, 0, 0], [0, 0, 0, 1], E=np.diag([1, 1, 1, 0]))).domain
+
+    assert (domain(1e-8), domain(0.1)) == ("frequency", "time")
+
+
+def test_a_growing_oscillation_is_found_behind_many_slow_poles():
+    n, rng = 600, np.random.default_rng(0)
+    A = sp.block_diag([[[0.3, 12], [-12, 0.3]], sp.diags_array(-np.geomspace(1, 400, n - 2))])
+    J = sp.csr_array(np.r_[0, 0, rng.random(n - 2)][None])
+    pencil = spectrum.Pencil(sp.block_array([[A, J.T], [J, None]]).tocsr(), sp.diags_array(np.r_[np.ones(n), 0]))
+    found = spectrum.outline(pencil).rightmost
+    assert complex(found.real, abs(found.imag)) == pytest.approx(0.3 + 12j)

@@ -85,6 +85,18 @@ def test_a_repeated_constraint_does_no_harm_unless_an_output_reads_what_it_leave
         nm.simulate(repeated.replace(C=np.ones((2, 21))), U, T)
 
 
+def test_a_circuit_with_both_kinds_of_algebraic_equation():
+    """Nodal analysis: a source holds a grounded capacitor, and a second capacitor floats between two resistors."""
+    E, A = np.zeros((2, 4, 4))
+    E[0, 0], E[1:3, 1:3] = 5, [[2, -2], [-2, 2]]
+    A[:2, :2], A[2, 2], A[0, 3], A[3, 0] = [[-1, 1], [1, -1]], -1, 1, -1
+    system = nm.QBSystem(A, [0, 0, 0, 1], [0, 0, 1, 0], E=E)
+    assert system.constraints.sizes == (2, 1, 1)
+    np.testing.assert_allclose(nm.simulate(system, 1, T).y[0], np.exp(-T / 4) / 2, rtol=1e-7)
+    with pytest.raises(nm.InputError, match="derivative of the input"):
+        nm.simulate(system.replace(C=[0, 0, 0, 1]), 1, T)  # the source's current
+
+
 def test_a_derivative_of_the_input_is_named():
     with pytest.raises(nm.InputError, match="derivative of the input"):
         nm.simulate(stokes(pressure=True, inflow=True)[0], U, T)

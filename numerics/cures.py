@@ -54,8 +54,12 @@ def find_cure(
     t: Array,
     y_full: Array,
     example: OperatingRange | None = None,
+    baseline: Array | float = 0.0,
 ) -> Cure | None:
-    """The change of one option, or of the order, whose model follows the output `y_full` of the input u; if any."""
+    """The change of one option, or of the order, whose model follows the output `y_full` of the input u; if any.
+
+    Outputs are measured from `baseline`.
+    """
     best: Cure | None = None
     stages: dict[str, Any] = {}
     try:
@@ -70,7 +74,7 @@ def find_cure(
                 if (key := repr(task.stage_options)) not in stages:
                     stages[key] = task.prepare()
                 rom = task.finish(stages[key], task.checked_order(change.order or order)).rom
-                error = relative_error(y_full, simulate(rom, u, t, rtol=1e-6).y)
+                error = relative_error(y_full - baseline, simulate(rom, u, t, rtol=1e-6).y - baseline)
         except InputError:
             continue
         if error < (_CURED if best is None else best.error / 2):

@@ -31,7 +31,9 @@ class FindCure(Job):
         self, loaded: Loaded, example: OperatingRange | None, excitation: Excitation, full: Response
     ) -> Cure | None:
         run = excitation.inputs, excitation.grid, full.y
-        return find_cure(loaded.model, METHODS[self.method], dict(self.options), self.order, *run, example)
+        return find_cure(
+            loaded.model, METHODS[self.method], dict(self.options), self.order, *run, example, full.baseline
+        )
 
 
 @dataclass(frozen=True)

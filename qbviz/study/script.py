@@ -113,6 +113,14 @@ def script(plan: Plan, full: Response) -> str:
         "h2": f"nm.h2_error(fom, red.rom, shift={plan.info.shift!r})",
         "hinf": "nm.hinf_error(fom, red.rom)",
     }[study.measure]
+    sizes = []
+    if is_local and study.measure == "maximum":
+        sizes = [
+            "from numerics.analysis.errors import local_size",
+            "",
+            "size = local_size(omega, y.reshape(len(y), -1).T)[:, None, None]",
+        ]
+        error = "(abs(y - respond(red.rom)) / size).max() / (abs(y) / size).max()"
     runs = []
     for entry in study.entries:
         checked = METHODS[entry.method].options.checked(dict(entry.options), "")
@@ -123,6 +131,7 @@ def script(plan: Plan, full: Response) -> str:
             options.setdefault("t_end", study.t_end)
         runs.append(f"    ({entry.method!r}, {entry.order or study.order}, {options!r}{like}),")
     loop = [
+        *sizes,
         "for method, order, options in [",
         *runs,
         "]:",

@@ -54,7 +54,7 @@ class Scoreboard(JSComponent):
             about = f" Reduced about {point}." if (point := scores.point_text(results)) else ""
             status = full.failure or f"Simulated in {duration(full.seconds)}.{about} {full.excitation.note}".strip()
         elif full and info and info.order:
-            status = f"E is singular, so there is no time simulation. {full.excitation.note}"
+            status = f"E is singular, and frequency responses are compared. {full.excitation.note}"
         elif full:
             status = full.excitation.note
         name = info.label if info else "Full model"

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import scipy.io
+import scipy.linalg
 
 import numerics as nm
 from qbviz.study.files import Shelf
@@ -99,20 +100,25 @@ def test_records_and_provenance_hold_the_values_in_use(engine, tmp_path):
     ]
 
 
-def test_a_singular_mass_has_one_measure_everywhere(engine, tmp_path):
-    n = 6
-    A = np.diag(-np.geomspace(1, 1e4, n)) + np.eye(n, k=1)
-    scipy.io.savemat(
-        tmp_path / "dae.mat", {"E": np.diag([1.0] * 5 + [0]), "A": A, "B": np.ones((n, 1)), "C": np.ones((1, n))}
-    )
+def test_a_singular_mass_has_one_measure_everywhere(engine, tmp_path, monkeypatch, capsys):
+    E = scipy.linalg.block_diag(np.eye(5), np.eye(3, k=1))  # of index 3, which is not simulated
+    A = scipy.linalg.block_diag(np.diag(-np.geomspace(1, 1e4, 5)), np.eye(3))
+    scipy.io.savemat(tmp_path / "dae.mat", {"E": E, "A": A, "B": np.c_[[1.0] * 6 + [0, 0]], "C": np.ones((1, 8))})
     context = finished(
-        engine, local_study(str(tmp_path / "dae.mat"), {"methods": ["krylov"], "order": 2}, shelf := Shelf()), shelf
+        engine,
+        local_study(
+            str(tmp_path / "dae.mat"), {"methods": ["krylov"], "order": 2, "measure": "maximum"}, shelf := Shelf()
+        ),
+        shelf,
     )
     overview, _, tab = draw(["error", "frequency"], context)
     assert overview.y.label == tab.y.label == "|G − Ĝ| / |G| near ω"
     np.testing.assert_array_equal(overview.series[0].y, tab.series[0].y)
     (board := Scoreboard(print)).show(context.results)
     assert "Errors are taken from ω" in json.loads(board.content)["rows"][0]["cells"][5]
+    monkeypatch.chdir(tmp_path)
+    exec(outcome(engine, study_export(context, "script")).value.decode(), {})
+    assert float(capsys.readouterr().out.split()[2]) == pytest.approx(context.results.rows[0].error, rel=1e-6)
 
 
 def test_a_title_stays_text_on_the_model_tab(engine):

@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -125,9 +125,9 @@ def publish_course(
 
     files, packs, settings = dict[str, bytes](), list[list[str]](), 0
     shell_size = len(page(title, "course", {"outline": outline(lessons)}))
-    threads = ThreadPoolExecutor(max(1, shared.engine.pool.cores))  # they wait for the workers
-    try:
-        for k, (part, reel) in enumerate(zip(parts, threads.map(make, parts), strict=True), 1):
+    # The threads wait for the workers. Unlike an executor's, they do not keep an interrupted program alive.
+    with ThreadPool(max(1, shared.engine.pool.cores)) as threads:
+        for k, (part, reel) in enumerate(zip(parts, threads.imap(make, parts), strict=True), 1):
             # Named by its content, so that no browser's cache mixes two publications.
             name = hashlib.sha256(reel.text.encode()).hexdigest()[:20]
             files[f"data/{name}.js"] = data = pack_script(name, reel.text).encode()
@@ -137,8 +137,6 @@ def publish_course(
             report(f"[{k}/{len(parts)}] {part}: {reel.settings} setting{'s' * (reel.settings > 1)}")
             for remark in _remarks(part, reel, shell_size + len(data)):
                 report(f"Warning: {part}: {remark}")
-    finally:
-        threads.shutdown(wait=False, cancel_futures=True)
     files["index.html"] = page(title, "course", {"outline": outline(lessons), "packs": packs, "command": command})
     write_site(folder, files)
     return settings

@@ -17,6 +17,9 @@ def read_pack(script):
         body, data = data[5 : 5 + length], data[5 + length :]
         if kind == b"j":
             parts.append(json.loads(body, object_hook=lambda each: parts[each["$"]] if "$" in each else each))
+        elif kind == b"r":
+            changes = np.frombuffer(body[4:], np.uint8).reshape(-1, struct.unpack("<I", body[:4])[0])
+            parts.append(base64.b64encode(changes.cumsum(axis=0, dtype=np.uint8).tobytes()).decode())
         else:
             raw = np.frombuffer(body, np.uint8)
             parts.append(raw if kind == b"b" else raw.reshape(4, -1).T.copy().view("<f4").ravel())

@@ -113,16 +113,14 @@ def _add_sharing(publish: argparse.ArgumentParser, grade: argparse.ArgumentParse
     publish.add_argument(
         "--settings",
         type=_number(1, 10_000, True),
-        default=60,
         metavar="N",
-        help="most combinations of the controls' values in one step (default: %(default)s)",
+        help="most combinations of the controls' values in one step (default: 60; for a study 240)",
     )
     publish.add_argument(
         "--seconds",
         type=_number(0, 1e7),
-        default=30,
         metavar="S",
-        help="after which a step gets no further values (default: %(default)s)",
+        help="after which a step gets no further values (default: 30; for a study 120)",
     )
     grade.add_argument("--save-scores", type=Path, metavar="PATH", help="write the table here, and do not print it")
 

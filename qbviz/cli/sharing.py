@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from numerics.errors import InputError
@@ -13,7 +14,7 @@ from qbviz.course.steps import Lesson
 from qbviz.publishing.course import publish_course
 from qbviz.publishing.grading import grade
 from qbviz.publishing.page import publish_study
-from qbviz.publishing.reels import Budget
+from qbviz.publishing.reels import STEP, STUDY
 from qbviz.services import Services
 from qbviz.study.local import local_study
 from qbviz.views.catalog import PLOTS
@@ -39,7 +40,8 @@ def _publish(options: Namespace, shared: Services) -> None:
     folder, study = options.folder, options.study
     if study is None and folder.suffix.lower() == ".json" and not folder.is_dir():
         folder, study = folder.with_suffix(""), folder
-    budget = Budget(options.settings, options.seconds)
+    given = {name: value for name in ("settings", "seconds") if (value := getattr(options, name)) is not None}
+    budget = replace(STEP if study is None else STUDY, **given)
     if study is None:
         if options.control:
             raise InputError("--control is for the page of a study. A lesson names its controls itself.")

@@ -31,9 +31,10 @@ class Dial:
     waiting: list[str] = field(default_factory=list)
 
     @property
-    def coverage(self) -> tuple[bool, int]:
-        """The dial for which this is least gets a further value next. Choices are few, and each one matters."""
-        return self.control.kind in ("slider", "text"), len(self.values)
+    def coverage(self) -> tuple[bool, float]:
+        """The dial for which this is least gets a further value next: menus first, and a long slider more often."""
+        count = len(self.values)
+        return self.control.kind in ("slider", "text"), count / math.sqrt(count + len(self.waiting))
 
 
 def _number(text: str) -> float | None:

@@ -1,7 +1,8 @@
 """Many frames in one small file, which assets/app/published/packs.js reads.
 
 A pack is a deflated row of parts, each with a letter for its kind and its length: j is JSON, f single-precision
-numbers, b bytes. JSON names another part as {"$": number}. Equal parts are stored once, and the last is the contents.
+numbers, b bytes, and r rows of bytes (their width, then each row less the one before). JSON names another part as
+{"$": number}. Equal parts are stored once, and the last is the contents.
 """
 
 import base64
@@ -23,6 +24,13 @@ class Shared:
     value: Any
 
 
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A matrix of bytes whose rows change slowly, such as a movie's. The browser gets it as base64."""
+
+    values: Array
+
+
 class Pack:
     def __init__(self) -> None:
         self._parts: dict[bytes, int] = {}
@@ -35,9 +43,12 @@ class Pack:
             self.size += len(zlib.compress(part, 1)) * 4 // 3
         return self._parts[part]
 
-    def _apart(self, values: Array | np.generic | Shared) -> Any:
+    def _apart(self, values: Array | np.generic | Shared | Rows) -> Any:
         if isinstance(values, Shared):
             return {"$": self.add(values.value)}
+        if isinstance(values, Rows):
+            changes = np.diff(values.values, axis=0, prepend=np.uint8(0))
+            return {"$": self._part(b"r", struct.pack("<I", changes.shape[1]) + changes.tobytes())}
         if isinstance(values, np.generic):
             return values.item()
         if values.dtype == np.uint8:

@@ -1,12 +1,13 @@
 """A view's items as JSON and arrays, for assets/app/published/charts.js."""
 
+import base64
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from numerics.arrays import Array
-from qbviz.publishing.packs import Shared
+from qbviz.publishing.packs import Rows, Shared
 from qbviz.views.alternatives import alternative
 from qbviz.views.items import Axis, Chart, HeatMap, Item, Movie, Note, Picture, Prose, Series, Table
 from qbviz.views.player import movie_data
@@ -19,6 +20,7 @@ _TICK_COUNTS = (3, 5, 7, 10)  # the browser takes the longest list that fits
 _COLOUR_MAPS = {"signed": "RdBu_r", "plain": "viridis", "log": "viridis", "cells": "viridis_r"}
 _LOGARITHMIC = ("log", "cells")
 _SHADES = 255
+_FOUR_DIGITS = np.uint32(0xFFFFF800)  # of a single-precision number: finer than a pixel, at half the size
 
 
 def _axis(axis: Axis) -> Plain:
@@ -103,9 +105,16 @@ def _heat_map(item: HeatMap) -> Plain:
 
 
 def _movie(movie: Movie) -> Plain:
-    """The mesh and the full model's layer are the same in most frames."""
+    """The player's own format. The mesh and the full model's layer are the same in most frames."""
     data = movie_data(movie)
-    pieces = {key: [Shared(layer) for layer in data[key]] for key in ("layers", "stills")}
+
+    def packed(layer: Plain) -> Plain:
+        raw = np.frombuffer(base64.b64decode(layer["values"]), np.uint8)
+        if movie.domain.triangles is None:
+            raw = (raw.view("<u4") & _FOUR_DIGITS).astype("<u4").view(np.uint8)
+        return layer | {"values": Rows(raw.reshape(len(movie.t), -1))}
+
+    pieces = {"layers": [packed(layer) for layer in data["layers"]], "stills": Shared(data["stills"])}
     return data | pieces | {key: Shared(data[key]) for key in ("places", "times", "triangles") if key in data}
 
 

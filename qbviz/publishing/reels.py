@@ -28,6 +28,9 @@ class Budget:
     size: float = 3.2e6  # bytes; with index.html and the frame before a prediction, a step stays below 5 MB
 
 
+STEP, STUDY = Budget(60, 30), Budget(240, 120)
+
+
 @dataclass(frozen=True)
 class Shot:
     """What a frame shows: the items of each tab, and a challenge's verdict, and a line about the study."""

@@ -192,6 +192,8 @@ def test_addresses_keys_and_a_lessons_own_text(student, site):
     tab.until(lambda: "order=30" in tab.page.url)
     tab.page.keyboard.press("PageDown")
     tab.step("Another input").choose("Heat source u(t)", "sin(7t)")
+    tab.click("Play")
+    tab.click("Pause")
     assert "Inputs <img src=x onerror=alert(1)> </script>" in tab.page.get_by_role("combobox").first.inner_text()
     tab.page.go_back()
     assert tab.step("Your turn").page.get_by_role("textbox", name="Order r").input_value() == "30"

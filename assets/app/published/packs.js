@@ -26,7 +26,15 @@ function floats(bytes) {
   return new Float32Array(woven.buffer)
 }
 
-// Gives a function from a part's number to its value. Parts are decoded when first wanted, and equal ones are identical.
+function rows(bytes) {
+  const width = new DataView(bytes.buffer, bytes.byteOffset).getUint32(0, true), sums = bytes.slice(4)
+  for (let k = width; k < sums.length; k++) sums[k] += sums[k - width]
+  let text = ""
+  for (let k = 0; k < sums.length; k += 8192) text += String.fromCharCode(...sums.subarray(k, k + 8192))
+  return btoa(text)
+}
+
+// Gives the contents, and a function from a part's number to its value. Parts are decoded when first wanted, and equal ones are identical.
 async function unpacked(name) {
   if (!arrived.has(name)) await fetched(name)
   const buffer = await inflated(arrived.get(name)), view = new DataView(buffer), places = [], values = []
@@ -35,6 +43,7 @@ async function unpacked(name) {
     places.push({kind: String.fromCharCode(view.getUint8(at)), bytes: new Uint8Array(buffer, at + 5, view.getUint32(at + 1, true))})
   const readers = {
     f: floats,
+    r: rows,
     b: (bytes) => bytes,
     j: (bytes) => JSON.parse(new TextDecoder().decode(bytes), (_, value) => (value?.$ === undefined ? value : part(value.$))),
   }

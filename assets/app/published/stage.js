@@ -109,7 +109,7 @@ class Stage {
       return [key, before.get(key) ?? PANES[item.kind]((x) => this.clicked(item.name, x))]
     }))
     for (const [key, pane] of before) if (!this.panes.has(key)) pane.el.remove(), pane.remove?.()
-    const cells = items.filter((item) => item.look !== "wide").length
+    const cells = items.filter((item) => item.look !== "wide" && item.kind !== "movie").length
     ;[...this.panes.values()].forEach((pane, k) => {
       if (this.items.children[k] !== pane.el) this.items.insertBefore(pane.el, this.items.children[k] ?? null)
       pane.show(items[k])

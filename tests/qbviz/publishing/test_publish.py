@@ -1,5 +1,7 @@
+import base64
 import json
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from qbviz.services import Services
 from qbviz.study.formats import strictly, to_json
 from qbviz.views.catalog import draw
 from qbviz.views.items import HeatMap
+from qbviz.views.player import movie_data
 from tests.models import random_system
 from tests.packs import read_pack
 
@@ -71,6 +74,18 @@ def test_an_automatic_value_stays_automatic_while_other_dials_move(reel):
     pack = reel(["bt.gamma", "order"], Budget(4, 1e9), model="burgers:grid=12", methods=["bt:gamma=auto"])
     automatic = [frame for (gamma, _), frame in pack["frames"].items() if gamma == "auto"]
     assert [frame["displays"][0][:6] for frame in automatic] == ["auto ("] * 2
+
+
+def test_a_movie_is_what_the_served_player_gets(engine):
+    bench = Bench(Services(engine), "")
+    bench.study = strictly(HEAT)
+    items = bench.finished(partial(draw, ["motion"]))[:1]
+    pack = read_pack(pack_script("a", record(bench, [], lambda _: Shot({"": items}), Budget(1, 0)).text))
+    published, served = pack["frames"][()]["tabs"][""][0]["movie"], json.loads(json.dumps(movie_data(items[0])))
+    for pair in zip(published["layers"], served["layers"], strict=True):
+        ours, theirs = (np.frombuffer(base64.b64decode(layer.pop("values")), "<f4") for layer in pair)
+        assert ours == pytest.approx(theirs, rel=3e-4)
+    assert published == served
 
 
 def test_a_heat_maps_shades_and_edges():

@@ -46,8 +46,8 @@ METHOD = Method(
     MethodCard(
         idea="Interpolate the linear transfer function at the mirror images of the reduced model's own poles.",
         algorithm=(
-            r"Build $V$ from $(\sigma_iE-A)^{-1}Bb_i$ and $W$ from $(\sigma_iE-A)^{-T}C^Tc_i$.",
-            r"Project, and set $\sigma_i=-\hat\lambda_i$, with directions $b_i, c_i$ from the residues.",
+            r"Build $V$ from $(s_iE-A)^{-1}Bb_i$ and $W$ from $(s_iE-A)^{-T}C^Tc_i$.",
+            r"Project, and set $s_i=-\hat\lambda_i$, with directions $b_i, c_i$ from the residues.",
             "Repeat until the poles stand still.",
         ),
         needs="The matrices, and a stable $A$ or a shift.",

@@ -25,6 +25,7 @@ from numerics.methods.shared.definition import (
     rank_warning,
     suggest_shift,
 )
+from numerics.methods.shared.interpolation import lost_message, lost_points
 from numerics.methods.shared.iteration import iterate, linear_part
 from numerics.methods.shared.projection import is_descriptor, project_descriptor
 from numerics.methods.shared.subject import Subject
@@ -205,6 +206,12 @@ def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) ->
     rom, W = project_descriptor(system, V, W)
     points = np.array([point for site in sites for point in {site[0], np.conj(site[0])}])
     warnings = rank_warning(order, r, "" if free else " Add points for more.")
+    if modes.rank <= r and (lost := lost_points(system, rom, sites)):
+        # Of points that it chose itself, a few always lie where the output is beyond rounding, and do no harm.
+        if free and len(lost) < len(sites):
+            notes += (lost_message(lost),)
+        else:
+            warnings += (lost_message(lost),)
     details: Details = {"points": np.unique(points), "sites": tuple(sites)}
     return Reduction(rom, V, W, modes.singular_values, notes, warnings, details)
 
@@ -219,17 +226,17 @@ METHOD = Method(
     "Krylov",
     KrylovOptions,
     MethodCard(
-        idea=r"Make the reduced model answer the inputs $e^{\sigma t}$ as the full one does, "
+        idea=r"Make the reduced model answer the inputs $e^{st}$ as the full one does, "
         "up to the $K$-th harmonic.",
         algorithm=(
-            r"At each point, $v_1=\Phi(\sigma)B$ with $\Phi(s)=(sE-A)^{-1}$.",
-            r"$v_k=\Phi(k\sigma)\big(Nv_{k-1}+\sum_pH(v_p\otimes v_{k-p})\big)$ for $k\le K$. "
+            r"At each point, $v_1=\Phi(s)B$ with $\Phi(s)=(sE-A)^{-1}$.",
+            r"$v_k=\Phi(ks)\big(Nv_{k-1}+\sum_pH(v_p\otimes v_{k-p})\big)$ for $k\le K$. "
             "The two-sided variants build left vectors from $C$ likewise.",
             "Normalise the vectors, keep their $r$ dominant directions, and project.",
         ),
         needs="The matrices and a few sparse solves. "
         "$E$ may be singular and $A$ unstable, unless IRKA picks the points.",
-        guarantees=r"The first $K$ transfer functions match at $(\sigma,2\sigma,\dots)$ if no direction is dropped. "
+        guarantees=r"The first $K$ transfer functions match at $(s,2s,\dots)$ if no direction is dropped. "
         "The two-sided variant also matches slopes of the second.",
         fails="Away from the points and for large inputs. "
         "Nothing keeps it stable, and the regular variant often diverges.",

@@ -8,7 +8,7 @@ from numerics.analysis.errors import error_over_time
 from qbviz.study.diagnostics import SecondOrder
 from qbviz.study.jobs import Frequencies, Reference, Respond
 from qbviz.views.context import Context, waiting
-from qbviz.views.items import HeatMap, Item, Series, linear_axis
+from qbviz.views.items import HeatMap, Item, Series, linear_axis, log_axis
 from qbviz.views.response import channel_text, curves, error, response, shown_input, shown_outputs
 from qbviz.views.scores import point_text
 
@@ -63,7 +63,9 @@ def frequency(context: Context) -> list[Item]:
                 )
         title = chart.title + f", linear part{point}" * (not _is_linear(context)) * (name == "bode")
         if marks and name == "bode-error":
-            title += "; × at |σ|" + ", tangential" * (len(setup.input_names) * len(setup.output_names) > 1)
+            lowest = log_axis("", [mark.y for mark in marks], 1e-16).limits[0]  # the dips belong in the picture
+            chart = replace(chart, y=replace(chart.y, limits=(min(chart.y.limits[0], lowest), chart.y.limits[1])))
+            title += "; × at |s|" + ", tangential" * (len(setup.input_names) * len(setup.output_names) > 1)
         charts.append(replace(chart, name=name, title=title, series=chart.series + tuple(marks)))
     return list(charts)
 

@@ -104,3 +104,13 @@ def test_singular_mass(method):
     rom = nm.reduce(system, method, order=10).rom
     s = 1j * np.geomspace(0.1, 10, 7)
     assert_allclose(rom.transfer_function(s), system.transfer_function(s), rtol=1e-5)
+
+
+def test_a_match_that_is_lost_in_rounding_is_named():
+    rod = nm.benchmark("heat")  # G(100) and G(1000) are below 1e-16
+    assert "s = 100, 1000 is lost in rounding" in nm.reduce(rod, "krylov", order=2, points=[100, 1000]).warnings[0]
+    assert "s = 1000 is lost" in nm.reduce(rod, "krylov", order=3, points=[0.1, 1, 1000]).warnings[0]
+    assert nm.reduce(rod, "krylov", order=4, points=[0.1j, 1j]).notes == ()
+    chosen = nm.reduce(rod, "krylov", order=20)  # the model is good, and the points are not the user's to move
+    assert "lost in rounding" in " ".join(chosen.notes)
+    assert chosen.warnings == ()

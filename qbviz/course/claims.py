@@ -12,6 +12,7 @@ from numerics.errors import InputError, unknown
 from numerics.methods import find_method
 from numerics.options import number
 from qbviz.study.diagnostics import FORMS, MAX_TERMS, Form, Residuals, Volterra
+from qbviz.study.jobs import Excitation, Reference, Respond
 from qbviz.study.plan import Plan, optimality_settings
 from qbviz.study.results import Results, Row
 from qbviz.workers.batch import State
@@ -21,7 +22,7 @@ Ask = Callable[[Job], State]
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "<": operator.lt, ">": operator.gt}
 _TERM = re.compile(
-    r"(?:(?P<factor>[-+.\deE]+)\s*\*\s*)?(?P<name>[a-z]+)\(\s*(?P<subject>[\w#-]*)\s*(?:,\s*(?P<index>\d+)\s*)?\)"
+    r"(?:(?P<factor>[-+.\deE]+)\s*\*\s*)?(?P<name>[a-z]+)\(\s*(?P<subject>[\w#.-]*)\s*(?:,\s*(?P<index>[\w.-]+)\s*)?\)"
 )
 # name → what it is of, and how it is spoken of
 QUANTITIES = {
@@ -33,6 +34,18 @@ QUANTITIES = {
     "residual": ("method", "largest optimality residual of {}"),
     "steps": ("method", "steps of {}"),
     "nodes": ("method", "nodes of {}"),
+    "samples": ("method", "samples of {}"),
+    "points": ("method", "DEIM points of {}"),
+    "work": ("method", "order × points of {}"),
+    "miss": ("method", "relative error of {} at the frequencyᵢ"),
+    "failed": ("method", "failures of {}"),
+    "rate": ("mode", "decay rate of mode {}"),
+    "frequency": ("mode", "frequency of mode {}"),
+    "damping": ("mode", "damping ratio of mode {}"),
+    "bode": ("frequency", "|G| at the frequency {}"),
+    "gain": ("", "largest output over largest input"),
+    "lasting": ("", "late swing of the full model, against its whole swing"),
+    "states": ("", "states of the full model"),
     "volterra": ("count", "error of {} Volterra terms"),
     "form": ("form", "error of the form '{}'"),
     "amplitude": ("", "amplitude"),
@@ -47,7 +60,7 @@ class Term:
     factor: float
     name: str = ""
     subject: str = ""
-    index: int = 1
+    index: float = 1
 
     @property
     def phrase(self) -> str:
@@ -57,7 +70,7 @@ class Term:
             if QUANTITIES[self.name][0] == "method"
             else method
         )
-        return QUANTITIES[self.name][1].format(subject or "the shown").replace("ᵢ", f"({self.index})")
+        return QUANTITIES[self.name][1].format(subject or "the shown").replace("ᵢ", f"({self.index:g})")
 
 
 @dataclass(frozen=True)
@@ -66,6 +79,16 @@ class Claim:
     left: Term
     comparison: str
     right: Term
+
+
+@dataclass(frozen=True)
+class _Tone(Job):
+    """One angular frequency, as the place where responses are compared."""
+
+    omega: float
+
+    def run(self) -> Excitation:  # type: ignore[override]
+        return Excitation("frequency", np.array([self.omega]))
 
 
 def _term(text: str) -> Term:
@@ -82,13 +105,15 @@ def _term(text: str) -> Term:
         number("The number after #", variant or 1, (1, None), whole=True)
     elif kind == "count" and subject:
         number("The number of terms", subject, (1, MAX_TERMS), whole=True)
+    elif kind in ("mode", "frequency"):
+        number(f"The {kind}", subject, (1 if kind == "mode" else 0, None), whole=kind == "mode")
     elif kind == "form" and subject not in FORMS:
         raise unknown("form", subject, FORMS)
     return Term(
         number("A factor", match["factor"] or 1),
         name,
         subject,
-        number("An index", match["index"] or 1, (1, None), True),
+        number("An index", match["index"] or 1, (0 if name == "miss" else 1, None), whole=name != "miss"),
     )
 
 
@@ -97,6 +122,12 @@ def parse_claim(text: str) -> Claim:
     if len(parts) != 3:
         raise InputError("A claim has exactly one comparison, such as error(bt) < 1e-3.")
     return Claim(text.strip(), _term(parts[0]), parts[1], _term(parts[2]))
+
+
+def parse_claims(text: str) -> list[Claim]:
+    """One claim, or the two of a chain such as 0.1 < error(bt) < 0.2."""
+    parts = re.split("(<=|>=|==|<|>)", text)
+    return [parse_claim(each) for each in (["".join(parts[:3]), "".join(parts[2:])] if len(parts) == 5 else [text])]
 
 
 def row_index(subject: str, methods: list[str]) -> int | None:
@@ -116,13 +147,20 @@ def measure(term: Term, results: Results, plan: Plan, ask: Ask, terms: int) -> f
         return np.nan
     y, build, excite = results.reference.y, plan.build, plan.reference.excite
     if term.name == "volterra":
-        count = int(term.subject or terms)
+        count = int(float(term.subject or terms))
         return _from(ask(Volterra(build, excite)), lambda parts: relative_error(y, parts[:count].sum(axis=0)))
     if term.name == "form":
         return _from(ask(Form(build, excite, term.subject)), lambda form: relative_error(y, form[1].y))
+    if term.name == "bode":
+        return _from(ask(Reference(build, _Tone(float(term.subject)))), lambda full: float(abs(full.y).max()))
+    if QUANTITIES[term.name][0] != "method":
+        return _of_model(term, results)
     i = row_index(term.subject, [entry.method for entry in plan.study.entries])
     if i is None or (reduce := plan.lines[i].reduce) is None:
         return np.nan
+    if term.name == "miss":
+        full, own = ask(Reference(build, _Tone(term.index))), ask(Respond(reduce, _Tone(term.index)))
+        return _from(full, lambda G: _from(own, lambda it: float(abs(it.response.y - G.y).max() / abs(G.y).max())))
     if term.name == "residual":
         return _from(
             ask(Residuals(build, reduce, *optimality_settings(plan, results.used))),
@@ -131,22 +169,44 @@ def measure(term: Term, results: Results, plan: Plan, ask: Ask, terms: int) -> f
     return _of_row(term, results.rows[i], y)
 
 
-def _from(state: State, value: Callable[..., float]) -> float | None:
+def _from(state: State, value: Callable[..., float | None]) -> float | None:
     return None if not state.finished else np.nan if state.failure else value(state.value)
 
 
+def _of_model(term: Term, results: Results) -> float:
+    """Modes count from the pole nearest to zero, and a conjugate pair is one mode."""
+    assert results.reference is not None
+    if term.name == "states":
+        return (results.info and results.info.order) or np.nan
+    y, u = results.reference.y[0], results.reference.excitation.u
+    if term.name == "lasting":
+        return float(np.ptp(y[len(y) * 2 // 3 :]) / (np.ptp(y) or np.nan))
+    if term.name == "gain":
+        return float(abs(y).max() / abs(u).max()) if u is not None and u.any() else np.nan
+    poles = sorted((z for z in (results.spectrum.poles if results.spectrum else ()) if z.imag >= 0), key=abs)
+    if len(poles) < (k := int(float(term.subject))):
+        return np.nan
+    z = poles[k - 1]
+    return float({"rate": -z.real, "frequency": z.imag, "damping": -z.real / (abs(z) or np.nan)}[term.name])
+
+
 def _of_row(term: Term, row: Row, y: np.ndarray) -> float:
+    if term.name == "failed":
+        return float(row.status == "failed")
     if (outcome := row.outcome) is None:
         return np.nan
     s, details, late = outcome.singular_values, outcome.details, slice(y.shape[1] * 2 // 3, None)
     values: dict[str, Callable[[], float]] = {
         "error": lambda: np.nan if row.error is None else row.error,
         "order": lambda: outcome.order,
-        "sigma": lambda: np.nan if s is None or len(s) < term.index else s[term.index - 1] / s[0],
+        "sigma": lambda: np.nan if s is None or len(s) < term.index else s[int(term.index) - 1] / s[0],
         "pole": lambda: outcome.poles.real.max(),
         "swing": lambda: np.ptp(outcome.response.y[0, late]) / np.ptp(y[0, late]),
         "steps": lambda: len(details["history"].change) if "history" in details else np.nan,
         "nodes": lambda: len(details["nodes"]) if "nodes" in details else np.nan,
+        "samples": lambda: details.get("samples", np.nan),
+        "points": lambda: len(details["deim_points"]) if "deim_points" in details else np.nan,
+        "work": lambda: outcome.order * values["points"](),
     }
     return float(values[term.name]())
 

@@ -11,7 +11,7 @@ from numerics.errors import InputError, unknown
 from numerics.inputs.formula import parse
 from numerics.methods import METHODS, find_method
 from numerics.options import number
-from qbviz.course.claims import QUANTITIES, Claim, parse_claim, row_index
+from qbviz.course.claims import QUANTITIES, Claim, parse_claims, row_index
 from qbviz.course.glossary import Definition, built_in_glossary, is_glossary, parse_glossary
 from qbviz.course.steps import PICTURES, Lesson, Scene, Step
 from qbviz.study.diagnostics import MAX_TERMS
@@ -82,7 +82,9 @@ def _scene(base: Scene, body: list[str], start: int, plots: Collection[str]) -> 
             f"{str(error).split(' (at')[0]}. Write key = value, with text in quotes.",
         ) from None
     scene = replace(base, claims=())
-    for key in sorted(fields, key=lambda key: (key != "equations", key != "model", key in ("controls", "sweep"))):
+    for key in sorted(
+        fields, key=lambda key: (key != "equations", key != "model", key in ("controls", "sweep", "editor"))
+    ):
         value = fields[key]
         names = value if isinstance(value, list) else [value]
         try:
@@ -94,6 +96,10 @@ def _scene(base: Scene, body: list[str], start: int, plots: Collection[str]) -> 
                 if value not in (*PICTURES, ""):
                     raise unknown("picture", value, PICTURES)
                 scene = replace(scene, picture=value)
+            elif key == "editor":
+                if not isinstance(value, bool) or (value and not scene.study.model.text):
+                    raise InputError("editor is true or false, and needs a model that is typed as equations.")
+                scene = replace(scene, editor=value)
             elif key == "sweep":
                 scene = replace(scene, sweep=parse_range(value) if value else None)
                 if scene.sweep:
@@ -127,8 +133,8 @@ def _claims(body: list[str], start: int, study: Study) -> tuple[Claim, ...]:
     claims, methods = [], [entry.method for entry in study.entries]
     for line, text in enumerate(body, start + 1):
         try:
-            if text.strip():
-                claims.append(claim := parse_claim(text))
+            for claim in parse_claims(text) if text.strip() else ():
+                claims.append(claim)
                 for term in (claim.left, claim.right):
                     if term.name and QUANTITIES[term.name][0] == "method" and row_index(term.subject, methods) is None:
                         raise InputError(f"{term.subject} is not among this step's methods.")

@@ -20,7 +20,7 @@ def outline(lessons: Mapping[str, Lesson]) -> dict[str, Any]:
     """For progress.js. It does not tell which choices are right."""
 
     def plain(step: Step, repeat: int) -> dict[str, Any]:
-        tasks = {"asks": bool(step.question), "challenges": bool(step.goal)}
+        tasks = {"asks": bool(step.question), "challenges": bool(step.goal), "edits": step.scene.editor}
         return {"step": step.title, "repeat": repeat, "choices": [text for text, _ in step.answers]} | tasks
 
     numbers = lesson_numbers(lessons)

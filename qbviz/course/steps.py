@@ -26,6 +26,7 @@ class Scene:
     picture: str = ""
     sweep: Range | None = None
     ghosts: tuple[str, ...] | None = None
+    editor: bool = False  # whether the student may change the model's equations
 
     def continued(self) -> "Scene":
         """What the next step starts from."""

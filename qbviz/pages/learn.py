@@ -13,6 +13,7 @@ from numerics.options import number
 from qbviz.course.lessons import read_folder
 from qbviz.course.steps import Lesson, Scene, Step, titles
 from qbviz.pages.controls import named
+from qbviz.pages.editor import Editor
 from qbviz.pages.form import Control, button, choice, group, note
 from qbviz.pages.frame import frame, header
 from qbviz.pages.keeper import Keeper
@@ -50,6 +51,10 @@ def _cast(study: Study) -> tuple[str, ...]:
     return study.model.name, study.model.text, *(entry.method for entry in study.entries)
 
 
+def _fits(study: Study, scene: Scene) -> bool:
+    return scene.editor or _cast(study) == _cast(scene.study)
+
+
 class Course:
     """`answer` is the index of the prediction made. `watchers` hear of every move, prediction and verdict."""
 
@@ -69,12 +74,14 @@ class Course:
         bench.watchers.append(self._show_address)
         visit.bridge.on_travel = self._travel
         visit.on_look(self._present)
-        bench.plots = ()
+        bench.plots, bench.board.is_narrow = (), True
         bench.readers.append(self._read)
         bench.movable = lambda control: control in self.scene.controls and not self._undecided
         self._reader, self._task = Reader(self._turn), bench.form(self._task_controls, "lesson")
         navigation = bench.form(self._navigation, "lesson", margin=(8, 10, 0, 10))
         text = pn.Column(self._keeper, navigation, self._reader, self._task, margin=0, styles=_TEXT)
+        self._editor = Editor(bench, bench.choose_model)
+        bench.layout.insert(0, self._editor.form)
         bench.layout.param.update(sizing_mode=None, styles=_PLOTS)
         self.main = [
             pn.Row(
@@ -118,7 +125,7 @@ class Course:
 
     def _resume(self, name: str, index: int, answer: int | None, kept: tuple[Study, int] | None) -> None:
         self.go(name, index, answer)
-        if kept and not self._undecided and _cast(kept[0]) == _cast(self.scene.study):
+        if kept and not self._undecided and _fits(kept[0], self.scene):
             self._set(replace(self.scene, study=kept[0], terms=kept[1]))
 
     def _show_solution(self, solution: Scene) -> None:
@@ -149,7 +156,7 @@ class Course:
         own = self.scene.study
         study, problems = from_fields({key: value for key, value in arguments.items() if key in KEYS})
         # The step's claims are about its own model and methods, and an author may have changed those since.
-        fits = "model" in arguments and not problems and _cast(study) == _cast(own)
+        fits = "model" in arguments and not problems and _fits(study, self.scene)
         return study if fits else own, notices
 
     def _travel(self, fields: Mapping[str, Any]) -> None:
@@ -180,7 +187,12 @@ class Course:
     def _present(self) -> None:
         is_projected = self.visit.look.zoom > 1
         html = step_html(self.lesson, self.index, self.answer, compact=is_projected)
+        self._editor.is_open = self.bench.board.is_low = self.scene.editor
         self._reader.param.update(html=html, fitted=is_projected)
+
+    def _reopen(self) -> None:
+        self._editor.is_open = True
+        self.bench.announce()
 
     def _navigation(self) -> list[Control]:
         count = len(self.lesson.steps)
@@ -218,6 +230,8 @@ class Course:
                 for k, (text, _) in enumerate(step.answers)
             ]
         found = [named(self.bench, name) for name in self.scene.controls]
+        if self.scene.editor and not self._editor.is_open:
+            found.append(button("Edit the equations", self._reopen))
         if step.goal:
             found.append(note("verdict", self.verdict.text, self.verdict.look))
         if step.solution is not None:

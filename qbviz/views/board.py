@@ -60,9 +60,10 @@ def _share_an_axis(items: Sequence[Item]) -> bool:
     return len(items) == len(labels) == 2 and labels[0] == labels[1]
 
 
-def _columns(items: Sequence[Item], look: Look, is_low: bool) -> dict[str, str]:
+def _columns(items: Sequence[Item], look: Look, is_low: bool, is_narrow: bool) -> dict[str, str]:
     """The grid's columns, where they are not the usual two."""
-    if (_share_an_axis(items) and not is_low) or [type(item) for item in items] == [Movie]:
+    is_stacked = _share_an_axis(items) or (is_narrow and [type(item) for item in items] == [Chart, Chart])
+    if (is_stacked and not is_low) or [type(item) for item in items] == [Movie]:
         return {"grid-template-columns": "minmax(0, 1fr)"}
     if any(isinstance(item, Movie) for item in items):
         return {"grid-template-columns": f"repeat(auto-fit, minmax(min(100%, max({270 * look.zoom}px, 30%)), 1fr))"}
@@ -94,6 +95,7 @@ class Board:
         self._faded: list[Any] = []
         self.layout = figure_grid(200)
         self.is_low = False  # whether there is room for only one row of plots
+        self.is_narrow = False  # whether any two charts are better one above the other
 
     @property
     def has_movie(self) -> bool:
@@ -128,7 +130,7 @@ class Board:
             )
             tall = any(isinstance(item, Prose) for item in items)
             rows = "minmax(min-content, 1fr)" if tall else "minmax(var(--qb-plot-height, 185px), 1fr)"
-            styles = _GRID | {"grid-auto-rows": rows} | _columns(items, look, self.is_low)
+            styles = _GRID | {"grid-auto-rows": rows} | _columns(items, look, self.is_low, self.is_narrow)
             self.layout.param.update(objects=list(panes.values()), styles=styles)
 
     def dim(self, view: Any, look: Look) -> bool:

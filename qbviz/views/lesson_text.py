@@ -48,6 +48,12 @@ class Writer:
                 self._inline(token.children, explained)
         return str(markdown_parser().renderer.render(tokens, markdown_parser().options, {}))
 
+    def folded(self, text: str) -> str:
+        """What only a closed fold explains is still to be explained."""
+        outside = set(self._met)
+        html, self._met = self(text), outside
+        return html
+
     def _fence(self, info: str, content: str) -> str:
         kind, _, title = info.partition(" ")
         if kind == "python":
@@ -55,9 +61,7 @@ class Writer:
             return fold_html(self.line(title or "Show the code"), code, "code")
         if kind != "fold":
             return ""
-        outside = set(self._met)  # what only a closed fold explains is still to be explained
-        inner, self._met = self(content), outside
-        return fold_html(self.line(title or "Derivation"), inner)
+        return fold_html(self.line(title or "Derivation"), self.folded(content))
 
     def _inline(self, tokens: Sequence[Any], explained: bool) -> None:
         depth = 0  # of links and bold type

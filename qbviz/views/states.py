@@ -14,6 +14,7 @@ from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Series, linear_
 from qbviz.views.motion import movie
 from qbviz.views.style import FULL, Style, numbered, style_of
 
+_RUNAWAY = 5  # times the full model's outputs: a curve beyond leaves the picture instead of flattening it
 _CYCLES = 6
 _FEW = 4  # states, which are drawn as curves over time
 _FAR_FROM_ZERO = 0.5  # the least size of a field over its largest, beyond which colours about zero would show little
@@ -153,13 +154,19 @@ def phase_plane(context: Context) -> Chart:
         series.append(
             Series(results.reference.y[0], results.reference.y[1], "Full model", FULL, dim="reference" in results.stale)
         )
-    axes = [
-        linear_axis(name, [getattr(s, part) for s in series], 0.12)
-        for name, part in zip((*names, "", ""), "xy", strict=False)
-    ]
+    framed = list(series)
     for row, outcome, style in context.drawn():
         if len(y := outcome.response.y) > 1:
             series.append(Series(y[0], y[1], row.label, style, dim=row.stale))
+            series.append(
+                Series(y[0, -1:], y[1, -1:], f"End: {row.label}", replace(style, size=10), "marks", row.stale)
+            )
+            if not framed or abs(y[:2]).max() < _RUNAWAY * max(abs(framed[0].x).max(), abs(framed[0].y).max()):
+                framed.append(series[-2])
+    axes = [
+        linear_axis(name, [getattr(s, part) for s in framed], 0.12)
+        for name, part in zip((*names, "", ""), "xy", strict=False)
+    ]
     return Chart("phase", "Phase plane of the outputs", axes[0], axes[1], tuple(series), context.subject)
 
 

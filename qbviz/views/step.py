@@ -14,7 +14,7 @@ def served_address(name: str) -> str:
 
 def _opening(lesson: Lesson, write: Writer) -> str:
     parts = {"After this lesson you can": lesson.aims, "You need": lesson.prerequisites}
-    inner = "".join(write(f"**{heading}**\n\n{text}") for heading, text in parts.items() if text)
+    inner = "".join(write.folded(f"**{heading}**\n\n{text}") for heading, text in parts.items() if text)
     return fold_html("Aims and prerequisites", inner, "aims") if inner else ""
 
 
@@ -31,7 +31,7 @@ def _verdict(step: Step, answer: int, write: Writer) -> str:
 
 def _hints(step: Step, write: Writer) -> str:
     """Each opens to show the next."""
-    texts, html = [write(hint) for hint in step.hints], ""
+    texts, html = [write.folded(hint) for hint in step.hints], ""
     for k in reversed(range(len(texts))):
         html = fold_html(f"Hint {k + 1} of {len(texts)}" if len(texts) > 1 else "Hint", texts[k] + html, "hint")
     return html
@@ -53,8 +53,8 @@ def step_html(
     news = ' class="news" tabindex="-1"'
     parts = [f"<h2{news * (not is_revealed)}>{write.line(step.title)}</h2>"]
     parts.append(_opening(lesson, write) if index == 0 else "")
-    setting = write(step.text)
-    parts.append(fold_html("The setting", setting) if compact and is_revealed and setting else setting)
+    is_read = compact and is_revealed and step.text.strip()
+    parts.append(fold_html("The setting", write.folded(step.text)) if is_read else write(step.text))
     if step.question:
         parts.append(write(f"**Predict.** {step.question}"))
     if answer is not None and is_revealed:

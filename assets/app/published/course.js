@@ -43,7 +43,8 @@ function start({outline, packs, command}) {
     if (here.step.asks && answer === null)
       return here.step.choices.map((text, k) => control("button", `answer ${k}`, text, {look: "answer", write: () => go(here, k)}))
     const {reel, frame} = playback
-    const limit = here.step.challenges && !reel.solvable ? `None of the values here solves this challenge. It needs the live program: ${command}`
+    const limit = here.step.edits ? `The editor needs the live program: ${command}`
+      : here.step.challenges && !reel.solvable ? `None of the values here solves this challenge. It needs the live program: ${command}`
       : reel.dials.some((dial) => dial.typed) ? `Choose from the list here. Typing or dragging needs the live program: ${command}`
       : reel.dials.length ? `Other values need the live program: ${command}` : ""
     return [

@@ -1,55 +1,18 @@
+"""The format of lessons. test_course.py checks what the built-in ones say."""
+
+import re
 from pathlib import Path
 
 import pytest
 
 from numerics import InputError
-from qbviz.assets import ASSETS
-from qbviz.course.claims import judge
 from qbviz.course.lessons import read_folder, read_lesson
-from qbviz.study.comparison import Comparison
+from qbviz.course.steps import titles
 from qbviz.views.catalog import PLOTS
-from qbviz.workers.batch import Batch
-from qbviz.workers.engine import Priority
+from qbviz.views.step import step_html
 
-LESSONS, MISTAKES = read_folder(ASSETS / "lessons", PLOTS)
-STEPS = {f"{name} {k}": step for name, lesson in LESSONS.items() for k, step in enumerate(lesson.steps, 1)}
 SAMPLE = Path(__file__).parents[2] / "samples" / "lesson-v1.md"
-
-
-def verdicts(engine, scene, claims):
-    comparison, batch = Comparison(engine), Batch(engine, "", Priority.INTERACTIVE)
-    results = comparison.finish(scene.study)
-    assert not results.problem
-
-    def ask(job):
-        batch.want([job])
-        batch.wait()
-        return batch[job]
-
-    return {claim.text: judge(claim, results, comparison.plan, ask, scene.terms) for claim in claims}
-
-
-def test_eight_lessons_each_with_a_prediction_and_a_closing_challenge():
-    assert (len(LESSONS), MISTAKES) == (8, [])
-    for lesson in LESSONS.values():
-        assert lesson.steps[-1].goal
-        assert any(step.choices for step in lesson.steps)
-        assert all(step.revealed.claims for step in lesson.steps if step.question)
-
-
-@pytest.mark.parametrize("name", STEPS)
-def test_every_claim_holds(engine, name):
-    for scene in filter(None, (STEPS[name].scene, STEPS[name].revealed)):
-        assert {
-            text: values for text, (holds, values) in verdicts(engine, scene, scene.claims).items() if not holds
-        } == {}
-
-
-@pytest.mark.parametrize("name", [name for name, step in STEPS.items() if step.goal])
-def test_a_challenge_is_open_at_first_and_its_solution_solves_it(engine, name):
-    step = STEPS[name]
-    assert not all(holds for holds, _ in verdicts(engine, step.revealed or step.scene, step.goal).values())
-    assert all(holds for holds, _ in verdicts(engine, step.solution, step.goal).values())
+RICH = SAMPLE.with_name("lesson-v2-rich.md")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -84,3 +47,62 @@ def test_a_mistake_is_reported_with_file_and_line(tmp_path, old, new, message):
     (tmp_path / "mine.md").write_text(SAMPLE.read_text().replace(old, new))
     with pytest.raises(InputError, match=f"mine.md, {message}"):
         read_lesson(tmp_path / "mine.md", PLOTS)
+
+
+def test_a_lesson_of_version_2_opens_whole():
+    lesson = read_lesson(RICH, PLOTS)
+    first, second, third = lesson.steps
+    assert (lesson.aims.strip(), lesson.references.strip()) == ("- read singular values.", "- A book.")
+    assert first.reasons == ("Errors fall geometrically, not in proportion.", "")
+    assert (first.scene.picture, first.revealed.ghosts, second.scene.picture) == ("ellipses", ("error",), "")
+    assert [claim.text for claim in first.revealed.claims] == ["1e-6 < error(bt)", "error(bt) < 1e-4"]
+    assert (first.asides[0].study.order, first.asides[0].claims[0].text) == (4, "error(bt) > 1e-4")
+    assert (second.scene.sweep.values, second.scene.study.order) == ((2, 4, 6), 6)
+    assert [hint.strip() for hint in second.hints] == ["Look at the sweep.", "Go on to the right."]
+    assert (third.scene.editor, third.scene.sweep) == (True, None)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"ellipses"', '"elipses"', r"line \d+: Unknown picture 'elipses'. Did you mean 'ellipses'"),
+        ("order=2..6:2", "nodes=10, 20", r"line \d+: None of the chosen methods has the setting"),
+        ('ghosts = ["error"]', 'ghosts = ["eror"]', r"line \d+: Unknown plot"),
+        ('picture = "ellipses"', "editor = true", r"line \d+: editor is true or false, and needs"),
+        ("error(bt) > 1e-4", "error(pod) > 1e-4", r"line \d+: pod is not among"),
+        ("Look at the sweep.", "", r"line \d+: A '### Hint' needs some text"),
+        ("- A book.", "```study\n```", r"line \d+: A study block belongs to a step"),
+        ("lesson 2", "lesson 1", "line 4: Unknown part 'Aims'"),
+    ],
+)
+def test_a_mistake_in_version_2(tmp_path, old, new, message):
+    (tmp_path / "mine.md").write_text(RICH.read_text().replace(old, new))
+    with pytest.raises(InputError, match=f"mine.md, {message}"):
+        read_lesson(tmp_path / "mine.md", PLOTS)
+
+
+def test_a_steps_text_gives_nothing_away_and_explains_the_chosen_mistake():
+    lesson = read_lesson(RICH, PLOTS)
+    before, wrong, right = (step_html(lesson, 0, answer) for answer in (None, 0, 1))
+    assert ["geometrically" in html for html in (before, wrong, right)] == [False, True, False]
+    assert ["It falls" in html for html in (before, wrong, right)] == [False, True, True]
+    assert 'href="learn?lesson=0-systems"' in before
+    assert "<summary>Show the code</summary>" in before
+    assert "The setting" in step_html(lesson, 0, 0, compact=True)
+    assert ["A book" in step_html(lesson, k) for k in range(3)] == [False, False, True]
+
+
+def test_a_term_is_explained_once_where_it_first_stands_and_a_folder_adds_its_own(tmp_path):
+    text = "# T\n## S\nA **mode**, a mode, `pole`, poles, a pole, a widget, a <b>polecat</b>.\n"
+    (tmp_path / "0-new.md").write_text(f"<!-- qbviz-lesson 2 -->\n{text}")
+    (tmp_path / "old.md").write_text(text)
+    (tmp_path / "words.md").write_text("<!-- qbviz-glossary 1 -->\n## widget, gadget\nA <i>small</i>\nthing.\n")
+    lessons, mistakes = read_folder(tmp_path, PLOTS)
+    assert (titles(lessons), mistakes) == ({"0-new": "0. T", "old": "1. T"}, [])
+    html = step_html(lessons["0-new"], 0)
+    assert re.findall(r'class="term"[^>]*>(\w+)', html) == ["poles", "widget"]
+    assert "A &lt;i&gt;small&lt;/i&gt; thing." in html
+    assert "&lt;b&gt;polecat" in html
+    assert "term" not in step_html(lessons["old"], 0)
+    (tmp_path / "words.md").write_text("<!-- qbviz-glossary 1 -->\n## widget\n")
+    assert read_folder(tmp_path, PLOTS)[1] == ["words.md: 'widget' needs a term after ## and a text below it."]

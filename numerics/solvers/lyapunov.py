@@ -5,7 +5,7 @@ Both routes compute the factor itself, never X, so that Hankel singular values f
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 import scipy.linalg as la
@@ -13,13 +13,16 @@ import scipy.linalg as la
 from numerics.arrays import Array, dense
 from numerics.errors import ReductionError
 from numerics.solvers.lowrank import compress, compress_stream, orthonormal, thinning
-from numerics.solvers.pencil import Pencil, PoleError
+from numerics.solvers.pencil import Factorization, Pencil, PoleError
 from numerics.solvers.spectrum import SMALL, outline
 
 Solver = Callable[[Array, bool], Array]  # (F, transposed) → Z with X = Z Zᵀ
 
 DENSE_LIMIT = 3000
 _MAX_SHIFTS = 250
+_KEPT = 2e7  # entries of sparse factors that one solver holds on to
+# Beyond this order a saddle point's LU costs many solves. So ADI stops sooner, and takes several steps with each shift.
+_COSTLY, _ROUGH, _REPEATS = 1000, 1e-5, 3
 
 
 def lyapunov_solver(pencil: Pencil, route: str = "auto", tolerance: float = 1e-7) -> Solver:
@@ -41,7 +44,7 @@ def lyapunov_solver(pencil: Pencil, route: str = "auto", tolerance: float = 1e-7
 
 def _sparse_first(pencil: Pencil, tolerance: float) -> Solver:
     """A flow rings, but not so much that ADI fails. So a dense basis of the manifold is the last resort."""
-    routes = [_adi(pencil, tolerance)]
+    routes = [_adi(pencil, tolerance) if pencil.n <= _COSTLY else _adi(pencil, max(tolerance, _ROUGH), _REPEATS)]
 
     def solve(F: Array, transposed: bool) -> Array:
         try:
@@ -128,16 +131,30 @@ def _mirrored(pole: complex) -> complex:
     return complex(abs(pole.real), abs(pole.imag) if abs(pole.imag) > 1e-3 * abs(pole) else 0)
 
 
-def _adi(pencil: Pencil, tolerance: float) -> Solver:
+def _keeping(pencil: Pencil) -> Callable[[complex], Factorization]:
+    """`pencil.factor`, which keeps the latest result, and the first ones as far as there is room."""
+    kept: dict[complex, Factorization] = {}
+    latest = lru_cache(maxsize=1)(pencil.factor)
+
+    def factor(s: complex) -> Factorization:
+        lu = kept.get(s) or latest(s)
+        if pencil.n <= 30_000 and sum(each.fill for each in kept.values()) < _KEPT:
+            kept[s] = lu
+        return lu
+
+    return factor
+
+
+def _adi(pencil: Pencil, tolerance: float, repeats: int = 1) -> Solver:
     """Low-rank ADI in real arithmetic, with its residual factor (Benner, Kürschner and Saak, 2013)."""
     # From fast to slow, the residual loses rank as it goes.
-    planned = sorted(adi_shifts(pencil, tolerance), key=abs, reverse=True)
-    factor = cache(pencil.factor) if pencil.n <= 30_000 else pencil.factor
+    planned = sorted(adi_shifts(pencil, tolerance ** (1 / repeats)) * repeats, key=abs, reverse=True)
+    factor = _keeping(pencil)
 
     def blocks(F: Array, transposed: bool) -> Iterator[Array]:
         residual, start, thin = F, np.linalg.norm(F), thinning(F, 0.1 * tolerance)
         pending, recent = planned[::-1], list[Array]()
-        for _ in range(_MAX_SHIFTS + len(planned)):
+        for _ in range(repeats * _MAX_SHIFTS + len(planned)):
             s = pending.pop()
             try:
                 V = factor(s).solve(residual, transposed)
@@ -160,7 +177,8 @@ def _adi(pencil: Pencil, tolerance: float) -> Solver:
                     return
                 if not left < 1e6:
                     raise _unstable()
-                pending = _projection_shifts(pencil, np.hstack(recent), transposed) or planned[::-1]
+                found = _projection_shifts(pencil, np.hstack(recent), transposed)
+                pending = [s for s in found for _ in range(repeats)] or planned[::-1]
         raise ReductionError(
             f"The low-rank Gramian did not converge (residual {left:.1e}): the model is lightly damped or "
             f"unstable. Set a shift, or choose the dense solver (up to {DENSE_LIMIT} states)."

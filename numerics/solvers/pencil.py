@@ -39,6 +39,7 @@ class Factorization:
 
     _solve: Callable[[Array, bool], Array]
     is_complex: bool
+    fill: int = 0  # the entries of a general sparse one
 
     def solve(self, F: Array, transposed: bool = False) -> Array:
         """Φ F, or Φᵀ F (never the conjugate transpose)."""
@@ -215,14 +216,15 @@ class Pencil:
 
     def _combination(self, e: complex, a: float) -> Factorization | None:
         """The LU of e·E + a·A, or None if a pivot is zero."""
+        fill = 0
         if not self.is_sparse:
             solve = _dense_lu(e * self.E + a * self.A)
         elif self._banded is None:
-            solve = _sparse_lu(e * self.E + a * self.A)
+            solve, fill = _sparse_lu(e * self.E + a * self.A)
         else:
             band, E, A = self._banded
             solve = _banded_lu(band, e * E + a * A)
-        return None if solve is None else Factorization(solve, isinstance(e, complex))
+        return None if solve is None else Factorization(solve, isinstance(e, complex), fill)
 
 
 _Solve = Callable[[Array, bool], Array]
@@ -234,14 +236,14 @@ def _dense_lu(matrix: Array) -> _Solve | None:
     return None if info else lambda F, transposed: getrs(lu, pivots, F, trans=int(transposed))[0]
 
 
-def _sparse_lu(matrix: Matrix) -> _Solve | None:
+def _sparse_lu(matrix: Matrix) -> tuple[_Solve | None, int]:
     # The zeros on a saddle point's diagonal would upset an ordering that counts on pivots there.
     ordering = "MMD_AT_PLUS_A" if matrix.diagonal().all() else "COLAMD"
     try:
         lu = splu(sp.csc_array(matrix), permc_spec=ordering, diag_pivot_thresh=0.1)
     except RuntimeError:
-        return None
-    return lambda F, transposed: lu.solve(F, "T" if transposed else "N")
+        return None, 0
+    return lambda F, transposed: lu.solve(F, "T" if transposed else "N"), lu.nnz
 
 
 def _banded_lu(band: Band, packed: Array) -> _Solve | None:

@@ -49,7 +49,8 @@ class SystemSampler(Sampler):
         self.system = system
         self.inputs, self.outputs, self.letters = system.inputs, system.outputs, letters_of(system)
         self.feedthrough = system.D
-        self._factor = lru_cache(maxsize=max(8, 400_000 // system.order))(system.pencil.factor)
+        room = 40_000 if system.is_proper else 400_000  # a saddle point's factors are far from banded
+        self._factor = lru_cache(maxsize=max(8, room // system.order))(system.pencil.factor)
 
     def transfer(self, word: str, s: Sequence[Any], inputs: Sequence[Any] | None = None, output: Any = 0) -> Array:
         return self._sample(self._resolvent, word, [np.asarray(x, complex) for x in s], inputs, output, None)

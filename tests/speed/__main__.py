@@ -25,6 +25,7 @@ BENCHMARKS = {
     "automatic": unseen.automatic_settings,
     "fitting": fitting.against_scikit_rf,
     "flows": flows.against_fixed_steps,
+    "flow-accuracy": flows.accuracy,
     "flow-memory": flows.memory,
 }
 

@@ -53,12 +53,38 @@ def against_fixed_steps():
         yield f"{size}, Re = {reynolds}: {error:.1e} in {ours:.2f} s, against {goal:.1e} in {theirs:.2f} s"
 
 
+def accuracy():
+    """Reduced flows: the cavity's error for an input that no method saw, and the wake's limit cycle."""
+    if not DATA.exists():
+        yield "The flow files are absent."
+        return
+    for size, reynolds, method, order in ((722, 100, "auto", 10), (3042, 500, "cobras", 30)):
+        system = nm.load(DATA / f"drivencavity__mats_NV{size}_Re1.mat", reynolds=reynolds)
+        y = nm.simulate(system, U, T).y
+        for name in (method, "pod"):
+            z = nm.simulate(nm.reduce(system, name, order, like=U, t_end=T[-1]).rom, U, T).y
+            yield f"{size}, Re = {reynolds}, {name}, r = {order}: {nm.relative_error(y - y[:, :1], z - y[:, :1]):.1e}"
+    wake = nm.inspect_file(DATA / "cylinderwake__mats_NV5812_Re1.mat", reynolds=100).system
+    t = np.linspace(wake.setup.t_end - 2, wake.setup.t_end, 401)
+    full, reduced = (
+        _cycle(t, nm.simulate(each, wake.setup.inputs[0], t).y[5]) for each in (wake, nm.reduce(wake, "pod", 12).rom)
+    )
+    yield "wake, POD, r = 12: amplitude off by {:.1%}, frequency by {:.1%}".format(*abs(reduced / full - 1))
+
+
+def _cycle(t, y):
+    """The range of an oscillation, and its frequency from the upward crossings of its mean."""
+    y = y - y.mean()
+    i = np.flatnonzero((y[:-1] < 0) & (y[1:] >= 0))
+    return np.array([np.ptp(y), 1 / np.diff(t[i] - y[i] * (t[1] - t[0]) / (y[i + 1] - y[i])).mean()])
+
+
 def memory():
     """The peak memory of reducing the cylinder wake with 5812 velocities, each method in a process of its own."""
     path = DATA / "cylinderwake__mats_NV5812_Re1.mat"
     if not path.exists():
         yield "The flow files are absent."
         return
-    for method, options in (("pod", {}), ("bt", {"gamma": 0.1}), ("loewner", {})):
+    for method, options in (("pod", {}), ("bt", {"gamma": 0.1})):
         code = _REDUCE.format(path=str(path), method=method, options=options)
         yield f"{method}: {subprocess.check_output([sys.executable, '-c', code], text=True).strip()}"

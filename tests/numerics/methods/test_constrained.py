@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.methods import modal
+from numerics.methods.shared import gramians
 from numerics.models.model import model_of
 from numerics.solvers import flow, lyapunov, spectrum
 from tests.constrained import disguised, index_one, stokes
@@ -77,6 +78,16 @@ def test_the_routes_of_large_systems_need_no_dense_basis(make, method, monkeypat
     ours = nm.reduce(full.replace(A=sp.csr_array(full.A)), method, 6, **options).rom
     monkeypatch.undo()
     assert difference(theirs, ours) < 1e-5
+
+
+def test_the_economies_for_large_flows_change_little(monkeypatch):
+    full, ordinary = stokes("H", n=40, k=6)
+    theirs = nm.reduce(ordinary, "bt", 6, gamma=0.3).rom
+    for module, name in ((lyapunov, "SMALL"), (lyapunov, "_COSTLY"), (gramians, "_LARGE")):
+        monkeypatch.setattr(module, name, 10)
+    monkeypatch.setattr(gramians, "_PRODUCTS", 0)
+    ours = nm.reduce(full.replace(A=sp.csr_array(full.A)), "bt", 6, gamma=0.3).rom
+    assert 0 < difference(theirs, ours) < 0.01 * difference(ordinary, theirs)
 
 
 def test_a_pressure_output_becomes_a_quadratic_one():

@@ -13,6 +13,8 @@ RECOMMENDED: Choice = ("auto", {"steps": "0"})  # the quick search
 
 def opening(model: Model) -> tuple[Choice, ...]:
     """The quick search leads wherever it applies and no good settings are stored."""
+    if model.stated.opening:
+        return tuple((name, {}) for name in model.stated.opening)
     leads = model.original is not None and model.domain == "time" and not model.stated.settings
     return (RECOMMENDED,) * leads + _suitable(model)
 

@@ -20,6 +20,8 @@ _MODULES = (
     "spring_chain",
     "burgers_bilinear",
     "heat_bilinear",
+    "cavity",
+    "cylinder",
 )
 
 BENCHMARKS: dict[str, Definition] = {

@@ -5,12 +5,13 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, rounded
 from numerics.errors import InputError
+from numerics.models.continuation import followed, newton
 from numerics.models.model import Model
 from numerics.models.setup import Setup
 from numerics.models.steady import continued
 from numerics.progress import report
 from numerics.solvers.kernels import kernel
-from numerics.solvers.pencil import Pencil, PoleError
+from numerics.solvers.pencil import PoleError
 from numerics.solvers.spectrum import outline
 from numerics.systems.hessian import FactoredHessian, factored
 from numerics.systems.qb import QBSystem
@@ -21,20 +22,31 @@ _PUSH, _GROWTHS, _PERIODS = (
     10,
     30,
 )  # for an unstable flow: of its speed; and the end time in e-foldings and at most
-_NEWTON_STEPS, _CONVERGED = 12, 1e-9  # a step of that size leaves its square
 _NOISE = 1e-12  # what assembly leaves of an entry of J that is zero
 
 
 def flow_model(
-    velocity: QBSystem, J: Matrix, g: Array | None = None, setup: Setup | None = None, pressure: Matrix | None = None
+    velocity: QBSystem,
+    J: Matrix,
+    g: Array | None = None,
+    setup: Setup | None = None,
+    pressure: Matrix | None = None,
+    creeping: QBSystem | None = None,
 ) -> Model:
     """The equations of `velocity`, with Jᵀp added to their right-hand side, under the constraint J v = g.
 
     `pressure` · p is added to the outputs. Rows of J that repeat others are dropped, with their pressures, which
     are then 0. The state is (v, p). It starts at the steady state, which is sought from the Stokes flow.
+    `creeping` is `velocity` without any convection, from which Newton's method reaches further.
     """
-    system = _constrained(velocity, sp.csr_array(J), np.zeros(J.shape[0]) if g is None else np.ravel(g), pressure)
+    constraint = sp.csr_array(J), np.zeros(J.shape[0]) if g is None else np.ravel(g), pressure
+    system = _constrained(velocity, *constraint)
     report("looking for the steady flow")
+    if creeping is not None:
+        if (steady := followed(_constrained(creeping, *constraint), system)) is None:
+            raise InputError("No steady flow was found on this mesh. Refine the mesh, or lower the Reynolds number.")
+        system = system.replace(x0=steady)
+        return Model(system, system, stated=setup or Setup())
     try:
         x: Array | None = system.pencil.factor(0).solve(system.constant)
     except PoleError:
@@ -42,29 +54,12 @@ def flow_model(
     assert x is not None
     if system.H is not None and (convection := np.linalg.norm(system.H(x, x))):
         turnover = np.linalg.norm(system.mass(x)) / convection
-        if (found := _newton(system, x)) is None:
+        if (found := newton(system, system, x)) is None:  # a third of the work, where it converges
             found = continued(system, x, _TURNOVERS * turnover)
         if (x := found) is None:
             raise InputError("No steady flow was found: Newton's method does not converge. Lower the Reynolds number.")
     system = system.replace(x0=x)
     return Model(system, system, stated=setup or Setup())
-
-
-def _newton(system: QBSystem, x: Array) -> Array | None:
-    """A third of the work of continuation, at the Reynolds numbers for which it converges at once."""
-    rest, last = np.zeros(system.inputs), np.inf
-    for _ in range(_NEWTON_STEPS):
-        try:
-            step = Pencil(system.jacobian(x, rest), system.E).factor(0).solve(system.rhs(x, rest))
-        except PoleError:
-            return None
-        x, length = x + step, np.linalg.norm(system.mass(step))
-        if length <= _CONVERGED * np.linalg.norm(system.mass(x)):
-            return x
-        if not length < last:
-            return None
-        last = length
-    return None
 
 
 def with_push(model: Model) -> Model:

@@ -282,16 +282,18 @@ def model_of(source: Any, function: str = "reduce") -> Model:
 
 
 def simulate(
-    system: Model | System, u: Any, t: Any, *, states: bool = False, rtol: float = 1e-9
+    system: Model | System, u: Any, t: Any, *, states: bool = False, rtol: float | None = None
 ) -> simulation.Simulation:
     """Integrate from the initial state and return the outputs at the increasing times t ≥ 0.
 
     `u` is a formula in t, a number or a callable, or a list with one of these per input.
     A model is integrated in its original equations. So is a lifted benchmark, whose states are lifted afterwards.
+    `rtol` is by default 1e-9, or what the model's setup states.
     """
+    model = system if isinstance(system, Model) else getattr(system, "model", None)
+    rtol = (Setup() if model is None else model.stated).rtol if rtol is None else rtol
     if isinstance(system, Model):
         return simulation.simulate(system._equations, u, t, states=states, rtol=rtol)
-    model = getattr(system, "model", None)
     if model is None or model.lifting is None:
         return simulation.simulate(system, u, t, states=states, rtol=rtol)
     result = simulation.simulate(model.original, u, t, states=states, rtol=rtol)

@@ -60,6 +60,7 @@ class Setup:
 
     `inputs` are examples, each with one formula per input, and `limits` the operating range of each input, where it
     is known. `settings` maps a method's name to its good options; those under "*" go to every method that has them.
+    `opening` names the methods of the first comparison, and `rtol` is the tolerance to which the model is integrated.
     """
 
     inputs: tuple[tuple[str, ...], ...] = ()
@@ -70,6 +71,8 @@ class Setup:
     limits: tuple[tuple[float, float] | None, ...] = ()
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     fields: tuple[StateField | MeshField, ...] = ()
+    opening: tuple[str, ...] = ()
+    rtol: float = 1e-9
 
     def good_settings(self, method: str) -> dict[str, Any]:
         return {**self.settings.get("*", {}), **self.settings.get(method, {})}

@@ -231,5 +231,10 @@ class Poles(Job):
     def run(self, loaded: Loaded) -> Spectrum:  # type: ignore[override]
         if (system := loaded.model.form(loaded.model.shown)) is None:
             return Spectrum(np.zeros(0, complex), True)
-        complete = system.order <= 3000
-        return Spectrum(loaded.model.poles(None if complete else _SHOWN_POLES), complete)
+        complete = system.order <= (3000 if system.constraints is None else 600)  # constraints make them far dearer
+        poles = loaded.model.poles(None if complete else _SHOWN_POLES)
+        if not complete and loaded.model.instability:  # the pole that matters most need not be a slow one
+            growing = outline(loaded.model.linear.pencil).rightmost
+            if not np.isclose(poles, growing, rtol=1e-3).any():
+                poles = np.r_[np.unique([growing, growing.conjugate()]), poles]
+        return Spectrum(poles, complete)

@@ -9,6 +9,7 @@ import numerics as nm
 from numerics.benchmarks import BENCHMARKS
 from numerics.methods import METHODS
 from numerics.options import Input, Interval, Points
+from tests.flows import FLOWS
 from tests.models import random_system
 
 
@@ -18,7 +19,7 @@ def pick(rng, choices):
 
 def any_system(rng):
     if rng.random() < 0.35:
-        return nm.benchmark(pick(rng, list(BENCHMARKS)), grid=int(rng.integers(3, 8)))
+        return nm.benchmark(pick(rng, [name for name in BENCHMARKS if name not in FLOWS]), grid=int(rng.integers(3, 8)))
     n, m, p = (int(rng.integers(1, top)) for top in (9, 3, 3))
     terms = "".join(letter for letter in "NHM" if rng.random() < 0.5)
     system = random_system(n, m, p, terms, int(rng.integers(1000)), rng.random() < 0.3, pick(rng, [0.01, 0.3, 30]))

@@ -117,6 +117,7 @@ class Subject:
         """Through the original equations, from x̄ + start·(x0 − x̄); the states are those of `system`."""
         model, original = self.model, self.model.form(Form.ORIGINAL)
         x0 = model.operating_point + start * (original.x0 - model.operating_point)
+        rtol = max(rtol, model.stated.rtol)
         run = simulate(
             original, u, t, states=states, rtol=rtol, x0=None if start == 1 else x0, complete=not self.system.is_proper
         )

@@ -4,7 +4,9 @@ from numpy.testing import assert_allclose
 
 import numerics as nm
 from numerics.benchmarks import BENCHMARKS
+from numerics.solvers.integrators.bdf import sparse_jacobian
 from numerics.systems.fields import make_field
+from tests.flows import FLOWS
 from tests.models import T, dense, slicot
 
 LIFTED = [
@@ -82,12 +84,14 @@ def test_heat_is_the_slicot_model():
 @pytest.mark.parametrize("name", BENCHMARKS)
 @pytest.mark.parametrize("lifted", [False, True])
 def test_the_integrators_jacobian_is_exact(name, lifted):
-    fom = nm.benchmark(name, grid=9 if "bilinear" in name else 70)
+    fom = nm.benchmark(name, grid=3 if name in FLOWS else 9 if "bilinear" in name else 70)
     system = fom.replace() if lifted else fom.original
     field, n = make_field(system, [lambda t: 0.3] * system.inputs), system.order
     x, v = 0.01 * np.random.default_rng(0).standard_normal((2, n))
     J = field.jacobian(x, 0.0)
-    if field.width is not None:
+    if field.pattern is not None:
+        J = sparse_jacobian(field, x, 0.0)
+    elif field.width is not None:
         i, j = np.indices((n, n))
         J = np.where(abs(i - j) <= field.width, J[np.clip(field.width + i - j, 0, len(J) - 1), j], 0)
     assert_allclose(J @ v, (field.rhs(x + 1e-5 * v, 0.0) - field.rhs(x - 1e-5 * v, 0.0)) / 2e-5, rtol=1e-5, atol=1e-7)

@@ -56,8 +56,8 @@ def test_the_bilinear_plate_differs_by_the_first_order_of_the_built_in_edge():
     assert difference(16) < 0.6 * difference(8) < 0.2
 
 
-def test_only_the_carleman_form_has_no_text():
-    assert [name for name in BENCHMARKS if typed_text(name) is None] == ["burgers-bilinear"]
+def test_only_the_carleman_form_and_the_flows_have_no_text():
+    assert [name for name in BENCHMARKS if typed_text(name) is None] == ["burgers-bilinear", "cavity", "cylinder"]
 
 
 def test_hires():

@@ -25,6 +25,7 @@ from qbviz.views.figures import figure_bytes
 from qbviz.views.items import Axis, Chart, HeatMap, Movie, Note, Prose, Table
 from qbviz.views.style import Look, style_of
 from qbviz.views.text import prose_html, table_html
+from tests.flows import FLOWS
 from tests.models import random_system
 from tests.toy_jobs import outcome
 
@@ -54,10 +55,13 @@ def assert_drawn(item, labels):
         assert item.rows if isinstance(item, Table) else item.markdown
 
 
-@pytest.mark.parametrize("name", BENCHMARKS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in FLOWS)) for name in BENCHMARKS]
+)
 def test_every_tab_of_every_benchmark_draws(engine, name):
     methods = ["pod", "tqb-irka", "krylov", "quadbt"]
-    context = finished(engine, strictly({"model": f"{name}:grid=6", "methods": methods, "order": 4, "t_end": 2}))
+    model = f"{name}:grid=3,reynolds=20" if name in FLOWS else f"{name}:grid=6"
+    context = finished(engine, strictly({"model": model, "methods": methods, "order": 4, "t_end": 2}))
     assert (ASSETS / "schematics" / f"{name}.svg").exists()
     info, labels = context.results.info, [row.label for row, _, _ in context.drawn()]
     assert len(labels) == len([method for method in methods if method not in info.obstacles])

@@ -163,6 +163,7 @@ def _described(found: Inferred, order: int, source: str, runs: int) -> Reduction
     penalty = f"λ = {chosen.linear:.1g}"
     if not rom.has_linear_dynamics and chosen.nonlinear != chosen.linear:
         penalty += f", and {chosen.nonlinear:.1g} for the nonlinear terms"
+    penalty += " (which draws A towards decay)" * bool(chosen.damping)
     notes = [
         f"Inferred from {source}. Terms: {', '.join(kept)}; {penalty}.",
         f"On {held}, the typical error is {typical:.1e}." if np.isfinite(typical) else "",

@@ -15,7 +15,7 @@ _RANK = 1e-11
 _MOST_SNAPSHOTS, _MOST_VECTORS = 3000, 300
 _NOISIEST = 1e-3  # no state is scaled up until its noise exceeds this, unless that of all states does
 _OFFSET = 3.0  # spreads, by which a signal must lie away from 0 to be taken about its mean
-_TAIL, _FEW, _MOST_USUAL = 1e-3, 8, 16  # for the default order
+_TAIL, _FEW, _MOST_USUAL = 1e-3, 8, 20  # for the default order
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,10 +29,10 @@ def _monomials(terms: Terms) -> tuple[Array, Array]:
     return nonlinear, np.unique(triples.reshape(-1, 3), axis=0, return_inverse=True)[1].reshape(len(i), terms.order)
 
 
-def solve_dissipative(R: Array, penalties: Array, terms: Terms) -> Array:
+def solve_dissipative(R: Array, penalties: Array, terms: Terms, prior: Array | float = 0.0) -> Array:
     """As `regression.solve`, under those constraints. They hold to rounding, however well the optimum is reached."""
     q, (nonlinear, number) = len(terms), _monomials(terms)
-    both, present = penalised(R, penalties), np.isfinite(penalties)[:, None]
+    both, present = penalised(R, penalties, prior), np.isfinite(penalties)[:, None]
     root = la.solve_triangular(both[:q, :q], np.eye(q))
     G, count = root @ root.T, number.max(initial=-1) + 1  # the inverse of the normal matrix
     gram, block = np.zeros((count, count)), G[np.ix_(nonlinear, nonlinear)]

@@ -89,16 +89,19 @@ def joined(R: Array, other: Array) -> Array:
     return np.triu(la.lapack.dtpqrt(len(R), min(len(R), 16), R, other)[0])
 
 
-def penalised(R: Array, penalties: Array) -> Array:
-    return joined(R, np.diag(np.r_[np.minimum(penalties, _ABSENT), np.zeros(len(R) - len(penalties))]))
+def penalised(R: Array, penalties: Array, prior: Array | float = 0.0) -> Array:
+    q, rows = len(penalties), np.zeros(R.shape)
+    sizes = np.minimum(penalties, _ABSENT)
+    rows[:q, :q], rows[:q, q:] = np.diag(sizes), sizes[:, None] * prior
+    return joined(R, rows)
 
 
-def solve(R: Array, penalties: Array) -> Array:
-    """The O that minimises ‖D O − Ẋ‖² + ‖diag(penalties) O‖², from the triangle R of [D, Ẋ].
+def solve(R: Array, penalties: Array, prior: Array | float = 0.0) -> Array:
+    """The O that minimises ‖D O − Ẋ‖² + ‖diag(penalties)(O − prior)‖², from the triangle R of [D, Ẋ].
 
     An infinite penalty leaves its feature out.
     """
-    q, both = len(penalties), penalised(R, penalties)
+    q, both = len(penalties), penalised(R, penalties, prior)
     return la.solve_triangular(both[:q, :q], both[:q, q:], check_finite=False) * np.isfinite(penalties)[:, None]
 
 

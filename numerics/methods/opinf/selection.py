@@ -19,11 +19,15 @@ from numerics.systems.trajectories import FEWEST_TIMES, Record
 
 _BLOCKS = 5  # of a single run
 _LADDER = (1e-11, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+_DAMPINGS, _MOST_RATE = (0.1, 1.0), 1000.0  # as parts of the sampling rate, which counts up to this
+# Factors on the two penalties, which are tried about the best step of the ladder.
+_NEAR = ((0.3, 0.3), (3, 3), (0.01, 1), (0.1, 3), (0.01, 0.3), (1, 10), (0.01, 10), (0.1, 30), (1, 100))
 _LEAST_CONSTRAINED = 1e-6  # the constrained fit works with the square of the condition number
 _FAILED = 3.0  # the error that a diverging candidate is charged
 _LOST = 0.3  # if no candidate does better, as in chaos, shorter stretches are compared
 _HARDER, _FRAGILE = 1.25, 4.0  # inputs this much stronger should not make a model diverge, or its score grows so much
 _DIVERGING = 1e6  # and so much if it diverges on the runs themselves
+_UNSTABLE = 1.5  # a factor on the score, so that an unstable A has to be clearly better
 _FINALISTS = 8
 _AVERAGED = 6  # steps
 _NOISY, _VERY_NOISY = 1e-6, 1e-3  # as a part of the size of the states
@@ -32,12 +36,17 @@ _SIMPLER = 0.9  # the score of a model is multiplied by this for each term that 
 
 @dataclass(frozen=True)
 class Candidate:
-    """The penalties on c, A and B and on N and H, and the terms that are left out."""
+    """The penalties on c, A and B and on N and H, and the terms that are left out.
+
+    The penalty draws A towards −damping·I. Quick states follow the others so closely that the data hardly tell how
+    they decay, and a pull towards 0 would leave them at the edge of stability.
+    """
 
     smoothing: Smoothing
     linear: float
     nonlinear: float
     without: str = ""
+    damping: float = 0.0
 
     def penalties(self, terms: Terms) -> Array:
         sizes = np.where(terms.among("NH"), self.nonlinear, self.linear)
@@ -95,6 +104,7 @@ class Contest:
         self.parts = {each: self._triangles(rows[each.points], trust, each.window) for each in self.smoothings}
         self.others = {each: all_but_one(parts) for each, parts in self.parts.items()}
         self.along = course(self.runs, self.points)
+        self.rate = 1 / float(np.median(np.concatenate([np.diff(run.t) for run in runs])))  # of the sampling
         self.scores: dict[Candidate, tuple[float, Array]] = {}
 
     def _triangles(self, rows: Sequence[Array], trust: Sequence[Array], window: int) -> list[Array]:
@@ -105,9 +115,10 @@ class Contest:
 
     def _solve(self, R: Array, candidate: Candidate) -> Array:
         penalties = candidate.penalties(self.terms)
+        prior = -candidate.damping * self.terms.slopes(np.zeros(self.terms.order))
         if self.choices.energy:
-            return solve_dissipative(R, np.maximum(penalties, _LEAST_CONSTRAINED), self.terms)
-        return regression.solve(R, penalties)
+            return solve_dissipative(R, np.maximum(penalties, _LEAST_CONSTRAINED), self.terms, prior)
+        return regression.solve(R, penalties, prior)
 
     def _errors(self, operators: Array, along: Course) -> tuple[Array, Array]:
         """Relative ones (candidates, pieces) of the states and of the outputs; NaN for a candidate that diverges."""
@@ -134,6 +145,8 @@ class Contest:
         for k, each in enumerate(new):
             misfit = sum(map(regression.residual, common, fits[k])) + 1e-14
             score = _typical(states[k], outputs[k]) * misfit**0.25 * _SIMPLER ** len(each.without)
+            growth = np.median(np.linalg.eigvals(np.nan_to_num(fits[k][:, self.terms.among("A")])).real.max(axis=1))
+            score *= _UNSTABLE if growth > 0 else 1
             self.scores[each] = score, np.nan_to_num(outputs[k], nan=np.inf)
 
     def ranked(self) -> list[Candidate]:
@@ -145,7 +158,7 @@ class Contest:
         along = course(self.whole, self.points)
         states, outputs = self._errors(fits, along)
         scores = np.array([self.scores[each][0] for each in candidates])
-        scores *= np.array(list(map(_typical, states, outputs))) ** 0.25
+        scores *= np.array(list(map(_typical, states, outputs))) ** (0.25 if len(self.whole) > 1 else 0.75)
         scores *= np.where(np.isnan(states).any(axis=1), _DIVERGING, 1)
         if self.terms.inputs and not self.choices.energy:
             ends = roll_out(self.terms, fits, along.harder(_HARDER))[-1]
@@ -180,6 +193,9 @@ def select(runs: Sequence[Record], noise: float, choices: Choices) -> Fit:
     first = [Candidate(each, size, size) for each in contest.smoothings for size in ladder]
     usual = contest.smoothings[-1 if noise > _VERY_NOISY else 0]
     first += [Candidate(usual, size, size, nonlinear) for size in ladder[::2]]
+    shares = () if choices.penalty else _DAMPINGS[choices.energy :]  # a constrained fit is costly
+    dampings = [share * min(contest.rate, _MOST_RATE) for share in shares]
+    first += [Candidate(usual, size, size, "", damping) for size in ladder[-7:-1] for damping in dampings]
     report("trying penalties on held-out data", 0.2)
     contest.judge(first)
     for cuts in (4, 16):
@@ -191,14 +207,18 @@ def select(runs: Sequence[Record], noise: float, choices: Choices) -> Fit:
     full = next(each for each in contest.ranked() if not each.without)
     second = [replace(best, without=letters) for letters in _subsets(optional)]
     if not choices.penalty:
-        a, b = full.linear, best.linear
-        near = [(0.3, 0.3), (3, 3), (0.01, 1), (0.1, 3), (0.01, 10), (1, 10), (0.1, 30), (1, 100), (0.01, 0.3)]
-        second += [replace(full, linear=a * i, nonlinear=a * j) for i, j in near[: None if nonlinear else 2]]
-        second += [replace(best, linear=b * i, nonlinear=b * i, without=nonlinear) for i in (0.01, 0.1, 0.3, 3)]
+        second += [_scaled(full, *factors) for factors in _NEAR[: None if nonlinear else 2]]
+        second += [_scaled(replace(best, without=nonlinear), i, i) for i in (0.01, 0.1, 0.3, 3)]
+        rival = next(each for each in contest.ranked() if not each.without and each.damping != full.damping)
+        second += [_scaled(rival, *factors) for factors in _NEAR[2:6] if nonlinear and not choices.energy]
     contest.judge(second)
     ranked = contest.ranked()
-    fit = contest.final(ranked[:_FINALISTS])
+    fit = contest.final(ranked[: _FINALISTS if len(runs) > 1 else None])
     return fit if np.isfinite(fit.fitted).all() else contest.final(ranked)
+
+
+def _scaled(candidate: Candidate, linear: float, nonlinear: float) -> Candidate:
+    return replace(candidate, linear=linear * candidate.linear, nonlinear=nonlinear * candidate.nonlinear)
 
 
 def _subsets(letters: Sequence[str]) -> list[str]:

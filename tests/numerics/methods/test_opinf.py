@@ -61,6 +61,13 @@ def test_predicts_burgers_for_an_unseen_input(level, bound):
     assert "held-out runs" in " ".join(result.notes)
 
 
+def test_samples_that_miss_the_first_transient_give_a_stable_model():
+    system, runs = burgers_runs()
+    result = nm.reduce(nm.Trajectories(*([each[..., ::5] for each in part] for part in runs)), order=8)
+    assert result.rom.poles().real.max() < 0
+    assert error(system, result.rom) < 3e-3
+
+
 def test_starts_from_another_state():
     system, (t, u, x, y) = burgers_runs()
     result, start = nm.reduce(nm.Trajectories(t, u, x, y), order=8), 0.8 * x[2][:, 300]

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from numerics.arrays import Array
+from numerics.arrays import EPS, Array
 
 _NOISE_POINTS = 7
 _MOST_WINDOWS = 300
 _MEDIAN_OF_NORMAL = 0.6745  # of |N(0, 1)|
+_OFFSET = 3.0  # spreads, by which a signal must lie away from 0 to be taken about its mean
 _ABRUPT = 10  # by which the slope across a jump exceeds those on both sides
 
 
@@ -39,6 +40,12 @@ def noise_level(t: Array, values: Array) -> Array:
     weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(_NOISE_POINTS)).prod(axis=2)
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     return np.median(abs(np.vecdot(values[:, index], weights)), axis=1) / _MEDIAN_OF_NORMAL
+
+
+def resting_value(values: Array) -> Array:
+    """For each row of signals: its mean if it varies only a little about that, and else 0."""
+    mean, spread = values.mean(axis=1), values.std(axis=1)
+    return np.where((abs(mean) > _OFFSET * spread) & (spread > 1e3 * EPS * abs(mean)), mean, 0.0)
 
 
 def jumps(t: Array, values: Array) -> Array:

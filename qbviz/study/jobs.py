@@ -240,6 +240,8 @@ class Reference(Job):
 
     def run(self, loaded: Loaded, excitation: Excitation) -> Response:  # type: ignore[override]
         found, system = respond(loaded.model, excitation), loaded.model.original
+        if loaded.trial is not None:
+            return replace(found, baseline=loaded.trial.baseline)
         if (
             system is None
             or excitation.domain != "time"

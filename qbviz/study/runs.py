@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import param
 
+from numerics.arrays import Array
 from numerics.models.model import Form, Model
 from numerics.options import Options
-from numerics.solvers.sampled import noise_level
+from numerics.solvers.sampled import noise_level, resting_value
 from numerics.systems.trajectories import Record, Trajectories
 
 _MEAN_OF_NORMAL = 0.8  # of |N(0, 1)|
@@ -31,6 +32,7 @@ class Trial:
     run: Record
     is_unseen: bool
     note: str
+    baseline: Array  # (outputs, 1), from which they are measured
 
 
 def held_out(whole: Model, held_out: int | None = None) -> tuple[Model, Trial]:
@@ -44,6 +46,9 @@ def held_out(whole: Model, held_out: int | None = None) -> tuple[Model, Trial]:
         note = f"Scored on run {held_out or count} of {count}, which the fits did not see."
     else:
         note = f"Scored on t = {run.t[0]:.4g} to {run.t[-1]:.4g}, which the fits did not see."
-    floor = _MEAN_OF_NORMAL * noise_level(run.t, run.y).sum() / (abs(run.y).mean(axis=1).sum() or np.inf)
+    # A temperature that moves by 1 around 300 would make any model look good.
+    baseline = resting_value(np.hstack(data.y))[:, None]
+    note += " Errors are relative to the output's swing about its mean." * bool(baseline.any())
+    floor = _MEAN_OF_NORMAL * noise_level(run.t, run.y).sum() / (abs(run.y - baseline).mean(axis=1).sum() or np.inf)
     note += f" Its noise alone makes a relative error of about {floor:.0e}." * bool(floor > _NOTICEABLE)
-    return replace(whole, trajectories=seen), Trial(data, run, held_out != 0, note)
+    return replace(whole, trajectories=seen), Trial(data, run, held_out != 0, note, baseline)

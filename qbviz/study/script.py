@@ -72,10 +72,11 @@ def _response(plan: Plan, grid: Any, baseline: Any) -> list[str]:
     """Lines that define `respond(model)` and the full model's y."""
     study, info = plan.study, plan.info
     if info.domain == "runs":
+        part = "y[:, some]" + f" - np.array({np.asarray(baseline).tolist()!r})" * bool(np.any(baseline))
         return [
             "some = slice(None, None, -(-len(run.t) // 2000))", "", "", "def respond(model):",
-            "    return run.replay(model.replace(x0=red.W.T @ (run.x[:, 0] - red.origin))).y[:, some]",
-            "", "", "y = run.y[:, some]",
+            f"    return run.replay(model.replace(x0=red.W.T @ (run.x[:, 0] - red.origin))).{part}",
+            "", "", f"y = run.{part}",
         ]  # fmt: skip
     if info.domain == "time":
         inputs = ", ".join(_input(text, study.amplitude) for text in study.inputs)

@@ -139,7 +139,7 @@ class Workshop:
         U, X, Y = ([getattr(run, name) for run in runs] for name in "uxy")
         try:
             with listening(None):
-                rom, V, W = opinf.infer(t, U, X, Y, order, x0=system.x0)
+                rom, V, W = opinf.infer(t, U, X, Y, order, x0=system.x0, **opinf.at_origin(self.subject))
         except InputError:
             return
         V, _ = self.subject.bases(V, W)

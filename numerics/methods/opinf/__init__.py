@@ -24,7 +24,7 @@ from numerics.options import Scale
 from numerics.progress import report
 from numerics.systems.trajectories import Record
 
-__all__ = ["METHOD", "infer"]
+__all__ = ["METHOD", "at_origin", "infer"]
 
 _NONLINEAR = {"auto": "NH", "linear": "", "bilinear": "N", "quadratic": "H", "quadratic-bilinear": "NH"}
 _NAMES = {"c": "constant", "A": "linear", "N": "bilinear", "H": "quadratic"}
@@ -105,11 +105,13 @@ def _recorded_basis(subject: Subject, scaled: bool = True) -> Basis:
     return subject.memoised(("opinf basis", scaled), lambda: find_basis(runs, scaled))
 
 
-def _best(data: Snapshots, order: int, options: OpinfOptions, rest: Array | None = None) -> Inferred:
-    """The energy depends on the scales of the states, so both are tried for it. `rest` is as in `infer`."""
+def _best(
+    data: Snapshots, order: int, options: OpinfOptions, rest: Array | None = None, constant: bool = True
+) -> Inferred:
+    """The energy depends on the scales of the states, so both are tried for it. The rest is as in `infer`."""
     nonlinear = _NONLINEAR[options.terms]
     optional = "c" + nonlinear * (options.terms == "auto")
-    choices = Choices("c" * (rest is None) + "AB" + nonlinear, optional, options.energy, options.regularisation)
+    choices = Choices("c" * constant + "AB" + nonlinear, optional, options.energy, options.regularisation)
     found = [inferred(data.runs, basis, order, choices, rest) for basis in data.bases[: 1 + options.energy]]
     return min(found, key=lambda each: each.fit.error)
 
@@ -127,14 +129,14 @@ def _from_records(subject: Subject, order: int, options: OpinfOptions) -> Reduct
     return replace(_described(found, order, source, len(runs)), rom=rom, V=V, W=W, origin=origin)
 
 
-def _resting_output(subject: Subject) -> Array | None:
-    """That at the operating point, if it is an equilibrium."""
+def at_origin(subject: Subject) -> dict[str, Any]:
+    """What a model's equations say of its operating point, as keywords of `infer`."""
     system, x, u = subject.system, np.zeros(subject.system.order), np.zeros(subject.model.inputs)
-    return None if system.rhs(x, u).any() else system.output(x[:, None], u[:, None])[:, 0]
+    return {"rest": system.output(x[:, None], u[:, None])[:, 0], "constant": bool(system.rhs(x, u).any())}
 
 
 def _from_probes(subject: Subject, stage: Stage, order: int, options: OpinfOptions) -> Reduction:
-    fits = {data.form: _best(data, order, options, _resting_output(subject)) for data in stage.snapshots}
+    fits = {data.form: _best(data, order, options, **at_origin(subject)) for data in stage.snapshots}
     subject = replace(subject, form=min(fits, key=lambda form: fits[form].fit.error))
     found, system, count = fits[subject.form], subject.system, len(stage.snapshots[0].runs)
     states = "the lifted states of " * (subject.form is Form.QB and subject.model.lifting is not None)

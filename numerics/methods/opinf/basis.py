@@ -8,13 +8,12 @@ import numpy as np
 from numerics.arrays import EPS, Array
 from numerics.errors import ReductionError
 from numerics.solvers.lowrank import svd
-from numerics.solvers.sampled import noise_level
+from numerics.solvers.sampled import noise_level, resting_value
 from numerics.systems.trajectories import Record
 
 _RANK = 1e-11
 _MOST_SNAPSHOTS, _MOST_VECTORS = 3000, 300
 _NOISIEST = 1e-3  # no state is scaled up until its noise exceeds this, unless that of all states does
-_OFFSET = 3.0  # spreads, by which a signal must lie away from 0 to be taken about its mean
 _TAIL, _FEW, _MOST_USUAL = 1e-3, 8, 20  # for the default order
 
 
@@ -45,12 +44,6 @@ class Basis:
     def bases(self, order: int) -> tuple[Array, Array]:
         """V and W with WᵀV = I."""
         return self.scales[:, None] * self.vectors[:, :order], self.vectors[:, :order] / self.scales[:, None]
-
-
-def resting_value(values: Array) -> Array:
-    """For each row of signals: its mean if it varies only a little about that, and else 0."""
-    mean, spread = values.mean(axis=1), values.std(axis=1)
-    return np.where((abs(mean) > _OFFSET * spread) & (spread > 1e3 * EPS * abs(mean)), mean, 0.0)
 
 
 def _origin(runs: Sequence[Record], X: Array, noise: Array) -> tuple[Array, bool]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.methods.opinf.basis import Basis, find_basis, resting_value
+from numerics.methods.opinf.basis import Basis, find_basis
 from numerics.methods.opinf.selection import Choices, Fit, select
+from numerics.solvers.sampled import resting_value
 from numerics.systems.qb import QBSystem
 from numerics.systems.trajectories import Record, Trajectories
 
@@ -42,15 +43,15 @@ class _Units:
 
 
 def inferred(runs: Sequence[Record], basis: Basis, order: int, choices: Choices, rest: Array | None = None) -> Inferred:
-    """`rest` is the output at the origin, which a model without a constant term is given."""
+    """`rest` is the output at the origin for u = 0, if it is known."""
     V, W = basis.bases(order)
     states = [W.T @ (run.x - basis.origin[:, None]) for run in runs]
     for x in states if basis.is_start else ():  # which is known better than a noisy sample
         x[:, 0] = 0
-    r, m, has_constant = V.shape[1], len(runs[0].u), "c" in choices.letters
+    r, m = V.shape[1], len(runs[0].u)
     size, period = float(np.sqrt(np.mean(np.hstack(states) ** 2) * r)), max(np.ptp(run.t) for run in runs)
-    u = _Units.of([run.u for run in runs], None if has_constant else np.zeros(m))
-    y = _Units.of([run.y for run in runs], None if has_constant else rest)
+    u = _Units.of([run.u for run in runs], None if rest is None and "c" in choices.letters else np.zeros(m))
+    y = _Units.of([run.y for run in runs], rest)
     if len(y.size) > r:  # a field, whose weak parts may be nothing but noise
         y = replace(y, size=np.maximum(y.size, np.median(y.size)))
     plain = [
@@ -59,7 +60,7 @@ def inferred(runs: Sequence[Record], basis: Basis, order: int, choices: Choices,
     ]
     if u.zero.any():
         choices = replace(choices, optional=choices.optional.replace("c", ""))
-    fit = select(plain, basis.noise / size, choices)
+    fit = select(plain, basis.noise / size, replace(choices, offset=rest is None))
 
     # The fit's z = [x, u, 1] is S times that of the model.
     S = np.diag(np.r_[np.full(r, 1 / size), 1 / u.size, 1.0])
@@ -89,14 +90,15 @@ def infer(
     *,
     x0: Array | None = None,
     rest: Array | None = None,
+    constant: bool = True,
     linear: bool = False,
 ) -> tuple[QBSystem, Array, Array]:
     """A model of at most this order, V and W from simulated runs, one array per run with time last, about x = 0.
 
-    `x0` is the full initial state. Give `rest`, the output at x = 0, if x = 0 is an equilibrium: the model then has
-    no constant term. With `linear` it has neither H nor N.
+    `x0` is the full initial state. `rest` is the output at x = 0 and u = 0, which the model then matches. Leave out
+    the `constant` if that is an equilibrium. With `linear`, the model has neither H nor N.
     """
     runs = Trajectories(t, list(U), list(X), list(Y)).runs
-    letters = "c" * (rest is None) + "AB" + "NH" * (not linear)
+    letters = "c" * constant + "AB" + "NH" * (not linear)
     found = inferred(runs, find_basis(runs, False, np.zeros(len(X[0]))), order, Choices(letters, ""), rest)
     return found.rom if x0 is None else found.rom.replace(x0=found.W.T @ x0), found.V, found.W

@@ -194,7 +194,7 @@ def test_lifted_states_are_taken_where_they_do_better():
 
 def test_infers_from_snapshots_at_hand():
     system, (_, u, x, y) = burgers_runs()
-    rom, V, W = infer(T, u, x, y, 8, rest=np.zeros(1))
+    rom, V, W = infer(T, u, x, y, 8, rest=np.zeros(1), constant=False)
     assert error(system, rom) < 1e-3
     assert distance(W.T @ V, np.eye(8)) < 1e-12
 

@@ -13,11 +13,11 @@ from tests.recordings import record
 INPUTS = ["0.5*sin(t) + 0.2*sin(3t)", "0.6*cos(2t)*exp(-t/5)", "0.4*sin(1.3t + 2)"]
 
 
-def save(inputs, spoil=1.0):
+def save(inputs, spoil=1.0, offset=0.0):
     """With the last fifth of the last run's output multiplied by `spoil`."""
     _, u, x, y = record(random_system(n=2), inputs, [T] * 3, np.eye(3, 2))
     y[-1][:, 400:] *= spoil
-    np.savez("runs.npz", t=T, u=u, x=x, y=y)
+    np.savez("runs.npz", t=T, u=u, x=x, y=np.add(y, offset))
 
 
 @pytest.mark.parametrize(("inputs", "scored"), [(INPUTS, "run 3 of 3"), (INPUTS[:1], "t = 7.52 to 10")])
@@ -39,8 +39,9 @@ def test_says_which_run_is_held_out_or_that_none_is(qbviz):  # noqa: F811
 
 
 def test_every_export_works_and_the_script_gives_the_same_error(qbviz, capsys):  # noqa: F811
-    save(INPUTS)
+    save(INPUTS, offset=300.0)
     saved = "--save-curves b.csv --save-figure f.svg --save-report r.html --save-script s.py --save-model rom.py"
     [row] = qbviz(f"compare runs.npz --method opinf:terms=linear --json {saved}")["results"]
+    assert row["error"] > 1e-3  # the offset does not flatter it
     runpy.run_path("s.py")
     assert float(capsys.readouterr().out.split()[2]) == pytest.approx(row["error"], rel=1e-6)

@@ -26,7 +26,7 @@ METHOD = Method(
         "to the full model's answers.",
         algorithm=(
             "Draw seeded probe inputs, from a fiftieth of the amplitude up to all of it, and simulate the full model.",
-            "Reduce with many methods and settings. Reject what diverges, and pick the smallest worst error "
+            "Reduce with many methods and settings. Reject what diverges, and pick the smallest error "
             "on probes that nothing was trained on.",
             r"Improve every entry of $\hat A,\hat H,\hat N,\hat B,\hat C$ by Levenberg–Marquardt steps on the outputs "
             "of further probes, and keep a step only if validation improves.",

@@ -137,8 +137,13 @@ class Contest:
         return replace(candidate, error=response.worst, typical=response.typical)
 
     def _rank(self, candidate: Candidate) -> float:
-        """The worst error. A model that fell short of the order asked for must be clearly better to win."""
-        return candidate.error if candidate.rom.order == self.order else _SHORT * max(candidate.error, EXACT)
+        """The worst error if that meets the goal. Otherwise the typical one counts too, so that a tie on one hard
+        probe does not decide. A model that fell short of the order asked for must be clearly better to win.
+        """
+        error = candidate.error
+        if error > self.goal:
+            error = self.goal + float(np.sqrt(error * candidate.typical))
+        return error if candidate.rom.order == self.order else _SHORT * max(error, EXACT)
 
     def _offer(self, candidate: Candidate, measure: Callable[[Candidate], float]) -> bool:
         if not measure(candidate) < (np.inf if self.best is None else measure(self.best)):

@@ -234,7 +234,7 @@ class Model:
         if not self.stated.inputs:  # nothing is known of the sign or the pace
             found = replace(found.symmetric(), bandwidth=usual)
         bandwidth = float(np.clip(found.bandwidth, usual, usual * MAX_PERIODS / PERIODS / 2))
-        return replace(found.within(self.stated.limits), t_end=t_end, bandwidth=bandwidth)
+        return replace(found.within(self.stated.limits), t_end=t_end, bandwidth=bandwidth, is_brisk=False)
 
 
 def _consistent_start(system: System) -> Array:

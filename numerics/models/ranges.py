@@ -21,12 +21,16 @@ _FASTER = 1.5  # by which the bandwidth exceeds an example's pace, and an input'
 
 @dataclass(frozen=True)
 class OperatingRange:
-    """Inputs with lowest[k] ≤ u_k(t) ≤ highest[k] on [0, t_end], and frequencies up to `bandwidth` (rad per time)."""
+    """Inputs with lowest[k] ≤ u_k(t) ≤ highest[k] on [0, t_end], and frequencies up to `bandwidth` (rad per time).
+
+    `is_brisk` says that the bandwidth comes from an example, so that inputs near it are the rule and no rare extreme.
+    """
 
     lowest: tuple[float, ...]
     highest: tuple[float, ...]
     t_end: float
     bandwidth: float
+    is_brisk: bool = False
 
     @classmethod
     def like(cls, u: Any, inputs: int, t_end: float) -> "OperatingRange":
@@ -39,7 +43,8 @@ class OperatingRange:
         pairs = [_limits_like(values, is_bias=bool(np.ptp(U, axis=1).any())) for values in U]
         periods = _FASTER * max((pace(t, values) for values in U), default=0) * t_end / (2 * np.pi)
         periods = np.ceil(np.clip(periods or PERIODS, _FEWEST_PERIODS, MAX_PERIODS / 2))
-        return cls(tuple(p[0] for p in pairs), tuple(p[1] for p in pairs), t_end, float(2 * np.pi * periods / t_end))
+        bandwidth = float(2 * np.pi * periods / t_end)
+        return cls(tuple(p[0] for p in pairs), tuple(p[1] for p in pairs), t_end, bandwidth, is_brisk=True)
 
     def symmetric(self) -> "OperatingRange":
         """With both signs."""

@@ -10,6 +10,7 @@ from numerics.models.ranges import OperatingRange
 
 SMALLEST = 1 / 50  # the weakest probe, as a part of the range
 _TONES = 3
+_BRISK = 0.5, 0.8  # the part of the bandwidth in which an example lies
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -88,6 +89,8 @@ def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: fl
     slowest = min(np.pi / limits.t_end, limits.bandwidth / 4)
     frequencies = slowest * (limits.bandwidth / slowest) ** rng.random(_TONES)
     tones = np.array([1, *(rng.random(_TONES - 1) * (rng.random(_TONES - 1) < 0.6))])
+    if limits.is_brisk and kind % 3 == 2:  # mostly one tone, about as fast as the example
+        frequencies[0], tones[1:] = limits.bandwidth * rng.uniform(*_BRISK), tones[1:] / 3
     tones = tones * np.exp(2j * np.pi * rng.random(_TONES))
     fading = (rng.random() < 0.4) * 12 ** rng.random() / limits.t_end
     rates = np.r_[0, 1j * frequencies] - min(fading, limits.bandwidth)

@@ -1,6 +1,7 @@
 """The options that describe an operating range."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,7 @@ def operating_range(options: RangeOptions, subject: Subject) -> OperatingRange:
     if not any(lowest + highest) and not subject.system.rhs(subject.system.x0, np.zeros(inputs)).any():
         raise InputError("The range holds only u = 0. Lower the lowest value or raise the highest.")
     found = OperatingRange(lowest, highest, options.t_end, options.bandwidth or 2 * np.pi * PERIODS / options.t_end)
+    found = replace(found, is_brisk=subject.example is not None)
     if found.periods > MAX_PERIODS:
         raise InputError(
             f"The bandwidth {found.bandwidth:g} makes {found.periods:.0f} periods before t = {found.t_end:g}, "

@@ -19,7 +19,9 @@ def test_upload_reduce_download_and_reopen(visitor, tmp_path):
 
     tab.click("Export")
     tab.download("MATLAB .mat").save_as(tmp_path / "rom.mat")
-    assert response_distance(nm.reduce(system, "bt", 4).rom, nm.load(tmp_path / "rom.mat")) < 1e-7
+    study = nm.inspect_file(tmp_path / "rom.mat").provenance["study"]  # the page's γ follows the input in use
+    expected = nm.reduce(system, "bt", 4, like=study["input"], t_end=study["t_end"]).rom
+    assert response_distance(expected, nm.load(tmp_path / "rom.mat")) < 1e-7
     tab.download("Study (JSON)").save_as(tmp_path / "study.json")
     tab.download("Report (HTML)").save_as(tmp_path / "report.html")
     query = "?" + tab.page.url.split("?")[1]

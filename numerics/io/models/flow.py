@@ -18,11 +18,13 @@ from numerics.io.models.terms import numeric
 from numerics.io.variables import listed
 from numerics.models.flows import flow_model, with_push
 from numerics.models.meshes import velocity_fields
-from numerics.models.model import as_system
+from numerics.models.model import Model, as_system
 from numerics.models.setup import Setup
 from numerics.systems.qb import QBSystem
 
 _NEEDED = "M", "A", "J", "H", "B", "Cv"
+_ORDER, _CYCLE_ORDER = 20, 12
+_RTOL = 1e-6  # in time; the meshes err by far more
 _PENALTY = 1e-3  # of the Robin condition that stands for a boundary control, as in the authors' examples
 
 
@@ -73,14 +75,25 @@ def flow(names: Names, options: ModelOptions) -> QBSystem:
         C = np.vstack([C, np.zeros((len(Cp), n))])
     constant = vector("fv", n) + vector("fv_diff", n) / reynolds + vector("fv_conv", n)
     velocity = QBSystem(-A, B, C, E=matrix("M", n, n), H=-matrix("H", n, n * n), constant=constant)
-    setup = Setup(input_names=inputs, output_names=outputs)
+    setup = Setup(order=_ORDER, input_names=inputs, output_names=outputs, opening=("pod", "cobras"), rtol=_RTOL)
     model = with_push(flow_model(velocity, J, vector("fp", k) + vector("fp_div", k), setup, pressure))
     if model.instability:
         names.log.assumed.append(f"The flow starts from its steady state. {model.instability}")
+        model = _shedding(model)
     fields = _fields(names, n, model.order or n)
     for name in list(names.left):
         names.set_aside(name)
     return as_system(model.restated(fields=fields))
+
+
+def _shedding(model: Model) -> Model:
+    """Any push leads to the same vortices, so one run will do for POD: with another push than the example's."""
+    if not model.stated.inputs:
+        return model
+    harder = tuple(f"-3*({u})" for u in model.stated.inputs[0])
+    snapshots = {"training_input": harder, "projection": "energy"}
+    settings = {"pod": snapshots, "pod-deim": snapshots}
+    return model.restated(order=_CYCLE_ORDER, opening=("pod",), rtol=10 * _RTOL, settings=settings)
 
 
 def _numbered(name: str, count: int) -> tuple[str, ...]:

@@ -60,6 +60,9 @@ def test_an_unstable_steady_state_is_said_to_be_so(written):
     with pytest.warns(UserWarning, match="steady state is unstable"):
         system = nm.load(written(L1=-3 * np.eye(12)), reynolds=3)
     assert system.model.poles()[0].real > 0
+    result = nm.reduce(system, "pod", 6)
+    assert any("steady state is unstable" in note for note in result.notes)
+    assert tuple(result.options["training_input"]) != system.setup.inputs[0]
 
 
 @pytest.mark.parametrize("name", [CAVITY.format(722), pytest.param(WAKE, marks=pytest.mark.slow)])

@@ -66,7 +66,8 @@ def _pieces(values: Callable[[Array], Array], edges: Array, rtol: float) -> tupl
         times = low[:, None] + np.outer(high - low, _NODES)
         samples = values(times.ravel()).reshape(-1, *times.shape).transpose(1, 0, 2)
         size = np.maximum(size, abs(samples).max(axis=(0, 2)))
-        rough = (abs(samples @ highest).max(axis=2) > max(0.1 * rtol, 1e-12) * size).any(axis=1)
+        # These last two terms are still in the polynomial. What it leaves out is some thousand times smaller.
+        rough = (abs(samples @ highest).max(axis=2) > 10 * rtol * size).any(axis=1)
         split = (rough & (high - low > 1e-12 * high) | (high - low > edges[-1] / STEPS * 1.01)) & (halving < _HALVINGS)
         found.append((high[~split], samples[~split]))
         middle = 0.5 * (low + high)[split]

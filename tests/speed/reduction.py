@@ -88,6 +88,14 @@ def scaling():
             )
 
 
+def bt_scaling():
+    """the same for bt alone"""
+    for name in ("rc-ladder", "burgers", "chafee-infante"):
+        grid = 1000 if name == "burgers" else 500  # the others have two states per point
+        (short, _, _), (long, peak, _) = _alone(name, grid, "bt", 3), _alone(name, 10 * grid, "bt", 2)
+        yield f"{name:15} {short:6.2f} s → {long:6.2f} s: {long / short:4.1f}×, {peak:.2f} GB"
+
+
 def huge():
     """100,000 states of Chafee–Infante, r = 10; the error is against the model with 10,000"""
     for method in ("krylov", "loewner", "tqb-irka"):

@@ -1,11 +1,19 @@
 """Simulation against solve_ivp's BDF with exact Jacobians, at rtol 1e-8 and atol 1e-10."""
 
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from unittest.mock import patch
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.integrate import solve_ivp
 
 import numerics as nm
 from numerics.inputs.formula import parse
+from numerics.solvers.native import machine
 from tests.models import T
 from tests.speed.clock import best_of
 
@@ -28,7 +36,7 @@ def _bdf(system, formulas, rhs, jacobian):
         rtol=1e-8,
         atol=1e-10,
     )
-    return system.C @ run.y
+    return system.output(run.y, np.array([u(t) for t in run.t]).T) if system.M else system.C @ run.y
 
 
 def _line(label, system, u, baseline):
@@ -39,11 +47,15 @@ def _line(label, system, u, baseline):
     for rtol in (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9, 1e-10):
         if (error := nm.relative_error(exact, nm.simulate(system, u, T, rtol=rtol).y)) <= wanted:
             break
-    ours, usual = (best_of(3, lambda r=r: nm.simulate(system, u, T, rtol=r))[0] for r in (rtol, 1e-9))
+    ours, usual = (best_of(5, lambda r=r: nm.simulate(system, u, T, rtol=r))[0] for r in (rtol, 1e-9))
+    with patch.object(machine, "is_available", lambda: False):
+        without, _ = best_of(2, lambda: nm.simulate(system, u, T))
+    ours = min(ours, usual) if nm.relative_error(exact, nm.simulate(system, u, T).y) <= wanted else ours
     return (
         f"{label:32} baseline {theirs * 1e3:6.0f} ms (error {wanted:.0e}), ours {ours * 1e3:6.1f} ms (error "
         f"{error:.0e}): "
-        f"{theirs / ours:.1f}× faster; at the default tolerance {theirs / usual:.1f}×"
+        f"{theirs / ours:.1f}× faster; at the default tolerance {theirs / usual:.1f}×, and without llvmlite "
+        f"{theirs / without:.1f}×"
     )
 
 
@@ -63,6 +75,50 @@ def reduced():
             )
 
         yield _line(f"{name}, r = {rom.order}", rom, u, baseline)
+
+
+def other_reduced():
+    """reduced models that are linear or keep their nonlinear terms"""
+    for name, method in (("heat", "bt"), ("spring-chain", "bt"), ("rc-ladder", "pod-deim")):
+        fom = nm.benchmark(name)
+        rom, u = nm.reduce(fom, method, 10).rom, fom.setup.inputs[0]
+        A, B = rom.A, rom.B
+        if rom.has_linear_dynamics:
+            rhs, jacobian = (lambda x, u, A=A, B=B: A @ x + B @ u), (lambda x, u, A=A: A)
+        else:
+            rhs, jacobian = rom.rhs, rom.jacobian
+        yield _line(f"{name}, {method}", rom, u, lambda rom=rom, u=u, f=rhs, J=jacobian: _bdf(rom, u, f, J))
+
+
+def _seconds(command):
+    """Processor time of a new process; the least of three."""
+
+    def once():
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+    return min(once() for _ in range(3))
+
+
+def first():
+    """a new process reduces Burgers and simulates both models; compiling is included"""
+    work = "import numerics as nm; m = nm.benchmark('burgers')\n"
+    work += "for system in (m, nm.reduce(m, 'bt').rom): nm.simulate(system, 'exp(-t)', range(11))"
+    ours, without = (
+        _seconds([sys.executable, "-c", start + work]) for start in ("", "import sys; sys.modules['llvmlite'] = None\n")
+    )
+    yield f"{ours:.2f} s, and {without:.2f} s without llvmlite: {ours / without:.2f} times as long"
+
+
+def real_time():
+    """one step of the exported C code for Burgers at r = 10, compiled with cc -O2"""
+    rom = nm.reduce(nm.benchmark("burgers"), "bt", 10).rom
+    with tempfile.TemporaryDirectory() as folder:
+        (source := Path(folder, "rom.c")).write_text(nm.c_code(rom, "cos(pi*t)", 10))
+        subprocess.run(["cc", "-O2", source, "-o", program := source.with_suffix(""), "-lm"], check=True)
+        yield f"{_seconds([program, '100']) / 50_000 * 1e6:.1f} µs"
 
 
 def full():

@@ -34,7 +34,8 @@ _BATCH = 16  # more copies would each pay for the short steps that any one of th
 class Response:
     """States X (probes, times, r), outputs Y (probes, times, outputs), and each probe's error ∫|y − ŷ| / ∫|y|.
 
-    The error is infinite where the model failed. `evaluations` is the work of the hardest batch.
+    The error is infinite where the model failed. `evaluations` is the work of the hardest batch, which in
+    machine code is one probe.
     """
 
     X: Array

@@ -52,20 +52,24 @@ class Candidate:
         return replace(self, reduction=replace(self.reduction, rom=rom, V=None, W=None), projected=None)
 
 
-def interpolating(subject: Subject, limits: OperatingRange) -> list[Recipe]:
-    """The cheapest recipes: a few sparse solves each."""
+def interpolating(subject: Subject, limits: OperatingRange, thorough: bool) -> list[Recipe]:
+    """The cheapest recipes: a few sparse solves each. IRKA's points take hundreds, so the quick search does without."""
     low, high = 1 / limits.t_end, limits.bandwidth
 
     def band(a: float, b: float) -> tuple[float, float]:
         return rounded(min(a, b / 10), 1), rounded(b, 1)
 
+    points = {} if thorough else {"points": "log", "band": band(low, high)}
     return [
-        (krylov.METHOD, {"variant": "two-sided"}),
-        (krylov.METHOD, {"variant": "regular"}),
+        (krylov.METHOD, {"variant": "two-sided", **points}),
+        (krylov.METHOD, {"variant": "regular", **points}),
         (loewner.METHOD, {"band": band(low / 10, 15 * high), "units": "range"}),
         (loewner.METHOD, {"band": band(low, 3 * high), "units": "range"}),
         (krylov.METHOD, {"variant": "two-sided", "points": "log", "band": band(5 * low, 10 * high)}),
-        *((krylov.METHOD, {"variant": "one-sided", "projection": kind}) for kind in galerkin.projections(subject)),
+        *(
+            (krylov.METHOD, {"variant": "one-sided", "projection": kind, **points})
+            for kind in galerkin.projections(subject)
+        ),
     ]
 
 

@@ -117,7 +117,7 @@ class Contest:
 
     def _candidates(self, thorough: bool) -> Iterator[Candidate]:
         evidence, workshop = self.evidence, self.workshop
-        yield from self._built(interpolating(workshop.subject, evidence.limits))
+        yield from self._built(interpolating(workshop.subject, evidence.limits, thorough))
         evidence.gather_covariances()
         yield from workshop.balanced(evidence.parts, self.order)
         yield from workshop.one_sided(evidence.parts, self.order)

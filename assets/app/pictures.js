@@ -68,7 +68,7 @@ customElements.get("qb-picture") || (() => {
           axes(), curve(ray(v), BLUE, 3.5), curve(ray(w), ORANGE, 1.2), dashed([x, nearest], BLUE), dashed([x, oblique], ORANGE),
           mark(nearest, BLUE), mark(oblique, ORANGE), mark(x, "currentColor"), label(plus(x, [-0.25, 0.15]), "x", "currentColor"),
           label(plus(times(1.9, v), times(0.3, across(v))), "V", BLUE), label(plus(times(1.55, w), times(0.32, across(w))), "W", ORANGE),
-          label(plus(nearest, times(-0.22, across(v))), "orthogonal", BLUE), label(plus(oblique, times(-0.42, across(v))), "oblique", ORANGE),
+          label(plus(nearest, times(-0.2, across(v))), "orthogonal", BLUE), label(plus(oblique, times(-0.6, across(v))), "oblique", ORANGE),
         ]
         const caption = `Distance from x: orthogonal ${shown(least)}, oblique ${shown(error)}. V and W are ${degrees.toFixed(0)}° apart. Drag x, V and W.`
         return {shapes, caption}
@@ -123,7 +123,7 @@ customElements.get("qb-picture") || (() => {
         },
       },
       draw({v, gap, slider}) {
-        const END = 8, COUNT = 400, at = (v, w, t) => seen(slider, v, w, t / END)
+        const END = 8, COUNT = 1200, at = (v, w, t) => seen(slider, v, w, t / END)
         function solve(rate, x) {
           const h = END / COUNT, ahead = (by, slope) => plus(x, times(by, slope))
           return steps(COUNT, 0, END).map((t) => {

@@ -13,7 +13,7 @@ function focused() {
 export function render({model}) {
   const sheet = document.createElement("div")
   const pane = () => sheet.getRootNode().host
-  let hadFocus = null
+  let hadFocus = null, scrolled = 0
 
   function fit() {
     const host = pane()
@@ -30,7 +30,7 @@ export function render({model}) {
     fit()
     host.scrollTop = 0
     const room = host.getBoundingClientRect(), box = news.getBoundingClientRect()
-    host.scrollTop = Math.max(0, Math.min(box.top - room.top, box.bottom - room.bottom))
+    scrolled = host.scrollTop = Math.max(0, Math.min(box.top - room.top, box.bottom - room.bottom))
     if (hadFocus && (!hadFocus.isConnected || hadFocus.disabled)) {
       news.focus({preventScroll: true})
       hadFocus = null
@@ -57,7 +57,10 @@ export function render({model}) {
   model.on("after_render", () => {
     const sizes = new ResizeObserver(() => requestAnimationFrame(settle))
     for (const part of [pane(), pane().nextElementSibling]) if (part) sizes.observe(part)
+    pane().addEventListener("scroll", () => (scrolled = pane().scrollTop))
   })
+  // When other plots arrive, Bokeh lays the page out anew, and the pane would be back at its top.
+  model.on("after_layout", () => pane() && (pane().scrollTop = scrolled))
   draw()
   return sheet
 }

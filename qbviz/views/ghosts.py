@@ -7,7 +7,7 @@ import numpy as np
 
 from qbviz.views.items import Axis, Chart, Item, Series
 
-_PALE = "55"  # the opacity, as the last two digits of a colour
+_PALE = "66"  # the opacity, as the last two digits of a colour
 BEFORE = "Before"
 
 
@@ -37,7 +37,7 @@ def _haunted(now: Chart, before: Chart) -> Chart:
     if not ghosts:
         return now
     x, y = _both(now.x, before.x), _both(now.y, before.y)
-    return replace(now, title=f"{now.title} (pale: before)", x=x, y=y, series=ghosts + now.series)
+    return replace(now, note=now.note or "pale: before", x=x, y=y, series=ghosts + now.series)
 
 
 def with_ghosts(items: Sequence[Item], before: Sequence[Item]) -> list[Item]:

@@ -11,6 +11,7 @@ from qbviz.course.steps import Lesson
 from qbviz.views.text import markdown_html, markdown_parser
 
 _LESSON = "lesson:"
+_JOINER = "\u2060"  # without it, a line may break between a button and its full stop
 
 
 def fold_html(title: str, inner: str, kind: str = "") -> str:
@@ -83,6 +84,7 @@ class Writer:
             if is_plain:
                 yield escape(text[done : match.start()]) + self._term(match[0], entry)
                 done = match.end()
+                yield _JOINER * text.startswith(tuple(".,:;?)'"), done)
         yield escape(text[done:])
 
     def _term(self, word: str, entry: Definition) -> str:

@@ -46,7 +46,7 @@ class OpinfOptions(range_options.RangeOptions):
         None,
         bounds=(1e-14, 1e3),
         softbounds=(1e-8, 1),
-        label="Regularisation λ",
+        label="Regularisation η",
         precedence=1,
         doc="The weight of the operators' size, for data scaled to 1; automatic is the best on held-out data.",
     )
@@ -162,7 +162,7 @@ def _described(found: Inferred, order: int, source: str, runs: int) -> Reduction
     fit, rom, held = found.fit, found.rom, "held-out runs" if runs > 1 else "held-out times"
     chosen, typical = fit.candidate, float(np.median(fit.errors))
     kept = [name for letter, name in _NAMES.items() if fit.operators[fit.terms.among(letter)].any()]
-    penalty = f"λ = {chosen.linear:.1g}"
+    penalty = f"η = {chosen.linear:.1g}"
     if not rom.has_linear_dynamics and chosen.nonlinear != chosen.linear:
         penalty += f", and {chosen.nonlinear:.1g} for the nonlinear terms"
     penalty += " (which draws A towards decay)" * bool(chosen.damping)
@@ -204,9 +204,9 @@ METHOD = Method(
         algorithm=(
             "Take recorded runs, or simulate seeded probe inputs. The leading singular vectors of the states give $V$.",
             r"Fit $\dot{\hat x}=\hat c+\hat A\hat x+\hat H(\hat x\otimes\hat x)+\sum_k\hat N_k\hat xu_k+\hat Bu$ by "
-            r"least squares, with $\lambda^2$ times the squared size of the operators as a penalty. "
+            r"least squares, with $\eta^2$ times the squared size of the operators as a penalty. "
             "Both sides are integrated over short windows, so no noisy state is differentiated.",
-            r"Choose $\lambda$, the windows and the terms by simulating runs, or times, that the fit has not seen.",
+            r"Choose $\eta$, the windows and the terms by simulating runs, or times, that the fit has not seen.",
             "Fit the output to the reduced state in the same way.",
         ),
         needs="Runs of states and inputs, but no matrices.",

@@ -30,7 +30,7 @@ RELEASED = {
 
 
 def test_each_lesson_has_all_its_parts():
-    assert (len(LESSONS), MISTAKES) == (14, [])
+    assert (len(LESSONS), MISTAKES) == (15, [])
     for lesson in LESSONS.values():
         assert all((lesson.aims, lesson.prerequisites, lesson.references))
         assert set(re.findall(r"\(lesson:(.*?)\)", lesson.prerequisites)) <= set(LESSONS)

@@ -115,6 +115,7 @@ def _compare(options: Namespace, shared: Services) -> None:
             "study": to_fields(results.study),
             "model": model,
             "problem": results.problem or None,
+            "note": results.reference.excitation.note or None,
             "results": scores.records(results),
         },
     )

@@ -52,7 +52,7 @@ def _origin(runs: Sequence[Record], X: Array, noise: Array) -> tuple[Array, bool
     moving = spread > 1e3 * EPS * abs(X).max(axis=1)
 
     def is_near(difference: Array) -> bool:
-        return bool(np.mean((difference[..., moving] / (2 * noise + 1e-6 * spread)[moving]) ** 2) <= 1)
+        return bool(np.mean((difference[..., moving] / (2 * noise + _RANK * spread)[moving]) ** 2) <= 1)
 
     if not moving.any():
         raise ReductionError("The states never change, so there is nothing to learn. Record a run in which they move.")

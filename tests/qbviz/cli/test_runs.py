@@ -33,7 +33,7 @@ def test_the_score_is_on_what_the_fit_did_not_see(qbviz, inputs, scored):  # noq
 
 def test_says_which_run_is_held_out_or_that_none_is(qbviz):  # noqa: F811
     save(INPUTS)
-    assert "run 1 of 3, which the fits did not see" in qbviz("compare runs.npz:held_out=1 --method opinf")[1]
+    assert "run 1 of 3, which the fits did not see" in qbviz("compare runs.npz:held_out=1 --json")["note"]
     assert "which the fits have seen" in qbviz("compare runs.npz:held_out=0 --method opinf")[1]
     assert "numbered from 1 to 3" in qbviz("compare runs.npz:held_out=4")[1]
 

@@ -49,7 +49,7 @@ def build(p: Parameters) -> Model:
         inputs=(("sin(pi*t/5)", "cos(pi*t/5)"), ("step(t - 1) - step(t - 10)", "0")),
         t_end=20.0,
         order=20,
-        input_names=("force along x", "force along y"),
+        input_names=("x force u₁", "y force u₂"),
         output_names=("velocity along x", "velocity along y"),
         fields=cavity.fields(),
         opening=("pod",),

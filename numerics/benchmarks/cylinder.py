@@ -72,7 +72,7 @@ def build(p: Parameters) -> Model:
         inputs=(("exp(-(t - 2)^2)",), ("0.3*sin(1.5t)",)),
         t_end=30.0,
         order=12,
-        input_names=("force across",),
+        input_names=("force u",),
         output_names=names,
         fields=(vorticity, speed, *changes),
         opening=("pod",),

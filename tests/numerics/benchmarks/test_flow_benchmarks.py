@@ -66,3 +66,11 @@ def test_the_cavity_opens_with_a_good_model_of_an_unseen_input():
 def test_a_mesh_too_coarse_for_its_reynolds_number_is_named():
     with pytest.raises(nm.InputError, match="Refine the mesh"):
         benchmark_model("cylinder", grid=3, reynolds=300)
+
+
+@pytest.mark.slow
+def test_twelve_states_shed_vortices_like_the_wake():
+    model, early, late = benchmark_model("cylinder"), np.linspace(22, 30, 200), np.linspace(48, 60, 300)
+    rom, u = nm.reduce(model, "pod", order=12).rom, model.stated.inputs[0]
+    full = flows.oscillation(early, nm.simulate(model, u, early).y[1])
+    assert flows.oscillation(late, nm.simulate(rom, u, late).y[1]) == pytest.approx(full, rel=0.02)

@@ -189,7 +189,8 @@ def _adi(pencil: Pencil, tolerance: float, repeats: int = 1) -> Solver:
             F = pencil.mass(pencil.solve_mass(F, transposed), transposed)
         if not F.any():
             return np.zeros((pencil.n, 0))
-        return compress_stream(blocks(F, transposed), pencil.n, max(1e-3 * tolerance, 1e-14))
+        fine = tolerance if repeats > 1 else max(1e-3 * tolerance, 1e-14)  # a large flow's rank grows fast with this
+        return compress_stream(blocks(F, transposed), pencil.n, fine)
 
     return solve
 

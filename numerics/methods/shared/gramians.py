@@ -26,7 +26,7 @@ from numerics.systems.qb import QBSystem
 
 TOLERANCE = 1e-8  # of the factors of the constant terms
 _MAX_TERMS = 200
-_LARGE, _PRODUCTS, _FEWEST, _WIDER = 1000, 4e6, 20, 4  # see `_most_columns`
+_LARGE, _PRODUCTS, _FEWEST, _WIDER = 1000, 4e6, 20, 2  # see `_most_columns`
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,7 +120,7 @@ def _add_sharing(publish: argparse.ArgumentParser, grade: argparse.ArgumentParse
         "--seconds",
         type=_number(0, 1e7),
         metavar="S",
-        help="after which a step gets no further values (default: 30; for a study 120)",
+        help="after which a step gets no further values (default: 20; for a study 120)",
     )
     grade.add_argument("--save-scores", type=Path, metavar="PATH", help="write the table here, and do not print it")
 

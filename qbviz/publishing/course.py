@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
+from textwrap import indent
 from urllib.parse import urlencode
 
 from qbviz.course.progress import outline
@@ -17,6 +18,7 @@ from qbviz.publishing.reels import Budget, Reel, Shot, record
 from qbviz.publishing.shell import page
 from qbviz.services import Services
 from qbviz.views.context import Context, Focus
+from qbviz.views.items import Prose
 from qbviz.views.scene import scene_items, verdict
 from qbviz.views.step import step_html
 
@@ -42,13 +44,17 @@ class Part:
         return 0 if self.is_revealed else None
 
     @property
+    def scene(self) -> Scene:
+        return self.step.scene_at(self.answer)
+
+    @property
     def is_open(self) -> bool:
         """Whether the controls and the challenge are on offer."""
         return not self.step.is_undecided(self.answer)
 
     @property
     def controls(self) -> tuple[str, ...]:
-        return self.step.scene_at(self.answer).controls * self.is_open
+        return self.scene.controls * self.is_open
 
     def __str__(self) -> str:
         return f"{self.lesson.name}, step {self.index + 1}" + ", revealed" * self.is_revealed
@@ -66,6 +72,8 @@ def _setting(scene: Scene) -> Setting:
 
 def _shoot(part: Part, context: Context) -> Shot:
     items = {"step": scene_items(part.step, part.answer, context)}
+    if part.scene.editor and (text := context.results.study.model.text):
+        items["step"].insert(0, Prose("**The model's text**\n\n" + indent(text, "    ")))  # in the editor's place
     if not (part.step.goal and part.is_open):
         return Shot(items)
     judged = verdict(part.step, context)
@@ -78,7 +86,7 @@ def _address(name: str) -> str:
 
 def _reel(shared: Services, budget: Budget, part: Part) -> Reel:
     step, bench = part.step, Bench(shared, str(part))
-    bench.setting = _setting(step.scene_at(part.answer))
+    bench.setting = _setting(part.scene)
     texts = [
         [step_html(part.lesson, part.index, answer, compact, _address) for compact in (False, True)]
         for answer in (range(len(step.answers)) if part.is_revealed else [None])
@@ -97,7 +105,7 @@ def _reel(shared: Services, budget: Budget, part: Part) -> Reel:
 def _remarks(part: Part, reel: Reel, size: int) -> Iterator[str]:
     if reel.problem:
         yield reel.problem
-    if part.step.goal and part.is_open and not reel.solvable:
+    if part.step.goal and part.is_open and not (reel.solvable or part.scene.editor):
         yield "No setting of its controls here solves the challenge. Give it a solution block that they can reach."
     if size > STEP_BYTES:
         yield f"Opening it takes {size / 1e6:.1f} MB. Show fewer plots, or use a coarser grid."

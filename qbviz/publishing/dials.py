@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain, zip_longest
 
 from numerics.errors import InputError
 from numerics.inputs.formula import parse
@@ -18,6 +19,7 @@ from qbviz.study.plan import all_options
 
 _EDITABLE = ("slider", "choice", "switch", "text")
 _FACTORS = (0.1, 10, 0.01, 100, 0.3, 3)  # by which a typed value is varied
+_FORMULA_FACTORS = (0.3, 3, 0.6, 1.7)
 _MODEST_FACTORS = (0.5, 2)  # for the end time and the model's parameters, with which the cost may grow
 
 
@@ -116,6 +118,15 @@ def _scaled(declaration: object, name: str, text: str) -> Iterator[str]:
         yield from (f"{factor * x:.4g}" for factor in factors)
 
 
+def _variations(formula: str) -> Iterator[str]:
+    """With one of its numbers changed; then with a factor."""
+    for factor in _FORMULA_FACTORS:
+        for found in re.finditer(r"(?<![\w.^])\d+(\.\d+)?(e-?\d+)?", formula):
+            yield f"{formula[: found.start()]}{float(f'{factor * float(found[0]):.2g}'):g}{formula[found.end() :]}"
+    if ";" not in formula:
+        yield from (f"{factor:g}*({formula})" for factor in _FORMULA_FACTORS[:2])
+
+
 def _is_signal(text: str) -> bool:
     """A formula in t. Other code in a lesson's text may happen to be a constant."""
     with suppress(InputError):
@@ -141,6 +152,8 @@ def _candidates(bench: Bench, dial: Dial, text: str) -> Iterator[str]:
             yield from filter(_is_signal, quoted)
             k = [part.id for part in _parts(bench, dial.name)].index(control.id)
             yield from (input_label(inputs[k]) for inputs in bench.info.setup.inputs if k < len(inputs))
+            # In turns, so that the solution is not told by having all the neighbours, or none.
+            yield from filter(None, chain(*zip_longest(*(_variations(v) for v in dial.values if _is_signal(v)))))
     else:
         yield from choices or ("true", "false")
 
@@ -177,10 +190,12 @@ def make_dials(bench: Bench, names: Sequence[str], solution: Setting | None, tex
 
 def _shown_values(dial: Dial) -> list[str]:
     """In an order that does not give the solution away."""
+    number = r"(?:^-)?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
-    def place(value: str) -> tuple[float, str]:
-        first = re.match(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", value)
-        return float(first[0]) if first else -math.inf, value
+    def place(value: str) -> tuple[str, list[float]]:
+        """Formulas of one shape stand together, by their numbers."""
+        shape = "" if isinstance(_declaration(dial.name), Points) else re.sub(number, "", value)
+        return shape, [float(each) for each in re.findall(number, value)]
 
     listed = [value for _, value in dial.control.choices]
     is_menu = dial.control.kind == "choice" and set(dial.values) <= set(listed)

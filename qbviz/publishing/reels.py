@@ -28,7 +28,7 @@ class Budget:
     size: float = 3.2e6  # bytes; with index.html and the frame before a prediction, a step stays below 5 MB
 
 
-STEP, STUDY = Budget(60, 30), Budget(240, 120)
+STEP, STUDY = Budget(60, 20), Budget(240, 120)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ function start({outline, packs, command}) {
   let here = null, answer = null, playback = null, notices = [], sawSolution = false, asked = null, journeys = 0
   let aim = null // the step that is being loaded, from which the next key press counts
 
-  const stage = new Stage((name, x) => name === "decay" && (playback.turn("order", String(Math.max(1, Math.round(x))), true), changed()))
+  const stage = new Stage((plot, x) => (playback.click(plot, x), changed()), true)
   const turn = (by) => places[places.indexOf(aim) + by] && go(places[places.indexOf(aim) + by])
   const reader = mount("reader", "reader", ["katex", "text"], {html: "", fitted: false}, ({forward}) => turn(forward ? 1 : -1))
   const keeper = mount("keeper", "keeper", ["keeper"], {outline: JSON.stringify(outline), place: "{}"}, ({lesson, step, prediction, study, terms}) => {

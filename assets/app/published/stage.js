@@ -94,8 +94,9 @@ const PANES = {
 
 // The plots and the scoreboard. A pane is kept while its place holds an item of its kind and name.
 class Stage {
-  constructor(clicked) {
-    this.clicked = clicked
+  // If it `isNarrow`, any two charts stand one above the other.
+  constructor(clicked, isNarrow = false) {
+    Object.assign(this, {clicked, isNarrow})
     this.panes = new Map()
     this.items = box("items")
     this.board = mount("scoreboard", "board", ["scoreboard"], {content: "{}"})
@@ -113,9 +114,9 @@ class Stage {
     ;[...this.panes.values()].forEach((pane, k) => {
       if (this.items.children[k] !== pane.el) this.items.insertBefore(pane.el, this.items.children[k] ?? null)
       pane.show(items[k])
-      pane.el.classList.toggle("last", items[k] === plots.at(-1) && plots.length === cells && cells % 2 === 1)
+      pane.el.classList.toggle("last", k === items.length - 1 && items[k].kind === "plot" && cells % 2 === 1 && items.every((item) => item.look !== "tall"))
     })
-    this.items.classList.toggle("stacked", items.length === 2 && plots.length === 2 && plots[0].x.label === plots[1].x.label)
+    this.items.classList.toggle("stacked", items.length === 2 && plots.length === 2 && (this.isNarrow || plots[0].x.label === plots[1].x.label))
     this.board.el.hidden = !board && !notices.length
     this.board.set({content: JSON.stringify({...board, alerts: [...notices, ...(board?.alerts ?? [])], state: "done"})})
   }
@@ -148,6 +149,11 @@ class Playback {
     if (nearest === undefined) return (this.complaints = {[id]: `${typed.slice(0, 40) || "This"} is not among the values that were computed beforehand.`})
     this.stand(this.values.map(onReel).with(k, nearest))
     if (nearest !== typed && Number(nearest) !== x && !quietly) this.complaints[id] = `${typed.slice(0, 40)} needs the live program. The nearest value here is ${nearest}.`
+  }
+
+  // A click among the singular values sets the order.
+  click(plot, x) {
+    if (plot === "decay") this.turn("order", String(Math.max(1, Math.round(x))), true)
   }
 
   // Whether some frame has this study.

@@ -3,7 +3,7 @@
 async function start({pack, tabs}) {
   const main = Object.assign(document.querySelector("main"), {className: "study"})
   const playback = new Playback(await openPack(pack))
-  const stage = new Stage((name, x) => name === "decay" && (playback.turn("order", String(Math.max(1, Math.round(x))), true), changed()))
+  const stage = new Stage((plot, x) => (playback.click(plot, x), changed()))
   let tab, isAsking = false
 
   const bar = form("task", "bar", () => [

@@ -103,6 +103,20 @@ def test_answers_follow_their_steps_when_the_lessons_change(graded, tmp_path):
     assert "belong to no step" in rows["b.json"]["problems"]
 
 
+def test_an_editor_frees_the_model_and_nothing_else(graded, tmp_path):
+    def text(rate):
+        return f"input u = 1\ntime 0..20\nx' = -{rate}*x + u\noutput y = x\n"
+
+    study = f'```study\nequations = """\n{text(1)}"""\nmethods = []\ncontrols = []\neditor = true\n```'
+    lesson = (
+        f"<!-- qbviz-lesson 2 -->\n# A\n## Your turn\n{study}\n### Challenge\nHalve it.\n```goal\ngain() < 0.6\n```"
+    )
+    (tmp_path / "1-rod.md").write_text(lesson)
+    own = {"version": 2, "model": "equations", "equations": text(2), "methods": [], "order": None}
+    rows = graded({"a.json": solved_with(**own), "b.json": solved_with(**own, amplitude=2)}, tmp_path)
+    assert [row["1.1 challenge"] for row in rows.values()] == ["solved", "not accepted"]
+
+
 def test_the_table_as_a_file_and_bad_folders(graded, qbviz, tmp_path):
     assert "There is no folder" in qbviz("grade nowhere")[2]
     assert "holds no answer sheets" in qbviz("grade .")[2]

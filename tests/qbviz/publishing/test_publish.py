@@ -70,6 +70,14 @@ def test_what_would_be_typed_becomes_a_list(reel):
     assert pack["frames"]["2i, 5",]["study"]["methods"] == ["krylov:points=2i, 5"]
 
 
+def test_a_formula_gets_neighbours(reel):
+    (formulas,) = values(reel(["input"], Budget(30, 1e9), "Try `t^2`, on the states `x`.", input="sin(2t)"))
+    assert [each for each in formulas if re.fullmatch(r"sin\([\d.]+t\)", each)] == [
+        f"sin({omega}t)" for omega in (0.6, 1.2, 2, 3.4, 6)
+    ]
+    assert ("t^2" in formulas, "x" in formulas) == (True, False)
+
+
 def test_an_automatic_value_stays_automatic_while_other_dials_move(reel):
     pack = reel(["bt.gamma", "order"], Budget(4, 1e9), model="burgers:grid=12", methods=["bt:gamma=auto"])
     automatic = [frame for (gamma, _), frame in pack["frames"].items() if gamma == "auto"]

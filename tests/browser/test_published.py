@@ -132,6 +132,7 @@ def check_what_is_kept(tab, tmp_path):
     assert [row[key] for key in keys] == ["answers-Ada-b.json", "'=Ada <b>", "wrong", "solved", "Six would do."]
 
 
+@pytest.mark.slow
 def test_a_student_offline(student, site, tmp_path):
     tab = student(site).at()
     tab.click("Start: 1.1")

@@ -82,7 +82,8 @@ def test_sundials_is_required_only_where_it_has_a_wheel(platform, machine, has_w
     )
 
 
-def test_a_comparison_without_sundials_gives_the_same_errors(tmp_path, capsys):
+def test_a_comparison_without_sundials_and_llvmlite_gives_the_same_errors(tmp_path, capsys):
+    (tmp_path / "llvmlite.py").write_text("raise ModuleNotFoundError('llvmlite')")
     (tmp_path / "sksundae.py").write_text("raise ModuleNotFoundError('sksundae')")
     arguments = ["compare", "chafee-infante:grid=70", "--method", "bt", "--method", "pod", "-r", "4", "--json"]
     arguments += ["--workers", "1"]

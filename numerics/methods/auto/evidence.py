@@ -23,7 +23,7 @@ _STAND_INS = (26, 32, 40, LARGEST)  # their orders
 _MARGIN = 300  # by which a stand-in should beat the model that learns from it
 _LEAST_MARGIN = 10
 _EXACT_ENOUGH = 3e-8  # an error of a stand-in that ends the search for one
-_COSTLY = 1 / 9  # of the evaluations that a model may take, beyond which a stand-in is stiff
+_COSTLY = 1 / 11  # of the evaluations that a model may take, beyond which a stand-in is stiff
 _WITHOUT_STAND_IN = 6, 3  # by which the numbers of training and validation probes are then divided
 _FEWEST_MORE = 4  # validation probes beyond the pilot
 

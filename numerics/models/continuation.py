@@ -32,7 +32,7 @@ def newton(easy: System, hard: System, x: Array, share: float = 1.0) -> Array | 
             step = Pencil(jacobian, hard.E).factor(0).solve((1 - share) * easy.rhs(x, u) + share * hard.rhs(x, u))
         except PoleError:
             return None
-        x, length = x + step, np.linalg.norm(hard.mass(step))
+        x, length = x + step, float(np.linalg.norm(hard.mass(step)))
         if not share or length <= (_CONVERGED if share == 1 else _NEAR) * np.linalg.norm(hard.mass(x)):
             return x
         if not length < last:

@@ -290,7 +290,7 @@ def simulate(
     A model is integrated in its original equations. So is a lifted benchmark, whose states are lifted afterwards.
     `rtol` is by default 1e-9, or what the model's setup states.
     """
-    model = system if isinstance(system, Model) else getattr(system, "model", None)
+    model: Any = system if isinstance(system, Model) else getattr(system, "model", None)
     rtol = (Setup() if model is None else model.stated).rtol if rtol is None else rtol
     if isinstance(system, Model):
         return simulation.simulate(system._equations, u, t, states=states, rtol=rtol)

@@ -55,14 +55,15 @@ class Comparison:
             describe = Describe(self.plan.build if self.plan else build_job(study.model, self.files))
             if (info := batch[describe].value) is None:
                 self._want([describe])
+                if batch[describe].cancelled:
+                    return Results(study, rows=waiting(study, "cancelled", CANCELLED), done=True)
                 if batch[describe].failure:
                     raise refusal(batch[describe].failure, batch[describe].questions)
                 return Results(study, doing=batch[describe].doing, rows=waiting(study, "running", "waiting"))
             plan = self.plan = self.plan or make_plan(study, info, self.files)
         except InputError as error:
             self._want([] if info is None else [describe])
-            status = "cancelled" if str(error) == CANCELLED else "failed"
-            rows = waiting(study, status, "Not computed.")
+            rows = waiting(study, "failed", "Not computed.")
             return Results(study, info, str(error), rows=rows, done=True, questions=questions_of(error))
         poles, previews = Poles(plan.build), [self._preview(line) for line in plan.lines]
         self._want([describe, *plan.jobs(), poles, *(job for pair in previews for job in pair)])
@@ -73,7 +74,7 @@ class Comparison:
             make_row(plan, line, k, batch.__getitem__, pair[0] if pair else None)
             for line, k, pair in zip(plan.lines, variants(plan.study), previews, strict=True)
         )
-        problem = "" if reference.failure == CANCELLED else reference.failure
+        problem = "" if reference.cancelled else reference.failure
         if problem:
             rows = tuple(
                 row if row.message != problem else lost

@@ -129,7 +129,7 @@ def make_row(plan: Plan, line: Line, variant: int, state: Callable[[Job], State]
         row = _scored(row, outcome, reference.value, plan.study.measure)
     norm = state(line.norm) if line.norm and own.value else None
     for part in (own, norm, reference):
-        if part is not None and part.failure == CANCELLED:
+        if part is not None and part.cancelled:
             return replace(
                 row,
                 status="cancelled",

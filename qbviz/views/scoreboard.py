@@ -85,7 +85,7 @@ class Scoreboard(JSComponent):
         content = {
             "header": scores.header(results),
             "rows": rows,
-            "alerts": [text for text in (*notices, results.problem) if text and not (stopped and text == "Cancelled.")],
+            "alerts": [text for text in (*notices, results.problem) if text],
             "state": "busy" if busy or not results.done else "stopped" if stopped else "done",
         }
         self.content = json.dumps(content)

@@ -25,6 +25,7 @@ class State:
     fraction: float | None = None
     best: Result | None = None
     questions: tuple[Question, ...] = ()
+    cancelled: bool = False
 
 
 class Batch:
@@ -67,7 +68,7 @@ class Batch:
         with self._lock:
             self._engine.withdraw(*self._requests.values())
             for key in self._requests:
-                self._states[key] = replace(self._states[key], finished=True, failure=CANCELLED)
+                self._states[key] = replace(self._states[key], finished=True, failure=CANCELLED, cancelled=True)
             self._requests.clear()
             self._lock.notify_all()
 

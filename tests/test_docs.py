@@ -66,5 +66,9 @@ def test_the_options_page_is_current():
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links(name):
-    for target in re.findall(r"\]\(([\w./-]+\.\w+)(?:#[\w-]+)?\)", PAGES[name].read_text()):
-        assert (PAGES[name].parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\(([\w./-]+\.\w+)?(?:#([\w-]+))?\)", PAGES[name].read_text()):
+        page = PAGES[name].parent / target if target else PAGES[name]
+        assert page.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], anchor

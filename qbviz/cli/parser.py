@@ -22,7 +22,7 @@ SAVED = {
     "figure": "the four plots, as .svg or .png",
     "report": "a self-contained HTML report",
     "script": "a Python script that repeats the comparison",
-    "model": "each reduced model, as .mat, .npz, .zip (Matrix Market), .py or .m",
+    "model": "each reduced model, as .mat, .npz, .zip (Matrix Market), .py, .m or .c",
 }
 
 

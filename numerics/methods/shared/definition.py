@@ -130,7 +130,7 @@ def shift_option() -> param.Number:
         0.0,
         bounds=(0, 1e12),
         label="Shift",
-        doc="The bases are chosen for A − shift·E, which must be stable; the unshifted model is projected.",
+        doc="The bases are chosen for A − shift·E, so an unstable A gets one; the unshifted model is projected.",
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from numerics.arrays import rounded
 from numerics.methods.auto.candidates import Candidate
 
 GOOD = 1e-2  # an error up to this needs no advice
@@ -45,7 +46,7 @@ def losers(best: Candidate, entries: Sequence[Candidate]) -> str:
         if np.isinf(error):
             phrases.append(f"{title} diverged")
         elif error > _CLOSE * own:
-            phrases.append(f"{title} was {error / max(own, 1e-16):.2g} times worse".replace("e+0", "e"))
+            phrases.append(f"{title} was {rounded(error / max(own, 1e-16)):,g} times worse")
         else:
             phrases.append(
                 f"{title} was about as good at first" if error > own else f"{title} fell behind on more probes"

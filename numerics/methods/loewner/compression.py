@@ -158,10 +158,9 @@ def compressed(subject: Subject, options: LoewnerOptions) -> Stage:
     if not E.any():
         return Stage(model, R[:, :0], O[:, :0], np.zeros(0), 0, points, route, count, notes)
     if letters:
-        size, rate = (subject.range.amplitude or 1.0, subject.range.rate) if options.units == "range" else (1.0, 1.0)
-        weights = np.tile(
-            np.repeat([1.0, *[size] * (rungs - 1)], k // (2 * rungs)), 2
-        )  # a rung above the first is ∝ u²
+        a, rate = (subject.range.amplitude or 1.0, subject.range.rate) if options.units == "range" else (1.0, 1.0)
+        per_rung = [1.0] + [a] * (rungs - 1)  # a rung above the first is ∝ u²
+        weights = np.tile(np.repeat(per_rung, k // (2 * rungs)), 2)
         rows, columns = (weights * own for own in _scales(weights[:, None] * E * weights))
         left_unit = right_unit = np.full(k, float(rate))
     else:

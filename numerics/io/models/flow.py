@@ -90,8 +90,8 @@ def _shedding(model: Model) -> Model:
     """Any push leads to the same vortices, so one run will do for POD: with another push than the example's."""
     if not model.stated.inputs:
         return model
-    harder = tuple(f"-3*({u})" for u in model.stated.inputs[0])
-    snapshots = {"training_input": harder, "projection": "energy"}
+    opposite = tuple(f"-({u})" for u in model.stated.inputs[0])
+    snapshots = {"training_input": opposite, "projection": "energy"}
     settings = {"pod": snapshots, "pod-deim": snapshots}
     return model.restated(order=_CYCLE_ORDER, opening=("pod",), rtol=10 * _RTOL, settings=settings)
 

@@ -5,7 +5,11 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from threading import Thread
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -202,6 +206,16 @@ def test_addresses_keys_and_a_lessons_own_text(student, site):
     tab.click("the rod", "link")
     assert tab.step("Two states").page.locator(".katex").count() == 1
     tab.at("lesson=1-rod&step=9").shows("This lesson has no such step")
+
+
+def test_on_a_web_host_below_a_path(student, site):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site.parent)) as host:
+        Thread(target=host.serve_forever, daemon=True).start()
+        try:
+            tab = student(f"http://127.0.0.1:{host.server_port}/").open(f"{quote(site.name)}/#lesson=1-rod")
+            work_through(tab)
+        finally:
+            host.shutdown()
 
 
 def test_a_missing_file_is_named(student, site, tmp_path):

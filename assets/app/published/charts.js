@@ -54,17 +54,20 @@ function curve(series, x, y) {
 
 const stroke = ({colour, width, dash}, bold) => ({fill: "none", stroke: colour, "stroke-width": bold * width, "stroke-dasharray": dash.map((length) => bold * length).join(" ")})
 
+let markers = 0
+
 function drawSeries(series, x, y, bold) {
   const {style} = series, group = shape("g", {opacity: series.opacity, "stroke-linejoin": "round", class: "series"})
   if (series.draw !== "marks") group.append(shape("path", {d: curve(series, x, y), ...stroke(style, bold)}))
   if (series.draw === "line") return group
-  const size = (bold * style.size) / 8, d = qbviz.MARKERS[style.marker] ?? CROSS
-  const marks = shape("g", {stroke: style.colour, "stroke-width": 1.4 / size, fill: style.hollow ? "none" : style.colour})
-  for (let k = 0; k < series.x.length; k++) {
-    const a = x.pixel(series.x[k]), b = y.pixel(series.y[k])
-    if (Number.isFinite(a + b)) marks.append(shape("path", {d, transform: `translate(${a} ${b})scale(${size})`}))
-  }
-  group.append(marks)
+  // One unseen line that carries the marker, since an element for each of hundreds of poles is slow.
+  const size = (bold * style.size) / 8, id = `marker-${markers++}`, url = `url(#${id})`
+  const paint = {stroke: style.colour, "stroke-width": 1.4 / size, fill: style.hollow ? "none" : style.colour}
+  const mark = shape("path", {d: qbviz.MARKERS[style.marker] ?? CROSS, transform: `scale(${size})`, ...paint})
+  const points = curve(series, x, y).replace(/[ML]/g, " ")
+  group.append(
+    shape("marker", {id, markerUnits: "userSpaceOnUse", overflow: "visible"}, mark),
+    shape("polyline", {points: `${points} ${points.split(" ").slice(-2).join(" ")}`.trim(), fill: "none", "marker-start": url, "marker-mid": url}))
   return group
 }
 

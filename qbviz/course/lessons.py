@@ -1,26 +1,17 @@
 """Lessons: Markdown files with their studies inside. docs/teaching.md describes the format."""
 
 import re
-import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from numerics.errors import InputError, unknown
-from numerics.inputs.formula import parse
-from numerics.methods import METHODS, find_method
-from numerics.options import number
-from qbviz.course.claims import QUANTITIES, Claim, parse_claims, row_index
+from qbviz.course.blocks import LineError, read_aside, read_claims, read_scene
 from qbviz.course.glossary import Definition, built_in_glossary, is_glossary, parse_glossary
-from qbviz.course.steps import PICTURES, Lesson, Scene, Step
-from qbviz.study.diagnostics import MAX_TERMS
-from qbviz.study.formats import strictly
-from qbviz.study.study import Study
-from qbviz.study.sweep import check_sweep, parse_range
+from qbviz.course.steps import Lesson, Scene, Step
 
 VERSIONS = ("1", "2")  # a lesson has the version of its studies
-CONTROLS = ("order", "input", "amplitude", "t_end", "terms")
 _PARTS = {
     "predict": ("claims",),
     "reveal": ("study", "claims"),
@@ -30,10 +21,6 @@ _PARTS = {
 _AROUND = ("aims", "prerequisites", "references")  # parts of the lesson, not of a step
 _VERSION = re.compile(r"<!--\s*qbviz-lesson\s+(\S+)\s*-->")
 _BLOCKS = ("study", "claims", "goal", "solution")
-
-
-class _Mistake(Exception):
-    """(line, what is wrong there)."""
 
 
 def _pieces(lines: list[str], blocks: Collection[str]) -> Iterator[tuple[int, str, Any]]:
@@ -47,7 +34,7 @@ def _pieces(lines: list[str], blocks: Collection[str]) -> Iterator[tuple[int, st
                     break
                 body.append(inner)
             else:
-                raise _Mistake(start, "This block is never closed with ```.")
+                raise LineError(start, "This block is never closed with ```.")
             yield (
                 (start, fence[2], body) if fence[2] in blocks else (start, "text", "\n".join([line, *body, fence[1]]))
             )
@@ -55,99 +42,6 @@ def _pieces(lines: list[str], blocks: Collection[str]) -> Iterator[tuple[int, st
             yield start, heading[1], heading[2].strip()
         else:
             yield start, "text", line
-
-
-def checked_control(name: Any, study: Study) -> str:
-    owner, dot, option = str(name).partition(".")
-    if not dot:
-        if name not in CONTROLS:
-            raise unknown("control", name, (*CONTROLS, "METHOD.OPTION", "model.PARAMETER"))
-        return str(name)
-    declared = (study.model.options if owner == "model" else find_method(owner).options).declared()
-    if not (study.model.may_have(option) if owner == "model" else option in declared):
-        raise unknown(f"option of {owner}", option, declared)
-    if owner != "model" and study.live(owner) is None:
-        raise InputError(f"The control {name} needs {owner} among the methods.")
-    return str(name)
-
-
-def _scene(base: Scene, body: list[str], start: int, plots: Collection[str]) -> Scene:
-    """`base` with the block's fields. They are applied one by one, so that a mistake has a line."""
-    try:
-        fields = tomllib.loads("\n".join(body))
-    except tomllib.TOMLDecodeError as error:
-        at = re.search(r"line (\d+)", str(error))
-        raise _Mistake(
-            start + int(at[1]) if at else start + len(body),
-            f"{str(error).split(' (at')[0]}. Write key = value, with text in quotes.",
-        ) from None
-    scene = replace(base, claims=())
-    for key in sorted(
-        fields, key=lambda key: (key != "equations", key != "model", key in ("controls", "sweep", "editor"))
-    ):
-        value = fields[key]
-        names = value if isinstance(value, list) else [value]
-        try:
-            if key in ("plots", "ghosts"):
-                if wrong := [name for name in names if not isinstance(name, str) or name not in plots]:
-                    raise unknown("plot", wrong[0], plots)
-                scene = replace(scene, plots=tuple(names)) if key == "plots" else replace(scene, ghosts=tuple(names))
-            elif key == "picture":
-                if value not in (*PICTURES, ""):
-                    raise unknown("picture", value, PICTURES)
-                scene = replace(scene, picture=value)
-            elif key == "editor":
-                if not isinstance(value, bool) or (value and not scene.study.model.text):
-                    raise InputError("editor is true or false, and needs a model that is typed as equations.")
-                scene = replace(scene, editor=value)
-            elif key == "sweep":
-                scene = replace(scene, sweep=parse_range(value) if value else None)
-                if scene.sweep:
-                    check_sweep(scene.study, (scene.sweep,))
-            elif key == "controls":
-                scene = replace(scene, controls=tuple(checked_control(name, scene.study) for name in names))
-            elif key == "terms":
-                scene = replace(scene, terms=number("terms", value, (1, MAX_TERMS), whole=True))
-            else:
-                scene = replace(scene, study=strictly({key: value}, scene.study))
-                for formula in scene.study.inputs:
-                    parse(formula)
-        except InputError as error:
-            raise _Mistake(
-                start + next((k for k, line in enumerate(body, 1) if line.strip().startswith(key)), 0), str(error)
-            ) from None
-    usable = (
-        name
-        for name in scene.controls
-        if name.split(".")[0] not in METHODS or scene.study.live(name.split(".")[0]) is not None
-    )
-    return replace(
-        scene,
-        controls=tuple(
-            name for name in usable if not name.startswith("model.") or scene.study.model.may_have(name[6:])
-        ),
-    )
-
-
-def _claims(body: list[str], start: int, study: Study) -> tuple[Claim, ...]:
-    claims, methods = [], [entry.method for entry in study.entries]
-    for line, text in enumerate(body, start + 1):
-        try:
-            for claim in parse_claims(text) if text.strip() else ():
-                claims.append(claim)
-                for term in (claim.left, claim.right):
-                    if term.name and QUANTITIES[term.name][0] == "method" and row_index(term.subject, methods) is None:
-                        raise InputError(f"{term.subject} is not among this step's methods.")
-        except InputError as error:
-            raise _Mistake(line, str(error)) from None
-    return tuple(claims)
-
-
-def _aside(base: Scene, body: list[str], start: int, plots: Collection[str]) -> Scene:
-    """Lines of a study block, and then claims."""
-    first = next((k for k, line in enumerate(body) if re.search("[<>]|==", line)), len(body))
-    scene = _scene(base, body[:first], start, plots)
-    return replace(scene, claims=_claims(body[first:], start + first, scene.study))
 
 
 def _with_text(step: Step, part: str, line: str, version: int) -> Step:
@@ -164,41 +58,41 @@ def _with_text(step: Step, part: str, line: str, version: int) -> Step:
 
 def _with_block(step: Step, part: str, kind: str, body: list[str], start: int, plots: Collection[str]) -> Step:
     if kind == "aside":
-        return replace(step, asides=(*step.asides, _aside(step.revealed or step.scene, body, start, plots)))
+        return replace(step, asides=(*step.asides, read_aside(step.revealed or step.scene, body, start, plots)))
     if kind not in _PARTS.get(part, ("study", "claims")):
         where = (
             "under '### Challenge'" if kind in ("goal", "solution") else "at the start of a step or under '### Reveal'"
         )
-        raise _Mistake(start, f"A {kind} block belongs {where}.")
+        raise LineError(start, f"A {kind} block belongs {where}.")
     current = step.revealed or step.scene
     if kind == "goal":
-        return replace(step, goal=_claims(body, start, current.study))
+        return replace(step, goal=read_claims(body, start, current.study))
     if kind == "solution":
-        return replace(step, solution=_scene(current, body, start, plots))
+        return replace(step, solution=read_scene(current, body, start, plots))
     scene = (
-        _scene(current, body, start, plots)
+        read_scene(current, body, start, plots)
         if kind == "study"
-        else replace(current, claims=current.claims + _claims(body, start, current.study))
+        else replace(current, claims=current.claims + read_claims(body, start, current.study))
     )
     return replace(step, revealed=scene) if part == "reveal" else replace(step, scene=scene)
 
 
 def _require_complete(step: Step, line: int) -> None:
     if bool(step.question) != bool(step.answer):
-        raise _Mistake(line, "'### Predict' and '### Reveal' come together, each with some text.")
+        raise LineError(line, "'### Predict' and '### Reveal' come together, each with some text.")
     if step.choices and not any(right for _, right in step.choices):
-        raise _Mistake(line, "Mark the right prediction with [x].")
+        raise LineError(line, "Mark the right prediction with [x].")
     if step.hints and not (step.goal and all(step.hints)):
-        raise _Mistake(line, "A '### Hint' needs some text, and a '### Challenge' in its step.")
+        raise LineError(line, "A '### Hint' needs some text, and a '### Challenge' in its step.")
     if bool(step.challenge) != bool(step.goal):
-        raise _Mistake(line, "'### Challenge' needs some text and a goal block.")
+        raise LineError(line, "'### Challenge' needs some text and a goal block.")
 
 
 def _version(lines: list[str]) -> int:
     for line, text in enumerate(lines, 1):
         if stated := _VERSION.fullmatch(text.strip()):
             if stated[1] not in VERSIONS:
-                raise _Mistake(
+                raise LineError(
                     line, f"This lesson has format {stated[1]}; this qbviz reads up to {VERSIONS[-1]}. Update qbviz."
                 )
             return int(stated[1])
@@ -225,14 +119,14 @@ def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
             starts.append(line)
             part = ""
         elif kind == "###" and (part := content.lower()) not in parts:
-            raise _Mistake(line, str(unknown("part", content, [each.capitalize() for each in parts])))
+            raise LineError(line, str(unknown("part", content, [each.capitalize() for each in parts])))
         elif part in _AROUND:
             if kind not in ("text", "###"):
-                raise _Mistake(line, f"A {kind} block belongs to a step, not under '### {part.capitalize()}'.")
+                raise LineError(line, f"A {kind} block belongs to a step, not under '### {part.capitalize()}'.")
             around[part] = (around[part] + (content + "\n") * (kind == "text")).lstrip()
         elif not steps:
             if kind != "text" or content.strip():
-                raise _Mistake(line, "Everything after the title belongs to a step. Start one with '## Its title'.")
+                raise LineError(line, "Everything after the title belongs to a step. Start one with '## Its title'.")
         elif kind == "###":
             steps[-1] = _opened(steps[-1], part)
         elif kind == "text":
@@ -240,7 +134,7 @@ def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
         else:
             steps[-1] = _with_block(steps[-1], part, kind, content, line, plots)
     if not title or not steps:
-        raise _Mistake(1, "A lesson needs a '# Title' and at least one '## Step'.")
+        raise LineError(1, "A lesson needs a '# Title' and at least one '## Step'.")
     for step, line in zip(steps, starts, strict=True):
         _require_complete(step, line)
     return Lesson(name, title, tuple(steps), version, glossary=built_in_glossary(), **around)
@@ -261,7 +155,7 @@ def read_lesson(path: Path, plots: Collection[str]) -> Lesson:
     """`plots` are the names that a lesson may show."""
     try:
         return _parse(path.stem, _read(path), plots)
-    except _Mistake as mistake:
+    except LineError as mistake:
         raise InputError(f"{path.name}, line {mistake.args[0]}: {mistake.args[1]}") from None
 
 

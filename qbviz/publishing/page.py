@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from numerics.errors import InputError
-from qbviz.course.lessons import checked_control
+from qbviz.course.blocks import checked_control
 from qbviz.publishing.bench import Bench
 from qbviz.publishing.folder import require_free, write_site
 from qbviz.publishing.packs import pack_script

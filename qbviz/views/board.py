@@ -8,7 +8,7 @@ import panel as pn
 from panel.models.katex import KaTeX
 
 from qbviz.assets import asset
-from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Picture, Prose
+from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Picture, Prose, Table
 from qbviz.views.live import LivePlot
 from qbviz.views.maps import heat_map
 from qbviz.views.player import Player
@@ -62,7 +62,8 @@ def _share_an_axis(items: Sequence[Item]) -> bool:
 
 def _columns(items: Sequence[Item], look: Look, is_low: bool, is_narrow: bool) -> dict[str, str]:
     """The grid's columns, where they are not the usual two."""
-    is_stacked = _share_an_axis(items) or (is_narrow and [type(item) for item in items] == [Chart, Chart])
+    is_pair = [isinstance(item, Chart | Table) for item in items] == [True, True]
+    is_stacked = _share_an_axis(items) or (is_narrow and is_pair)
     if (is_stacked and not is_low) or [type(item) for item in items] == [Movie]:
         return {"grid-template-columns": "minmax(0, 1fr)"}
     if any(isinstance(item, Movie) for item in items):

@@ -40,7 +40,8 @@ def _pair(context: Context) -> _Pair | Note:
     job = States(plan.build, plan.reference.excite)
     full = context.ask(job)
     if not rows:
-        return waiting(full) if full.value is None else _Pair(full.value, job.key, note="Switch on a method.")
+        advice = "Switch on a method." * context.movable("methods")
+        return waiting(full) if full.value is None else _Pair(full.value, job.key, note=advice)
     row = rows[min(context.focus.row, len(rows) - 1)]
     line = next((line for ready, line in context.reduced() if ready is row), None)
     own = None if line is None else States(plan.build, plan.reference.excite, line.reduce)

@@ -70,9 +70,10 @@ def test_a_lecture_with_a_clicker(tab):
 
 def test_a_term_explains_itself(tab):
     tab.open("learn?lesson=0-systems").done().page.get_by_role("button", name="pole", exact=True).click()
-    tab.shows("Its real part is the rate")
+    explanation = tab.page.locator(":popover-open", has_text="Its real part is the rate")
+    explanation.wait_for()
     tab.page.keyboard.press("Escape")
-    tab.page.get_by_text("Its real part is the rate").wait_for(state="hidden")
+    explanation.wait_for(state="hidden")
 
 
 def test_the_pictures_are_right_and_can_be_grabbed_without_a_server(tab):

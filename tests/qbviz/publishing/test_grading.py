@@ -123,3 +123,12 @@ def test_the_table_as_a_file_and_bad_folders(graded, qbviz, tmp_path):
     graded({"a.json": SAMPLE})
     assert qbviz("--lessons", SAMPLES / "course", "grade", "in", "--save-scores", "marks.csv")[:2] == (0, "")
     assert "Zoë Müller" in (tmp_path / "marks.csv").read_text(encoding="utf-8-sig")
+
+
+def test_a_step_with_an_editor_accepts_the_students_own_equations(graded, tmp_path):
+    step = '```study\nequations = "v\' = -v + 1\\noutput y = v"\nmethods = []\neditor = true\n```'
+    challenge = "### Challenge\nAdd a state.\n```goal\nstates() == 2\n```"
+    (tmp_path / "1-rod.md").write_text(f"<!-- qbviz-lesson 2 -->\n# T\n## Your turn\n{step}\n{challenge}\n")
+    sheet = json.loads(SAMPLE)
+    sheet["answers"][1]["study"] = {"equations": "v'' = -v + 1\noutput y = v", "methods": []}
+    assert graded({"a.json": json.dumps(sheet)}, tmp_path)["a.json"]["1.1 challenge"] == "solved"

@@ -83,5 +83,5 @@ def test_axe_finds_nothing_serious(tab):
     tab.open("learn?lesson=3-volterra&step=3").done().shows("Not yet.")
     found += serious(tab)
     assert found == []
-    tab.page.get_by_role("button", name="Back").evaluate("button => button.replaceChildren()")
+    tab.page.get_by_role("button", name="Back").evaluate("button => button.replaceChildren(button.title = '')")
     assert [rule for rule, *_ in serious(tab)] == ["button-name"]  # so axe does look into the shadow roots

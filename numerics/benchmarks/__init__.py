@@ -43,9 +43,10 @@ def benchmark_model(name: str, **parameters: Any) -> Model:
         return model
     settings = {"*": {}, **model.stated.settings}
     settings["*"] = {"gamma": 1.0, **settings["*"]}
-    # The stored γ was found for the usual physics. A whole number is only the size of a grid.
+    # A whole number is the size of a grid. H and N may grow with it, so a stored γ holds for coarser grids only.
     if any(
-        value != declared[key].default and not isinstance(declared[key], param.Integer) for key, value in given.items()
+        value > declared[key].default if isinstance(declared[key], param.Integer) else value != declared[key].default
+        for key, value in given.items()
     ):
         settings = {key: {k: value for k, value in own.items() if k != "gamma"} for key, own in settings.items()}
     return replace(model, stated=replace(model.stated, settings=settings))

@@ -52,9 +52,10 @@ def quadratic_bt():
 
 
 def _reduce(name, grid, method, repeats):
-    seconds, result = best_of(
-        repeats, lambda: nm.reduce(nm.benchmark(name, grid=grid), method, 10, **OPTIONS.get(method, {}))
-    )
+    options = OPTIONS.get(method, {})
+    if "gamma" in METHODS[method].options.declared():  # the same on every grid: a finer one would search for it
+        options = {"gamma": nm.benchmark(name).setup.good_settings(method)["gamma"]}
+    seconds, result = best_of(repeats, lambda: nm.reduce(nm.benchmark(name, grid=grid), method, 10, **options))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
     return seconds, peak, result.rom
 

@@ -50,6 +50,13 @@ def test_a_number_for_gamma_keeps_its_meaning_and_the_word_overrides_a_stored_on
     assert "did best on" in nm.reduce(nm.benchmark("chafee-infante", grid=15, reaction=2), "bt", order=6).notes[0]
 
 
+@pytest.mark.slow
+def test_a_finer_grid_does_not_inherit_a_gamma_that_diverges_there():
+    fom = nm.benchmark("burgers", grid=3000)
+    assert error(fom, nm.reduce(fom, "tqb-irka", gamma=0.1).rom, "exp(-t)") == np.inf
+    assert error(fom, nm.reduce(fom, "tqb-irka").rom, "exp(-t)") < 0.05
+
+
 @pytest.mark.parametrize(
     ("u", "lowest", "highest", "periods"),
     [

@@ -148,11 +148,11 @@ class Board:
     def _prepare(self, item: Item, look: Look) -> tuple[Any, Callable[[], Any]]:
         """A key that stays the same while the item's pane can be kept, and the way to build that pane."""
         if isinstance(item, Chart):
-            if item.name not in self._plots or not self._plots[item.name].fits(item):
-                self._plots[item.name] = LivePlot(item, **self._hooks.get(item.name, {}))
-            plot = self._plots[item.name]
-            plot.show(item, look)
-            return plot, lambda: figure_pane(plot.figure)
+            if (plot := self._plots.get(item.name)) is None:
+                plot = self._plots[item.name] = LivePlot(item, look, **self._hooks.get(item.name, {}))
+            else:
+                plot.show(item, look)
+            return plot, lambda: plot
         if isinstance(item, HeatMap):
             return (item.name, look), lambda: figure_pane(heat_map(item, look))
         if isinstance(item, Movie):

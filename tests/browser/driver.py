@@ -43,6 +43,8 @@ _COLUMNS = """(name) => {
     const plain = (x) => (ArrayBuffer.isView(x) || Array.isArray(x) ? Array.from(x, plain) : x)
     return Object.fromEntries(Object.entries(data).map(([key, values]) => [key, plain(values)]))
 }"""
+_PLOTTED = """() => [...Bokeh.documents[0].all_models].filter((model) => model.class_name === "LivePlot").every(
+    ({data}) => [...Bokeh.index].some((view) => view.model.name === data.part?.name && view.has_finished()))"""
 _OPACITY = """(el) => {
     let opacity = 1
     for (; el; el = el.parentElement ?? el.getRootNode().host) opacity *= getComputedStyle(el).opacity
@@ -84,6 +86,7 @@ class Tab:
         """Wait until the address holds this text, and the results are complete and drawn."""
         self.until(lambda: address in self.page.evaluate("decodeURIComponent(location.search)"))
         self.page.locator("html:not([data-loading]) .scoreboard[data-state=done]").wait_for()
+        self.page.wait_for_function(f"!window.Bokeh || ({_PLOTTED})()")
         self.page.evaluate("new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)))")
         return self
 

@@ -84,6 +84,7 @@ export function render({model}) {
       const {el, update} = labelled(id, input, range)
       let stops = [], sent = null
       range.oninput = () => edit(id, (input.value = sent = stops[range.value]), true)
+      range.onpointerenter = range.onfocus = () => announce("reach", id) // to ahead.js
       range.onblur = () => (sent = null)
       addEventListener("popstate", range.onblur)
       el.addEventListener("reset", range.onblur)

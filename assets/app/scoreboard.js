@@ -31,7 +31,7 @@ function legendKey({colour, dash, width, marker, hollow}) {
   return svg
 }
 
-export function render({model}) {
+export function render({model, data = {}}) {
   const root = Object.assign(element("div", "scoreboard"), {tabIndex: 0, role: "region", ariaLabel: "Results"}) // it scrolls
 
   function button(text, label, action, index) {
@@ -74,8 +74,10 @@ export function render({model}) {
     return tr
   }
 
+  let ahead = null // a frame of ahead.js, which covers the server's content
+
   function draw() {
-    const {header = [], rows = [], alerts = [], state = "busy"} = JSON.parse(model.content)
+    const {header = [], rows = [], alerts = [], state = "busy"} = ahead ?? JSON.parse(model.content)
     const focused = root.getRootNode().activeElement?.id
     const head = element("tr")
     const classes = ["", "", "number", "number", "number wide", "number wide", "", "action"]
@@ -87,11 +89,12 @@ export function render({model}) {
     table.append(head, ...rows.map((row, k) => line(row, k - 1)))
     const notes = alerts.map((text) => Object.assign(element("div", "alert", text), {role: "alert"}))
     root.replaceChildren(...notes, table)
-    root.dataset.state = state
+    root.dataset.state = root.matches(".lagging") ? "busy" : state
     if (focused) root.getRootNode().getElementById(focused)?.focus()
   }
 
-  model.on("content", draw)
+  data.part = {name: "scoreboard", show: (content, isOutdated) => (root.classList.toggle("lagging", isOutdated), (ahead = content), draw())}
+  model.on("content", () => ahead || draw())
   draw()
   dispatchEvent(new Event("qbviz-drawn"))
   return root

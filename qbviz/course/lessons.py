@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,7 @@ def _opened(step: Step, part: str) -> Step:
     return replace(step, hints=(*step.hints, "")) if part == "hint" else step
 
 
+@lru_cache(maxsize=100)  # every page reads the folder anew
 def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
     title, part, steps, starts, around = "", "", list[Step](), list[int](), dict.fromkeys(_AROUND, "")
     version = _version(text.splitlines())
@@ -154,7 +156,7 @@ def _read(path: Path) -> str:
 def read_lesson(path: Path, plots: Collection[str]) -> Lesson:
     """`plots` are the names that a lesson may show."""
     try:
-        return _parse(path.stem, _read(path), plots)
+        return _parse(path.stem, _read(path), tuple(plots))
     except LineError as mistake:
         raise InputError(f"{path.name}, line {mistake.args[0]}: {mistake.args[1]}") from None
 

@@ -1,13 +1,16 @@
 """What every page has around it: the header, the theme and the projector switch."""
 
 import base64
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 from urllib.parse import quote
 
 import panel as pn
+from bokeh.embed.bundle import extension_dirs
 
 from qbviz.assets import ASSETS, asset
 from qbviz.pages.form import Control, Form
@@ -22,16 +25,40 @@ _LOGO = f"data:image/svg+xml,{quote(asset('logo.svg'))}"
 pn.extension("katex")
 
 
+# Bokeh serves these below static/extensions, wherever the pages are, and so also under `panel serve`.
+extension_dirs["qbviz-fonts"] = ASSETS / "fonts"
+
+
 @cache
-def math_fonts() -> str:
-    """Panel ships KaTeX without its fonts, so the page carries them."""
+def math_fonts(served: bool = False) -> str:
+    """Panel ships KaTeX without its fonts. The rules hold them, or name `served` files that a browser keeps."""
     rules = []
     for path in sorted((ASSETS / "fonts").glob("*.woff2")):
         family, shape = path.stem.split("-")
         kind = {"Bold": "font-weight: bold;", "Italic": "font-style: italic;"}.get(shape, "")
-        data = base64.b64encode(path.read_bytes()).decode()
-        rules.append(f"@font-face {{ font-family: {family}; {kind} src: url(data:font/woff2;base64,{data}); }}")
+        data = path.read_bytes()
+        url = (
+            f"static/extensions/qbviz-fonts/{path.name}?v={zlib.crc32(data)}"
+            if served
+            else f"data:font/woff2;base64,{base64.b64encode(data).decode()}"
+        )
+        rules.append(f"@font-face {{ font-family: {family}; {kind} src: url({url}); }}")
     return "\n".join(rules)
+
+
+class _Page(pn.Template):
+    """Without what a template prepares for display in a notebook, which is a quarter of a page's cost."""
+
+    def _build_layout(self) -> Any:
+        return [SimpleNamespace()]
+
+    def __repr__(self) -> str:
+        return "qbviz page"
+
+
+@cache
+def _template() -> Any:
+    return pn.Template(asset("page.html")).template
 
 
 def header(visit: Visit, name: str, actions: Callable[[], Sequence[Control]] = tuple) -> Form:
@@ -72,9 +99,9 @@ def header(visit: Visit, name: str, actions: Callable[[], Sequence[Control]] = t
 
 
 def frame(visit: Visit, top: Form, main: list[Any], sidebar: Form | None = None) -> pn.Template:
-    page = pn.Template(asset("page.html"))
+    page = _Page(_template())
     page.add_variable("logo", _LOGO)
-    page.add_variable("math_fonts", math_fonts())
+    page.add_variable("math_fonts", math_fonts(served=True))
     page.add_variable("has_sidebar", sidebar is not None)
     page.add_variable("link_script", asset("link.js"))
     page.add_variable("has_pulse", has_pulse())

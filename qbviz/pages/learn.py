@@ -76,6 +76,7 @@ class Course:
         visit.on_look(self._present)
         bench.plots, bench.board.is_narrow = (), True
         bench.readers.append(self._read)
+        bench.foreseers.append(self._items)
         bench.movable = lambda control: control in self.scene.controls and not self._undecided
         self._reader, self._task = Reader(self._turn), bench.form(self._task_controls, "lesson")
         navigation = bench.form(self._navigation, "lesson", margin=(8, 10, 0, 10))
@@ -245,6 +246,9 @@ class Course:
             self._task.refresh()
             if self.verdict != before:
                 self._announce()
+        return self._items(context)
+
+    def _items(self, context: Context) -> list[Item]:
         return scene_items(self.step, self.answer, context, self.visit.files)
 
 

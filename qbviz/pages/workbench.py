@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import panel as pn
 
+from qbviz.pages.ahead import Ahead
 from qbviz.pages.desk import Desk
 from qbviz.pages.visit import Ticker, Visit
 from qbviz.study.cures import Offer, offers
-from qbviz.study.plan import make_plan
 from qbviz.study.results import Results, with_fallback
 from qbviz.study.study import Study
 from qbviz.views.board import Board
@@ -17,28 +17,33 @@ from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
 from qbviz.views.scoreboard import Scoreboard
 from qbviz.workers.engine import Priority
-from qbviz.workers.job import Job
-
-_QUICK = 1.0  # seconds: only reductions below this are worth guessing at
 
 
 class Workbench(Desk):
-    """`plots` names what the board shows. `readers` see each context too, and may ask for jobs or add items."""
+    """`plots` names what the board shows. `readers` see each context too, and may ask for jobs or add items.
+
+    `foreseers` give the readers' items for a slider's other stops, and must change nothing.
+    """
 
     def __init__(self, visit: Visit, study: Study, notices: tuple[str, ...] = (), pinning: bool = True) -> None:
         super().__init__(visit, study, notices)
         self.plots: tuple[str, ...] = OVERVIEW
         self.readers: list[Callable[[Context], list[Item]]] = []
+        self.foreseers: list[Callable[[Context], list[Item]]] = []
         self.movable: Callable[[str], bool] = lambda control: True
         self.board, self.scoreboard = Board(self._set_order, self._move_points), Scoreboard(self._act, pinning)
+        self._views = 0  # how often the plots have been chosen
+        self._ahead = Ahead(
+            self, self._foresee, self.scoreboard.plain, lambda: self._views, lambda id: self.movable(id)
+        )
         self.layout = pn.Column(
             self.board.layout,
             self.scoreboard,
+            self._ahead,
             sizing_mode="stretch_both",
             styles={"min-height": "var(--qb-least-height, 0)", "min-width": "0"},
         )
         self._side = visit.batch(Priority.INTERACTIVE, self.tick)
-        self._guesses = visit.batch(Priority.IDLE)
         self._cures = visit.batch(Priority.SWEEP, Ticker(visit, self._show_scores))
         self._offers: dict[int, Offer] = {}
         self._has_offers = pinning  # a lesson's failures are there to be studied
@@ -46,7 +51,7 @@ class Workbench(Desk):
         visit.on_look(self.tick)
 
     def show(self, plots: tuple[str, ...]) -> None:
-        self.plots = plots
+        self.plots, self._views = plots, self._views + 1
         self._side.forget_failures()
         self.tick()
 
@@ -80,7 +85,7 @@ class Workbench(Desk):
         if not (between and self.board.dim(self.plots, self.visit.look)):
             self.board.show(items, self.visit.look, self.plots)
         self._show_scores()
-        self._guesses.want(self._neighbours())
+        self._ahead.painted(self.board.items)
 
     def _show_scores(self) -> None:
         search = Context(self.results, state=self._cures.__getitem__)
@@ -89,28 +94,8 @@ class Workbench(Desk):
         self._cures.want(search.wanted)
         self.scoreboard.show(self.results, self.notices, bool(self._side.pending), self._offers)
 
-    def _neighbours(self) -> list[Job]:
-        """The jobs for r ± 1, which is where a slider goes next."""
-        plan, results = self.comparison.plan, self.results
-        if plan is None or not results.done or results.problem or not self.movable("order"):
-            return []
-        quick = tuple(
-            row.entry
-            for row in results.rows
-            if row.entry.order is None and row.outcome and (row.outcome.details.get("order_seconds") or _QUICK) < _QUICK
-        )
-        order = plan.study.order or 0
-        studies = (
-            replace(plan.study, entries=quick, order=r)
-            for r in (order + 1, order - 1)
-            if 1 <= r <= (plan.info.order or r)
-        )
-        return [
-            line.respond
-            for study in studies
-            for line in make_plan(study, plan.info, self.visit.files).lines
-            if line.respond
-        ]
+    def _foresee(self, context: Context) -> list[Item]:
+        return draw(self.plots, context) + [item for reader in self.foreseers for item in reader(context)]
 
     def _set_order(self, x: float) -> None:
         if self.movable("order") and self.info is not None:

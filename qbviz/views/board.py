@@ -99,6 +99,10 @@ class Board:
         self.is_narrow = False  # whether any two charts are better one above the other
 
     @property
+    def items(self) -> Sequence[Item]:
+        return self._items
+
+    @property
     def has_movie(self) -> bool:
         return any(isinstance(item, Movie) for item in self._items)
 

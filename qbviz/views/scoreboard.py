@@ -48,6 +48,16 @@ class Scoreboard(JSComponent):
         offers: Mapping[int, Offer] | None = None,
     ) -> None:
         """`busy` says that something else than these results is being computed. `offers` are by row."""
+        self.content = json.dumps(self.plain(results, notices, busy, offers))
+
+    def plain(
+        self,
+        results: Results,
+        notices: tuple[str, ...] = (),
+        busy: bool = False,
+        offers: Mapping[int, Offer] | None = None,
+    ) -> dict[str, Any]:
+        """What scoreboard.js draws."""
         info, full = results.info, results.reference
         status = f"{results.doing.capitalize()}…" if results.doing else ""
         if full and full.excitation.domain == "time":
@@ -82,10 +92,9 @@ class Scoreboard(JSComponent):
                 }
             )
         stopped = any(row.status == "cancelled" for row in results.rows)
-        content = {
+        return {
             "header": scores.header(results),
             "rows": rows,
             "alerts": [text for text in (*notices, results.problem) if text],
             "state": "busy" if busy or not results.done else "stopped" if stopped else "done",
         }
-        self.content = json.dumps(content)

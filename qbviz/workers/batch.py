@@ -82,7 +82,7 @@ class Batch:
             return patiently(partial(self._lock.wait_for, lambda: not self._requests), timeout)
 
     def _done(self, key: str, result: Result) -> None:
-        value = None if result.failure or self._priority is Priority.IDLE else result.load()
+        value = None if result.failure else result.load()
         with self._lock:
             if self._requests.pop(key, None) is None:
                 return

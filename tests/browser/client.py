@@ -6,9 +6,13 @@ import re
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
+
+_FRAME = r"\"parts\": "
+_FRAMES = re.compile(r'\\"parts\\": .*?\\"columns\\": ')
 
 
 def run(coroutine):
@@ -31,7 +35,8 @@ class Client:
         await self._until('"ACK"')
         await self._send("PULL-DOC-REQ", {})
         document = await self._until('"roots"')
-        self.forms = list(_forms(json.loads(document)))
+        self.forms = list(_components(json.loads(document), "Form"))
+        self.aheads, self.moves = list(_components(json.loads(document), "Ahead")), 0
         await self._event("document_ready", [])
         if not _is_done(document):
             await self._until_done()
@@ -63,13 +68,30 @@ class Client:
         while not _is_done(await self._next()):
             pass
 
+    async def _message(self, component, **fields):
+        data = {"type": "map", "entries": list(fields.items())}
+        await self._event("data_event", [["model", {"id": component}], ["data", data]])
+
+    async def touch(self, slider):
+        """Ask for frames, as ahead.js does for a slider that is pointed at or moved."""
+        self.moves += 1
+        fields = {"turn": "only", "move": self.moves, "slider": slider, "touched": True, "waiting": self.moves > 1}
+        await self._message(self.aheads[0][0], **fields)
+
+    async def listen(self, seconds):
+        """Read what arrives in this time. Returns the number of frames in it."""
+        frames, end = 0, time.perf_counter() + seconds
+        with suppress(TimeoutError):
+            while True:
+                frames += _FRAME in await asyncio.wait_for(self._next(), end - time.perf_counter())
+        return frames
+
     async def edit(self, control, value):
         """Seconds until the finished results have been sent."""
         start, form = time.perf_counter(), next(id for id, text in self.forms if rf"\"id\": \"{control}\"" in text)
-        await self._event(
-            "data_event",
-            [["model", {"id": form}], ["data", {"type": "map", "entries": [["id", control], ["value", str(value)]]}]],
-        )
+        await self._message(form, id=control, value=str(value))
+        if self.moves:
+            await self.touch(control)
         await self._until_done()
         return time.perf_counter() - start
 
@@ -78,13 +100,13 @@ class Client:
 
 
 def _is_done(message):
-    return r"\"state\": \"done\"" in message
+    return r"\"state\": \"done\"" in _FRAMES.sub("", message)
 
 
-def _forms(node):
-    """The id and the serialised state of each form in a document."""
-    if isinstance(node, dict) and node.get("attributes", {}).get("class_name") == "Form":
+def _components(node, kind):
+    """The id and the serialised state of each component of this kind in a document."""
+    if isinstance(node, dict) and node.get("attributes", {}).get("class_name") == kind:
         yield node["id"], json.dumps(node["attributes"]["data"])
     elif isinstance(node, dict | list):
         for child in node.values() if isinstance(node, dict) else node:
-            yield from _forms(child)
+            yield from _components(child, kind)

@@ -7,11 +7,11 @@ import subprocess
 import sys
 import zipfile
 
-import panel as pn
 import pytest
 
 import qbviz
 from qbviz import services
+from qbviz.views.live import LivePlot
 from tests.browser.driver import ROOT, served
 from tests.models import random_system
 from tests.toy_jobs import until
@@ -75,7 +75,7 @@ def test_the_notebook_functions_hold_finished_results(monkeypatch):
             layout = show(random_system(), ["bt", "pod"], order=3)
             (board,) = layout.select(lambda pane: type(pane).__name__ == "Scoreboard")
             assert [row["cells"][1] for row in json.loads(board.content)["rows"]] == ["6", "3", "3"]
-            assert len(layout.select(pn.pane.Bokeh)) == 4
+            assert len(layout.select(LivePlot)) == 4
             assert layout.get_root() is not None
     finally:
         services.services().engine.close()

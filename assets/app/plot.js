@@ -58,6 +58,7 @@ function build(blueprint, el, send, clickable) {
   })
 
   async function remove() {
+    if (!documents.includes(own)) return
     documents.splice(documents.indexOf(own), 1)
     for (const view of [...((await views) ?? [])]) view.remove()
   }
@@ -85,7 +86,8 @@ export function render({model, data}) {
 
   model.on(["figure", "content"], () => queueMicrotask(() => (ahead && figure.blueprint === model.figure) || draw()))
   model.on("remove", () => figure.remove())
+  data.part?.remove() // Panel may render a view again without removing it
   draw()
-  data.part = {name: figure.name, show} // for ahead.js
+  data.part = {name: figure.name, show, remove: () => figure.remove()} // for ahead.js
   return el
 }

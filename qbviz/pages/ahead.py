@@ -90,7 +90,7 @@ class Ahead(JSComponent):
         self._round, self._until = _Round(), 0.0
         self._turn, self._move, self._slider, self._reach = "", 0, "", _NEAR  # as the browser has told them
         self._layout, self._has_frames = "", False
-        desk.visit.closers.append(self.stop)
+        desk.visit.closers.append(self._leave)
 
     def _handle_msg(self, message: Mapping[str, Any]) -> None:
         self._turn, self._move, self._slider = str(message["turn"]), int(message["move"]), str(message["slider"])
@@ -107,7 +107,11 @@ class Ahead(JSComponent):
         stamp = {"turn": self._turn, "move": self._move, "basis": self._round.number, "layout": self._layout}
         self.stamp = json.dumps(stamp)
 
-    def stop(self) -> None:
+    def _leave(self) -> None:
+        self._slider = ""
+        self._stop()
+
+    def _stop(self) -> None:
         self._until = 0.0
         self._batch.want(())
 
@@ -135,7 +139,7 @@ class Ahead(JSComponent):
     def _go_on(self) -> None:
         dial, now, plan, results = self._current(), self._round, self._desk.comparison.plan, self._desk.results
         if dial is None or plan is None or results.problem or any(row.status == "cancelled" for row in results.rows):
-            return self.stop()
+            return self._stop()
         if results.done:
             now.origin = plan, results
             now.quick = now.quick or quick_rows(dial, plan, results, self._desk.visit.files)

@@ -12,6 +12,7 @@ BENCHMARKS = {
     "published": published.redraw,
     "start": pages.start,
     "class": pages.classroom,
+    "crowd": pages.crowd,
     "reduced": simulation.reduced,
     "other-reduced": simulation.other_reduced,
     "first": simulation.first,

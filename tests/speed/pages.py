@@ -7,6 +7,7 @@ import time
 from contextlib import contextmanager
 
 import numpy as np
+import psutil
 from playwright.sync_api import sync_playwright
 
 from tests.browser.client import Client
@@ -14,6 +15,8 @@ from tests.browser.driver import CHROMIUM, FLAGS, SCREEN, served
 
 BARE = {"command": (sys.executable, "-m", "tests.speed.bare"), "stderr": subprocess.DEVNULL}
 ORDERS = (13, 7, 16, 4, 19, 10, 22, 25)  # each at least two from any before it, so none was guessed ahead
+
+LESSON = "learn?lesson=1-projection&step=4"
 
 # Milliseconds from the move until the last plot holds new, final data and the browser has painted it.
 _MOVE = """async ([value, slider]) => {
@@ -63,19 +66,39 @@ def _moves(page, values, slider=None):
     return np.median(times)
 
 
+def _reach(page, name, count):
+    """Point at a slider. Returns it, and the seconds until it has this many frames."""
+    slider, begin = page.get_by_role("slider", name=name).first, time.perf_counter()
+    slider.hover()
+    page.wait_for_function(
+        "([el, count]) => el.dataset.stops.split(' ').length >= count",
+        arg=[page.locator("div.ahead").element_handle(), count],
+        timeout=60_000,
+    )
+    return slider.element_handle(), time.perf_counter() - begin
+
+
 def slider():
-    """moving r on Burgers (n = 1000) with bt, loewner and quadbt; medians"""
+    """moving r and γ on Burgers (n = 1000) with bt, loewner and quadbt; medians"""
+    study = "?model=burgers&methods=bt&methods=loewner&methods=quadbt&order="
     with _browser() as browser:
         with served(**BARE) as (url, _):
-            bare = _moves(_open(browser, url, False), ORDERS)
+            page = _open(browser, url, False)
+            bare = _moves(page, ORDERS)
+            page.close()
         with served() as (url, _):
-            page = _open(browser, url + "?model=burgers&methods=bt&methods=loewner&methods=quadbt&order=1", True)
-            handle = page.get_by_role("slider", name="Order r").element_handle()
-            jump, step = _moves(page, ORDERS, handle), _moves(page, range(26, 33), handle)
-    yield (
-        f"bare page {bare:.0f} ms; to a new r {jump:.0f} ms: {jump / bare:.2f}×; to the next r {step:.0f} ms: "
-        f"{step / bare:.2f}×"
-    )
+            page = _open(browser, url + study + "1", True)
+            jump = _moves(page, ORDERS, page.get_by_role("slider", name="Order r").element_handle())
+            page.close()
+        with served() as (url, _):
+            page = _open(browser, url + study + "10", True)
+            handle, waited = _reach(page, "Order r", max(ORDERS))
+            ahead = _moves(page, (*ORDERS, 10), handle)
+            gamma = _moves(page, range(20, 12, -1), _reach(page, "Scaling γ", 26)[0])
+    yield f"bare page {bare:.0f} ms"
+    for what, own in (("r sent ahead", ahead), ("γ sent ahead", gamma), ("r not computed before", jump)):
+        yield f"{what} {own:.0f} ms: {own / bare:.2f}×"
+    yield f"the {max(ORDERS)} nearest orders were there {waited:.1f} s after the pointer reached the slider"
 
 
 def start():
@@ -92,34 +115,27 @@ def start():
     yield f"bare page {bare:.1f} s; qbviz {real:.1f} s: {real / bare:.2f}×"
 
 
-async def _student(url, seed, moves, gate, opened):
+async def _student(url, seed, moves, gate):
     rng = np.random.default_rng(seed)
-    start = time.perf_counter()
     try:
-        client = await Client.open(url, "learn?lesson=1-projection&step=4")
-        opened.append(time.perf_counter() - start)
+        client = await Client.open(url, LESSON)
     finally:
         await gate.wait()
-    await asyncio.sleep(rng.uniform(0, 5))
+    await client.listen(rng.uniform(0, 5))
+    await client.touch("order")
     times = []
     for order in rng.permutation(np.arange(7, 41))[:moves]:
         times.append(await client.edit("order", order))
-        await asyncio.sleep(max(0, 5 - times[-1]))
+        await client.listen(5 - times[-1])
     client.close()
     return times
 
 
 async def _lesson(url, students):
-    gate, opened = asyncio.Barrier(students), []
-    results = await asyncio.gather(
-        *(_student(url, seed, 10, gate, opened) for seed in range(students)), return_exceptions=True
-    )
+    gate = asyncio.Barrier(students)
+    results = await asyncio.gather(*(_student(url, seed, 10, gate) for seed in range(students)), return_exceptions=True)
     dropped = [result for result in results if isinstance(result, BaseException)]
-    return (
-        1e3 * np.percentile([t for result in results if result not in dropped for t in result], 95),
-        len(dropped),
-        max(opened),
-    )
+    return 1e3 * np.percentile([t for result in results if result not in dropped for t in result], 95), len(dropped)
 
 
 def classroom():
@@ -128,6 +144,27 @@ def classroom():
     for students in (1, 30):
         with served("--workers", "2") as (url, _):
             figures.append(asyncio.run(asyncio.wait_for(_lesson(url, students), 300)))
-    (alone, _, first), (together, dropped, last) = figures
+    (alone, _), (together, dropped) = figures
     yield f"one client {alone:.0f} ms; thirty {together:.0f} ms: {together / alone:.2f}×; {dropped} dropped"
-    yield f"opening the lesson on a new server: alone {first:.1f} s; the last of thirty at once {last:.0f} s"
+
+
+async def _arrive(url, process, students):
+    """Seconds until the last has its plots, and the server's processor time per page."""
+    server = psutil.Process(process.pid)
+    begin, spent = time.perf_counter(), sum(server.cpu_times()[:2])
+    clients = await asyncio.gather(*(Client.open(url, LESSON) for _ in range(students)))
+    figures = time.perf_counter() - begin, (sum(server.cpu_times()[:2]) - spent) / students
+    for client in clients:
+        client.close()
+    return figures
+
+
+def crowd():
+    """a lesson that is opened on a new server, by one client and by thirty in the same instant; medians of three"""
+    figures = {1: [], 30: []}
+    for students in (1, 30) * 3:
+        with served("--workers", "2") as (url, process):
+            figures[students].append(asyncio.run(_arrive(url, process, students)))
+    (alone, _), (last, each) = (np.median(figures[students], axis=0) for students in (1, 30))
+    yield f"alone {alone:.2f} s; the last of thirty {last:.1f} s: {last / alone:.1f}×"
+    yield f"the server's processor time for each of the thirty: {1e3 * each:.0f} ms"

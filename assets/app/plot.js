@@ -80,7 +80,7 @@ export function render({model, data}) {
   }
 
   function show(content, isOutdated) {
-    el.style.opacity = isOutdated ? 0.3 : ""
+    el.style.opacity = isOutdated ? "calc(0.3 / var(--qb-outdated, 1))" : "" // no paler if the page is faded already
     if (ahead !== (ahead = content)) draw()
   }
 

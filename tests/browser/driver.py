@@ -105,6 +105,9 @@ class Tab:
     def opacity(self, selector):
         return max(each.evaluate(_OPACITY) for each in self.page.locator(selector).all())
 
+    def has_math_font(self):
+        return self.page.evaluate("document.fonts.load('1em KaTeX_Main').then((faces) => faces.length === 1)")
+
     def click(self, name, role="button"):
         self.page.get_by_role(role, name=name).first.click()
 

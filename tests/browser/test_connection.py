@@ -10,6 +10,7 @@ import numerics as nm
 from tests.browser.axe import serious
 from tests.browser.driver import served
 from tests.browser.relay import Relay, free_port
+from tests.browser.test_slider import reach, slider
 from tests.models import random_system
 
 pytestmark = pytest.mark.slow
@@ -104,6 +105,17 @@ def test_a_silent_cut_is_announced_and_an_edit_made_meanwhile_is_kept(tabs, site
         site.relay.mend(forget=True)
     tab.done("order=7").until(lambda: tab.rows()[1][1] == "7")
     assert_current(tab)
+
+
+def test_frames_that_were_sent_ahead_do_not_hide_a_lost_connection(tabs, site):
+    tab = tabs(STUDY)
+    reach(tab, {5})
+    site.relay.cut()
+    slider(tab).press("ArrowRight")
+    assert tab.rows()[1][1] == "5"
+    assert_outdated(tab)
+    site.relay.mend()
+    assert_current(tab.done("order=5"))
 
 
 def test_a_link_that_only_stalled_goes_on_without_a_reload(tabs, site):

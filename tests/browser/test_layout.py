@@ -6,7 +6,7 @@ from tests.browser.axe import serious
 
 STUDY = "?model=burgers:grid=10&methods=tqb-irka&methods=loewner&order=4"
 PHONE = {"width": 390, "height": 844}
-# Holds back Panel's late drawing of our components, and notes each frame in which plots are seen without them.
+# Holds back all our components but the plots, and notes each frame in which plots are seen without them.
 _SLOW_COMPONENTS = """
 const find = (root, selector) => root.querySelector(selector) ??
     [...root.querySelectorAll("*")].map((el) => el.shadowRoot && find(el.shadowRoot, selector)).find(Boolean)
@@ -21,11 +21,15 @@ const plotted = new Promise((resolve) => {
     }
     look()
 })
+const late = (module) => ({
+    render: (given) => given.view.model.class_name === "LivePlot" ? module.render(given) :
+        plotted.then(() => module.render(given)),
+})
 let shim
 Object.defineProperty(window, "importShim", {
     set: (value) => (shim = value),
     get: () => shim && new Proxy(shim, {
-        apply: (load, _, [url]) => load(url).then((module) => (module.default ? plotted.then(() => module) : module)),
+        apply: (load, _, [url]) => load(url).then((module) => (module.default ? module : late(module))),
     }),
 })
 """

@@ -85,6 +85,7 @@ def test_a_class_behind_nginx(browser, tmp_path):
         tab.click("Sweep", "link")
         tab.shows("Done: 10 of 10 points")
         tab.open("learn?lesson=2-lifting").done().page.locator(".prose > svg").wait_for()
+        assert tab.has_math_font()
         assert tab.errors == []
         assert [url for url in asked if url.startswith("http") and not url.startswith(home)] == []
 

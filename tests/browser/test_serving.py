@@ -60,6 +60,7 @@ def test_panel_serve(visitor, tmp_path):
     try:
         url = until(lambda: re.search(r"http://127.0.0.1:\d+/", log.read_text()))[0]
         tab = visitor(url=url).open("explore?model=heat&methods=bt").done()
+        assert tab.has_math_font()
         tab.click("Sweep", "link")
         tab.shows("Done: 10 of 10 points")
         tab.page.close()

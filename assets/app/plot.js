@@ -85,7 +85,7 @@ export function render({model, data}) {
   }
 
   model.on(["figure", "content"], () => queueMicrotask(() => (ahead && figure.blueprint === model.figure) || draw()))
-  model.on("remove", () => figure.remove())
+  model.on("remove", () => (figure.remove(), (data.part = null)))
   data.part?.remove() // Panel may render a view again without removing it
   draw()
   data.part = {name: figure.name, show, remove: () => figure.remove()} // for ahead.js

@@ -43,8 +43,9 @@ _COLUMNS = """(name) => {
     const plain = (x) => (ArrayBuffer.isView(x) || Array.isArray(x) ? Array.from(x, plain) : x)
     return Object.fromEntries(Object.entries(data).map(([key, values]) => [key, plain(values)]))
 }"""
-_PLOTTED = """() => [...Bokeh.documents[0].all_models].filter((model) => model.class_name === "LivePlot").every(
-    ({data}) => [...Bokeh.index].some((view) => view.model.name === data.part?.name && view.has_finished()))"""
+_PLOTTED = """() => Bokeh.documents[0].roots().flatMap((root) => [...root.references()])
+    .filter((model) => model.class_name === "LivePlot")
+    .every(({data}) => [...Bokeh.index].some((view) => view.model.name === data.part?.name && view.has_finished()))"""
 _OPACITY = """(el) => {
     let opacity = 1
     for (; el; el = el.parentElement ?? el.getRootNode().host) opacity *= getComputedStyle(el).opacity

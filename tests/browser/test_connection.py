@@ -126,7 +126,7 @@ def test_a_link_that_only_stalled_goes_on_without_a_reload(tabs, site):
     assert_outdated(tab)
     site.relay.mend()
     assert_current(tab.done("order=6"))
-    assert set(tab.page.evaluate("states")) == {"lost", "up"}
+    assert set(tab.page.evaluate("states")) - {"busy"} == {"lost", "up"}  # the pulse may be back before the answer
 
 
 def test_after_a_restart_studies_and_lessons_come_back_and_a_lost_file_is_named(tabs, site, tmp_path):

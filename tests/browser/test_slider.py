@@ -94,7 +94,7 @@ def test_a_stop_without_a_frame_is_marked_until_it_is_answered(tab):
 
 
 def test_a_lesson_has_frames_too(tab):
-    tab.open("learn?lesson=1-projection&step=4").done()
+    tab.open("learn?lesson=1-projection&step=2&answer=1").done()
     order = int(tab.page.get_by_role("textbox", name="Order r").input_value())
     reach(tab, {order + 1})
     tab.page.evaluate(_HOLD)

@@ -16,7 +16,7 @@ from tests.browser.driver import CHROMIUM, FLAGS, SCREEN, served
 BARE = {"command": (sys.executable, "-m", "tests.speed.bare"), "stderr": subprocess.DEVNULL}
 ORDERS = (13, 7, 16, 4, 19, 10, 22, 25)  # each at least two from any before it, so none was guessed ahead
 
-LESSON = "learn?lesson=1-projection&step=4"
+LESSON = "learn?lesson=1-projection&step=2&answer=1"
 
 # Milliseconds from the move until the last plot holds new, final data and the browser has painted it.
 _MOVE = """async ([value, slider]) => {

@@ -3,6 +3,7 @@
 import _thread
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -42,8 +43,10 @@ def test_limits_and_cancelling_reach_the_interpreter_behind_a_launcher(tmp_path,
         until(lambda: has_ended(interpreter))
 
 
-def test_ctrl_c_ends_a_wait_that_it_does_not_wake(engine, tmp_path):
+def test_ctrl_c_ends_a_wait_that_it_does_not_wake(engine, tmp_path, request):
     """`interrupt_main` only sets a flag, as Ctrl-C does on Windows."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores the signal
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     job = Spin(str(tmp_path / "gate"))
     batch, noticed = asked(engine, job), threading.Event()
 

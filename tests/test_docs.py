@@ -39,6 +39,7 @@ def run(folder, *arguments):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
 def test_python_examples(name, tmp_path):
     run(tmp_path, "-c", "\n".join(blocks(name, "python")) + REGISTER * (name == "extending.md"))

@@ -1,5 +1,7 @@
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_failed_row_is_cured_by_one_click(tab):
     tab.open("?model=rc-ladder:grid=100&methods=krylov:variant=regular").done()
@@ -9,7 +11,6 @@ def test_a_failed_row_is_cured_by_one_click(tab):
     assert float(tab.done().rows()[1][2]) < 0.2
 
 
-@pytest.mark.slow
 def test_recommended_leads_a_model_without_settings_and_the_full_search_joins_it(tab):
     tab.open("?model=toy&order=2").done("auto:steps=0")
     summary = tab.page.locator("tr.whole .status > span")

@@ -4,6 +4,8 @@ import pytest
 import numerics as nm
 from tests.browser.axe import serious
 
+pytestmark = pytest.mark.slow
+
 TEXT = """title Leaky chain
 parameter k = 1 in 0..4
 input u = 1 + sin(2t)
@@ -68,7 +70,6 @@ def test_type_mistake_mend_slide_and_share(visitor):
     tab.until(lambda: editor(tab).input_value() == TEXT)
 
 
-@pytest.mark.slow
 def test_a_file_with_a_mistake_opens_in_the_editor(tab, tmp_path):
     (tmp_path / "chain.eq").write_text(TEXT.replace("x[0] = u\n", ""))
     tab.open("?model=heat:grid=10&methods=pod").done().upload(tmp_path / "chain.eq")
@@ -79,7 +80,6 @@ def test_a_file_with_a_mistake_opens_in_the_editor(tab, tmp_path):
     assert tab.download("Save .eq").path().read_text() == TEXT
 
 
-@pytest.mark.slow
 def test_a_benchmark_and_the_gallery_can_be_edited(tab):
     tab.open("?model=burgers:grid=12,viscosity=0.3&methods=pod&order=3").done().click("Edit these equations")
     tab.shows("Understood: 12 states")
@@ -104,7 +104,6 @@ def test_a_new_model_opens_with_its_own_methods_unless_some_were_chosen(tab):
     assert [row[0] for row in tab.done("model=toy").rows()[1:]] == ["Balanced truncation", "IRKA"]
 
 
-@pytest.mark.slow
 def test_an_automatic_option_shows_its_value_and_can_be_returned_to(tab):
     tab.open("?model=toy&methods=pod&t_end=7").done()
     box = tab.page.locator("[id='pod.t_end']")

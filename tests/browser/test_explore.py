@@ -68,6 +68,7 @@ def test_a_dragged_point_takes_its_conjugate_along(tab):
     assert_plots(tab, "Krylov", nm.benchmark("heat"), "5*sin(pi*t/5)*exp(-t/20)", "krylov", 3, points=points)
 
 
+@pytest.mark.slow
 def test_both_outputs_pins_and_every_tab(tab):
     tab.open("?model=fitzhugh-nagumo:grid=10&methods=pod&methods=tqb-irka&methods=quadbt&order=12&t_end=3").done()
     assert len(tab.curves("response", "POD")) == 2

@@ -7,6 +7,8 @@ import scipy.io
 import numerics as nm
 from tests.models import random_system, response_distance
 
+pytestmark = pytest.mark.slow
+
 
 def test_upload_reduce_download_and_reopen(visitor, tmp_path):
     system, path = random_system(n=12), tmp_path / "<img src=x onerror=alert(1)>.mat"
@@ -122,7 +124,6 @@ def test_a_model_without_an_input_starts_at_its_x0_and_exports_code(tab, tmp_pat
     assert "int free_bt_r3_step(" in (tmp_path / "rom.c").read_text()
 
 
-@pytest.mark.slow
 def test_an_upload_of_100_megabytes(tab, tmp_path):
     padding = np.random.default_rng(0).random(13_000_000)
     scipy.io.savemat(

@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
 import scipy.io
 
 from tests.constrained import flow_variables
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_flow_file_offers_its_reynolds_number_and_says_when_it_is_unstable(tab, tmp_path):

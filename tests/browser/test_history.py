@@ -2,6 +2,8 @@
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 STUDY = "?model=heat:grid=20&methods=bt&order=4"
 
 
@@ -48,7 +50,6 @@ def test_a_new_model_and_the_methods_that_it_drops_are_one_change(tab):
     tab.until(lambda: [row[1] for row in tab.rows()] == ["20", "10", "10"])
 
 
-@pytest.mark.slow
 def test_each_page_is_found_as_it_was_left(tab):
     tab.open(STUDY + "&view=frequency").done().type("Order r", 3)
     tab.done("order=3").click("Learn", "link")

@@ -4,6 +4,8 @@ import pytest
 
 from tests.browser.axe import serious
 
+pytestmark = pytest.mark.slow
+
 STUDY = "?model=burgers:grid=10&methods=tqb-irka&methods=loewner&order=4"
 PHONE = {"width": 390, "height": 844}
 # Holds back all our components but the plots, and notes each frame in which plots are seen without them.
@@ -67,7 +69,6 @@ def test_on_a_phone_the_settings_leave_the_plots_their_size(visitor):
     assert tab.page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 
 
-@pytest.mark.slow
 def test_axe_finds_nothing_serious(tab):
     tab.open(STUDY + "&methods=krylov:points=0&t_end=nan").done()
     tab.type("Order r", "four")

@@ -12,10 +12,11 @@ from qbviz.views.catalog import PLOTS
 from qbviz.views.step import step_html
 from tests.browser.driver import served
 
+pytestmark = pytest.mark.slow
+
 LESSONS = read_folder(ASSETS / "lessons", PLOTS)[0]
 
 
-@pytest.mark.slow
 def test_every_formula_of_the_course_is_typeset(tab):
     tab.open("learn").done()
     pages = [
@@ -30,7 +31,6 @@ def test_every_formula_of_the_course_is_typeset(tab):
     tab.page.evaluate("(all) => all.forEach((each) => katex.renderToString(each, {strict: 'error'}))", list(formulas))
 
 
-@pytest.mark.slow
 def test_a_walk_through_a_lesson(tab):
     name = "1-projection"
     tab.open(f"learn?lesson={name}")
@@ -111,7 +111,6 @@ def test_the_pictures_are_right_and_can_be_grabbed_without_a_server(tab):
     assert numbers(lifting)[1] > 0.01
 
 
-@pytest.mark.slow
 def test_the_project_is_typed_in_its_step_and_outlasts_a_reload(tab):
     tab.open("learn?lesson=14-project").done().shows("Not yet.")
     tab.page.get_by_role("textbox", name="Equations").fill(LESSONS["14-project"].steps[0].solution.study.model.text)

@@ -7,6 +7,8 @@ from qbviz.assets import asset
 from tests.browser.axe import serious
 from tests.movies import SAMPLE
 
+pytestmark = pytest.mark.slow
+
 HEAT = "?view=states&model=heat-bilinear:grid=8&methods=bt&methods=pod&order=4&t_end=2"
 PIXEL = """(canvas, [x, y]) =>
     [...canvas.getContext("2d").getImageData(x * (canvas.width - 1), (1 - y) * (canvas.height - 1), 1, 1).data]"""
@@ -59,7 +61,6 @@ def test_it_plays_without_the_server_and_keeps_its_time(tab):
     assert tab.done().opacity(".player canvas") == 1
 
 
-@pytest.mark.slow
 def test_it_is_accessible_and_its_export_plays_by_itself(tab, tmp_path):
     assert serious(opened(tab, HEAT)) == []
     tab.click("Export")

@@ -13,6 +13,8 @@ from tests.cluster import is_listening
 from tests.test_docs import blocks
 from tests.toy_jobs import until
 
+pytestmark = pytest.mark.slow
+
 NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
 NAME = "lab.localhost"
 
@@ -51,7 +53,6 @@ def nginx(folder, upstream):
             process.kill()
 
 
-@pytest.mark.slow
 def test_a_class_behind_nginx(browser, tmp_path):
     changes = {"qbviz --port 5006": "", "lab.example.edu": NAME.upper()}
     arguments = replaced(blocks("hosting.md", "sh")[0], changes).split()

@@ -17,6 +17,8 @@ import pytest
 from tests.browser.axe import serious
 from tests.browser.driver import ROOT, SCREEN, Tab, served
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = Path(__file__).parents[1] / "samples"
 LESSONS = ("--lessons", str(SAMPLES / "course"), "--workers", "1")
 
@@ -82,7 +84,6 @@ def student(browser):
     assert [error for tab in tabs for error in tab.errors] == []
 
 
-@pytest.mark.slow
 def test_the_numbers_and_curves_are_the_served_ones(student, site, live):
     static, server = student(site).at("lesson=1-rod&step=2"), student(live).open("learn?lesson=1-rod&step=2").done()
     for order in (7, 1):
@@ -136,7 +137,6 @@ def check_what_is_kept(tab, tmp_path):
     assert [row[key] for key in keys] == ["answers-Ada-b.json", "'=Ada <b>", "wrong", "solved", "Six would do."]
 
 
-@pytest.mark.slow
 def test_a_student_offline(student, site, tmp_path):
     tab = student(site).at()
     tab.click("Start: 1.1")
@@ -144,7 +144,6 @@ def test_a_student_offline(student, site, tmp_path):
     check_what_is_kept(tab.at(), tmp_path)
 
 
-@pytest.mark.slow
 def test_a_student_on_a_server(student, live, tmp_path):
     tab = student(live).open("learn")
     work_through(tab)
@@ -225,7 +224,6 @@ def test_a_missing_file_is_named(student, site, tmp_path):
     tab.errors = [error for error in tab.errors if "ERR_FILE_NOT_FOUND" not in error]
 
 
-@pytest.mark.slow
 def test_accessibility_and_fit(student, site):
     tab = student(site)
     for fields in ("", "lesson=2-inputs", "lesson=1-rod&step=1&answer=1"):
@@ -240,7 +238,6 @@ def test_accessibility_and_fit(student, site):
     assert tab.page.evaluate("document.querySelector('main').scrollWidth") <= 375
 
 
-@pytest.mark.slow
 def test_the_page_of_a_study(student, tmp_path):
     study = {"format": "qbviz-study", "version": 1, "model": "burgers:grid=20", "methods": ["bt"], "order": 4}
     (tmp_path / "study.json").write_text(json.dumps(study))

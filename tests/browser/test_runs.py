@@ -1,9 +1,12 @@
 """Recorded runs on the page."""
 
 import numpy as np
+import pytest
 
 from tests.models import T, random_system
 from tests.recordings import record
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_table_of_runs_is_asked_about_fitted_and_shown_on_every_tab(tab, tmp_path):

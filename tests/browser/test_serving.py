@@ -16,8 +16,9 @@ from tests.browser.driver import ROOT, served
 from tests.models import random_system
 from tests.toy_jobs import until
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_a_built_wheel_serves_from_another_folder(visitor, tmp_path, monkeypatch):
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT],
@@ -40,7 +41,6 @@ def test_a_built_wheel_serves_from_another_folder(visitor, tmp_path, monkeypatch
         tab.page.close()
 
 
-@pytest.mark.slow
 def test_panel_serve(visitor, tmp_path):
     log = tmp_path / "log"
     with log.open("w") as output:

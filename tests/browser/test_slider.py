@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 STUDY = "?model=burgers:grid=20&methods=bt&methods=quadbt&order=4"
 
 # Holds back all that the page sends, so that whatever changes on it has come without a round trip.

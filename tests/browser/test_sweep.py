@@ -1,6 +1,10 @@
 import re
 
+import pytest
+
 from qbviz.course.experiments import experiments
+
+pytestmark = pytest.mark.slow
 
 
 def test_run_cancel_and_click_through(tab):

@@ -54,6 +54,7 @@ def test_the_wake_sheds_at_schaefer_and_tureks_frequency():
     assert drag == pytest.approx(flows.MOST_DRAG, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_cavity_opens_with_a_good_model_of_an_unseen_input():
     model, t = benchmark_model("cavity"), np.linspace(0, 20, 201)
     ((method, _),), u = opening(model), model.stated.inputs[0]

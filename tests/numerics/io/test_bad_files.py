@@ -120,6 +120,7 @@ def test_a_large_file_is_refused_unread(tmp_path):
         files_at(tmp_path / "a.mat")
 
 
+@pytest.mark.slow
 def test_100_megabytes_load(mat_bytes):
     data = mat_bytes(A=-np.eye(3600), B=np.ones((3600, 1)))
     assert len(data) > 100e6

@@ -84,6 +84,7 @@ def test_python(case, tmp_path):
     np.testing.assert_allclose(module["jacobian"](x, u), np.transpose(slopes), rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_octave(case, octave, tmp_path):
     (tmp_path / "reduced_model.m").write_text(matlab_code(*case))
     assert_response(numbers(octave("printf('%.17g ', reduced_model()')")).reshape(-1, 501), *case)

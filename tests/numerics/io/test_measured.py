@@ -57,6 +57,7 @@ def test_loewner(system, rows, noise, bound):
     assert noise or nm.reduce(data, "loewner").rom.order == system.order
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "t", "noise", "bound"),
     [

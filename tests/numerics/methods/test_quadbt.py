@@ -30,12 +30,14 @@ def test_the_two_routes_agree(terms, channels, mass, monkeypatch):
     assert sampled.details["samples"] == factored.details["samples"]
 
 
+@pytest.mark.slow
 def test_the_two_routes_agree_on_a_large_stiff_model():
     fom, options = nm.benchmark("burgers", grid=450), {"nodes": 6, "inner_nodes": 2, "start": 0.01, "horizon": 10}
     a, b = (nm.reduce(fom, "quadbt", 4, route=route, **options).singular_values[:4] for route in ("factor", "sample"))
     assert_allclose(a, b, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["burgers", "chafee-infante", "rc-ladder"])
 def test_60_nodes_give_the_singular_values_of_balanced_truncation(name):
     fom = nm.benchmark(name)

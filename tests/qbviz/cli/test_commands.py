@@ -41,6 +41,7 @@ def test_compare_prints_the_scoreboard_or_json(qbviz):
     assert f"{tqb['error']:.2e}".replace("e-0", "e-") in text
 
 
+@pytest.mark.slow
 def test_the_manuals_examples(qbviz):
     manual = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text()
     lines = "".join(re.findall(r"^```sh\n(.*?)^```$", manual, re.DOTALL | re.MULTILINE)).splitlines()

@@ -41,6 +41,7 @@ def context(engine, request):
     return finished(engine, strictly(MODELS[request.param] | {"methods": ["pod", "bt", "tqb-irka"], "order": 4}))
 
 
+@pytest.mark.slow
 def test_every_offered_tab_has_something_to_show(context):
     info = context.results.info
     for name, tab in TABS.items():

@@ -85,6 +85,7 @@ def test_sundials_is_required_only_where_it_has_a_wheel(platform, machine, has_w
     )
 
 
+@pytest.mark.slow
 def test_a_comparison_without_sundials_and_llvmlite_gives_the_same_errors(tmp_path, capsys):
     (tmp_path / "llvmlite.py").write_text("raise ModuleNotFoundError('llvmlite')")
     (tmp_path / "sksundae.py").write_text("raise ModuleNotFoundError('sksundae')")

@@ -63,7 +63,19 @@ function build(blueprint, el, send, clickable) {
     for (const view of [...((await views) ?? [])]) view.remove()
   }
 
-  return {name: plot.name, blueprint, fill, remove}
+  const ranges = [plot.x_range, plot.y_range]
+  const showing = () => [plot.name, shown.get("subject"), plot.x_scale.type, plot.y_scale.type].join()
+
+  // A new look needs a new figure, which keeps the zoom of the one before if it shows the same.
+  async function follow(before) {
+    if (before.showing() !== showing()) return
+    await views
+    before.ranges.forEach(({start, end, have_updated_interactively}, k) => {
+      if (have_updated_interactively) Object.assign(ranges[k], {have_updated_interactively}).setv({start, end})
+    })
+  }
+
+  return {name: plot.name, blueprint, ranges, showing, fill, follow, remove}
 }
 
 export function render({model, data}) {
@@ -72,11 +84,13 @@ export function render({model, data}) {
   let figure, ahead = null
 
   function draw() {
+    const before = figure
     if (figure?.blueprint !== model.figure) {
       figure?.remove()
       figure = build(model.figure, el, (message) => model.send_msg(message), model.clickable)
     }
     figure.fill(ahead ?? JSON.parse(model.content))
+    if (before && before !== figure) figure.follow(before)
   }
 
   function show(content, isOutdated) {

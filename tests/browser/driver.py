@@ -52,6 +52,10 @@ _OPACITY = """(el) => {
     return opacity
 }"""
 _VIEW = "[...Bokeh.index.all_views()].find((view) => view.model.name === name && view.frame)"
+_SPAN = f"""(name) => {{
+    const view = {_VIEW}
+    return view?.has_finished() && [view.model.id, [view.model.x_range.start, view.model.x_range.end]]
+}}"""
 _SCREEN_POINT = f"""([name, x, y]) => {{
     const view = {_VIEW}, box = view.canvas_view.el.getBoundingClientRect()
     return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
@@ -137,6 +141,10 @@ class Tab:
 
     def plotted(self, name):
         self.page.wait_for_function(f"(name) => window.Bokeh?.index && {_VIEW}?.has_finished()", arg=name)
+
+    def span(self, plot):
+        """The figure's id, and the ends of its x axis."""
+        return self.page.wait_for_function(_SPAN, arg=plot).json_value()
 
     def point(self, plot, x, y):
         self.plotted(plot)

@@ -90,3 +90,18 @@ def test_axe_finds_nothing_serious(tab):
     assert found == []
     tab.page.get_by_role("button", name="Back").evaluate("button => button.replaceChildren(button.title = '')")
     assert [rule for rule, *_ in serious(tab)] == ["button-name"]  # so axe does look into the shadow roots
+
+
+def test_a_zoom_outlasts_a_change_of_look_but_not_of_model(tab):
+    figure, whole = tab.open(STUDY).done().span("error")
+    x, y = tab.point("error", 5, 1e-2)
+    tab.page.mouse.move(x, y)
+    tab.page.mouse.down()
+    tab.page.mouse.move(x + 80, y, steps=4)
+    tab.page.mouse.up()
+    _, moved = tab.done().span("error")
+    assert moved != whole
+    tab.click("Dark", "switch")
+    tab.until(lambda: (now := tab.span("error"))[0] != figure and now[1] == moved)
+    tab.choose("Model", "RC ladder")
+    tab.until(lambda: tab.span("error")[1] == whole)

@@ -43,7 +43,7 @@ def against_fixed_steps():
         return
     for size, reynolds in ((722, 100), (722, 500), (3042, 500)):
         system = nm.load(DATA / f"drivencavity__mats_NV{size}_Re1.mat", reynolds=reynolds)
-        exact = nm.simulate(system, U, T).y
+        exact = nm.simulate(system, U, T, rtol=1e-9).y
         theirs, y = best_of(1, lambda system=system: _fixed_steps(system))
         goal = nm.relative_error(exact - exact[:, :1], y - exact[:, :1])
         for rtol in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):

@@ -11,12 +11,14 @@ from numerics.arrays import Array, dense, real_matrix, shape_text
 from numerics.errors import InputError
 from numerics.inputs.signal import Measured
 from numerics.solvers.sampled import interpolate, jumps, noise_level
+from numerics.systems.increments import held_inputs
 from numerics.systems.interface import System
 from numerics.systems.simulation import Simulation, simulate
 
 FEWEST_TIMES = 5
 _FINER, _MOST_KNOTS, _RTOL = 16, 8000, 1e-8  # a replayed input is straight between this many more points
 _UNSEEN = 0.25  # the part of a single run that is held out
+_CALM = 7  # samples between two corners, from which the noise can be told
 _ROUGH = 1e-3  # noise on an input, as a part of its spread, beyond which straight lines join its samples
 
 
@@ -24,30 +26,44 @@ _ROUGH = 1e-3  # noise on an input, as a part of its spread, beyond which straig
 class Record:
     """One run: times t (k,), and inputs u (m, k), states x (n, k) and outputs y (p, k) at those times.
 
-    With `hold`, every input keeps its value until the next time.
+    With `hold`, an input keeps its value until the next time. It is one flag for all inputs, or one for each.
     """
 
     t: Array
     u: Array
     x: Array
     y: Array
-    hold: bool = False
+    hold: bool | tuple[bool, ...] = False
 
     def part(self, first: int, last: int) -> "Record":
         """From one sample to another, both included."""
         some = slice(first, last + 1)
         return replace(self, t=self.t[some], u=self.u[:, some], x=self.x[:, some], y=self.y[:, some])
 
+    @property
+    def held(self) -> Array:
+        """`hold` for each input."""
+        return np.broadcast_to(self.hold, len(self.u))
+
     @cached_property
     def jumps(self) -> Array:
         """Whether input k jumps in interval i, (m, k − 1). It is taken to do so at the interval's end."""
-        found = [np.diff(u) != 0 if self.hold else jumps(self.t, u) for u in self.u]
+        found = [np.diff(u) != 0 if held else jumps(self.t, u) for u, held in zip(self.u, self.held, strict=True)]
         return np.array(found, dtype=bool).reshape(len(self.u), len(self.t) - 1)
 
     @property
     def corners(self) -> Array:
         """The samples at which an input jumps, and so the state has a corner."""
         return np.flatnonzero(self.jumps.any(axis=0)) + 1
+
+    def noise(self, values: Array) -> Array:
+        """The deviation of white noise on each row of values at these times. Jumps and corners are not noise, so it
+        is measured between them, and is 0 if they leave no room.
+        """
+        stretches = sorted(np.split(np.arange(len(self.t)), self.corners), key=len)[-20:]
+        if not (calm := [rows for rows in stretches if len(rows) >= _CALM]):
+            return np.zeros(len(values))
+        return np.average([noise_level(self.t[rows], values[:, rows]) for rows in calm], 0, list(map(len, calm)))
 
     def input_at(self, times: Array) -> Array:
         """The inputs (m, times) between the samples: smooth curves, but straight lines if noisy, and held at jumps."""
@@ -75,12 +91,13 @@ class Trajectories:
 
     t holds the times, which may be uneven, and one array of them may serve all runs. u holds the inputs, and is None
     if there are none. x holds the states. y holds the outputs; without it, the states are the outputs, and without x,
-    the outputs are the states. `hold` says that each input keeps its value until the next time.
+    the outputs are the states. `hold` says whether each input keeps its value until the next time; by default,
+    that is told for each input from how the states move.
     """
 
     domain = "runs"
 
-    def __init__(self, t: Any, u: Any = None, x: Any = None, y: Any = None, *, hold: bool = False) -> None:
+    def __init__(self, t: Any, u: Any = None, x: Any = None, y: Any = None, *, hold: bool | None = None) -> None:
         if x is None and y is None:
             raise InputError("Trajectories need states x or outputs y: Trajectories(t, u, x, y).")
         times = _time_lists(t)
@@ -91,7 +108,9 @@ class Trajectories:
         if not len(states[0]):
             raise InputError("x holds no states. Give one row per state, and one column per time.")
         outputs = outputs if len(outputs[0]) else states
-        self.runs = tuple(Record(*each, hold) for each in zip(times, inputs, states, outputs, strict=True))
+        self.runs = tuple(Record(*each, bool(hold)) for each in zip(times, inputs, states, outputs, strict=True))
+        if hold is None and any(held := held_inputs(self.runs)):
+            self.runs = tuple(replace(run, hold=all(held) or held) for run in self.runs)
         self.memo: dict[str, Any] = {}
         self.model: Any = None  # the model of which this is a form, if a reader gave it names
 

@@ -106,6 +106,8 @@ def declared(id: str, parameter: param.Parameter, value: str, write: Callable[[s
     label, doc = parameter.label, parameter.doc
     if isinstance(parameter, param.Selector):
         return choice(id, label, value, write, {name: name for name in parameter.objects}, help=doc)
+    if isinstance(parameter, param.Boolean) and parameter.default is None:
+        return choice(id, label, value, write, {"auto": "auto", "true": "yes", "false": "no"}, help=doc)
     if isinstance(parameter, param.Boolean):
         return Control("switch", id, label, value, write, doc)
     span = getattr(parameter, "softbounds", None)

@@ -8,7 +8,7 @@ import param
 from numerics.arrays import Array
 from numerics.models.model import Form, Model
 from numerics.options import Options
-from numerics.solvers.sampled import noise_level, resting_value
+from numerics.solvers.sampled import resting_value
 from numerics.systems.trajectories import Record, Trajectories
 
 _MEAN_OF_NORMAL = 0.8  # of |N(0, 1)|
@@ -49,6 +49,6 @@ def held_out(whole: Model, held_out: int | None = None) -> tuple[Model, Trial]:
     # A temperature that moves by 1 around 300 would make any model look good.
     baseline = resting_value(np.hstack(data.y))[:, None]
     note += " Errors are relative to the output's swing about its mean." * bool(baseline.any())
-    floor = _MEAN_OF_NORMAL * noise_level(run.t, run.y).sum() / (abs(run.y - baseline).mean(axis=1).sum() or np.inf)
+    floor = _MEAN_OF_NORMAL * run.noise(run.y).sum() / (abs(run.y - baseline).mean(axis=1).sum() or np.inf)
     note += f" Its noise alone makes a relative error of about {floor:.0e}." * bool(floor > _NOTICEABLE)
     return replace(whole, trajectories=seen), Trial(data, run, held_out != 0, note, baseline)

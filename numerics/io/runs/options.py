@@ -31,7 +31,9 @@ class RunOptions(Options):
         None, label="Outputs", doc="The columns or variables of the outputs; with none, the states are the outputs."
     )
     hold = param.Boolean(
-        False, label="Inputs are held", doc="Each input keeps its value until the next time, as a controller's does."
+        None,
+        label="Inputs are held",
+        doc="Each input keeps its value until the next time, as a controller's does; automatic tells from the states.",
     )
 
 
@@ -42,6 +44,7 @@ class Found:
     t: list[Array] = field(default_factory=list)
     values: dict[str, list[Array]] = field(default_factory=dict)
     names: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    grid: tuple[str, Array] | None = None  # the name of a coordinate, and its value for each state
 
     def add(self, t: Array, values: dict[str, Array]) -> None:
         """A time that falls back starts another run."""

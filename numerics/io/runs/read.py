@@ -3,11 +3,13 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.limits import MAX_TABLE_BYTES, Budget, check_size
 from numerics.io.models.grids import read_grids
@@ -19,12 +21,14 @@ from numerics.io.runs.options import OF_TABLES, Found, RunOptions, role_of
 from numerics.io.runs.table import heads_runs, read_block, tables_in
 from numerics.io.runs.variables import holds_runs, read_variables
 from numerics.io.tables.options import RUNS, TableOptions
-from numerics.io.variables import Log, Variables, named_damage, shown
+from numerics.io.variables import Log, Variables, listed, named_damage, shown
 from numerics.models.model import Model
 from numerics.models.setup import Setup, StateField, profiles
+from numerics.systems.increments import feedthrough
 from numerics.systems.trajectories import Trajectories
 
 _SEPARATE = 12  # named states, which are each shown by themselves
+_SIGNALS = ("inputs", "states", "outputs")
 
 
 @dataclass(frozen=True)
@@ -114,15 +118,50 @@ def _read_file(
         read_block(block, options, table, found, log)
 
 
+def _labels(found: Found, role: str, rows: Array) -> str:
+    names = found.names.get(role)
+    return listed((f"'{names[k]}'" if names else f"{role[:-1]} {k + 1}" for k in rows), 6)
+
+
+def _move_feedthrough(found: Found, log: Log) -> None:
+    """What follows an input at once leaves the states, unless none would be left, and is an output."""
+    role = "states" if "states" in found.values else "outputs"
+    data = Trajectories(found.t, *map(found.values.get, _SIGNALS), hold=False)
+    direct, names = feedthrough(data.runs), found.names.get(role, ())
+    if direct.all() or not direct.any():
+        return
+    log.assumed.append(
+        f"{_labels(found, role, np.flatnonzero(direct))}: taken as output and not as state, since it follows an input "
+        "at once. If it is a state, name the states."
+    )
+    if role == "states" and "outputs" in found.values:
+        found.values["outputs"] = [np.vstack([run.y, run.x[direct]]) for run in data.runs]
+        known = found.names.pop("outputs", ())
+        found.names["outputs"] = (*known, *compress(names, direct)) if known and names else ()
+    else:
+        found.values["outputs"], found.names["outputs"] = data.x, names
+    found.values["states"], found.names["states"] = [x[~direct] for x in data.x], tuple(compress(names, ~direct))
+    found.grid = found.grid and (found.grid[0], found.grid[1][~direct])
+    log.read = [re.sub(" as the states$", " as the states and outputs", line) for line in log.read]
+
+
 def _account(found: Found, options: RunOptions, log: Log) -> RunsFile:
     for role, runs in found.values.items():
         if len(runs) != len(found.t):
             raise InputError(f"Only {len(runs)} of {len(found.t)} runs have {role}. Give them for all runs.")
-    u, x, y = (found.values.get(role) for role in ("inputs", "states", "outputs"))
+    if options.states is None:
+        _move_feedthrough(found, log)
+    u, x, y = (found.values.get(role) for role in _SIGNALS)
     data = Trajectories(found.t, u, x, y, hold=options.hold)
+    if options.hold is None and len(held := np.flatnonzero(data.runs[0].held)):
+        log.assumed.append(
+            f"{_labels(found, 'inputs', held)}: held until the next sample, to judge by the states. If not, set hold."
+        )
     states = found.names.get("states" if x else "outputs", ())
     fields = tuple(StateField(name, np.array(k), ()) for k, name in enumerate(states))
-    if not 0 < len(fields) <= _SEPARATE:
+    if found.grid is not None:
+        fields = profiles(*found.grid, "state")
+    elif not 0 < len(fields) <= _SEPARATE:
         fields = profiles("state index", np.arange(1.0, data.order + 1), "state")
     setup = Setup(
         input_names=found.names.get("inputs", ()),

@@ -13,6 +13,7 @@ from numerics.methods.opinf.basis import Basis, find_basis
 from numerics.methods.opinf.inference import Inferred, infer, inferred
 from numerics.methods.opinf.selection import Choices
 from numerics.methods.opinf.terms import MOST_QUADRATIC
+from numerics.methods.opinf.trust import data_warnings, replay_error
 from numerics.methods.shared import range_options
 from numerics.methods.shared.definition import Details, Method, Reduction, form_option, rank_warning
 from numerics.methods.shared.probes import draw
@@ -29,6 +30,7 @@ __all__ = ["METHOD", "at_origin", "infer"]
 _NONLINEAR = {"auto": "NH", "linear": "", "bilinear": "N", "quadratic": "H", "quadratic-bilinear": "NH"}
 _NAMES = {"c": "constant", "A": "linear", "N": "bilinear", "H": "quadratic"}
 _POOR = 0.2  # a held-out error that calls for a warning
+_SLIGHT, _BELIED = 0.01, 5.0  # an error on the fitted runs belies a held-out one that is so many times smaller
 
 
 class OpinfOptions(range_options.RangeOptions):
@@ -126,7 +128,9 @@ def _from_records(subject: Subject, order: int, options: OpinfOptions) -> Reduct
     if rom.order == len(V):  # nothing is left out, so the states may as well be the recorded ones
         rom, V, W = rom.project_explicit(W.T, V.T)[0], np.eye(len(V)), np.eye(len(V))
     source = f"{len(runs)} runs" if len(runs) > 1 else "one run"
-    return replace(_described(found, order, source, len(runs)), rom=rom, V=V, W=W, origin=origin)
+    result = _described(found, order, source, len(runs), replay_error(runs, rom, W, origin))
+    doubts = subject.memoised(("opinf doubts",), lambda: data_warnings(runs, subject.model.stated.input_names))
+    return replace(result, rom=rom, V=V, W=W, origin=origin, warnings=doubts + result.warnings)
 
 
 def at_origin(subject: Subject) -> dict[str, Any]:
@@ -140,7 +144,8 @@ def _from_probes(subject: Subject, stage: Stage, order: int, options: OpinfOptio
     subject = replace(subject, form=min(fits, key=lambda form: fits[form].fit.error))
     found, system, count = fits[subject.form], subject.system, len(stage.snapshots[0].runs)
     states = "the lifted states of " * (subject.form is Form.QB and subject.model.lifting is not None)
-    result = _described(found, order, f"{states}{count} probe{'s' * (count > 1)} with {stage.limits}", count)
+    source = f"{states}{count} probe{'s' * (count > 1)} with {stage.limits}"
+    result = _described(found, order, source, count, float(np.median(found.fit.fitted)))
     pencil = system.pencil
     V, W = subject.bases(found.V, found.W if pencil.mass_is_singular else pencil.solve_mass(found.W, True))
     return replace(
@@ -158,9 +163,12 @@ def finish(subject: Subject, stage: Stage | None, order: int, options: OpinfOpti
     return _from_records(subject, order, options) if stage is None else _from_probes(subject, stage, order, options)
 
 
-def _described(found: Inferred, order: int, source: str, runs: int) -> Reduction:
+def _described(found: Inferred, order: int, source: str, runs: int, replayed: float) -> Reduction:
+    """`replayed` is the error on whole runs that were fitted. Held-out stretches are short, and may hide a drift."""
     fit, rom, held = found.fit, found.rom, "held-out runs" if runs > 1 else "held-out times"
     chosen, typical = fit.candidate, float(np.median(fit.errors))
+    replayed = replayed if np.isfinite(fit.fitted).all() else np.inf
+    is_belied = replayed > max(_SLIGHT, _BELIED * typical) or replayed > _POOR >= typical
     kept = [name for letter, name in _NAMES.items() if fit.operators[fit.terms.among(letter)].any()]
     penalty = f"η = {chosen.linear:.1g}"
     if not rom.has_linear_dynamics and chosen.nonlinear != chosen.linear:
@@ -168,15 +176,21 @@ def _described(found: Inferred, order: int, source: str, runs: int) -> Reduction
     penalty += " (which draws A towards decay)" * bool(chosen.damping)
     notes = [
         f"Inferred from {source}. Terms: {', '.join(kept)}; {penalty}.",
-        f"On {held}, the typical error is {typical:.1e}." if np.isfinite(typical) else "",
+        f"On {held}, the typical error is {typical:.1e}." if np.isfinite(typical) and not is_belied else "",
         f"Only the first {MOST_QUADRATIC} states enter H." * (rom.H is not None and rom.order > MOST_QUADRATIC),
     ]
     warnings = rank_warning(order, rom.order)
-    if not np.isfinite(fit.fitted).all():
+    if not np.isfinite(replayed):
         warnings += ("The model diverges on some of its own runs. Preserve energy, or try another order.",)
+    elif is_belied:
+        warnings += (
+            f"It replays its own runs with an error of {replayed:.1e}. A state may be missing from them, "
+            "or the motion may be chaotic.",
+        )
     elif typical > _POOR:
         warnings += (f"It predicts {held} poorly. More runs, more varied inputs or another order may help.",)
-    details = Details(validation_error=float(fit.errors.max()), typical_error=typical)
+    typical = replayed if is_belied else typical
+    details = Details(validation_error=max(float(fit.errors.max()), typical), typical_error=typical)
     return Reduction(rom, found.V, found.W, found.basis.singular_values, tuple(filter(None, notes)), warnings, details)
 
 

@@ -14,7 +14,7 @@ from numerics.systems.trajectories import Record
 _RANK = 1e-11
 _MOST_SNAPSHOTS, _MOST_VECTORS = 3000, 300
 _NOISIEST = 1e-3  # no state is scaled up until its noise exceeds this, unless that of all states does
-_TAIL, _FEW, _MOST_USUAL = 1e-3, 8, 20  # for the default order
+_TAIL, _ROUNDED, _FEW, _MOST_USUAL = 1e-3, 1e-4, 8, 20  # for the default order
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +35,10 @@ class Basis:
 
     @property
     def usual_order(self) -> int:
-        """All of a few states; of many, the directions that stand out from the noise and are not tiny."""
+        """Of a few states, all but the directions of their rounding; of many, those above the noise and not tiny."""
         s = self.singular_values
         if len(self.origin) <= _FEW:
-            return self.rank
+            return int((s[: self.rank] > min(3 * self.floor, _ROUNDED * s[0])).sum())
         return int(np.clip((s > max(_TAIL * s[0], self.floor)).sum(), 1, min(self.rank, _MOST_USUAL)))
 
     def bases(self, order: int) -> tuple[Array, Array]:

@@ -60,6 +60,9 @@ def inferred(runs: Sequence[Record], basis: Basis, order: int, choices: Choices,
     ]
     if u.zero.any():
         choices = replace(choices, optional=choices.optional.replace("c", ""))
+    elif m and runs[0].u.all() and not np.ptp(np.hstack([run.u for run in runs]), axis=1).any():
+        # For constant inputs, c would take a share of B, and N a share of A.
+        choices = replace(choices, letters=choices.letters.replace("c", "").replace("N", ""))
     fit = select(plain, basis.noise / size, replace(choices, offset=rest is None))
 
     # The fit's z = [x, u, 1] is S times that of the model.
@@ -98,7 +101,7 @@ def infer(
     `x0` is the full initial state. `rest` is the output at x = 0 and u = 0, which the model then matches. Leave out
     the `constant` if that is an equilibrium. With `linear`, the model has neither H nor N.
     """
-    runs = Trajectories(t, list(U), list(X), list(Y)).runs
+    runs = Trajectories(t, list(U), list(X), list(Y), hold=False).runs
     letters = "c" * constant + "AB" + "NH" * (not linear)
     found = inferred(runs, find_basis(runs, False, np.zeros(len(X[0]))), order, Choices(letters, ""), rest)
     return found.rom if x0 is None else found.rom.replace(x0=found.W.T @ x0), found.V, found.W

@@ -49,15 +49,17 @@ def fit_outputs(runs: Sequence[Record], weights: Array, folds: Array, letters: s
     def penalties(extra: str, size: float) -> Array:
         return np.where(terms.among(letters + extra), size, np.inf)
 
-    def score(extra: str, size: float) -> float:
-        fits = (solve(rest, penalties(extra, size)) for rest in others)
-        return _GAINS[extra] * (float(np.linalg.norm(list(map(residual, parts, fits)))) + 1e-13)
+    def held_out(extra: str, size: float) -> Array:
+        return np.array(list(map(residual, parts, (solve(rest, penalties(extra, size)) for rest in others))))
 
-    scores = {(extra, size): score(extra, size) for extra in _GAINS for size in _PENALTIES}
+    misfits = {(extra, size): held_out(extra, size) for extra in _GAINS for size in _PENALTIES}
+    scores = {choice: _GAINS[choice[0]] * (float(np.linalg.norm(own)) + 1e-13) for choice, own in misfits.items()}
     plain = {choice: value for choice, value in scores.items() if "H" not in choice[0]}
     if min(plain.values()) < min(_SLIGHT, _DECISIVE * min(scores.values())):
         scores = plain
-    extra, size = min(scores, key=scores.__getitem__)
+    extra, _ = min(scores, key=scores.__getitem__)
+    # The roots keep one fold that no penalty can predict, such as that with the only step, from deciding.
+    size = min(_PENALTIES, key=lambda size: np.sqrt(misfits[extra, size]).sum())
     operators = solve(reduce(joined, parts), penalties(extra, size))
     return OutputMap(Terms(r, m, letters + extra), operators[terms.among(letters + extra)])
 

@@ -58,15 +58,17 @@ def windowed(rows: Array, t: Array, trust: Array, window: int) -> Array:
     return sp.csr_array((bell.ravel(), index.ravel(), pointers), shape=(len(first), len(steps))) @ rows
 
 
-def trusted(runs: Sequence[Record], weights: Array, rows: Sequence[Array], terms: Terms) -> list[Array]:
+def trusted(
+    runs: Sequence[Record], weights: Array, rows: Sequence[Array], coarse: Sequence[Array], terms: Terms
+) -> list[Array]:
     """A weight up to 1 for each interval. It is small at an outlier, and where the samples miss a quick change.
 
-    `rows` are the most accurate ones. Their distance from those of a lower degree estimates their error.
+    `rows` are the most accurate ones. Their distance from the `coarse` ones, of a lower degree, estimates their error.
     """
     q, steps = len(terms), [np.diff(run.t) for run in runs]
     scale = np.concatenate([w * np.sqrt(h) for w, h in zip(weights, steps, strict=True)])[:, None]
     fine = scale * np.vstack(rows)
-    change = fine[:, :q] - scale * np.vstack([interval_rows(run, terms, 6)[:, :q] for run in runs])
+    change = fine[:, :q] - scale * np.vstack(coarse)[:, :q]
     trust, some = np.ones(len(fine)), slice(None, None, 1 + len(fine) // (4 * _MOST_ROWS))
     for _ in range(3):
         R = triangle((trust[:, None] * fine)[some])

@@ -27,7 +27,8 @@ class Course:
     """Pieces of runs, all with the same number of equal steps.
 
     `source` (pieces,) is the run of each, and `h` its step. x and y are (steps + 1, pieces, ·). u is
-    (steps, 3, pieces, m), at the start, the middle and the end of each step.
+    (steps, 3, pieces, m), at the start, the middle and the end of each step. `direct` is the input as it shows
+    in y through a feedthrough: interpolated like y, and so not held up to a jump.
     """
 
     source: Array
@@ -35,6 +36,7 @@ class Course:
     u: Array
     x: Array
     y: Array
+    direct: Array
 
     def harder(self, gain: float) -> "Course":
         """With stronger inputs, which run backwards."""
@@ -50,8 +52,11 @@ def _needed_steps(run: Record) -> int:
     return int(min(len(steps), max(paces) * steps.sum() / _STEP))
 
 
-def course(runs: Sequence[Record], points: int, cuts: int = 1) -> Course:
-    """A run that needs too many steps is cut into pieces, as is every run into at least `cuts`."""
+def course(runs: Sequence[Record], points: int, cuts: int = 1, whole: Record | None = None) -> Course:
+    """A run that needs too many steps is cut into pieces, as is every run into at least `cuts`.
+
+    If the runs are parts of a `whole` one, the values between their samples come from that.
+    """
     needed = [_needed_steps(run) for run in runs]
     wanted = (max(cuts, -(-k // _MOST_STEPS)) for k in needed)
     counts = [min(count, max(1, len(run.t) // 3)) for count, run in zip(wanted, runs, strict=True)]
@@ -62,18 +67,23 @@ def course(runs: Sequence[Record], points: int, cuts: int = 1) -> Course:
         for j in range(count)
     ]
     pieces = [pieces[k] for k in np.unique(np.linspace(0, len(pieces) - 1, _MOST_PIECES * cuts).round().astype(int))]
+    fewest = min(len(piece.t) for _, piece in pieces)  # pieces of one length can all step from sample to sample
+    pieces = [(k, piece.part(0, fewest - 1) if len(piece.t) == fewest + 1 else piece) for k, piece in pieces]
     samples = max(len(piece.t) for _, piece in pieces) - 1
     if steps > samples / 2:  # steps that end at the samples also end at the jumps of the input
         steps = samples * max(1, steps // samples)
-    h, u, x, y = [], [], [], []
-    for _, piece in pieces:
+    h, u, x, y, direct = [], [], [], [], []
+    for k, piece in pieces:
+        run = whole or runs[k]
         t, step = np.linspace(piece.t[0], piece.t[-1], steps + 1, retstep=True)
         stages = t[:-1, None] + step * np.array([1e-6, 0.5, 1 - 1e-6])
         h.append(step)
-        u.append(piece.input_at(stages.ravel()).T.reshape(steps, 3, len(piece.u)))
-        x.append(interpolate(piece.t, piece.x, t, points, piece.corners).T)
-        y.append(interpolate(piece.t, piece.y, t, points, piece.corners).T)
-    return Course(np.array([k for k, _ in pieces]), np.array(h), np.stack(u, 2), np.stack(x, 1), np.stack(y, 1))
+        u.append(run.input_at(stages.ravel()).T.reshape(steps, 3, len(piece.u)))
+        x.append(interpolate(run.t, run.x, t, points, run.corners).T)
+        y.append(interpolate(run.t, run.y, t, points, run.corners).T)
+        direct.append(interpolate(run.t, run.u, t, points, run.corners).T)
+    source = np.array([k for k, _ in pieces])
+    return Course(source, np.array(h), np.stack(u, 2), np.stack(x, 1), np.stack(y, 1), np.stack(direct, 1))
 
 
 def _doubled(e: Array, p1: Array, p2: Array, p3: Array) -> tuple[Array, ...]:

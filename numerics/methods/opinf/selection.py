@@ -97,16 +97,21 @@ class Contest:
         self.smoothings = [Smoothing(8, 1)]
         if noise > _NOISY:
             self.smoothings = [Smoothing(8, 1), Smoothing(4, 8), Smoothing(2, 8), Smoothing(4, 32)]
-        rows = {
-            points: [regression.interval_rows(run, terms, points) for run in self.runs]
-            for points in {smoothing.points for smoothing in self.smoothings}
-        }
-        trust = regression.trusted(self.runs, self.weights, rows[8], terms)
+        rows = {points: self._rows(points) for points in {6, *(smoothing.points for smoothing in self.smoothings)}}
+        trust = regression.trusted(self.runs, self.weights, rows[8], rows[6], terms)
         self.parts = {each: self._triangles(rows[each.points], trust, each.window) for each in self.smoothings}
         self.others = {each: all_but_one(parts) for each, parts in self.parts.items()}
-        self.along = course(self.runs, self.points)
+        self.along = self.held_out_course()
         self.rate = 1 / float(np.median(np.concatenate([np.diff(run.t) for run in runs])))  # of the sampling
         self.scores: dict[Candidate, tuple[float, Array]] = {}
+
+    def _rows(self, points: int) -> list[Array]:
+        """A single run is interpolated before it is cut, or its short blocks would get polynomials of a low degree."""
+        rows = np.vstack([regression.interval_rows(run, self.terms, points) for run in self.whole])
+        return np.split(rows, np.cumsum([len(run.t) - 1 for run in self.runs])[:-1])
+
+    def held_out_course(self, cuts: int = 1) -> Course:
+        return course(self.runs, self.points, cuts, self.whole[0] if len(self.whole) == 1 else None)
 
     def _triangles(self, rows: Sequence[Array], trust: Sequence[Array], window: int) -> list[Array]:
         """One per fold."""
@@ -124,7 +129,7 @@ class Contest:
     def _errors(self, operators: Array, along: Course) -> tuple[Array, Array]:
         """Relative ones (candidates, pieces) of the states and of the outputs; NaN for a candidate that diverges."""
         X, sizes = roll_out(self.terms, operators, along), self.sizes[along.source % len(self.sizes)]
-        U, X = along.u[:, 2], X[1:].swapaxes(0, 1)
+        U, X = along.direct[1:], X[1:].swapaxes(0, 1)
         with np.errstate(all="ignore"):
             states = [self._mean_size(x - along.x[1:]) for x in X]
             outputs = [self._mean_size(self.outputs(x, U) - along.y[1:]) for x in X]
@@ -201,7 +206,7 @@ def select(runs: Sequence[Record], noise: float, choices: Choices) -> Fit:
     contest.judge(first)
     for cuts in (4, 16):
         if np.median(contest.scores[contest.ranked()[0]][1]) > _LOST:
-            contest.along, contest.scores = course(contest.runs, contest.points, cuts), {}
+            contest.along, contest.scores = contest.held_out_course(cuts), {}
             contest.judge(first)
     report("trying fewer terms", 0.6)
     best = contest.ranked()[0]

@@ -27,7 +27,7 @@ from qbviz.study.study import TYPED, Entry, Model, PartOptions
 from qbviz.views.style import style_of
 
 _NONLINEAR_ONLY = ("gamma", "subsystems", "gramians", "carleman")
-_ONLY_WHEN_ASKED = ("column", "m_is", "c_is", "time_unit", "table", "sweep", "decimal", "channels")
+_ONLY_WHEN_ASKED = ("column", "m_is", "c_is", "time_unit", "step", "table", "sweep", "decimal", "channels")
 _OF_PROBES = (*RangeOptions.declared(), "probes", "form")
 _FIXED_BY_DATA = ("samples", "band", "points", "route")
 

@@ -7,10 +7,12 @@ import numpy as np
 import param
 
 from numerics.arrays import Array
+from numerics.io.tables.time_axis import event_rows
+from numerics.io.variables import Log
 from numerics.options import Options
 
 NONE = "none"  # the answer that names nothing
-OF_TABLES = ("kind", "decimal", "time_unit")  # the options of tables that apply to runs too
+OF_TABLES = ("kind", "decimal", "time_unit", "step")  # the options of tables that apply to runs too
 ROLES = {  # in lower case, without a number
     "time": r"t|times?|tout|tspan|timestamps?",
     "inputs": r"u|in|inputs?|controls?",
@@ -52,6 +54,14 @@ class Found:
             self.t.append(t[rows])
             for role, matrix in values.items():
                 self.values.setdefault(role, []).append(matrix[:, rows])
+
+
+def without_events(t: Array, values: dict[str, Array], log: Log) -> tuple[Array, dict[str, Array]]:
+    """Of the samples at the time of an event, the last: an input has its new value from the sample that shows it."""
+    if not (marked := event_rows(t, np.vstack(list(values.values())))).any():
+        return t, values
+    log.read.append("Of the samples before and after an event, which have the same time, the last")
+    return t[~marked], {role: matrix[:, ~marked] for role, matrix in values.items()}
 
 
 def role_of(name: str) -> tuple[str, int | None]:

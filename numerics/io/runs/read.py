@@ -18,6 +18,7 @@ from numerics.io.models.paths import unpacked
 from numerics.io.models.whole import WHOLE, read_whole
 from numerics.io.questions import Ambiguous
 from numerics.io.runs.options import OF_TABLES, Found, RunOptions, role_of
+from numerics.io.runs.snapshots import read_snapshots, snapshots_of
 from numerics.io.runs.table import heads_runs, read_block, tables_in
 from numerics.io.runs.variables import holds_runs, read_variables
 from numerics.io.tables.options import RUNS, TableOptions
@@ -79,7 +80,7 @@ def read_runs(files: Mapping[str, bytes], /, **answers: Any) -> RunsFile:
     files = dict(sorted(unpacked(files, budget).items(), key=lambda item: _natural(item[0])))
     with np.errstate(all="ignore"):  # an overflow is caught where the runs are validated
         if _are_arrays(files):
-            read_variables(_arrays(files, budget, log), False, options, found, log)
+            read_variables(_arrays(files, budget, log), False, options, table, found, log)
         for name, data in () if found.t else files.items():
             try:
                 _read_file(name, data, options, table, budget, found, log)
@@ -107,15 +108,17 @@ def _read_file(
     name: str, data: bytes, options: RunOptions, table: TableOptions, budget: Budget, found: Found, log: Log
 ) -> None:
     if _is_whole(name, data):
-        return read_variables(read_whole(name, data, budget, log), not data.startswith(b"PK"), options, found, log)
+        variables = read_whole(name, data, budget, log)
+        return read_variables(variables, not data.startswith(b"PK"), options, table, found, log)
     check_size(shown(name), len(data), MAX_TABLE_BYTES)
-    blocks = tables_in(name, data, table.decimal)
+    blocks = tables_in(name, data, table.decimal, least=1 if table.step else 2)
     if not blocks:
         raise InputError(f"{shown(name)} has no rows of two or more numbers. Give one row per time: t, u, x1, x2, …")
     wanted = [block for block in blocks if heads_runs(block, loosely=True)] or blocks
     log.ignored += [f"the table at line {block.body[0][0]} of {shown(name)}" for block in blocks if block not in wanted]
     for block in wanted:
-        read_block(block, options, table, found, log)
+        read = read_snapshots if snapshots_of(block)[1] else read_block
+        read(block, options, table, found, log)
 
 
 def _labels(found: Found, role: str, rows: Array) -> str:
@@ -141,7 +144,8 @@ def _move_feedthrough(found: Found, log: Log) -> None:
     else:
         found.values["outputs"], found.names["outputs"] = data.x, names
     found.values["states"], found.names["states"] = [x[~direct] for x in data.x], tuple(compress(names, ~direct))
-    found.grid = found.grid and (found.grid[0], found.grid[1][~direct])
+    if found.grid is not None and len(found.grid[1]) == len(direct):
+        found.grid = found.grid[0], found.grid[1][~direct]
     log.read = [re.sub(" as the states$", " as the states and outputs", line) for line in log.read]
 
 
@@ -159,7 +163,7 @@ def _account(found: Found, options: RunOptions, log: Log) -> RunsFile:
         )
     states = found.names.get("states" if x else "outputs", ())
     fields = tuple(StateField(name, np.array(k), ()) for k, name in enumerate(states))
-    if found.grid is not None:
+    if found.grid is not None and len(found.grid[1]) == data.order:
         fields = profiles(*found.grid, "state")
     elif not 0 < len(fields) <= _SEPARATE:
         fields = profiles("state index", np.arange(1.0, data.order + 1), "state")

@@ -8,59 +8,77 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.questions import Ambiguous
-from numerics.io.runs.options import NONE, Found, RunOptions, named, role_of
-from numerics.io.tables.columns import Column, chosen_columns, quoted, read_columns
+from numerics.io.runs.options import NONE, Found, RunOptions, named, role_of, without_events
+from numerics.io.runs.snapshots import snapshots_of
+from numerics.io.tables.cells import is_vector
+from numerics.io.tables.clocks import is_clock
+from numerics.io.tables.columns import CLOCK, Column, chosen_columns, quoted, read_columns
 from numerics.io.tables.headings import parse_heading
 from numerics.io.tables.layout import Block, find_blocks
 from numerics.io.tables.options import TableOptions
+from numerics.io.tables.settings import settings_of, time_step
 from numerics.io.tables.text import decoded, text_sheet
-from numerics.io.tables.times import real_values, times_of
+from numerics.io.tables.time_axis import named_times, times_of, which_step
+from numerics.io.tables.times import real_values
 from numerics.io.tables.workbook import is_workbook, workbook_sheets
 from numerics.io.variables import Log, listed, shown
 from numerics.systems.trajectories import FEWEST_TIMES
 
 _RUN = re.compile(r"(?i)(run|trajectory|traj|experiment|trial|episode|batch)[ _]?(id|no\.?|nr\.?|number|index|#)?")
 _CHANNELS = ("inputs", "outputs", "states")
-_START = 30_000  # characters of a text, in which its headings are sought
+_AXIS = re.compile(r"(?i)x[-_ ]?(values?|axis)\b")  # as LabVIEW and oscilloscopes head the time
+_COUNTER = re.compile(r"(?i)#?|[kn]|step|iter\w*")
+_START, _FIRST_LINES = 30_000, 40  # characters and lines of a text, in which its headings are sought
 
 
-def tables_in(name: str, data: bytes, decimal: str = "auto", whole: bool = True) -> list[Block]:
+def tables_in(name: str, data: bytes, decimal: str = "auto", whole: bool = True, least: int = 2) -> list[Block]:
+    """Those with `least` columns or more; unless `whole`, only their first rows."""
     if is_workbook(data):
         sheets = workbook_sheets(name, data, decimal)
     else:
         text = decoded(name, data)
-        end = len(text) if whole else max(_START, 12 * text.find("\n"))
+        end = (
+            len(text)
+            if whole
+            else max(_START, sum(len(line) + 1 for line in text.split("\n", _FIRST_LINES)[:_FIRST_LINES]))
+        )
         sheets = [text_sheet(name, text if len(text) <= end else text[: text.rfind("\n", 0, end) + 1])]
     blocks = [block for sheet in sheets for block in find_blocks(sheet)]
-    return [block for block in blocks if len(block.columns) > 1 and len(block.body) > 1]
+    return [block for block in blocks if len(block.columns) >= least and len(block.body) > 1]
 
 
 def _role(heading: str) -> str:
     """By the first word, as in x2 (m), u_in, y[0] or Input voltage."""
-    first = re.match(r"[^\W\d_]*", heading.strip())
+    first = None if _AXIS.match(heading) else re.match(r"[^\W\d_]*", heading.strip())
     return role if first and (role := role_of(first[0])[0]) in _CHANNELS else ""
 
 
 def heads_runs(block: Block, loosely: bool = False) -> bool:
     """Whether the headings name a time and either states, or inputs and outputs. `loosely`, any two channels do."""
-    headings = [block.heading(k) for k in block.columns]
+    if snapshots_of(block)[1]:
+        return True
+    headings, cells = [block.heading(k) for k in block.columns], block.body[-1][1][:60]
     kinds = {parse_heading(text).role for text in headings[:60] if not _role(text)}
+    if any(map(is_clock, cells)) or any(map(_AXIS.match, headings)):
+        kinds.add("time")
     roles = set(map(_role, headings))
     is_spectrum = "frequency" in kinds and ("time" not in kinds or bool(kinds & {"real", "imag", "phase"}))
     if is_spectrum or ("impulse" in kinds and "inputs" not in roles):
         return False
     is_named = "states" in roles or {"inputs", "outputs"} <= roles or any(map(_RUN.fullmatch, block.headings.values()))
+    if any(map(is_vector, cells)) and "frequency" not in kinds:
+        return True
     if "time" not in kinds:
-        return {"inputs", "states"} <= roles
+        return "inputs" in roles and bool(roles & {"states", "outputs"})
     return (is_named or loosely) and len(headings) > 2 - (is_named and loosely)
 
 
 def read_block(block: Block, options: RunOptions, table: TableOptions, found: Found, log: Log) -> None:
+    block = _without_untimed_start(block, log)
     label = next((k for k, text in block.headings.items() if _RUN.fullmatch(text)), None)
     columns = [column for column in read_columns(block, table.decimal, log) if column.place - 1 != label]
     t, beside = _times(block, columns, options, table, log)
-    counters = [c for c in beside if c.counts_rows and (c.heading.role == "index" or c.heading.text in ("", "#"))]
-    chosen = _assigned([column for column in beside if column not in counters], options, log)
+    chosen = _assigned([column for column in beside if not _is_bookkeeping(column, t)], options, log)
     log.ignored += [column.label for column in beside if not any(column in each for each in chosen.values())]
     log.ignored += map(quoted, block.skipped[:3])
     names = {role: tuple(shown(c.heading.text, 30) or f"column {c.place}" for c in chosen[role]) for role in chosen}
@@ -70,7 +88,45 @@ def read_block(block: Block, options: RunOptions, table: TableOptions, found: Fo
     log.read += [f"{listed((column.label for column in chosen[role]), 6)} as the {role}" for role in chosen]
     values = {role: np.array([real_values(column, len(t), log) for column in own]) for role, own in chosen.items()}
     for rows in _runs(block, label, t):
-        found.add(t[rows], {role: matrix[:, rows] for role, matrix in values.items()})
+        own = {role: matrix[:, rows] for role, matrix in values.items()}
+        times, own = without_events(t[rows], own, log)
+        if len(again := times[1:][np.diff(times) == 0]):
+            line = block.body[rows[t[rows] == again[0]][1]][0]
+            raise InputError(
+                f"The time {again[0]:g} comes again in line {line}. Give each time once, with enough digits to tell "
+                "them apart, or set step, or tell the runs apart by a column named run."
+            )
+        found.add(times, own)
+
+
+def _without_untimed_start(block: Block, log: Log) -> Block:
+    """A first row whose time is empty has no place among the others."""
+    first, second = block.body[0][1], block.body[1][1]
+    times = [k for k in block.columns[:60] if parse_heading(block.heading(k)).role == "time"]
+    k = (times or block.columns)[0]
+    if len(block.body) <= FEWEST_TIMES or any(first[k : k + 1]) or not any(second[k : k + 1]):
+        return block
+    if block.headings and not times and block.heading(k) and not is_clock(second[k]):
+        return block  # not the time, so a fault like any other
+    log.assumed.append(f"Line {block.body[0][0]} has no time, and is left out.")
+    return replace(block, body=block.body[1:])
+
+
+def _is_counter(column: Column) -> bool:
+    return column.counts_rows and (column.heading.role == "index" or bool(_COUNTER.fullmatch(column.heading.text)))
+
+
+def _is_bookkeeping(column: Column, t: Array) -> bool:
+    """A row number, or the time once more."""
+    heading, values = column.heading, column.raw[: len(t)]
+    if _is_counter(column) or heading.name == CLOCK:
+        return True
+    is_time = heading.role == "time" or bool(_AXIS.match(heading.text))
+    return (
+        is_time
+        and np.ptp(t) > 0
+        and np.allclose((values - values[0]) / np.ptp(values), (t - t[0]) / np.ptp(t), 0, 1e-4)
+    )
 
 
 def _times(
@@ -80,10 +136,14 @@ def _times(
     if options.time:
         wanted = chosen_columns(columns, options.time)[:1]
         columns = [_with_role(c, "time" if c in wanted else "" if c.heading.role == "time" else None) for c in columns]
+    is_open = not (table.step or named_times(columns) or time_step(settings_of(block)))
+    if is_open and _role(columns[0].heading.text):
+        raise which_step("The table has no column of times.")
+    has_headings = any(column.heading.text for column in columns)
+    if is_open and table.time_unit == "auto" and has_headings and _is_counter(columns[0]):
+        raise which_step(f"The table has no column of times, and {columns[0].label} only numbers the rows.")
     plain = any(c.heading.role == "time" and role_of(c.heading.text) == ("time", None) for c in columns)
-    if plain and table.time_unit == "auto" and not any(c.heading.role == "time" and c.heading.unit for c in columns):
-        table = TableOptions(time_unit="s")
-    return times_of(block, columns, table, log)
+    return times_of(block, columns, table, log, any_unit=plain)
 
 
 def _with_role(column: Column, role: str | None) -> Column:
@@ -97,8 +157,10 @@ def _assigned(columns: list[Column], options: RunOptions, log: Log) -> dict[str,
     free = [column for column in columns if not any(column in each for each in chosen.values())]
     chosen |= {role: [c for c in free if _role(c.heading.text) == role] for role in _CHANNELS if role not in answers}
     left = [column for column in free if not any(column in each for each in chosen.values())]
+    left = [column for column in left if not column.heading.text.startswith("der(")]  # Modelica's rates of the states
     if left and not chosen["inputs"] and "inputs" not in answers:
-        example = left[0].heading.text or str(left[0].place)
+        is_probe = re.match(r"Probe \d|.*\[1\]$", left[0].heading.text)
+        example = NONE if is_probe else left[0].heading.text or str(left[0].place)
         raise Ambiguous(
             f"Which of {listed(column.label for column in left)} are inputs? Name them, or say {NONE}.",
             "inputs",
@@ -110,7 +172,9 @@ def _assigned(columns: list[Column], options: RunOptions, log: Log) -> dict[str,
         if "outputs" not in answers and is_position and len(chosen["states"]) == len(chosen["outputs"]) == 1:
             left, chosen["outputs"] = chosen["outputs"] + left, []
         if left:
-            log.assumed += [f"{listed(column.label for column in left)}: taken as states."] * ("inputs" not in answers)
+            log.assumed += [f"{listed(column.label for column in left)}: taken as responses, and not as inputs."] * (
+                "inputs" not in answers
+            )
             chosen["states"] = sorted(chosen["states"] + left, key=lambda column: column.place)
     if not (chosen["states"] or chosen["outputs"]):
         raise InputError("The table has no states. Give them as columns x1, x2, … beside the time and the inputs.")
@@ -149,10 +213,5 @@ def _runs(block: Block, label: int | None, t: Array) -> list[Array]:
             raise InputError(
                 f"The run that starts in line {block.body[rows[0]][0]} has only {len(rows)} row(s), and needs "
                 f"{FEWEST_TIMES}. A run ends where the time falls back, or where a column named run changes."
-            )
-        if len(again := rows[1:][np.diff(t[rows]) == 0]):
-            raise InputError(
-                f"The time {t[again[0]]:g} comes again in line {block.body[again[0]][0]}. Give each time once, "
-                "with enough digits to tell them apart, or tell the runs apart by a column named run."
             )
     return runs

@@ -9,7 +9,11 @@ from numerics.arrays import Array, dense, real_matrix, shape_text
 from numerics.errors import InputError, unknown
 from numerics.io.models.sets import is_leading
 from numerics.io.questions import Ambiguous
-from numerics.io.runs.options import NONE, ROLES, Found, RunOptions, named, role_of
+from numerics.io.runs.fields import with_field_as_states
+from numerics.io.runs.options import NONE, ROLES, Found, RunOptions, named, role_of, without_events
+from numerics.io.tables.options import TableOptions
+from numerics.io.tables.settings import given_step
+from numerics.io.tables.time_axis import which_step
 from numerics.io.variables import Log, Unread, Variables, described, is_matrix, listed, shown
 
 _STEP = re.compile(r"(?i)dt|ts|delta_?t|time_?step")
@@ -17,12 +21,12 @@ _ONE_PER_RUN = "Save one plain array per run, named t1, u1, x1, t2, …"
 
 
 def holds_runs(variables: Variables) -> bool:
-    """Whether there are times and something recorded at them, and no matrix that a model would start with."""
+    """Whether there are states or outputs, with times or inputs, and no matrix that a model would start with."""
     if any(is_leading(name) and is_matrix(value) and _rank(value) == 2 for name, value in variables.items()):
         return False
     for scope in _scopes(variables):
         roles = {role_of(name)[0] for name in scope}
-        if roles & {"states", "outputs"} and ("time" in roles or any(map(_STEP.fullmatch, scope))):
+        if roles & {"states", "outputs"} and (roles & {"time", "inputs"} or any(map(_STEP.fullmatch, scope))):
             return True
     return False
 
@@ -37,10 +41,16 @@ def _scopes(variables: Variables) -> list[Variables]:
     return [shared | struct for struct in structs]
 
 
-def read_variables(variables: Variables, runs_last: bool, options: RunOptions, found: Found, log: Log) -> None:
+def read_variables(
+    variables: Variables, runs_last: bool, answers: RunOptions, table: TableOptions, found: Found, log: Log
+) -> None:
     """`runs_last` says that the format usually has the pages of a three-dimensional array in its last axis."""
-    for scope in _scopes(variables):
+    for whole in _scopes(variables):
+        scope, options = with_field_as_states(whole, answers, found, log)
         chosen = {role: _chosen(scope, role, options) for role in ROLES}
+        if table.step:
+            scope = {name: value for name, value in scope.items() if not _STEP.fullmatch(name)}
+            scope["dt"], chosen["time"] = np.array(given_step(table.step, table.time_unit)), []
         steps = [] if chosen["time"] else list(filter(_STEP.fullmatch, scope))[:1]
         others = [name for name in scope if name not in steps and not any(name in each for each in chosen.values())]
         _require(scope, chosen, steps, others, options)
@@ -75,7 +85,9 @@ def _require(
     scope: Variables, chosen: dict[str, list[str]], steps: list[str], others: list[str], options: RunOptions
 ) -> None:
     if not (chosen["time"] or steps):
-        raise Ambiguous("Which variable holds the times?", "time", others[:20])
+        if not (lists := [name for name in others if _rank(scope[name]) > 0 and not isinstance(scope[name], str)]):
+            raise which_step("The file holds no times.")
+        raise Ambiguous("Which variable holds the times? If none does, set step.", "time", lists[:20])
     if not (chosen["states"] or chosen["outputs"]):
         raise Ambiguous("Which variable holds the states?", "states", others[:20])
     if chosen["time"] and is_matrix(t := scope[chosen["time"][0]]):
@@ -146,7 +158,7 @@ def _add(
     runs = {name: _per_run(name, cells[name], times, runs_last, log) for name in names}
     for k, t in enumerate(times):
         parts = {role: [runs[name][k] for name in own] for role, own in group.items() if own and role != "time"}
-        found.add(t, {role: np.vstack(each) for role, each in parts.items()})
+        found.add(*without_events(t, {role: np.vstack(each) for role, each in parts.items()}, log))
     for role, own in group.items():
         if len(own) > 1 and all(len(runs[name][0]) == 1 for name in own):
             found.names[role] = tuple(map(shown, own))

@@ -1,12 +1,12 @@
-"""What one cell may hold: a number with a decimal point or comma, a complex number, or a clock time."""
+"""What one cell may hold: a number with a decimal point or comma, a complex number, a vector, or a clock time."""
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
 
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.io.tables.clocks import is_clock
 
 
 def _number(point: str, group: str) -> re.Pattern[str]:
@@ -28,7 +28,9 @@ _COMPLEX = {  # by form; "pair" does not say what its two numbers are
     "mag-deg": re.compile(rf"\(?(?P<a>{_POINTED}) ?[,∠<] ?(?P<b>{_POINTED}){_DEGREES}\)?"),
     "pair": re.compile(rf"\(?(?P<a>{_POINTED}), ?(?P<b>{_POINTED})\)?"),
 }
-_CLOCK = re.compile(r"(?:(\d{4}[-/]\d\d[-/]\d\d)[T ])?(\d{1,4}):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|\+00:00)?")
+# (1 2 3), [1, 2] or {1; 2}, but not (1, 2), which is a complex number. C++ and NumPy also write nan and inf.
+_ENTRY = rf"(?:{_POINTED}|[-+]?(?i:nan|inf))"
+VECTOR = re.compile(rf"(?!\({_POINTED}, ?{_POINTED}\))[(\[{{] *{_ENTRY}(?:(?: *[,;] *| +){_ENTRY})++ *[)\]}}]")
 _LONGEST = 100  # characters of a value
 
 
@@ -37,7 +39,16 @@ def is_number(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or (bool(cell) and (complex_form(cell) is not None or bool(_CLOCK.fullmatch(cell))))
+    return is_number(cell) or (bool(cell) and (complex_form(cell) is not None or is_clock(cell) or is_vector(cell)))
+
+
+def is_vector(cell: str) -> bool:
+    return bool(VECTOR.fullmatch(cell))
+
+
+def components(cell: str) -> list[str]:
+    """The numbers of a vector. Any other cell comes back whole."""
+    return re.findall(r"[^ ,;]+", cell[1:-1]) if is_vector(cell) else [cell]
 
 
 def complex_form(cell: str) -> str | None:
@@ -57,22 +68,3 @@ def complex_parts(cell: str, form: str) -> tuple[str, str]:
 def floats(cells: Sequence[str], style: str) -> Array:
     """The cells must all be numbers of this style."""
     return np.array("\n".join(cells).translate(_TO_FLOAT[style]).split("\n"), dtype=float)
-
-
-def clock_seconds(cells: Sequence[str]) -> Array | None:
-    """Seconds since the earliest of times such as 12:00:01.5 or 2024-05-03 12:00:01; None if a cell is no such time."""
-    whole, seconds = [], []
-    for cell in cells:
-        if not (found := _CLOCK.fullmatch(cell)):
-            return None
-        try:
-            day = datetime.fromisoformat(found[1].replace("/", "-")).toordinal() if found[1] else 0
-        except ValueError:
-            return None
-        whole.append(86400 * day + 3600 * int(found[2]) + 60 * int(found[3]))
-        seconds.append(float(found[4].replace(",", ".")))
-    minutes = np.array(whole)
-    if minutes.max() < 86400:  # without dates, a step back by half a day is midnight
-        minutes += 86400 * np.cumsum(np.diff(minutes, prepend=minutes[0]) < -43200)
-    t = minutes - minutes.min() + np.array(seconds)
-    return t - t.min()

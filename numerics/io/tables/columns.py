@@ -8,8 +8,19 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError, unknown
+from numerics.io.limits import MAX_TABLE_CELLS
 from numerics.io.questions import Ambiguous
-from numerics.io.tables.cells import STYLES, clock_seconds, complex_form, complex_parts, floats, is_number, is_value
+from numerics.io.tables.cells import (
+    STYLES,
+    complex_form,
+    complex_parts,
+    components,
+    floats,
+    is_number,
+    is_value,
+    is_vector,
+)
+from numerics.io.tables.clocks import clock_seconds, is_clock, is_date
 from numerics.io.tables.headings import Heading, parse_heading
 from numerics.io.tables.layout import Block
 from numerics.io.tables.text import Row
@@ -21,6 +32,7 @@ _PARTS = {  # the role and the unit of the two numbers in a complex cell
     "db-deg": (("magnitude", "dB"), ("phase", "deg")),
     "mag-deg": (("magnitude", None), ("phase", "deg")),
 }
+CLOCK = ("clock",)  # the name in the heading of a column of clock times
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +45,7 @@ class Column:
     fault: str = ""
     length: int = 0  # rows up to the last cell that is not empty
     fault_row: int = 0
+    notes: tuple[str, ...] = ()  # what was assumed of the cells, to be said if the column is used
 
     @property
     def label(self) -> str:
@@ -69,12 +82,12 @@ class Column:
 def read_columns(block: Block, decimal: str, log: Log) -> list[Column]:
     _check_other_columns(block, log)
     texts: list[tuple[Heading, int, Sequence[str]]] = []
-    columns = []
-    for k in block.columns:
-        heading, cells = parse_heading(block.heading(k)), [row[k] if k < len(row) else "" for _, row in block.body]
-        if (clock := clock_seconds(cells)) is not None:
-            heading = Heading(heading.text, "time", "s", ("clock",))
-            columns.append(Column(heading, k + 1, clock, length=len(cells)))
+    every = {k: [row[k] if k < len(row) else "" for _, row in block.body] for k in block.columns}
+    columns = _clock_columns(block, every, log)
+    for k, cells in every.items():
+        heading = parse_heading(block.heading(k))
+        if is_vector(cells[0]) or is_vector(cells[-1]):
+            texts += _vector_parts(block, heading, k, cells)
         elif form := _complex_form(cells):
             parts = zip(*(complex_parts(cell, form) for cell in cells), strict=True)
             for (role, unit), part in zip(_PARTS[form], parts, strict=True):
@@ -87,6 +100,48 @@ def read_columns(block: Block, decimal: str, log: Log) -> list[Column]:
     usual = next(filter(None, own), None) or _guessed_style(block, texts, log)
     columns += [_column(block, *text, style or usual, decimal) for text, style in zip(texts, own, strict=True)]
     return sorted(columns, key=lambda column: column.place)
+
+
+def _clock_columns(block: Block, every: dict[int, list[str]], log: Log) -> list[Column]:
+    """Takes the dates and clock times out of `every`. Dates join a clock; alone, they serve if nothing else does."""
+    stamps = {k: every.pop(k) for k in list(every) if is_clock(every[k][len(block.body) // 2])}
+    dates = {k: stamps.pop(k) for k in list(stamps) if is_date(stamps[k][len(block.body) // 2])}
+    has_axis = bool(dates) and any(parse_heading(block.heading(k)).role in ("time", "frequency") for k in every)
+    if dates and not stamps:
+        first = next(iter(dates))
+        stamps = {} if has_axis or len(set(dates[first])) < len(block.body) / 2 else {first: dates.pop(first)}
+    columns = []
+    for k, cells in stamps.items():
+        if dates and not is_date(cells[-1].partition(" ")[0].partition("T")[0]):
+            days = dates.pop(next(iter(dates)))
+            cells = [f"{day} {cell}".strip() for day, cell in zip(days, cells, strict=True)]
+        t, notes = clock_seconds(cells)
+        i, fault = int(np.argmax(np.isnan(t))), ""
+        if np.isnan(t[i]):
+            what = f"'{shown(cells[i])}'" if cells[i] else "The empty cell"
+            fault = f"{what} in {_place(block, i, k)} is no time like the others. Correct it, or remove the row."
+        heading = Heading(block.heading(k), "time", "s", CLOCK)
+        columns.append(Column(heading, k + 1, t, fault, len(cells), i, tuple(notes)))
+    log.ignored += [f"column {k + 1}, which holds dates" for k in dates]
+    if not (columns or every):
+        raise InputError("The table holds nothing but dates. Add the values as a column of plain numbers.")
+    return columns
+
+
+def _vector_parts(block: Block, heading: Heading, k: int, cells: list[str]) -> list[tuple[Heading, int, Sequence[str]]]:
+    """One column per component, as U[1], U[2], …. A cell of another size is faulty in all of them."""
+    parts = list(map(components, cells))
+    size = max(len(parts[0]), len(parts[-1]))
+    if size * len(cells) > MAX_TABLE_CELLS:
+        raise InputError(f"The vectors in column {k + 1} have over {MAX_TABLE_CELLS:,} entries. Thin them out.")
+    if (i := next((i for i, own in enumerate(parts) if 1 < len(own) != size), None)) is not None:
+        raise InputError(f"The vector in {_place(block, i, k)} has {len(parts[i])} entries, and others have {size}.")
+    rows = [own if len(own) == size else [f"({own[0]})" if is_number(own[0]) else own[0]] * size for own in parts]
+    name = heading.text or f"column {k + 1}"
+    role = heading.role if heading.role in ("signal", "impulse") else ""
+    return [
+        (replace(heading, text=f"{name}[{j}]", role=role), k, part) for j, part in enumerate(zip(*rows, strict=True), 1)
+    ]
 
 
 def chosen_columns(columns: list[Column], names: str) -> list[Column]:

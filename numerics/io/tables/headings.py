@@ -42,7 +42,8 @@ _PUNCTUATION = set("()[]{}<>|:,.;#=\"'")
 class Heading:
     """`name` is what is left of the words, such as ('s', '21'), and tells which columns belong together.
 
-    `unit` is as written, and fits the role. The numbers are logarithms to `base`, if that is not 0.
+    `unit` is as written, but for a capital M that stands for milli, and fits the role.
+    The numbers are logarithms to `base`, if that is not 0.
     `unclear` is what may change their meaning but is not understood.
     """
 
@@ -89,6 +90,8 @@ def parse_heading(text: str) -> Heading:
         base, unclear = 0.0, found[0]  # decibels of some kind
     if role in ("imag", "phase") and (rest.endswith("-") or {"eps", "epsilon", "ε", "permittivity"} & set(name)):
         unclear = unclear or rest  # a permittivity is ε′ − iε″ in some fields
+    if text.isupper():
+        unit, unclear = ("", unit) if (meant := units.from_capitals(unit)) is None else (meant, unclear)
     is_angular = bool({"omega", "ω", "w", "angular", "pulsation", "kreisfrequenz"} & set(words))
     return Heading(text, role, unit, name, negations % 2 == 1, base, unclear, is_angular, _channel(rest))
 
@@ -164,6 +167,8 @@ def _without_unit(text: str, role: str) -> tuple[str, str]:
         unit = text[found.end() :]
         is_name = "/" not in found[0] and re.fullmatch(r"[^\Ws\dVΩ\u2126]\d*|[sV]\d+", unit) and role != "time"
         is_named = not found.start() and (role or re.match(r"[^\W\d_]([\W_]|\d)", unit))  # as in t/s and h_1
+        if not found.start() and re.fullmatch("[A-Z]{2}", unit) and units.measure(unit) and not units.seconds(unit):
+            continue  # a tag such as MV, the manipulated variable
         if unit and not is_name and not is_named and _fits(unit, role):
             return text[: found.start()], unit
     word = re.search(r"(?<![A-Za-z])(dB|db|DB|deg|rad)(?![a-z])", text)

@@ -14,6 +14,7 @@ _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|NV$|#+$)|[%!]|//")  # but #DIV/0!
 _MISSING = r"|[-+]?(nan|inf|infinity|∞)|n/?a|null|none|-+|\?|#.*"
 _FAULTY = re.compile(rf"(?i)^({_MISSING})$|\d[.,]\d|\d$|^\W?\d")
 _DECORATED = re.compile(r"[-+($€£]{0,2} ?\d[\d.,]*(e[-+]?\d+)? ?([-)%°€]|[^\W\d]{1,5}(/s)?)?", re.IGNORECASE)
+_PROBE = re.compile(r"# (Probe \d+) \(")  # OpenFOAM lists its probes, one to a line, in place of headings
 _HEADING_ROWS = 6  # above the numbers, among which the headings are sought
 _MOST_TABLES = 200
 
@@ -122,6 +123,9 @@ def _names_a_role(headings: dict[int, str]) -> bool:
 
 def _headings(sheet: Sheet, above: list[Row], columns: tuple[int, ...], width: int) -> tuple[dict[int, str], list[int]]:
     """The nearest row above the numbers that names the columns, with a row of units below it; and their lines."""
+    probes = [found[1] for _, cells in above if (found := _PROBE.match(" ".join(cells)))]
+    if probes and len(probes) == len(columns) - 1:
+        return dict(zip(columns, ["Time", *probes], strict=True)), [line for line, _ in above]
     rows = [
         (row[0], cells) for row in above[: -_HEADING_ROWS - 1 : -1] if (cells := _cells(sheet, row, columns, width))
     ]

@@ -41,6 +41,11 @@ class TableOptions(Options):
         doc="The columns of the responses, by heading or by number, separated by semicolons: Re(Y); Im(Y).",
     )
     time_unit = param.Selector(objects=["auto", *TIME_UNITS], label="Time unit", doc="The unit of the time column.")
+    step = param.String(
+        None,
+        label="Time step",
+        doc="The time between the samples of a file without times, such as 0.25 or 2 ms, or their rate, such as 1 kHz.",
+    )
     decimal = param.Selector(
         objects=["auto", "point", "comma"], label="Decimal mark", doc="Whether one and a half is 1.5 or 1,5."
     )

@@ -91,7 +91,7 @@ def _read(name: str, data: bytes, answers: dict[str, Any]) -> TableFile:
         return _from_touchstone(name, text, options)
     else:
         sheets = [text_sheet(name, text)]
-    blocks = _tables(name, sheets)
+    blocks = _tables(name, sheets, options)
     return _read_or_ask(_chosen_table(blocks, options), blocks, answers)
 
 
@@ -106,9 +106,11 @@ def _from_touchstone(name: str, text: str, options: TableOptions) -> TableFile:
     return TableFile(content, "frequency", *log.tuples())
 
 
-def _tables(name: str, sheets: list[Sheet]) -> list[Block]:
+def _tables(name: str, sheets: list[Sheet], options: TableOptions) -> list[Block]:
     blocks = [block for sheet in sheets for block in find_blocks(sheet)]
     wide = [block for block in blocks if len(block.columns) > 1 or time_step(settings_of(block))]
+    if not wide and (options.step or options.kind in ("signal", "impulse")):
+        wide = [block for block in blocks if len(block.body) > 1]
     if not wide:
         raise InputError(
             f"{shown(name)} has no rows of two or more numbers. Put the frequency or the time in the first column, "
@@ -194,7 +196,7 @@ def _kind(block: Block, columns: list[Column], options: TableOptions, log: Log) 
     roles = {column.heading.role for column in columns if column.heading.role != "frequency" or not column.is_constant}
     if "frequency" in roles or {"real", "imag"} <= roles or {"magnitude", "phase"} <= roles:
         return "frequency"
-    has_times = "time" in roles or time_step(settings_of(block)) is not None
+    has_times = "time" in roles or bool(options.step) or time_step(settings_of(block)) is not None
     if has_times and len(found := roles & {"impulse", "signal"}) == 1:
         return found.pop()
     could_be_frequency = not has_times and len(columns) > 2

@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from numerics.errors import InputError
 from numerics.io.tables import units
 from numerics.io.tables.layout import Block
+from numerics.io.variables import shown
 
 _QUANTITY = r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?) ?([^\W\d][\w/]{0,12})?"
 _AXIS = r"(?:x|t|time|horizontal|h|sampl(?:e|ing))"
@@ -66,9 +68,25 @@ def time_step(settings: list[Setting]) -> tuple[Setting, float | None] | None:
             return setting, in_seconds(setting)
     for setting in settings:
         if setting.value > 0 and _RATE.fullmatch(setting.name):
-            rate = units.rate(re.sub(r"(Sa?/s|[Ss][Pp][Ss])$", "Hz", setting.unit) or "Hz")
+            # Nothing is sampled at a rate in millihertz, unless that is written with care.
+            unit = re.sub(r"^(mhz|MHZ)$|^[mM](?i:sa?/s|sps)$", "MHz", setting.unit)
+            rate = units.rate(re.sub(r"(?i)(sa?/s|sps)$", "Hz", unit) or "Hz")
             return setting, 1 / (setting.value * rate[0]) if rate else None
     return None
+
+
+def is_rate(setting: Setting) -> bool:
+    return bool(_RATE.fullmatch(setting.name))
+
+
+def given_step(answer: str, time_unit: str) -> float:
+    """The seconds between samples, from an answer such as 0.25, 2 ms or 1 kHz."""
+    if found := re.fullmatch(_QUANTITY, answer):
+        value, unit = float(found[1].replace(",", ".")), found[2] or time_unit.replace("auto", "s")
+        size, base = units.rate(unit) or (0.0, "")
+        if 1e-100 < value < 1e100 and (base == "Hz" or units.seconds(unit)):
+            return 1 / (value * size) if size else value * (units.seconds(unit) or 1.0)
+    raise InputError(f"step must be a positive time or rate, such as 0.25, 2 ms or 1 kHz, not '{shown(answer, 30)}'.")
 
 
 def start_time(settings: list[Setting]) -> Setting | None:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 from numerics.errors import InputError
 from numerics.io.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS
-from numerics.io.tables.cells import is_value
+from numerics.io.tables.cells import VECTOR, is_value
+from numerics.io.tables.clocks import is_clock
 from numerics.io.variables import shown
 
 _MARKS = (
@@ -103,16 +104,24 @@ def _rows(name: str, lines: list[str], delimiter: str) -> list[Row]:
             line = _SPACED_PAIR.sub(r"\1", line)
         if delimiter == " ":
             line = _SPACED_COMPLEX.sub(r"\1", " ".join(line.split()))
+        if has_brackets := "(" in line or "[" in line or "{" in line:
+            line = _vector_cell(delimiter).sub(lambda found: found[1] + found[2].replace(delimiter, "\0"), line)
         try:  # line by line, so that a stray quotation mark in a title does not swallow the table
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else None
         except csv.Error:
             raise InputError(f"{shown(name)} has an overlong cell in line {number}. Correct it.") from None
         cells = [cell.strip() for cell in cells or line.split(delimiter)]
-        if "(" in line:
-            cells = _with_whole_brackets(cells, delimiter)
+        if has_brackets:
+            cells = _with_whole_brackets([cell.replace("\0", delimiter) for cell in cells], delimiter)
         if any(cells):
             rows.append((number, cells))
     return rows
+
+
+def _vector_cell(delimiter: str) -> re.Pattern[str]:
+    """A vector that fills a cell, with what precedes it. The delimiters inside it part no cells."""
+    mark = re.escape(delimiter)
+    return re.compile(rf"((?:^|{mark}) ?)({VECTOR.pattern})(?= ?(?:$|{mark}))")
 
 
 def _with_whole_brackets(cells: list[str], delimiter: str) -> list[str]:
@@ -133,6 +142,12 @@ def _delimiter(name: str, lines: list[str]) -> tuple[str, int]:
     sample = [line[:50_000] for line in filled[:: 1 + len(filled) // _SAMPLE]]
     best, most, cleanest, width = "", 0, 0, 1
     for delimiter in _DELIMITERS:
+        if (
+            best
+            and delimiter == " "
+            and any(is_clock(cell.strip(' "')) for cell in sample[len(sample) // 2].split(best))
+        ):
+            break  # the space after a date parts no cells
         counts: Counter[tuple[tuple[int, ...], int]] = Counter()
         for _, row in _rows(name, sample, delimiter):
             columns = tuple(k for k, cell in enumerate(row) if is_value(cell))

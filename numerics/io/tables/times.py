@@ -1,5 +1,7 @@
 """An impulse response or an input signal from the columns of a table."""
 
+import re
+
 import numpy as np
 
 from numerics.arrays import Array
@@ -8,11 +10,11 @@ from numerics.inputs.signal import Measured
 from numerics.io.questions import Ambiguous
 from numerics.io.tables import units
 from numerics.io.tables.channels import arrangement
-from numerics.io.tables.columns import Column, chosen_columns, first_as_axis, without_empty_end
+from numerics.io.tables.columns import CLOCK, Column, chosen_columns
 from numerics.io.tables.layout import Block
-from numerics.io.tables.options import MAX_CHOICES, TIME_UNITS, TableOptions
-from numerics.io.tables.settings import in_seconds, settings_of, start_time, time_step
+from numerics.io.tables.options import MAX_CHOICES, TableOptions
 from numerics.io.tables.sweeps import chosen_rows
+from numerics.io.tables.time_axis import event_rows, times_of
 from numerics.io.variables import Log, listed, shown
 from numerics.systems.measured import ImpulseData
 
@@ -41,7 +43,9 @@ def read_signal(block: Block, columns: list[Column], options: TableOptions, log:
     t, beside = times_of(block, columns, options, log)
     chosen = _signal_column(beside, options)
     log.ignored += [column.label for column in beside if column is not chosen]
-    t, values = _in_order(t, real_values(chosen, len(t), log), block, options, log)
+    values = real_values(chosen, len(t), log)
+    others = [column.raw[: len(t)] for column in beside]
+    t, values = _in_order(_with_jumps(t, np.array(others), log), values, block, options, log)
     log.read.insert(0, f"An input signal at {len(t):,} times, from {t[0]:.4g} to {t[-1]:.4g} s")
     log.read.append(f"{chosen.label} as the signal")
     if t[0] > 0:
@@ -49,12 +53,25 @@ def read_signal(block: Block, columns: list[Column], options: TableOptions, log:
     return Measured(t, values)
 
 
+def _with_jumps(t: Array, values: Array, log: Log) -> Array:
+    """The values before an event are put a little earlier, so that the signal jumps there."""
+    marked = event_rows(t, values) & (np.diff(t, append=np.inf) == 0)
+    if not marked.any():
+        return t
+    log.read.append("Rows with the same time as the values before and after a jump")
+    rows, last = np.arange(len(t)), np.flatnonzero(~marked)
+    remaining = last[np.searchsorted(last, rows)] - rows
+    least = np.diff(np.unique(t)).min() / (remaining.max() + 1)
+    return t - remaining * min(max(1e-6 * least, 1e-10 * abs(t).max()), least)
+
+
 def _signal_column(columns: list[Column], options: TableOptions) -> Column:
     if options.column and options.column.isdecimal():
         if not 1 <= int(options.column[:9]) <= len(columns):
             raise InputError(f"There is no column {options.column}: beside the time the table has {len(columns)}.")
         return columns[int(options.column) - 1]
-    among = chosen_columns(columns, names) if (names := options.column or options.columns) else columns
+    among = [column for column in columns if column.heading.name != CLOCK] or columns
+    among = chosen_columns(columns, names) if (names := options.column or options.columns) else among
     named = [column for column in among if column.heading.role == "signal"]
     if len(among) == 1 or len(named) == 1:
         return (named or among)[0]
@@ -69,71 +86,13 @@ def real_values(column: Column, rows: int, log: Log) -> Array:
     is_scaled = measure.symbol and not np.isclose(measure.factor, 1, rtol=1e-12, atol=0)
     steps = ["negated"] * heading.negated + [f"taken as an exponent of {heading.base:.4g}"] * bool(heading.base)
     steps += [f"multiplied by {measure.factor:g} to give {measure.symbol}"] * bool(is_scaled)
+    if is_scaled and re.match("M[VAS]", heading.unit):
+        steps[-1] += f", since {heading.unit[:2]} is mega and m{heading.unit[1]} would be milli"
     if steps:
         log.assumed.append(f"{column.label} is {' and '.join(steps)}.")
     if words := heading.unclear or (heading.unit if heading.decibel or (measure.factor != 1 and not is_scaled) else ""):
         log.assumed.append(f"'{shown(words, 30)}' in {column.label} does not change the numbers.")
     return column.first(rows).plain * (measure.factor if is_scaled else 1.0)
-
-
-def times_of(block: Block, columns: list[Column], options: TableOptions, log: Log) -> tuple[Array, list[Column]]:
-    """The time of each row in seconds, and the columns beside it."""
-    named = [column for column in columns if column.heading.role == "time"]
-    first = next((column for column in columns if column.counts_rows and column.heading.role == "index"), columns[0])
-    axis = min(named, key=lambda c: (bool(c.heading.name), not c.heading.unit), default=first)
-    is_count = len(columns) > 1 and axis.counts_rows and not axis.heading.unit
-    rises = len(columns) > 1 and not (np.diff(axis.raw) <= 0).any()
-    if (is_count or not (named or rises)) and (
-        t := _stepped(block, axis if is_count else None, options, log)
-    ) is not None:
-        return t, [column for column in columns if column is not axis or not is_count]
-    axis = axis if named else first_as_axis(columns, "time", log)
-    beside = [column for column in columns if column is not axis]
-    if not beside:
-        raise InputError(f"The table has {axis.label} and no values beside it. Add them as a column of plain numbers.")
-    scale = _scale(axis, options, log)
-    log.read.append(f"{axis.label} as the time" + (f", times {scale:g} to give seconds" if scale != 1 else ""))
-    return scale * without_empty_end([axis, *beside])[0].plain, beside
-
-
-def _stepped(block: Block, count: Column | None, options: TableOptions, log: Log) -> Array | None:
-    """From a start and an increment or a sampling rate among the settings, if there are such."""
-    settings = settings_of(block)
-    if not (found := time_step(settings)):
-        return None
-    (setting, step), start = found, start_time(settings)
-    if options.time_unit != "auto" and (step is None or not setting.unit):
-        size = units.seconds(options.time_unit) or 1.0
-    elif step is None:
-        raise _which_unit(f"The unit '{shown(setting.unit)}' of '{shown(setting.label, 30)}' is not understood.")
-    else:
-        size = 1.0
-        log.assumed += [f"'{shown(setting.label, 30)}' has no unit, and is based on the second."] * (not setting.unit)
-    step = size * (step or setting.value)
-    first = (in_seconds(start) or 0.0) * (1.0 if start.unit else size) if start else 0.0
-    log.read.append(f"The times from '{shown(setting.label, 30)}': steps of {step:g} s from {first:g} s")
-    skipped = count.raw[0] if count is not None and count.raw[0] != 1 else 0
-    return first + step * (skipped + np.arange(len(block.body)))
-
-
-def _scale(axis: Column, options: TableOptions, log: Log) -> float:
-    heading = axis.heading
-    log.assumed += axis.logarithm_note
-    if options.time_unit != "auto":
-        return units.seconds(options.time_unit) or 1.0
-    stated = units.seconds(heading.unit)
-    words = heading.qualifiers if heading.role == "time" else ""
-    if unclear := heading.unclear or ("" if stated else words or heading.unit):
-        raise _which_unit(f"'{shown(unclear, 30)}' in the heading {axis.label} is not understood.")
-    if heading.role == "index":
-        raise _which_unit(f"{axis.label} numbers the rows, and no increment or sampling rate stands above it.")
-    if not stated:
-        log.assumed.append(f"The times in {axis.label} are in seconds.")
-    return stated or 1.0
-
-
-def _which_unit(doubt: str) -> Ambiguous:
-    return Ambiguous(f"{doubt} In which unit are the times?", "time_unit", TIME_UNITS)
 
 
 def _in_order(t: Array, values: Array, block: Block, options: TableOptions, log: Log) -> tuple[Array, Array]:

@@ -20,6 +20,29 @@ _MEASURES = (
     *("ohm", "siemens", "volt", "ampere", "farad", "henry", "watt", "coulomb", "tesla", "kelvin", "joule"),
     *("meter", "second", "gram", "newton", "pascal", "bar", "liter", "percent", "radian"),
 )
+# The prefixes that a unit has in practice. A word in the wrong case is read only as one of these, and a prefix above
+# kilo only if it is here or in _RARE: PV is no petavolt, MS no megasecond, and Nm no nanometre.
+_USUAL = {
+    "second": "femto pico nano micro milli kilo",
+    "radian": "micro milli kilo",
+    "degree": "milli",
+    "ohm": "micro milli kilo mega giga tera",
+    "siemens": "nano micro milli",
+    "volt": "nano micro milli kilo",
+    "ampere": "nano micro milli kilo",
+    "farad": "pico nano micro milli",
+    "henry": "nano micro milli",
+    "watt": "nano micro milli kilo mega giga",
+    "joule": "micro milli kilo mega giga",
+    "newton": "milli kilo mega",
+    "pascal": "kilo mega giga",
+    "meter": "micro milli centi kilo",
+    "gram": "micro milli kilo",
+    "liter": "micro milli",
+    "bar": "milli",
+}
+_RARE = {"radian": "mega giga tera peta", "watt": "tera", "volt": "mega", "ampere": "mega", "siemens": "mega"}
+_LARGE = ("mega", "giga", "tera", "peta")
 _WHOLE = {"Ω": "ohm", "S": "siemens", "V": "volt", "A": "ampere", "": "dimensionless"}
 
 _Atom = tuple[str, str, int]  # prefix, unit, power
@@ -43,15 +66,31 @@ def _registry() -> Any:
 
 
 def _readings(word: str) -> Iterator[tuple[str, str]]:
-    """As written first. Then in another case, except that a leading m or M is never exchanged for the other."""
-    word = _ALIASES.get(word.lower(), re.sub(r"(?<=[VA])(pp|rms|pk|dc|ac)$", "", word))
-    spellings = [word]
+    """Prefix and unit, as written first, and then in another case if that gives a usual prefix."""
+    word = _ALIASES.get(word.lower(), re.sub(r"(?<=[VA])(?i:pp|rms|pk|dc|ac)$", "", word))
     if hertz := re.fullmatch(r"(?i)(.?)hz", word):
-        spellings = [] if word in ("mhz", "MHZ") else [hertz[1].translate(str.maketrans("KgtU", "kGTu")) + "Hz"]
-    elif word != "MOHM":
-        spellings += [word[0].replace("K", "k") + word[1:].lower(), word.lower()]
-    for spelling in spellings:
-        yield from ((prefix, unit) for prefix, unit, _ in _registry().parse_unit_name(spelling))
+        if word not in ("mhz", "MHZ"):
+            yield from _known(hertz[1].translate(str.maketrans("KgtU", "kGTu")) + "Hz")
+        return
+    for prefix, unit in _known(word):
+        if prefix not in _LARGE or prefix in f"{_USUAL.get(unit)} {_RARE.get(unit)}" or word.startswith(prefix):
+            yield prefix, unit
+    first, rest = word[0].translate(str.maketrans("KUN", "kun")), word[1:]
+    for spelling in (first + rest, first + rest.capitalize(), first + rest.lower(), word.lower()):
+        for prefix, unit in () if word == "MOHM" else _known(spelling):
+            if not prefix or prefix in _USUAL.get(unit, "") or word.lower().startswith(prefix):
+                yield prefix, unit
+
+
+def _known(spelling: str) -> list[tuple[str, str]]:
+    return [(prefix, unit) for prefix, unit, _ in _registry().parse_unit_name(spelling)]
+
+
+def from_capitals(text: str) -> str | None:
+    """The unit of a heading that has no small letters, where M is mostly milli; None if mega is as likely."""
+    if re.search(r"\bM(W|N|J|RAD/S\w*)\b", text):
+        return None
+    return re.sub(r"\bM(?=(V|A|S)(PP|RMS|PK|DC|AC)?\b)", "m", text)
 
 
 def _parsed(text: str, accepts: Callable[[str, str], bool]) -> tuple[float, list[_Atom]] | None:

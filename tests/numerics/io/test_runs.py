@@ -164,7 +164,7 @@ def test_x_y_and_z_are_all_states(tmp_path):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        ([*rows(0), rows(0)[-1]], "comes again in line 14"),
+        ([*rows(0), f"{t[-1]},1,1,1,1,1,1,1"], "comes again in line 14"),
         ([*rows(0), *rows(1)[:2]], "starts in line 14 has only 2 row"),
         ([*rows(0), "9,1,1,,1,1,1,1"], "line 14, column 4 is empty"),
     ],

@@ -166,3 +166,16 @@ def test_bad_answers_and_too_many_rows(monkeypatch):
     monkeypatch.setattr(text_module, "MAX_TABLE_ROWS", 1000)
     with pytest.raises(InputError, match="over 1,000 rows"):
         read("1,2\n" * 2000)
+
+
+def test_a_signal_jumps_where_a_time_is_given_twice():
+    signal = read("t (s),u\n0,0\n1,0\n1,2\n3,2\n3,2\n").content
+    assert signal([0.5, 0.9999, 1, 3]).tolist() == [0, 0, 2, 2]
+
+
+@pytest.mark.parametrize("text", ["u\n0\n2\n1\n", "u,y\n0,5\n2,6\n1,7\n", "Sample,u\n1,0\n2,2\n3,1\n"])
+def test_a_signal_without_times_asks_for_their_step(text):
+    with pytest.raises(Ambiguous, match="Set step"):
+        read(text, kind="signal")
+    signal = read(text, kind="signal", step="2 ms").content
+    assert [signal.t.tolist(), signal.u.tolist()] == [[0, 0.002, 0.004], [0, 2, 1]]

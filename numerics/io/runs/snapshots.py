@@ -1,0 +1,95 @@
+"""Recorded runs in a table with one column per time and one row per point, as solvers export a field."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.errors import InputError
+from numerics.io.questions import Ambiguous
+from numerics.io.runs.options import Found, RunOptions, named
+from numerics.io.tables import units
+from numerics.io.tables.cells import is_number
+from numerics.io.tables.columns import read_columns
+from numerics.io.tables.layout import Block
+from numerics.io.tables.options import TIME_UNITS, TableOptions
+from numerics.io.variables import Log, listed, shown
+from numerics.systems.trajectories import FEWEST_TIMES
+
+_NUMBER = r"(?P<time>[-+]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][-+]?\d+)?)"
+_UNIT = r"(?: ?\[?(?P<unit>[^\W\d]{1,12})\]?(?=\t|$|\)| +(?:\S+ )?[tT] ?=))?"
+_NAME = r"(?:(?<![^\s\"])(?P<name>[^\s@\"]{1,60}(?: \([^()]{0,30}\))?) ?(?:@ ?|[_(]))?"
+_AT_TIME = re.compile(rf"{_NAME}(?<![^\W_])(?i:t|time) ?= ?{_NUMBER}{_UNIT}")  # T (K) @ t=0.05, u(t=2) or t = 5 ms
+_BARE = re.compile(rf"(?P<name>){_NUMBER}{_UNIT}")  # 0.05 or 5 ms
+_PLACE = re.compile(r"(?i)([xyzr]|nodes?|points?|pos|position|depth|coord\w*)\b.{0,20}")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What the heading of one column says: the quantity, if it names one, and the time with its unit."""
+
+    name: str
+    time: float
+    unit: str
+
+
+def snapshots_of(block: Block) -> tuple[str, list[Snapshot]]:
+    """The text before the headings that state times, and those headings. They belong to the last columns."""
+    for _, cells in block.above[:-4:-1]:
+        line = (" " if block.sheet.delimiter == " " else "\t").join(cells).lstrip("#% \t")
+        found = list(_AT_TIME.finditer(line))
+        lead = line[: found[0].start()] if found else ""
+        if not found and _PLACE.fullmatch(lead := line.partition(" " if block.sheet.delimiter == " " else "\t")[0]):
+            found = list(filter(None, map(_BARE.fullmatch, cells)))
+            if is_number(cells[-1]) and len(found) + 3 < len(block.columns):
+                continue
+        if FEWEST_TIMES <= len(found) <= len(block.columns) <= len(found) + 4:
+            times = [
+                Snapshot(each["name"] or "", float(each["time"].replace(",", ".")), each["unit"]) for each in found
+            ]
+            if len({each.time for each in times}) >= FEWEST_TIMES:
+                return lead.strip(), times
+    return "", []
+
+
+def read_snapshots(block: Block, options: RunOptions, table: TableOptions, found: Found, log: Log) -> None:
+    """Every quantity at every point is a state. Times that start again, as in a parameter sweep, are another run."""
+    lead, snapshots = snapshots_of(block)
+    if named(options.inputs or "") or options.outputs or options.time:
+        raise InputError(
+            "The table has one column per time, so all its rows are states. To give inputs or outputs, save one row "
+            "per time, or one file per variable: t.csv, U.csv, X.csv."
+        )
+    columns = read_columns(replace(block, headings={}), table.decimal, log)
+    if len({column.place for column in columns}) != len(columns) or len(columns) < len(snapshots):
+        raise InputError("The table has one column per time, and its cells must be real numbers.")
+    places, columns = columns[: -len(snapshots)], columns[-len(snapshots) :]
+    quantities = list(dict.fromkeys(each.name for each in snapshots))
+    chosen = [name for name in quantities if {name, name.partition(" ")[0]} & set(named(options.states or ""))]
+    if options.states and not chosen:
+        raise InputError(f"There is no quantity {shown(options.states)}. The table has {listed(quantities)}.")
+    chosen = chosen or quantities
+    t, *others = (_times([each for each in snapshots if each.name == name], table) for name in chosen)
+    if not all(np.array_equal(t, other) for other in others):
+        raise InputError(f"{listed(chosen)} are not given at the same times. Name one of them as the states.")
+    x = [[c.values for c, each in zip(columns, snapshots, strict=True) if each.name == name] for name in chosen]
+    found.add(t, {"states": np.hstack(x).T})
+    what = listed(filter(None, chosen)) if any(chosen) else "The values"
+    log.read.append(f"{what} at {len(block.body):,} points as the states, with one column per time")
+    log.ignored += [shown(name) for name in quantities if name not in chosen]
+    if len(places) == len(chosen) == 1 and (np.diff(places[0].raw) > 0).all():
+        found.grid = shown(lead, 30) or "position", places[0].raw
+    if options.inputs is None:
+        log.assumed.append("There is no input, since the table has no place for one.")
+
+
+def _times(snapshots: list[Snapshot], table: TableOptions) -> Array:
+    """In seconds; those without a unit stay as they are."""
+    sizes = []
+    for each in snapshots:
+        unit = table.time_unit if table.time_unit != "auto" else each.unit or "s"
+        if not (size := units.seconds(unit)):
+            raise Ambiguous(f"'{shown(unit)}' is not understood. In which unit are the times?", "time_unit", TIME_UNITS)
+        sizes.append(size)
+    return np.array([each.time for each in snapshots]) * sizes

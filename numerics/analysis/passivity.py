@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from numerics.arrays import dense
-from numerics.solvers.passivity import critical_frequencies, excess
+from numerics.solvers.passivity import excess, worst
 from numerics.systems.measured import FrequencyData
 from numerics.systems.qb import QBSystem
 
@@ -33,19 +33,19 @@ def passivity(rom: QBSystem, data: FrequencyData) -> Passivity | None:
     if rom.poles().real.max() >= 0:
         return Passivity(False, data_are_passive, "Not passive, since it is not stable.")
     rom = rom.explicit()
-    omega = critical_frequencies(dense(rom.A), rom.B, rom.C, rom.D, is_scattering)
-    poles, V = np.linalg.eig(dense(rom.A))
-    G = (rom.C @ V) / (1j * omega[:, None, None] - poles) @ np.linalg.solve(V, rom.B) + rom.D
-    amounts, is_inside = excess(G, is_scattering), (omega >= data.omega[0]) & (omega <= data.omega[-1])
-    if amounts.max() <= _ROUNDING:
+    amount, omega = worst(dense(rom.A), rom.B, rom.C, rom.D, is_scattering)
+    if amount <= _ROUNDING:
         return Passivity(True, data_are_passive, "Passive at all frequencies.")
-    within = (amounts * is_inside).max() > _ROUNDING
-    k = int(np.argmax(amounts * is_inside if within else amounts))
-    fault = (
-        f"the gain exceeds 1 by {amounts[k]:.2g}"
-        if is_scattering
-        else f"the real part is negative, by {amounts[k]:.2g} of |G|,"
+    if not is_scattering:
+        fault = f"the real part is negative, by {amount:.2g} of |G|,"
+    else:
+        fault = f"the gain exceeds 1 by {amount:.2g}" if amount < 1 else f"the gain reaches {1 + amount:.3g}"
+    place = "" if data.omega[0] <= omega <= data.omega[-1] else ", outside the measured band"
+    sentence = f"Not passive: at worst, {fault} at {frequency_text(omega)}{place}."
+    return Passivity(
+        False, data_are_passive, sentence if data_are_passive else f"{sentence} The data are not passive either."
     )
-    place = "" if within else " outside the measured band"
-    sentence = f"Not passive{place}: {fault} at {omega[k]:.3g} rad/s."
-    return Passivity(False, data_are_passive, sentence + " The data are not passive either." * (not data_are_passive))
+
+
+def frequency_text(omega: float) -> str:
+    return f"{omega:.3g} rad/s" if np.isfinite(omega) else "infinite frequency"

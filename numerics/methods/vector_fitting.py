@@ -49,7 +49,8 @@ METHOD = Method(
             "Raise the order until the error on points left out of the fit stops falling.",
         ),
         needs="A table of the frequency response, which may be noisy.",
-        guarantees="It is stable, unless the data are clearly those of an unstable system. It need not be passive.",
+        guarantees="It is stable, unless the data are clearly those of an unstable system. Scattering parameters of a "
+        "passive part keep a gain of about 1 at most, but the model need not be passive.",
         fails="Outside the measured band, and at resonances that are narrower than the spacing of the points.",
         source="Gustavsen, Semlyen: Rational approximation of frequency domain responses by vector fitting. "
         "IEEE Trans. Power Delivery 14(3), 1999.",

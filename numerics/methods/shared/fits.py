@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from numerics.analysis.passivity import passivity
+from numerics.analysis.passivity import frequency_text, passivity
 from numerics.arrays import Array
 from numerics.methods.shared.definition import Details, Reduction
 from numerics.methods.shared.subject import Subject
 from numerics.solvers.fitting.realisation import Realisation, best_order, realise
 from numerics.solvers.fitting.search import ENOUGH, Search, search
+from numerics.solvers.passivity import worst
 from numerics.systems.measured import FrequencyData
 from numerics.systems.qb import QBSystem
 
 _SUSPECT = 4  # the factor by which unstable poles must fit better to be worth a warning
-_POOR = 0.2  # a relative error
+_POOR, _CLOSE = 0.2, 3e-3  # relative errors
+_HIGH = 2  # times the table's largest gain, from where the model's is stated
 
 
 def frequency_table(subject: Subject) -> FrequencyData | None:
@@ -25,9 +27,10 @@ def searched(subject: Subject, weights: str = "auto", stable: bool | None = None
     """The fits of rising order and the best number of states, kept with the model."""
 
     def run() -> tuple[Search, int]:
-        assert subject.sampler.table is not None
+        data = frequency_table(subject)
+        assert data is not None
         with np.errstate(all="ignore"):
-            found = search(*subject.sampler.table, weights, stable)
+            found = search(data.omega, data.values, weights, stable, data.quantity)
             return found, best_order(found)
 
     return subject.memoised(("fits", weights, stable), run)
@@ -43,6 +46,7 @@ def fitted(data: FrequencyData, found: Search, order: int, start: Array | None =
     if data.omega[-1] * abs(model.slope).max() > 0.01 * abs(data.values[-1]).max() > 0:
         size = f"{model.slope.item():.4g} s" if model.slope.size == 1 else "s"
         notes.append(f"A part of the response grows like {size}. Poles beyond the band stand for it.")
+    notes += _gain_notes(data, found, model)
     if len(found.outliers):
         places = ", ".join(f"{omega:.4g}" for omega in found.outliers[:5]) + ", …" * (len(found.outliers) > 5)
         notes.append(f"{len(found.outliers)} point(s) lie far off the others and count less: at {places} rad/s.")
@@ -56,17 +60,39 @@ def fitted(data: FrequencyData, found: Search, order: int, start: Array | None =
     return with_passivity(result, data)
 
 
+def _gain_notes(data: FrequencyData, found: Search, model: Realisation) -> list[str]:
+    notes, largest = [], np.linalg.norm(data.values, 2, axis=(1, 2)).max()
+    if data.quantity != "scattering":  # whose worst gain the sentence on passivity gives
+        amount, omega = worst(model.A, model.B, model.C / largest, model.D / largest, True)
+        if 1 + amount > _HIGH:
+            notes.append(
+                f"The gain reaches {(1 + amount) * largest:.3g} at {frequency_text(omega)}, where nothing was "
+                f"measured. The table's largest is {largest:.3g}."
+            )
+    if found.gain > _SUSPECT and _is_close_and_passive(found):
+        notes.append(
+            "No stable model fits much closer. The data are not quite causal, as happens with drift, or with losses "
+            "that were simulated with a constant loss tangent."
+        )
+    return notes
+
+
+def _is_close_and_passive(found: Search) -> bool:
+    return found.region.is_stable and found.envelope.is_passive and found.best.left_out < _CLOSE
+
+
 def _warnings(found: Search, model: Realisation) -> tuple[str, ...]:
     poles, warnings = np.linalg.eigvals(model.A), []
     growing = poles[abs(poles) < 3 * found.samples.omega[-1]].real > 0
     if not found.region.is_stable and found.gain > 1:
         warnings.append("The data are those of an unstable system.")
-    elif found.gain > _SUSPECT and found.best.left_out > 10 * ENOUGH:
+    elif found.gain > _SUSPECT and found.best.left_out > 10 * ENOUGH and not _is_close_and_passive(found):
         warnings.append(
             f"Unstable poles would fit {found.gain:.0f} times better. The system may have drifted during the "
-            "measurement, or be nonlinear or unstable; or the phase may have the wrong sign."
+            "measurement, or be nonlinear or unstable; its losses may have been simulated in a way that is not causal; "
+            "or the phase may have the wrong sign."
         )
-    if growing.sum() > 0.7 * len(growing):
+    if growing.sum() > 0.7 * len(growing) or (growing.any() and found.envelope.is_passive):
         warnings.append("If the table holds the negative of the imaginary part or phase, read it with sign=minus.")
     if found.best.error > _POOR:
         warnings.append("No order fits these data well. Check the columns, their form and their sign.")

@@ -15,6 +15,7 @@ from numerics.solvers.fitting.residues import Fit, Samples, basis, column_norms,
 EXACT = 1e-13  # an error that is only rounding
 _LEAST_DAMPING = 1e-10
 _STIFFEST = 1e4  # times the band. The output is a difference of terms so much larger, which simulation must resolve
+_WORK = 3e7  # values times states², beyond which a step in the poles takes too long
 _INTERPOLATED = 1e-12  # det(I − H) below which a value is met whatever it is
 
 
@@ -63,14 +64,14 @@ def relocated(samples: Samples, poles: Array, region: Region, steps: int = 12) -
 def _zeros_of_weight(fit: Fit) -> Array | None:
     """The zeros of the σ(s) with the fit's poles for which σG is fitted best, and whose mean real part is 1."""
     samples, poles, r = fit.samples, fit.poles, fit.order
-    terms = np.ones((len(samples.omega), r + 1), complex)
-    terms[:, :r] = basis(samples.omega, poles, fit.directions)[:, 0]
-    products = (samples.weights * samples.values[:, :, 0].T)[:, :, None] * terms
+    terms = np.ones((len(samples.all_omega), r + 1), complex)
+    terms[:, :r] = basis(samples.all_omega, poles, fit.directions)[:, 0]
+    products = (samples.all_weights * samples.all_values[:, :, 0].T)[:, :, None] * terms
     X = np.concatenate([products.real, products.imag], axis=1)
     norms = column_norms(X.reshape(-1, r + 1))
     X /= norms
     X -= fit.Q @ (fit.Q.T @ X)
-    mean = terms.real.mean(axis=0) / norms
+    mean = terms[: len(samples.omega)].real.mean(axis=0) / norms
     rows = np.vstack([X.reshape(-1, r + 1), mean / np.linalg.norm(mean)])
     target = np.zeros(len(rows))
     target[-1] = 1
@@ -94,7 +95,12 @@ def modal_form(poles: Array, directions: Array) -> tuple[Array, Array]:
 
 
 def polished(fit: Fit, region: Region, steps: int = 20, gain: float = 1e-3) -> Fit:
-    """Levenberg–Marquardt steps in the logarithms of the poles' parts, until one gains less than `gain`."""
+    """Levenberg–Marquardt steps in the logarithms of the poles' parts, until one gains less than `gain`.
+
+    A large model of several inputs keeps the poles that all channels gave together.
+    """
+    if 2 * fit.samples.values.size * fit.order**2 > _WORK and fit.directions.shape[1] > 1:
+        return fit
     damping, omega = 1e-4, fit.samples.omega
     for _ in range(steps):
         if fit.error < EXACT:
@@ -136,7 +142,7 @@ def _moved(poles: Array, step: Array) -> Array:
 def _jacobian(fit: Fit) -> tuple[Array, Array]:
     """Q and J (p, states, states). Q J_i is how output i follows `_logarithms`, beyond what residues can do."""
     poles, n, c = fit.poles, len(fit.poles), fit.coefficients[: fit.order].T[:, None, :]
-    slopes = fit.samples.stacked(basis(fit.samples.omega, poles, fit.directions, squared=True))
+    slopes = fit.samples.stacked(basis(fit.samples.all_omega, poles, fit.directions, squared=True))
     Q, R = la.qr(slopes - fit.Q @ (fit.Q.T @ slopes), mode="economic", check_finite=False)
     first = np.flatnonzero(poles.imag > 0)
     by_real = R[:, :n] * c[..., :n]
@@ -163,7 +169,8 @@ def left_out_error(fit: Fit) -> float:
     # A value that some pole serves alone is not predicted at all.
     lost = np.hypot(*np.split(fit.samples.target.T, 2, axis=1))
     left_out = np.where((determinant < _INTERPOLATED) & (fit.error > 1e3 * EXACT), np.maximum(lost, left_out), left_out)
-    each = np.sqrt((left_out.reshape(len(left_out), len(fit.samples.omega), -1) ** 2).sum(axis=(0, 2)))
+    each = np.sqrt((left_out.reshape(len(left_out), len(fit.samples.all_omega), -1) ** 2).sum(axis=(0, 2)))
+    each = each[: len(fit.samples.omega)]
     if len(each) > 8:  # without an end point the fit extrapolates, which is not what it is for
         each = np.maximum(np.minimum(each, 3 * each[1:-1].max()), fit.misfit)
-    return max(float(np.linalg.norm(each)) / fit.samples.size, fit.error)
+    return max(float(np.linalg.norm(each)) / fit.samples.size, fit.band_error)

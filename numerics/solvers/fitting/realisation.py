@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.solvers.fitting.gain import bounded, is_as_good, is_preferable, overshoot, penalised, reweighted, tamed
 from numerics.solvers.fitting.poles import Region, left_out_error, modal_form, polished
 from numerics.solvers.fitting.residues import Fit, Samples, fit_residues, state_count
 from numerics.solvers.fitting.search import (
@@ -25,8 +26,6 @@ from numerics.solvers.fitting.search import (
 )
 
 _VALUES = 20_000  # at most, on which the poles are polished; the residues are fitted to all
-_WORK = 3e7  # values times states², beyond which a step in the poles takes too long
-_TAME = ((10, 0.3), (30, 0.1), (100, 0.03), (1e3, 1e-2), (1e4, 1e-3), (1e6, 1e-4))  # reach and damping
 _BEYOND = 10  # times the highest frequency, from where a pole only makes the response grow like s
 
 
@@ -49,8 +48,11 @@ class Realisation:
 def realise(found: Search, order: int, start: Array | None = None) -> Realisation:
     """The fit with at most `order` states. `start` may suggest poles, one of each pair."""
     samples = _for_polishing(found)
-    fit = _tamed(_without_idle_constant(_of_order(found, samples, order, start), found.region), found.region)
-    whole = fit_residues(replace(found.samples, has_constant=fit.samples.has_constant), fit.poles, fit.directions)
+    fit = tamed(_without_idle_constant(_of_order(found, samples, order, start), found.region), found.region)
+    whole = _within_envelope(found, fit)
+    # Spare poles resonate between the points, so sharply that rounding defeats the constraints.
+    if found.envelope.is_bound and overshoot(whole, found.envelope) > 1 and whole.order > 1:
+        return realise(found, 3 * whole.order // 4)
     A, B = modal_form(whole.poles, whole.directions)
     sizes = np.linalg.norm(A, axis=1)  # of each state's pole; so scaled, a state is about as large as the input
     inputs, outputs = found.scales[0] / found.scales[0].max(), found.scales.max(axis=1)[:, None]
@@ -58,7 +60,10 @@ def realise(found: Search, order: int, start: Array | None = None) -> Realisatio
     far = np.flatnonzero(sizes > _BEYOND * samples.omega[-1])
     inverse = np.linalg.inv(A[np.ix_(far, far)])
     slope = -C[:, far] @ inverse @ inverse @ B[far]
-    return Realisation(A, B, C, found.scales * whole.constant, slope, whole.error, left_out_error(fit))
+    # Points left out are taken to be as much further off as they are for the same poles without constraints.
+    plain = fit_residues(thinned(whole.samples, len(samples.omega)), whole.poles, whole.directions)
+    left_out = np.sqrt(max(left_out_error(plain) ** 2 - plain.band_error**2, 0) + whole.band_error**2)
+    return Realisation(A, B, C, found.scales * whole.constant, slope, whole.band_error, float(left_out))
 
 
 def best_order(found: Search) -> int:
@@ -80,16 +85,7 @@ def best_order(found: Search) -> int:
 def _expected_error(fit: Fit) -> float:
     """Generalised cross-validation: the left-out error if all points had the same influence on the fit."""
     _, p, m = fit.samples.values.shape
-    return fit.error / max(1 - (fit.order * (p + m) + p * m) / fit.residual.size, 1e-3)
-
-
-def _polished(fit: Fit, region: Region, steps: int = 20) -> Fit:
-    """A large model keeps the poles that all channels gave together."""
-    return (
-        fit
-        if fit.residual.size * fit.order**2 > _WORK and fit.directions.shape[1] > 1
-        else polished(fit, region, steps)
-    )
+    return fit.error / max(1 - (fit.order * (p + m) + p * m) / (2 * fit.samples.values.size), 1e-3)
 
 
 def _for_polishing(found: Search) -> Samples:
@@ -149,42 +145,46 @@ def _alternated(fit: Fit, region: Region, rounds: int) -> Fit:
     """Fits the poles with the output directions, then with the input directions, and so on."""
     samples = fit.samples
     if samples.values.shape[2] == 1:
-        return _polished(fit, region)
+        return polished(fit, region)
     turned = replace(samples, values=samples.values.mT)
     for _ in range(rounds):
         before = fit.error
         for side in (turned, samples):
             lengths = np.linalg.norm(fit.residues, axis=1, keepdims=True)
             directions = np.where(lengths > 0, fit.residues, 1.0) / np.where(lengths > 0, lengths, 1.0)
-            fit = _polished(fit_residues(side, fit.poles, directions), region, 2)
+            fit = polished(fit_residues(side, fit.poles, directions), region, 2)
         if fit.error > 0.995 * before:
             break
     return fit
 
 
 def _without_idle_constant(fit: Fit, region: Region) -> Fit:
+    if len(fit.samples.outside):  # the penalty would call every constant idle
+        return fit
     bare = fit_residues(replace(fit.samples, has_constant=False), fit.poles, fit.directions)
     if bare.error > max(2 * fit.error, 1e-12):
         return fit
-    bare = _polished(bare, region)
-    return bare if _is_as_good(bare, fit) else fit
+    bare = polished(bare, region)
+    return bare if is_as_good(bare, fit) else fit
 
 
-def _tamed(fit: Fit, region: Region) -> Fit:
-    """The data hardly fix a pole outside their band. It is kept as near and as damped as they allow.
+def _within_envelope(found: Search, fit: Fit) -> Fit:
+    """The fit to all samples, with its gain held down if it leaves the envelope."""
 
-    That includes the pole that stands for a growth like s, so the model is no stiffer than it has to be.
-    """
-    for reach, damping in _TAME:
-        tame = Region(region.is_stable, reach, damping)
-        poles = tame.nearest(fit.poles, fit.samples.omega)
-        if np.allclose(poles, fit.poles, rtol=1e-9, atol=0):
-            break
-        if _is_as_good(trial := _polished(fit_residues(fit.samples, poles, fit.directions), tame, 5), fit):
-            return trial
-    return fit
+    def on_all(fit: Fit) -> Fit:
+        samples = replace(
+            fit.samples, omega=found.samples.omega, values=found.samples.values, weights=found.samples.weights
+        )
+        return fit_residues(samples, fit.poles, fit.directions)
 
-
-def _is_as_good(simpler: Fit, fit: Fit) -> bool:
-    """Within what two more unknowns for each channel gain on pure noise."""
-    return simpler.error <= max((1 + 1 / len(fit.samples.omega)) * fit.error, 1e-12)
+    limit, whole = found.envelope, on_all(fit)
+    if overshoot(whole, limit) <= 1:
+        return whole
+    start = penalised(fit, limit, found.region)
+    held = on_all(reweighted(start, limit, found.region))
+    if limit.is_bound:
+        return min(
+            (bounded(each, limit) for each in (whole, held)),
+            key=lambda each: (overshoot(each, limit) > 1, each.band_error),
+        )
+    return held if is_preferable(held, whole, limit) else whole

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.solvers.fitting.gain import Envelope, damped, envelope, is_preferable, overshoot, penalised, tamed
 from numerics.solvers.fitting.poles import Region, left_out_error, polished, relocated, spread_poles
-from numerics.solvers.fitting.residues import Fit, Samples, fit_residues
+from numerics.solvers.fitting.residues import Fit, Samples, fit_residues, nearby
 
 ENOUGH = 1e-6  # an error below which no state is added
+_ACCEPTABLE, _PASSIVE_ERROR = 0.01, 0.05  # errors of a stable fit: of any data, and of a passive part's
 _ORDERS = (*range(1, 13), *range(14, 26, 2), 28, 32, 36, 42, 48, 56, 64, 74, 86, 100)
 _OUTLIER = 7  # times the median misfit nearby
 _POINTS, _RESPONSES = 800, 16  # at most, of which the poles are sought
@@ -28,7 +30,7 @@ class Search:
     """`samples` carry the weights, and their values are the data divided by `scales` (p, m).
 
     `best` is the chosen rung. `gain` is by what factor the left-out error falls if poles may be unstable.
-    `outliers` are the frequencies of points that count less.
+    `outliers` are the frequencies of points that count less, and `envelope` is the gain that a fit may have.
     """
 
     samples: Samples
@@ -38,56 +40,111 @@ class Search:
     best: Rung
     gain: float
     outliers: Array
+    envelope: Envelope
 
 
-def search(omega: Array, values: Array, weighting: str = "auto", stable: bool | None = None) -> Search:
+def search(
+    omega: Array, values: Array, weighting: str = "auto", stable: bool | None = None, quantity: str = "unknown"
+) -> Search:
     """`values` (k, p, m) at `omega` (k,). `weighting` is 'relative', 'uniform', or 'auto' to follow the noise.
 
     `stable` forces or frees the poles' side; with None they are stable unless the data clearly are not.
+    `quantity` is 'impedance', 'admittance', 'scattering' or 'unknown', and tells what gain is plausible.
     """
     scales = np.full(values.shape[1:], abs(values).max()) if weighting == "uniform" else _channel_scales(values)
     sizes = np.linalg.norm(values / scales, axis=(1, 2))
     # A dropout or a sharp notch must not take all the weight.
-    sizes = np.maximum(np.maximum(sizes, 0.1 * _nearby(sizes)), max(sizes[sizes > 0].min(), 1e-12 * sizes.max()))
+    sizes = np.maximum(np.maximum(sizes, 0.1 * nearby(sizes)), max(sizes[sizes > 0].min(), 1e-12 * sizes.max()))
     power = {"uniform": 0.0, "auto": 0.5, "relative": 1.0}[weighting]
     doubt = _smoothness(values / scales) if weighting == "auto" else 1.0
     samples = Samples(omega, values / scales, doubt * sizes**-power)
     region, gain, trust = Region(stable is not False), 1.0, np.ones(len(omega))
+    limit = envelope(samples, scales, quantity)
     rungs = _climb(few := condensed(samples), region)
-    if stable is None and (best := _chosen(rungs, few)).left_out > ENOUGH:
-        free = _climb(few, Region(False), max(best.order + 4, 12) if best.error < 0.02 else _ORDERS[-1])
-        gain = _gain(rungs, free, omega)
-        if _is_unstable(rungs, free, few):
+    if stable is None:
+        free, gain = _unstable_rungs(samples, rungs, limit)
+        if free:
             region, rungs = Region(False), free
     if weighting == "auto":
         pilot = fit_residues(common(samples), _chosen(rungs, few).poles)
         misfit = pilot.misfit / samples.weights
         trust = _trust(pilot.misfit / doubt) if pilot.error > ENOUGH else trust
         samples = replace(samples, weights=trust * _noise_weights(sizes, trust * misfit))
-        rungs = _climb(few := condensed(samples), region, earlier=rungs)
-    rungs = _filled(few, region, rungs)
-    return Search(samples, scales, region, tuple(rungs), _chosen(rungs, few), gain, omega[trust < 1])
+        rungs = _climb(condensed(samples), region, earlier=rungs)
+    samples, region, rungs = _restrained(samples, region, rungs, limit)
+    rungs = _filled(few := condensed(samples), region, rungs)
+    return Search(samples, scales, region, tuple(rungs), _chosen(rungs, few), gain, omega[trust < 1], limit)
+
+
+def _best_fit(samples: Samples, rungs: Sequence[Rung], region: Region) -> Fit:
+    """Of all channels, with the chosen poles."""
+    few = condensed(samples)
+    poles = tamed(fit_residues(few, _chosen(rungs, few).poles), region).poles
+    return fit_residues(common(thinned(samples, _POINTS)), poles)
+
+
+def _restrained(
+    samples: Samples, region: Region, rungs: list[Rung], limit: Envelope
+) -> tuple[Samples, Region, list[Rung]]:
+    """If the chosen fit has too high a gain, the search is repeated under a penalty on it."""
+    fit = _best_fit(samples, rungs, region)
+    if overshoot(fit, limit) <= 1:
+        return samples, region, rungs
+    start = penalised(fit_residues(condensed(samples), fit.poles), limit, region).samples
+    held = replace(samples, outside=start.outside, penalty=start.penalty)
+    others = _climb(start, damped(region))
+    if is_preferable(_best_fit(held, others, damped(region)), fit, limit):
+        return held, damped(region), others
+    return samples, region, rungs
+
+
+def _unstable_rungs(samples: Samples, rungs: list[Rung], limit: Envelope) -> tuple[list[Rung], float]:
+    """The fits with free poles if the data are an unstable system's, or else none; and their `_gain`."""
+    best = _chosen(rungs, few := condensed(samples))
+    has_spike = overshoot(_best_fit(samples, rungs, Region()), limit, within=True) > 1
+    if best.left_out <= ENOUGH and not has_spike:
+        return [], 1.0
+    free = _climb(few, Region(False), max(best.order + 4, 12) if best.error < 0.02 else _ORDERS[-1])
+    if not _has_unstable_pole(min(free, key=lambda rung: rung.left_out), samples.omega):
+        return [], 1.0
+    if has_spike:
+        samples, region, rungs = _restrained(samples, Region(), rungs, limit)
+        has_spike = overshoot(_best_fit(samples, rungs, region), limit, within=True) > 1
+    is_unstable = _is_unstable(rungs, free, few, limit, has_spike)
+    return free if is_unstable else [], _gain(rungs, free, samples.omega)
 
 
 def _gain(stable: Sequence[Rung], free: Sequence[Rung], omega: Array, order: int = _ORDERS[-1]) -> float:
     """By what factor unstable poles in or near the band lower the left-out error, up to this order."""
     rival, best = (min((r for r in rungs if r.order <= order), key=lambda r: r.left_out) for rungs in (free, stable))
-    sizes = abs(rival.poles[rival.poles.real > 0])
-    is_seen = ((sizes > omega[0] / 3) & (sizes < 3 * omega[-1])).any()
-    return best.left_out / max(rival.left_out, 1e-3 * ENOUGH) if is_seen else 1.0
+    return best.left_out / max(rival.left_out, 1e-3 * ENOUGH) if _has_unstable_pole(rival, omega) else 1.0
 
 
-def _is_unstable(stable: Sequence[Rung], free: Sequence[Rung], samples: Samples) -> bool:
-    """Drift and distortion also let unstable poles fit better, but by a little with each further pole.
+def _has_unstable_pole(rung: Rung, omega: Array) -> bool:
+    """In or near the band, where the data can tell its side."""
+    sizes = abs(rung.poles[rung.poles.real > 0])
+    return bool(((sizes > omega[0] / 3) & (sizes < 3 * omega[-1])).any())
 
-    An unstable system leaves a stable fit hopeless; or its poles bring their gain at once, and stable ones catch up
-    late or never.
+
+def _is_unstable(
+    stable: Sequence[Rung], free: Sequence[Rung], samples: Samples, limit: Envelope, has_spike: bool
+) -> bool:
+    """Whether no stable fit is acceptable, and an unstable one is. `has_spike`: the stable one leaves the envelope.
+
+    Drift, distortion and losses that are not causal also let unstable poles fit better, but by a little with each
+    further pole. An unstable system leaves a stable fit hopeless; or its poles bring their gain at once, and stable
+    ones catch up late or never.
     """
     best, rival, gain = _chosen(stable, samples), _chosen(free, samples), _gain(stable, free, samples.omega)
+    if gain <= 1 or (limit.is_passive and best.left_out < _PASSIVE_ERROR):
+        return False
+    if rival.error < 1e-4 * ENOUGH or 3 * rival.order <= best.order:  # the stable fit only imitates the other
+        return True
+    if gain > 5 and (best.left_out > 0.25 or (has_spike and rival.order <= best.order)):
+        return True
     gains = np.array([1.0, *(_gain(stable, free, samples.omega, rung.order) for rung in free)])
     is_sudden = (gains[1:] / gains[:-1]).max() > 8 and gains.max() > 15
-    is_simpler = 2 * rival.order <= best.order and gain > 1
-    return bool((gain > 5 and best.left_out > 0.25) or (is_sudden and (gain > 15 or is_simpler)))
+    return bool(best.left_out > _ACCEPTABLE and is_sudden and (gain > 15 or 2 * rival.order <= best.order))
 
 
 def common(samples: Samples) -> Samples:
@@ -129,7 +186,7 @@ def fit_order(samples: Samples, order: int, region: Region, starts: Sequence[Arr
 
 
 def _is_done(fit: Fit) -> bool:
-    return fit.error < 1e-3 * ENOUGH or _is_noise(fit)
+    return fit.error < 1e-3 * ENOUGH or fit.is_noise
 
 
 def _idle_pole(fit: Fit) -> int | None:
@@ -143,7 +200,7 @@ def _idle_pole(fit: Fit) -> int | None:
 def grown(samples: Samples, poles: Array, order: int) -> Array:
     """With further poles where these fit worst."""
     fit = fit_residues(samples, poles)
-    parts = fit.residual.reshape(2, len(samples.omega), -1)
+    parts = fit.parts
     # Where neighbours are off in the same way, it is not noise.
     alike = np.convolve((parts[:, 1:] * parts[:, :-1]).sum(axis=(0, 2)), [1, 1])
     misfit, added = np.maximum(alike, 0.01 * fit.misfit**2), []
@@ -166,13 +223,13 @@ def _climb(samples: Samples, region: Region, highest: int = _ORDERS[-1], earlier
     for order in (n for n in _ORDERS if n <= min(highest, most_poles(samples))):
         if order in known and rungs:
             fit = polished(relocated(samples, known[order], region, 4), region)
-        if order not in known or not rungs or fit.error > rungs[-1].error:
+        if order not in known or not rungs or fit.band_error > rungs[-1].error:
             below = [rung for rung in rungs[-2:] if rung.order >= order - 2] or rungs[-1:]
             fit = fit_order(samples, order, region, [grown(samples, rung.poles, order) for rung in below])
-        rungs.append(Rung(order, fit.poles, fit.error, left_out_error(fit)))
+        rungs.append(Rung(order, fit.poles, fit.band_error, left_out_error(fit)))
         best = _chosen(rungs, samples)
         # A long delay, or many resonances, show no gain until the order is nearly high enough.
-        patience = 14 if best.error > 0.05 and not _is_noise(fit) else 2 if best.order > 20 and _is_noise(fit) else 5
+        patience = 14 if best.error > 0.05 and not fit.is_noise else 2 if best.order > 20 and fit.is_noise else 5
         if best.left_out < ENOUGH or len(rungs) - rungs.index(best) > patience:
             break
     return rungs
@@ -184,14 +241,8 @@ def _filled(samples: Samples, region: Region, rungs: list[Rung]) -> list[Rung]:
         below = rungs[place - 1]
         order = below.order + (2 if best.order - below.order > 2 else 1)
         fit = fit_order(samples, order, region, [grown(samples, below.poles, order)])
-        rungs = [*rungs[:place], Rung(order, fit.poles, fit.error, left_out_error(fit)), *rungs[place:]]
+        rungs = [*rungs[:place], Rung(order, fit.poles, fit.band_error, left_out_error(fit)), *rungs[place:]]
     return rungs
-
-
-def _is_noise(fit: Fit) -> bool:
-    """Whether the residuals at neighbouring points are about unrelated."""
-    signs = np.sign(fit.residual.reshape(2, len(fit.samples.omega), -1))
-    return bool((signs[:, 1:] * signs[:, :-1]).mean() < 0.1)
 
 
 def _chosen(rungs: Sequence[Rung], samples: Samples) -> Rung:
@@ -207,25 +258,19 @@ def _channel_scales(values: Array) -> Array:
     return outputs * np.where(sizes.any(axis=0), (sizes / outputs).max(axis=0), 1.0)
 
 
-def _nearby(values: Array, reach: int = 4) -> Array:
-    """The median of each value and so many neighbours on either side."""
-    padded = np.pad(values, reach, mode="reflect")
-    return np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1), axis=1)
-
-
 def _smoothness(values: Array) -> Array:
     """1, or less for a point that breaks the curve. The first fits mind it little, and show if it is an outlier."""
     if len(values) < 16:
         return np.ones(len(values))
     kinks = np.linalg.norm(np.diff(values, 4, axis=0), axis=(1, 2))
-    usual = np.maximum(_nearby(kinks, 6), 1e-9 * kinks.max())
+    usual = np.maximum(nearby(kinks, 6), 1e-9 * kinks.max())
     is_peak = (kinks > np.roll(kinks, 1)) & (kinks > np.roll(kinks, -1)) & (kinks > _OUTLIER * usual)
     return np.pad(np.where(is_peak, usual / np.maximum(kinks, 1e-300), 1.0), 2, constant_values=1)
 
 
 def _trust(misfit: Array) -> Array:
     """1, or less for a lone point far off the fit, so that it counts like its neighbours."""
-    usual = np.maximum(_nearby(misfit), np.median(misfit))
+    usual = np.maximum(nearby(misfit), np.median(misfit))
     return np.where(misfit > _OUTLIER * usual, usual / np.maximum(misfit, 1e-300), 1.0)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import numerics as nm
+from numerics.analysis.passivity import passivity
 from numerics.systems.measured import FrequencyData
 
 OMEGA = 2 * np.pi * np.geomspace(1, 3e5, 56)
@@ -93,3 +94,10 @@ def test_only_tables_are_fitted():
         nm.reduce(nm.benchmark("heat", grid=10), "vector-fitting")
     with pytest.raises(nm.InputError, match="Set refit to false"):
         nm.reduce(nm.benchmark("heat", grid=10), "loewner", refit=True)
+
+
+def test_a_slight_violation_in_the_band_does_not_hide_a_large_one_outside():
+    s = 1j * np.geomspace(0.01, 1, 20)
+    rom = nm.QBSystem(np.diag([-1.0, -1e4]), np.ones((2, 1)), [[1.001, -4e5]], D=[[40.0]])
+    found = passivity(rom, FrequencyData(s.imag, rom.transfer_function(s), "scattering"))
+    assert "the gain reaches 40 at infinite frequency, outside the measured band" in found.sentence

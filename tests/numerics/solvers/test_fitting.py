@@ -9,7 +9,7 @@ from numerics.solvers.fitting.poles import Region, left_out_error, polished
 from numerics.solvers.fitting.realisation import best_order, realise
 from numerics.solvers.fitting.residues import Samples, basis, fit_residues
 from numerics.solvers.fitting.search import fit_order, search
-from numerics.solvers.passivity import critical_frequencies, excess
+from numerics.solvers.passivity import critical_frequencies, excess, worst
 
 OMEGA = np.geomspace(0.01, 1e3, 60)
 S = 1j * OMEGA
@@ -129,3 +129,18 @@ def test_a_narrow_violation_of_passivity_is_found(is_scattering, depth):
     C, D = np.array([[0, -2e-5 * depth]]), np.array([[1.0 - is_scattering]])
     omega = critical_frequencies(A, B, C, D, is_scattering)
     assert (excess(response(A, B, C, D, omega), is_scattering).max() > 0) == (depth > 1)
+
+
+@pytest.mark.parametrize("damping", [0.3, 1e-2, 1e-6])
+def test_the_worst_gain_is_that_of_the_resonance(damping):
+    """ω₀²/(s² + 2ζω₀s + ω₀²) peaks at ω₀√(1 − 2ζ²), with the gain 1/(2ζ√(1 − ζ²))."""
+    A, B, C = 1e9 * np.array([[0, 1], [-1, -2 * damping]]), np.array([[0], [1e9]]), np.array([[1.0, 0]])
+    amount, omega = worst(A, B, C, np.zeros((1, 1)), True)
+    assert 1 + amount == pytest.approx(1 / (2 * damping * np.sqrt(1 - damping**2)), rel=1e-7)
+    assert omega == pytest.approx(1e9 * np.sqrt(1 - 2 * damping**2), rel=1e-4)
+
+
+@pytest.mark.parametrize(("is_scattering", "amount"), [(True, 6), (False, 1)])
+def test_the_worst_may_be_at_infinity(is_scattering, amount):
+    one = np.ones((1, 1))
+    assert worst(-one, one, 7.5 * one, -7 * one, is_scattering) == (pytest.approx(amount), np.inf)

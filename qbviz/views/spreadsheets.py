@@ -1,18 +1,28 @@
 """Results as CSV."""
 
 import csv
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from io import StringIO
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from qbviz.study.results import Results
 
+_BREAK = re.compile(r"([;\t\n\v\f\r\x85\u2028\u2029])")
+_FORMULA = re.compile(r'[\s\0"]*[-=+@－＝＋＠]')
+
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return "'" + value if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+    """A spreadsheet would run text that starts like a formula.
+
+    One that expects semicolons or tabs between cells ignores our quotes, so a cell may also start at any such break.
+    """
+    if value is None or isinstance(value, Number):
+        return value
+    return "".join(f"'{part}" if _FORMULA.match(part) else part for part in _BREAK.split(str(value)))
 
 
 def _csv(rows: Iterable[Sequence[Any]]) -> bytes:

@@ -147,7 +147,8 @@ def _no_model(files: Mapping[str, bytes]) -> InputError:
             return InputError(f"{shown(name)} holds typed equations, and no matrices. Read it with load.")
         if is_table(name):
             return InputError(
-                f"{shown(name)} is a table, not a model. Read it with load_table, or give all matrices: A.csv, B.csv, …"
+                f"{shown(name)} is a table, not a model. Read it with load_table, or set kind to trajectories if it "
+                "holds recorded runs, or give all matrices: A.csv, B.csv, …"
             )
         if name.lower().endswith((".pkl", ".pickle")):
             return InputError(f"{shown(name)} is a pickle, which can run code and is never loaded. {FORMATS}")

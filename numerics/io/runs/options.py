@@ -13,6 +13,7 @@ from numerics.options import Options
 
 NONE = "none"  # the answer that names nothing
 OF_TABLES = ("kind", "decimal", "time_unit", "step")  # the options of tables that apply to runs too
+PLACE = re.compile(r"(?i)([xyzr]|nodes?|points?|pos|position|depth|coord\w*)\b.{0,20}")  # the heading of a coordinate
 ROLES = {  # in lower case, without a number
     "time": r"t|times?|tout|tspan|timestamps?",
     "inputs": r"u|in|inputs?|controls?",

@@ -18,7 +18,7 @@ from numerics.io.models.paths import unpacked
 from numerics.io.models.whole import WHOLE, read_whole
 from numerics.io.questions import Ambiguous
 from numerics.io.runs.options import OF_TABLES, Found, RunOptions, role_of
-from numerics.io.runs.snapshots import read_snapshots, snapshots_of
+from numerics.io.runs.snapshots import has_two_axes, read_snapshots, snapshots_of, with_one_axis
 from numerics.io.runs.table import heads_runs, read_block, tables_in
 from numerics.io.runs.variables import holds_runs, read_variables
 from numerics.io.tables.options import RUNS, TableOptions
@@ -111,12 +111,14 @@ def _read_file(
         variables = read_whole(name, data, budget, log)
         return read_variables(variables, not data.startswith(b"PK"), options, table, found, log)
     check_size(shown(name), len(data), MAX_TABLE_BYTES)
-    blocks = tables_in(name, data, table.decimal, least=1 if table.step else 2)
+    blocks = tables_in(name, data, table.decimal)
     if not blocks:
-        raise InputError(f"{shown(name)} has no rows of two or more numbers. Give one row per time: t, u, x1, x2, …")
+        raise InputError(f"{shown(name)} has no rows of numbers. Give one row per time: t, u, x1, x2, …")
     wanted = [block for block in blocks if heads_runs(block, loosely=True)] or blocks
     log.ignored += [f"the table at line {block.body[0][0]} of {shown(name)}" for block in blocks if block not in wanted]
     for block in wanted:
+        if has_two_axes(block):
+            block = with_one_axis(block, options.time)
         read = read_snapshots if snapshots_of(block)[1] else read_block
         read(block, options, table, found, log)
 

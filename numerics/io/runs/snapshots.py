@@ -8,9 +8,9 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.questions import Ambiguous
-from numerics.io.runs.options import Found, RunOptions, named
+from numerics.io.runs.options import PLACE, Found, RunOptions, named
 from numerics.io.tables import units
-from numerics.io.tables.cells import is_number
+from numerics.io.tables.cells import floats, is_number
 from numerics.io.tables.columns import read_columns
 from numerics.io.tables.layout import Block
 from numerics.io.tables.options import TIME_UNITS, TableOptions
@@ -22,7 +22,7 @@ _UNIT = r"(?: ?\[?(?P<unit>[^\W\d]{1,12})\]?(?=\t|$|\)| +(?:\S+ )?[tT] ?=))?"
 _NAME = r"(?:(?<![^\s\"])(?P<name>[^\s@\"]{1,60}(?: \([^()]{0,30}\))?) ?(?:@ ?|[_(]))?"
 _AT_TIME = re.compile(rf"{_NAME}(?<![^\W_])(?i:t|time) ?= ?{_NUMBER}{_UNIT}")  # T (K) @ t=0.05, u(t=2) or t = 5 ms
 _BARE = re.compile(rf"(?P<name>){_NUMBER}{_UNIT}")  # 0.05 or 5 ms
-_PLACE = re.compile(r"(?i)([xyzr]|nodes?|points?|pos|position|depth|coord\w*)\b.{0,20}")
+ALONG, DOWN = "first row", "first column"  # where the times are, if both could be
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,8 @@ def snapshots_of(block: Block) -> tuple[str, list[Snapshot]]:
         line = (" " if block.sheet.delimiter == " " else "\t").join(cells).lstrip("#% \t")
         found = list(_AT_TIME.finditer(line))
         lead = line[: found[0].start()] if found else ""
-        if not found and _PLACE.fullmatch(lead := line.partition(" " if block.sheet.delimiter == " " else "\t")[0]):
+        if not found and PLACE.fullmatch(lead := line.partition(" " if block.sheet.delimiter == " " else "\t")[0]):
             found = list(filter(None, map(_BARE.fullmatch, cells)))
-            if is_number(cells[-1]) and len(found) + 3 < len(block.columns):
-                continue
         if FEWEST_TIMES <= len(found) <= len(block.columns) <= len(found) + 4:
             times = [
                 Snapshot(each["name"] or "", float(each["time"].replace(",", ".")), each["unit"]) for each in found
@@ -53,10 +51,28 @@ def snapshots_of(block: Block) -> tuple[str, list[Snapshot]]:
     return "", []
 
 
+def has_two_axes(block: Block) -> bool:
+    """Whether the first row rises from an empty corner, as pandas writes a frame whose columns are named by numbers."""
+    corner, *cells = block.body[0][1]
+    if block.headings or corner or block.columns[0] or len(cells) < FEWEST_TIMES or not all(map(is_number, cells)):
+        return False
+    return bool((np.diff(floats(cells, "comma" if "," in "".join(cells) else "point")) > 0).all())
+
+
+def with_one_axis(block: Block, answer: str | None) -> Block:
+    """Of such a table, the first row becomes the headings of the times, or is left out."""
+    (line, (_, *cells)), rest = block.body[0], replace(block, body=block.body[1:])
+    if answer == ALONG:
+        return replace(rest, above=[(line, ["position", *cells])])
+    if answer is None and cells != list(map(str, range(len(cells)))):
+        raise Ambiguous("Are the times in the first row or in the first column?", "time", (ALONG, DOWN))
+    return rest
+
+
 def read_snapshots(block: Block, options: RunOptions, table: TableOptions, found: Found, log: Log) -> None:
     """Every quantity at every point is a state. Times that start again, as in a parameter sweep, are another run."""
     lead, snapshots = snapshots_of(block)
-    if named(options.inputs or "") or options.outputs or options.time:
+    if named(options.inputs or "") or options.outputs or options.time not in (None, ALONG):
         raise InputError(
             "The table has one column per time, so all its rows are states. To give inputs or outputs, save one row "
             "per time, or one file per variable: t.csv, U.csv, X.csv."

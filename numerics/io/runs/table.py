@@ -9,12 +9,13 @@ from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.questions import Ambiguous
 from numerics.io.runs.options import NONE, Found, RunOptions, named, role_of, without_events
-from numerics.io.runs.snapshots import snapshots_of
-from numerics.io.tables.cells import is_vector
+from numerics.io.runs.points import read_points, rows_of_points
+from numerics.io.runs.snapshots import DOWN, has_two_axes, snapshots_of
+from numerics.io.tables.cells import is_value, is_vector
 from numerics.io.tables.clocks import is_clock
-from numerics.io.tables.columns import CLOCK, Column, chosen_columns, quoted, read_columns
+from numerics.io.tables.columns import CLOCK, Column, choice_of, chosen_columns, quoted, read_columns
 from numerics.io.tables.headings import parse_heading
-from numerics.io.tables.layout import Block, find_blocks
+from numerics.io.tables.layout import Block, find_blocks, is_missing
 from numerics.io.tables.options import TableOptions
 from numerics.io.tables.settings import settings_of, time_step
 from numerics.io.tables.text import decoded, text_sheet
@@ -27,12 +28,12 @@ from numerics.systems.trajectories import FEWEST_TIMES
 _RUN = re.compile(r"(?i)(run|trajectory|traj|experiment|trial|episode|batch)[ _]?(id|no\.?|nr\.?|number|index|#)?")
 _CHANNELS = ("inputs", "outputs", "states")
 _AXIS = re.compile(r"(?i)x[-_ ]?(values?|axis)\b")  # as LabVIEW and oscilloscopes head the time
-_COUNTER = re.compile(r"(?i)#?|[kn]|step|iter\w*")
+_COUNTER = re.compile(r"(?i)#?|[kn]|step|iter\w*|record|scan|frame")
 _START, _FIRST_LINES = 30_000, 40  # characters and lines of a text, in which its headings are sought
 
 
-def tables_in(name: str, data: bytes, decimal: str = "auto", whole: bool = True, least: int = 2) -> list[Block]:
-    """Those with `least` columns or more; unless `whole`, only their first rows."""
+def tables_in(name: str, data: bytes, decimal: str = "auto", whole: bool = True) -> list[Block]:
+    """Those with several columns, or else the longest with one; unless `whole`, only their first rows."""
     if is_workbook(data):
         sheets = workbook_sheets(name, data, decimal)
     else:
@@ -44,7 +45,9 @@ def tables_in(name: str, data: bytes, decimal: str = "auto", whole: bool = True,
         )
         sheets = [text_sheet(name, text if len(text) <= end else text[: text.rfind("\n", 0, end) + 1])]
     blocks = [block for sheet in sheets for block in find_blocks(sheet)]
-    return [block for block in blocks if len(block.columns) >= least and len(block.body) > 1]
+    blocks = [block for block in blocks if len(block.body) > 1]
+    wide = [block for block in blocks if len(block.columns) > 1]
+    return wide or sorted(blocks, key=lambda block: len(block.body))[-1:]
 
 
 def _role(heading: str) -> str:
@@ -55,11 +58,11 @@ def _role(heading: str) -> str:
 
 def heads_runs(block: Block, loosely: bool = False) -> bool:
     """Whether the headings name a time and either states, or inputs and outputs. `loosely`, any two channels do."""
-    if snapshots_of(block)[1]:
+    if snapshots_of(block)[1] or has_two_axes(block):
         return True
     headings, cells = [block.heading(k) for k in block.columns], block.body[-1][1][:60]
     kinds = {parse_heading(text).role for text in headings[:60] if not _role(text)}
-    if any(map(is_clock, cells)) or any(map(_AXIS.match, headings)):
+    if any(map(is_clock, cells)) or any(map(_AXIS.match, headings)) or (loosely and time_step(settings_of(block))):
         kinds.add("time")
     roles = set(map(_role, headings))
     is_spectrum = "frequency" in kinds and ("time" not in kinds or bool(kinds & {"real", "imag", "phase"}))
@@ -74,10 +77,12 @@ def heads_runs(block: Block, loosely: bool = False) -> bool:
 
 
 def read_block(block: Block, options: RunOptions, table: TableOptions, found: Found, log: Log) -> None:
-    block = _without_untimed_start(block, log)
+    block = _without_empty_start(block, log)
     label = next((k for k, text in block.headings.items() if _RUN.fullmatch(text)), None)
     columns = [column for column in read_columns(block, table.decimal, log) if column.place - 1 != label]
     t, beside = _times(block, columns, options, table, log)
+    if label is None and (points := rows_of_points(t, beside)):
+        return read_points(t, beside, *points, options, found, log)
     chosen = _assigned([column for column in beside if not _is_bookkeeping(column, t)], options, log)
     log.ignored += [column.label for column in beside if not any(column in each for each in chosen.values())]
     log.ignored += map(quoted, block.skipped[:3])
@@ -99,16 +104,16 @@ def read_block(block: Block, options: RunOptions, table: TableOptions, found: Fo
         found.add(times, own)
 
 
-def _without_untimed_start(block: Block, log: Log) -> Block:
-    """A first row whose time is empty has no place among the others."""
-    first, second = block.body[0][1], block.body[1][1]
-    times = [k for k in block.columns[:60] if parse_heading(block.heading(k)).role == "time"]
+def _without_empty_start(block: Block, log: Log) -> Block:
+    """Loggers may begin with a row that has no time, or nothing but a time."""
+    first, second = ([k for k in block.columns if is_value("".join(row[k : k + 1]))] for _, row in block.body[:2])
+    times = [k for k in second[:60] if parse_heading(block.heading(k)).role == "time" or is_clock(block.body[1][1][k])]
     k = (times or block.columns)[0]
-    if len(block.body) <= FEWEST_TIMES or any(first[k : k + 1]) or not any(second[k : k + 1]):
+    is_time = bool(times) or not block.heading(k) or bool(_AXIS.match(block.heading(k)))
+    is_empty = k not in first and is_missing("".join(block.body[0][1][k : k + 1]))
+    if len(block.body) <= FEWEST_TIMES or first == second or not ((is_time and is_empty) or first == [k]):
         return block
-    if block.headings and not times and block.heading(k) and not is_clock(second[k]):
-        return block  # not the time, so a fault like any other
-    log.assumed.append(f"Line {block.body[0][0]} has no time, and is left out.")
+    log.assumed.append(f"Line {block.body[0][0]} has no {'time' if is_empty else 'values'}, and is left out.")
     return replace(block, body=block.body[1:])
 
 
@@ -133,8 +138,8 @@ def _times(
     block: Block, columns: list[Column], options: RunOptions, table: TableOptions, log: Log
 ) -> tuple[Array, list[Column]]:
     """Times without a unit stay as they are, and the model is in that unit."""
-    if options.time:
-        wanted = chosen_columns(columns, options.time)[:1]
+    if options.time not in (None, DOWN):
+        wanted = chosen_columns(columns, str(options.time))[:1]
         columns = [_with_role(c, "time" if c in wanted else "" if c.heading.role == "time" else None) for c in columns]
     is_open = not (table.step or named_times(columns) or time_step(settings_of(block)))
     if is_open and _role(columns[0].heading.text):
@@ -160,7 +165,7 @@ def _assigned(columns: list[Column], options: RunOptions, log: Log) -> dict[str,
     left = [column for column in left if not column.heading.text.startswith("der(")]  # Modelica's rates of the states
     if left and not chosen["inputs"] and "inputs" not in answers:
         is_probe = re.match(r"Probe \d|.*\[1\]$", left[0].heading.text)
-        example = NONE if is_probe else left[0].heading.text or str(left[0].place)
+        example = NONE if is_probe else choice_of(left[:1], columns)
         raise Ambiguous(
             f"Which of {listed(column.label for column in left)} are inputs? Name them, or say {NONE}.",
             "inputs",

@@ -28,9 +28,11 @@ _COMPLEX = {  # by form; "pair" does not say what its two numbers are
     "mag-deg": re.compile(rf"\(?(?P<a>{_POINTED}) ?[,∠<] ?(?P<b>{_POINTED}){_DEGREES}\)?"),
     "pair": re.compile(rf"\(?(?P<a>{_POINTED}), ?(?P<b>{_POINTED})\)?"),
 }
-# (1 2 3), [1, 2] or {1; 2}, but not (1, 2), which is a complex number. C++ and NumPy also write nan and inf.
+# (1 2 3), [1, 2], {1; 2} or ((1 2) (3 4)), but not (1, 2), which is a complex number.
 _ENTRY = rf"(?:{_POINTED}|[-+]?(?i:nan|inf))"
-VECTOR = re.compile(rf"(?!\({_POINTED}, ?{_POINTED}\))[(\[{{] *{_ENTRY}(?:(?: *[,;] *| +){_ENTRY})++ *[)\]}}]")
+_FLAT = rf"[(\[{{] *{_ENTRY}(?:(?: *[,;] *| +){_ENTRY})++ *[)\]}}]"
+_ALONE = r"\[ ?[-+]?[0-9]+\.[0-9]*(?:[eE][-+]?[0-9]+)? ?\]"  # with a point, since [1] is a unit
+VECTOR = re.compile(rf"(?!\({_POINTED}, ?{_POINTED}\))(?:{_FLAT}|{_ALONE}|[(\[](?: *{_FLAT},?)++ *[)\]])")
 _LONGEST = 100  # characters of a value
 
 
@@ -48,7 +50,7 @@ def is_vector(cell: str) -> bool:
 
 def components(cell: str) -> list[str]:
     """The numbers of a vector. Any other cell comes back whole."""
-    return re.findall(r"[^ ,;]+", cell[1:-1]) if is_vector(cell) else [cell]
+    return re.findall(r"[^ ,;()\[\]{}]+", cell) if is_vector(cell) else [cell]
 
 
 def complex_form(cell: str) -> str | None:

@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 from numerics.io.tables import units
 from numerics.io.tables.cells import is_number, is_value
+from numerics.io.tables.clocks import is_date
 from numerics.io.tables.headings import parse_heading
 from numerics.io.tables.text import Row, Sheet
 
@@ -35,6 +36,10 @@ class Block:
         return self.headings.get(column, "")
 
 
+def is_missing(cell: str) -> bool:
+    return bool(re.fullmatch(_MISSING, cell, re.I))
+
+
 def find_blocks(sheet: Sheet) -> list[Block]:
     """A table ends where other columns or other headings begin; comments and repeated headings do not end it."""
     sheet = _upright(sheet)
@@ -50,6 +55,8 @@ def find_blocks(sheet: Sheet) -> list[Block]:
         last = blocks[-1] if blocks else None
         if last and len(last.body) < 2 and columns != last.columns:  # a line of settings
             above, last = blocks.pop().above + last.body + above, None
+        while last and _is_settings(last.body) and not _is_settings(body[:1]):
+            above, last = blocks.pop().above + last.body + above, blocks[-1] if blocks else None
         # A column of 3 V or (2.5) holds values, not remarks, and is reported as such.
         decorated = {k for k, cell in enumerate(body[0][1]) if _DECORATED.fullmatch(cell[:60])}
         columns = tuple(sorted({*columns, *(k for k in decorated if _is_filled(body, k))}))
@@ -66,13 +73,18 @@ def find_blocks(sheet: Sheet) -> list[Block]:
     return blocks
 
 
+def _is_settings(rows: list[Row]) -> bool:
+    """A few rows that each start with a label, as LabVIEW writes one value per channel."""
+    return len(rows) < 5 and all(cells[0][:1].isalpha() and not is_value(cells[0]) for _, cells in rows)
+
+
 def _runs(rows: list[Row]) -> list[tuple[list[Row], list[Row], tuple[int, ...]]]:
     """Each run of rows with values: the text before it, its rows, and the columns in which most have values."""
     runs: list[tuple[list[Row], list[Row], Counter[tuple[int, ...]]]] = [([], [], Counter())]
     for row in rows:
         cells = row[1]
         columns = () if _COMMENT.match(cells[0]) else tuple([k for k, cell in enumerate(cells) if is_value(cell)])
-        is_gap = not columns and runs[-1][1] and all(re.fullmatch(_MISSING, c, re.I) for c in cells[1:] or ["x"])
+        is_gap = not columns and runs[-1][1] and all(map(is_missing, cells[1:] or ["x"]))
         if columns or (is_gap and _FAULTY.search(cells[0]) and not _COMMENT.match(cells[0])):
             runs[-1][1].append(row)
             runs[-1][2][columns] += 1
@@ -111,7 +123,10 @@ def _upright(sheet: Sheet) -> Sheet:
     rows = [cells for _, cells in sheet.rows[:50] if len(cells) > 4 and all(map(is_value, filter(None, cells[1:])))]
     if not 1 < len(rows) < min(map(len, rows), default=0) or len(sheet.rows) > len(rows) + 10:
         return sheet
-    if any(is_value(cells[0]) for cells in rows) or parse_heading(rows[0][0]).role not in ("frequency", "time"):
+    is_axis = parse_heading(rows[0][0]).role in ("frequency", "time") or (
+        not rows[0][0] and all(r[0] for r in rows[1:])
+    )
+    if any(is_value(cells[0]) for cells in rows) or not is_axis:
         return sheet
     turned = [list(cells) for cells in zip_longest(*rows, fillvalue="")]
     return Sheet([(number, cells) for number, cells in enumerate(turned, 1) if any(cells)], sheet.title)
@@ -131,6 +146,10 @@ def _headings(sheet: Sheet, above: list[Row], columns: tuple[int, ...], width: i
     ]
     named = [(line, cells) for line, cells in rows if sum(k in cells for k in columns) >= max(len(columns) - 1, 1)]
     named = [(line, cells) for line, cells in named if len(cells) > 1 or len(columns) == 1 or _is_indexed(cells)]
+    # Units that stand above a row of values belong to the settings, if there are headings below that row.
+    valued = max((n for n, row in above[-_HEADING_ROWS:] if sum(map(is_value, row)) > 1), default=0)
+    if any(line > valued and _names_a_role(cells) for line, cells in named):
+        rows = [row for row in rows if row[0] > valued]
     for line, cells in rows:
         names = next((row for row in named if row[0] < line), None)
         if names and _are_units([cells[k] for k in columns if k in cells]):
@@ -161,6 +180,8 @@ def _cells(sheet: Sheet, row: Row, columns: tuple[int, ...], width: int) -> dict
         marks = (r"\s{2,}|\t", r"\s+(?![\s(\[])", "[,;]", r"(?<=[)\]])\s+(?![\s(\[])", r"(?<!/)\s+(?![\s(\[/])")
         splits = [quoted, *(re.split(mark, line) for mark in marks)]
         cells = next((parts for parts in splits if len(parts) in (columns[-1] + 1, width)), [])
+        if not cells and sheet.delimiter == " " and is_date(sheet.rows[-1][1][0]):  # one heading over date and clock
+            cells = next((["", *parts] for parts in splits if len(parts) == width - 1), [])
     elif len(cells) == columns[-1] + 2 and cells[0] in ("#", "%", "!") and width == len(cells) - 1:
         cells = cells[1:]
     found = {k: text for k, cell in enumerate(cells) if (text := cell.lstrip("#%! ").strip() or cell.strip())}

@@ -42,8 +42,9 @@ def _in_row(upper: list[str], row: list[str]) -> Iterator[Setting]:
     for k, cell in enumerate(row[:100]):
         if found := re.fullmatch(_QUANTITY, cell[:60]):
             following = row[k + 1] if k + 1 < len(row) else ""
-            unit = found[2] or (following if following and units.is_unit(following[:20]) else "")
-            for label in (row[k - 1] if k else "", upper[k] if k < len(upper) else ""):
+            unit = found[2] or (following if following[:1].isalpha() and units.is_unit(following[:20]) else "")
+            left, above = row[k - 1] if k else "", upper[k] if k < len(upper) else ""
+            for label in (above, left) if left.lower() in ("volt", "v") else (left, above):  # in a row of units
                 if re.match(r"[#%! ]*[^\W\d]", label):
                     yield _setting(label, found[1], unit)
                     break

@@ -34,7 +34,10 @@ def times_of(
         log.read.append(f"The times in steps of {step:g} s from 0")
         unused = [axis] if named or (is_count and axis.heading.role != "signal") else []
         log.ignored += [column.label for column in unused]
-        return step * np.arange(len(block.body)), [column for column in columns if column not in unused]
+        # Where the times that are replaced fall back to their start, another run begins.
+        rows, restarts = np.arange(len(block.body)), (axis.raw == axis.raw[0]) & (np.diff(axis.raw, prepend=0) < 0)
+        rows -= np.maximum.accumulate(np.where(restarts, rows, 0)) if unused else 0
+        return step * rows, [column for column in columns if column not in unused]
     if (is_count or not (named or rises)) and (
         t := _stepped(block, axis if is_count else None, options, log)
     ) is not None:

@@ -66,11 +66,17 @@ def _origin(runs: Sequence[Record], X: Array, noise: Array) -> tuple[Array, bool
     return np.where(moving, origin, X[:, 0]), is_start
 
 
+def _noise(run: Record) -> Array:
+    """Where corners leave no room to measure it, their roughness counts as noise."""
+    between = run.noise(run.x)
+    return between if between.any() else noise_level(run.t, run.x)
+
+
 def find_basis(runs: Sequence[Record], scaled: bool, origin: Array | None = None) -> Basis:
     """Proper orthogonal decomposition. With `scaled`, each state counts by its own size, so units do not matter."""
     stride = -(-sum(len(run.t) for run in runs) // _MOST_SNAPSHOTS)
     X = np.hstack([run.x[:, ::stride] for run in runs])
-    noise = np.median([noise_level(run.t, run.x) for run in runs], axis=0)
+    noise = np.median(list(map(_noise, runs)), axis=0)
     origin, is_start = _origin(runs, X, noise) if origin is None else (origin, False)
     X = X - origin[:, None]
     sizes = np.sqrt(np.mean(X**2, axis=1))

@@ -67,6 +67,7 @@ def test_times_that_lack_digits_are_no_events(read):
     with pytest.raises(nm.InputError, match="comes again in line 3"):
         read(text)
     assert_run(read(text, step=0.25), t, np.sin(t), SLOW)
+    assert np.array_equal(read(text + rows(np.floor(t), u, x), step=0.25).system.t, [t, t])
 
 
 UNTIMED = {
@@ -163,10 +164,34 @@ def test_other_times_are_no_states_and_a_temperature_is_no_time(read):
 
 
 @pytest.mark.parametrize("times", [t, CLOCKS["matlab"]], ids=["numbers", "clock"])
-def test_a_first_row_without_a_time_is_left_out(read, times):
-    found = read(table("time,u,x", ["", *times[1:]], u, x))
+@pytest.mark.parametrize(("first", "lack"), [(",0,0", "time"), ("NaN,0,0", "time"), ("{},,", "values")])
+def test_an_incomplete_first_row_is_left_out(read, times, first, lack):
+    found = read(table(f"time,u,x\n{first.format(times[0])}", times[1:], u[1:], x[1:]))
     assert np.array_equal(found.system.x[0][0], x[1:])
-    assert "Line 2 has no time" in found.assumed[0]
+    assert f"Line 2 has no {lack}" in found.assumed[0]
+
+
+LABVIEW = (
+    "LabVIEW Measurement\t\nDate\t2024/03/01\nTime\t10:00:00.4531002044677734375\n***End_of_Header***\t\n\t\n"
+    "Channels\t2\t\t\nSamples\t21\t21\t\nDate\t2024/03/01\t2024/03/01\t\nY_Unit_Label\tVolts\tVolts\t\n"
+    "X0\t0.0E+0\t0.0E+0\t\nDelta_X\t0.25\t0.25\t\n***End_of_Header***\t\t\t\nX_Value\tu\tx\tComment"
+)
+OTHERS = {
+    "labview": table(LABVIEW, t, u, x, mark="\t"),
+    "labview without times": table(LABVIEW, [""] * 21, u, x, mark="\t"),
+    "a turned frame": rows(*np.c_[["", "u", "x"], [t, u, x]].T),
+    "lists of one": table("t,u,x", t, [[each] for each in u.tolist()], x),
+    "a logger's records": table("t,RECORD,u,level", t, range(7, 28), u, x),
+}
+
+
+@pytest.mark.parametrize("layout", OTHERS)
+def test_other_layouts(read, layout):
+    assert_run(read(OTHERS[layout], inputs="u"), t, u, x)
+
+
+def test_one_heading_over_a_date_and_its_clock(read):
+    assert_run(read(table("time u x", stamped("%Y-%m-%d %H:%M:%S"), u, x, mark=" ")), 240 * t, u, x)
 
 
 @pytest.mark.parametrize(
@@ -177,6 +202,7 @@ def test_a_first_row_without_a_time_is_left_out(read, times):
         ("t,x", '"[{}, {}, 0]"', ","),
         ("t,x", "[{} {}  0. ]", ","),
         ("t,position", "({},{},0)", ","),
+        ("# Time forces", "(({} {} 0))", "\t"),
         ("t;x", "{{{}; {}; 0}}", ";"),
     ],
 )
@@ -217,6 +243,20 @@ def test_one_column_per_time(read, layout):
 def test_a_field_with_one_column_per_time_gives_its_poles(read):
     rounded = table(WIDE["comsol"].splitlines()[2], GRID, *field(GRID).T.round(7))
     assert poles(read(rounded, inputs="none")) == pytest.approx([-4, -1], rel=1e-3)
+
+
+def test_numbers_along_both_edges_are_a_question(read):
+    with pytest.raises(Ambiguous, match="first row or first column"):
+        read(text := wide("", "{:g}"))
+    assert_run(read(text, time="first row"), t / 5, [], field(GRID))
+    assert_run(read(text, time="first column", inputs="none"), GRID, [], field(GRID).T)
+    assert_run(read(wide("", "{:.0f}", factor=20), inputs="none"), GRID, [], field(GRID).T)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_one_row_per_time_and_point(read, order):
+    columns = (each.ravel(order) for each in np.broadcast_arrays(t, GRID[:, None], u, field(GRID)))
+    assert_run(read(table("t,x,heating,u", *columns)), t, u, field(GRID))
 
 
 def test_two_quantities_and_a_parameter_sweep(read):

@@ -90,6 +90,11 @@ def test_layouts_of_a_signal(layout):
     np.testing.assert_allclose([signal.t, signal.u], [T, U], atol=1e-12)
 
 
+def test_a_start_beside_a_row_of_units():
+    text = SIGNALS["start and increment"].replace("0.0e+00", "-2e-04")
+    np.testing.assert_allclose(read(text, kind="signal").content.t, T - 2e-4, atol=1e-12)
+
+
 def answered(text, option, choice, **answers):
     with pytest.raises(Ambiguous) as asked:
         read(text, **answers)

@@ -124,7 +124,7 @@ def test_jumps_are_not_noise():
 
 
 def test_the_held_out_error_of_a_feedthrough_is_not_made_up_by_the_jumps():
-    times = 0.2 * np.arange(47)
+    times = 0.2 * np.arange(46)
     u = np.floor(times / 2 + 1e-9) % 2
     v = lsim(([1], [1, 1]), u, times, interp=False)[1]
-    assert nm.reduce(nm.Trajectories(times, u, v, u - v)).details["typical_error"] < 1e-3
+    assert nm.reduce(nm.Trajectories(times, u, v, u - v)).details["typical_error"] < 1e-4

@@ -28,3 +28,17 @@ def test_a_table_of_runs_is_asked_about_fitted_and_shown_on_every_tab(tab, tmp_p
     assert np.allclose(tab.curves("state", "Data")[0], x[2][0], atol=1e-5)
     tab.click("Methods", "tab")
     tab.shows("dynamic mode decomposition")
+
+
+def test_a_table_without_times_asks_for_their_step(tab, tmp_path):
+    t = 0.25 * np.arange(21)
+    rows = np.c_[t >= 1, np.maximum(1 - np.exp(1 - t), 0)]
+    np.savetxt(tmp_path / "step.csv", rows, delimiter=",", header="u,y", comments="")
+    tab.open("explore?model=heat:grid=20&methods=bt").done().upload(tmp_path / "step.csv")
+    tab.shows("from one sample to the next")
+    tab.type("Time step", "250 ms")
+    tab.shows("Scored on t = 4 to 5")
+    assert float(tab.done().rows()[1][2]) < 1e-4
+    tab.page.get_by_text("How to read the runs").click()
+    tab.choose("Inputs are held", "no")
+    tab.done("hold=false")

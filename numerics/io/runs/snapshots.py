@@ -80,7 +80,14 @@ def read_snapshots(block: Block, options: RunOptions, table: TableOptions, found
     columns = read_columns(replace(block, headings={}), table.decimal, log)
     if len({column.place for column in columns}) != len(columns) or len(columns) < len(snapshots):
         raise InputError("The table has one column per time, and its cells must be real numbers.")
+    width = len(block.body[0][1])
+    if empty := [
+        k for k, text in block.headings.items() if k < width and k not in block.columns and _AT_TIME.search(text)
+    ]:
+        raise InputError(f"Column {empty[0] + 1} has a time in its heading, but no values. Fill or remove it.")
     places, columns = columns[: -len(snapshots)], columns[-len(snapshots) :]
+    if bool(places) != bool(lead) and (lead or PLACE.fullmatch(block.heading(block.columns[-1]))):
+        raise InputError("The table has one column per time. Put the coordinates before them, and fill every column.")
     quantities = list(dict.fromkeys(each.name for each in snapshots))
     chosen = [name for name in quantities if {name, name.partition(" ")[0]} & set(named(options.states or ""))]
     if options.states and not chosen:
@@ -90,7 +97,8 @@ def read_snapshots(block: Block, options: RunOptions, table: TableOptions, found
     if not all(np.array_equal(t, other) for other in others):
         raise InputError(f"{listed(chosen)} are not given at the same times. Name one of them as the states.")
     x = [[c.values for c, each in zip(columns, snapshots, strict=True) if each.name == name] for name in chosen]
-    found.add(t, {"states": np.hstack(x).T})
+    order = np.argsort(t) if len(set(t)) == len(t) else slice(None)
+    found.add(t[order], {"states": np.hstack(x).T[:, order]})
     what = listed(filter(None, chosen)) if any(chosen) else "The values"
     log.read.append(f"{what} at {len(block.body):,} points as the states, with one column per time")
     log.ignored += [shown(name) for name in quantities if name not in chosen]

@@ -11,7 +11,7 @@ from numerics.io.questions import Ambiguous
 from numerics.io.runs.options import NONE, Found, RunOptions, named, role_of, without_events
 from numerics.io.runs.points import read_points, rows_of_points
 from numerics.io.runs.snapshots import DOWN, has_two_axes, snapshots_of
-from numerics.io.tables.cells import is_value, is_vector
+from numerics.io.tables.cells import is_vector
 from numerics.io.tables.clocks import is_clock
 from numerics.io.tables.columns import CLOCK, Column, choice_of, chosen_columns, quoted, read_columns
 from numerics.io.tables.headings import parse_heading
@@ -106,14 +106,14 @@ def read_block(block: Block, options: RunOptions, table: TableOptions, found: Fo
 
 def _without_empty_start(block: Block, log: Log) -> Block:
     """Loggers may begin with a row that has no time, or nothing but a time."""
-    first, second = ([k for k in block.columns if is_value("".join(row[k : k + 1]))] for _, row in block.body[:2])
-    times = [k for k in second[:60] if parse_heading(block.heading(k)).role == "time" or is_clock(block.body[1][1][k])]
+    first, second = ({k: row[k] if k < len(row) else "" for k in block.columns} for _, row in block.body[:2])
+    times = [k for k in block.columns[:60] if parse_heading(block.heading(k)).role == "time" or is_clock(second[k])]
     k = (times or block.columns)[0]
     is_time = bool(times) or not block.heading(k) or bool(_AXIS.match(block.heading(k)))
-    is_empty = k not in first and is_missing("".join(block.body[0][1][k : k + 1]))
-    if len(block.body) <= FEWEST_TIMES or first == second or not ((is_time and is_empty) or first == [k]):
+    missing = {j for j, cell in first.items() if is_missing(cell)}
+    if not (is_time and missing and len(block.body) > FEWEST_TIMES and (k in missing or missing == first.keys() - {k})):
         return block
-    log.assumed.append(f"Line {block.body[0][0]} has no {'time' if is_empty else 'values'}, and is left out.")
+    log.assumed.append(f"Line {block.body[0][0]} has no {'time' if k in missing else 'values'}, and is left out.")
     return replace(block, body=block.body[1:])
 
 

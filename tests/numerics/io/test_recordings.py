@@ -171,6 +171,11 @@ def test_an_incomplete_first_row_is_left_out(read, times, first, lack):
     assert f"Line 2 has no {lack}" in found.assumed[0]
 
 
+def test_without_times_an_incomplete_first_row_is_a_fault(read):
+    with pytest.raises(nm.InputError, match="line 2, column 2"):
+        read(table("u,y\n0,NaN", u, x), step=1)
+
+
 LABVIEW = (
     "LabVIEW Measurement\t\nDate\t2024/03/01\nTime\t10:00:00.4531002044677734375\n***End_of_Header***\t\n\t\n"
     "Channels\t2\t\t\nSamples\t21\t21\t\nDate\t2024/03/01\t2024/03/01\t\nY_Unit_Label\tVolts\tVolts\t\n"
@@ -243,6 +248,16 @@ def test_one_column_per_time(read, layout):
 def test_a_field_with_one_column_per_time_gives_its_poles(read):
     rounded = table(WIDE["comsol"].splitlines()[2], GRID, *field(GRID).T.round(7))
     assert poles(read(rounded, inputs="none")) == pytest.approx([-4, -1], rel=1e-3)
+
+
+def test_no_coordinate_is_taken_for_a_snapshot(read):
+    head, *lines = wide("X", "t={:g}").splitlines()
+    with pytest.raises(nm.InputError, match="Column 22 has a time in its heading"):
+        read("\n".join([head, *(line.rpartition(",")[0] + "," for line in lines)]))
+    with pytest.raises(nm.InputError, match="coordinates before them"):
+        read("\n".join(",".join(line.split(",")[::-1]) for line in [head, *lines]))
+    backwards = table("X," + ",".join(f"t={s}" for s in t[::-1]), GRID, *field(GRID).T[::-1])
+    assert_run(read(backwards), t, [], field(GRID))
 
 
 def test_numbers_along_both_edges_are_a_question(read):

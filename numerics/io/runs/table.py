@@ -19,7 +19,7 @@ from numerics.io.tables.layout import Block, find_blocks, is_missing
 from numerics.io.tables.options import TableOptions
 from numerics.io.tables.settings import settings_of, time_step
 from numerics.io.tables.text import decoded, text_sheet
-from numerics.io.tables.time_axis import named_times, times_of, which_step
+from numerics.io.tables.time_axis import is_even, named_times, times_of, which_step
 from numerics.io.tables.times import real_values
 from numerics.io.tables.workbook import is_workbook, workbook_sheets
 from numerics.io.variables import Log, listed, shown
@@ -38,11 +38,8 @@ def tables_in(name: str, data: bytes, decimal: str = "auto", whole: bool = True)
         sheets = workbook_sheets(name, data, decimal)
     else:
         text = decoded(name, data)
-        end = (
-            len(text)
-            if whole
-            else max(_START, sum(len(line) + 1 for line in text.split("\n", _FIRST_LINES)[:_FIRST_LINES]))
-        )
+        first_lines = text.split("\n", _FIRST_LINES)[:_FIRST_LINES]
+        end = len(text) if whole else max(_START, sum(len(line) + 1 for line in first_lines))
         sheets = [text_sheet(name, text if len(text) <= end else text[: text.rfind("\n", 0, end) + 1])]
     blocks = [block for sheet in sheets for block in find_blocks(sheet)]
     blocks = [block for block in blocks if len(block.body) > 1]
@@ -142,7 +139,7 @@ def _times(
         wanted = chosen_columns(columns, str(options.time))[:1]
         columns = [_with_role(c, "time" if c in wanted else "" if c.heading.role == "time" else None) for c in columns]
     is_open = not (table.step or named_times(columns) or time_step(settings_of(block)))
-    if is_open and _role(columns[0].heading.text):
+    if is_open and _role(columns[0].heading.text) and not is_even(columns[0].raw):
         raise which_step("The table has no column of times.")
     has_headings = any(column.heading.text for column in columns)
     if is_open and table.time_unit == "auto" and has_headings and _is_counter(columns[0]):
@@ -176,11 +173,9 @@ def _assigned(columns: list[Column], options: RunOptions, log: Log) -> dict[str,
         is_position = not chosen["inputs"] or any(c.heading.text.lower()[:1] == "z" for c in left)
         if "outputs" not in answers and is_position and len(chosen["states"]) == len(chosen["outputs"]) == 1:
             left, chosen["outputs"] = chosen["outputs"] + left, []
-        if left:
-            log.assumed += [f"{listed(column.label for column in left)}: taken as responses, and not as inputs."] * (
-                "inputs" not in answers
-            )
-            chosen["states"] = sorted(chosen["states"] + left, key=lambda column: column.place)
+        if left and "inputs" not in answers:
+            log.assumed.append(f"{listed(column.label for column in left)}: taken as responses, and not as inputs.")
+        chosen["states"] = sorted(chosen["states"] + left, key=lambda column: column.place)
     if not (chosen["states"] or chosen["outputs"]):
         raise InputError("The table has no states. Give them as columns x1, x2, … beside the time and the inputs.")
     return {role: chosen[role] for role in _CHANNELS if chosen[role]}

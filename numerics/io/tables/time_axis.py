@@ -65,10 +65,10 @@ def named_times(columns: list[Column]) -> list[Column]:
     """A capital T without a unit of time is a temperature, if another column is the time or its steps are uneven."""
     named = [column for column in columns if column.heading.role == "time"]
     sure = [c for c in named if c.heading.unit or not re.match(r"T(?![a-zA-Z]{2})", c.heading.text)]
-    return sure or [column for column in named if column is columns[0] or _is_even(column.raw)]
+    return sure or [column for column in named if column is columns[0] or is_even(column.raw)]
 
 
-def _is_even(t: Array) -> bool:
+def is_even(t: Array) -> bool:
     steps = np.diff(t)
     return bool(np.median(steps) > 0 and np.isclose(steps, np.median(steps), rtol=0.1, atol=0).mean() > 0.75)
 

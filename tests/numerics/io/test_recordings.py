@@ -184,6 +184,7 @@ LABVIEW = (
 OTHERS = {
     "labview": table(LABVIEW, t, u, x, mark="\t"),
     "labview without times": table(LABVIEW, [""] * 21, u, x, mark="\t"),
+    "even times under X": table("X,u,y", t, u, x),
     "a turned frame": rows(*np.c_[["", "u", "x"], [t, u, x]].T),
     "lists of one": table("t,u,x", t, [[each] for each in u.tolist()], x),
     "a logger's records": table("t,RECORD,u,level", t, range(7, 28), u, x),

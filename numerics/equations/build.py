@@ -80,6 +80,7 @@ def _setup(outline: Outline, equations: Problem, discrete: Discrete) -> Setup:
         output_names=tuple(output.name for output in equations.outputs),
         limits=tuple(given.range for given in outline.inputs),
         fields=tuple(field for field in fields if field),
+        quantities=tuple((family.name + "'" * level, family.size) for family, level in discrete.layout.blocks),
     )
 
 

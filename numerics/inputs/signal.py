@@ -4,16 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
 from numerics.arrays import Array, read_only
 from numerics.errors import InputError
-from numerics.inputs.expression import Node, number
+from numerics.inputs.expression import Node, apply, number
 from numerics.inputs.formula import parse
 
 STEPS = 250  # an integrator takes at least this many, so it meets every feature wider than T / STEPS
+JUMPS = ("step", "sign", "floor")
 _SCAN, _MAX_BREAKS = 10_001, 2000
 
 
@@ -25,7 +27,10 @@ class Measured:
     u: Array
 
     def __post_init__(self) -> None:
-        t, u = np.array(self.t, dtype=float), np.array(self.u, dtype=float)
+        try:
+            t, u = np.array(self.t, dtype=float), np.array(self.u, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("A measured signal's times and values must be real numbers.") from None
         if t.ndim != 1 or t.shape != u.shape or len(t) < 2:
             raise InputError("A measured signal needs two or more times, and one value for each.")
         if not (np.isfinite(t).all() and np.isfinite(u).all()):
@@ -63,10 +68,31 @@ class Signal:
     corners: int = 0  # kinks, each of which costs an integrator some extra steps
 
 
+def values_of(signals: Sequence[Signal], t: Array) -> Array:
+    """(inputs, times)."""
+    return np.array([signal.values(t) for signal in signals]).reshape(len(signals), len(t))
+
+
+def listed(u: Sequence[Any]) -> list[Any]:
+    """One item per input, with a `Measured` for each pair (times, values). `u` may be such a pair itself, whose values
+    are then those of one input, or (inputs, times)."""
+    if _is_pair(u):
+        return [Measured(u[0], values) for values in (u[1] if np.iterable(next(iter(u[1]))) else [u[1]])]
+    return [Measured(*item) if _is_pair(item) else item for item in u]
+
+
+def _is_pair(u: Any) -> bool:
+    """Two arrays, of which the first holds numbers."""
+    if not isinstance(u, tuple | list) or len(u) != 2:
+        return False
+    are_arrays = all(np.iterable(part) and not isinstance(part, str) and length_hint(part) for part in u)
+    return are_arrays and isinstance(next(iter(u[0])), Real)
+
+
 def as_signals(u: Any, inputs: int, t_end: float) -> list[Signal]:
-    """One signal per input from a formula, a number, a callable, or a list of them."""
+    """One signal per input from a formula, a number, a callable, a pair (times, values), or a list of them."""
     if isinstance(u, Sequence) and not isinstance(u, str):
-        items = list(u)
+        items = listed(u)
     elif not inputs and (u is None or (isinstance(u, str | Real) and u in (0, "0", ""))):
         items = []
     elif inputs > 1 and callable(u) and np.size(_call(u, 0.0)) == inputs:
@@ -98,7 +124,8 @@ def _signal(u: Any, t_end: float) -> Signal:
             return float(np.ravel(value)[0])
 
         return _scanned("The input", at, lambda t: np.array([at(s) for s in t.tolist()]), t_end)
-    raise InputError(f"An input is a formula such as 'sin(t)', a number or a function of t, not {type(u).__name__}.")
+    kinds = "a formula such as 'sin(t)', a number, a function of t or a pair (times, values)"
+    raise InputError(f"An input is {kinds}, not {type(u).__name__}.")
 
 
 def _call(u: Callable[[float], Any], t: float) -> Any:
@@ -110,15 +137,36 @@ def _call(u: Callable[[float], Any], t: float) -> Any:
 
 @lru_cache(maxsize=64)
 def _from_formula(text: str, t_end: float) -> Signal:
-    name, tree = f"The input {text}", parse(text)
+    tree = parse(text)
+    return _scanned(f"The input {text}", Formula(tree), tree.values, t_end, *_features(tree, t_end))
+
+
+@lru_cache(maxsize=2048)
+def formula_breaks(tree: Node, t_end: float) -> Array:
+    """The breaks of a formula in t that is only a part of a source.
+
+    Its kinks and the middles of its steep rises count too, since other parts may close them to a narrow pulse.
+    """
+    hints, jumps = _features(tree, t_end)
+    t, grid = _scan_times(t_end, hints), np.linspace(0, t_end, _SCAN)
+    tips = _tips(t, np.nan_to_num(tree.values(t), posinf=0, neginf=0))
+    tips = tips[~_is_beside(tips, jumps, t_end)]
+    bends = [node for node in set(tree.walk()) if node.kind in ("abs", "min", "max")]
+    gaps = [node.arguments[0] if node.kind == "abs" else apply("-", *node.arguments) for node in bends]
+    kinks = [_changes(apply("step", gap).values, np.union1d(grid, hints))[:_MAX_BREAKS] for gap in gaps]
+    return np.concatenate([jumps, tips, hints[_is_beside(hints, tips, t_end)], *kinks])
+
+
+def _features(tree: Node, t_end: float) -> tuple[Array, Array]:
+    """Times at which a narrow pulse may sit, and those of the jumps."""
     grid = np.linspace(0, t_end, _SCAN)
     jumps, hints = [np.zeros(0)], [np.zeros(0)]
     for node in set(tree.walk()):
-        if node.kind in ("step", "sign", "floor"):
+        if node.kind in JUMPS:
             jumps.append(_changes(node.values, np.union1d(grid, _turns(node.arguments[0], grid))))
         elif node.kind in ("+", "-", "sin", "cos"):  # a narrow smooth pulse sits where one of these vanishes
             hints.append(_changes(lambda t, node=node: np.sign(node.values(t)), grid)[:_MAX_BREAKS])  # type: ignore[misc]
-    return _scanned(name, Formula(tree), tree.values, t_end, np.concatenate(hints), np.concatenate(jumps))
+    return np.concatenate(hints), np.concatenate(jumps)
 
 
 def _turns(node: Node, grid: Array) -> Array:
@@ -149,23 +197,28 @@ def _scanned(
     corners: int = 0,
 ) -> Signal:
     jumps = np.zeros(0) if jumps is None else jumps
-    early = t_end * np.geomspace(1e-11, 1e-3, 400)  # an input may be over before the even scan's second point
-    t = np.unique(np.r_[early, np.linspace(0, t_end, _SCAN), [] if hints is None else hints])
-    t = t[np.r_[True, np.diff(t) > 1e-12 * t_end]]
+    t = _scan_times(t_end, np.zeros(0) if hints is None else hints)
     u = values(t)
     if not np.isfinite(u).all():
         raise InputError(f"{name} is not a finite real number at t = {t[np.argmin(np.isfinite(u))]:.6g}.")
     tips = _tips(t, u)
-    if len(jumps):  # a tip beside a known jump is that jump
-        tips = tips[
-            np.searchsorted(np.sort(jumps), tips - 2 * t_end / _SCAN)
-            == np.searchsorted(np.sort(jumps), tips + 2 * t_end / _SCAN)
-        ]
-    breaks = np.union1d(jumps, tips)
+    breaks = np.union1d(jumps, tips[~_is_beside(tips, jumps, t_end)])  # a tip beside a known jump is that jump
     if len(breaks) > _MAX_BREAKS:
         raise InputError(f"{name} has over {_MAX_BREAKS} jumps or spikes before t = {t_end:g}. Shorten the end time.")
     between = values(0.5 * (breaks[1:] + breaks[:-1])) if len(breaks) > 1 else u[:0]
     return Signal(at, values, breaks, float(np.nanmax(abs(np.r_[u, between]))), corners)
+
+
+def _scan_times(t_end: float, hints: Array) -> Array:
+    early = t_end * np.geomspace(1e-11, 1e-3, 400)  # an input may be over before the even scan's second point
+    t = np.unique(np.r_[early, np.linspace(0, t_end, _SCAN), hints])
+    return t[np.r_[True, np.diff(t) > 1e-12 * t_end]]
+
+
+def _is_beside(times: Array, others: Array, t_end: float) -> Array:
+    """Which of the times have one of the others within two steps of the scan."""
+    others, near = np.sort(others), 2 * t_end / _SCAN
+    return np.searchsorted(others, times - near) != np.searchsorted(others, times + near)
 
 
 def _tips(t: Array, u: Array) -> Array:

@@ -7,7 +7,7 @@ import param
 from numerics.cards import LOEWNER_PAPER, MethodCard
 from numerics.errors import ReductionError
 from numerics.methods.shared.definition import Method, Reduction, needs_regular_mass
-from numerics.methods.shared.deim import TermModes, pointwise_terms, with_deim
+from numerics.methods.shared.deim import TermModes, pointwise_terms, term_modes, with_deim
 from numerics.methods.shared.galerkin import Modes
 from numerics.methods.shared.snapshots import SnapshotOptions, galerkin_model, state_modes, suggest, take_snapshots
 from numerics.methods.shared.subject import Subject
@@ -24,7 +24,7 @@ class DEIMOptions(SnapshotOptions):
 
 def prepare(subject: Subject, options: DEIMOptions) -> Stage:
     snapshots = take_snapshots(subject, options)
-    terms = [TermModes.of(term, snapshots) for term in pointwise_terms(subject.system)]
+    terms = term_modes(subject.system, pointwise_terms(subject.system), snapshots)
     if not any(term.vectors.size for term in terms):
         raise ReductionError("The training input never excites the nonlinearity. Choose another one, or plain POD.")
     return state_modes(subject, snapshots.X, options), terms

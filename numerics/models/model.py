@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from numerics.models.steady import is_steady, steady_state
 from numerics.solvers.spectrum import outline
 from numerics.systems import simulation
 from numerics.systems.algebraic import consistent, time_obstacle
+from numerics.systems.clocks import clock_rates
 from numerics.systems.interface import System
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
@@ -199,6 +200,11 @@ class Model:
             raise InputError("This needs a model with equations, and there are only samples.")
         return self.original
 
+    def simulate(self, u: Any, t: Any, **options: Any) -> simulation.Simulation:
+        """Of the original equations, with the options of `simulation.simulate` and the model's own names."""
+        names: dict[str, Any] = {"quantities": self.stated.quantities, "input_names": self.stated.input_names}
+        return simulation.simulate(self._equations, u, t, **names, **options)
+
     def poles(self, count: int | None = None) -> Array:
         """Of the equations, linearised at the operating point."""
         return self.centred(self.shown).poles(count)
@@ -222,7 +228,8 @@ class Model:
         if self.stated.order or self.original is None:
             return self.stated.order or int(self._source.order)
         is_linear = self.original.has_linear_dynamics
-        return defaults.order_from_decay(self.linear, self.setup.t_end, is_linear, self.domain == "frequency")
+        order = defaults.order_from_decay(self.linear, self.setup.t_end, is_linear, self.domain == "frequency")
+        return min(order + 1, self.original.order) if clock_rates(self.original).any() else order  # t takes a state
 
     def range_like(self, u: Any = None, t_end: float | None = None) -> OperatingRange:
         """The operating range of an example input; without one, the stated range or that of the first example."""
@@ -286,15 +293,14 @@ def simulate(
 ) -> simulation.Simulation:
     """Integrate from the initial state and return the outputs at the increasing times t ≥ 0.
 
-    `u` is a formula in t, a number or a callable, or a list with one of these per input.
+    `u` is a formula in t, a number, a callable or samples (times, values), or a list with one of these per input.
     A model is integrated in its original equations. So is a lifted benchmark, whose states are lifted afterwards.
     `rtol` is by default 1e-9, or what the model's setup states.
     """
     model: Any = system if isinstance(system, Model) else getattr(system, "model", None)
-    rtol = (Setup() if model is None else model.stated).rtol if rtol is None else rtol
-    if isinstance(system, Model):
-        return simulation.simulate(system._equations, u, t, states=states, rtol=rtol)
-    if model is None or model.lifting is None:
-        return simulation.simulate(system, u, t, states=states, rtol=rtol)
-    result = simulation.simulate(model.original, u, t, states=states, rtol=rtol)
-    return result if result.x is None else replace(result, x=model.lifting.lift(result.x))
+    if model is None:
+        return simulation.simulate(cast(System, system), u, t, states=states, rtol=Setup.rtol if rtol is None else rtol)
+    result = model.simulate(u, t, states=states, rtol=model.stated.rtol if rtol is None else rtol)
+    if system is model or model.lifting is None or result.x is None:
+        return result
+    return replace(result, x=model.lifting.lift(result.x))

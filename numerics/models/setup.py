@@ -61,6 +61,7 @@ class Setup:
     `inputs` are examples, each with one formula per input, and `limits` the operating range of each input, where it
     is known. `settings` maps a method's name to its good options; those under "*" go to every method that has them.
     `opening` names the methods of the first comparison, and `rtol` is the tolerance to which the model is integrated.
+    `quantities` divides the original state, in its order, into named stretches of like size: (name, number of states).
     """
 
     inputs: tuple[tuple[str, ...], ...] = ()
@@ -73,6 +74,7 @@ class Setup:
     fields: tuple[StateField | MeshField, ...] = ()
     opening: tuple[str, ...] = ()
     rtol: float = 1e-9
+    quantities: tuple[tuple[str, int], ...] = ()
 
     def good_settings(self, method: str) -> dict[str, Any]:
         return {**self.settings.get("*", {}), **self.settings.get(method, {})}

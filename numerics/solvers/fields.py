@@ -4,7 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from numerics.arrays import Array, Sparse
+import numpy as np
+import scipy.sparse as sp
+
+from numerics.arrays import Array, Matrix, Sparse
 from numerics.solvers.exponential import Linear
 from numerics.solvers.native.equations import Drive, Equations
 
@@ -30,6 +33,23 @@ class Field:
     packed_mass: Any = None
     solve_mass: Callable[[Array], Array] | None = None
     is_cheap: bool = True  # a call costs little more than its overhead
+    ringing: float = 0.0  # the typical frequency of the fast poles, if they are lightly damped
     integrator: Any = None  # the only one that will do, as for a singular E
     compiled: Callable[[], tuple[Equations, Drive] | None] = lambda: None  # the same, for machine code
     linear: Callable[[], Linear] | None = None  # the same in the system's own order, if it is linear and not too large
+
+    def ordered(self, x: Array) -> Array:
+        """States (n, …) in the field's order, from the system's."""
+        return np.array(x if self.order is None else x[self.order], dtype=float)
+
+    def unordered(self, x: Array) -> Array:
+        return x if self.order is None else x[np.argsort(self.order)]
+
+    def jacobian_matrix(self, x: Array, t: float) -> Matrix:
+        """Dense or CSC, with 0 for an entry that is not finite."""
+        J, shape = np.nan_to_num(self.jacobian(x, t), nan=0, posinf=0, neginf=0), (len(x), len(x))
+        if self.pattern is not None:
+            return sp.csc_array((J, self.pattern.indices, self.pattern.indptr), shape)
+        if self.width is not None:
+            return sp.dia_array((J, np.arange(self.width, -self.width - 1, -1)), shape).tocsc()
+        return J

@@ -49,11 +49,12 @@ def _is_algebraic(system: System) -> bool:
 def equations_of(system: System) -> Equations | None:
     """None if machine code does not suit the system, or cannot be had here."""
     form = arranged(system)
-    suits = system.order <= _LARGEST if isinstance(form, Packed) else form is not None and form.band.width <= _WIDEST
-    if form is None or not suits or _is_algebraic(system) or not machine.is_available():
+    is_band = isinstance(form, Stacked) and form.band.width <= _WIDEST
+    is_small = system.order <= _LARGEST and (isinstance(form, Packed) or system.E is None)
+    if form is None or not (is_band or is_small) or _is_algebraic(system) or not machine.is_available():
         return None
     if "equations" not in system.memo:
-        system.memo["equations"] = _dense(form) if isinstance(form, Packed) else _banded(form)
+        system.memo["equations"] = _dense(form) if isinstance(form, Packed) else _sparse(form, is_band)
     return system.memo["equations"]
 
 
@@ -81,16 +82,21 @@ def _dense(packed: Packed) -> Equations:
     )
 
 
-def _banded(stacked: Stacked) -> Equations:
+def _sparse(stacked: Stacked, is_band: bool) -> Equations:
+    """The Jacobian is stored as a band, or else dense."""
     n, width, d = stacked.order, stacked.band.width, stacked.order + stacked.inputs + 1
-    entries = padded(n * (3 * width + 1))
-    assemble, mass_entries = stacked.assembly(lambda i, j: band_index(i, j, width), entries)
+    if is_band:
+        entries = padded(n * (3 * width + 1))
+        assemble, mass_entries = stacked.assembly(lambda i, j: band_index(i, j, width), entries)
+    else:
+        entries = n * padded(n)
+        assemble, mass_entries = stacked.assembly(lambda i, j: j * padded(n) + i, entries)
     products = [(n + k, n) for k in range(stacked.bilinear)]
     return Equations(
         **_programs(n, d, stacked.whole.shape[1], products, [term for term, _ in stacked.terms]),
         whole=Operator.of(stacked.whole),
         arguments=Operator.of(sp.vstack([sp.csr_array((0, d)), *(S for _, S in stacked.terms)])),
-        is_band=1,
+        is_band=is_band,
         width=width,
         entries=entries,
         assemble=Operator.of(assemble),

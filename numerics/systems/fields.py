@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from numerics.arrays import Array, dense
+from numerics.arrays import Array, dense, is_zero
 from numerics.inputs.signal import Formula, Measured
 from numerics.solvers.exponential import Linear
 from numerics.solvers.fields import Field, Function, Inputs
 from numerics.solvers.native.equations import Drive, Equations, drive_of
 from numerics.systems.compiled import arranged, equations_of
 from numerics.systems.interface import System
-from numerics.systems.packed import Packed
+from numerics.systems.packed import Packed, PackedTerm
 from numerics.systems.stacked import Stacked
 
 _LARGEST_EXACT = 1000  # a linear model is solved exactly with some twenty dense matrices of its order
+_MOST_SOURCES = 50  # each adds eight rows to those matrices
 _HALVED = 24  # above this order the tensor no longer fits the fastest cache
 
 
@@ -24,25 +25,50 @@ def make_field(system: System, inputs: Inputs) -> Field:
     if (form := arranged(system)) is None:
         return _general(system, inputs)
 
+    @cache
     def compiled() -> tuple[Equations, Drive] | None:
-        is_data = all(isinstance(u, Formula | Measured) for u in inputs)
-        return (equations, drive_of(tuple(inputs))) if is_data and (equations := equations_of(system)) else None
+        data = [u for u in inputs if isinstance(u, Formula | Measured)]
+        return (equations, drive_of(data)) if len(data) == len(inputs) and (equations := equations_of(system)) else None
 
     field = _dense(form, inputs) if isinstance(form, Packed) else _sparse(form, inputs)
-    is_linear = system.order <= _LARGEST_EXACT and (parts := system.parts) and parts.core.has_linear_dynamics
-    linear = partial(_linear, system, inputs) if is_linear and not form.terms else None
-    return replace(field, compiled=compiled, linear=linear)
+    linear = partial(_linear, system, inputs) if _is_driven_linearly(system) else None
+    return replace(field, compiled=compiled, linear=linear, ringing=ringing(system))
+
+
+def ringing(system: System) -> float:
+    """The typical frequency of the linearised equations if their fast poles are lightly damped, and otherwise 0.
+
+    That is √(−Σλ²/n), for which the trace of (E⁻¹A)² suffices. E is taken for its diagonal.
+    """
+    if "ringing" not in system.memo:
+        A, mass = system.pencil.A, system.pencil.E.diagonal()
+        weights = np.divide(1, mass, out=np.zeros(len(mass)), where=mass != 0)
+        system.memo["ringing"] = float(np.sqrt(max(-weights @ ((A * A.T) @ weights), 0) / system.order))
+    return system.memo["ringing"]
+
+
+def _is_driven_linearly(system: System) -> bool:
+    """Whether it is linear in the state, so that its terms are sources, and small enough to be solved exactly."""
+    if system.order > _LARGEST_EXACT or (parts := system.parts) is None or not parts.core.has_linear_dynamics:
+        return False
+    return all(is_zero(term.P) for term in parts.terms) and sum(term.points for term in parts.terms) <= _MOST_SOURCES
 
 
 def _linear(system: System, inputs: Inputs) -> Linear:
-    """The constant is one more input."""
+    """The constant is one more input, and so is each value of a term."""
     parts = system.explicit().parts
     assert parts is not None
     channels = [u.tree.values if isinstance(u, Formula) else u if isinstance(u, Measured) else _each(u) for u in inputs]
+    sources = [PackedTerm.of(term, len(inputs)) for term in parts.terms]
+
+    def values(t: Array) -> Array:
+        U = np.array([*(u(t) for u in channels), np.ones(len(t))])
+        return np.vstack([U, *(each.term.f(each.S[:, system.order :] @ U) for each in sources)])
+
     return Linear(
         dense(parts.core.A),
-        np.column_stack([parts.core.B, parts.core.constant]),
-        lambda t: np.array([*(u(t) for u in channels), np.ones(len(t))]),
+        np.column_stack([parts.core.B, parts.core.constant, *(each.G for each in sources)]),
+        values,
         np.concatenate([[], *(u.t for u in inputs if isinstance(u, Measured))]),
     )
 

@@ -42,6 +42,11 @@ class FactoredHessian:
     def order(self) -> int:
         return int(self.G.shape[0])
 
+    @property
+    def spread(self) -> Sparse:
+        """Its columns span the values of H."""
+        return self.G
+
     def __call__(self, X: Array, Y: Array) -> Array:
         L, R = self.L, self.R
         return times(self.G, 0.5 * (times(L, X) * times(R, Y) + times(R, X) * times(L, Y)))
@@ -87,6 +92,10 @@ class FactoredHessian:
         one = np.ones(self.G.shape[1])
         return FactoredHessian(scaled(self.G, rows, one), scaled(self.L, one, columns), scaled(self.R, one, columns))
 
+    def restricted(self, kept: Array) -> "FactoredHessian":
+        """To these states and their equations."""
+        return FactoredHessian(self.G[kept], self.L[:, kept], self.R[:, kept])
+
     def term(self) -> Term:
         return Term(self.G, apply("*", argument(0), argument(1)), sp.vstack([self.L, self.R], format="csr"))
 
@@ -119,6 +128,10 @@ class DenseHessian:
     def order(self) -> int:
         return len(self.tensor)
 
+    @property
+    def spread(self) -> Array:
+        return self.toarray()
+
     def __call__(self, X: Array, Y: Array) -> Array:
         return np.einsum("ijk,j...,k...->i...", self.tensor, X, Y, optimize=True)
 
@@ -139,6 +152,9 @@ class DenseHessian:
 
     def rescaled(self, rows: Array, columns: Array) -> "DenseHessian":
         return DenseHessian(rows[:, None, None] * self.tensor * columns[:, None] * columns)
+
+    def restricted(self, kept: Array) -> "DenseHessian":
+        return DenseHessian(self.tensor[np.ix_(kept, kept, kept)])
 
     def tosparse(self) -> Sparse:
         return sp.coo_array(self.toarray())

@@ -29,6 +29,12 @@ class Parts:
     terms: tuple[Term, ...] = ()
     output_terms: tuple[Term, ...] = ()
 
+    @property
+    def spreads(self) -> list[Matrix]:
+        """Matrices whose columns span all that the right-hand side adds to its constant."""
+        core = self.core
+        return [core.A, core.B, *core.N, *(term.G for term in self.terms), *([core.H.spread] if core.H else [])]
+
 
 class System(ABC):
     """E x' = rhs(x, u),   y = output(x, u),   x(0) = x0.

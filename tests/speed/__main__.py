@@ -18,6 +18,7 @@ BENCHMARKS = {
     "first": simulation.first,
     "real-time": simulation.real_time,
     "full": simulation.full,
+    "beam": simulation.beam,
     "pymor": reduction.against_pymor,
     "bt": reduction.quadratic_bt,
     "scaling": reduction.scaling,

@@ -132,3 +132,31 @@ def full():
             return _bdf(model, u, model.rhs, lambda x, u: model.A if constant else sp.csc_array(model.jacobian(x, u)))
 
         yield _line(f"{name}, n = {model.order}", model, u, baseline)
+
+
+BEAM = """
+input F
+space x in 0..1 with 60 points
+w'' = -w_xxxx + 5*integral(w_x^2)*w_xx - 1.5*w' + F*exp(-50*(x - 0.35)^2)
+at x = 0, x = 1: w = 0, w_x = 0
+output w(0.5)
+"""
+
+
+def beam():
+    """a lightly damped beam that stretches, with 120 states, against solve_ivp's Radau at no larger error"""
+    model, t = nm.equations(BEAM), np.linspace(0, 3, 501)
+    system, exact = model.original, nm.simulate(model, "500*sin(17t)", t, rtol=1e-10).y
+
+    def at(function):
+        return lambda time, x: function(x, np.array([500 * np.sin(17 * time)]))
+
+    for rtol in (1e-4, 1e-5, 1e-6):
+        options = {"jac": at(lambda x, u: system.jacobian(x, u).toarray()), "rtol": rtol, "atol": rtol / 100}
+        theirs, run = best_of(2, lambda o=options: solve_ivp(at(system.rhs), (0, 3), system.x0, "Radau", t, **o))
+        wanted = nm.relative_error(exact, system.C @ run.y)
+        for own in np.geomspace(1e-4, 1e-9, 16):
+            ours, found = best_of(2, lambda own=own: nm.simulate(model, "500*sin(17t)", t, rtol=own))
+            if (error := nm.relative_error(exact, found.y)) <= wanted:
+                break
+        yield f"SciPy {theirs:.2f} s (error {wanted:.0e}), ours {ours:.2f} s (error {error:.0e}): {theirs / ours:.1f}×"

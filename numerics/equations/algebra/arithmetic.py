@@ -22,7 +22,8 @@ def product(atoms: Atoms, a: Polynomials, b: Polynomials) -> Polynomials:
     return a * b
 
 
-def power(atoms: Atoms, base: Polynomials, exponent: Array) -> Polynomials:
+def power(atoms: Atoms, base: Polynomials, exponent: Array, is_kept_whole: bool = False) -> Polynomials:
+    """The square of a sum with a constant is multiplied out, unless it `is_kept_whole`."""
     if base.is_constant:
         return Polynomials.constant(function_values(POWER, base.constants, exponent))
     whole = int(exponent[0]) if base.count and abs(exponent[0]) <= MAX_EXPONENT else 0
@@ -32,7 +33,7 @@ def power(atoms: Atoms, base: Polynomials, exponent: Array) -> Polynomials:
         lead = _leading(base)
         base = _applied(atoms, POWER, base.scaled(1 / lead), np.full(base.count, -1.0)).scaled(1 / lead)
     elif whole > 1:  # (q₁ − q₂)³ and (T − 300)⁴ are powers of one atom
-        linear = _is_linear(atoms, base) | ((base.degrees == 0) & (whole > 2))
+        linear = _is_linear(atoms, base) | ((base.degrees == 0) & (whole > 2 or is_kept_whole))
         base = packed(atoms, base, linear & (np.bincount(base.rows, linear, base.count) > 1)[base.rows])
     result = Polynomials.constant(np.ones(base.count))
     for _ in range(abs(whole)):

@@ -33,6 +33,7 @@ class Evaluator:
         self.atoms = Atoms(len(problem.inputs), layout.kinds, layout.places)
         self.nodes = Nodes(problem, layout, self)
         self.x0: Array | None = None
+        self.is_in_function = False
 
     def __call__(self, f: Expr, sites: Sites) -> Polynomials:
         if f.is_Number or not sites.count:
@@ -93,7 +94,13 @@ class Evaluator:
         name, operands = ("^", f.args) if f.is_Pow else (f.args[0].name, f.args[1:])
         if name == "step" and sites.nodes is not None and not f.has(s.State, s.Input, s.TIME):
             return Polynomials.constant(self.share_of_cell(operands[0], sites))
+        outer, is_polynomial = self.is_in_function, f.is_Pow and f.exp.is_Integer and f.exp > 0
+        self.is_in_function = outer or not is_polynomial
         arguments = [self(operand, sites) for operand in operands]
+        self.is_in_function = outer
+        if outer and f.is_Pow and f.exp == 2 and f.has(s.TIME) and not f.has(s.State, s.Input):
+            # Multiplied out, the (t − 7)² of a narrow pulse would be lost in rounding.
+            return arithmetic.power(self.atoms, arguments[0], np.full(sites.count, 2.0), is_kept_whole=True)
         with located(self.problem.origins.get(f)):
             if not (f.is_Pow and f.exp > 0):
                 self.check_start(name, arguments)

@@ -4,9 +4,10 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.methods.shared.ensemble import Ensemble, batched
-from numerics.methods.shared.mesh import RADAU, Mesh
+from numerics.methods.shared.mesh import Mesh
 from numerics.solvers.native.collocation import Collocation, last_rows, solve
 from numerics.solvers.native.machine import run
+from numerics.solvers.native.radau import BUTCHER
 from numerics.systems.compiled import equations_of
 from numerics.systems.interface import System
 
@@ -19,7 +20,7 @@ def collocate(rom: System, probes: Ensemble, guess: Array, rtol: float) -> Array
     """
     if (equations := equations_of(rom)) is None:
         return probes.respond(rom, rtol, blame=len(probes) // 8 + 1).X
-    steps, X = Collocation.of(equations, RADAU, probes.mesh.lengths), guess.copy()
+    steps, X = Collocation.of(equations, BUTCHER, probes.mesh.lengths), guess.copy()
     for start, U, states in zip(probes.starts, np.ascontiguousarray(probes.U), X, strict=True):
         if not run(solve, steps, start * rom.x0, U, states, abs(states).max()):
             states[:] = np.nan
@@ -32,13 +33,13 @@ def transitions(rom: System, mesh: Mesh, X: Array, U: Array) -> Array:
     The rule turns s' = J(t) s + g(t) into s₊ = Φ s + Σ_j Ψ_j g(t_j). With W = [a_ij]⁻¹ and the blocks Z_j in the last
     row of (W ⊗ I − h diag(J_j))⁻¹, these are Φ = Σ_ij w_ji Z_j and Ψ_j = h Z_j.
     """
-    r, steps, h, W = rom.order, len(mesh.lengths), mesh.lengths[:, None, None], np.linalg.inv(RADAU)
+    r, steps, h, W = rom.order, len(mesh.lengths), mesh.lengths[:, None, None], np.linalg.inv(BUTCHER)
     if (equations := equations_of(rom)) is None:
         J = batched(rom).jacobian(np.c_[X, U, np.ones(len(X))]).reshape(steps, 3, r, r)
         diagonal = np.einsum("ij,kjab->kibja", np.eye(3), J).reshape(steps, 3 * r, 3 * r)
         Z = np.linalg.solve(np.kron(W.T, np.eye(r)) - h * diagonal, np.eye(3 * r)[:, 2 * r :])
     else:
         Z, U, X = np.empty((steps, 3 * r, equations.stride)), np.ascontiguousarray(U), np.ascontiguousarray(X)
-        run(last_rows, Collocation.of(equations, RADAU, mesh.lengths), U, X, Z)
+        run(last_rows, Collocation.of(equations, BUTCHER, mesh.lengths), U, X, Z)
     weights = np.concatenate([np.broadcast_to(W.sum(axis=1), (steps, 1, 3)), h * np.eye(3)], axis=1)
     return (weights @ Z[..., :r].reshape(steps, 3, -1)).reshape(steps, 4, r, r)

@@ -11,6 +11,7 @@ from numerics.arrays import EPS, Array, Matrix
 from numerics.errors import ReductionError
 from numerics.methods.shared.balancing import balance, balancing_weights
 from numerics.methods.shared.definition import Reduction, numerical_rank, rank_warning
+from numerics.methods.shared.exact_time import with_exact_time
 from numerics.systems.interface import System
 
 _SHARES = (0.4, 0.5, 0.3)
@@ -43,6 +44,10 @@ def balance_blocks(system: System, U: Array, L: Array, order: int, slaved: int) 
 
     Where one block's rank is too low, the other takes up the difference. The singular values are the joint ones.
     """
+    return with_exact_time(system, order, lambda order: _balanced(system, U, L, order, slaved))
+
+
+def _balanced(system: System, U: Array, L: Array, order: int, slaved: int) -> Reduction:
     if not slaved:
         return balance(system, U, L, order)
     mask = slaved_states(system)

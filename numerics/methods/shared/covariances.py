@@ -8,6 +8,7 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import ReductionError
 from numerics.methods.shared.adjoints import gradients
+from numerics.methods.shared.exact_time import without_clocks
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import Probe
 from numerics.methods.shared.runs import NOISE, Run, run
@@ -73,5 +74,5 @@ def pooled(system: System, parts: Sequence[Covariances], evenness: float) -> tup
         raise ReductionError("The output stays zero for every probe: check B and C.")
     X = np.hstack([part.X * (largest / (part.size or largest)) ** evenness for part in parts])
     G = np.hstack([part.G for part in parts])
-    U, L = (compress(Z / np.sqrt(len(parts)), _TOLERANCE) for Z in (X, G))
+    U, L = (compress(without_clocks(system, Z) / np.sqrt(len(parts)), _TOLERANCE) for Z in (X, G))
     return U, system.pencil.solve_mass(L, transposed=True)

@@ -14,6 +14,7 @@ from numerics.inputs.expression import Node
 from numerics.methods.shared.definition import Reduction
 from numerics.methods.shared.snapshots import Snapshots, snapshot_rank
 from numerics.solvers.lowrank import svd
+from numerics.systems.clocks import clock_rates, time_breaks
 from numerics.systems.hessian import factored
 from numerics.systems.interface import Parts, System
 from numerics.systems.nonlinear import system_of
@@ -21,7 +22,7 @@ from numerics.systems.terms import Term
 
 _POINTS = (2, 4, 8)  # per reduced state: the numbers that are tried
 _HARMLESS = 1.2  # by which interpolation may raise the error
-_MOST_MONOMIALS = 1500
+_MOST_MONOMIALS, _MOST_PULSES = 1500, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,20 @@ class TermModes:
         points = np.sort(la.qr(U.T, mode="r", pivoting=True)[1][: U.shape[1]])
         weights = np.linalg.solve(U[points].T, (self.term.G @ U).T @ W).T
         return self.term.sampled(points, weights).projected(V, None), points
+
+
+def term_modes(system: System, terms: Sequence[Term], snapshots: Snapshots) -> list[TermModes]:
+    """A pulse in t may lie between the snapshots, so the nearest ones are taken again with their clocks set to it."""
+    rates, X = clock_rates(system), snapshots.X
+    if rates.any():
+        first = np.flatnonzero(rates)[0]
+        t = (X[first] - system.x0[first]) / rates[first]
+        breaks = time_breaks(system, float(t.max()))[:_MOST_PULSES]
+        times = np.r_[breaks, 0.5 * (breaks[1:] + breaks[:-1])]
+        nearest = abs(times[:, None] - t).argmin(axis=1)
+        moved = X[:, nearest] + np.outer(rates, times - t[nearest])
+        snapshots = Snapshots(np.hstack([X, moved]), np.hstack([snapshots.U, snapshots.U[:, nearest]]))
+    return [TermModes.of(term, snapshots) for term in terms]
 
 
 def pointwise_terms(system: System) -> tuple[Term, ...]:
@@ -123,7 +138,7 @@ class Cheapener:
 
     @cached_property
     def _modes(self) -> list[TermModes]:
-        return [TermModes.of(term, self.snapshots) for term in self._terms]
+        return term_modes(self.system, self._terms, self.snapshots)
 
     @property
     def _terms(self) -> tuple[Term, ...]:

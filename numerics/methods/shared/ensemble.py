@@ -17,16 +17,22 @@ from numerics.inputs.signal import Formula
 from numerics.methods.shared.mesh import Mesh
 from numerics.methods.shared.probes import Probe
 from numerics.methods.shared.runs import Run
+from numerics.progress import listening
+from numerics.solvers.integrators import Accuracy
 from numerics.solvers.integrators.lsoda import quiet
-from numerics.solvers.native.equations import Drive, drive_of
-from numerics.solvers.native.machine import run
-from numerics.solvers.native.multistep import Status, Stepper, advance
-from numerics.systems.compiled import equations_of
+from numerics.solvers.integrators.native import MARGIN, compiled_bdf, radau_iia
+from numerics.solvers.stepping import RINGING
+from numerics.systems.clocks import clock_rates
+from numerics.systems.compiled import arranged, equations_of
+from numerics.systems.fields import make_field
 from numerics.systems.interface import System
 from numerics.systems.packed import Packed
+from numerics.systems.simulation import simulate
+from numerics.systems.tolerances import reach
 
 LARGEST = 48  # beyond this order, copies side by side cost more than separate runs
 _NEAR = 1e-6  # a state at which an output's curvature is looked at
+_START = 1e-12  # of the end time: steps before it count less, since a diode that is switched on needs very many
 _BATCH = 16  # more copies would each pay for the short steps that any one of them needs
 
 
@@ -80,10 +86,12 @@ class Ensemble:
 
         Up to `blame` failures are traced to their probes. The next one ends the work, and the rest count as failed.
         """
-        X, most, equations = np.full((*self.U.shape[:2], rom.order), np.nan), 0, equations_of(rom)
-        is_compiled = equations is not None and not equations.is_band  # a band has its states in another order
-        waiting = list(self._batches(1 if is_compiled else _BATCH))
-        solve = _alone if is_compiled else _side_by_side
+        X, most = np.full((*self.U.shape[:2], rom.order), np.nan), 0
+        if clock_rates(rom).any():
+            solve = _with_time
+        else:  # a sparse form has its states in another order
+            solve = _alone if equations_of(rom) and isinstance(arranged(rom), Packed) else _side_by_side
+        waiting = list(self._batches(_BATCH if solve is _side_by_side else 1))
         while waiting and blame >= 0:
             batch = waiting.pop(0)
             probes = [self.runs[i].probe for i in batch]
@@ -117,19 +125,35 @@ def _alone(
     rom: System, probes: Sequence[Probe], sizes: Array, mesh: Mesh, rtol: float, patience: int
 ) -> tuple[Array | None, int]:
     """Like `_side_by_side` for one probe, in machine code."""
-    (probe,), equations = probes, equations_of(rom)
-    assert equations is not None
-    start = probe.start * rom.x0
+    start, field = probes[0].start * rom.x0, make_field(rom, _inputs(probes[0]))
     usual = max(_usual_states(rom, sizes)[0], abs(start).max() * 1e-3)
-    settings = {"rtol": rtol, "atol": rtol * usual, "max_step": 2 * mesh.lengths.max(), "bound": 1e9 * usual}
-    stepper = Stepper.of(equations, _drive(probe), start, np.r_[0, mesh.times], **settings)
-    status = run(advance, stepper, patience)
-    return stepper.results()[None, 1:] if status == Status.FINISHED else None, stepper.evaluations
+    evaluations = 0
+
+    def may_go_on(more: int, x: Array, t: float) -> bool:
+        nonlocal evaluations
+        evaluations += more if t > _START * mesh.edges[-1] else more // 10
+        return evaluations < patience and abs(x).max() < 1e9 * usual
+
+    step = radau_iia if field.ringing * mesh.edges[-1] >= RINGING else compiled_bdf
+    # Beyond the reach of its drive a state gets only by an instability, which magnifies early errors as well.
+    scale = min(usual, reach(rom, start, abs(probes[0].weights).sum(axis=1), mesh.edges[-1]))
+    accuracy = Accuracy(rtol / MARGIN, rtol / MARGIN * scale, 2 * mesh.lengths.max(), may_go_on)
+    states = step(field, start, np.r_[0, mesh.times], accuracy).states
+    return states[None, 1:] if len(states) > len(mesh.times) else None, evaluations
+
+
+def _with_time(
+    rom: System, probes: Sequence[Probe], sizes: Array, mesh: Mesh, rtol: float, patience: int
+) -> tuple[Array | None, int]:
+    """Like `_alone`, for equations with t in them, whose pulses need restarts. Evaluations are not counted."""
+    with listening(None):
+        found = simulate(rom, probes[0].formulas(), mesh.times, states=True, rtol=rtol, x0=probes[0].start * rom.x0)
+    return found.x.T[None] if found.ok and found.x is not None else None, 0
 
 
 @lru_cache(maxsize=512)
-def _drive(probe: Probe) -> Drive:
-    return drive_of(tuple(Formula(parse(text)) for text in probe.formulas()))
+def _inputs(probe: Probe) -> list[Formula]:
+    return [Formula(parse(text)) for text in probe.formulas()]
 
 
 def _side_by_side(

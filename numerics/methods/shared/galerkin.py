@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from numerics.arrays import Array, Matrix, dense, scaled
 from numerics.errors import ReductionError
+from numerics.methods.shared.exact_time import without_clocks
 from numerics.methods.shared.projection import is_descriptor, project_descriptor
 from numerics.methods.shared.subject import Subject
 from numerics.solvers.lowrank import svd
@@ -119,7 +120,7 @@ def modes(
 ) -> Modes:
     """Of the states X (n, k), in the inner product that belongs to the projection."""
     system, structure, weights = subject.system, None, None
-    metric, X = np.ones(len(X)), system.pencil.differential(X) if system.is_proper else X
+    metric, X = np.ones(len(X)), system.pencil.differential(X) if system.is_proper else without_clocks(system, X)
     if projection == "second-order":
         if (structure := second_order(subject)) is None:
             raise ReductionError(

@@ -6,11 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.solvers.native.radau import BUTCHER, NODES
 
-RADAU_NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
-_POWERS = np.arange(1, 4)
-# RADAU[i, j] is the integral of the j-th Lagrange polynomial from 0 to node i.
-RADAU = (RADAU_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(RADAU_NODES[:, None] ** (_POWERS - 1))
 _GRADING, _GRADED = 1.6, 14
 
 
@@ -38,9 +35,9 @@ class Mesh:
     @cached_property
     def times(self) -> Array:
         """All nodes in order; `times[2::3]` are the ends of the steps."""
-        return (self.edges[:-1, None] + self.lengths[:, None] * RADAU_NODES).ravel()
+        return (self.edges[:-1, None] + self.lengths[:, None] * NODES).ravel()
 
     @cached_property
     def weights(self) -> Array:
         """Of the mean over time, for values at `times`."""
-        return np.outer(self.lengths, RADAU[-1]).ravel() / self.edges[-1]
+        return np.outer(self.lengths, BUTCHER[-1]).ravel() / self.edges[-1]

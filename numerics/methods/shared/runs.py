@@ -14,7 +14,7 @@ from numerics.methods.shared.subject import Subject
 from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
-from numerics.solvers.stepping import Kind
+from numerics.solvers.failures import Kind
 
 RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
 TRAINING, VALIDATION, POOL, NOISE = range(4)  # independent random streams
@@ -25,7 +25,7 @@ _MOST_STEPS, _RESOLVED = 5000, 5e-3
 class Run:
     """Outputs y (outputs, times) and perhaps states x (n, times) at the times of a mesh.
 
-    `weakened` says that the full model diverged for the probe as drawn, and `probe` is a weaker one.
+    `weakened` says that the full model failed for the probe as drawn, and `probe` is a weaker one.
     """
 
     probe: Probe
@@ -61,7 +61,7 @@ def run(subject: Subject, probe: Probe, mesh: Mesh, states: bool = False, rtol: 
 
 
 def run_at(subject: Subject, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> Run:
-    """Simulate the probe. Where the full model itself diverges, halve the probe until it does not."""
+    """Simulate the probe. Where the full model itself fails, halve the probe until it does not."""
     rtol, weakened = rtol or (SNAPSHOT_RTOL if states else RTOL), False
     while True:
         with listening(None):
@@ -73,6 +73,8 @@ def run_at(subject: Subject, probe: Probe, t: Array, states: bool = False, rtol:
             return Run(
                 probe, result.y, result.x, weakened, probe(t), baseline(subject.model.form(Form.ORIGINAL), result.y)
             )
+        if not subject.model.inputs:
+            raise ReductionError(f"The full model fails. {result.message}")
         if probe.level < SMALLEST / 2:
             raise ReductionError(
                 f"The full model fails even for a probe of {probe.level:.1%} of the range. {result.message} "
@@ -84,7 +86,7 @@ def run_at(subject: Subject, probe: Probe, t: Array, states: bool = False, rtol:
 def weakening_warning(runs: Sequence[Run]) -> tuple[str, ...]:
     count = sum(run.weakened for run in runs)
     text = (
-        f"The full model itself diverges for {count} of {len(runs)} probes, which were weakened until it did not. "
+        f"The full model itself fails for {count} of {len(runs)} probes, which were weakened until it did not. "
         "Lower the amplitude, or choose one sign."
     )
     return (text,) if count else ()

@@ -9,8 +9,9 @@ import param
 
 from numerics.arrays import EPS, Array
 from numerics.errors import ReductionError
-from numerics.inputs.signal import as_signals
+from numerics.inputs.signal import as_signals, values_of
 from numerics.methods.shared.definition import Reduction, numerical_rank, rank_warning, seed_option
+from numerics.methods.shared.exact_time import with_exact_time
 from numerics.methods.shared.galerkin import Modes, modes, projection_option
 from numerics.methods.shared.probes import draw
 from numerics.methods.shared.runs import TRAINING, run_at
@@ -62,8 +63,7 @@ def take_snapshots(subject: Subject, options: SnapshotOptions) -> Snapshots:
         run = subject.simulate(options.training_input, t, states=True)
         if not run.ok or run.x is None:
             raise ReductionError(f"The training run failed. {run.message} Choose a smaller training input.")
-        signals = as_signals(options.training_input, subject.model.inputs, options.t_end)
-        found = Snapshots(run.x, np.reshape([signal.values(t) for signal in signals], (-1, len(t))))
+        found = Snapshots(run.x, values_of(as_signals(options.training_input, subject.model.inputs, options.t_end), t))
     if not found.X.any():
         raise ReductionError("The training input leaves the state at zero. Choose another one.")
     return found
@@ -78,8 +78,11 @@ def state_modes(subject: Subject, X: Array, options: SnapshotOptions) -> Modes:
 
 
 def galerkin_model(subject: Subject, found: Modes, order: int) -> Reduction:
-    rom, V, W = found.project(subject.system, order)
-    return Reduction(rom, V, W, found.singular_values, (), rank_warning(order, min(order, found.rank)))
+    def projected(order: int) -> Reduction:
+        rom, V, W = found.project(subject.system, order)
+        return Reduction(rom, V, W, found.singular_values, (), rank_warning(order, min(order, found.rank)))
+
+    return with_exact_time(subject.system, order, projected)
 
 
 def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from numerics.solvers.spectrum import outline
 from numerics.systems.interface import System
 from numerics.systems.qb import QBSystem
 from numerics.systems.sampler import Sampler
-from numerics.systems.simulation import Simulation, simulate
+from numerics.systems.simulation import Simulation
 from numerics.systems.system_sampler import SystemSampler, letters_of
 
 _NOT_QB = "Without its algebraic equations the model has products with the input that no quadratic-bilinear form holds."
@@ -118,8 +118,8 @@ class Subject:
         model, original = self.model, self.model.form(Form.ORIGINAL)
         x0 = model.operating_point + start * (original.x0 - model.operating_point)
         rtol = max(rtol, model.stated.rtol)
-        run = simulate(
-            original, u, t, states=states, rtol=rtol, x0=None if start == 1 else x0, complete=not self.system.is_proper
+        run = model.simulate(
+            u, t, states=states, rtol=rtol, x0=None if start == 1 else x0, complete=not self.system.is_proper
         )
         return run if run.x is None else replace(run, x=self.seen(run.x))
 

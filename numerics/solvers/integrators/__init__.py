@@ -10,12 +10,11 @@ from numerics.solvers.fields import Field
 
 @dataclass(frozen=True)
 class Accuracy:
-    """An integrator that does not call `Field.rhs` must stop beyond `bound`, and now and then ask `may_go_on`."""
+    """An integrator that does not call `Field.rhs` must now and then ask `may_go_on`."""
 
     rtol: float
-    atol: float
+    atol: Array | float
     max_step: float
-    bound: float = float("inf")
     may_go_on: Callable[[int, Array, float], bool] = lambda *_: True  # (evaluations since last asked, x, t)
 
 

@@ -1,7 +1,6 @@
 """SciPy's BDF, extended to a mass matrix. It takes every field and keeps it sparse, but steps in Python."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import scipy.sparse as sp
 from numerics.arrays import Array
 from numerics.solvers.fields import Field
 from numerics.solvers.integrators import Accuracy, Reached
+from numerics.solvers.integrators.numpy_problem import solver_for
 
 _NEGLIGIBLE = 1e-3  # of the tolerance: a Newton correction that changes nothing
 _CONVERGED = 0.03  # of the tolerance: the error that Newton's method may leave
@@ -38,7 +38,7 @@ def _solver(field: Field, x: Array, origin: float, duration: float, accuracy: Ac
         0.0,
         x,
         duration,
-        jac=lambda t, x: sparse_jacobian(field, x, origin + t),
+        jac=lambda t, x: sp.csc_array(field.jacobian_matrix(x, origin + t)),
         rtol=accuracy.rtol,
         atol=accuracy.atol,
         max_step=accuracy.max_step,
@@ -51,20 +51,5 @@ def _solver(field: Field, x: Array, origin: float, duration: float, accuracy: Ac
 
     if E is not None:
         solver.I = sp.csc_matrix(E)
-    solver.lu, solver.solve_lu, solver.newton_tol = _factored, correction, _CONVERGED
+    solver.lu, solver.solve_lu, solver.newton_tol = solver_for, correction, _CONVERGED
     return solver
-
-
-def _factored(matrix: Any) -> Callable[[Array], Array]:
-    with suppress(RuntimeError):
-        return scipy.sparse.linalg.splu(matrix).solve
-    return lambda b: b * np.nan  # singular, so the step is tried again, shorter
-
-
-def sparse_jacobian(field: Field, x: Array, t: float) -> Any:
-    J, shape = np.nan_to_num(field.jacobian(x, t), nan=0, posinf=0, neginf=0), (len(x), len(x))
-    if field.pattern is not None:
-        return sp.csc_array((J, field.pattern.indices, field.pattern.indptr), shape)
-    if field.width is not None:
-        return sp.dia_array((J, np.arange(field.width, -field.width - 1, -1)), shape).tocsc()
-    return sp.csc_array(J)

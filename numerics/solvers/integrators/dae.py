@@ -15,7 +15,6 @@ from scipy.sparse.linalg import splu
 from numerics.arrays import EPS, Array, Sparse
 from numerics.solvers.fields import Field, Function
 from numerics.solvers.integrators import Accuracy, Reached
-from numerics.solvers.integrators.bdf import sparse_jacobian
 from numerics.solvers.kernels import product
 
 _ORDERS = 5
@@ -47,7 +46,7 @@ class _Newton:
 
     def refresh(self, x: Array, t: float) -> None:
         (left, right), mass = self.frame, self.mass
-        J = left @ sparse_jacobian(self.field, x, t) @ right
+        J = left @ self.field.jacobian_matrix(x, t) @ right
 
         def factor(c: float) -> Callable[[Array], Array]:
             try:
@@ -134,6 +133,8 @@ def dae(
             if len(passed := local[len(states) : np.searchsorted(local, t, "right")]):
                 states.extend(_weights((passed - t) / h, k) @ D[: k + 1])
             tolerance = allowed(D[0])
+            if not accuracy.may_go_on(2, D[0], origin + t):  # a step takes about two evaluations
+                break
             if newton.wasted > _PATIENCE:
                 newton.refresh(D[0], origin + t)
             if equal <= k:

@@ -30,7 +30,7 @@ def lsoda(field: Field, x: Array, times: Array, accuracy: Accuracy) -> Reached:
     if "successful" in info["message"]:  # odeint returns no status code
         return Reached(states, times[-1], states[-1])
     k = int(np.argmax(~(info["tcur"] >= times[1:] * (1 - 1e-13))))
-    return Reached(states[: k + 1], info["tcur"][k], states[k + 1])
+    return Reached(states[: k + 1], times[k], states[k])
 
 
 @cache

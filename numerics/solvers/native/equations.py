@@ -53,8 +53,13 @@ class Drive(Record):
     inputs_at: int
 
 
-@lru_cache(maxsize=512)
 def drive_of(inputs: Sequence[Formula | Measured]) -> Drive:
+    """Only formulas are cached: a measured signal may be large, and a cache would keep it alive."""
+    is_small = all(isinstance(u, Formula) for u in inputs)
+    return _cached_drive(tuple(inputs)) if is_small else _drive(inputs)
+
+
+def _drive(inputs: Sequence[Formula | Measured]) -> Drive:
     assembler = Assembler()
     time, first = assembler.reserve(1), assembler.reserve(len(inputs))
     for target, u in enumerate(inputs, first):
@@ -63,6 +68,9 @@ def drive_of(inputs: Sequence[Formula | Measured]) -> Drive:
         else:
             assembler.emit(Op.COPY, target, assembler.trees([u.tree], [time], 1)[0], time, 1)
     return Drive(blank=assembler.workspace(), program=assembler.program(), inputs_at=first)
+
+
+_cached_drive = lru_cache(maxsize=512)(_drive)
 
 
 def rhs(equations: Equations, x: Floats, w: Floats, out: Floats) -> None:

@@ -1,8 +1,8 @@
 """The part of Python in which kernels are written. A kernel also runs as plain Python, which checks its indices.
 
-A kernel is a module's function with annotated arguments: `int`, `float`, `Floats`, `Ints` or a `Record`. It may use
-assignments, `if`, `while`, `for … in range(…)`, arithmetic, single comparisons, `abs`, `min`, `max`, NumPy's
-elementary functions of numbers, constants of its module, and other kernels. It allocates nothing.
+A kernel is a module's function or a record's method with annotated arguments: `int`, `float`, `Floats`, `Ints` or a
+`Record`. It may use assignments, `if`, `while`, `for … in range(…)`, arithmetic, single comparisons, `abs`, `min`,
+`max`, NumPy's elementary functions of numbers, constants of its module, and other kernels. It allocates nothing.
 
 `a[k:]` is the rest of an array, `a[lanes(k)]` is LANES numbers that are worked on at once, and `sum` adds those up.
 Unlike Python, `and`, `or` and `… if … else …` evaluate all their operands, and a variable keeps its first type.
@@ -44,6 +44,11 @@ def rows(matrix: Array) -> Array:
     flat = zeros(int(np.prod(leading)) * padded(length))
     flat.reshape(*leading, padded(length))[..., :length] = matrix
     return flat
+
+
+def signature(kernel: Any) -> dict[str, Any]:
+    """The kinds of its arguments, and last that of its result."""
+    return inspect.get_annotations(kernel, eval_str=True)
 
 
 def passed(value: Any, kind: Any) -> Any:

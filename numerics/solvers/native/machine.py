@@ -1,7 +1,6 @@
 """Kernels as machine code, compiled in memory when first called. Nothing is stored, so every process gets the same."""
 
 import ctypes
-import inspect
 import sys
 import threading
 from collections.abc import Callable
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.solvers.native.language import SCALARS, passed
+from numerics.solvers.native.language import SCALARS, passed, signature
 from numerics.solvers.native.translation import translate
 
 _C_NAMES = {"arctan": "atan", "power": "pow"}
@@ -44,9 +43,9 @@ def run(kernel: Callable[..., Any], *arguments: Any) -> Any:
 @cache
 def compiled(kernel: Callable[..., Any]) -> tuple[Callable[..., Any], list[Any]]:
     """The kernel as a C function, and the kinds of its arguments."""
-    *kinds, result = inspect.get_annotations(kernel).values()
-    signature = ctypes.CFUNCTYPE(SCALARS.get(result), *(SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
-    return signature(_address(kernel)), kinds
+    *kinds, result = signature(kernel).values()
+    prototype = ctypes.CFUNCTYPE(SCALARS.get(result), *(SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
+    return prototype(_address(kernel)), kinds
 
 
 def _address(function: Any) -> int:

@@ -2,7 +2,6 @@
 
 import ast
 import builtins
-import inspect
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.solvers.native.language import LANES, Floats, Ints, lanes
+from numerics.solvers.native.language import LANES, Floats, Ints, lanes, signature
 
 _TYPES = {None: "void", bool: "i1", int: "i64", float: "double", lanes: f"<{LANES} x double>"}
 _ELEMENTS = {Floats: float, Ints: int}
@@ -81,6 +80,9 @@ class Operands:
                 return reduce(lambda a, b: self.emit(bool, f"{verb} {a}, {b.name}"), tests)
             case ast.IfExp(test, yes, no):
                 return self.chosen(self.value(test), self.value(yes), self.value(no))
+            case ast.Call(ast.Attribute(owner, name) as method, arguments, []) if self.outside(method) is None:
+                record = self.value(owner)
+                return self.called(getattr(record.kind, name), [record, *map(self.value, arguments)])
             case ast.Call(function, arguments, []):
                 return self.called(self.outside(function), [self.value(argument) for argument in arguments])
         raise SyntaxError(f"A kernel cannot hold: {ast.unparse(node)}")
@@ -146,7 +148,7 @@ class Operands:
             suffix = {float: "f64", lanes: f"v{LANES}f64"}[kind]
             return self.intrinsic(kind, f"{_INTRINSICS[function]}.{suffix}", arguments)
         is_elementary = isinstance(function, np.ufunc)
-        *kinds, result = [float] * (function.nin + 1) if is_elementary else inspect.get_annotations(function).values()
+        *kinds, result = [float] * (function.nin + 1) if is_elementary else signature(function).values()
         given = ", ".join(str(self.converted(*pair)) for pair in zip(arguments, kinds, strict=True))
         return self.emit(result, f"call {llvm_type(result)} inttoptr (i64 {self.address(function)} to ptr)({given})")
 

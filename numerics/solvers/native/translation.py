@@ -1,12 +1,12 @@
 """A kernel's statements in LLVM's assembly language."""
 
 import ast
-import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from numerics.solvers.native.language import signature
 from numerics.solvers.native.operands import Operands, Value, llvm_type
 
 
@@ -26,13 +26,15 @@ def _definition(kernel: Callable[..., Any]) -> ast.FunctionDef:
 @cache
 def _definitions(file: str) -> dict[int, ast.FunctionDef]:
     """By their first lines."""
-    return {node.lineno: node for node in ast.parse(Path(file).read_bytes()).body if isinstance(node, ast.FunctionDef)}
+    outer = ast.parse(Path(file).read_bytes()).body
+    methods = [inner for node in outer if isinstance(node, ast.ClassDef) for inner in node.body]
+    return {node.lineno: node for node in outer + methods if isinstance(node, ast.FunctionDef)}
 
 
 class _Function(Operands):
     def __init__(self, kernel: Callable[..., Any], address: Callable[[Any], int]) -> None:
         super().__init__(kernel.__globals__, address)
-        self.kernel, self.kinds = kernel, inspect.get_annotations(kernel)
+        self.kernel, self.kinds = kernel, signature(kernel)
         self.result = self.kinds.pop("return")
         self.loops: list[tuple[str, str]] = []  # where `continue` and `break` lead
 

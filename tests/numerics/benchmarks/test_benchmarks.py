@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose
 
 import numerics as nm
 from numerics.benchmarks import BENCHMARKS
-from numerics.solvers.integrators.bdf import sparse_jacobian
 from numerics.systems.fields import make_field
 from tests.flows import FLOWS
 from tests.models import T, dense, slicot
@@ -90,7 +89,7 @@ def test_the_integrators_jacobian_is_exact(name, lifted):
     x, v = 0.01 * np.random.default_rng(0).standard_normal((2, n))
     J = field.jacobian(x, 0.0)
     if field.pattern is not None:
-        J = sparse_jacobian(field, x, 0.0)
+        J = field.jacobian_matrix(x, 0.0)
     elif field.width is not None:
         i, j = np.indices((n, n))
         J = np.where(abs(i - j) <= field.width, J[np.clip(field.width + i - j, 0, len(J) - 1), j], 0)

@@ -131,7 +131,7 @@ def test_a_side_that_no_model_can_follow_is_narrowed_with_a_warning():
 def test_a_full_model_that_diverges_in_part_of_the_range_is_reported():
     system = nm.QBSystem(-np.diag([1.0, 5]), [1, 0.5], [1, 1], H=[[1, 0, 0, 0], [0, 0, 0, 0]])
     red = nm.reduce(system, "auto", order=2, t_end=10, steps=1)
-    assert "full model itself diverges" in red.warnings[0]
+    assert "full model itself fails" in red.warnings[0]
     assert error(system, red.rom, "0.1*sin(t)") < 1e-7
 
 

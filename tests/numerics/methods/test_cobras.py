@@ -127,7 +127,7 @@ def test_blocks_are_exact_at_full_order():
 def test_probes_for_which_the_full_model_diverges_are_weakened():
     fom = nm.QBSystem(-np.eye(2), [1, 0.5], [1, 1], H=[[1, 0, 0, 0], [0, 0, 0, 0]])  # diverges beyond u = 1/4
     red = nm.reduce(fom, "cobras", order=2, t_end=20, probes=3)
-    assert "full model itself diverges" in red.warnings[0]
+    assert "full model itself fails" in red.warnings[0]
     assert error(fom, red.rom, "0.1*sin(t)") < 1e-7
     with pytest.raises(ReductionError, match="full model fails even for a probe"):
         nm.reduce(fom, "cobras", order=1, amplitude=1e4, t_end=20)

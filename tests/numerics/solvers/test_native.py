@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,12 @@ from numerics.inputs.expression import OPERATIONS, apply, argument
 from numerics.inputs.formula import parse
 from numerics.inputs.signal import Formula, Measured
 from numerics.progress import listening
-from numerics.solvers.native import algebra, equations, machine, multistep, program, resolvent
+from numerics.solvers import stepping
+from numerics.solvers.failures import Kind
+from numerics.solvers.native import algebra, equations, machine, multistep, program, radau, resolvent
+from numerics.solvers.native.control import Status, StepControl
 from numerics.solvers.native.language import Floats, padded, rows, zeros
-from numerics.solvers.stepping import Kind
+from numerics.solvers.native.problem import Problem
 from numerics.systems.compiled import arranged, equations_of
 from numerics.systems.nonlinear import NonlinearSystem
 from numerics.systems.terms import Term
@@ -107,12 +111,25 @@ def test_right_hand_side_and_jacobian_are_the_systems(run, n, mass):
 
 
 @pytest.mark.parametrize(("n", "mass"), [(3, False), (61, True)])
-def test_the_stepper_does_as_plain_python_what_it_does_compiled(n, mass):
+@pytest.mark.parametrize(("module", "kind"), [(multistep, multistep.Multistep), (radau, radau.Radau)])
+def test_a_stepper_does_as_plain_python_what_it_does_compiled(module, kind, n, mass):
     data, drive = equations_of(everything(n, mass)), equations.drive_of((Formula(parse("t")), Measured([0, 1], [1, 2])))
-    settings = {"rtol": 1e-3, "atol": 1e-3, "max_step": 1, "bound": 1e8}
-    plain, compiled = (multistep.Stepper.of(data, drive, np.ones(n), T[:4], **settings) for _ in range(2))
-    assert multistep.advance(plain, 999) == machine.run(multistep.advance, compiled, 999) == multistep.Status.FINISHED
-    np.testing.assert_allclose(plain.results(), compiled.results(), rtol=1e-9)
+    results = []
+    for advance in (module.advance, partial(machine.run, module.advance)):
+        control = StepControl.of(np.ones(n), T[:2], 1e-3, 1e-3, 1)
+        assert advance(kind.of(control, n), Problem.of(data, drive, 0.0, is_complex=True), 999) == Status.FINISHED
+        results.append(control.results(n))
+    np.testing.assert_allclose(*results, rtol=1e-9)
+
+
+@SYSTEMS
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_radau_agrees_with_bdf(n, mass, is_compiled, monkeypatch):
+    u = ["sin(3t) + step(t - 1)", "cos(t)"]
+    expected = nm.simulate(everything(n, mass), u, T, states=True, rtol=1e-11).x
+    monkeypatch.setattr(stepping, "RINGING", 0)
+    monkeypatch.setattr(machine, "is_available", lambda: is_compiled)
+    np.testing.assert_allclose(nm.simulate(everything(n, mass), u, T, states=True, rtol=1e-7).x, expected, atol=2e-6)
 
 
 @SYSTEMS
@@ -145,7 +162,7 @@ def test_a_long_run_reports_and_can_be_cancelled():
 
 def test_slow_growth_is_a_divergence_whatever_the_output_times():
     for t in (np.linspace(0, 40, 4001), np.array([40.0])):
-        run = nm.simulate(nm.QBSystem(1, 0, 1, H=[[-1e-30]], x0=[1]), "0", t)
+        run = nm.simulate(nm.QBSystem(1, 0, 1, H=[[1e-30]], x0=[1]), "0", t)
         assert (run.failure.kind, run.failure.time) == (Kind.DIVERGED, pytest.approx(np.log(41e8), abs=0.1))
 
 
@@ -163,6 +180,7 @@ def test_what_a_kernel_cannot_hold_is_named():
 def test_llvmlite_is_neither_imported_early_nor_needed():
     code = """
 import sys
+from functools import partial
 import numerics as nm
 assert "llvmlite" not in sys.modules
 sys.modules["llvmlite"] = None

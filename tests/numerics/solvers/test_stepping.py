@@ -13,9 +13,10 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import numerics as nm
+from numerics.solvers.failures import Kind
 from numerics.solvers.integrators import Accuracy, sundials
 from numerics.solvers.integrators.bdf import bdf
-from numerics.solvers.stepping import Kind, Limits, integrate
+from numerics.solvers.stepping import Limits, integrate
 from numerics.systems.fields import make_field
 
 LIMITS = Limits(rtol=1e-9, atol=1e-11, bound=1e8, evaluations=4e5)

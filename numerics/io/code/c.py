@@ -11,6 +11,7 @@ from numerics.inputs.expression import Node
 from numerics.inputs.formula import parse
 from numerics.inputs.signal import Measured
 from numerics.io.code import c_templates
+from numerics.io.code.fixed_step import ROWS
 from numerics.io.steps import steps_of
 from numerics.systems.interface import Parts
 from numerics.systems.packed import PackedTerm
@@ -35,8 +36,8 @@ def numbers_in(parts: Parts) -> int:
     return (n + p) * d + quadratic + terms
 
 
-def model_fields(parts: Parts, units: Array) -> dict[str, Any]:
-    """Of a system with E = I, whose states have the relative sizes `units`."""
+def model_fields(parts: Parts, units: Array, scales: Array, breaks: Array) -> dict[str, Any]:
+    """Of a system with E = I, whose states have the sizes `units` and the `scales` of `simulate`."""
     core, n, m = parts.core, parts.core.order, parts.core.inputs
     i, j = np.triu_indices(n)
 
@@ -46,7 +47,8 @@ def model_fields(parts: Parts, units: Array) -> dict[str, Any]:
     products = {} if core.H is None else squares(core.H.toarray().reshape(n, n, n))
     products |= {(a, n + k): column for k, N in enumerate(core.N) for a, column in enumerate(dense(N).T)}
     forms = squares(np.array([dense(M) for M in core.M])) if core.M else {}
-    pieces = _Pieces(m, [_table("X0", core.x0), _table("UNITS", units)])
+    vectors = {"X0": core.x0, "UNITS": units, "SCALES": scales, "OWN_BREAKS": np.r_[breaks, np.inf]}
+    pieces = _Pieces(m, [_table(name, values) for name, values in vectors.items()])
     dynamics = pieces.sum("F", np.c_[dense(core.A), core.B, core.constant], products, parts.terms, True)
     output = pieces.sum("Y", np.c_[core.C, core.D, core.offset], forms, parts.output_terms, False)
     arity = max((term.arity for term in (*parts.terms, *parts.output_terms)), default=0)
@@ -58,6 +60,12 @@ def model_fields(parts: Parts, units: Array) -> dict[str, Any]:
         "dynamics": dynamics,
         "output": output,
     }
+
+
+def step_advice(t_end: float, per_row: int | None) -> str:
+    if per_row is None:
+        return "No fixed step was found that follows the example."
+    return f"For the example, h = {t_end / ROWS / per_row:.6g} works, which is {per_row} steps per row."
 
 
 def example_fields(inputs: Sequence[str | Measured], breaks: Array) -> dict[str, str]:

@@ -12,10 +12,13 @@ FILE = Template("""\
 //
 // The inputs go linearly from u_start to u_end within a step. To hold them, pass the same array twice.
 // Nothing is allocated, models share nothing, and a step takes at most 3 * ITERATIONS Newton iterations.
-// The error is not controlled: halve h until the outputs stop changing.
+// Its error is not controlled. $advice
+// With other inputs, halve h until the outputs stop changing. Or give up the bound on the work, and call
+//
+//     ${name}_advance(&model, span, u_start, u_end, 1e-8);  // on by any time, in steps with this relative error
 //
 // As a program it prints the response to the example inputs as CSV:  cc -O2 FILE.c -lm && ./a.out [STEPS_PER_ROW]
-// Define NO_MAIN to leave that out.
+// Without that number it controls the error. Define NO_MAIN to leave the program out.
 
 $provenance
 
@@ -28,14 +31,17 @@ typedef struct {
     double h;  // the step size that the factors belong to
     double lu[$order * $order];
     int pivots[$order];
+    double t;  // since the reset
+    double trial;  // the step that ${name}_advance tries next
 } ${name}_state;
 
 void ${name}_reset(${name}_state *model);
 int ${name}_step(${name}_state *model, double h, const double *u_start, const double *u_end);
+int ${name}_advance(${name}_state *model, double span, const double *u_start, const double *u_end, double tolerance);
 void ${name}_output(const ${name}_state *model, const double *u, double *y);
 
 // The equations are functions of z = [x, u, 1], which has D entries. Matrices are stored by rows.
-enum { N = $order, M = $inputs, D = N + M + 1, IS_LINEAR = $is_linear, ITERATIONS = 12 };
+enum { N = $order, M = $inputs, D = N + M + 1, IS_LINEAR = $is_linear, ITERATIONS = 12, MOST_ATTEMPTS = 1000000 };
 
 $tables
 // f = A z. Here and below J, unless null, receives the derivative of f with respect to x.
@@ -117,7 +123,8 @@ static int settle(${name}_state *model, const double *known, double c, int is_st
 
 void ${name}_reset(${name}_state *model) {
     for (int i = 0; i < N; i++) model->x[i] = X0[i];
-    model->h = 0;
+    model->h = model->t = 0;
+    model->trial = HUGE_VAL;
 }
 
 // Alexander's diagonally implicit Runge-Kutta method of order 3, which is L-stable. A failure leaves x as it was.
@@ -138,6 +145,45 @@ int ${name}_step(${name}_state *model, double h, const double *u_start, const do
         for (int i = 0; i < N; i++) moves[stage][i] = (z[i] - known[i]) / g;
     }
     for (int i = 0; i < N; i++) model->x[i] = z[i];
+    model->t += h;
+    return 0;
+}
+
+// One step and two half steps from the same state. Leaves the state of the halves, and returns how far the two differ,
+// relative to the state. If that exceeds the tolerance, or a step fails, the state stays as it was.
+static double attempt(${name}_state *model, double h, double u[3][M + 1], double tolerance) {
+    const double t = model->t;
+    double start[N], whole[N], error = 0;
+    for (int i = 0; i < N; i++) start[i] = model->x[i];
+    int failed = ${name}_step(model, h, u[0], u[2]);
+    for (int i = 0; i < N; i++) whole[i] = model->x[i], model->x[i] = start[i];
+    failed = failed || ${name}_step(model, h / 2, u[0], u[1]) || ${name}_step(model, h / 2, u[1], u[2]);
+    for (int i = 0; i < N; i++)
+        error = fmax(error, fabs(model->x[i] - whole[i]) / (fabs(model->x[i]) + 0.01 * SCALES[i]));
+    if (failed) error = HUGE_VAL;
+    for (int i = 0; error > tolerance && i < N; i++) model->x[i] = start[i];
+    model->t = error > tolerance ? t : t + h;
+    return error;
+}
+
+// Steps end at OWN_BREAKS, which surround the jumps and pulses that t makes in the equations. A failure leaves the
+// state at model->t.
+int ${name}_advance(${name}_state *model, double span, const double *u_start, const double *u_end, double tolerance) {
+    const double start = model->t, *jump = OWN_BREAKS;
+    double u[3][M + 1], done = 0;
+    if (!(span > 0 && tolerance > 0)) return 1;
+    for (long k = 0; done < span; k++) {
+        while (*jump - start <= done + 1e-13 * (start + span)) jump++;
+        const double stop = fmin(span, *jump - start), h = fmin(model->trial, stop - done);
+        if (k == MOST_ATTEMPTS || !(done + h > done)) return 1;
+        for (int j = 0; j < 3; j++)
+            for (int i = 0; i < M; i++) u[j][i] = u_start[i] + (done + j * h / 2) / span * (u_end[i] - u_start[i]);
+        const double error = attempt(model, h, u, tolerance);
+        const double factor = fmin(fmax(0.8 * pow(error / tolerance + 1e-9, -0.25), 0.1), 4);
+        if (h == model->trial || factor < 1) model->trial = factor * h;
+        if (error <= tolerance) done = h == stop - done ? stop : done + h;
+    }
+    model->t = start + span;
     return 0;
 }
 
@@ -183,8 +229,11 @@ int main(int count, char **words) {
             const double length = *jump < t + left - 4 * gap ? *jump - t : left;
             example(t + 5 * gap, u_start);
             example(t + length - 5 * gap, u_end);
-            if (${name}_step(&model, length, u_start, u_end)) {
-                fprintf(stderr, "The step at t = %g failed. Take more steps per row, unless the model diverges.\\n", t);
+            if (count > 1 ? ${name}_step(&model, length, u_start, u_end)
+                          : ${name}_advance(&model, length, u_start, u_end, 1e-8)) {
+                const char *cure = count > 1 ? "Take more steps per row, unless the model diverges."
+                                             : "The model may diverge.";
+                fprintf(stderr, "The step at t = %g failed. %s\\n", t, cure);
                 return 1;
             }
             t += length;

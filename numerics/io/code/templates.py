@@ -19,6 +19,7 @@ from scipy.sparse import coo_array
 
 T_END = $t_end
 EXAMPLE_BREAKS = $breaks
+OWN_BREAKS = $own_breaks  # around the jumps and pulses that t makes in the equations, up to T_END
 $samples
 
 def example_input(t):
@@ -58,7 +59,7 @@ def simulate(u, t, breaks=(), rtol=1e-9):
     scan = np.array([at(s) for s in grid])
     change = np.pad(abs(np.diff(scan, axis=0)), ((1, 1), (0, 0)), mode="reflect")
     steep = change[1:-1] > 4 * np.minimum(change[:-2], change[2:]) + 1e-3 * np.ptp(scan, axis=0)
-    edges = list(breaks) + list(EXAMPLE_BREAKS if u is example_input else [])
+    edges = list(breaks) + OWN_BREAKS + list(EXAMPLE_BREAKS if u is example_input else [])
     for k, channel in np.argwhere(steep):
         low, high = grid[k], grid[k + 1]
         for _ in range(40):
@@ -76,7 +77,7 @@ def simulate(u, t, breaks=(), rtol=1e-9):
                 return at(min(max(s, a + gap), b - gap))
 
             def slope(s, x):
-                if not abs(x / units).max() < 1e50:
+                if not abs(x / units).max() < 1e100:
                     raise RuntimeError(f"The model diverges at t = {s:g}.")
                 return rhs(x, inside(s))
 
@@ -90,7 +91,7 @@ def simulate(u, t, breaks=(), rtol=1e-9):
             x, states[wanted] = piece.y[:, -1], piece.y.T[: wanted.sum()]
         return states
 
-    states = integrate(0.01 * rtol * units)  # units holds the states' sizes relative to each other
+    states = integrate(0.01 * rtol * units)  # units holds the sizes of the states that matter in the example
     largest = abs(states / units).max()
     if 0 < largest < 0.1:  # the absolute tolerance must suit a small state
         states = integrate(0.01 * rtol * units * largest)
@@ -130,8 +131,9 @@ if t(1) < 0 || t(end) <= 0 || any(diff(t) <= 0)
     error('The times must start at 0 or later, and increase.');
 end
 at = @(s) reshape(double(u(s)), $inputs, 1);
-[rhs, jacobian, output, x0, units] = equations();  % units holds the states' sizes relative to each other
-edges = find_edges(at, t(end), breaks);
+[rhs, jacobian, output, x0, units] = equations();  % units holds the sizes of the states that matter in the example
+own_breaks = $own_breaks;  % around the jumps and pulses that t makes in the equations, up to the example's end
+edges = find_edges(at, t(end), [breaks(:)', own_breaks]);
 states = integrate(rhs, jacobian, x0, at, t, edges, 1e-11 * units);
 largest = max(max(abs(states), [], 2) ./ units);
 if largest > 0 && largest < 0.1  % the absolute tolerance must suit a small state
@@ -198,7 +200,7 @@ if exist('OCTAVE_VERSION', 'builtin')
     before = cellfun(@lsode_options, keys, 'UniformOutput', false);
     restore = onCleanup(@() cellfun(@lsode_options, keys, before));
     cellfun(@lsode_options, keys, {1e-9, atol, longest, 'stiff'});
-    [X, status] = lsode({@(x, s) f(s, x), @(x, s) J(s, x)}, x, times);
+    [X, status] = lsode({@(x, s) f(s, x), @(x, s) J(s, x)}, x, times, times(end));
     if status ~= 2, X = []; end
 else
     settings = odeset('RelTol', 1e-9, 'AbsTol', atol, 'MaxStep', longest, ...

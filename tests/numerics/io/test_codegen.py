@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -198,6 +199,60 @@ def test_c_code_follows_a_stiff_reduced_model_with_its_own_step(name, method, cc
     rom, u = nm.reduce(model, method, 8).rom, model.setup.inputs[0]
     t, *y = printed(cc(nm.c_code(rom, u, 10))())
     assert nm.relative_error(nm.simulate(rom, u, t).y, np.array(y)) < 1e-5
+
+
+HARD = {
+    "Robertson": ("a' = -0.04*a + 1e4*b*c\nb' = 0.04*a - 1e4*b*c - 3e7*b^2\nc' = 3e7*b^2\na(0) = 1", [], 40),
+    "dose": ("c' = -0.1*c + 500*(step(t - 30.01) - step(t - 30.02))", [], 100),
+    "bell": ("c' = -c*(1 + 300*exp(-((t - 3.123)/1e-3)^2)) + 1", [], 10),
+    "diode": ("input u\nv' = (1e-12*(exp((u - v)/0.026) - 1) - v/3e3)/4e-5", ["11*sin(300t)"], 0.04),
+    "SI units": ("v' = (1e-3*sin(5e4*t) - i)/3e-10\ni' = (v - 20*i)/4e-4", [], 1e-4),
+}
+
+
+def assert_each_output(y, model, inputs, t_end, tolerance):
+    expected = nm.simulate(model, inputs, np.linspace(0, t_end, 501)).y
+    assert (abs(np.array(y) - expected).max(axis=1) < tolerance * abs(expected).max(axis=1)).all()
+
+
+@pytest.mark.parametrize(("text", "inputs", "t_end"), HARD.values(), ids=HARD)
+def test_c_code_gets_there_by_itself_and_with_the_step_that_it_states(text, inputs, t_end, cc):
+    model = nm.equations(text)
+    program = cc(code := nm.c_code(model, inputs, t_end))
+    assert_each_output(printed(program())[1:], model, inputs, t_end, 1e-5)
+    h, per_row = re.search(r"h = (\S+) works, which is (\d+) steps", code).groups()
+    assert float(h) * int(per_row) * 500 == pytest.approx(t_end)
+    assert_each_output(printed(program(per_row))[1:], model, inputs, t_end, 1e-3)
+
+
+def test_one_call_in_c_advances_over_a_pulse(cc):
+    own = """
+#include <stdio.h>
+int main(void) {
+    m_state model;
+    double y[1];
+    m_reset(&model);
+    if (m_advance(&model, 40, 0, 0, 1e-9)) return 1;
+    m_output(&model, 0, y);
+    printf("%.17g\\n", y[0]);
+}
+"""
+    y = printed(cc("#define NO_MAIN\n" + nm.c_code(nm.equations(HARD["dose"][0]), [], 100, name="m") + own)())
+    assert y[0, 0] == pytest.approx(5000 * (np.exp(-0.998) - np.exp(-0.999)), rel=1e-6)
+
+
+@pytest.mark.parametrize(("text", "inputs", "t_end"), HARD.values(), ids=HARD)
+def test_python_follows_hard_equations(text, inputs, t_end, tmp_path):
+    module = imported(python_code(model := nm.equations(text), inputs, t_end), tmp_path)
+    y = module["simulate"](module["example_input"] if inputs else None, np.linspace(0, t_end, 501))
+    assert_each_output(y, model, inputs, t_end, 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("text", "inputs", "t_end"), HARD.values(), ids=HARD)
+def test_octave_follows_hard_equations(text, inputs, t_end, octave, tmp_path):
+    (tmp_path / "rom.m").write_text(matlab_code(model := nm.equations(text), inputs, t_end, name="rom"))
+    assert_each_output(numbers(octave("printf('%.17g ', rom()')")).reshape(-1, 501), model, inputs, t_end, 1e-5)
 
 
 def test_the_c_step_has_order_three_and_damps_what_it_cannot_follow(cc):

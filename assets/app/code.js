@@ -2,13 +2,16 @@
 // readers and phone keyboards work. Its letters are transparent, over a copy that has line numbers, colours and marks.
 
 const PAUSE = 700 // ms without a key after which the text is sent
-const WORDS = /(#.*)|(^\s*(?:title|parameter|input|output|time|let|initial|index|space|at|periodic)\b(?!\s*['=]))/
+const WORDS = /(^\s*(?:title|parameter|input|output|time|let|initial|index|space|at|periodic)\b(?!\s*['=]))/
+const BEFORE_COMMENT = /^(?:\s*title\b[^#]*|\s*output\b[^#=]*=)?.*?(?=#|%|\/\/|$)/s // a title or an output's name may hold a %
 
 function colouredLine(text, column) {
   const line = document.createElement("div")
   const add = (piece, className = "") => piece && line.append(Object.assign(document.createElement("span"), {textContent: piece, className}))
   if (column === undefined) {
-    text.split(new RegExp(WORDS, "g")).forEach((piece, k) => add(piece, ["", "comment", "keyword"][k % 3]))
+    const [code] = text.match(BEFORE_COMMENT)
+    code.split(WORDS).forEach((piece, k) => add(piece, ["", "keyword"][k % 2]))
+    add(text.slice(code.length), "comment")
     return line
   }
   const before = [...text].slice(0, column - 1).join(""), rest = text.slice(before.length) // columns count characters

@@ -1,6 +1,6 @@
 """From text to a model: parsed, discretised and lifted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from numerics.equations.explanation import Writer
 from numerics.equations.language.problem import Problem, problem
 from numerics.equations.lifting.functions import Obstacle
 from numerics.equations.lifting.lift import Lifted, lift
-from numerics.equations.mistakes import Mistake, reported
-from numerics.equations.outline import Outline, normalised, outline_of, scope_of
+from numerics.equations.mistakes import Mistake
+from numerics.equations.outline import Outline, opened
 from numerics.models.model import Form, Lifting, Model
 from numerics.models.setup import Setup, StateField
 
@@ -40,25 +40,23 @@ class Typed:
 
 def build(text: str, parameters: dict[str, Any], *, stabilise: bool = True) -> Typed:
     """The model of a text, with what a page shows of it. Without `stabilise` the lifting is the plain one."""
-    text = normalised(text)
-    with reported(text), np.errstate(all="ignore"):
-        scope = scope_of(text, parameters)
-        outline = outline_of(scope, text, parameters)
+    with np.errstate(all="ignore"), opened(text, parameters) as (scope, outline):
         equations = problem(scope, outline.points)
         discrete = discretise(equations)
         original = nonlinear_system(discrete.atoms, discrete.rates, discrete.outputs, discrete.x0)
         setup, writer = _setup(outline, equations, discrete), Writer(discrete, equations.inputs, scope.roles.declared)
+        model = Model(original, original.as_qb, stated=setup, warnings=outline.warnings)
         discretised = writer.rates(discrete.atoms.states, discrete.rates)
         if original.as_qb is not None:
-            return Typed(Model(original, original.as_qb, stated=setup), outline, Steps(discretised))
+            return Typed(model, outline, Steps(discretised))
         lifted = _lifted(discrete, writer, outline.t_end, stabilise)
         if isinstance(lifted, str):
-            model = Model(original, stated=setup, missing={Form.QB: f"These equations have no such form. {lifted}"})
+            model = replace(model, missing={Form.QB: f"These equations have no such form. {lifted}"})
             return Typed(model, outline, Steps(discretised, obstacle=lifted))
         chosen, lifting = lifted.variables.chosen, Lifting(lifted.variables.lift, lifted.variables.restore)
         writer.name(chosen[original.order :])
         steps = Steps(discretised, writer.definitions(chosen[original.order :]), writer.rates(chosen, lifted.rates))
-        return Typed(Model(original, lifted.system, lifting=lifting, stated=setup), outline, steps)
+        return Typed(replace(model, lifted=lifted.system, lifting=lifting), outline, steps)
 
 
 def _lifted(discrete: Discrete, writer: Writer, t_end: float, stabilise: bool) -> Lifted | str:

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, NOWHERE, POWER, ROLES, ROW, STATE
+from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, LARGEST, NOWHERE, POWER, ROLES, ROW, STATE
 from numerics.equations.algebra.polynomials import Polynomials, groups
 from numerics.equations.discrete.discretise import Discrete
 from numerics.equations.language.syntax import Syntax
@@ -76,6 +76,8 @@ class Writer:
             return Syntax("/", parts=(_signed(1), inner))
         if role == POWER:
             return Syntax("^", parts=(inner, _signed(self.atoms.exponent[atom])))
+        if role == LARGEST:
+            return Syntax("function", "max", inner.parts if inner.kind == "sum" else (inner,))
         if ROLES[role] == "ramp":
             return Syntax("function", "max", (inner, _signed(0)))
         return inner if role in (FORM, GROUP) else Syntax("function", ROLES[role], (inner,))

@@ -9,7 +9,7 @@ from numerics.equations.language.syntax import Syntax
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _COMMANDS = {name: rf"\{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "min", "max", "delta")}
-_COMMANDS |= {"log": r"\ln", "log10": r"\log_{10}", "atan": r"\arctan"}
+_COMMANDS |= {"log": r"\ln", "log10": r"\log_{10}", "asin": r"\arcsin", "acos": r"\arccos", "atan": r"\arctan"}
 _FRAMES = {"sqrt": r"\sqrt{%s}", "abs": r"\left|%s\right|", "floor": r"\left\lfloor %s\right\rfloor"}
 _PREFIXES = {"sum": r"\sum ", "integral": r"\int ", "Δ": r"\Delta "}
 _DOTS = {1: r"\dot{%s}", 2: r"\ddot{%s}"}

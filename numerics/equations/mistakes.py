@@ -1,9 +1,11 @@
 """Mistakes in typed equations, and the limits beyond which a text is refused."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from numerics.errors import InputError
+from numerics.inputs.rewritten import Unreadable
 
 MAX_CHARACTERS = 20_000
 MAX_STATEMENTS = 500
@@ -37,6 +39,14 @@ class Mistake(InputError):
         self.reason, self.cure, self.position = reason, cure, position
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """A reading that may not be what was meant. It becomes a warning."""
+
+    sentence: str
+    position: int
+
+
 def line_of(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
@@ -53,12 +63,13 @@ def located(position: int | None) -> Iterator[None]:
 
 
 @contextmanager
-def reported(text: str) -> Iterator[None]:
-    """Turns the mistakes in `text` into errors with line and column."""
+def reported(text: str, origins: Sequence[int] = ()) -> Iterator[None]:
+    """Turns mistakes into errors with line and column. `origins` leads from their positions to those in `text`."""
     try:
         yield
-    except Mistake as mistake:
-        raise EquationError(mistake.reason, mistake.cure, text, mistake.position or 0) from None
+    except (Mistake, Unreadable) as mistake:
+        position = origins[mistake.position or 0] if origins else mistake.position or 0
+        raise EquationError(mistake.reason, mistake.cure, text, position) from None
     except RecursionError:  # each kind of nesting is bounded, but a text can pile several kinds upon each other
         raise EquationError("The equations are nested too deeply.", "Write them more plainly.", text, 0) from None
 

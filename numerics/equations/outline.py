@@ -1,20 +1,25 @@
 """What a text declares, read without discretising it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
 from numerics.equations import latex
 from numerics.equations.language.greek import spelled
+from numerics.equations.language.pasted import plain_text
 from numerics.equations.language.problem import axes_of
-from numerics.equations.language.roles import roles
+from numerics.equations.language.roles import Roles
 from numerics.equations.language.scope import Scope
 from numerics.equations.language.statements import Statement, statements
 from numerics.equations.language.syntax import Syntax
-from numerics.equations.mistakes import Mistake, reported
+from numerics.equations.language.usage import checked_roles
+from numerics.equations.mistakes import Mistake, line_of, reported
 from numerics.errors import FormulaError, InputError, unknown
 from numerics.inputs.formula import parse
+from numerics.inputs.spelling import is_typeset
 
 _SHOWN = ("equation", "value", "at", "periodic", "let", "index", "space", "initial", "output", "parameter")
 
@@ -44,7 +49,10 @@ class Input:
 
 @dataclass(frozen=True)
 class Outline:
-    """`points` has one entry per space variable, `t_end` is 0 if not stated, and `equations` are lines of LaTeX."""
+    """`points` has one entry per space variable, `t_end` is 0 if not stated, and `equations` are lines of LaTeX.
+
+    `warnings` name what may have been read otherwise than it was meant.
+    """
 
     title: str
     parameters: tuple[Parameter, ...]
@@ -52,13 +60,29 @@ class Outline:
     points: tuple[int, ...]
     t_end: float
     equations: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def outline(text: str, /, **parameters: Any) -> Outline:
     """The declarations of a text, with `grid` and the values of parameters as in `equations`."""
+    with opened(text, parameters) as (_, found):
+        return found
+
+
+@contextmanager
+def opened(text: str, parameters: Mapping[str, Any]) -> Iterator[tuple[Scope, Outline]]:
+    """The meaning of a text's names, and its outline. Within this, a mistake gets its line and column."""
     text = normalised(text)
     with reported(text):
-        return outline_of(scope_of(text, parameters), text, parameters)
+        source, doubts = plain_text(text)
+    with reported(text, source.origins):
+        found, of_reading = statements(source.text, is_typeset(re.sub("#.*", "", text)))
+        roles, of_use = checked_roles(found)
+        doubts += [replace(doubt, position=source.origins[doubt.position]) for doubt in of_reading + of_use]
+        lines = sorted({(line_of(text, doubt.position), doubt.sentence) for doubt in doubts})
+        warnings = tuple(f"Line {line}: {sentence}" for line, sentence in lines)
+        scope = _scope(roles, parameters)
+        yield scope, replace(_outline(scope, source.text, parameters), warnings=warnings)
 
 
 def normalised(text: str) -> str:
@@ -68,8 +92,7 @@ def normalised(text: str) -> str:
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").replace("\u200b", " ")
 
 
-def scope_of(text: str, parameters: Mapping[str, Any]) -> Scope:
-    found = roles(statements(text))
+def _scope(found: Roles, parameters: Mapping[str, Any]) -> Scope:
     declared = [statement.name for statement in found.of_kind("parameter")]
     values = {}
     for given, value in parameters.items():
@@ -95,7 +118,7 @@ def _grid(scope: Scope, grid: Any) -> tuple[int, ...] | None:
     return tuple(int(min(k, 10**18)) for k in points)
 
 
-def outline_of(scope: Scope, text: str, parameters: Mapping[str, Any]) -> Outline:
+def _outline(scope: Scope, text: str, parameters: Mapping[str, Any]) -> Outline:
     found = scope.roles
     sizing = _sizing_names(scope)
     declared = [
@@ -142,7 +165,7 @@ def _example(scope: Scope, text: str, statement: Statement) -> str:
         return ""
     formula, origins = "", list[int]()
     for token, following in zip(statement.example, statement.example[1:], strict=False):
-        piece = text[token.position : following.position].partition("#")[0].replace("\\", "").replace("\n", "")
+        piece = text[token.position : following.position]
         if token.kind == "name" and token.text in scope.roles.declared and piece:
             value = scope.constant(Syntax("name", token.text, position=token.position))
             piece = f"({value!r})".replace(".0)", ")") + " " * piece.endswith(" ")

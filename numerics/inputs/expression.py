@@ -4,17 +4,23 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import scipy.special
 
 from numerics.arrays import Array
+
+Item = TypeVar("Item")
 
 # name → (for one number, for an array). The first is several times faster inside an integrator.
 FUNCTIONS: dict[str, tuple[Callable[..., float], Callable[..., Any]]] = {
     name: (getattr(math, name), getattr(np, name))
     for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "exp", "log", "log10", "sqrt", "floor")
 } | {
+    "asin": (math.asin, np.arcsin),
+    "acos": (math.acos, np.arccos),
+    "erf": (math.erf, scipy.special.erf),
     "abs": (abs, np.abs),
     "step": (lambda s: 1.0 if s >= 0 else 0.0, lambda s: np.heaviside(s, 1.0)),
     "sign": (lambda s: math.copysign(1.0, s) if s else 0.0, np.sign),
@@ -30,6 +36,9 @@ _OPERATORS: dict[str, tuple[Callable[..., float], Callable[..., Any]]] = {
 }
 OPERATIONS = FUNCTIONS | _OPERATORS
 OPERATIONS["expm1"] = (math.expm1, np.expm1)
+ERF_SLOPE = 2 / math.sqrt(math.pi)  # at 0
+_MANY_STEPS = 1000  # from here on, like steps are taken together
+_BATCH = 2**22  # numbers that such steps hold at a time
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,12 @@ def apply(kind: str, *arguments: Node) -> Node:
     if all(argument.kind == "number" for argument in arguments):
         return Node("number", value=float(node.values(np.zeros(()))))
     return node
+
+
+def paired(join: Callable[[Item, Item], Item], items: Sequence[Item]) -> Item:
+    """All items joined two at a time, in a tree of the least depth."""
+    half = len(items) // 2
+    return join(paired(join, items[:half]), paired(join, items[half:])) if half else items[0]
 
 
 def number(value: float) -> Node:
@@ -123,6 +138,9 @@ def _slopes(node: Node) -> tuple[Node, ...]:
         "cosh": lambda: apply("sinh", a),
         "tanh": lambda: apply("-", _ONE, _power(node, 2)),
         "atan": lambda: apply("/", _ONE, _sum(_ONE, _power(a, 2))),
+        "asin": lambda: _power(apply("-", _ONE, _power(a, 2)), -0.5),
+        "acos": lambda: apply("-", _ZERO, _power(apply("-", _ONE, _power(a, 2)), -0.5)),
+        "erf": lambda: apply("*", number(ERF_SLOPE), apply("exp", apply("-", _ZERO, _power(a, 2)))),
         "exp": lambda: node,
         "expm1": lambda: _sum(node, _ONE),
         "log": lambda: apply("/", _ONE, a),
@@ -144,7 +162,9 @@ def gradient(root: Node, arity: int) -> tuple[Node, ...]:
             inner[id(node)] = node
 
     collect(root)
-    weights, found = {id(root): _ONE}, [_ONE if root == argument(k) else _ZERO for k in range(arity)]
+    weights, found = {id(root): _ONE}, [_ZERO] * arity
+    if root.kind == "argument":
+        found[int(root.value)] = _ONE
     for node in reversed(inner.values()):
         for child, slope in zip(node.arguments, _slopes(node), strict=True):
             weight = _product(weights[id(node)], slope)
@@ -196,6 +216,8 @@ def flattened(roots: Sequence[Node], arity: int) -> tuple[list[Any], list[Step],
 def vectorised(roots: Sequence[Node], arity: int) -> Callable[[Array], list[Any]]:
     """s (arity, …) ↦ the values of the trees, entry by entry."""
     start, named, results = flattened(roots, arity)
+    if len(named) >= _MANY_STEPS:
+        return _in_batches(start, named, results, arity)
     steps = [(OPERATIONS[kind][1], first, second, target) for kind, first, second, target in named]
 
     def evaluate(s: Array) -> list[Any]:
@@ -204,5 +226,30 @@ def vectorised(roots: Sequence[Node], arity: int) -> Callable[[Array], list[Any]
         for f, first, second, target in steps:
             values[target] = f(values[first]) if second is None else f(values[first], values[second])
         return [values[k] for k in results]
+
+    return evaluate
+
+
+def _in_batches(start: list[Any], steps: list[Step], results: list[int], arity: int) -> Callable[[Array], list[Any]]:
+    """For a wide tree, such as the maximum over a grid: the steps of one kind and one depth are one array operation."""
+    depths, like = [0] * len(start), dict[tuple[int, str], list[tuple[int, ...]]]()
+    for kind, first, second, target in steps:
+        operands = (first,) if second is None else (first, second)
+        depths[target] = 1 + max(depths[k] for k in operands)
+        like.setdefault((depths[target], kind), []).append((target, *operands))
+    batches = [(OPERATIONS[kind][1], np.array(like[depth, kind]).T) for depth, kind in sorted(like)]
+    numbers, wanted = np.array(start, dtype=float)[:, None], np.array(results)
+
+    def evaluate(s: Array) -> list[Any]:
+        columns, width = s.reshape(arity, -1), max(_BATCH // len(numbers), 1)
+        found = np.empty((len(wanted), columns.shape[1]), dtype=np.result_type(s, float))
+        for k in range(0, columns.shape[1], width):
+            part = columns[:, k : k + width]
+            values = np.tile(numbers.astype(found.dtype), part.shape[1])
+            values[:arity] = part
+            for f, (targets, *operands) in batches:
+                values[targets] = f(*(values[slots] for slots in operands))
+            found[:, k : k + width] = values[wanted]
+        return list(found.reshape(len(wanted), *s.shape[1:]))
 
     return evaluate

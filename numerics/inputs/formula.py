@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 from numerics.errors import FormulaError
-from numerics.inputs.expression import FUNCTIONS, Node, apply
-from numerics.inputs.grammar import CONSTANTS, Parser, Token, built_in, token_pattern, tokens_of
+from numerics.inputs.expression import FUNCTIONS, Node, apply, paired
+from numerics.inputs.grammar import CALLED, CONSTANTS, Parser, Token, built_in, token_pattern, tokens_of
+from numerics.inputs.rewritten import Rewritten, Unreadable
+from numerics.inputs.spelling import plain_characters, plain_expressions
 
 MAX_LENGTH = 500
 
 _TOKEN = token_pattern("π|√|log10|[A-Za-z_]+")
+_AROUND = r"\A\s*(?:u\s*(?:\(\s*t\s*\))?\s*=\s*)?(?:@\(t\)|lambda t:)?|[,;]\s*\Z"  # a name, and punctuation
 
 
 def _tokens(text: str) -> Iterator[Token]:
@@ -41,14 +45,21 @@ class _FormulaParser(Parser[Node]):
         return Node("number", value=float(token.text))
 
     def named(self, token: Token) -> Node:
-        if token.text in FUNCTIONS:
-            return apply(token.text, *self.arguments(token.text))
+        if token.text in CALLED:
+            return self.call(token)
         return Node("t") if token.text == "t" else Node("number", value=CONSTANTS[token.text])
 
     def operation(self, operator: Token, *operands: Node) -> Node:
         if len(operands) == 1:
             return apply("*", Node("number", value=float(operator.text + "1")), *operands)
         return apply(operator.text, *operands)
+
+    def function(self, name: Token, *arguments: Node) -> Node:
+        if name.text not in ("min", "max"):
+            return apply(name.text, *arguments)
+        if len(arguments) == 1:
+            raise self.error(name, f"{name.text} takes 2 arguments or more, separated by commas")
+        return paired(partial(apply, name.text), arguments)
 
     def is_number(self, tree: Node) -> bool:
         return tree.kind == "number"
@@ -60,6 +71,11 @@ def parse(text: str) -> Node:
         raise FormulaError(f"A formula may have {MAX_LENGTH} characters", text, MAX_LENGTH)
     if not text.strip():
         raise FormulaError("The formula is empty. Try sin(t), or 0 for no input", text, 0)
-    if label := re.match(r"\s*u\s*(\(\s*t\s*\))?\s*=", text):
-        text = " " * label.end() + text[label.end() :]
-    return _FormulaParser(text).whole()
+    try:
+        source = plain_expressions(plain_characters(Rewritten.of(text))).sub(_AROUND, [])
+    except Unreadable as error:
+        raise FormulaError(f"{error.reason} {error.cure.removesuffix('.')}", text, error.position) from None
+    try:
+        return _FormulaParser(source.text).whole()
+    except FormulaError as error:
+        raise FormulaError(error.reason, text, source.origins[error.position]) from None

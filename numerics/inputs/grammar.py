@@ -15,13 +15,17 @@ from numerics.errors import InputError
 from numerics.inputs.expression import FUNCTIONS
 
 MAX_DEPTH = 40
+CALLED = (*FUNCTIONS, "pow")
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 SUPERSCRIPT_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 SUPERSCRIPTS = str.maketrans(SUPERSCRIPT_DIGITS + "⁻", "0123456789-")
 
-_ALIASES = {"ln": "log", "arctan": "atan", "heaviside": "step", "sgn": "sign", "√": "sqrt"}
+_ALIASES = {"ln": "log", "heaviside": "step", "sgn": "sign", "√": "sqrt"}
+_ALIASES |= {"arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _SYMBOLS = {"**": "^", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "÷": "/", ".*": "*", ".^": "^", "./": "/"}
+_COMPARISONS = ("<", ">", "≤", "≥", "≠", "?")
+REMAINDER = "Write 0.05 for 5 %, and a - b*floor(a/b) for a remainder"
 
 Tree = TypeVar("Tree")
 
@@ -55,7 +59,7 @@ def built_in(word: str) -> str | None:
     """The function or constant that `word` spells, if any."""
     name = word.lower() if len(word) > 1 else word
     name = _ALIASES.get(name, name)
-    return name if name in CONSTANTS or name in FUNCTIONS else None
+    return name if name in CONSTANTS or name in CALLED else None
 
 
 class Parser(ABC, Generic[Tree]):
@@ -65,6 +69,12 @@ class Parser(ABC, Generic[Tree]):
 
     def __init__(self, tokens: Iterable[Token]) -> None:
         self.tokens, self.depth = list(tokens)[::-1], 0
+        self.decimal_commas = {  # those that may be meant so, as in 0,5
+            comma
+            for after, comma, before in zip(self.tokens, self.tokens[1:], self.tokens[2:], strict=False)
+            if comma.text == "," and before.text.isdigit() and re.fullmatch(r"\d+([eE].*)?", after.text)
+            if after.position == comma.position + 1
+        }
 
     @abstractmethod
     def error(self, token: Token, reason: str, cure: str = "") -> InputError: ...
@@ -81,6 +91,10 @@ class Parser(ABC, Generic[Tree]):
         """One of + − * / ^ on two operands, or a sign on one."""
 
     @abstractmethod
+    def function(self, name: Token, *arguments: Tree) -> Tree:
+        """One of FUNCTIONS. min and max may have any number of arguments."""
+
+    @abstractmethod
     def is_number(self, tree: Tree) -> bool: ...
 
     @property
@@ -90,8 +104,14 @@ class Parser(ABC, Generic[Tree]):
     def unexpected(self) -> InputError:
         if self.next.kind == "end":
             return self.error(self.next, f"The {self.noun} ends too early: {self.operands} must follow")
-        if self.next.text == ",":
+        if self.next in self.decimal_commas:
             return self.error(self.next, "Unexpected comma", "Write decimals with a point")
+        if self.next.text == ",":
+            return self.error(self.next, "Unexpected comma", "There are no lists or vectors: write one value here")
+        if self.next.text in _COMPARISONS:
+            return self.error(self.next, "There are no comparisons or conditions", "Write step(a - b) for a ≥ b")
+        if self.next.text == "%":
+            return self.error(self.next, "% is no operator", REMAINDER)
         if self.next.kind == "number":
             return self.error(self.next, "An operator is missing before this number")
         return self.error(self.next, f"Unexpected '{self.next.text}'")
@@ -150,23 +170,39 @@ class Parser(ABC, Generic[Tree]):
         token = self.tokens.pop()
         return self.number(token) if token.kind == "number" else self.named(token)
 
-    def arguments(self, function: str) -> list[Tree]:
-        """Those of the built-in function whose name has just been taken."""
+    def call(self, token: Token) -> Tree:
+        """The built-in function whose name has just been taken, with its arguments. sin^2(t) is sin(t)^2."""
+        name, power = str(built_in(token.text)), None
+        if self.next.text == "^":
+            power = self.tokens.pop(), self.next
+            if not power[1].text.isdigit():
+                cure = f"Write {name}(t)^p for a power, and asin, acos or atan for an inverse"
+                raise self.error(power[0], f"This exponent of {name} is ambiguous", cure)
+            self.tokens.pop()
         if self.next.text not in BRACKETS:
-            raise self.error(self.next, f"{function} needs its argument in brackets, as in {function}(t)")
-        return self.bracketed(2 if function in ("min", "max") else 1, function)
+            raise self.error(self.next, f"{name} needs its argument in brackets, as in {name}(t)")
+        arguments = self.bracketed({"min": None, "max": None, "pow": 2}.get(name, 1), name)
+        if name == "pow":
+            tree = self.operation(Token("symbol", "^", token.position), *arguments)
+        else:
+            tree = self.function(Token("name", name, token.position), *arguments)
+        return self.operation(power[0], tree, self.number(power[1])) if power else tree
 
     def bracketed(self, count: int | None, owner: str) -> list[Tree]:
         """`count` expressions between brackets and separated by commas; None for any number of them."""
         opening = self.tokens.pop()
-        trees = [self.sum()]
+        trees, commas = [self.sum()], []
         while self.next.text == "," if count is None else len(trees) < count:
             if self.next.text != ",":
                 raise self.error(self.next, f"{owner} takes {count} arguments, separated by a comma")
-            self.tokens.pop()
+            commas.append(self.tokens.pop())
             trees.append(self.sum())
+        if owner in CALLED and len(commas) > 1 and (doubtful := [c for c in commas if c in self.decimal_commas]):
+            raise self.error(doubtful[0], "This comma is ambiguous", "Write decimals with a point, or a blank after it")
         if self.next.kind == "end":
             raise self.error(opening, "This bracket is never closed", f"Add a {BRACKETS[opening.text]} where it ends")
+        if self.next.text == "," and owner in CALLED and self.next not in self.decimal_commas:
+            raise self.error(self.next, f"{owner} takes {'one argument' if count == 1 else f'{count} arguments'}")
         if self.next.text != BRACKETS[opening.text]:
             raise self.unexpected()
         self.tokens.pop()

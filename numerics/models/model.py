@@ -61,6 +61,7 @@ class Model:
     missing: Mapping[Form, str] = field(default_factory=dict)
     about: str = "initial"
     trajectories: Trajectories | None = None
+    warnings: tuple[str, ...] = ()  # what may have been misread in typed equations
 
     def __getstate__(self) -> dict[str, Any]:
         """With what was costly to derive, but without factorisations."""

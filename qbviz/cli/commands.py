@@ -97,6 +97,7 @@ def _compare(options: Namespace, shared: Services) -> None:
         f"Assumed: {text}" for text in info.assumed
     ]
     lines += [f"Note: {text}" for text in info.remarks if not any(text in line for line in lines)]
+    lines += [f"Warning: {text}" for text in info.warnings]
     for line in lines + [f"Ignored: {'; '.join(info.ignored + unused)}"] * bool(info.ignored + unused):
         print(table_text(Table(line, (), ())).strip(), file=sys.stderr)
     model = {
@@ -107,6 +108,7 @@ def _compare(options: Namespace, shared: Services) -> None:
         "assumed": info.assumed,
         "ignored": info.ignored,
         "remarks": info.remarks,
+        "warnings": info.warnings,
     }
     _print(
         options,

@@ -175,7 +175,10 @@ class Editor:
             form = f"The lifting has {info.lifted_order:,}; the Model tab shows its steps."
         moved = ", ".join(f"{name} = {value:g}" for name, value in desk.study.model.numbers.items())
         sliders = f" The sidebar sets {moved}." * bool(moved)
-        return note("verdict", f"Understood: {info.order:,} state{'s' * (info.order != 1)}. {form}{sliders}", "good")
+        states = f"{info.order:,} state{'s' * (info.order != 1)}"
+        if info.warnings:
+            return note("verdict", f"Warning: {' '.join(info.warnings)} The model has {states}.{sliders}", "bad")
+        return note("verdict", f"Understood: {states}. {form}{sliders}", "good")
 
     def _save(self) -> None:
         name = identifier(Model(text=self._draft or " ").title).lower()

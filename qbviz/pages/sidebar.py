@@ -64,6 +64,8 @@ def _model(desk: Desk, chosen: Callable[[Model], None], editor: Editor) -> list[
         for name, texts in facts
         if texts
     ]
+    if info and info.warnings and not editor.is_open:
+        lines.append(note("Warning", f"Warning: {' '.join(info.warnings)}", "small bad"))
     choose = group("choose", _menu(desk, chosen), model_button(desk, chosen, editor.load))
     point = [operating_point(desk)] * _point_matters(desk)
     remarks = [note(f"remark {k}", text, "small") for k, text in enumerate(desk.info.remarks if desk.info else ())]

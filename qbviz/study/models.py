@@ -144,6 +144,11 @@ class ModelInfo:
     remarks: tuple[str, ...] = ()
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may have been misread in typed equations."""
+        return self.reading.warnings if self.reading else ()
+
+    @property
     def label(self) -> str:
         return "Data" if self.order is None else "Full model"
 

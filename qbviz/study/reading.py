@@ -22,7 +22,7 @@ class Parameter:
 class Reading:
     """`inputs` are each a name, an example and a range. The four stages are lines of LaTeX.
 
-    `obstacle` says why there is no lifting.
+    `obstacle` says why there is no lifting, and `warnings` what may have been misread.
     """
 
     parameters: tuple[Parameter, ...]
@@ -30,6 +30,7 @@ class Reading:
     points: tuple[int, ...]
     t_end: float
     equations: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     discretised: tuple[str, ...] = ()
     variables: tuple[str, ...] = ()
     lifted: tuple[str, ...] = ()
@@ -43,5 +44,6 @@ def reading_of(outline: "Outline", steps: "Steps | None" = None) -> Reading:
         outline.points,
         outline.t_end,
         outline.equations,
+        outline.warnings,
         *((steps.discretised, steps.variables, steps.lifted, steps.obstacle) if steps else ()),
     )

@@ -3,12 +3,13 @@
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.equations.algebra.atoms import FORM, GROUP, POWER, ROLES, STATE, Atoms, function_values
-from numerics.equations.algebra.polynomials import Polynomials, groups, pieced, total
+from numerics.equations.algebra.atoms import FORM, GROUP, LARGEST, POWER, ROLES, STATE, Atoms, function_values
+from numerics.equations.algebra.polynomials import Polynomials, codes, collected, groups, pieced, total
 from numerics.equations.mistakes import MAX_EXPONENT
 
 _LONGEST_PRODUCT = 150  # terms in one entry, beyond which the factors are not multiplied out
-_PARITY = dict.fromkeys(("sin", "tan", "sinh", "tanh", "atan", "sign"), -1) | dict.fromkeys(("cos", "cosh", "abs"), 1)
+_PARITY = dict.fromkeys(("sin", "tan", "sinh", "tanh", "asin", "atan", "erf", "sign"), -1)
+_PARITY |= dict.fromkeys(("cos", "cosh", "abs"), 1)
 
 
 def product(atoms: Atoms, a: Polynomials, b: Polynomials) -> Polynomials:
@@ -58,6 +59,26 @@ def function(atoms: Atoms, name: str, a: Polynomials, b: Polynomials | None = No
     if not len(b.rows) or (a.is_constant and len(a.rows)):  # start from 0 if possible, and never from a far bound
         a, b = b, a
     return a + function(atoms, "ramp", b - a) if name == "max" else a - function(atoms, "ramp", a - b)
+
+
+def largest(atoms: Atoms, f: Polynomials, count: int) -> Polynomials:
+    """Entry k is the largest of f's entries k, k + count, …."""
+    owners, varies = np.arange(f.count) % count, f.having(f.degrees > 0)
+    floors = np.where(varies, -np.inf, f.constants).reshape(-1, count).max(axis=0)
+    is_affine = ~f.having((f.degrees > 0) & ~_is_linear(atoms, f))
+    members = np.zeros(f.count, dtype=int)
+    for role, marked in ((FORM, varies & is_affine), (GROUP, ~is_affine)):
+        if len(at := np.flatnonzero(marked)):
+            members[at] = atoms.make(role, f.take(at))
+    owners, members = owners[varies], members[varies]
+    first = np.unique(codes([owners, members]), return_index=True)[1]
+    listed = collected(count, owners[first], members[first, None], np.ones(len(first)))
+    moving = _applied(atoms, LARGEST, listed, np.zeros(count))
+    # Constants, such as a given value at an end, are no atoms: max(c, m) = c + max(m − c, 0).
+    floor = Polynomials.constant(np.where(np.isfinite(floors), floors, 0.0))
+    free, both = np.flatnonzero(np.isinf(floors)), np.flatnonzero(np.isfinite(floors) & (listed.lengths > 0))
+    above = function(atoms, "ramp", (moving - floor).take(both))
+    return floor + pieced(count, [(free, moving.take(free)), (both, above)])
 
 
 def packed(atoms: Atoms, f: Polynomials, terms: Array, role: int = FORM, places: Array | None = None) -> Polynomials:

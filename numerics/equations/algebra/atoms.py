@@ -11,7 +11,7 @@ from numerics.equations.algebra.polynomials import Polynomials, distinct, groups
 from numerics.inputs.expression import FUNCTIONS
 
 # A "form" is its argument, which is affine in the states, and a "group" is its argument too, which is not.
-# "^" has an exponent, and "ramp" is max(a, 0).
+# "^" has an exponent, and "ramp" is max(a, 0). The argument of "largest" lists atoms, and it is the largest of them.
 ROLES = (
     "one",
     "input",
@@ -19,10 +19,11 @@ ROLES = (
     "form",
     "group",
     "^",
+    "largest",
     "ramp",
     *(name for name in FUNCTIONS if name not in ("min", "max")),
 )
-ONE, INPUT, STATE, FORM, GROUP, POWER = range(6)
+ONE, INPUT, STATE, FORM, GROUP, POWER, LARGEST = range(7)
 NOWHERE = -1  # the place of what lives on no grid
 ROW = 2**22  # node (i, j) has the place i·ROW + j
 
@@ -101,7 +102,7 @@ class Atoms:
     def _shapes(self, role: int, argument: Polynomials, exponent: Array | float) -> Array:
         if role == FORM:
             return np.ones(argument.count, dtype=np.uint64)
-        terms = self.term_shapes(argument.factors) * ~self.is_affine(argument)
+        terms = self.term_shapes(argument.factors) * (~self.is_affine(argument) | (role == LARGEST))
         function = mixed(_rounded(np.max(exponent) + np.zeros(1))) + np.uint64(role)
         return mixed(np.add.reduceat(terms, argument.starts[:-1]) + function)
 
@@ -124,6 +125,9 @@ class Atoms:
             chosen, role = atoms[at], self.role[atoms[at[0]]]
             if role in (INPUT, STATE):
                 result[at] = U[chosen - 1] if role == INPUT else X[chosen - 1 - self.inputs]
+            elif role == LARGEST:
+                listed = self.argument.take(chosen)
+                result[at] = np.maximum.reduceat(self.values(listed.factors[:, 0], X, U), listed.starts[:-1])
             elif role != ONE:
                 argument = self.evaluated(self.argument.take(chosen), X, U)
                 result[at] = function_values(role, argument, self.exponent[chosen, None])
@@ -149,7 +153,7 @@ def function_values(role: int, argument: Array, exponent: Array | float) -> Arra
             return np.power(argument, exponent)
         if ROLES[role] == "ramp":
             return np.maximum(argument, 0)
-        return argument if role in (FORM, GROUP) else FUNCTIONS[ROLES[role]][1](argument)
+        return argument if role in (FORM, GROUP, LARGEST) else FUNCTIONS[ROLES[role]][1](argument)
 
 
 def mixed(keys: Array) -> Array:

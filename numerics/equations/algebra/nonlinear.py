@@ -1,16 +1,17 @@
 """The system of any polynomials: a QB core, and one term for each shape of what is left."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, is_zero
-from numerics.equations.algebra.atoms import FORM, GROUP, POWER, ROLES, Atoms
+from numerics.equations.algebra.atoms import FORM, GROUP, LARGEST, POWER, ROLES, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, codes, groups, stacked, total
 from numerics.equations.algebra.quadratic import Coordinates, is_quadratic, quadratic_system
 from numerics.equations.mistakes import Mistake
-from numerics.inputs.expression import Node, apply, argument, number
+from numerics.inputs.expression import Node, apply, argument, number, paired
 from numerics.systems.interface import Parts, System
 from numerics.systems.nonlinear import system_of
 from numerics.systems.terms import Term
@@ -48,14 +49,16 @@ class _Formula:
     def __init__(self, atoms: Atoms) -> None:
         self.atoms = atoms
         self.arguments: list[Polynomials] = []
+        self.arity = 0
         self.known: dict[tuple[bytes, ...], int] = {}
 
     def of_affine(self, f: Polynomials) -> Node:
         if f.is_constant and np.ptp(f.constants) == 0:
             return number(f.constants[0])
         key = f.rows.tobytes(), f.factors.tobytes(), f.weights.tobytes()
-        if self.known.setdefault(key, len(self.arguments)) == len(self.arguments):
+        if self.known.setdefault(key, self.arity) == self.arity:
             self.arguments.append(f)
+            self.arity += 1
         return argument(self.known[key])
 
     def of_products(self, factors: Array) -> Node:
@@ -69,6 +72,8 @@ class _Formula:
         role = self.atoms.role[chosen[0]]
         if role <= FORM:
             return self.of_affine(Polynomials.of(chosen))
+        if role == LARGEST:
+            return self.of_largest(self.atoms.argument.take(chosen))
         inner = self.of_polynomials(self.atoms.argument.take(chosen))
         if role == POWER:
             exponent = self.of_affine(Polynomials.constant(self.atoms.exponent[chosen]))
@@ -76,6 +81,18 @@ class _Formula:
         if ROLES[role] == "ramp":
             return apply("max", inner, number(0))
         return inner if role == GROUP else apply(ROLES[role], inner)
+
+    def of_largest(self, listed: Polynomials) -> Node:
+        """Members of one shape share a formula, which is made once and copied with other arguments for each."""
+        shapes, nodes = self.atoms.shape[listed.factors[:, 0]], []
+        members = listed.factors[np.lexsort((shapes, listed.rows)), 0].reshape(listed.count, -1).T
+        for like in groups(np.unique(self.atoms.shape[members[:, 0]], return_inverse=True)[1]):
+            shared = _Formula(self.atoms)
+            function = shared.of_atoms(members[like].ravel())
+            nodes += [_renumbered(function, self.arity + k, len(like)) for k in range(len(like))]
+            self.arguments += shared.arguments
+            self.arity += shared.arity * len(like)
+        return _balanced("max", nodes)
 
     def of_polynomials(self, f: Polynomials) -> Node:
         is_affine = self.atoms.is_affine(f)
@@ -90,5 +107,11 @@ class _Formula:
 
 
 def _balanced(operator: str, nodes: list[Node]) -> Node:
-    half = len(nodes) // 2
-    return apply(operator, _balanced(operator, nodes[:half]), _balanced(operator, nodes[half:])) if half else nodes[0]
+    return paired(partial(apply, operator), nodes)
+
+
+def _renumbered(node: Node, first: int, stride: int) -> Node:
+    """With the argument first + k·stride in place of each argument k."""
+    if node.kind == "argument":
+        return argument(first + int(node.value) * stride)
+    return Node(node.kind, tuple(_renumbered(part, first, stride) for part in node.arguments), node.value)

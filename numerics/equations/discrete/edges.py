@@ -7,7 +7,7 @@ from numerics.equations.language import symbols as s
 from numerics.equations.language.problem import Problem
 from numerics.equations.language.rates import Rule
 
-_ENTIRE = ("exp", "sin", "cos", "sinh", "cosh", "tanh", "atan")  # functions with a value for any argument
+_ENTIRE = ("exp", "sin", "cos", "sinh", "cosh", "tanh", "atan", "erf")  # functions with a value for any argument
 
 
 class Edges:

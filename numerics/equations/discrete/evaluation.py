@@ -56,6 +56,7 @@ class Evaluator:
             s.Place: self.place,
             s.Integral: self.integral,
             s.Total: self.total,
+            s.Largest: self.largest,
             s.Delta: self.delta,
         }[type(f)](f, sites)
 
@@ -199,24 +200,40 @@ class Evaluator:
         def at(outer: Sites) -> Polynomials:
             rules = [stencils.quadrature(line, self.nodes.edges.driven_ends(f, k)) for k, line in enumerate(self.lines)]
             weights = functools.reduce(np.multiply.outer, rules)
-            nodes = np.repeat(np.indices(weights.shape).reshape(len(rules), -1), outer.count, axis=1)
-            inner = replace(outer.repeated(weights.size), nodes=nodes)
-            return self.weighted(f.args[0], inner, np.repeat(weights.ravel(), outer.count), outer.count)
+            return self.weighted(
+                f.args[0], self.at_all_nodes(outer), np.repeat(weights.ravel(), outer.count), outer.count
+            )
 
         with self.nodes.keeping_clear(from_level=0):  # so that an energy stays a quadratic form of the states
             return _once_if_possible(at, f.has(*sites.indices), sites)
 
     def total(self, f: Expr, sites: Sites) -> Polynomials:
         def at(outer: Sites) -> Polynomials:
-            inner = outer
-            for index in f.args[1:]:
-                axis = self.problem.indices[index.name.partition("#")[0]]
-                repeated = inner.repeated(axis.points)
-                values = np.repeat(axis.low + np.arange(axis.points), inner.count)
-                inner = replace(repeated, indices={**repeated.indices, index: values})
+            inner = self.at_all_indices(outer, f.args[1:])
             return _combined(self(f.args[0], inner), np.ones(inner.count), outer.count)
 
         return _once_if_possible(at, f.has(*sites.indices) or self.problem.space.varies(f), sites)
+
+    def largest(self, f: Expr, sites: Sites) -> Polynomials:
+        def at(outer: Sites) -> Polynomials:
+            inner = self.at_all_indices(outer, f.args[1:]) if f.args[1:] else self.at_all_nodes(outer)
+            return arithmetic.largest(self.atoms, self(f.args[0], inner), outer.count)
+
+        return _once_if_possible(at, f.has(*sites.indices) or self.problem.space.varies(f), sites)
+
+    def at_all_nodes(self, sites: Sites) -> Sites:
+        """The sites at the first node, then at the second, and so on."""
+        nodes = np.indices([line.nodes for line in self.lines]).reshape(len(self.lines), -1)
+        return replace(sites.repeated(nodes.shape[1]), nodes=np.repeat(nodes, sites.count, axis=1))
+
+    def at_all_indices(self, sites: Sites, indices: tuple[Expr, ...]) -> Sites:
+        """The sites once for each combination of the indices' values."""
+        for index in indices:
+            axis = self.problem.indices[index.name.partition("#")[0]]
+            repeated = sites.repeated(axis.points)
+            values = np.repeat(axis.low + np.arange(axis.points), sites.count)
+            sites = replace(repeated, indices={**repeated.indices, index: values})
+        return sites
 
     def delta(self, f: Expr, sites: Sites) -> Polynomials:
         """Shared between the two nearest nodes, so that its integral and its centre are exact."""

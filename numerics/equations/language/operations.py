@@ -101,8 +101,22 @@ def operator(scope: "Scope", tree: Syntax, bound: "Bound") -> Expr:
     raise Mistake(f"{name} has nothing to act on.", cure)
 
 
+def extreme(scope: "Scope", tree: Syntax, bound: "Bound") -> Expr:
+    """max(f) or min(f), over a chain or else over the domain."""
+    if (found := _over_indices(scope, tree, bound)) is not None:
+        return found
+    if not scope.space.varies(f := scope.meaning(tree.parts[0], bound)):
+        cure = f"Give it several values, as in {tree.text}(a, b), or a field or a chain. It does not run over time."
+        raise Mistake(f"{tree.text} has only one value to choose from.", cure)
+    return _extreme(tree.text, f)
+
+
+def _extreme(name: str, f: Expr, *indices: Symbol) -> Expr:
+    return s.Largest(f, *indices) if name == "max" else -s.Largest(-f, *indices)
+
+
 def _over_indices(scope: "Scope", tree: Syntax, bound: "Bound") -> Expr | None:
-    """A sum or mean over the indices given after the comma, else those that have no value yet, else all in it."""
+    """A sum, mean or extreme over the indices after the comma, else those that have no value yet, else all in it."""
     first, *others = tree.parts
     if others:
         choices = [[other.text for other in others]] if all(other.text in scope.indices for other in others) else []
@@ -113,15 +127,18 @@ def _over_indices(scope: "Scope", tree: Syntax, bound: "Bound") -> Expr | None:
         running = {index: Symbol(f"{index}#{scope.depth}") for index in choice}
         f = scope.meaning(first, {**bound, **running})
         if used := [index for index in choice if others or f.has(running[index])]:
+            if tree.is_extreme:
+                return _extreme(tree.text, f, *(running[index] for index in used))
             ranges = (scope.interval(scope.roles.declared[index][0]) for index in used)
             count = math.prod(high - low + 1 for low, high in ranges) if tree.text == "mean" else 1
             return s.Total(f, *(running[index] for index in used)) / s.number(count)
-    return scope.meaning(first, bound) if first.kind == "function" and first.text == tree.text else None
+    is_repeated = first.kind == "function" and first.text == tree.text and first.is_extreme == tree.is_extreme
+    return scope.meaning(first, bound) if is_repeated else None
 
 
 def _outside_sums(tree: Syntax) -> Iterator[str]:
     if tree.kind == "name":
         yield tree.text
-    elif tree.kind != "function" or tree.text not in ("sum", "mean"):
+    elif not tree.is_extreme and (tree.kind != "function" or tree.text not in ("sum", "mean")):
         for part in tree.parts:
             yield from _outside_sums(part)

@@ -10,7 +10,8 @@ from numerics.equations.language import symbols as s
 from numerics.equations.language.boundaries import Axis, Boundaries, boundaries
 from numerics.equations.language.rates import Rule, rates, rule
 from numerics.equations.language.scope import Scope
-from numerics.equations.language.statements import EXAMPLES, Statement
+from numerics.equations.language.spans import EXAMPLES
+from numerics.equations.language.statements import Statement
 from numerics.equations.language.syntax import Syntax
 from numerics.equations.mistakes import MAX_STATES, MIN_POINTS, Mistake
 

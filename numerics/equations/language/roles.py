@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from numerics.equations.language.statements import EXAMPLES, Statement
+from numerics.equations.language.spans import EXAMPLES
+from numerics.equations.language.statements import Statement
 from numerics.equations.language.syntax import Syntax
 from numerics.equations.mistakes import MAX_DERIVATIVE, Mistake
 
@@ -109,6 +110,9 @@ def _without_subject(equation: Statement, named: set[str]) -> Mistake:
         reason = f"{equation.name} is declared elsewhere, so it cannot have an equation."
         cure = f"Take another name for one of the two. A starting value is written 'initial {equation.name} = …'."
         return Mistake(reason, cure, equation.position)
+    if equation.sides[0].kind == "function" and equation.sides[0].text == "Δ":
+        reason = f"Δ{equation.name} is a Laplacian here, and this equation has no derivative in time."
+        return Mistake(reason, f"For a name, write 'let Δ{equation.name} = …'.", equation.position)
     cure = f"Write it as in {EXAMPLES['equation']}, or solve it for one name and use let."
     return Mistake("This equation has no derivative in time.", cure, equation.position)
 
@@ -127,7 +131,10 @@ def _declarations(found: list[Statement], states: dict[str, int]) -> dict[str, l
             raise Mistake("t is the time.", "Take another name.", statement.position)
         is_new_case = all(s.left and s.left != left and s.left.kind == left.kind == "index" for s in earlier)
         if name in states or not is_new_case:
-            raise Mistake(f"{name} is defined twice.", "Remove one of the two, or take another name.", left.start)
+            start = f" A starting value is written 'initial {name} = …'." if name in states else ""
+            raise Mistake(
+                f"{name} is defined twice.", f"Remove one of the two, or take another name.{start}", left.start
+            )
         earlier.append(statement)
     return declared
 
@@ -146,7 +153,7 @@ def _fields(
                 varying |= {subject.text} - set(declared)
 
     def varies(tree: Syntax, bound: set[str]) -> bool:
-        if tree.kind == "function" and tree.text in ("mean", "integral"):
+        if tree.is_extreme or (tree.kind == "function" and tree.text in ("mean", "integral")):
             return False
         if _is_in_space(tree) or (tree.kind in ("name", "defined") and tree.text in varying - bound):
             return True

@@ -3,18 +3,19 @@
 import difflib
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import sympy
 from sympy import Expr, Symbol
 
 from numerics.equations.language import symbols as s
 from numerics.equations.language.greek import spelled
-from numerics.equations.language.operations import bounded, derivative, function, operator, place, power
+from numerics.equations.language.operations import bounded, derivative, extreme, function, operator, place, power
 from numerics.equations.language.roles import Roles
 from numerics.equations.language.statements import Statement
 from numerics.equations.language.syntax import OPERATORS, Syntax
 from numerics.equations.mistakes import MAX_HEIGHT, MAX_OPERATIONS, Mistake, located
-from numerics.inputs.expression import FUNCTIONS
+from numerics.inputs.expression import FUNCTIONS, paired
 from numerics.inputs.grammar import CONSTANTS, built_in
 
 Bound = Mapping[str, Expr]  # the indices that have a value here, and the arguments of an abbreviation
@@ -82,6 +83,8 @@ class Scope:
                 return self.named(name.text, [self.meaning(part, bound) for part in given], bound)
         if tree.kind == "function" and tree.text in OPERATORS.values():
             return operator(self, tree, bound)
+        if tree.is_extreme:
+            return extreme(self, tree, bound)
         if tree.kind == "place":
             return place(self, tree, bound)
         parts = [self.meaning(part, bound) for part in tree.parts]
@@ -97,6 +100,8 @@ class Scope:
             return parts[0] * inverse
         if tree.kind == "derivative":
             return derivative(self, parts[0], tree.text)
+        if tree.text in ("min", "max"):
+            return paired(partial(function, tree.text), parts)
         return power(*parts) if tree.kind == "^" else function(tree.text, *parts)
 
     def named(self, typed: str, given: list[Expr], bound: Bound) -> Expr:
@@ -128,6 +133,8 @@ class Scope:
     def unknown(self, name: str, known: list[str]) -> Mistake:
         if built_in(name) or name in OPERATORS:
             return Mistake(f"{name} is a function.", f"Put its argument in brackets, as in {name}(x).")
+        if f"d{name}" in known:
+            return Mistake(f"Unknown name '{name}'.", f"If d{name} is its derivative, write {name}' in its place.")
         stem, _, suffix = name.rpartition("_")
         if stem in known and re.fullmatch(r"([a-z])\1*t?", suffix):
             cure = f"For a derivative, declare 'space {suffix[0]} in 0..1 with 100 points'."

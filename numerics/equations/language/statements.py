@@ -5,30 +5,15 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from numerics.equations.language.syntax import Syntax, expression, split
-from numerics.equations.language.tokens import Vocabulary, plain_tokens, tokens
-from numerics.equations.mistakes import MAX_CHARACTERS, MAX_STATEMENTS, Mistake
-from numerics.inputs.grammar import BRACKETS, Token, built_in
+from numerics.equations.language.names import vocabulary
+from numerics.equations.language.spans import EXAMPLES, KEYWORDS, items, spans, split
+from numerics.equations.language.syntax import Syntax, expression
+from numerics.equations.language.tokens import Vocabulary, tokens
+from numerics.equations.language.units import unit_doubts
+from numerics.equations.mistakes import MAX_STATEMENTS, Doubt, Mistake
+from numerics.inputs.grammar import BRACKETS, Token
 
-EXAMPLES = {
-    "title": "title Van der Pol",
-    "parameter": "parameter mu = 2 in 0..10",
-    "input": "input u = sin(t) in -1..1",
-    "time": "time 0..20",
-    "let": "let drag = 0.1*q'",
-    "initial": "initial q = 1",
-    "output": "output position = q",
-    "index": "index i in 1..30",
-    "space": "space x in 0..1 with 100 points",
-    "periodic": "periodic x",
-    "at": "at x = 0: v = u",
-    "equation": "q' = -q + u",
-}
-_SYNONYMS = {"param": "parameter", "const": "parameter", "constant": "parameter", "init": "initial"}
-_KEYWORDS = {word + s: kind for word, kind in ({k: k for k in EXAMPLES} | _SYNONYMS).items() for s in ("", "s")}
-_KEYWORD = re.compile(r"\s*([A-Za-z]+)(?:\s*[:=]\s*|\s+(?![\s*/^'])|\s*$)")
-_LISTS = ("parameter", "input", "let", "initial", "output", "index", "periodic", "equation")
-_CONTINUED = re.compile(r"\\[ \t]*\n|\n(?=[ \t]+[-+−*/][^=\n]*(?:\n|$))")
+_PROGRAM = "def return function end for while if elif else elseif when lambda class global syms clear clc close"
 
 
 @dataclass(frozen=True)
@@ -61,74 +46,21 @@ class Statement:
         return self.left, self.right
 
 
-def statements(text: str) -> list[Statement]:
-    if len(text) > MAX_CHARACTERS:
-        reason = f"The text has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}."
-        raise Mistake(reason, "Write equations that repeat as one, with an index.", MAX_CHARACTERS)
-    text = re.sub(r"#.*", lambda comment: " " * len(comment.group()), text)
-    text = _CONTINUED.sub(lambda joint: " " * len(joint.group()), text)
-    spans = list(_spans(text))
-    if len(spans) > MAX_STATEMENTS:
+def statements(text: str, is_typeset: bool) -> tuple[list[Statement], list[Doubt]]:
+    """Those of a text without comments and continued lines, and the doubts about their reading."""
+    found = list(spans(text))
+    if len(found) > MAX_STATEMENTS:
         reason = f"The text has over {MAX_STATEMENTS} statements."
-        raise Mistake(reason, "Write equations that repeat as one, with an index.", spans[MAX_STATEMENTS][1])
-    names = _vocabulary(text, spans)
-    return [found for span in spans for found in _Reader(text, names, *span).statements()]
-
-
-def _spans(text: str) -> Iterator[tuple[str, int, int]]:
-    """Each statement's kind, and where the rest of it starts and ends."""
-    for line in re.finditer(r".+", text):
-        for piece in re.compile(r"(?i:\s*title\b(?!\s*').*)|[^;]+").finditer(text, *line.span()):
-            keyword = _KEYWORD.match(text, *piece.span())
-            if keyword and keyword[1].lower() in _KEYWORDS:
-                yield _KEYWORDS[keyword[1].lower()], keyword.end(), piece.end()
-            elif piece.group().strip():
-                yield "equation", piece.start(), piece.end()
-
-
-def _items(found: list[Token], kind: str) -> list[list[Token]]:
-    """The statements in a list such as `parameter a = 1, b = 2`. A comma before a digit is a decimal comma."""
-    items: list[list[Token]] = []
-    for item in split(found, ",") if kind in _LISTS else [found]:
-        if items and item and item[0].kind != "name":
-            items[-1] += [Token("symbol", ",", items[-1].pop().position), *item]
-        else:
-            items.append(item)
-    return items
-
-
-def _vocabulary(text: str, spans: list[tuple[str, int, int]]) -> Vocabulary:
-    names = Vocabulary()
-    sets = {"parameter": names.parameters, "input": names.inputs, "index": names.indices, "space": names.spaces}
-    heads = [
-        (kind, split(item, "=")[0])
-        for kind, start, end in spans
-        for item in _items(list(plain_tokens(text, start, end)), kind)
-        if item and item[0].kind == "name"
-    ]
-    for kind, head in heads:
-        if kind in sets:
-            sets[kind].add(head[0].text)
-        elif kind == "let":
-            (names.functions if head[1:] and head[1].text == "(" else names.abbreviations).add(head[0].text)
-    declared = replace(names)
-    for kind, head in heads:  # a definition need not start with let
-        name, shape = head[0].text, "".join("n" if token.kind == "name" else token.text for token in head[1:])
-        if kind == "equation" and head[-1].kind == "end" and name not in declared.declared:
-            if len(list(tokens(text, head[0].position, head[1].position, declared))) > 1:
-                continue
-            if not shape:
-                names.abbreviations.add(name)
-            elif re.fullmatch(r"\(n(,n)*\)", shape) and (len(head) == 5 or head[-3].text != "t"):
-                names.functions.add(name)
-    return names
+        raise Mistake(reason, "Write equations that repeat as one, with an index.", found[MAX_STATEMENTS][1])
+    names, doubts = vocabulary(text, found, is_typeset)
+    return [each for span in found for each in _Reader(text, names, doubts, *span).statements()], doubts
 
 
 class _Reader:
-    """The statements after one keyword."""
+    """The statements after one keyword. What is doubtful in them is added to `doubts`."""
 
-    def __init__(self, text: str, names: Vocabulary, kind: str, start: int, end: int) -> None:
-        self.text, self.names, self.kind, self.start = text, names, kind, start
+    def __init__(self, text: str, names: Vocabulary, doubts: list[Doubt], kind: str, start: int, end: int) -> None:
+        self.text, self.names, self.doubts, self.kind, self.start = text, names, doubts, kind, start
         self.end = start + len(text[start:end].rstrip())
 
     def statements(self) -> Iterator[Statement]:
@@ -139,9 +71,11 @@ class _Reader:
         if self.kind == "at":
             yield from self.conditions(found)
             return
+        if self.kind == "equation":
+            self.check_program(found)
         read = {"output": self.output, "time": self.time, "periodic": self.periodic}
         read |= dict.fromkeys(("parameter", "input", "index", "space"), self.declaration)
-        for item in _items(found, self.kind):
+        for item in items(found, self.kind):
             yield read.get(self.kind, self.equation)(item)
 
     def malformed(self, token: Token, reason: str) -> Mistake:
@@ -149,6 +83,31 @@ class _Reader:
 
     def tree(self, found: list[Token]) -> Syntax:
         return expression(found, self.names)
+
+    def value(self, found: list[Token], is_rate: bool = False) -> Syntax:
+        """The tree of a right side, which may hold what only looks like a factor."""
+        self.doubts += unit_doubts(self.text, found, self.names, is_rate)
+        for name, *entry in zip(found, found[1:], found[2:], found[3:], strict=False):
+            number = re.fullmatch(r"\(([1-9]\d*)\)", "".join(token.text for token in entry))
+            if number and name.text in self.names.states and name.kind == "name" and not self.names.spaces:
+                shown = f"{name.text}{number[0]} is read as the product {name.text}*{number[1]}"
+                self.doubts.append(Doubt(f"{shown}, and not as an entry or as the value at a time.", name.position))
+        return self.tree(found)
+
+    def check_program(self, found: list[Token]) -> None:
+        """Refuses the lines of MATLAB and Python that are no equations."""
+        line, names, position = self.text[self.start : self.end].strip(), self.names, found[0].position
+        word = re.match(r"\w*", line)[0]  # type: ignore[index]
+        if word in _PROGRAM.split() and word not in names.known:
+            cure = "Keep only the equations and the values, one to a line, as in dxdt = -k*x and k = 2."
+            raise Mistake(f"'{word}' belongs to a program, and a text is never run.", cure, position)
+        if re.match(r"\[?\w+(?: ?, ?\w+)+\]? *=", line):
+            raise Mistake("Several names share this = sign.", "Give each its own, as in a = 1, b = 2.", position)
+        is_entry = re.match(r"\w+(?:\([1-9]\d*\)|\[\d+\]) *=", line) and not (names.indices or names.spaces)
+        is_list = re.match(r"\w+ *= *\[[^]]*$", line) and self.text.startswith(";", self.end)
+        if is_list or (is_entry and (word in names.rates or (word[0] == "d" and word not in names.known))):
+            cure = "Give each entry a name and an equation of its own, as in y1' = y2."
+            raise Mistake(f"{word} is a vector here, and there are no vectors.", cure, position)
 
     def name(self, token: Token) -> Syntax:
         if token.kind != "name":
@@ -158,6 +117,7 @@ class _Reader:
     def equation(self, found: list[Token]) -> Statement:
         first = found[0]
         sides = split(found, "=")
+        has_derivative = any(token.kind in ("derivative", "operator") for token in sides[0])
         if self.kind == "equation" and first.kind == "name" and found[1].kind in ("name", "number"):
             self.check_keyword(first, len(sides) == 2 and any(token.kind == "derivative" for token in found))
         if len(sides) == 1:
@@ -166,14 +126,14 @@ class _Reader:
             raise self.malformed(first, "This statement has no = sign.")
         if len(sides) > 2:
             raise self.malformed(sides[1][-1], "A statement has one = sign.")
-        return Statement(self.kind, first.position, self.tree(sides[0]), self.tree(sides[1]))
+        return Statement(self.kind, first.position, self.tree(sides[0]), self.value(sides[1], has_derivative))
 
     def check_keyword(self, word: Token, is_equation: bool) -> None:
-        close = difflib.get_close_matches(word.text.lower(), _KEYWORDS, n=1, cutoff=0.75 if is_equation else 0.5)
-        if word.text not in self.names.declared and len(word.text) > 2 and (close or not is_equation):
+        close = difflib.get_close_matches(word.text.lower(), KEYWORDS, n=1, cutoff=0.75 if is_equation else 0.5)
+        if word.text not in self.names.known and len(word.text) > 2 and (close or not is_equation):
             known = ", ".join(kind for kind in EXAMPLES if kind != "equation")
             cure = (
-                f"Did you mean '{_KEYWORDS[close[0]]}'?" if close else f"A line is an equation, or starts with {known}."
+                f"Did you mean '{KEYWORDS[close[0]]}'?" if close else f"A line is an equation, or starts with {known}."
             )
             raise Mistake(f"Unknown keyword '{word.text}'.", cure, word.position)
 
@@ -184,7 +144,7 @@ class _Reader:
             ends = split([*found[1:-2], found[-1]], ",", "..")
         if len(ends) != 2:
             raise self.malformed(found[0], "A range has two ends, with two dots between them.")
-        return self.tree(ends[0]), self.tree(ends[1])
+        return self.tree(ends[0]), self.value(ends[1])
 
     def declaration(self, found: list[Token]) -> Statement:
         name, points = self.name(found[0]), None
@@ -204,7 +164,9 @@ class _Reader:
             raise self.malformed(head[-1], "One range must follow.")
         if head[1].text != "=" and (head[1].kind != "end" or self.kind == "parameter"):
             raise self.malformed(head[1], "'in' must follow the name." if ranged else "An = sign must follow the name.")
-        right = self.tree(head[2:]) if self.kind == "parameter" else points
+        right = self.value(head[2:]) if self.kind == "parameter" else points
+        if self.kind == "input" and head[2:]:
+            self.doubts += unit_doubts(self.text, head[2:], self.names, is_rate=False)
         bounds = self.bounds(ranges[0]) if ranges else None
         return Statement(self.kind, name.position, name, right, bounds, example=tuple(head[2:]))
 
@@ -213,7 +175,7 @@ class _Reader:
         while found[0].text in ("t", "in", "from", "=", "∈"):
             found = found[1:]
         if len(split(found, "..", "to")) == 1 and found[0].text != "[":
-            return Statement("time", position, bounds=(Syntax("number", "0"), self.tree(found)))
+            return Statement("time", position, bounds=(Syntax("number", "0"), self.value(found)))
         return Statement("time", position, bounds=self.bounds(found))
 
     def periodic(self, found: list[Token]) -> Statement:
@@ -229,7 +191,7 @@ class _Reader:
             raise self.malformed(label[1][-1], "A statement has one = sign.")
         start = max(self.text.rfind(",", self.start, found[0].position) + 1, self.start)
         text = self.text[start : (label[0] if label else value)[-1].position].strip()
-        return Statement("output", found[0].position, right=self.tree(value), text=text)
+        return Statement("output", found[0].position, right=self.value(value, is_rate=True), text=text)
 
     def conditions(self, found: list[Token]) -> Iterator[Statement]:
         """`at x = 0, x = 1: v = 0, v_xx = 0` makes four statements."""
@@ -242,9 +204,5 @@ class _Reader:
             if variable is None:
                 raise self.malformed(place[0], "The place needs its space variable.")
             for clause in split(parts[1], "and"):
-                for condition in _items(clause, "equation"):
+                for condition in items(clause, "equation"):
                     yield replace(self.equation(condition), where=(variable, self.tree(place)))
-
-
-def is_built_in(name: str) -> bool:
-    return name == "t" or built_in(name) is not None

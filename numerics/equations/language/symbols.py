@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr, Rational, Symbol
 
 from numerics.equations.mistakes import Mistake
+from numerics.inputs.expression import ERF_SLOPE
 
 TIME = Symbol("t")
 ZERO, ONE = sympy.S.Zero, sympy.S.One
@@ -76,6 +77,10 @@ class Total(sympy.Function):
     """Total(f, *indices): the sum over the ranges of the indices."""
 
 
+class Largest(sympy.Function):
+    """Largest(f, *indices): the maximum over the ranges of the indices or, without any, over the nodes."""
+
+
 class Delta(sympy.Function):
     """Delta(s): Dirac's function of an expression s that is linear in one space variable."""
 
@@ -103,6 +108,9 @@ _SLOPES: dict[str, Callable[[Expr], Expr]] = {
     "cosh": lambda a: call("sinh", a),
     "tanh": lambda a: 1 - call("tanh", a) ** 2,
     "atan": lambda a: 1 / (1 + a**2),
+    "asin": lambda a: 1 / call("sqrt", 1 - a**2),
+    "acos": lambda a: -1 / call("sqrt", 1 - a**2),
+    "erf": lambda a: number(ERF_SLOPE) * call("exp", -(a**2)),
     "exp": lambda a: call("exp", a),
     "log": lambda a: 1 / a,
     "log10": lambda a: number(1 / math.log(10)) / a,
@@ -181,6 +189,8 @@ def in_time(f: Expr) -> Expr:
             return Input(leaf.args[0], leaf.args[1] + 1)
         if leaf.is_Symbol or isinstance(leaf, Delta):
             return ONE if leaf == TIME else ZERO
+        if isinstance(leaf, Largest):
+            raise Mistake("The max or min of a field or a chain has no derivative in time.", "Use mean(…) or a place.")
         return leaf.func(in_time(leaf.args[0]), *leaf.args[1:])  # all the others are linear
 
     return derive(f, rule)
@@ -201,7 +211,7 @@ class Space:
     def _leaf_varies(self, leaf: Expr) -> bool:
         if isinstance(leaf, Place):
             return any(map(self.varies, leaf.args[1:]))
-        if isinstance(leaf, Total):
+        if isinstance(leaf, Total) or (isinstance(leaf, Largest) and leaf.args[1:]):
             return self.varies(leaf.args[0])
         return leaf in self.variables or self.is_field(leaf) or isinstance(leaf, Flux | Upwind | Onesided | Delta)
 

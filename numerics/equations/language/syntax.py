@@ -1,12 +1,14 @@
 """Expressions as they were typed: the grammar of the formulas, with names, indices, places and derivatives."""
 
+import difflib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
+from numerics.equations.language.greek import spelled
+from numerics.equations.language.spans import split
 from numerics.equations.language.tokens import Vocabulary
 from numerics.equations.mistakes import MAX_HEIGHT, Mistake
-from numerics.inputs.expression import FUNCTIONS
-from numerics.inputs.grammar import BRACKETS, CONSTANTS, Parser, Token, built_in
+from numerics.inputs.grammar import BRACKETS, CALLED, CONSTANTS, Parser, Token, built_in
 
 # What the equations have beyond the functions of the formulas, by each of its spellings.
 OPERATORS = {name: name for name in ("sum", "mean", "integral", "upwind", "delta")} | {
@@ -17,6 +19,22 @@ OPERATORS = {name: name for name in ("sum", "mean", "integral", "upwind", "delta
     "laplace": "Δ",
     "laplacian": "Δ",
 }
+_REWRITTEN = {
+    "diff": "x' for a derivative in time, and v_x for one in space",
+    "mod": "a - b*floor(a/b)",
+    "ceil": "-floor(-a)",
+    "sec": "1/cos(a)",
+    "cot": "1/tan(a)",
+    "sech": "1/cosh(a)",
+    "coth": "1/tanh(a)",
+    "erfc": "1 - erf(a)",
+    "log2": "log(a)/log(2)",
+    "atan2": "2*atan(y/(sqrt(x^2 + y^2) + x)) for atan2(y, x)",
+    "asinh": "log(a + sqrt(a^2 + 1))",
+    "acosh": "log(a + sqrt(a^2 - 1))",
+    "atanh": "log((1 + a)/(1 - a))/2",
+}
+_YIELDING = {"asin", "acos", "erf", "pow"}  # a state of such a name is that state, even before a bracket
 
 
 @dataclass(frozen=True)
@@ -37,6 +55,11 @@ class Syntax:
         yield self
         for part in self.parts:
             yield from part.walk()
+
+    @property
+    def is_extreme(self) -> bool:
+        """Whether this is the max or min of one argument, which is then a field or a chain."""
+        return self.kind == "function" and self.text in ("min", "max") and len(self.parts) == 1
 
     @property
     def start(self) -> int:
@@ -100,7 +123,7 @@ class _Parser(Parser[Syntax]):
             elif bare and self.next.text == "(" and self.takes_place(_subject(tree)):
                 opening, coordinates = self.next, self.bracketed(None, "A place")
                 if not self.is_everywhere(coordinates):
-                    tree = _node("place", opening, tree, *coordinates)
+                    tree = _node("place", opening, tree, *self.with_time_last(coordinates))
             else:
                 return tree
 
@@ -109,10 +132,13 @@ class _Parser(Parser[Syntax]):
             return name.text in self.names.functions
         if name.text in OPERATORS:  # delta[i] is a state
             return following.text == "("
-        return following.text in BRACKETS and built_in(name.text) in FUNCTIONS
+        if name.text in self.names.states:
+            return following.text in BRACKETS and built_in(name.text) in set(CALLED) - _YIELDING
+        return following.text in (*BRACKETS, "^") and built_in(name.text) in CALLED
 
     def named(self, token: Token) -> Syntax:
         if not self.is_function(token, self.next):
+            self.check_function(token)
             return Syntax("name", token.text, position=token.position)
         if token.text in self.names.functions:
             if self.next.text not in BRACKETS:
@@ -120,8 +146,21 @@ class _Parser(Parser[Syntax]):
             return _node("defined", token, *self.bracketed(None, token.text), text=token.text)
         if token.text in OPERATORS:
             return _node("function", token, *self.bracketed(None, token.text), text=OPERATORS[token.text])
-        name = str(built_in(token.text))
-        return _node("function", token, *self.arguments(name), text=name)
+        return self.call(token)
+
+    def check_function(self, name: Token) -> None:
+        """Refuses a word that nothing defines and that is used as a function, unless it is a built-in one mistyped."""
+        word, known = spelled(name.text), {*map(spelled, self.names.known), *OPERATORS, "t"}
+        if self.next.text != "(" or len(word) < 3 or word in known or built_in(word):
+            return
+        if word in _REWRITTEN:
+            raise self.error(name, f"There is no function {name.text}", f"Write {_REWRITTEN[word]}")
+        if not difflib.get_close_matches(word.lower(), [*known, *CALLED], 1, 0.75):
+            cure = f"Define it, as in 'let {name.text}(a) = …', or use {', '.join(CALLED)}"
+            raise self.error(name, f"Unknown function '{name.text}'", cure)
+
+    def function(self, name: Token, *arguments: Syntax) -> Syntax:
+        return _node("function", name, *arguments, text=name.text)
 
     def takes_index(self, name: Syntax) -> bool:
         """After a parameter or an input, square brackets only group."""
@@ -141,7 +180,8 @@ class _Parser(Parser[Syntax]):
         if not names.spaces:
             return words == ["0"]
         fixed = names.parameters | names.abbreviations | names.indices | set(CONSTANTS)
-        constant = all(token.text in fixed or built_in(token.text) for token in inside if token.kind == "name")
+        others = {token.text for token in inside if token.kind == "name"} - fixed
+        constant = all(map(built_in, others)) and not others & names.states
         return constant or words in ([space] for space in names.spaces) or _has_comma(inside)
 
     def enclosed(self) -> list[Token]:
@@ -153,6 +193,13 @@ class _Parser(Parser[Syntax]):
                 break
             inside.append(token)
         return inside[1:]
+
+    def with_time_last(self, coordinates: list[Syntax]) -> list[Syntax]:
+        """v(t, 0) is v(0, t), and v(0, x) is v(x, 0)."""
+        first, *others = coordinates
+        is_start = first == Syntax("number", "0") and {part.text for part in others} == self.names.spaces
+        is_time = len(others) == len(self.names.spaces) and (first == Syntax("name", "t") or is_start)
+        return [*others, first] if is_time else coordinates
 
     def is_everywhere(self, coordinates: list[Syntax]) -> bool:
         """Whether these are the (t) of u(t) or the (x, t) of v(x, t), which say nothing."""
@@ -174,20 +221,6 @@ def _indexed(tree: Syntax, opening: Token, indices: list[Syntax]) -> Syntax:
     if tree.kind != "name":
         raise Mistake("Only a name can have an index.", "Write two indices as in q[i, j].", opening.position)
     return _node("index", opening, tree, *indices)
-
-
-def split(tokens: list[Token], *separators: str) -> list[list[Token]]:
-    """The stretches between those separators that no bracket encloses. All but the last close with an "end"."""
-    stretches: list[list[Token]] = [[]]
-    depth = 0
-    for token in tokens:
-        depth += (token.text in BRACKETS) - (token.text in BRACKETS.values())
-        if depth <= 0 and token.text in separators:
-            stretches[-1].append(Token("end", "", token.position))
-            stretches.append([])
-        else:
-            stretches[-1].append(token)
-    return stretches
 
 
 def expression(tokens: list[Token], names: Vocabulary) -> Syntax:

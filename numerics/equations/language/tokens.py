@@ -6,22 +6,28 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from numerics.inputs.grammar import SUPERSCRIPT_DIGITS, SUPERSCRIPTS, Token, token_pattern, tokens_of
+from numerics.inputs.grammar import CALLED, SUPERSCRIPT_DIGITS, SUPERSCRIPTS, Token, token_pattern, tokens_of
 
 _LETTER = rf"[^\W\d_{SUPERSCRIPT_DIGITS}]"
-_NAME = rf"{_LETTER}(?:[^\W_{SUPERSCRIPT_DIGITS}]|_(?=[^\W_]))*[\u0307\u0308]?"
+_NAME = rf"{_LETTER}(?:[^\W_{SUPERSCRIPT_DIGITS}]|_(?=[^\W_]))*"
+_NAME += r"(?:[\u0307\u0308](?:[0-9₀-₉]+|_[^\W_]+)?)?"
 _TOKEN = token_pattern(f"√|{_NAME}")
 _DOTS = re.compile(r"\.\.+|…")
 _PRIMES = {"'": 1, "′": 1, "’": 1, "´": 1, "″": 2, '"': 2, "”": 2, "‴": 3}
 _OVERDOTS = {"\u0307": 1, "\u0308": 2}
 _ORDER = r"(?:\^?[1-9]|[²³⁴])?"
 _OPERAND = rf"(?:{_NAME})?(?:\[[^\][]*\]|\((?:[^()]|\([^()]*\))*\))?"
+_LONGEST_PRODUCT = 24  # characters of a word that is taken apart into factors
 _LAPLACIAN = re.compile(r"[Δ∆]|∇(?:²|\^2)")
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """The names that the declarations introduce: they decide how the rest is read."""
+    """The names of a text, which decide how it is read.
+
+    `varying` are the abbreviations that hold a state, and `rates` has the state and the order of each word such as
+    dxdt. With `has_der`, der(x) is a derivative. In a text that `is_typeset`, names side by side are factors.
+    """
 
     parameters: set[str] = field(default_factory=set)
     inputs: set[str] = field(default_factory=set)
@@ -29,10 +35,19 @@ class Vocabulary:
     functions: set[str] = field(default_factory=set)
     indices: set[str] = field(default_factory=set)
     spaces: set[str] = field(default_factory=set)
+    states: set[str] = field(default_factory=set)
+    varying: set[str] = field(default_factory=set)
+    rates: dict[str, tuple[str, int]] = field(default_factory=dict)
+    has_der: bool = False
+    is_typeset: bool = False
 
     @cached_property
     def declared(self) -> set[str]:
         return self.parameters | self.inputs | self.abbreviations | self.functions | self.indices | self.spaces
+
+    @cached_property
+    def known(self) -> set[str]:
+        return self.declared | self.states
 
     @cached_property
     def variable(self) -> str:
@@ -82,22 +97,49 @@ def _split(match: re.Match[str], names: Vocabulary) -> Iterator[Token]:
         if token.text in _PRIMES:
             yield from [Token("derivative", "t", token.position)] * _PRIMES[token.text]
         elif token.kind == "name":
-            yield from _name(token.text, token.position, names)
+            is_factor = names.is_typeset and not re.search(r"[/^][-− ]*$", match.string[: match.start()][-9:])
+            for word in _factors(token.text, names) if is_factor else [token.text]:
+                yield from _name(word, token.position, names)
         else:
             yield token
 
 
+def _factors(word: str, names: Vocabulary) -> list[str]:
+    """βSI as β, S and I, if it is no name itself and falls into names in one way only."""
+    known = names.known | {"t", "π", *CALLED}
+    if word in known or word in names.rates or word in ("in", "to", "with") or len(word) > _LONGEST_PRODUCT:
+        return [word]
+    ways: list[list[list[str]]] = [[[]]]  # up to two for each beginning of the word
+    for end in range(1, len(word) + 1):
+        starts = (k for k in range(end) if word[k:end] in known or undotted(word[k:end])[0] in names.states)
+        ways.append([[*way, word[k:end]] for k in starts for way in ways[k]][:2])
+    return ways[-1][0] if len(ways[-1]) == 1 else [word]
+
+
+def undotted(word: str) -> tuple[str, int]:
+    """The word without its dots above, and their number."""
+    apart = unicodedata.normalize("NFD", word)
+    bare = "".join(character for character in apart if character not in _OVERDOTS)
+    return unicodedata.normalize("NFC", bare), sum(_OVERDOTS.get(character, 0) for character in apart)
+
+
 def _name(word: str, position: int, names: Vocabulary) -> Iterator[Token]:
-    """A name, and what is written onto it: v_xx, q_i or ẍ."""
+    """A name, and what is written onto it: v_xx, q_i, ẍ or dxdt."""
     stem, _, suffix = word.rpartition("_")
     apart = unicodedata.normalize("NFD", word)
-    if word not in names.declared and apart[-1] in _OVERDOTS:
+    if word in names.known:
+        yield Token("name", word, position)
+    elif word in names.rates or undotted(word)[0] in names.states:
+        state, order = names.rates.get(word) or undotted(word)
+        yield from _name(state, position, names)
+        yield from [Token("derivative", "t", position)] * order
+    elif apart[-1] in _OVERDOTS:
         yield from _name(unicodedata.normalize("NFC", apart[:-1]), position, names)
         yield from [Token("derivative", "t", position)] * _OVERDOTS[apart[-1]]
-    elif word not in names.declared and stem and suffix in names.indices:
+    elif stem and suffix in names.indices:
         yield from _name(stem, position, names)
         yield from (Token(kind, text, position) for kind, text in (("symbol", "["), ("name", suffix), ("symbol", "]")))
-    elif word not in names.declared and stem and names.variables(suffix):
+    elif stem and names.variables(suffix):
         yield from _name(stem, position, names)
         yield from (Token("derivative", variable, position) for variable in names.variables(suffix))
     else:
@@ -105,15 +147,24 @@ def _name(word: str, position: int, names: Vocabulary) -> Iterator[Token]:
 
 
 def _derivative(text: str, match: re.Match[str], end: int, names: Vocabulary) -> tuple[list[Token], int] | None:
-    """The tokens and the end of dv/dt, d/dx, ∂_x, Δ, _x or _{i+1}, if one of them starts here."""
+    """The tokens and the end of dv/dt, d/dx, der(v), ∂_x, Δ, _x or _{i+1}, if one of them starts here."""
     start, first, variable = match.start(), match.group()[0], names.variable
 
     def here(pattern: str) -> re.Match[str] | None:
         return re.compile(pattern).match(text, start, end)
 
     below = rf"(?: ?[d∂] ?{variable}{_ORDER})+"
-    if first in "d∂" and (found := here(rf"[d∂]{_ORDER} ?({_OPERAND}) ?/({below})(?!\w)")):
-        if found[2].strip() in names.declared:
+    above = rf"[d∂]{_ORDER} ?({_OPERAND}) ?"
+    if match.group() == "der" and names.has_der and (found := here(r"der ?\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\)")):
+        inside = tokens(text, *found.span(1), names)
+        opening, closing = Token("symbol", "{", start), Token("symbol", "}", found.end() - 1)
+        return [opening, *inside, closing, Token("derivative", "t", start)], found.end()
+    if first == "(":  # Word writes (d^2 x)/(dt^2 )
+        found = here(rf"\({above}\)/(\({below} ?\)|{below}(?!\w))")
+    else:
+        found = here(rf"{above}/(\({below} ?\)|{below}(?!\w))") if first in "d∂" else None
+    if found:
+        if found[2].strip("() ") in names.declared:
             return None
         parts = re.findall(rf"[d∂] ?({variable})\^?([1-9]?)", found[2].translate(SUPERSCRIPTS))
         kind = "derivative" if found[1] else "operator"
@@ -122,7 +173,7 @@ def _derivative(text: str, match: re.Match[str], end: int, names: Vocabulary) ->
     if first == "∂" and (found := here(rf"∂_?\{{?({variable}+)\}}?({_ORDER})")):
         order = int(found[2].translate(SUPERSCRIPTS).lstrip("^") or 1)
         return [Token("operator", name, start) for name in names.variables(found[1]) * order], found.end()
-    if names.spaces and match.group() not in names.declared and (found := _LAPLACIAN.match(text, start, end)):
+    if names.spaces and match.group() not in names.known and (found := _LAPLACIAN.match(text, start, end)):
         return [Token("operator", "Δ", start)], found.end()
     if first == "_" and (found := here(rf"_(?:\{{([^{{}}]*)\}}|({_LETTER}+))")):
         if variables := names.variables(found[1] or found[2] or ""):

@@ -6,6 +6,7 @@ from numerics.arrays import Array
 from numerics.equations.algebra.arithmetic import function, packed, power
 from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, POWER, ROLES, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, collected, distinct, groups, pieced, stacked, total
+from numerics.inputs.expression import ERF_SLOPE
 
 _PARTNERS = {"sin": ("cos", 1.0), "cos": ("sin", -1.0), "sinh": ("cosh", 1.0), "cosh": ("sinh", 1.0)}
 
@@ -109,6 +110,10 @@ def _slope(atoms: Atoms, chosen: Array, a: Polynomials) -> Polynomials:
         return function(atoms, _PARTNERS[name][0], a).scaled(_PARTNERS[name][1])
     if name in ("log", "atan"):
         return power(atoms, a if name == "log" else one + a * a, minus_one)
+    if name in ("asin", "acos"):
+        return power(atoms, one - a * a, minus_one / 2).scaled(1.0 if name == "asin" else -1.0)
+    if name == "erf":
+        return function(atoms, "exp", (a * a).scaled(-1.0)).scaled(ERF_SLOPE)
     if name in ("exp", "tan", "tanh"):
         return z if name == "exp" else one + z * z if name == "tan" else one - z * z
     raise Obstacle(chosen[:1], "{} is not smooth.")

@@ -11,7 +11,8 @@ from numerics.inputs.formula import Node
 from numerics.inputs.signal import Measured
 
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4}
-_NUMPY = {"atan": "arctan", "min": "minimum", "max": "maximum"}
+_PYTHON = {"asin": "np.arcsin", "acos": "np.arccos", "atan": "np.arctan", "min": "np.minimum", "max": "np.maximum"}
+_PYTHON |= {"erf": "erf"}
 
 
 def number(x: float, matlab: bool) -> str:
@@ -28,7 +29,7 @@ def formula(node: Node, matlab: bool, entrywise: bool = False) -> str:
     if node.kind == "step":
         return f"double({parts[0]} >= 0)" if matlab else f"np.heaviside({parts[0]}, 1.0)"
     if node.kind not in _PRECEDENCE:
-        return f"{node.kind if matlab else 'np.' + _NUMPY.get(node.kind, node.kind)}({', '.join(parts)})"
+        return f"{node.kind if matlab else _PYTHON.get(node.kind, 'np.' + node.kind)}({', '.join(parts)})"
     own = _PRECEDENCE[node.kind]
     for k, argument in enumerate(node.arguments):
         inner = 3 if parts[k][0] == "-" and not argument.arguments else _PRECEDENCE.get(argument.kind, 5)

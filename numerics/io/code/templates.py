@@ -16,6 +16,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse import coo_array
+from scipy.special import erf
 
 T_END = $t_end
 EXAMPLE_BREAKS = $breaks

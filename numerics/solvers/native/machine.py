@@ -12,7 +12,7 @@ import numpy as np
 from numerics.solvers.native.language import SCALARS, passed, signature
 from numerics.solvers.native.translation import translate
 
-_C_NAMES = {"arctan": "atan", "power": "pow"}
+_C_NAMES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "power": "pow"}
 _compiling = threading.RLock()
 
 

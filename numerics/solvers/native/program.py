@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 from numerics.arrays import Array
 from numerics.inputs.expression import Node, flattened
@@ -21,6 +22,7 @@ class Op(IntEnum):
     POWER, SIN, COS, TAN, SINH, COSH, TANH, ATAN, EXP, EXPM1, LOG, LOG10, SQRT = range(6, 19)
     FLOOR, ABS, STEP, SIGN, MIN, MAX, FINITE = range(19, 26)  # FINITE turns all else into 0
     INTERPOLATE = 26  # at b, between the times at a and the values that follow them
+    ASIN, ACOS, ERF = range(27, 30)
 
 
 @record
@@ -148,6 +150,12 @@ def _operated(op: int, a: float, b: float) -> float:
         return a if a < b or a != a else b
     if op == Op.MAX:
         return a if a > b or a != a else b
+    if op == Op.ASIN:
+        return np.arcsin(a)
+    if op == Op.ACOS:
+        return np.arccos(a)
+    if op == Op.ERF:
+        return scipy.special.erf(a)
     if op == Op.FINITE:
         return a if abs(a) < np.inf else 0.0
     return a

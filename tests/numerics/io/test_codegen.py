@@ -10,6 +10,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.special import erf
 
 import numerics as nm
 from numerics.inputs.formula import FUNCTIONS, parse
@@ -138,7 +139,7 @@ def test_formulas_and_the_caller_s_pulse_in_octave(octave, tmp_path):
 
 
 def test_formulas_in_python():
-    found = [eval(formula(parse(text), False), {"np": np, "t": 0.7}) for text in FORMULAS]
+    found = [eval(formula(parse(text), False), {"np": np, "erf": erf, "t": 0.7}) for text in FORMULAS]
     np.testing.assert_allclose(found, [parse(text).closure()(0.7) for text in FORMULAS], rtol=1e-13)
 
 

@@ -1,0 +1,164 @@
+"""A text as it is pasted from a paper or a program, rewritten to plain statements."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import pairwise
+
+from numerics.equations.language.modelica import without_modelica
+from numerics.equations.language.spans import KEYWORDS, items, spans, split
+from numerics.equations.language.tokens import plain_tokens
+from numerics.equations.mistakes import MAX_CHARACTERS, Doubt, Mistake
+from numerics.inputs.grammar import BRACKETS, REMAINDER, built_in
+from numerics.inputs.rewritten import Pieces, Rewritten
+from numerics.inputs.spelling import plain_characters, plain_expressions
+
+_HIDDEN = "\ue000"  # stands for a character of a title or of an output's name while the rest is rewritten
+_WORD = r"[^\W\d_]\w*"
+_NUMBER = r"(?:[A-Z]\.?)?[1-9]\d{0,2}(?:[.-]\d{1,3}){0,2}[a-z]?"  # 2, 3.14, 2a, A.1
+_BEHIND = rf"(?<=[\w)\]}}'′\u0307\u0308])(?P<gap>[ \t]*[,;.][ \t]*|[ \t]+)\((?:Eq\.? ?)?(?P<number>{_NUMBER})\)[ \t.]*$"
+_BEFORE = rf"^[ \t]*(?:\((?P<number>{_NUMBER})\)|(?P<item>[1-9]\d?)[.)])(?P<gap>[ \t]+)(?=[^-+−*/^=\s][^=\n]*=)"
+_SUBSCRIPTS = "ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼ"
+
+
+def plain_text(text: str) -> tuple[Rewritten, list[Doubt]]:
+    """The text with one plain statement to a line, and the doubts about it, at their positions in `text`."""
+    if len(text) > MAX_CHARACTERS:
+        reason = f"The text has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}."
+        raise Mistake(reason, "Write equations that repeat as one, with an index.", MAX_CHARACTERS)
+    text = re.sub(r"#.*", lambda comment: " " * len(comment.group()), text)
+    free = set(_free_text(text))
+    source = plain_characters(Rewritten.of("".join(_HIDDEN if k in free else c for k, c in enumerate(text))))
+    source = without_modelica(_without_comments(source.sub("[\v\x85\u2028\u2029]", ["\n"])))
+    source = source.sub(r"(?<!\\)\\[ \t]*\n|\.\.\.[ \t]*\n", [" "]).sub(":=", ["="])
+    source = source.sub(r"^[^\n{\\;:=]*=[^\n{\\;:]*(?=\{\\displaystyle[^\n]*=)", [])  # Wikipedia copies it twice
+    source, doubts = _without_numbers(plain_expressions(source))
+    source = _joined(source).sub(r"(?:,|((?:\.\d+|[^\d.\s]) ?)\.)(?=[ \t]*(?:;|$))", [1])
+    source = _with_plain_subscripts(source)
+    shown = (text[k] if c == _HIDDEN else c for c, k in zip(source.text, source.origins, strict=False))
+    return Rewritten("".join(shown), source.origins), doubts
+
+
+def _free_text(text: str) -> Iterator[int]:
+    """The positions of titles and of the names of outputs, which may hold any character."""
+    for kind, start, end in spans(text):
+        if kind == "title":
+            yield from range(start, start + len(text[start:end].rstrip().removesuffix("\\")))
+        for item in items(list(plain_tokens(text, start, end)), kind) if kind == "output" else ():
+            if len(sides := split(item, "=")) > 1:
+                yield from (k for k in range(item[0].position, sides[0][-1].position) if not text[k].isspace())
+
+
+def _without_comments(source: Rewritten) -> Rewritten:
+    """Those of MATLAB, LaTeX, C and Modelica, and Python's imports. % and // may also be meant as operators."""
+    source = source.sub(r"(?s:/\*.*?\*/)|^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}", [" "])
+    comment = r"(?<![\\[])(%|//)(.*)"
+    known = set(re.findall(_WORD, re.sub(comment, "", source.text))) | {"t", "pi"}
+
+    def checked(match: re.Match[str]) -> Pieces:
+        if _is_operator(_line_before(match), match[1], match[2], known):
+            cure = REMAINDER if match[1] == "%" else "Write floor(a/b) for a whole quotient"
+            reason = f"This {match[1]} would start a comment, but looks like part of the formula."
+            raise source.unreadable(reason, f"{cure}. For a comment, write #.", match.start())
+        return []
+
+    return source.sub(comment, checked).sub(r"^[ \t]*(?:from [\w.]+ )?import [\w*][^=\n]*$", [])
+
+
+def _is_operator(code: str, mark: str, rest: str, known: set[str]) -> bool:
+    """Whether the mark between `code` and the `rest` of its line means per cent, a remainder or a quotient."""
+    if not re.search(r"[\w)\]] *$", code):
+        return False
+    is_attached, words = code[-1] != " ", rest.strip()
+    if mark == "%" and is_attached and re.search(r"(?<![\w^.])[\d.]+$", code):
+        return True
+    if re.search(r"= *[-−]?[\d.]+(?:[eE][-+]?\d+)? *$", code):  # a value, which its name or its unit may follow
+        return re.match(r"[\d.]+$" + (r"|$|/|per\b|in .*\.\." if mark == "%" else ""), words) is not None
+    if not re.match(r"[\w(]", words) or re.search(r"[=:,]|\w \w", words) or re.fullmatch(rf"\({_NUMBER}\)", words):
+        return False
+    return (is_attached and rest[0] != " ") or set(re.findall(_WORD, words)) <= known
+
+
+def _line_before(match: re.Match[str]) -> str:
+    return match.string[match.string.rfind("\n", 0, match.start()) + 1 : match.start()]
+
+
+def _without_numbers(source: Rewritten) -> tuple[Rewritten, list[Doubt]]:
+    """The (2) beside an equation is its number if it stands apart or others count up with it, and else a factor."""
+    doubts = []
+    for pattern in (_BEHIND, _BEFORE):
+        text, dropped = source.text, set()
+        found = [match for match in re.finditer(pattern, text, re.MULTILINE) if not _is_argument(text, match)]
+        numbers = [match["number"] or match["item"] for match in found]
+        counting = {k + step for k, pair in enumerate(pairwise(numbers)) if _follows(*pair) for step in (0, 1)}
+        for k, (match, number) in enumerate(zip(found, numbers, strict=True)):
+            is_apart, position = match["gap"] != " ", source.origins[match.start()]
+            letters = set(re.findall("[A-Za-z]", number))
+            is_factor = letters <= set(re.findall(_WORD, re.sub(pattern, "", text, flags=re.MULTILINE)))
+            if k in counting or not is_factor or match["gap"].strip() or (is_apart and not letters):
+                dropped.add(match.start())
+                if is_factor and not match["gap"].strip() and not (is_apart and k in counting):
+                    sentence = f"{number} is read as the equation's number. If it is a factor, write a * beside it."
+                    doubts.append(Doubt(sentence, position))
+            elif not letters:
+                sentence = f"{number} is read as part of the formula. If it is the equation's number, remove it."
+                doubts.append(Doubt(sentence, position))
+        source = source.sub(pattern, lambda match, dropped=dropped: [] if match.start() in dropped else [0])  # type: ignore[misc]
+    return source, doubts
+
+
+def _is_argument(text: str, match: re.Match[str]) -> bool:
+    """Whether the bracket belongs to a function, to a keyword or to the place of an output."""
+    line = _line_before(match)
+    word = re.search(rf"(?<![^\W\d]){_WORD}$", line)
+    if not word or match["gap"].strip():
+        return False
+    is_defined = re.search(rf"(?<!\w){word[0]}\({_WORD}(?:, ?{_WORD})*(?<![ ,]t)\) *=", text) is not None
+    is_function = is_defined or built_in(word[0]) not in (None, "pi", "π", "e")
+    return is_function or word[0] in (*KEYWORDS, "with", "to") or line.lstrip().lower().startswith("output")
+
+
+def _follows(first: str, second: str) -> bool:
+    """As 2 follows 1, 3.10 follows 3.9, and 2b follows 2a."""
+    a, b = ([int(part) if part.isdigit() else ord(part) for part in re.findall(r"\d+|\w", n)] for n in (first, second))
+    return b == [*a[:-1], a[-1] + 1]
+
+
+def _joined(source: Rewritten) -> Rewritten:
+    """A line without an = sign continues the one before if an operator or an open bracket joins them."""
+    text = source.text
+
+    def joint(match: re.Match[str]) -> Pieces:
+        before, line = text[: match.start()].rstrip().rpartition("\n")[2], match[1].strip()
+        is_open = sum(map(before.count, BRACKETS)) > sum(map(before.count, BRACKETS.values()))
+        is_awaited = (is_open or before.endswith(tuple("-+−*/="))) and line.split()[0].lower() not in KEYWORDS
+        return [" " if line[0] in "-+−*/)]" or is_awaited else 0]
+
+    return source.sub(r"(?<!\n)\n(?:[ \t]*\n)*(?=([ \t]*[^=\s][^=\n]*)$)", joint)
+
+
+def _with_plain_subscripts(source: Rewritten) -> Rewritten:
+    """qᵢ₊₁ is an index and vₓₓ a derivative, if these letters are declared so. Any other k_{on} is the name k_on."""
+    heads = [
+        (kind, item[0].text)
+        for kind, start, end in spans(source.text)
+        for item in (items(list(plain_tokens(source.text, start, end)), kind) if kind in ("index", "space") else ())
+        if item
+    ]
+    indices, spaces = ({name for kind, name in heads if kind == wanted} for wanted in ("index", "space"))
+    words = set(re.findall(_WORD, re.sub(r"_\{[^{}]*\}", " ", source.text)))
+
+    def lowered(match: re.Match[str]) -> Pieces:
+        plain = unicodedata.normalize("NFKC", match[1])
+        is_index = indices and re.match(r"\w+", plain)[0] in indices  # type: ignore[index]
+        return [f"_{{{plain}}}"] if is_index or (spaces and set(plain) <= {*spaces, "t"}) else [0]
+
+    def braced(match: re.Match[str]) -> Pieces:
+        parts = re.findall(r"\w+", match[1])
+        is_index = indices and all(part[0].isdigit() or part in words for part in parts)
+        if is_index and match[1] not in indices:
+            return [0]
+        return ["_" + "_".join(parts), " " if match[2] else ""]
+
+    source = source.sub(rf"(?<=[^\W{_SUBSCRIPTS}₀-₉])([{_SUBSCRIPTS}]+(?:[₊₋][₀-₉]+)?)(?![₀-₉])", lowered)
+    return source.sub(r"(?<=[\w\u0307\u0308])_\{([^\W_]+(?:, ?[^\W_]+)*)\}(?=(\w?))", braced)

@@ -28,7 +28,9 @@ _SIZES = re.compile(r"left|right|[bB]igg?[lr]?")
 _FONTS = re.compile(r"math(?:rm|it|sf|bf|cal|normal)|text(?:rm|it)?|operatorname|mbox|boldsymbol|bm")
 _DOTS = {"dot": "\u0307", "ddot": "\u0308"}
 _ACCENTS = {"hat": "hat", "widehat": "hat", "bar": "bar", "overline": "bar", "tilde": "tilde", "widetilde": "tilde"}
-_LAYOUTS = re.compile(r"(?:equation|align|aligned|alignat|eqnarray|gather|gathered|split|multline|array|d?cases)\*?")
+_LAYOUTS = re.compile(
+    r"(?:(?:sub)?equations?|align|aligned|alignat|eqnarray|gather|gathered|split|multline|array|d?cases)\*?"
+)
 _ONE_EACH = "Write one equation for each component."
 _CURES = {"sum": "Write sum(q[i]), with an index declared.", "int": "Write integral(v), with a space declared."}
 _CURES |= {"vec": _ONE_EACH, "pm": "Choose one sign."}
@@ -80,12 +82,14 @@ class _Reader:
         self.at = match.end() if match else self.at
         return match.group() if match else ""
 
-    def sequence(self, opening: int | None) -> Characters:
-        """Up to the brace that closes the one at `opening`, or to the end."""
+    def sequence(self, opening: int | None, may_divide: bool = True) -> Characters:
+        """Up to the brace that closes the one at `opening`, or to the end. One \\over may divide it."""
         found: Characters = []
         while self.at < len(self.text):
             if opening is not None and self.take(r"\}"):
                 return found
+            if opening is not None and may_divide and self.take(r"\\over(?![A-Za-z])"):
+                return _fraction(found, self.sequence(opening, may_divide=False), opening)
             start, piece = self.at, self.item(_last(found))
             if self.text[start] in "_^":
                 while found and found[-1][0] == " ":
@@ -115,7 +119,7 @@ class _Reader:
                 found += _at(start, " " if self.text[self.at : self.at + 1].isalnum() else "")
             else:
                 found = _at(start, "{", inner, "}")
-        elif self.take(r"[_^](?=[ \t]*[{\\])"):
+        elif self.take(r"[_^](?=[ \t]*[{\\*])"):
             found = self.script(character, start)
         else:
             self.at += 1
@@ -124,13 +128,16 @@ class _Reader:
         return found
 
     def script(self, mark: str, start: int) -> Characters:
+        sign, suffix = (r"\\infty", "_{inf}") if mark == "_" else (r"(?:\*|\\ast|\\star)", "star ")
+        if self.take(rf" ?(?:\{{ ?{sign} ?\}}|{sign})"):
+            return _at(start, suffix)
         inner = self.argument(start)
         word = _text(_tight(inner))
         if mark == "^" and set(word) == {"'"}:
             return _tight(inner)
         if mark == "^":
             return _at(start, "^", _tight(inner), " ") if word.isdigit() else _at(start, "^{", inner, "}")
-        return _at(start, "_{", _tight(inner), "}")
+        return _at(start, "_{", [pair for pair in _tight(inner) if pair[0] not in "{}" + APPLIED], "}")
 
     def argument(self, start: int) -> Characters:
         self.take(r"\s*")

@@ -46,7 +46,7 @@ def _vulgar_fraction(match: re.Match[str]) -> Pieces:
 
 def plain_expressions(source: Rewritten) -> Rewritten:
     """With LaTeX, np.sin(x), |x| and a typeset sin x in the spelling of the formulas."""
-    source = without_latex(source)
+    source = without_latex(source).sub(r"(?<![\w.])\d+(?:_\d{3})+\b", lambda match: [match[0].replace("_", "")])
     source = source.sub(rf"(?<![^\W\d]){_LIBRARY}\.([A-Za-z]\w*)", lambda match: _from_library(source, match))
     source = source.sub(rf"{APPLIED}[ \t]*(\^\d|[²³])?[ \t]*({_BARE})(?={_AFTER_BARE})", [1, "(", 2, ")"])
     source = source.sub(APPLIED, [" "])

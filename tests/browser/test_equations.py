@@ -113,3 +113,16 @@ def test_an_automatic_option_shows_its_value_and_can_be_returned_to(tab):
     box.press("Enter")
     tab.done("pod:t_end=3").click("Back to the default")
     tab.until(lambda: box.input_value() == "auto (7)")
+
+
+def test_pasted_text_is_read_warned_of_or_refused(visitor):
+    tab = visitor().open("?model=heat:grid=10&methods=pod").done()
+    tab.click("Type equations")
+    tab.shows("Understood: 100 states")
+    editor(tab).fill("\\dot{x} = -\\frac{x}{2} % decay\nx0 = 1\ntime 0..2")
+    tab.shows("Warning: Line 2: x0 is never used")
+    assert tab.page.locator(".code .comment").text_content() == "% decay"
+    tab.until(lambda: abs(tab.curves("response", "Full model")[0, -1] - np.exp(-1)) < 1e-5)
+    editor(tab).fill("\\dot{x} = -\\frac{x}{L} [m]\nL = 2")
+    tab.shows("looks like a unit")
+    assert tab.page.locator(".code .mark").text_content() == "["

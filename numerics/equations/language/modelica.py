@@ -9,11 +9,16 @@ _ATTRIBUTES = r"\((?:[^()\n]|\([^()\n]*\))*\)"  # as in x(start = 1, fixed = tru
 _VARIABLE = rf"([A-Za-z]\w*) ?({_ATTRIBUTES})?"
 
 
+def without_descriptions(source: Rewritten) -> Rewritten:
+    """Without Modelica's strings and annotations, which may hold what looks like a comment."""
+    return source.sub(r'(?<![\w)\]])"[^"\n]*"|\bannotation ?\([^;]*', []) if _is_modelica(source) else source
+
+
 def without_modelica(source: Rewritten) -> Rewritten:
-    """Any text in which nothing is declared with a type stays as it is."""
-    if not re.search(rf"^[ \t]*(?:\w+ +)?{_TYPE} +[A-Za-z]", source.text, re.MULTILINE):
+    """For a text without descriptions and comments."""
+    if not _is_modelica(source):
         return source
-    source = source.sub(r'(?<![\w)\]])"[^"\n]*"|\bannotation ?\([^;]*', []).sub(r"\btime\b(?! +\d)", ["t"])
+    source = source.sub(r"\btime\b(?! +\d)", ["t"])
     source = source.sub(r"^[ \t]*(?:model|block)( +\w+)", ["title", 1]).sub(r"^[ \t]*end +\w+ *;", [])
     if start := re.search(r"\binitial +equation\b(?s:(.*?))(?=\bequation\b|\Z)", source.text):
         first, last = start.span(1)
@@ -32,6 +37,12 @@ def without_modelica(source: Rewritten) -> Rewritten:
 
     listed = rf"({_VARIABLE}(?:, *{_VARIABLE})*)"
     return source.sub(rf"(?:^|(?<=;))[ \t]*(input |output )? *{_TYPE} +{listed} *(?P<value>=[^;\n]*)?", declaration)
+
+
+def _is_modelica(source: Rewritten) -> bool:
+    """Whether something is declared with a type, and there is a der or an `equation`."""
+    declares = re.search(rf"^[ \t]*(?:\w+ +)?{_TYPE} +[A-Za-z][^\n]*;", source.text, re.MULTILINE)
+    return declares is not None and re.search(r"\bder ?\(|\bequation\b", source.text) is not None
 
 
 def _variables(declared: str) -> list[tuple[str, str]]:

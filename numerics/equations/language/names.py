@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from numerics.equations.language.spans import Span, items, split
 from numerics.equations.language.tokens import Vocabulary, plain_tokens, tokens, undotted
@@ -53,6 +54,8 @@ def vocabulary(text: str, spans: list[Span], is_typeset: bool) -> tuple[Vocabula
     names = replace(names, abbreviations=names.abbreviations - set(rates), rates=rates)
     names, doubts = _with_subscripted(whole, names)
     states = names.states | (_states(whole, names) - names.declared)
+    if is_typeset:
+        states = _without_factors(states, whole.read(names), names)
     varying = {item[0].text for _, item in named if any(token.text in states for token in item[1:])}
     return replace(names, states=states, varying=varying & names.abbreviations, is_typeset=is_typeset), doubts
 
@@ -178,6 +181,15 @@ def _with_subscripted(whole: _Text, names: Vocabulary) -> tuple[Vocabulary, list
         if is_name:
             abbreviations.add(word)
     return replace(names, states=new_states, abbreviations=names.abbreviations | abbreviations), doubts
+
+
+def _without_factors(states: set[str], read: list[list[Token]], names: Vocabulary) -> set[str]:
+    """x in place of the mx of a typeset mẍ, if m is declared and mx occurs with a derivative only."""
+    bare = {token.text for item in read for token, after in pairwise([*item, *item[-1:]]) if after.kind != "derivative"}
+    declared = "|".join(map(re.escape, sorted(names.declared, key=len, reverse=True)))
+    products = (re.fullmatch(rf"(?:{declared}){{1,4}}([^\W\d_](?:_?\d+)?)", state) for state in states - bare)
+    own = {product[0]: product[1] for product in products if product}
+    return {own.get(state, state) for state in states}
 
 
 def _stem(word: str, names: Vocabulary) -> str:

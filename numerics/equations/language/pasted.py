@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
 
-from numerics.equations.language.modelica import without_modelica
+from numerics.equations.language.modelica import without_descriptions, without_modelica
 from numerics.equations.language.spans import KEYWORDS, items, spans, split
 from numerics.equations.language.tokens import plain_tokens
 from numerics.equations.mistakes import MAX_CHARACTERS, Doubt, Mistake
@@ -16,8 +16,10 @@ from numerics.inputs.spelling import plain_characters, plain_expressions
 _HIDDEN = "\ue000"  # stands for a character of a title or of an output's name while the rest is rewritten
 _WORD = r"[^\W\d_]\w*"
 _NUMBER = r"(?:[A-Z]\.?)?[1-9]\d{0,2}(?:[.-]\d{1,3}){0,2}[a-z]?"  # 2, 3.14, 2a, A.1
-_BEHIND = rf"(?<=[\w)\]}}'′\u0307\u0308])(?P<gap>[ \t]*[,;.][ \t]*|[ \t]+)\((?:Eq\.? ?)?(?P<number>{_NUMBER})\)[ \t.]*$"
+_BEHIND = r"(?<=[\w)\]}'′\u0307\u0308])(?P<gap>[ \t]*[,;.][ \t]*|[ \t]+)"
+_BEHIND += rf"(?:\(|(?<=[ \t]{{2}})\[)(?:Eq\.? ?)?(?P<number>{_NUMBER})[)\]][ \t.]*$"
 _BEFORE = rf"^[ \t]*(?:\((?P<number>{_NUMBER})\)|(?P<item>[1-9]\d?)[.)])(?P<gap>[ \t]+)(?=[^-+−*/^=\s][^=\n]*=)"
+_CONJUNCTION = r",? *\b(?:and|where|with) +(?=[^-+−*/^=\s(](?:[^=\n;,(]|\([^()\n]*\))*=)"
 _SUBSCRIPTS = "ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼ"
 
 
@@ -29,12 +31,13 @@ def plain_text(text: str) -> tuple[Rewritten, list[Doubt]]:
     text = re.sub(r"#.*", lambda comment: " " * len(comment.group()), text)
     free = set(_free_text(text))
     source = plain_characters(Rewritten.of("".join(_HIDDEN if k in free else c for k, c in enumerate(text))))
-    source = without_modelica(_without_comments(source.sub("[\v\x85\u2028\u2029]", ["\n"])))
+    source = source.sub("[\v\x85\u2028\u2029]", ["\n"])
+    source = without_modelica(_without_comments(without_descriptions(source)))
     source = source.sub(r"(?<!\\)\\[ \t]*\n|\.\.\.[ \t]*\n", [" "]).sub(":=", ["="])
     source = source.sub(r"^[^\n{\\;:=]*=[^\n{\\;:]*(?=\{\\displaystyle[^\n]*=)", [])  # Wikipedia copies it twice
     source, doubts = _without_numbers(plain_expressions(source))
     source = _joined(source).sub(r"(?:,|((?:\.\d+|[^\d.\s]) ?)\.)(?=[ \t]*(?:;|$))", [1])
-    source = _with_plain_subscripts(source)
+    source = _with_plain_subscripts(source.sub(_CONJUNCTION, _separator))
     shown = (text[k] if c == _HIDDEN else c for c, k in zip(source.text, source.origins, strict=False))
     return Rewritten("".join(shown), source.origins), doubts
 
@@ -137,6 +140,14 @@ def _joined(source: Rewritten) -> Rewritten:
     return source.sub(r"(?<!\n)\n(?:[ \t]*\n)*(?=([ \t]*[^=\s][^=\n]*)$)", joint)
 
 
+def _separator(match: re.Match[str]) -> Pieces:
+    """In place of the "and" or "where" between two equations."""
+    before = _line_before(match).rpartition(";")[2].strip()
+    if before.lower().startswith(("at ", "at:", "space")) or (before and "=" not in before):
+        return [0]
+    return [", " if before else ""]
+
+
 def _with_plain_subscripts(source: Rewritten) -> Rewritten:
     """qᵢ₊₁ is an index and vₓₓ a derivative, if these letters are declared so. Any other k_{on} is the name k_on."""
     heads = [
@@ -154,11 +165,11 @@ def _with_plain_subscripts(source: Rewritten) -> Rewritten:
         return [f"_{{{plain}}}"] if is_index or (spaces and set(plain) <= {*spaces, "t"}) else [0]
 
     def braced(match: re.Match[str]) -> Pieces:
-        parts = re.findall(r"\w+", match[1])
-        is_index = indices and all(part[0].isdigit() or part in words for part in parts)
+        parts = re.findall(r"\w+", match[1].replace("-", "minus"))
+        is_index = indices and all(part[0].isdigit() or part in words for part in re.findall(r"\w+", match[1]))
         if is_index and match[1] not in indices:
             return [0]
         return ["_" + "_".join(parts), " " if match[2] else ""]
 
     source = source.sub(rf"(?<=[^\W{_SUBSCRIPTS}₀-₉])([{_SUBSCRIPTS}]+(?:[₊₋][₀-₉]+)?)(?![₀-₉])", lowered)
-    return source.sub(r"(?<=[\w\u0307\u0308])_\{([^\W_]+(?:, ?[^\W_]+)*)\}(?=(\w?))", braced)
+    return source.sub(r"(?<=[\w\u0307\u0308])_\{(-?[^\W_]+(?:, ?[^\W_]+)*)\}(?=(\w?))", braced)

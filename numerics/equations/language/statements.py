@@ -1,19 +1,16 @@
 """A text as a list of statements, each with the syntax of its parts."""
 
 import difflib
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from numerics.equations.language.lookalikes import check_program, product_doubts, unit_doubts
 from numerics.equations.language.names import vocabulary
 from numerics.equations.language.spans import EXAMPLES, KEYWORDS, items, spans, split
 from numerics.equations.language.syntax import Syntax, expression
 from numerics.equations.language.tokens import Vocabulary, tokens
-from numerics.equations.language.units import unit_doubts
 from numerics.equations.mistakes import MAX_STATEMENTS, Doubt, Mistake
 from numerics.inputs.grammar import BRACKETS, Token
-
-_PROGRAM = "def return function end for while if elif else elseif when lambda class global syms clear clc close"
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,7 @@ class _Reader:
             yield from self.conditions(found)
             return
         if self.kind == "equation":
-            self.check_program(found)
+            check_program(self.text, self.start, self.end, self.names)
         read = {"output": self.output, "time": self.time, "periodic": self.periodic}
         read |= dict.fromkeys(("parameter", "input", "index", "space"), self.declaration)
         for item in items(found, self.kind):
@@ -86,28 +83,8 @@ class _Reader:
 
     def value(self, found: list[Token], is_rate: bool = False) -> Syntax:
         """The tree of a right side, which may hold what only looks like a factor."""
-        self.doubts += unit_doubts(self.text, found, self.names, is_rate)
-        for name, *entry in zip(found, found[1:], found[2:], found[3:], strict=False):
-            number = re.fullmatch(r"\(([1-9]\d*)\)", "".join(token.text for token in entry))
-            if number and name.text in self.names.states and name.kind == "name" and not self.names.spaces:
-                shown = f"{name.text}{number[0]} is read as the product {name.text}*{number[1]}"
-                self.doubts.append(Doubt(f"{shown}, and not as an entry or as the value at a time.", name.position))
+        self.doubts += unit_doubts(self.text, found, self.names, is_rate) + product_doubts(found, self.names)
         return self.tree(found)
-
-    def check_program(self, found: list[Token]) -> None:
-        """Refuses the lines of MATLAB and Python that are no equations."""
-        line, names, position = self.text[self.start : self.end].strip(), self.names, found[0].position
-        word = re.match(r"\w*", line)[0]  # type: ignore[index]
-        if word in _PROGRAM.split() and word not in names.known:
-            cure = "Keep only the equations and the values, one to a line, as in dxdt = -k*x and k = 2."
-            raise Mistake(f"'{word}' belongs to a program, and a text is never run.", cure, position)
-        if re.match(r"\[?\w+(?: ?, ?\w+)+\]? *=", line):
-            raise Mistake("Several names share this = sign.", "Give each its own, as in a = 1, b = 2.", position)
-        is_entry = re.match(r"\w+(?:\([1-9]\d*\)|\[\d+\]) *=", line) and not (names.indices or names.spaces)
-        is_list = re.match(r"\w+ *= *\[[^]]*$", line) and self.text.startswith(";", self.end)
-        if is_list or (is_entry and (word in names.rates or (word[0] == "d" and word not in names.known))):
-            cure = "Give each entry a name and an equation of its own, as in y1' = y2."
-            raise Mistake(f"{word} is a vector here, and there are no vectors.", cure, position)
 
     def name(self, token: Token) -> Syntax:
         if token.kind != "name":
@@ -123,6 +100,9 @@ class _Reader:
         if len(sides) == 1:
             if "=" in (token.text for token in found):
                 self.tree([*found[: [token.text for token in found].index("=")], found[-1]])  # an open bracket
+            if any(token.text in ("∈", "in", "<", ">", "≤", "≥") for token in found):
+                cure = f"Remove it. Ranges are written as in '{EXAMPLES['space']}' and '{EXAMPLES['time']}'."
+                raise Mistake("This is a condition, and no equation.", cure, first.position)
             raise self.malformed(first, "This statement has no = sign.")
         if len(sides) > 2:
             raise self.malformed(sides[1][-1], "A statement has one = sign.")

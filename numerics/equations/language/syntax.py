@@ -163,8 +163,9 @@ class _Parser(Parser[Syntax]):
         return _node("function", name, *arguments, text=name.text)
 
     def takes_index(self, name: Syntax) -> bool:
-        """After a parameter or an input, square brackets only group."""
-        return name.text not in self.names.parameters | self.names.inputs | self.names.spaces
+        """After a parameter or an input, square brackets only group. So they do after k = 2 if there is no index."""
+        plain = set() if self.names.indices else self.names.abbreviations
+        return name.text not in self.names.parameters | self.names.inputs | self.names.spaces | plain
 
     def takes_place(self, name: Syntax) -> bool:
         """Whether the bracket that follows says where, as in v(1), and is no factor, as in v(1 - v)."""

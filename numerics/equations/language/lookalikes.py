@@ -16,7 +16,7 @@ _UNIT = rf"(?:1? ?/ ?)?{_FACTOR}(?:(?: ?[*·⋅/] ?\(?|[ .]){_FACTOR}\)?){{0,6}}
 _VALUE = r"[-+−]?[\d.]+(?:[eE][-+−]?\d+)?"
 _BEHIND_VALUE = re.compile(rf"{_VALUE}(?P<unit> *\[ ?(?:{_UNIT}|-) ?\]| +\({_UNIT}\)| +{_UNIT}| *[°º][CF]?)")
 _ANY_IN_BRACKETS = re.compile(rf"{_VALUE}(?P<unit> *\[(?:1/)?[A-Za-z][\w /^]*\])")
-_BEHIND_FORMULA = re.compile(rf".*[\w)](?P<unit> +\[ ?(?:{_UNIT}|-) ?\])")
+_BEHIND_FORMULA = re.compile(rf".*[\w)}}](?P<unit> +\[ ?(?:{_UNIT}|-) ?\])")
 _PROGRAM = "def return function end for while if elif else elseif when lambda class global syms clear clc close"
 
 

@@ -1,5 +1,7 @@
 """What people paste is read as it was meant, warned of, or refused with its cause."""
 
+import random
+import re
 import warnings
 
 import numpy as np
@@ -29,36 +31,36 @@ def pendulum_at_2():
     return run.y[:, -1]
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "x' = y              (1)\ny' = -0.5*y - 2*sin(x)     (2)\nx(0) = 1",
-        "x' = y,\t(3.9)\ny' = -0.5*y - 2*sin(x).\t(3.10)\nx(0) = 1",
-        "x' = y (2a)\ny' = -0.5*y - 2*sin(x) (2b)\nx(0) = 1",
-        "(1)  x' = y\n(2)  y' = -0.5*y - 2*sin(x)\nx(0) = 1",
-        "ẋ₁ = x₂\nẋ₂ = −0.5x₂ − 2sin(x₁)\nx₁(0) = 1",
-        "θ̇₁ = θ₂\nθ̇₂ = −0.5θ̇₁ − 2sin(θ₁)\nθ₁(0) = 1",
-        "𝑑𝑥/𝑑𝑡 = 𝑦\n𝑑𝑦/𝑑𝑡 = −0.5𝑦 − 2 sin\u2061𝑥\n𝑥(0) = 1",
-        "(ⅆx_1)/ⅆt=x_2\nx ̇_2=-x_2/2-2 sin\u2061〖x_1 〗\nx_1 (0)=1",
-        "\u200ex'\u00a0=\u2060 y\u2028y' = ‐½\u2062y — 2∗si\u00adn\u2061(x)\nx(0) = 1",
-        "% pendulum\ndxdt = y;  % angle\ndydt = -0.5.*y ...\n  - 2.*sin(x);\nx(0) = 1;",
-        "import numpy as np\ndx_dt = y\ndy_dt = (-0.5*y -\n    2*np.sin(x))\nx(0) = math.cos(0)",
-        "xdot = y\ny_dot = -0.5*y - 2*sin(x)\nx(0) = 1",
-        "der(x) = y; // angle\nder(y) = -0.5*der(x) - /* gravity */ 2*sin(x);\nx(0) = 1",
-        'model P "a pendulum"\n  parameter Real k(min=0) = 2 "gravity";\n  Real x(start=1, fixed=true), y;\nequation\n'
-        "  der(x) = y;\n  der(y) = -0.5*y - k*Modelica.Math.sin(x);\nend P;",
-        "model P\n  Real x;\n  Real y;\ninitial equation\n  x = 1;\nequation\n  der(x) = y;\n"
-        "  der(y) = -0.5*y - 2*sin(x);\nend P;",
-        r"\dot{x} = y, \qquad \dot y = -\tfrac12 y - 2\sin x, \quad x(0) = 1.",
-        "\\begin{align}\n\\dot{x}_{1} &= x_2, \\label{eq:a} \\\\\n"
-        "\\frac{\\mathrm{d}x_2}{\\mathrm{d}t} &= -\\frac{x_2}{2}"
-        "\\nonumber\\\\\n &\\quad - 2\\sin\\left(x_{1}\\right). \\tag{4}\n\\end{align}\n$x_1(0) = 1$",
-        r"{\displaystyle {\begin{aligned}{\frac {d\theta }{dt}}&=\omega ,\\[4pt]{\dot {\omega }}&=-0.5\omega "
-        r"-2\sin \theta .\end{aligned}}}" + "\ntheta(0) = 1",
-        r"\[ \left\{ \begin{array}{l} x^{\prime} = y \\ y' = -0.5 y - \sqrt[3]{8}\cdot\sin(x) \end{array} \right. \]"
-        "\nx(0) = 1",
-    ],
-)
+PENDULUMS = [
+    "x' = y              (1)\ny' = -0.5*y - 2*sin(x)     (2)\nx(0) = 1",
+    "x' = y,\t(3.9)\ny' = -0.5*y - 2*sin(x).\t(3.10)\nx(0) = 1",
+    "x' = y (2a)\ny' = -0.5*y - 2*sin(x) (2b)\nx(0) = 1",
+    "(1)  x' = y\n(2)  y' = -0.5*y - 2*sin(x)\nx(0) = 1",
+    "ẋ₁ = x₂\nẋ₂ = −0.5x₂ − 2sin(x₁)\nx₁(0) = 1",
+    "θ̇₁ = θ₂\nθ̇₂ = −0.5θ̇₁ − 2sin(θ₁)\nθ₁(0) = 1",
+    "𝑑𝑥/𝑑𝑡 = 𝑦\n𝑑𝑦/𝑑𝑡 = −0.5𝑦 − 2 sin\u2061𝑥\n𝑥(0) = 1",
+    "(ⅆx_1)/ⅆt=x_2\nx ̇_2=-x_2/2-2 sin\u2061〖x_1 〗\nx_1 (0)=1",
+    "\u200ex'\u00a0=\u2060 y\u2028y' = ‐½\u2062y — 2∗si\u00adn\u2061(x)\nx(0) = 1",
+    "% pendulum\ndxdt = y;  % angle\ndydt = -0.5.*y ...\n  - 2.*sin(x);\nx(0) = 1;",
+    "import numpy as np\ndx_dt = y\ndy_dt = (-0.5*y -\n    2*np.sin(x))\nx(0) = math.cos(0)",
+    "xdot = y\ny_dot = -0.5*y - 2*sin(x)\nx(0) = 1",
+    "der(x) = y; // angle\nder(y) = -0.5*der(x) - /* gravity */ 2*sin(x);\nx(0) = 1",
+    'model P "a pendulum"\n  parameter Real k(min=0) = 2 "gravity";\n  Real x(start=1, fixed=true), y;\nequation\n'
+    "  der(x) = y;\n  der(y) = -0.5*y - k*Modelica.Math.sin(x);\nend P;",
+    "model P\n  Real x;\n  Real y;\ninitial equation\n  x = 1;\nequation\n  der(x) = y;\n"
+    "  der(y) = -0.5*y - 2*sin(x);\nend P;",
+    r"\dot{x} = y, \qquad \dot y = -\tfrac12 y - 2\sin x, \quad x(0) = 1.",
+    "\\begin{align}\n\\dot{x}_{1} &= x_2, \\label{eq:a} \\\\\n"
+    "\\frac{\\mathrm{d}x_2}{\\mathrm{d}t} &= -\\frac{x_2}{2}"
+    "\\nonumber\\\\\n &\\quad - 2\\sin\\left(x_{1}\\right). \\tag{4}\n\\end{align}\n$x_1(0) = 1$",
+    r"{\displaystyle {\begin{aligned}{\frac {d\theta }{dt}}&=\omega ,\\[4pt]{\dot {\omega }}&=-0.5\omega "
+    r"-2\sin \theta .\end{aligned}}}" + "\ntheta(0) = 1",
+    r"\[ \left\{ \begin{array}{l} x^{\prime} = y \\ y' = -0.5 y - \sqrt[3]{8}\cdot\sin(x) \end{array} \right. \]"
+    "\nx(0) = 1",
+]
+
+
+@pytest.mark.parametrize("text", PENDULUMS)
 def test_a_pendulum_from_anywhere(text):
     np.testing.assert_allclose(final(text, 2), pendulum_at_2(), rtol=1e-6)
 
@@ -198,6 +200,7 @@ def test_the_gallery_raises_no_doubt():
         ("parameter g = 9.81 ▶m/s^2 in 0..20\nx' = g", r"m/s\^2 looks like a unit"),
         ("x' = 1\nx(0) = 20 ▶°C", "looks like a unit"),
         ("x' = 1 - x ▶[1/s]", "looks like a unit"),
+        (r"\dot x = \frac{x}{2} ▶[m]", "looks like a unit"),
         ("x' = 1\ntime 0..5 ▶ms", "looks like a unit"),
         ("r = 5▶%\nx' = r*x", "0.05 for 5 %"),
         ("r = 5 ▶% per year\nx' = r*x", "0.05 for 5 %"),
@@ -235,3 +238,24 @@ def test_other_forms_are_refused_with_their_cause(marked, message):
     with pytest.raises(EquationError, match=message) as caught, warnings.catch_warnings(action="ignore"):
         nm.equations(marked.replace("▶", ""))
     assert (caught.value.line, caught.value.column) == (len(before), len(before[-1]) + 1)
+
+
+PIECES = (
+    r"\\ \ { } ( ) [ ] | % // /* & $ _ ^ = , ; . ' \frac \dot \over \sin \quad \begin \text der dxdt C_t x0 max Real"
+)
+
+
+@pytest.mark.parametrize("count", [150, pytest.param(4000, marks=pytest.mark.slow)])
+def test_a_damaged_paste_gives_no_traceback(count):
+    rng, refused = random.Random(count), 0
+    for _ in range(count):
+        words = re.findall(r"\\?\w+|\s+|.", rng.choice(PENDULUMS))
+        for _ in range(rng.choice([1, 2, 5])):
+            k = rng.randrange(len(words))
+            words[k : k + rng.choice([0, 1, 3])] = [rng.choice([*PIECES.split(), "\n", "", "\u0307", "\u2061"])]
+        try:
+            outline("".join(words))
+        except EquationError as error:
+            assert 0 <= error.position <= len("".join(words))  # noqa: PT017
+            refused += 1
+    assert 0 < refused < count

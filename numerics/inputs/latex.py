@@ -69,7 +69,7 @@ def _is_name(characters: Characters) -> bool:
 
 
 def _last(characters: Characters) -> str:
-    return next((character for character, _ in reversed(characters) if character not in " \t"), "")
+    return next((character for character, _ in reversed(characters[-40:]) if character not in " \t"), "")
 
 
 class _Reader:

@@ -12,9 +12,9 @@ _ALIKE = {"〖": "(", "〗": ")", "∗": "*", "∙": "*", "∕": "/", "⁄": "/"
 _ALIKE |= dict.fromkeys("‐‑‒—", "-") | {"\u2003": "  ", "\u2062": " ", "\u2063": ","}
 _LIBRARY = r"(?:np|numpy|jnp|math|Math|sp|sympy|torch|(?:scipy\.)?special|Modelica\.(?:Math|Constants))"
 _IN_A_LIBRARY = {"power": "pow", "maximum": "max", "minimum": "min", "fabs": "abs", "e": "exp(1)", "pi": "π"}
-_NAME = r"[^\W\d][\w\u0307\u0308]*(?:_\{[^{}]*\})?"
-_BARE = rf"[\d.]* ?(?:{_NAME} +t|{_NAME})'*|[\d.]+"  # as in sin θ, sin 2θ and sin ω t
-_AFTER_BARE = rf"[ \t]*(?:$|[-+−=)\]}},;|]|\.\s*$|\(\d+\)\s*$|\w+{APPLIED})"
+_NAME = r"[^\W\d][\w\u0307\u0308]{0,40}(?:_\{[^{}]*\})?"
+_BARE = rf"[\d.]{{0,20}} ?(?:{_NAME} +t|{_NAME})'*|[\d.]{{1,20}}"  # as in sin θ, sin 2θ and sin ω t
+_AFTER_BARE = rf"[ \t]*(?:$|[-+−=)\]}},;|]|\.\s*$|\(\d+\)\s*$|\w{{1,9}}{APPLIED})"
 
 
 def is_typeset(text: str) -> bool:

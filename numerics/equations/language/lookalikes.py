@@ -17,7 +17,7 @@ _VALUE = r"[-+−]?[\d.]+(?:[eE][-+−]?\d+)?"
 _BEHIND_VALUE = re.compile(rf"{_VALUE}(?P<unit> *\[ ?(?:{_UNIT}|-) ?\]| +\({_UNIT}\)| +{_UNIT}| *[°º][CF]?)")
 _ANY_IN_BRACKETS = re.compile(rf"{_VALUE}(?P<unit> *\[(?:1/)?[A-Za-z][\w /^]*\])")
 _BEHIND_FORMULA = re.compile(rf".*[\w)}}](?P<unit> +\[ ?(?:{_UNIT}|-) ?\])")
-_PROGRAM = "def return function end for while if elif else elseif when lambda class global syms clear clc close"
+_PROGRAM = "def return function end for while if elif else elseif when class global syms clear clc close"
 
 
 def unit_doubts(text: str, found: list[Token], names: Vocabulary, is_rate: bool) -> list[Doubt]:
@@ -27,16 +27,18 @@ def unit_doubts(text: str, found: list[Token], names: Vocabulary, is_rate: bool)
     """
     start, end = found[0].position, found[0].position + len(text[found[0].position : found[-1].position].rstrip())
     after_value = None if is_rate else _BEHIND_VALUE.fullmatch(text, start, end)
-    if not any(token.text in names.known or built_in(token.text) or token.text == "t" for token in found):
+    moving = set(map(spelled, names.states | names.inputs | names.indices | names.spaces | names.local))
+    declared = set(map(spelled, names.declared))
+    if not any(spelled(token.text) in {*moving, *declared, "t"} or built_in(token.text) for token in found):
         after_value = after_value or _ANY_IN_BRACKETS.fullmatch(text, start, end)
     if not (match := after_value or _BEHIND_FORMULA.fullmatch(text, start, end)):
         return []
     unit = match["unit"].strip()
     position = end - len(unit)
-    words = {token.text for token in found if token.kind == "name" and token.position >= position}
-    if words & (names.states | names.inputs | names.indices | names.spaces) or (names.indices and not after_value):
+    words = {spelled(token.text) for token in found if token.kind == "name" and token.position >= position}
+    if words & moving or (names.indices and not after_value):
         return []
-    is_product = bool(words) and set(map(spelled, words)) <= set(map(spelled, names.declared))
+    is_product = bool(words) and words <= declared
     is_lone_bracket = after_value and re.fullmatch(r"\[ ?\w+ ?\]", unit) and not words & names.varying
     if is_product and not is_lone_bracket:
         return [Doubt(f"{unit} is read as a factor. If it is a unit, put a # before it.", position)]

@@ -18,16 +18,17 @@ _SPELLED_DOT = re.compile(r"(?P<state>\w+?)_?(?P<dots>dd?)ot(?P<number>\d*)")
 
 @dataclass(frozen=True)
 class _Text:
-    """`words` counts the names as they are spelled, and `defined` has where each `name = …` starts and ends."""
+    """`words` counts the names as spelled, `defined` has the span of each `name = …`, and `indexed` each `f[i] = …`."""
 
     text: str
     spans: list[Span]
     words: Counter[str]
     defined: dict[str, tuple[int, int]]
+    indexed: set[str]
 
     def read(self, names: Vocabulary) -> list[list[Token]]:
         return [
-            item
+            _value(kind, item)
             for kind, start, end in self.spans
             for item in items(list(tokens(self.text, start, end, names)), kind)
             if kind != "title"
@@ -44,10 +45,15 @@ def vocabulary(text: str, spans: list[Span], is_typeset: bool) -> tuple[Vocabula
     named = [(kind, item) for kind, item in listed if item[0].kind == "name"]
     declared = _declared(named)
     equations = [item for kind, item in named if kind == "equation" and item[0].text not in declared.declared]
-    used = (split(item, "=")[-1] if kind == "output" else item for kind, item in listed)
-    words = Counter(token.text for item in used for token in item if token.kind == "name")
     defined = {item[0].text: (item[2].position, item[-1].position) for item in equations if item[1].text == "="}
-    whole, names = _Text(text, spans, words, defined), _with_definitions(text, equations, declared)
+    indexed = {item[0].text for item in equations if item[1].text == "[" and split(item, "=")[0][-2].text == "]"}
+    names, words, local = _with_definitions(text, equations, declared), Counter[str](), set(indexed)
+    for kind, item in listed:
+        is_heading = kind in ("let", "equation") and item[0].text in names.functions - {"der"} and item[1].text == "("
+        arguments = {token.text for token in split(item, "=")[0][2:] if is_heading and token.kind == "name"}
+        words.update(token.text for token in _value(kind, item) if token.kind == "name" and token.text not in arguments)
+        local |= arguments - {"t"}
+    whole, names = _Text(text, spans, words, defined, indexed), replace(names, local=local)
     if _has_der(whole, equations, declared, names):
         names = replace(names, functions=names.functions - {"der"}, has_der=True)
     rates = _rates(whole, declared, names)
@@ -58,6 +64,11 @@ def vocabulary(text: str, spans: list[Span], is_typeset: bool) -> tuple[Vocabula
         states = _without_factors(states, whole.read(names), names)
     varying = {item[0].text for _, item in named if any(token.text in states for token in item[1:])}
     return replace(names, states=states, varying=varying & names.abbreviations, is_typeset=is_typeset), doubts
+
+
+def _value(kind: str, item: list[Token]) -> list[Token]:
+    """Without the name of an output."""
+    return split(item, "=")[-1] if kind == "output" else item
 
 
 def _declared(named: list[tuple[str, list[Token]]]) -> Vocabulary:
@@ -90,6 +101,8 @@ def _differentiated(found: list[Token]) -> Iterator[str]:
     """The names on which a derivative in time acts, as in q', q[i]', (m*v)' and d/dt q."""
     for k, mark in enumerate(found):
         if mark.text != "t" or mark.kind not in ("derivative", "operator"):
+            continue
+        if k and found[k - 1].kind == mark.kind and found[k - 1].text == "t":  # a higher one of the same name
             continue
         depth, way = 0, 1 if mark.kind == "operator" else -1
         for j in range(k + way, len(found) if way > 0 else -1, way):
@@ -131,16 +144,17 @@ def _as_rate(word: str) -> tuple[str, int] | None:
 def _rates(whole: _Text, declared: Vocabulary, names: Vocabulary) -> dict[str, tuple[str, int]]:
     """The words such as dxdt that stand for derivatives. `dxdt = …` is an abbreviation if x has another meaning."""
     read = {token.text for item in whole.read(names) for token in item if token.kind == "name"}
-    states, mentioned = _states(whole, names), read | set(whole.words)
-    spelled = {word: _as_rate(word) for word in mentioned - declared.declared - names.functions - states}
+    states, mentioned = _states(whole, names), (read - names.local) | set(whole.words)
+    defined, arguments = {*whole.defined, *whole.indexed}, names.local - whole.indexed
+    spelled = {word: _as_rate(word) for word in mentioned - declared.declared - names.functions - states - arguments}
     rates = {word: rate for word, rate in spelled.items() if rate and rate[0] not in names.declared | {"t"}}
     stems = Counter(state for state, _ in rates.values())
-    free = {word for word in rates if word in whole.defined and rates[word][0] not in states}
+    free = {word for word in rates if word in defined and rates[word][0] not in states}
     sure = {word for word in free if rates[word][0] in mentioned or stems[rates[word][0]] > 1}
     if sure or not states:  # but the heat flow Qdot = 5, which the equations use, is no rate of a state Q
         sure |= {word for word in free if _LEIBNIZ.fullmatch(word) or whole.words[word] == 1}
     known = mentioned | {rates[word][0] for word in sure}
-    sure |= {word for word in rates if word not in whole.defined and (rates[word][0] in known or not states)}
+    sure |= {word for word in rates if word not in defined and (rates[word][0] in known or not states)}
     return {word: rates[word] for word in sure}
 
 

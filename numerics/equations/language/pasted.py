@@ -15,11 +15,11 @@ from numerics.inputs.spelling import plain_characters, plain_expressions
 
 _HIDDEN = "\ue000"  # stands for a character of a title or of an output's name while the rest is rewritten
 _WORD = r"[^\W\d_]\w*"
-_NUMBER = r"(?:[A-Z]\.?)?[1-9]\d{0,2}(?:[.-]\d{1,3}){0,2}[a-z]?"  # 2, 3.14, 2a, A.1
+_NUMBER = r"(?:[A-Z]\.?)?[1-9]\d{0,2}(?:[.-]\d{1,3}){0,2}[a-h]?"  # 2, 3.14, 2a, A.1
 _BEHIND = r"(?<=[\w)\]}'′\u0307\u0308])(?P<gap>[ \t]*[,;.][ \t]*|[ \t]+)"
 _BEHIND += rf"(?:\(|(?<=[ \t]{{2}})\[)(?:Eq\.? ?)?(?P<number>{_NUMBER})[)\]][ \t.]*$"
 _BEFORE = rf"^[ \t]*(?:\((?P<number>{_NUMBER})\)|(?P<item>[1-9]\d?)[.)])(?P<gap>[ \t]+)(?=[^-+−*/^=\s][^=\n]*=)"
-_CONJUNCTION = r",? *\b(?:and|where|with) +(?=[^-+−*/^=\s(](?:[^=\n;,(]|\([^()\n]*\))*=)"
+_CONJUNCTION = r"(?:, {0,9})?\b(?:and|where|with) +(?=[^-+−*/^=\s(](?:[^=\n;,(]|\([^()\n]{0,40}\)){0,80}=)"
 _SUBSCRIPTS = "ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼ"
 
 
@@ -88,16 +88,21 @@ def _line_before(match: re.Match[str]) -> str:
 
 def _without_numbers(source: Rewritten) -> tuple[Rewritten, list[Doubt]]:
     """The (2) beside an equation is its number if it stands apart or others count up with it, and else a factor."""
-    doubts = []
+    doubts, called = [], set(re.findall(rf"(?<!\w)({_WORD})\({_WORD}(?:, ?{_WORD})*(?<![ ,]t)\) *=", source.text))
     for pattern in (_BEHIND, _BEFORE):
         text, dropped = source.text, set()
-        found = [match for match in re.finditer(pattern, text, re.MULTILINE) if not _is_argument(text, match)]
+        words = set(re.findall(_WORD, re.sub(pattern, "", text, flags=re.MULTILINE)))
+        found = [
+            m
+            for m in re.finditer(pattern, text, re.MULTILINE)
+            if m["number"] not in words and not _is_argument(m, called)
+        ]
         numbers = [match["number"] or match["item"] for match in found]
         counting = {k + step for k, pair in enumerate(pairwise(numbers)) if _follows(*pair) for step in (0, 1)}
         for k, (match, number) in enumerate(zip(found, numbers, strict=True)):
             is_apart, position = match["gap"] != " ", source.origins[match.start()]
             letters = set(re.findall("[A-Za-z]", number))
-            is_factor = letters <= set(re.findall(_WORD, re.sub(pattern, "", text, flags=re.MULTILINE)))
+            is_factor = letters <= words
             if k in counting or not is_factor or match["gap"].strip() or (is_apart and not letters):
                 dropped.add(match.start())
                 if is_factor and not match["gap"].strip() and not (is_apart and k in counting):
@@ -110,14 +115,13 @@ def _without_numbers(source: Rewritten) -> tuple[Rewritten, list[Doubt]]:
     return source, doubts
 
 
-def _is_argument(text: str, match: re.Match[str]) -> bool:
+def _is_argument(match: re.Match[str], functions: set[str]) -> bool:
     """Whether the bracket belongs to a function, to a keyword or to the place of an output."""
     line = _line_before(match)
     word = re.search(rf"(?<![^\W\d]){_WORD}$", line)
     if not word or match["gap"].strip():
         return False
-    is_defined = re.search(rf"(?<!\w){word[0]}\({_WORD}(?:, ?{_WORD})*(?<![ ,]t)\) *=", text) is not None
-    is_function = is_defined or built_in(word[0]) not in (None, "pi", "π", "e")
+    is_function = word[0] in functions or built_in(word[0]) not in (None, "pi", "π", "e")
     return is_function or word[0] in (*KEYWORDS, "with", "to") or line.lstrip().lower().startswith("output")
 
 

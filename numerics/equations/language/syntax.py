@@ -150,7 +150,7 @@ class _Parser(Parser[Syntax]):
 
     def check_function(self, name: Token) -> None:
         """Refuses a word that nothing defines and that is used as a function, unless it is a built-in one mistyped."""
-        word, known = spelled(name.text), {*map(spelled, self.names.known), *OPERATORS, "t"}
+        word, known = spelled(name.text), {*map(spelled, self.names.known | self.names.local), *OPERATORS, "t"}
         if self.next.text != "(" or len(word) < 3 or word in known or built_in(word):
             return
         if word in _REWRITTEN:

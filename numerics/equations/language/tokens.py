@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from numerics.inputs.grammar import CALLED, SUPERSCRIPT_DIGITS, SUPERSCRIPTS, Token, token_pattern, tokens_of
+from numerics.equations.language.greek import NAMES
+from numerics.inputs.grammar import CALLED, SUPERSCRIPT_DIGITS, SUPERSCRIPTS, Token, built_in, token_pattern, tokens_of
 
 _LETTER = rf"[^\W\d_{SUPERSCRIPT_DIGITS}]"
 _NAME = rf"{_LETTER}(?:[^\W_{SUPERSCRIPT_DIGITS}]|_(?=[^\W_]))*"
@@ -17,6 +18,7 @@ _PRIMES = {"'": 1, "′": 1, "’": 1, "´": 1, "″": 2, '"': 2, "”": 2, "‴
 _OVERDOTS = {"\u0307": 1, "\u0308": 2}
 _ORDER = r"(?:\^?[1-9]|[²³⁴])?"
 _OPERAND = rf"(?:{_NAME})?(?:\[[^\][]*\]|\((?:[^()]|\([^()]*\))*\))?"
+_WHOLE = {"in", "to", "with", "from", "and", "sum", "mean", "int", *NAMES.values()}  # words that are no products
 _LONGEST_PRODUCT = 24  # characters of a word that is taken apart into factors
 _LAPLACIAN = re.compile(r"[Δ∆]|∇(?:²|\^2)")
 
@@ -25,8 +27,9 @@ _LAPLACIAN = re.compile(r"[Δ∆]|∇(?:²|\^2)")
 class Vocabulary:
     """The names of a text, which decide how it is read.
 
-    `varying` are the abbreviations that hold a state, and `rates` has the state and the order of each word such as
-    dxdt. With `has_der`, der(x) is a derivative. In a text that `is_typeset`, names side by side are factors.
+    `local` are the arguments of functions and the f of f[i] = …, and `varying` the abbreviations that hold a state.
+    `rates` has the state and the order of each word such as dxdt. With `has_der`, der(x) is a derivative. In a text
+    that `is_typeset`, names side by side are factors.
     """
 
     parameters: set[str] = field(default_factory=set)
@@ -36,6 +39,7 @@ class Vocabulary:
     indices: set[str] = field(default_factory=set)
     spaces: set[str] = field(default_factory=set)
     states: set[str] = field(default_factory=set)
+    local: set[str] = field(default_factory=set)
     varying: set[str] = field(default_factory=set)
     rates: dict[str, tuple[str, int]] = field(default_factory=dict)
     has_der: bool = False
@@ -106,8 +110,8 @@ def _split(match: re.Match[str], names: Vocabulary) -> Iterator[Token]:
 
 def _factors(word: str, names: Vocabulary) -> list[str]:
     """βSI as β, S and I, if it is no name itself and falls into names in one way only."""
-    known = names.known | {"t", "π", *CALLED}
-    if word in known or word in names.rates or word in ("in", "to", "with") or len(word) > _LONGEST_PRODUCT:
+    known = names.known | names.local | {"t", "π", *CALLED}
+    if word in known or word in names.rates or word in _WHOLE or built_in(word) or len(word) > _LONGEST_PRODUCT:
         return [word]
     ways: list[list[list[str]]] = [[[]]]  # up to two for each beginning of the word
     for end in range(1, len(word) + 1):

@@ -101,6 +101,12 @@ def test_compare_takes_a_file_and_its_parameters(tmp_path, capsys):
     np.testing.assert_allclose(y, nm.simulate(nm.equations(TEXT, μ=3), "sin(t)", t).y[0], atol=1e-9)
 
 
+def test_compare_prints_what_may_have_been_misread(tmp_path, capsys):
+    (tmp_path / "decay.eq").write_text("x' = -x\nx(0) = 1\nk = 2\ntime 0..1")
+    main(["compare", str(tmp_path / "decay.eq"), "--method", "pod"])
+    assert "Warning: Line 3: k is never used" in capsys.readouterr().err
+
+
 def test_mistakes_have_their_place_at_either_stage():
     assert Sketch("x' = -x +* 2").run().place == (1, 10)
     assert Locate(typed_model("output y = x\nx' = -x + k")).run().place == (2, 11)

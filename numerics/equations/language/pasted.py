@@ -16,7 +16,7 @@ from numerics.inputs.spelling import plain_characters, plain_expressions
 _HIDDEN = "\ue000"  # stands for a character of a title or of an output's name while the rest is rewritten
 _WORD = r"[^\W\d_]\w*"
 _NUMBER = r"(?:[A-Z]\.?)?[1-9]\d{0,2}(?:[.-]\d{1,3}){0,2}[a-h]?"  # 2, 3.14, 2a, A.1
-_BEHIND = r"(?<=[\w)\]}'′\u0307\u0308])(?P<gap>[ \t]*[,;.][ \t]*|[ \t]+)"
+_BEHIND = r"(?<=[\w)\]}'′’″\u0307\u0308])(?P<gap>[ \t]*[,;.]\s*|\s+)"
 _BEHIND += rf"(?:\(|(?<=[ \t]{{2}})\[)(?:Eq\.? ?)?(?P<number>{_NUMBER})[)\]][ \t.]*$"
 _BEFORE = rf"^[ \t]*(?:\((?P<number>{_NUMBER})\)|(?P<item>[1-9]\d?)[.)])(?P<gap>[ \t]+)(?=[^-+−*/^=\s][^=\n]*=)"
 _CONJUNCTION = r"(?:, {0,9})?\b(?:and|where|with) +(?=[^-+−*/^=\s(](?:[^=\n;,(]|\([^()\n]{0,40}\)){0,80}=)"
@@ -88,15 +88,12 @@ def _line_before(match: re.Match[str]) -> str:
 
 def _without_numbers(source: Rewritten) -> tuple[Rewritten, list[Doubt]]:
     """The (2) beside an equation is its number if it stands apart or others count up with it, and else a factor."""
-    doubts, called = [], set(re.findall(rf"(?<!\w)({_WORD})\({_WORD}(?:, ?{_WORD})*(?<![ ,]t)\) *=", source.text))
+    doubts, functions = [], set(re.findall(rf"(?<!\w)({_WORD})\({_WORD}(?:, ?{_WORD})*(?<![ ,]t)\) *=", source.text))
     for pattern in (_BEHIND, _BEFORE):
         text, dropped = source.text, set()
         words = set(re.findall(_WORD, re.sub(pattern, "", text, flags=re.MULTILINE)))
-        found = [
-            m
-            for m in re.finditer(pattern, text, re.MULTILINE)
-            if m["number"] not in words and not _is_argument(m, called)
-        ]
+        matches = re.finditer(pattern, text, re.MULTILINE)
+        found = [match for match in matches if match["number"] not in words and not _is_argument(match, functions)]
         numbers = [match["number"] or match["item"] for match in found]
         counting = {k + step for k, pair in enumerate(pairwise(numbers)) if _follows(*pair) for step in (0, 1)}
         for k, (match, number) in enumerate(zip(found, numbers, strict=True)):
@@ -157,16 +154,16 @@ def _with_plain_subscripts(source: Rewritten) -> Rewritten:
     heads = [
         (kind, item[0].text)
         for kind, start, end in spans(source.text)
-        for item in (items(list(plain_tokens(source.text, start, end)), kind) if kind in ("index", "space") else ())
+        for item in items(list(plain_tokens(source.text, start, end)), kind)
         if item
     ]
-    indices, spaces = ({name for kind, name in heads if kind == wanted} for wanted in ("index", "space"))
+    indices, spaces, parameters = ({n for kind, n in heads if kind == k} for k in ("index", "space", "parameter"))
     words = set(re.findall(_WORD, re.sub(r"_\{[^{}]*\}", " ", source.text)))
 
     def lowered(match: re.Match[str]) -> Pieces:
-        plain = unicodedata.normalize("NFKC", match[1])
-        is_index = indices and re.match(r"\w+", plain)[0] in indices  # type: ignore[index]
-        return [f"_{{{plain}}}"] if is_index or (spaces and set(plain) <= {*spaces, "t"}) else [0]
+        word, plain = (unicodedata.normalize("NFKC", match[k]) for k in (0, 2))
+        is_lowered = re.split(r"\W", plain)[0] in indices or (spaces and set(plain) <= {*spaces, "t"})
+        return [1, f"_{{{plain}}}"] if is_lowered and word not in parameters else [0]
 
     def braced(match: re.Match[str]) -> Pieces:
         parts = re.findall(r"\w+", match[1].replace("-", "minus"))
@@ -175,5 +172,5 @@ def _with_plain_subscripts(source: Rewritten) -> Rewritten:
             return [0]
         return ["_" + "_".join(parts), " " if match[2] else ""]
 
-    source = source.sub(rf"(?<=[^\W{_SUBSCRIPTS}₀-₉])([{_SUBSCRIPTS}]+(?:[₊₋][₀-₉]+)?)(?![₀-₉])", lowered)
+    source = source.sub(rf"([^\W\d{_SUBSCRIPTS}₀-₉]{{1,40}})([{_SUBSCRIPTS}]+(?:[₊₋][₀-₉]+)?)(?![₀-₉])", lowered)
     return source.sub(r"(?<=[\w\u0307\u0308])_\{(-?[^\W_]+(?:, ?[^\W_]+)*)\}(?=(\w?))", braced)

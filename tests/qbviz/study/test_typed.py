@@ -103,7 +103,7 @@ def test_compare_takes_a_file_and_its_parameters(tmp_path, capsys):
 
 def test_compare_prints_what_may_have_been_misread(tmp_path, capsys):
     (tmp_path / "decay.eq").write_text("x' = -x\nx(0) = 1\nk = 2\ntime 0..1")
-    main(["compare", str(tmp_path / "decay.eq"), "--method", "pod"])
+    main(["compare", str(tmp_path / "decay.eq"), "--method", "pod", "--workers", "1"])
     assert "Warning: Line 3: k is never used" in capsys.readouterr().err
 
 

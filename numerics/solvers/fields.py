@@ -46,8 +46,11 @@ class Field:
         return x if self.order is None else x[np.argsort(self.order)]
 
     def jacobian_matrix(self, x: Array, t: float) -> Matrix:
-        """Dense or CSC, with 0 for an entry that is not finite."""
-        J, shape = np.nan_to_num(self.jacobian(x, t), nan=0, posinf=0, neginf=0), (len(x), len(x))
+        return self.matrix(self.jacobian(x, t), len(x))
+
+    def matrix(self, entries: Array, n: int) -> Matrix:
+        """Dense or CSC, from entries that are stored like the Jacobian's. Those that are not finite become 0."""
+        J, shape = np.where(np.isfinite(entries), entries, 0.0), (n, n)
         if self.pattern is not None:
             return sp.csc_array((J, self.pattern.indices, self.pattern.indptr), shape)
         if self.width is not None:

@@ -153,7 +153,7 @@ def _integrate(
 ) -> tuple[Array, Failure | None]:
     n, t_end = len(x0), float(t[-1])
     watch = _Watch(field, limits, t_end)
-    atol = field.ordered(np.broadcast_to(limits.atol, n))
+    atol = field.ordered(limits.atol + np.zeros(n))
     accuracy = Accuracy(limits.rtol, atol, t_end / STEPS, watch.follow)
     gap = 1e-13 * t_end
     inner = breaks[(breaks > 8 * gap) & (breaks < t_end - 8 * gap)]
@@ -173,7 +173,8 @@ def _integrate(
         X[wanted[rows < len(states)]] = states[rows[rows < len(states)]]
         if failure:
             break
-        x = field.ordered(limits.at_restart(field.unordered(states[-1])))
+        if stop < t_end:
+            x = field.ordered(limits.at_restart(field.unordered(states[-1])))
     return field.unordered(X.T), failure
 
 
@@ -192,8 +193,9 @@ def _piece(
             reached, before = integrator(watched, x, np.r_[now, times[len(states) :]], accuracy), abs(x).max()
         except _Stopped:
             return states, watch.verdict
-        sound = np.logical_and.accumulate(abs(reached.states[1:]).max(axis=1) < OVERFLOW)
-        states = np.vstack([states, reached.states[1:][sound]])
+        sound = np.logical_and.accumulate(abs(reached.states).max(axis=1) < OVERFLOW)
+        new = reached.states[: max(1, sound.sum())]
+        states = new if len(states) == 1 and now == times[0] else np.vstack([states, new[1:]])
         if len(states) == len(times) or watch.verdict:
             return states, None if len(states) == len(times) else watch.verdict
         if sound.all() and np.isfinite(reached.x).all():

@@ -104,6 +104,8 @@ def term_breaks(system: System, signals: Sequence[Signal], t_end: float) -> Arra
         terms, signals = [_timed(term.centred(start), c, system.inputs) for term in parts.terms], [*signals, TIME]
     else:  # an input has its own breaks, to which a term adds only by switching
         terms = [term for term in parts.terms if term.Q is not None and _switches(term.function)]
+    if not terms:
+        return np.zeros(0)
     trees = [signal.at.tree if isinstance(signal.at, Formula) else None for signal in signals]
     found = np.unique(np.concatenate([[], *(each for term in terms for each in _breaks(term, trees, t_end))]))
     return found[(found > 0) & (found < t_end)]

@@ -133,6 +133,8 @@ class DenseHessian:
         return self.toarray()
 
     def __call__(self, X: Array, Y: Array) -> Array:
+        if X.ndim == Y.ndim == 1:  # finding an order for the products would take longer than they do
+            return self.tensor @ Y @ X
         return np.einsum("ijk,j...,k...->i...", self.tensor, X, Y, optimize=True)
 
     def adjoint(self, X: Array, W: Array) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from numerics.systems.tolerances import SLACK, History, first_scale, fitting_sca
 _BOUND = 1e8  # a state that exceeds what pure integration could reach by this factor may have diverged
 _LONGER = 12  # end times, within which growth at that pace overflows
 _RUNS = 5
-_EVEN = np.linspace(0, 1, 51)  # parts of the end time at which a run is looked at, besides the times that are asked for
+_EVEN = np.linspace(0, 1, 48)  # parts of the end time at which a run is looked at, besides the times that are asked for
 _EARLY = 10.0 ** np.arange(-14, -1.9)
 _MARGIN = 1e-6  # of a state's scale: its distance from a switch or from the edge of a domain, if it sticks there
 
@@ -49,6 +50,32 @@ class Simulation:
         return self.failure.message if self.failure else ""
 
 
+class _Grid(NamedTuple):
+    """The times t to reach. The user `asked` for some, a run is `seen` at some, and some of those are `even`."""
+
+    t: Array
+    asked: Array
+    seen: Array
+    even: Array
+
+    @classmethod
+    def of(cls, times: Array) -> "_Grid":
+        even = times[-1] * _EVEN
+        following = times[np.searchsorted(times, even)]
+        even[1:] = np.where(following - even < 0.3 * even[1], following, even)[1:]  # so that few times are added
+        seen = np.concatenate([even[:1], times[-1] * _EARLY, even[1:]])
+        t = np.union1d(times, seen)
+        return cls(t, np.searchsorted(t, times), np.searchsorted(t, seen), np.searchsorted(seen, even))
+
+
+class _Run(NamedTuple):
+    t: Array
+    X: Array
+    Y: Array
+    failure: Failure | None
+    scales: Array
+
+
 @dataclass(frozen=True, eq=False)
 class InitialValueProblem:
     """A system that is ready to be stepped from x0, with the times at which the integrator must restart.
@@ -65,21 +92,20 @@ class InitialValueProblem:
     input_names: Sequence[str]
     units: Array
 
-    def solve(self, times: Array, rtol: float) -> Simulation:
-        """With the states of `system`."""
-        t, even = _with_checkpoints(times)
-        amplitudes = np.array([signal.amplitude for signal in self.signals])
-        farthest = reach(self.system, self.x0, amplitudes, float(t[-1]))
-        scale = first_scale(self.system, self.x0, amplitudes, float(t[-1]), farthest)
-        run, failure, scales = self._fitted(t, even, rtol, np.full(len(self.x0), scale), _BOUND * farthest)
-        X, Y = run.X, run.Y
-        if escape := self._escape(run, failure, scales, _BOUND * farthest):
+    def solve(self, times: Array, rtol: float, states: bool) -> Simulation:
+        """The `states` are those of `system`."""
+        grid, amplitudes = _Grid.of(times), np.array([signal.amplitude for signal in self.signals])
+        farthest = reach(self.system, self.x0, amplitudes, float(times[-1]))
+        scale = first_scale(self.system, self.x0, amplitudes, float(times[-1]), farthest)
+        run = self._fitted(grid, rtol, np.full(len(self.x0), scale), _BOUND * farthest)
+        X, Y, failure = run.X, run.Y, run.failure
+        if escape := self._escape(run, _BOUND * farthest):
             failure = escape
-            X[:, t > escape.time] = np.nan
-        Y[:, np.isnan(X[0])] = np.nan
-        failure = self._undefined_output(run, np.isin(t, times), scales) or failure
-        columns = np.searchsorted(t, times)
-        return Simulation(times, Y[:, columns], failure, X[:, columns], scales)
+            X[:, grid.t > escape.time] = np.nan
+        if failure:
+            Y[:, np.isnan(X[0])] = np.nan
+        failure = self._undefined_output(run, grid.asked) or failure
+        return Simulation(times, Y[:, grid.asked], failure, *((X[:, grid.asked], run.scales) if states else ()))
 
     @cached_property
     def _field(self) -> Field:
@@ -123,48 +149,53 @@ class InitialValueProblem:
             failure = explain(*points[-1], np.nanmax(abs(X), axis=1))
         return X, failure
 
-    def _fitted(
-        self, t: Array, even: Array, rtol: float, scales: Array, bound: float
-    ) -> tuple[History, Failure | None, Array]:
-        """A run whose scales fit its states, its failure, and those scales."""
-        U, groups, good = values_of(self.signals, t), np.unique(self.groups, return_inverse=True)[1], None
+    def _fitted(self, grid: _Grid, rtol: float, scales: Array, bound: float) -> _Run:
+        """A run whose scales fit its states."""
+        t, seen, U, good = grid.t, grid.seen, values_of(self.signals, grid.t), None
         for repeats in range(_RUNS):
             X, failure = self._integrated(t, rtol, scales, bound, repeats > 0)
             with np.errstate(all="ignore"):
-                run = History(self.system, t, X, U, self.system.output(X, U), even, groups)
-            if failure and failure.kind is Kind.STALLED and good and _agree(good[0], run):
+                run = _Run(t, X, self.system.output(X, U), failure, scales)
+            is_stalled = failure is not None and failure.kind is Kind.STALLED
+            if is_stalled and good and _agree(good.Y, run.Y):
                 return good  # the tighter tolerance is lost in rounding
-            known = run if failure is None else run.until(failure.time / 2)
-            if len(known.t) < 2:
+            known = History(
+                self.system, self._field, t[seen], X[:, seen], U[:, seen], run.Y[:, seen], grid.even, self.groups
+            )
+            if failure and len((known := known.until(failure.time / 2)).t) < 2:
                 break
             needed = fitting_scales(known, scales)
             if (SLACK * needed < scales).any():
-                good, scales = None if failure else (run, None, scales), np.minimum(scales, needed)
-            elif failure and failure.kind is Kind.STALLED and (known.sizes > SLACK * scales).any():
+                good, scales = None if failure else run, np.minimum(scales, needed)
+            elif is_stalled and (known.sizes > SLACK * scales).any():
                 scales = np.maximum(scales, np.minimum(known.sizes, needed))
             else:
                 break
-        return run, failure, scales
+        return run
 
-    def _escape(self, run: History, failure: Failure | None, scales: Array, bound: float) -> Failure | None:
+    def _escape(self, run: _Run, bound: float) -> Failure | None:
         """The time at which the state passed the bound, if it grows without end: within the run, or if that goes on."""
-        sizes = abs(run.X).max(axis=0)
-        if not (sizes > bound).any() or (failure and failure.kind is not Kind.DIVERGED):
+        t_end, x = float(run.t[-1]), run.X[:, -1]
+        if run.failure is None and abs(x).max() > bound:
+            held = as_signals(values_of(self.signals, run.t[-1:])[:, 0].tolist(), len(self.signals), t_end)
+            further = replace(self, x0=x, signals=held, breaks=np.zeros(0))
+            failure = further._integrated(_LONGER * t_end * _EVEN, 1e-4, np.maximum(run.scales, abs(x)), bound)[1]
+        else:
+            failure = run.failure
+        if (
+            failure is None
+            or failure.kind is not Kind.DIVERGED
+            or not ((sizes := abs(run.X).max(axis=0)) > bound).any()
+        ):
             return None
-        k, t_end = int(np.argmax(sizes > bound)), float(run.t[-1])
-        if failure is None:
-            held = as_signals(run.U[:, -1].tolist(), len(self.signals), t_end)
-            further = replace(self, x0=run.X[:, -1], signals=held, breaks=np.zeros(0))
-            after = further._integrated(_LONGER * t_end * _EVEN, 1e-4, np.maximum(scales, run.sizes), bound)[1]
-            if after is None or after.kind is not Kind.DIVERGED:
-                return None
+        k = int(np.argmax(sizes > bound))
         time = np.interp(np.log(bound), np.log(np.maximum(sizes[k - 1 : k + 1], 1e-300)), run.t[k - 1 : k + 1])
         return Failure(Kind.DIVERGED, float(time))
 
-    def _undefined_output(self, run: History, is_asked: Array, scales: Array) -> Failure | None:
+    def _undefined_output(self, run: _Run, asked: Array) -> Failure | None:
         """The first time at which an output has no value although the state has, if that shows at an asked time."""
         is_lost = ~np.isfinite(run.Y).all(axis=0) & np.isfinite(run.X[0])
-        if not (is_lost & is_asked).any():
+        if not is_lost[asked].any():
             return None
         k = int(np.argmax(is_lost))
         good, bad = (np.r_[run.t[j], run.X[:, j]] for j in (max(k - 1, 0), k))
@@ -172,19 +203,9 @@ class InitialValueProblem:
             middle = 0.5 * (good + bad)
             y = self.system.output(middle[1:, None], values_of(self.signals, middle[:1]))
             good, bad = (middle, bad) if np.isfinite(y).all() else (good, middle)
-        return self._diagnosis(float(run.t[-1]), _MARGIN * scales, scales).of_outputs(bad[1:], float(bad[0]))
+        return self._diagnosis(float(run.t[-1]), _MARGIN * run.scales, run.scales).of_outputs(bad[1:], float(bad[0]))
 
 
-def _with_checkpoints(times: Array) -> tuple[Array, Array]:
-    """The times, with 0 and those at which a run is looked at, and where among them equidistant ones are."""
-    even = times[-1] * _EVEN
-    nearest = times[np.minimum(np.searchsorted(times, even * (1 - 1e-9)), len(times) - 1)]
-    even = np.where(abs(nearest - even) <= 1e-9 * even, nearest, even)
-    t = np.unique(np.r_[times, even, times[-1] * _EARLY])
-    return t, np.searchsorted(t, even)
-
-
-def _agree(run: History, other: History) -> bool:
+def _agree(Y: Array, other: Array) -> bool:
     """Whether the outputs are about the same, for as long as the other run went."""
-    difference = np.nan_to_num(abs(run.Y - other.Y)).max(axis=1)
-    return bool((difference <= 1e-3 * np.nan_to_num(abs(run.Y)).max(axis=1)).all())
+    return bool((np.nan_to_num(abs(Y - other)).max(axis=1) <= 1e-3 * np.nan_to_num(abs(Y)).max(axis=1)).all())

@@ -51,9 +51,9 @@ def simulate(
     if not kept.all():
         system, signals, inputs = with_time_as_input(system), [*signals, TIME], [*inputs, "t"]
         kept[0] |= not kept.any()  # as in `with_time_as_input`
-    run = _solved(system, x0[kept], signals, t, np.unique(breaks), rtol, groups[kept], names, inputs)
-    if not states or run.x is None:
-        return Simulation(t, run.y, run.failure)
+    run = _solved(system, x0[kept], signals, t, np.sort(breaks), rtol, states, groups[kept], names, inputs)
+    if run.x is None:
+        return run
     X, scales = _own_states(system, run.x, signals, t, complete), abs(x0) + abs(rates) * t[-1]
     if rates.any():
         X, others = np.where(np.isnan(X[0]), np.nan, x0[:, None] + rates[:, None] * t), X
@@ -69,6 +69,7 @@ def _solved(
     t: Array,
     breaks: Array,
     rtol: float,
+    states: bool,
     groups: Array,
     names: Sequence[str],
     inputs: Sequence[str],
@@ -86,8 +87,8 @@ def _solved(
         groups, names, columns = np.zeros(len(x0), int), [""], np.ones(len(x0))
     else:
         x0 = stepped.pencil.on_manifold(x0)
-    run = InitialValueProblem(stepped, x0, signals, breaks, groups, names, inputs, columns).solve(t, rtol)
-    return run if V is None else replace(run, x=V @ run.x, scales=abs(V) @ run.scales)
+    run = InitialValueProblem(stepped, x0, signals, breaks, groups, names, inputs, columns).solve(t, rtol, states)
+    return run if V is None or run.x is None else replace(run, x=V @ run.x, scales=abs(V) @ run.scales)
 
 
 def _columns(system: System) -> Array:

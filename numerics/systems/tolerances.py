@@ -1,14 +1,14 @@
 """The absolute tolerance of each state is rtol / 100 times its *scale*: guessed first, and checked against the run."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
-from numerics.arrays import EPS, Array, Matrix
+from numerics.arrays import EPS, Array, Matrix, dense
 from numerics.errors import InputError
+from numerics.solvers.fields import Field
 from numerics.solvers.pencil import Pencil
 from numerics.solvers.spectrum import outline
 from numerics.systems.interface import System
@@ -16,7 +16,7 @@ from numerics.systems.interface import System
 SLACK = 1e3  # a scale may exceed the right one by this factor
 _LARGE = 1e2  # beyond this size of the state, the first scale grows with it
 _FADED = 1e-12  # of its peak, below which a state is not followed
-_JACOBIANS, _SWEEPS = 4, 30
+_JACOBIANS, _SWEEPS = 3, 30
 _FOLDINGS = 3  # by which an instability must be able to grow within the end time, to count
 
 
@@ -54,12 +54,13 @@ def first_scale(system: System, x0: Array, amplitudes: Array, t_end: float, fart
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A run's states X (n, k), inputs U (m, k) and outputs Y (p, k) at the times t, which start at 0.
+    """Some states X (n, k) of a run, with its inputs U (m, k) and outputs Y (p, k), at the times t from 0 on.
 
-    The columns `even` are equidistant. `groups` gives each state a number, which those of one quantity share.
+    The columns `even` are about equidistant. `groups` gives each state the number of its quantity, and never falls.
     """
 
     system: System
+    field: Field
     t: Array
     X: Array
     U: Array
@@ -69,39 +70,49 @@ class History:
 
     def until(self, time: float) -> "History":
         k = int(np.searchsorted(self.t, time, "right"))
-        X, U, Y = (values[:, :k] for values in (self.X, self.U, self.Y))
-        return History(self.system, self.t[:k], X, U, Y, self.even[self.even < k], self.groups)
+        return replace(
+            self, t=self.t[:k], X=self.X[:, :k], U=self.U[:, :k], Y=self.Y[:, :k], even=self.even[self.even < k]
+        )
 
     def size_of(self, values: Array) -> Array:
         """The mean of |values| over time, for each row."""
-        sizes = np.nan_to_num(abs(values), posinf=0)
-        return np.maximum(sizes[:, 1:] @ (np.diff(self.t) / self.t[-1]), _FADED * sizes.max(axis=1))
+        sizes, t = np.where(np.isfinite(values), abs(values), 0.0), self.t
+        return np.maximum(sizes[:, 1:] @ (t[1:] - t[:-1]) / t[-1], _FADED * sizes.max(axis=1))
 
     @cached_property
     def sizes(self) -> Array:
         return self.size_of(self.X)
 
+    @cached_property
+    def _counts(self) -> Array:
+        counts = np.bincount(self.groups)
+        return counts[counts > 0]
+
     def largest_in_groups(self, values: Array) -> Array:
         """(groups, …) from (n, …)."""
-        order = np.argsort(self.groups, kind="stable")
-        return np.maximum.reduceat(values[order], np.flatnonzero(np.diff(self.groups[order], prepend=-1)))
+        return np.maximum.reduceat(values, np.cumsum(self._counts) - self._counts)
 
-    def slopes(self, of_outputs: bool) -> Matrix:
-        """The mean size of each entry of a Jacobian."""
-        jacobian = self.system.output_jacobian if of_outputs else self.system.jacobian
-        columns = np.linspace(0, len(self.t) - 1, _JACOBIANS + 1)[1:].astype(int)
-        return sum(abs(jacobian(self.X[:, k], self.U[:, k])) for k in columns) / _JACOBIANS
+    def for_states(self, values: Array) -> Array:
+        """(n,) from (groups,)."""
+        return np.repeat(values, self._counts)
+
+    def slopes(self) -> tuple[Matrix, Array]:
+        """The mean size of each entry of the Jacobians of the field, in its order, and of the output."""
+        field, columns = self.field, [len(self.t) * k // _JACOBIANS - 1 for k in range(1, _JACOBIANS + 1)]
+        J = sum(abs(field.jacobian(field.ordered(self.X[:, k]), self.t[k])) for k in columns)
+        C = sum(abs(self.system.output_jacobian(self.X[:, k], self.U[:, k])) for k in columns)
+        return field.matrix(J / _JACOBIANS, len(self.X)), dense(C) / _JACOBIANS
 
 
 def fitting_scales(run: History, scales: Array) -> Array:
     """The scales that the states of a run call for. Those that exceed `scales` / SLACK are not worked out."""
     with np.errstate(all="ignore"):
-        largest = run.largest_in_groups(run.sizes)[run.groups]
+        largest = run.for_states(run.largest_in_groups(run.sizes))
         needed = np.where(largest > 0, largest, scales)
         is_small = (run.sizes > 0) & (SLACK * run.sizes < scales)
         if is_small.any() and not run.system.pencil.mass_is_singular:
             needed = _felt(run, needed, is_small)
-        needed, x0 = np.minimum(needed, _seeds(run, scales)[run.groups]), abs(run.X[:, 0])
+        needed, x0 = np.minimum(needed, run.for_states(_seeds(run, scales))), abs(run.X[:, 0])
         if (is_seed := (x0 > 0) & (SLACK * x0 < np.minimum(run.sizes, scales))).any():  # one state within a group
             own = run.system.jacobian(run.X[:, 0], run.U[:, 0]).diagonal() / run.system.pencil.E.diagonal()
             needed = np.where(is_seed & (own * run.t[-1] > _FOLDINGS), np.minimum(needed, x0), needed)
@@ -114,32 +125,27 @@ def _felt(run: History, needed: Array, is_small: Array) -> Array:
     An error δ in x_i changes equation j by |J_ji| δ. That is held against the other terms of the equation, and against
     what moves x_j by its own scale. No scale falls below the state's size, or below the rounding in its equation.
     """
-    sizes, E = run.sizes, run.system.pencil.E
-    J = run.slopes(of_outputs=False)
-    own = J.diagonal()
-    rates = own + np.sqrt(np.maximum((J * J.T).sum(axis=1) - own**2, 0)) + abs(E.diagonal()) / run.t[-1]
+    field, (J, C), outputs = run.field, run.slopes(), run.size_of(run.Y)
+    gains = (C / np.where(outputs > 0, outputs, np.inf)[:, None]).max(axis=0)
+    sizes, needed, gains, is_small = map(field.ordered, (run.sizes, needed, gains, is_small))
+    own, mass = J.diagonal(), 1.0 if field.mass is None else abs(field.mass.diagonal())
+    rates = own + np.sqrt(np.maximum((J * J.T).sum(axis=1) - own**2, 0)) + mass / run.t[-1]
     terms = J @ sizes
-    least = np.fmax(sizes, EPS / _FADED * terms / rates)
-
-    def lowered(needed: Array, gains: Array) -> Array:
-        return np.where(is_small, np.fmin(needed, np.fmax(least, 1 / gains)), needed)
-
-    outputs = run.size_of(run.Y)
-    needed = lowered(needed, _column_maxima(run.slopes(of_outputs=True), np.where(outputs > 0, outputs, np.inf)))
+    least = np.where(is_small, np.fmax(sizes, EPS / _FADED * terms / rates), np.inf)
+    needed = np.fmin(needed, np.fmax(least, 1 / gains))
     for _ in range(_SWEEPS):
-        before, needed = needed, lowered(needed, _column_maxima(J, terms + rates * needed))
-        if (needed > 0.9 * before).all():
+        before, needed = needed, np.fmin(needed, np.fmax(least, 1 / _column_maxima(J, terms + rates * needed)))
+        if (needed > 0.5 * before).all():
             break
-    return needed
+    return field.unordered(needed)
 
 
 def _column_maxima(matrix: Matrix, divisors: Array) -> Array:
-    """Of the matrix with each row divided."""
+    """Of a dense or CSC matrix with each row divided."""
     if isinstance(matrix, np.ndarray):
         return (matrix / divisors[:, None]).max(axis=0)
-    entries, maxima = sp.coo_array(matrix), np.zeros(matrix.shape[1])
-    np.fmax.at(maxima, entries.col, entries.data / divisors[entries.row])
-    return maxima
+    maxima = np.fmax.reduceat(np.append(matrix.data / divisors[matrix.indices], 0), matrix.indptr[:-1])
+    return np.where(np.diff(matrix.indptr) > 0, maxima, 0)
 
 
 def _seeds(run: History, scales: Array) -> Array:

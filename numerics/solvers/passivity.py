@@ -60,7 +60,7 @@ def worst(A: Array, B: Array, C: Array, D: Array, is_scattering: bool) -> tuple[
     The highest of the critical frequencies are refined by a search between their neighbours. For a gain, the pencil
     of G divided by the best value so far then finds any stretch that is higher still (Bruinsma and Steinbuch, 1990).
     """
-    response = modal_response(A, B, C, D)
+    response = _modal_response(A, B, C, D)
 
     def highest(omega: Array) -> tuple[float, float]:
         amounts = excess(response(omega), is_scattering)
@@ -76,7 +76,9 @@ def worst(A: Array, B: Array, C: Array, D: Array, is_scattering: bool) -> tuple[
 
     at_infinity = excess(D[None], is_scattering)[0], np.inf
     if not is_scattering:
-        best = highest(critical_frequencies(A, B, C, D, False))
+        best = highest(omega := critical_frequencies(A, B, C, D, False))
+        if abs(D).max() < 1e-12 * np.median(abs(response(omega)).max(axis=(1, 2))):  # the sign of rounding says nothing
+            at_infinity = -np.inf, np.inf
     else:
         best = highest(np.r_[0.0, frequencies_about(np.linalg.eigvals(A))])
         while (level := (1 + max(best, at_infinity)[0]) * (1 + 1e-10)) > 0:
@@ -87,7 +89,7 @@ def worst(A: Array, B: Array, C: Array, D: Array, is_scattering: bool) -> tuple[
     return float(amount), float(place)
 
 
-def modal_response(A: Array, B: Array, C: Array, D: Array) -> Callable[[Array], Array]:
+def _modal_response(A: Array, B: Array, C: Array, D: Array) -> Callable[[Array], Array]:
     """From (k,) frequencies to G(iω) as (k, p, m), by the eigenvectors of A."""
     poles, V = np.linalg.eig(A)
     left, right = C @ V, np.linalg.solve(V, B)

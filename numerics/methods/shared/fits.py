@@ -43,7 +43,8 @@ def fitted(data: FrequencyData, found: Search, order: int, start: Array | None =
     notes = [summary, f"Weighted alike, the error on the fitted points is {model.error:.2g}."]
     if rom.order < order:
         notes.append(f"The table has no use for more states, so r = {rom.order} instead of {order}.")
-    if data.omega[-1] * abs(model.slope).max() > 0.01 * abs(data.values[-1]).max() > 0:
+    grows = data.omega[-1] * abs(model.slope).max() > 0.01 * abs(data.values[-1]).max() > 0
+    if grows and not found.envelope.is_bound:
         size = f"{model.slope.item():.4g} s" if model.slope.size == 1 else "s"
         notes.append(f"A part of the response grows like {size}. Poles beyond the band stand for it.")
     notes += _gain_notes(data, found, model)

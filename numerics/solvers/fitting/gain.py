@@ -175,7 +175,8 @@ def bounded(fit: Fit, limit: Envelope) -> Fit:
         coefficients = fit.coefficients + change @ step.reshape(coefficients.shape)
         cuts, needed = cuts[is_active], needed[is_active]
     residual = samples.target - X @ coefficients
-    return replace(fit, coefficients=coefficients, residual=residual, error=np.linalg.norm(residual) / samples.size)
+    error = float(np.linalg.norm(residual)) / samples.size
+    return replace(fit, coefficients=coefficients, residual=residual, error=error)
 
 
 def _shortest(rows: Array, needed: Array) -> tuple[Array, Array]:

@@ -105,7 +105,9 @@ def _unstable_rungs(samples: Samples, rungs: list[Rung], limit: Envelope) -> tup
     if best.left_out <= ENOUGH and not has_spike:
         return [], 1.0
     free = _climb(few, Region(False), max(best.order + 4, 12) if best.error < 0.02 else _ORDERS[-1])
-    if not _has_unstable_pole(min(free, key=lambda rung: rung.left_out), samples.omega):
+    # A lossless system has true peaks, which free poles fit neither better nor more simply.
+    is_lossless = _gain(rungs, free, samples.omega) < 2 and 3 * _chosen(free, few).order > 2 * best.order
+    if is_lossless or not _has_unstable_pole(min(free, key=lambda rung: rung.left_out), samples.omega):
         return [], 1.0
     if has_spike:
         samples, region, rungs = _restrained(samples, Region(), rungs, limit)

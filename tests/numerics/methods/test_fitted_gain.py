@@ -111,3 +111,12 @@ def test_a_passive_part_is_stable_even_if_a_slight_unstable_term_is_exact(quanti
 
 def test_a_passive_part_with_the_wrong_sign_is_still_told():
     assert "sign" in " ".join(nm.reduce(FrequencyData(OMEGA, reflection(COIL).conj(), "scattering")).warnings)
+
+
+@pytest.mark.parametrize("omega", [np.linspace(0.11, 4.03, 90), np.geomspace(0.013, 97, 70)])
+def test_a_lossless_rod_is_not_unstable(omega):
+    data = FrequencyData(omega, np.tan(2.3 * np.pi * omega / omega[-1]) / omega)
+    result = nm.reduce(data)
+    assert result.rom.poles().real.max() < 0
+    assert "nstable" not in " ".join(result.warnings)
+    assert error(result.rom, data) < 1e-5

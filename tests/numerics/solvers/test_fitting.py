@@ -144,3 +144,8 @@ def test_the_worst_gain_is_that_of_the_resonance(damping):
 def test_the_worst_may_be_at_infinity(is_scattering, amount):
     one = np.ones((1, 1))
     assert worst(-one, one, 7.5 * one, -7 * one, is_scattering) == (pytest.approx(amount), np.inf)
+
+
+def test_a_constant_that_is_only_rounding_is_not_a_violation():
+    one = np.ones((1, 1))
+    assert worst(-one, one, one, -1e-17 * one, False)[0] < 1e-9

@@ -30,9 +30,9 @@ _COMPLEX = {  # by form; "pair" does not say what its two numbers are
 }
 # (1 2 3), [1, 2], {1; 2} or ((1 2) (3 4)), but not (1, 2), which is a complex number.
 _ENTRY = rf"(?:{_POINTED}|[-+]?(?i:nan|inf))"
-_FLAT = rf"[(\[{{] *{_ENTRY}(?:(?: *[,;] *| +){_ENTRY})++ *[)\]}}]"
+_FLAT = rf"[(\[{{] *{_ENTRY}(?>(?:(?: *[,;] *| +){_ENTRY})+) *[)\]}}]"
 _ALONE = r"\[ ?[-+]?[0-9]+\.[0-9]*(?:[eE][-+]?[0-9]+)? ?\]"  # with a point, since [1] is a unit
-VECTOR = re.compile(rf"(?!\({_POINTED}, ?{_POINTED}\))(?:{_FLAT}|{_ALONE}|[(\[](?: *{_FLAT},?)++ *[)\]])")
+VECTOR = re.compile(rf"(?!\({_POINTED}, ?{_POINTED}\))(?:{_FLAT}|{_ALONE}|[(\[](?>(?: *{_FLAT},?)+) *[)\]])")
 _LONGEST = 100  # characters of a value
 
 

@@ -35,7 +35,9 @@ _FRAGMENT = re.compile(r"[-+.,;|\s\deE]*\d[-+.,;|\s\deE]*")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([-+]) (?=[\d.]+(?:[eE][-+]?\d+)?\*?[ijI]\b)|(?<=\d,) (?=[-+.\deE]+\))")
 _SPACED_PAIR = re.compile(r"(\.\d{1,30}(?:[eE][-+]\d+)?,)\t(?=[-+.\d])")  # a real and an imaginary part
 _BROKEN_CELL = re.compile(  # a row with a quoted cell that spans up to four lines
-    r'(?m)^(?:[^"\n]|"[^"\n]*")*+(?:(?<![^\t;,\n])"(?:[^"\n]*\n){1,3}[^"\n]*"(?![^\t;,\n])(?:[^"\n]|"[^"\n]*")*+)+'
+    # Atomic groups, since Python before 3.11.5 mismatches a possessive *+ on a group.
+    r'(?m)^(?>(?:[^"\n]|"[^"\n]*")*)'
+    r'(?:(?<![^\t;,\n])"(?:[^"\n]*\n){1,3}[^"\n]*"(?![^\t;,\n])(?>(?:[^"\n]|"[^"\n]*")*))+'
 )
 
 Row = tuple[int, list[str]]  # line number, cells

@@ -9,18 +9,18 @@ from numerics.analysis.optimality import optimality_residuals
 from numerics.benchmarks import benchmark
 from numerics.equations import equations
 from numerics.errors import InputError
-from numerics.io.code.codegen import c_code, matlab_code, python_code
-from numerics.io.models.convert import from_control, from_pymor, to_control, to_pymor
-from numerics.io.models.read import inspect_file, load
-from numerics.io.models.write import save
+from numerics.export.codegen import c_code, matlab_code, python_code
+from numerics.io.convert import from_control, from_pymor, to_control, to_pymor
+from numerics.io.read import inspect_file, load
 from numerics.io.tables.read import load_table
+from numerics.io.write import save
 from numerics.models.model import simulate
 from numerics.reduction import reduce
 from numerics.systems.carleman import carleman
+from numerics.systems.data.sampler import Sampler
+from numerics.systems.data.system_sampler import sampler
+from numerics.systems.data.trajectories import Trajectories
 from numerics.systems.qb import QBSystem
-from numerics.systems.sampler import Sampler
-from numerics.systems.system_sampler import sampler
-from numerics.systems.trajectories import Trajectories
 
 __all__ = [
     "InputError",

@@ -9,8 +9,8 @@ import numpy as np
 from numerics.analysis.errors import relative_error
 from numerics.arrays import Array, rounded
 from numerics.errors import InputError
-from numerics.methods.shared.definition import Method
-from numerics.methods.shared.running import make_task
+from numerics.methods.definition import Method
+from numerics.methods.running import make_task
 from numerics.models.model import Model, simulate
 from numerics.models.ranges import OperatingRange
 from numerics.options import AUTO, Options

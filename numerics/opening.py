@@ -1,9 +1,9 @@
 """The comparison with which a model opens: a few methods that suit it and differ from each other."""
 
-from numerics.methods.shared.galerkin import projections
-from numerics.methods.shared.subject import Subject
+from numerics.linalg.spectrum import outline
+from numerics.methods.projection.galerkin import projections
 from numerics.models.model import Form, Model
-from numerics.solvers.spectrum import outline
+from numerics.training.subject import Subject
 
 Choice = tuple[str, dict[str, str]]  # a method and its options
 

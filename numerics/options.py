@@ -15,7 +15,7 @@ import param
 
 from numerics.arrays import Array
 from numerics.errors import InputError, unknown
-from numerics.inputs.formula import parse
+from numerics.expressions.formula import parse
 
 MAX_POINTS = 2000
 AUTO = "auto"  # the text of an option that is None

@@ -3,8 +3,8 @@
 from typing import Any
 
 from numerics.methods import find_method
-from numerics.methods.shared.definition import Reduction
-from numerics.methods.shared.running import make_task
+from numerics.methods.definition import Reduction
+from numerics.methods.running import make_task
 from numerics.models.model import model_of
 from numerics.opening import opening
 from numerics.options import number

@@ -10,8 +10,8 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import numerics as nm
-from numerics.methods.shared.subject import Subject
 from numerics.models.model import Form, model_of
+from numerics.training.subject import Subject
 
 T = np.linspace(0, 10, 501)
 DATA = Path(__file__).parents[2] / "shared" / "data"

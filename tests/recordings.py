@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 import numerics as nm
-from numerics.inputs.signal import as_signals
+from numerics.expressions.signal import as_signals
 from tests.models import T
 
 

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.solvers.lyapunov import Solver, lyapunov_solver
-from numerics.solvers.pencil import Pencil
-from numerics.solvers.spectrum import SMALL, outline, require_stable
+from numerics.linalg.lyapunov import Solver, lyapunov_solver
+from numerics.linalg.pencil import Pencil
+from numerics.linalg.spectrum import SMALL, outline, require_stable
 from numerics.systems.interface import System, require_systems
 from numerics.systems.qb import QBSystem
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from numerics.arrays import dense
-from numerics.solvers.passivity import excess, worst
-from numerics.systems.measured import FrequencyData
+from numerics.linalg.passivity import excess, worst
+from numerics.systems.data.measured import FrequencyData
 from numerics.systems.qb import QBSystem
 
 _ROUNDING = 1e-9

@@ -5,7 +5,7 @@ import param
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix
-from numerics.inputs.expression import Node, apply, argument, number
+from numerics.expressions.tree import Node, apply, argument, number
 
 
 def grid_parameter(default: int, doc: str = "Number of grid points.", most: int = 200_000) -> param.Integer:

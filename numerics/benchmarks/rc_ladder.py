@@ -10,7 +10,7 @@ from numerics.arrays import Array
 from numerics.benchmarks.definition import Definition
 from numerics.benchmarks.grids import grid_parameter, identity, selectors, unit
 from numerics.cards import ModelCard
-from numerics.inputs.expression import apply, argument, number
+from numerics.expressions.tree import apply, argument, number
 from numerics.models.model import Lifting, Model
 from numerics.models.setup import Setup, profiles
 from numerics.options import Options

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from numerics.errors import InputError
-from numerics.inputs.rewritten import Unreadable
+from numerics.expressions.rewritten import Unreadable
 
 MAX_CHARACTERS = 20_000
 MAX_STATEMENTS = 500

@@ -18,8 +18,8 @@ from numerics.equations.language.syntax import Syntax
 from numerics.equations.language.usage import checked_roles
 from numerics.equations.mistakes import Mistake, line_of, reported
 from numerics.errors import FormulaError, InputError, unknown
-from numerics.inputs.formula import parse
-from numerics.inputs.spelling import is_typeset
+from numerics.expressions.formula import parse
+from numerics.expressions.spelling import is_typeset
 
 _SHOWN = ("equation", "value", "at", "periodic", "let", "index", "space", "initial", "output", "parameter")
 

@@ -3,22 +3,22 @@
 from importlib import import_module
 
 from numerics.errors import unknown
-from numerics.methods.shared.definition import Method
+from numerics.methods.definition import Method
 
 _MODULES = (
-    "bt",
-    "tqb_irka",
-    "irka",
-    "krylov",
-    "loewner",
-    "quadbt",
-    "pod",
-    "pod_deim",
-    "cobras",
+    "projection.bt",
+    "projection.tqb_irka",
+    "projection.irka",
+    "projection.krylov",
+    "data.loewner",
+    "data.quadbt",
+    "trajectory.pod",
+    "trajectory.pod_deim",
+    "trajectory.cobras",
     "auto",
-    "modal",
-    "vector_fitting",
-    "opinf",
+    "projection.modal",
+    "data.vector_fitting",
+    "trajectory.opinf",
 )
 
 METHODS: dict[str, Method] = {

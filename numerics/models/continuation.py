@@ -3,7 +3,7 @@
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.solvers.pencil import Pencil, PoleError
+from numerics.linalg.pencil import Pencil, PoleError
 from numerics.systems.interface import System
 
 _LEAST_STEP, _ITERATIONS = 1e-2, 12

@@ -6,11 +6,11 @@ import numpy as np
 
 from numerics.arrays import Array, rounded
 from numerics.errors import InputError
+from numerics.linalg.lowrank import svd
+from numerics.linalg.lyapunov import lyapunov_solver
+from numerics.linalg.spectrum import outline
 from numerics.models.response import default_band, frequencies, gains, transport_delay
 from numerics.models.setup import Setup, covering
-from numerics.solvers.lowrank import svd
-from numerics.solvers.lyapunov import lyapunov_solver
-from numerics.solvers.spectrum import outline
 from numerics.systems.qb import QBSystem
 
 _WEAK, _STRONG = 0.3, 0.6  # of the peak gain: below the first a tone is moved, to where the gain is above the second

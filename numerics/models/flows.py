@@ -5,14 +5,14 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, rounded
 from numerics.errors import InputError
+from numerics.linalg.null_spaces import kernel
+from numerics.linalg.pencil import PoleError
+from numerics.linalg.spectrum import outline
 from numerics.models.continuation import followed, newton
 from numerics.models.model import Model
 from numerics.models.setup import Setup
 from numerics.models.steady import continued
 from numerics.progress import report
-from numerics.solvers.kernels import kernel
-from numerics.solvers.pencil import PoleError
-from numerics.solvers.spectrum import outline
 from numerics.systems.hessian import FactoredHessian, factored
 from numerics.systems.qb import QBSystem
 

@@ -10,19 +10,19 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError, unknown
+from numerics.linalg.spectrum import outline
 from numerics.models import defaults
 from numerics.models.ranges import MAX_PERIODS, PERIODS, OperatingRange
 from numerics.models.response import default_band
 from numerics.models.setup import Setup
 from numerics.models.steady import is_steady, steady_state
-from numerics.solvers.spectrum import outline
-from numerics.systems import simulation
-from numerics.systems.algebraic import consistent, time_obstacle
 from numerics.systems.clocks import clock_rates
+from numerics.systems.data.sampler import Sampler
+from numerics.systems.data.trajectories import Trajectories
 from numerics.systems.interface import System
 from numerics.systems.qb import QBSystem
-from numerics.systems.sampler import Sampler
-from numerics.systems.trajectories import Trajectories
+from numerics.systems.simulation import simulate as simulation
+from numerics.systems.simulation.algebraic import consistent, time_obstacle
 
 OPERATING_POINTS = ("initial", "steady")
 _WIDEST = 3e7  # of a band of frequencies, beyond which a simulation shows only one end

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from numerics.arrays import Array
-from numerics.inputs.signal import as_signals
+from numerics.expressions.signal import as_signals
 
 PERIODS, MAX_PERIODS = 10, 500  # of the fastest tone within t_end: by default, and at most
 _FEWEST_PERIODS = 3

@@ -3,7 +3,7 @@
 import numpy as np
 
 from numerics.arrays import Array, rounded
-from numerics.solvers.spectrum import outline
+from numerics.linalg.spectrum import outline
 from numerics.systems.qb import QBSystem
 
 _DECADES = 7  # a band of poles that is wider than this is cut down to where the response matters

@@ -4,12 +4,12 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
+from numerics.linalg.pencil import Pencil, PoleError
+from numerics.linalg.spectrum import outline
 from numerics.progress import listening, report
-from numerics.solvers.pencil import Pencil, PoleError
-from numerics.solvers.spectrum import outline
-from numerics.systems.algebraic import time_obstacle
 from numerics.systems.interface import System
-from numerics.systems.simulation import simulate
+from numerics.systems.simulation.algebraic import time_obstacle
+from numerics.systems.simulation.simulate import simulate
 
 _STEPS, _GROWTH = 200, 3.0
 _CONVERGED = 1e-11  # a step this small, relative to the state, once steps are as good as Newton's

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Sparse, dense, is_zero, read_only, real_matrix, row_kron, scaled, shape_text, times
 from numerics.errors import InputError
-from numerics.inputs.expression import apply, argument
+from numerics.expressions.tree import apply, argument
 from numerics.systems.terms import Term
 
 _BLOCK = 1_000_000  # numbers in one temporary row-wise Kronecker product

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, real_matrix, shape_text
 from numerics.errors import InputError, ReductionError
-from numerics.solvers.constraints import Constraints, gauge
-from numerics.solvers.pencil import Pencil
-from numerics.solvers.scaling import Bend, Scaling, equilibration
+from numerics.linalg.constraints import Constraints, gauge
+from numerics.linalg.pencil import Pencil
+from numerics.linalg.scaling import Bend, Scaling, equilibration
 from numerics.systems.terms import Term
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """The proper form of a system with algebraic equations: the same outputs from a state that keeps to the manifold.
 
-With x = w + M₀f + M₁f' (see `solvers.constraints`) and f = B u + c + g(x, u), the part M₀(B u + c) is substituted
+With x = w + M₀f + M₁f' (see `linalg.constraints`) and f = B u + c + g(x, u), the part M₀(B u + c) is substituted
 into the nonlinear terms g, and C M₀ f goes to the output as D, an offset and nonlinear terms. E and A stay as sparse
 as they were. Projected on bases within the manifold, this is the system with its algebraic equations eliminated.
 """
@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense
-from numerics.inputs.expression import apply, argument
-from numerics.solvers.constraints import Constraints
-from numerics.solvers.kernels import product
+from numerics.expressions.tree import apply, argument
+from numerics.linalg.constraints import Constraints
+from numerics.linalg.null_spaces import product
 from numerics.systems.hessian import DenseHessian, Hessian, factored
 from numerics.systems.interface import Parts, System
 from numerics.systems.nonlinear import system_of

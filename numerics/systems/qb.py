@@ -9,9 +9,9 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, read_only, scaled
 from numerics.errors import InputError
-from numerics.solvers import spectrum
-from numerics.solvers.pencil import Pencil
-from numerics.solvers.scaling import Bend
+from numerics.linalg import spectrum
+from numerics.linalg.pencil import Pencil
+from numerics.linalg.scaling import Bend
 from numerics.systems import shapes
 from numerics.systems.hessian import Hessian, as_hessian
 from numerics.systems.interface import Parts, System

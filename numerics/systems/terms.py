@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, scaled, shape_text
 from numerics.errors import InputError
-from numerics.inputs.expression import Node, gradient, vectorised
+from numerics.expressions.tree import Node, gradient, vectorised
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from numerics.errors import InputError, unknown
-from numerics.inputs.formula import parse
+from numerics.expressions.formula import parse
 from numerics.methods import METHODS, find_method
 from numerics.options import number
 from qbviz.course.claims import QUANTITIES, Claim, parse_claims, row_index

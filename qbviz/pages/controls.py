@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from numerics.errors import FormulaError, InputError
-from numerics.inputs.formula import parse
+from numerics.expressions.formula import parse
 from numerics.methods import METHODS
 from numerics.options import AUTO, Points, as_text, number, upper_half
 from qbviz.pages.desk import Desk

@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 
 from numerics.errors import InputError
-from numerics.io.models.write import model_bytes
+from numerics.io.write import model_bytes
 from qbviz.pages.explore import Explorer
 from qbviz.pages.visit import Visit
 from qbviz.study.comparison import Comparison

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from numerics.equations.gallery import gallery
-from numerics.io.models.options import FLOW_OPTIONS, ModelOptions
+from numerics.io.assembly.options import FLOW_OPTIONS, ModelOptions
 from numerics.io.questions import Question
 from numerics.io.runs.options import OF_TABLES, RunOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
-from numerics.methods.shared.range_options import RangeOptions
+from numerics.methods.range_options import RangeOptions
 from numerics.models import model as model_forms
 from numerics.opening import RECOMMENDED
 from numerics.options import Options

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from numerics.errors import InputError
+from numerics.io.formats.typed import file_text, holds_equations
 from numerics.io.limits import MAX_UPLOAD_BYTES, size_text
-from numerics.io.models.typed import file_text, holds_equations
 from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control
 from qbviz.study.files import Content, signal_file, signal_text

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, zip_longest
 
 from numerics.errors import InputError
-from numerics.inputs.formula import parse
+from numerics.expressions.formula import parse
 from numerics.methods import METHODS
 from numerics.options import AUTO, Interval, Points, as_text, coerce
 from qbviz.pages.controls import named

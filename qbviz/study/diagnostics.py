@@ -8,10 +8,10 @@ import scipy.sparse as sp
 import numerics as nm
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.methods.shared.definition import Reduction
+from numerics.linalg.spectrum import outline
+from numerics.methods.definition import Reduction
 from numerics.models.model import Form as ModelForm
 from numerics.models.response import default_band
-from numerics.solvers.spectrum import outline
 from numerics.systems.hessian import factored, row_pairs
 from numerics.systems.volterra import subsystems
 from qbviz.study.jobs import Excitation, Response, respond

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from cachetools import TTLCache
 
 from numerics.io.limits import MAX_UPLOAD_BYTES, check_size
-from numerics.io.models.read import is_model_file
+from numerics.io.read import is_model_file
 
 Content = Mapping[str, bytes]  # one file, or the files of one set of matrices
 Lookup = Callable[[str], Content | None]  # by digest

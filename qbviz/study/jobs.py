@@ -11,19 +11,19 @@ from numerics.analysis.errors import baseline, local_size
 from numerics.analysis.norms import truncation_bounds
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.inputs.signal import Measured, as_signals
+from numerics.expressions.signal import Measured, as_signals
+from numerics.integrate.native import warm_up
 from numerics.io.questions import Ambiguous
 from numerics.io.tables.read import TableFile, TableOptions, read_table
+from numerics.linalg.sampled import interpolate
 from numerics.methods import METHODS
-from numerics.methods.shared.definition import Details, Reduction
-from numerics.methods.shared.running import Task, make_task
+from numerics.methods.definition import Details, Reduction
+from numerics.methods.running import Task, make_task
 from numerics.models.model import Form, Model, model_of
 from numerics.models.ranges import OperatingRange, sampled
 from numerics.models.response import default_band
-from numerics.solvers.integrators.native import warm_up
-from numerics.solvers.sampled import interpolate
+from numerics.systems.data.trajectories import Record
 from numerics.systems.interface import require_qb
-from numerics.systems.trajectories import Record
 from qbviz.study.clock import stopwatch
 from qbviz.study.files import Content
 from qbviz.study.models import Build, Loaded, option_texts

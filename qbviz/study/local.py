@@ -7,9 +7,9 @@ from typing import Any
 
 from numerics.errors import InputError, unknown
 from numerics.io.disk import as_path, named_os_errors, read_files
+from numerics.io.formats.typed import holds_equations, text_at
 from numerics.io.limits import MAX_UPLOAD_BYTES
-from numerics.io.models.read import files_at
-from numerics.io.models.typed import holds_equations, text_at
+from numerics.io.read import files_at
 from numerics.io.tables.read import is_table
 from qbviz.study.files import Content, Shelf, digest_of, signal_file, signal_text
 from qbviz.study.formats import from_json, is_study, named_models, split_spec, strictly

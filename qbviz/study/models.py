@@ -10,21 +10,21 @@ import scipy.sparse as sp
 from numerics.arrays import Array
 from numerics.benchmarks import benchmark_model, find_benchmark
 from numerics.errors import InputError
-from numerics.inputs.signal import Measured
-from numerics.io.models.options import ModelOptions
-from numerics.io.models.read import read_model
+from numerics.expressions.signal import Measured
+from numerics.io.assembly.options import ModelOptions
 from numerics.io.questions import Ambiguous
+from numerics.io.read import read_model
 from numerics.io.runs.options import RunOptions
 from numerics.io.runs.read import has_runs, read_runs
 from numerics.io.tables.options import RUNS
 from numerics.io.tables.read import TableOptions, read_table
+from numerics.linalg.spectrum import outline
 from numerics.methods import METHODS
-from numerics.methods.shared.running import NotApplicable, make_task
+from numerics.methods.running import NotApplicable, make_task
 from numerics.models import model as models
 from numerics.models.setup import Setup
 from numerics.opening import opening
 from numerics.options import AUTO, as_text
-from numerics.solvers.spectrum import outline
 from numerics.systems.interface import System, require_qb
 from qbviz.study.files import Content, holds_table
 from qbviz.study.reading import Reading, reading_of

@@ -6,10 +6,10 @@ import numpy as np
 import param
 
 from numerics.arrays import Array
+from numerics.linalg.sampled import resting_value
 from numerics.models.model import Form, Model
 from numerics.options import Options
-from numerics.solvers.sampled import resting_value
-from numerics.systems.trajectories import Record, Trajectories
+from numerics.systems.data.trajectories import Record, Trajectories
 
 _MEAN_OF_NORMAL = 0.8  # of |N(0, 1)|
 _NOTICEABLE = 1e-5  # an error from noise that is worth a word

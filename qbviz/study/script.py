@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from numerics.benchmarks import find_benchmark
-from numerics.io.models.options import ModelOptions
+from numerics.io.assembly.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
 from numerics.options import AUTO, Options

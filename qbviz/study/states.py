@@ -7,11 +7,11 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Sparse
 from numerics.errors import InputError
-from numerics.methods.shared.definition import Reduction
+from numerics.methods.definition import Reduction
 from numerics.models.meshes import coarsened, grid_triangles
 from numerics.models.model import Form
 from numerics.models.setup import MeshField, StateField
-from numerics.systems.measured import spread
+from numerics.systems.data.measured import spread
 from qbviz.study.jobs import Excitation
 from qbviz.study.models import Build, Loaded
 from qbviz.workers.job import Job

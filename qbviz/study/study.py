@@ -14,7 +14,7 @@ import param
 
 from numerics.benchmarks import find_benchmark
 from numerics.errors import InputError
-from numerics.io.models.options import ModelOptions
+from numerics.io.assembly.options import ModelOptions
 from numerics.io.runs.options import OF_TABLES, RunOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import find_method

@@ -12,8 +12,8 @@ from typing import Any
 
 import numerics as nm
 from numerics.errors import InputError
-from numerics.io.models.write import model_bytes
-from numerics.methods.shared.definition import Reduction
+from numerics.io.write import model_bytes
+from numerics.methods.definition import Reduction
 from qbviz.assets import asset
 from qbviz.study.formats import entry_text, to_fields, to_json
 from qbviz.study.jobs import Excitation

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from numerics.systems.measured import spread
-from numerics.systems.trajectories import Record
+from numerics.systems.data.measured import spread
+from numerics.systems.data.trajectories import Record
 from qbviz.study.models import Build, Loaded
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import Chart, Item, Series, Table, linear_axis

@@ -7,7 +7,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.models.setup import Setup, StateField
-from numerics.systems.measured import spread
+from numerics.systems.data.measured import spread
 from qbviz.study.states import Picture, States
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Series, linear_axis

@@ -7,9 +7,9 @@ from scipy.linalg import block_diag
 from skrf.vectorFitting import VectorFitting
 
 import numerics as nm
-from numerics.solvers.fitting.poles import Region
-from numerics.solvers.fitting.residues import Samples, fit_residues
-from numerics.solvers.fitting.search import common, condensed, fit_order
+from numerics.linalg.rational.poles import Region
+from numerics.linalg.rational.residues import Samples, fit_residues
+from numerics.linalg.rational.search import common, condensed, fit_order
 from tests.speed.clock import best_of
 
 SHARED = Path(__file__).parents[3] / "shared"

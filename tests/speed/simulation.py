@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from scipy.integrate import solve_ivp
 
 import numerics as nm
-from numerics.inputs.formula import parse
-from numerics.solvers.native import machine
+from numerics.expressions.formula import parse
+from numerics.integrate.compiler import machine
 from tests.models import T
 from tests.speed.clock import best_of
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array
 from numerics.equations.algebra.polynomials import Polynomials, distinct, groups, stacked
-from numerics.inputs.expression import FUNCTIONS
+from numerics.expressions.tree import FUNCTIONS
 
 # A "form" is its argument, which is affine in the states, and a "group" is its argument too, which is not.
 # "^" has an exponent, and "ramp" is max(a, 0). The argument of "largest" lists atoms, and it is the largest of them.

@@ -11,7 +11,7 @@ from numerics.equations.algebra.atoms import FORM, GROUP, LARGEST, POWER, ROLES,
 from numerics.equations.algebra.polynomials import Polynomials, codes, groups, stacked, total
 from numerics.equations.algebra.quadratic import Coordinates, is_quadratic, quadratic_system
 from numerics.equations.mistakes import Mistake
-from numerics.inputs.expression import Node, apply, argument, number, paired
+from numerics.expressions.tree import Node, apply, argument, number, paired
 from numerics.systems.interface import Parts, System
 from numerics.systems.nonlinear import system_of
 from numerics.systems.terms import Term

@@ -20,7 +20,7 @@ from numerics.equations.discrete.nodes import Nodes
 from numerics.equations.language import symbols as s
 from numerics.equations.language.problem import Problem
 from numerics.equations.mistakes import Mistake, located
-from numerics.inputs.expression import FUNCTIONS
+from numerics.expressions.tree import FUNCTIONS
 
 Evaluate = Callable[[Sites], Polynomials]
 

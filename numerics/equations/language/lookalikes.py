@@ -5,7 +5,7 @@ import re
 from numerics.equations.language.greek import spelled
 from numerics.equations.language.tokens import Vocabulary
 from numerics.equations.mistakes import Doubt, Mistake
-from numerics.inputs.grammar import Token, built_in
+from numerics.expressions.grammar import Token, built_in
 
 _SYMBOL = (
     r"(?:[pnuμµmcdkMG]?(?:mol|Pa|Hz|Wh|eV|[Oo]hms?|bar|cal|rad|[mgsAKVWJNFHTCSLlMΩ])|[°º][CF]?|%"

@@ -2,7 +2,7 @@
 
 import re
 
-from numerics.inputs.rewritten import Pieces, Rewritten
+from numerics.expressions.rewritten import Pieces, Rewritten
 
 _TYPE = r"(?:Real|Integer|(?:\w+\.)+[A-Z]\w*)"
 _ATTRIBUTES = r"\((?:[^()\n]|\([^()\n]*\))*\)"  # as in x(start = 1, fixed = true)

@@ -10,7 +10,7 @@ from itertools import pairwise
 from numerics.equations.language.spans import Span, items, split
 from numerics.equations.language.tokens import Vocabulary, plain_tokens, tokens, undotted
 from numerics.equations.mistakes import Doubt
-from numerics.inputs.grammar import BRACKETS, CALLED, Token, built_in
+from numerics.expressions.grammar import BRACKETS, CALLED, Token, built_in
 
 _LEIBNIZ = re.compile(r"d(?P<order>[2-4]?)(?P<state>[^\W\d_]\w*?)_?dt(?P=order)")
 _SPELLED_DOT = re.compile(r"(?P<state>\w+?)_?(?P<dots>dd?)ot(?P<number>\d*)")

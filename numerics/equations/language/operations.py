@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 from numerics.equations.language import symbols as s
 from numerics.equations.language.syntax import Syntax
 from numerics.equations.mistakes import MAX_DERIVATIVE, MAX_EXPONENT, Mistake
-from numerics.inputs.expression import Node, apply
+from numerics.expressions.tree import Node, apply
 
 if TYPE_CHECKING:
     from numerics.equations.language.scope import Bound, Scope

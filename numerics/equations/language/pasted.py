@@ -9,9 +9,9 @@ from numerics.equations.language.modelica import without_descriptions, without_m
 from numerics.equations.language.spans import KEYWORDS, items, spans, split
 from numerics.equations.language.tokens import plain_tokens
 from numerics.equations.mistakes import MAX_CHARACTERS, Doubt, Mistake
-from numerics.inputs.grammar import BRACKETS, REMAINDER, built_in
-from numerics.inputs.rewritten import Pieces, Rewritten
-from numerics.inputs.spelling import plain_characters, plain_expressions
+from numerics.expressions.grammar import BRACKETS, REMAINDER, built_in
+from numerics.expressions.rewritten import Pieces, Rewritten
+from numerics.expressions.spelling import plain_characters, plain_expressions
 
 _HIDDEN = "\ue000"  # stands for a character of a title or of an output's name while the rest is rewritten
 _WORD = r"[^\W\d_]\w*"

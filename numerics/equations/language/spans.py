@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from numerics.inputs.grammar import BRACKETS, Token
+from numerics.expressions.grammar import BRACKETS, Token
 
 EXAMPLES = {
     "title": "title Van der Pol",

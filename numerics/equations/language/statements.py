@@ -10,7 +10,7 @@ from numerics.equations.language.spans import EXAMPLES, KEYWORDS, items, spans, 
 from numerics.equations.language.syntax import Syntax, expression
 from numerics.equations.language.tokens import Vocabulary, tokens
 from numerics.equations.mistakes import MAX_STATEMENTS, Doubt, Mistake
-from numerics.inputs.grammar import BRACKETS, Token
+from numerics.expressions.grammar import BRACKETS, Token
 
 
 @dataclass(frozen=True)

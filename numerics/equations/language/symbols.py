@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr, Rational, Symbol
 
 from numerics.equations.mistakes import Mistake
-from numerics.inputs.expression import ERF_SLOPE
+from numerics.expressions.tree import ERF_SLOPE
 
 TIME = Symbol("t")
 ZERO, ONE = sympy.S.Zero, sympy.S.One

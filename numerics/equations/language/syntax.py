@@ -8,7 +8,7 @@ from numerics.equations.language.greek import spelled
 from numerics.equations.language.spans import split
 from numerics.equations.language.tokens import Vocabulary
 from numerics.equations.mistakes import MAX_HEIGHT, Mistake
-from numerics.inputs.grammar import BRACKETS, CALLED, CONSTANTS, Parser, Token, built_in
+from numerics.expressions.grammar import BRACKETS, CALLED, CONSTANTS, Parser, Token, built_in
 
 # What the equations have beyond the functions of the formulas, by each of its spellings.
 OPERATORS = {name: name for name in ("sum", "mean", "integral", "upwind", "delta")} | {

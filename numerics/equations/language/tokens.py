@@ -7,7 +7,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from numerics.equations.language.greek import NAMES
-from numerics.inputs.grammar import CALLED, SUPERSCRIPT_DIGITS, SUPERSCRIPTS, Token, built_in, token_pattern, tokens_of
+from numerics.expressions.grammar import (
+    CALLED,
+    SUPERSCRIPT_DIGITS,
+    SUPERSCRIPTS,
+    Token,
+    built_in,
+    token_pattern,
+    tokens_of,
+)
 
 _LETTER = rf"[^\W\d_{SUPERSCRIPT_DIGITS}]"
 _NAME = rf"{_LETTER}(?:[^\W_{SUPERSCRIPT_DIGITS}]|_(?=[^\W_]))*"

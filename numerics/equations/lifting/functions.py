@@ -6,7 +6,7 @@ from numerics.arrays import Array
 from numerics.equations.algebra.arithmetic import function, packed, power
 from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, POWER, ROLES, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, collected, distinct, groups, pieced, stacked, total
-from numerics.inputs.expression import ERF_SLOPE
+from numerics.expressions.tree import ERF_SLOPE
 
 _PARTNERS = {"sin": ("cos", 1.0), "cos": ("sin", -1.0), "sinh": ("cosh", 1.0), "cosh": ("sinh", 1.0)}
 

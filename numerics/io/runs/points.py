@@ -8,7 +8,7 @@ from numerics.io.runs.options import PLACE, Found, RunOptions, named
 from numerics.io.tables.columns import Column, chosen_columns
 from numerics.io.tables.times import real_values
 from numerics.io.variables import Log, listed, shown
-from numerics.systems.trajectories import FEWEST_TIMES
+from numerics.systems.data.trajectories import FEWEST_TIMES
 
 
 def rows_of_points(t: Array, columns: list[Column]) -> tuple[Array, list[Column]] | None:

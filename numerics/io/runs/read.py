@@ -11,11 +11,11 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
+from numerics.io.formats.grids import read_grids
+from numerics.io.formats.npz import read_npy
+from numerics.io.formats.whole import WHOLE, read_whole
 from numerics.io.limits import MAX_TABLE_BYTES, Budget, check_size
-from numerics.io.models.grids import read_grids
-from numerics.io.models.npz import read_npy
-from numerics.io.models.paths import unpacked
-from numerics.io.models.whole import WHOLE, read_whole
+from numerics.io.paths import unpacked
 from numerics.io.questions import Ambiguous
 from numerics.io.runs.options import OF_TABLES, Found, RunOptions, role_of
 from numerics.io.runs.snapshots import has_two_axes, read_snapshots, snapshots_of, with_one_axis
@@ -25,8 +25,8 @@ from numerics.io.tables.options import RUNS, TableOptions
 from numerics.io.variables import Log, Variables, listed, named_damage, shown
 from numerics.models.model import Model
 from numerics.models.setup import Setup, StateField, profiles
-from numerics.systems.increments import feedthrough
-from numerics.systems.trajectories import Trajectories
+from numerics.systems.data.increments import feedthrough
+from numerics.systems.data.trajectories import Trajectories
 
 _SEPARATE = 12  # named states, which are each shown by themselves
 _SIGNALS = ("inputs", "states", "outputs")

@@ -15,7 +15,7 @@ from numerics.io.tables.columns import read_columns
 from numerics.io.tables.layout import Block
 from numerics.io.tables.options import TIME_UNITS, TableOptions
 from numerics.io.variables import Log, listed, shown
-from numerics.systems.trajectories import FEWEST_TIMES
+from numerics.systems.data.trajectories import FEWEST_TIMES
 
 _NUMBER = r"(?P<time>[-+]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][-+]?\d+)?)"
 _UNIT = r"(?: ?\[?(?P<unit>[^\W\d]{1,12})\]?(?=\t|$|\)| +(?:\S+ )?[tT] ?=))?"

@@ -23,7 +23,7 @@ from numerics.io.tables.time_axis import is_even, named_times, times_of, which_s
 from numerics.io.tables.times import real_values
 from numerics.io.tables.workbook import is_workbook, workbook_sheets
 from numerics.io.variables import Log, listed, shown
-from numerics.systems.trajectories import FEWEST_TIMES
+from numerics.systems.data.trajectories import FEWEST_TIMES
 
 _RUN = re.compile(r"(?i)(run|trajectory|traj|experiment|trial|episode|batch)[ _]?(id|no\.?|nr\.?|number|index|#)?")
 _CHANNELS = ("inputs", "outputs", "states")

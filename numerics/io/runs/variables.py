@@ -7,7 +7,7 @@ import numpy as np
 
 from numerics.arrays import Array, dense, real_matrix, shape_text
 from numerics.errors import InputError, unknown
-from numerics.io.models.sets import is_leading
+from numerics.io.formats.sets import is_leading
 from numerics.io.questions import Ambiguous
 from numerics.io.runs.fields import with_field_as_states
 from numerics.io.runs.options import NONE, ROLES, Found, RunOptions, named, role_of, without_events

@@ -16,7 +16,7 @@ from numerics.io.tables.responses import Pair, find_pairs, read_response
 from numerics.io.tables.settings import settings_of
 from numerics.io.tables.sweeps import chosen_rows
 from numerics.io.variables import Log, shown
-from numerics.systems.measured import FrequencyData
+from numerics.systems.data.measured import FrequencyData
 
 _SPICE_TRACE = re.compile(r"(?i)\b(v|i[a-z]?|vdb|vp|vm)\([^()]+\)")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from numerics.errors import InputError
-from numerics.inputs.signal import Measured
+from numerics.expressions.signal import Measured
 from numerics.io.disk import PathLike, as_path, named_os_errors, read_files
 from numerics.io.limits import MAX_TABLE_BYTES, check_size
 from numerics.io.questions import Ambiguous
@@ -24,7 +24,7 @@ from numerics.io.tables.times import read_impulse, read_signal
 from numerics.io.tables.touchstone import is_touchstone, read_touchstone
 from numerics.io.tables.workbook import is_workbook, workbook_sheets
 from numerics.io.variables import Log, listed, shown
-from numerics.systems.sampler import Sampler
+from numerics.systems.data.sampler import Sampler
 
 __all__ = ["Ambiguous", "TableFile", "TableOptions", "is_table", "load_table", "read_table"]
 

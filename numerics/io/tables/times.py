@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.inputs.signal import Measured
+from numerics.expressions.signal import Measured
 from numerics.io.questions import Ambiguous
 from numerics.io.tables import units
 from numerics.io.tables.channels import arrangement
@@ -16,7 +16,7 @@ from numerics.io.tables.options import MAX_CHOICES, TableOptions
 from numerics.io.tables.sweeps import chosen_rows
 from numerics.io.tables.time_axis import event_rows, times_of
 from numerics.io.variables import Log, listed, shown
-from numerics.systems.measured import ImpulseData
+from numerics.systems.data.measured import ImpulseData
 
 
 def read_impulse(block: Block, columns: list[Column], options: TableOptions, log: Log) -> ImpulseData:

@@ -2,15 +2,15 @@
 
 from numerics.cards import MethodCard
 from numerics.methods.auto.search import AutoOptions, Search
-from numerics.methods.cobras import SOURCE
-from numerics.methods.shared.definition import (
+from numerics.methods.definition import (
     Method,
     Reduction,
     needs_regular_mass,
 )
-from numerics.methods.shared.range_options import suggest
-from numerics.methods.shared.subject import Subject
+from numerics.methods.range_options import suggest
+from numerics.methods.trajectory.cobras import SOURCE
 from numerics.models.model import Form
+from numerics.training.subject import Subject
 
 
 def finish(subject: Subject, stage: None, order: int, options: AutoOptions) -> Reduction:

@@ -9,20 +9,21 @@ import numpy as np
 
 from numerics.arrays import Array, rounded
 from numerics.errors import InputError
-from numerics.methods import bt, cobras, irka, krylov, loewner, modal, opinf, pod, tqb_irka
-from numerics.methods.shared import galerkin
-from numerics.methods.shared.blocks import balance_blocks, splits
-from numerics.methods.shared.covariances import Covariances, pooled, snapshots_of
-from numerics.methods.shared.definition import Method, Reduction
-from numerics.methods.shared.deim import Cheapener
-from numerics.methods.shared.running import make_task, restored
-from numerics.methods.shared.runs import Run
-from numerics.methods.shared.snapshots import galerkin_model
-from numerics.methods.shared.subject import Subject
+from numerics.methods.data import loewner
+from numerics.methods.definition import Method, Reduction
+from numerics.methods.projection import bt, galerkin, irka, krylov, modal, tqb_irka
+from numerics.methods.running import make_task, restored
+from numerics.methods.trajectory import cobras, opinf, pod
+from numerics.methods.trajectory.blocks import balance_blocks, splits
+from numerics.methods.trajectory.covariances import Covariances, pooled, snapshots_of
+from numerics.methods.trajectory.deim import Cheapener
+from numerics.methods.trajectory.snapshots import galerkin_model
 from numerics.models.ranges import OperatingRange
 from numerics.models.setup import Setup
 from numerics.progress import listening
 from numerics.systems.interface import System
+from numerics.training.runs import Run
+from numerics.training.subject import Subject
 
 Recipe = tuple[Method, Mapping[str, Any]]  # a method and its settings
 EVENNESS = (0.5, 1.0, 0.0)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.methods.shared.ensemble import Ensemble, batched
-from numerics.methods.shared.mesh import Mesh
-from numerics.solvers.native.collocation import Collocation, last_rows, solve
-from numerics.solvers.native.machine import run
-from numerics.solvers.native.radau import BUTCHER
-from numerics.systems.compiled import equations_of
+from numerics.integrate.compiled.collocation import Collocation, last_rows, solve
+from numerics.integrate.compiled.radau import BUTCHER
+from numerics.integrate.compiler.machine import run
 from numerics.systems.interface import System
+from numerics.systems.lowered.compiled import equations_of
+from numerics.training.ensemble import Ensemble, batched
+from numerics.training.mesh import Mesh
 
 
 def collocate(rom: System, probes: Ensemble, guess: Array, rtol: float) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 from numerics.methods.auto.candidates import Candidate, Recipe, Workshop, costly, interpolating
 from numerics.methods.auto.evidence import Evidence
 from numerics.methods.auto.refinement import descend, refinable
-from numerics.methods.shared.ensemble import Ensemble
-from numerics.methods.shared.pilot import response_of
 from numerics.systems.interface import System
+from numerics.training.ensemble import Ensemble
+from numerics.training.pilot import response_of
 
 EXACT = 2e-8  # below this, errors are those of the integration
 POOR = 0.1  # from this error on, a model is of no use

@@ -7,15 +7,15 @@ import numpy as np
 
 from numerics.analysis.errors import baseline
 from numerics.methods.auto.candidates import Workshop
-from numerics.methods.shared.covariances import Covariances, traced
-from numerics.methods.shared.ensemble import LARGEST, Ensemble
-from numerics.methods.shared.pilot import PILOT, pilot
-from numerics.methods.shared.probes import Probe, draw
-from numerics.methods.shared.runs import POOL, TRAINING, VALIDATION, Run, run
-from numerics.methods.shared.subject import Subject
+from numerics.methods.trajectory.covariances import Covariances, traced
 from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
 from numerics.systems.interface import System
+from numerics.training.ensemble import LARGEST, Ensemble
+from numerics.training.pilot import PILOT, pilot
+from numerics.training.probes import Probe, draw
+from numerics.training.runs import POOL, TRAINING, VALIDATION, Run, run
+from numerics.training.subject import Subject
 
 _TRAINING = 8
 _BATCH = 12

@@ -15,8 +15,8 @@ import scipy.linalg as la
 from numerics.arrays import Array
 from numerics.methods.auto.collocation import collocate
 from numerics.methods.auto.sensitivities import Terms, sensitivities
-from numerics.methods.shared.ensemble import LARGEST, Ensemble, Response, tolerance_for
 from numerics.systems.interface import System
+from numerics.training.ensemble import LARGEST, Ensemble, Response, tolerance_for
 
 _MOST_ENTRIES = 3000  # a step costs the square of this per output sample
 _SAMPLES, _STATE_SAMPLES = 8, 2  # per free entry

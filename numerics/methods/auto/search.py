@@ -14,19 +14,19 @@ from numerics.methods.auto.candidates import Candidate, Workshop
 from numerics.methods.auto.contest import POOR, Contest
 from numerics.methods.auto.evidence import Evidence
 from numerics.methods.auto.refinement import refinable
-from numerics.methods.shared.definition import (
+from numerics.methods.definition import (
     Details,
     Reduction,
     form_option,
     rank_warning,
 )
-from numerics.methods.shared.ensemble import LARGEST
-from numerics.methods.shared.range_options import RangeOptions, operating_range
-from numerics.methods.shared.runs import weakening_warning
-from numerics.methods.shared.subject import Subject
+from numerics.methods.range_options import RangeOptions, operating_range
 from numerics.models.ranges import OperatingRange
 from numerics.options import Scale
 from numerics.progress import report
+from numerics.training.ensemble import LARGEST
+from numerics.training.runs import weakening_warning
+from numerics.training.subject import Subject
 
 _NARROWING, _NARROWINGS = 5, 2
 _MOST_VALIDATION = 44  # probes beyond the pilot

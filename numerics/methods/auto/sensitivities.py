@@ -7,9 +7,9 @@ from scipy.linalg.blas import dgemm
 
 from numerics.arrays import Array
 from numerics.methods.auto.collocation import transitions
-from numerics.methods.shared.mesh import Mesh
 from numerics.systems.interface import Parts, System
 from numerics.systems.nonlinear import system_of
+from numerics.training.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)

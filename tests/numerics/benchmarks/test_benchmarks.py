@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import numerics as nm
 from numerics.benchmarks import BENCHMARKS
-from numerics.systems.fields import make_field
+from numerics.systems.lowered.odes import make_field
 from tests.flows import FLOWS
 from tests.models import T, dense, slicot
 

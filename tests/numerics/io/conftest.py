@@ -9,8 +9,8 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from numerics.inputs.expression import FUNCTIONS, apply, argument, number
-from numerics.io.models.read import read_model
+from numerics.expressions.tree import FUNCTIONS, apply, argument, number
+from numerics.io.read import read_model
 from numerics.systems.nonlinear import NonlinearSystem
 from numerics.systems.qb import QBSystem
 from numerics.systems.terms import Term

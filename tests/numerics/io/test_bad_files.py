@@ -15,8 +15,8 @@ import scipy.sparse as sp
 from numerics.errors import InputError
 from numerics.io import limits
 from numerics.io.archive import zipped
-from numerics.io.models.read import files_at, load, read_model
-from numerics.io.models.write import model_bytes
+from numerics.io.read import files_at, load, read_model
+from numerics.io.write import model_bytes
 
 BANNER = b"%%MatrixMarket matrix coordinate real general\n"
 ONE = BANNER + b"1 1 1\n1 1 -1\n"

@@ -13,10 +13,10 @@ import pytest
 from scipy.special import erf
 
 import numerics as nm
-from numerics.inputs.formula import FUNCTIONS, parse
-from numerics.inputs.signal import Measured
-from numerics.io.code.codegen import matlab_code, python_code
-from numerics.io.code.expressions import formula
+from numerics.export.codegen import matlab_code, python_code
+from numerics.export.expressions import formula
+from numerics.expressions.formula import FUNCTIONS, parse
+from numerics.expressions.signal import Measured
 
 LAG = nm.QBSystem(-1.0, 1.0, 1.0)
 PULSE = "1e4*(step(t - 1.00003) - step(t - 1.00005))"

@@ -7,9 +7,9 @@ import pytest
 import scipy.sparse as sp
 
 import numerics as nm
-from numerics.io.models.convert import from_control, from_pymor, to_control, to_pymor
-from numerics.io.models.read import load
-from numerics.io.models.write import save
+from numerics.io.convert import from_control, from_pymor, to_control, to_pymor
+from numerics.io.read import load
+from numerics.io.write import save
 
 
 @pytest.fixture(params=[np.asarray, sp.csr_array], ids=["dense", "sparse"])

@@ -10,7 +10,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from numerics.errors import InputError
-from numerics.io.models.read import load, read_model
+from numerics.io.read import load, read_model
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 import numerics as nm
 from numerics.io.tables.read import read_table
-from numerics.systems.measured import FrequencyData, ImpulseData
+from numerics.systems.data.measured import FrequencyData, ImpulseData
 from tests.models import random_system, response_distance
 
 RNG = np.random.default_rng(0)

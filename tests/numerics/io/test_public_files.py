@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 
 import numerics as nm
-from numerics.io.models.read import files_at, inspect_file, load
+from numerics.io.read import files_at, inspect_file, load
 from numerics.io.tables.read import Ambiguous, load_table
 from numerics.models.model import model_of
 

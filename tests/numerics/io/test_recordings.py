@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from numerics.io.models.read import inspect_file
 from numerics.io.questions import Ambiguous
+from numerics.io.read import inspect_file
 from numerics.io.runs.read import has_runs
 from tests.tables import rows, table
 

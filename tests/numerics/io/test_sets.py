@@ -8,8 +8,8 @@ import scipy.io
 import scipy.sparse as sp
 
 from numerics.errors import InputError
-from numerics.io.models.read import files_at, inspect_file, read_model
 from numerics.io.questions import Ambiguous
+from numerics.io.read import files_at, inspect_file, read_model
 
 K = np.array([[4.5, -1, 0, -0.25], [-1, 5, -2, 0], [0, -2, 6, -1.5], [-0.25, 0, -1.5, 3]])
 M = np.diag([1.0, 2, 3, 4]) + 0.125 * (K != 0)

@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 from numerics.errors import InputError
-from numerics.io.models.read import read_model
 from numerics.io.questions import Ambiguous
+from numerics.io.read import read_model
 
 N, S = 6, 0.3 + 1.1j
 BAND = np.eye(N, k=1) + np.eye(N, k=-1)

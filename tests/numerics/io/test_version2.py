@@ -12,9 +12,9 @@ import scipy.linalg
 import numerics as nm
 from numerics.io.archive import unzipped
 from numerics.io.limits import Budget
-from numerics.io.models.read import read_model
-from numerics.io.models.write import model_bytes
 from numerics.io.questions import Ambiguous
+from numerics.io.read import read_model
+from numerics.io.write import model_bytes
 
 A, B, C = np.array([[-1.0, 2, 0], [0, -3, 1], [1, 0, -2]]), np.array([[1.0], [0], [2]]), np.array([[3.0, 4, 5]])
 V = np.array([0.5, -1, 2])

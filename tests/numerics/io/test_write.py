@@ -9,11 +9,11 @@ import scipy.io
 import scipy.sparse as sp
 
 import numerics as nm
+from numerics.io import manifest
 from numerics.io.archive import unzipped
 from numerics.io.limits import Budget
-from numerics.io.models import manifest
-from numerics.io.models.read import inspect_file, load, read_model
-from numerics.io.models.write import model_bytes, save
+from numerics.io.read import inspect_file, load, read_model
+from numerics.io.write import model_bytes, save
 
 EXTENSIONS = ["mat", "npz", "zip", "mtx"]
 

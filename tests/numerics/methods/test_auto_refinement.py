@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 import numerics as nm
+from numerics.integrate.compiler import machine
 from numerics.methods.auto.collocation import collocate
 from numerics.methods.auto.refinement import descend
 from numerics.methods.auto.sensitivities import Terms, sensitivities
-from numerics.methods.shared.ensemble import Ensemble
-from numerics.methods.shared.mesh import Mesh
-from numerics.methods.shared.probes import Probe, draw
-from numerics.methods.shared.runs import Run, run
 from numerics.models.ranges import OperatingRange
-from numerics.solvers.native import machine
+from numerics.training.ensemble import Ensemble
+from numerics.training.mesh import Mesh
+from numerics.training.probes import Probe, draw
+from numerics.training.runs import Run, run
 from tests.models import subject_of
 
 MESH = Mesh.of(5, 50)

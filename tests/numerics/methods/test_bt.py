@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import numerics as nm
 from numerics.analysis.norms import truncation_bounds
-from numerics.methods.shared.gramians import full_gramians, truncated_gramians
-from numerics.solvers.lyapunov import lyapunov_solver
+from numerics.linalg.lyapunov import lyapunov_solver
+from numerics.methods.projection.gramians import full_gramians, truncated_gramians
 from tests.models import dense, distance, lyapunov, matrices, mode2, random_system, slicot
 
 routes = pytest.mark.parametrize("route", ["dense", "low-rank"])

@@ -10,13 +10,13 @@ from scipy.integrate import solve_ivp
 
 import numerics as nm
 from numerics.errors import InputError, ReductionError
-from numerics.methods.shared.adjoints import gradients
-from numerics.methods.shared.blocks import slaved_states
-from numerics.methods.shared.covariances import covariances
-from numerics.methods.shared.mesh import Mesh
-from numerics.methods.shared.probes import draw
-from numerics.methods.shared.runs import run
+from numerics.methods.trajectory.blocks import slaved_states
+from numerics.methods.trajectory.covariances import covariances
 from numerics.models.ranges import OperatingRange
+from numerics.training.adjoints import gradients
+from numerics.training.mesh import Mesh
+from numerics.training.probes import draw
+from numerics.training.runs import run
 from tests.models import subject_of
 
 T = np.linspace(0, 10, 501)

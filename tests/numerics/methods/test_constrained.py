@@ -5,10 +5,10 @@ import pytest
 import scipy.sparse as sp
 
 import numerics as nm
-from numerics.methods import modal
-from numerics.methods.shared import gramians
+from numerics.linalg import impulse_response as flow
+from numerics.linalg import lyapunov, spectrum
+from numerics.methods.projection import gramians, modal
 from numerics.models.model import model_of
-from numerics.solvers import flow, lyapunov, spectrum
 from tests.constrained import disguised, index_one, stokes
 
 T, U = np.linspace(0, 5, 51), ["0.5*sin(2*t)", "0.5*cos(t)"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from numerics.systems.measured import FrequencyData
+from numerics.systems.data.measured import FrequencyData
 
 OMEGA = 2 * np.pi * np.linspace(2e8, 4e10, 50)
 S = 1j * OMEGA

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 import numerics as nm
-from numerics.methods.loewner.data import factors, make_ladders, sample_data
+from numerics.methods.data.loewner.data import factors, make_ladders, sample_data
 from tests.models import matrices, random_system, resolvent, response_distance
 from tests.samplers import Blind
 

@@ -5,10 +5,10 @@ import pytest
 import scipy.linalg as la
 
 import numerics as nm
-from numerics.methods.opinf import infer, regression
-from numerics.methods.opinf.energy import solve_dissipative
-from numerics.methods.opinf.rollout import course, roll_out
-from numerics.methods.opinf.terms import Terms
+from numerics.methods.trajectory.opinf import infer, regression
+from numerics.methods.trajectory.opinf.energy import solve_dissipative
+from numerics.methods.trajectory.opinf.rollout import course, roll_out
+from numerics.methods.trajectory.opinf.terms import Terms
 from tests.models import T, distance, random_system, response_distance
 from tests.recordings import burgers_runs, lorenz, noisy, record, tones
 

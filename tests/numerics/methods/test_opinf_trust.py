@@ -6,8 +6,8 @@ import scipy.linalg as la
 from scipy.signal import lsim
 
 import numerics as nm
-from numerics.methods.opinf.trust import data_warnings
-from numerics.systems.increments import feedthrough
+from numerics.methods.trajectory.opinf.trust import data_warnings
+from numerics.systems.data.increments import feedthrough
 
 A, B = np.array([[-1.0, 2], [-2, -0.5]]), np.array([[1.0, 0], [0.5, 1]])
 t = 0.1 * np.arange(200)

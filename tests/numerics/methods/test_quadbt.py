@@ -4,9 +4,9 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import numerics as nm
-from numerics.methods.quadbt import data as quadbt_data
+from numerics.linalg.quadrature import make_rule
+from numerics.methods.data.quadbt import data as quadbt_data
 from numerics.models.model import model_of
-from numerics.solvers.quadrature import make_rule
 from tests.models import T, random_system, response_distance, slicot
 from tests.samplers import Blind
 

@@ -5,7 +5,7 @@ import pytest
 
 import numerics as nm
 from numerics.analysis.passivity import passivity
-from numerics.systems.measured import FrequencyData
+from numerics.systems.data.measured import FrequencyData
 
 OMEGA = 2 * np.pi * np.geomspace(1, 3e5, 56)
 S = 1j * OMEGA

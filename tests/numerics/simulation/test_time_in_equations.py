@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from numerics.inputs.signal import Measured
+from numerics.expressions.signal import Measured
 from numerics.systems.clocks import clock_rates, with_time_as_input
 from tests.models import random_system
 

@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import numerics as nm
-from numerics.systems import initial_value
-from numerics.systems.conservation import conservation_laws
+from numerics.systems.simulation import initial_value
+from numerics.systems.simulation.conservation import conservation_laws
 
 
 def simulated(text, t, u=()):

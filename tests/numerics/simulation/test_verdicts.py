@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from numerics.solvers import stepping
-from numerics.solvers.failures import Kind
-from numerics.solvers.native import machine
+from numerics.integrate import stepping
+from numerics.integrate.compiler import machine
+from numerics.integrate.failures import Kind
 
 
 @pytest.fixture(params=["machine code", "Python"])

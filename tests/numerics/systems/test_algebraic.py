@@ -5,9 +5,9 @@ import pytest
 import scipy.sparse as sp
 
 import numerics as nm
+from numerics.linalg.null_spaces import kernel
 from numerics.models.flows import flow_model
-from numerics.solvers.kernels import kernel
-from numerics.systems import simulation
+from numerics.systems.simulation import simulate as simulation
 from tests.constrained import disguised, index_one, stokes
 
 T, U = np.linspace(0, 4, 41), ["cos(3*t)", "step(t - 1.05)"]

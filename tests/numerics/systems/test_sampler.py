@@ -4,8 +4,8 @@ import scipy.linalg as la
 from numpy.testing import assert_allclose
 
 import numerics as nm
-from numerics.solvers.flow import _stepped
-from numerics.systems.sampler import _terms
+from numerics.linalg.impulse_response import _stepped
+from numerics.systems.data.sampler import _terms
 from tests.models import dense, distance, matrices, random_system, resolvent
 
 

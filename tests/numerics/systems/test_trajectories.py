@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from numerics.solvers.sampled import interpolate, noise_level
+from numerics.linalg.sampled import interpolate, noise_level
 
 t = np.linspace(0, 1, 12)
 x, u = np.array([np.sin(t), np.cos(t), t]), t**2

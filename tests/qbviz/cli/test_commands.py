@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 
 import numerics as nm
-from numerics.solvers.native import machine
+from numerics.integrate.compiler import machine
 from qbviz.cli import commands, main
 from qbviz.course.experiments import experiments
 from qbviz.services import Services

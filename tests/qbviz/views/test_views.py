@@ -9,7 +9,7 @@ import pytest
 
 import numerics as nm
 from numerics.benchmarks import BENCHMARKS
-from numerics.io.models.read import read_model
+from numerics.io.read import read_model
 from numerics.methods import METHODS
 from qbviz.assets import ASSETS
 from qbviz.study.comparison import Comparison

@@ -1,1 +1,0 @@
-"""Input signals: formulas, callables and measured tables."""

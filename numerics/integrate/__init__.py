@@ -1,0 +1,1 @@
+"""The time steppers. `stepping` says which of them runs when."""

@@ -1,0 +1,1 @@
+"""The inner loops that run as machine code. Models reach them as data, so nothing is compiled per model."""

@@ -1,0 +1,138 @@
+"""What an implicit stepper asks of E x' = f(x, t), as kernels. `NumPyProblem` answers the same."""
+
+import numpy as np
+
+from numerics.integrate.compiled.algebra import add, combine, copy, factor_band, invert, multiply, solve_band
+from numerics.integrate.compiled.equations import Drive, Equations, jacobian, rhs
+from numerics.integrate.compiled.program import execute
+from numerics.integrate.compiler.language import LANES, Floats, Ints, Record, lanes, record, rows, zeros
+
+
+@record
+class Problem(Record):
+    """Vectors have `stride` entries, of which those beyond the order are 0. Times count from `origin`."""
+
+    equations: Equations
+    order: int
+    stride: int
+    w: Floats  # the equations' workspace
+    drive: Drive
+    v: Floats  # the drive's workspace
+    origin: float
+    now: float  # the time whose inputs are in w
+    J: Floats
+    factors: Floats  # of E − c J
+    pivots: Ints
+    complex_factors: Floats
+    complex_pivots: Ints
+    beta: float
+    spare: Floats
+
+    @classmethod
+    def of(cls, equations: Equations, drive: Drive, origin: float, is_complex: bool = False) -> "Problem":
+        """With `is_complex`, there is room for `factor_complex`."""
+        n, stride = equations.order, equations.stride
+        arrays = {name: zeros(equations.entries) for name in ("J", "factors")}
+        arrays |= {"w": rows(equations.blank), "v": drive.blank.copy(), "pivots": np.zeros(2 * n, np.int64)}
+        if is_complex:
+            size = 2 * n * (6 * equations.width + 4) if equations.is_band else 2 * equations.entries
+            arrays["complex_factors"], arrays["complex_pivots"] = zeros(size), np.zeros(4 * n, np.int64)
+            arrays["spare"] = zeros(2 * stride)
+        return cls(equations=equations, order=n, stride=stride, drive=drive, origin=origin, now=-1.0, **arrays)
+
+    def rhs(self: "Problem", t: float, x: Floats, out: Floats) -> None:
+        if t != self.now:
+            self.now, self.v[0] = t, self.origin + t
+            execute(self.drive.program, self.v)
+            copy(self.v[self.drive.inputs_at :], self.equations.inputs, self.w[self.order :])
+        rhs(self.equations, x, self.w, out)
+
+    def linearise(self: "Problem") -> None:
+        """J becomes the Jacobian at the point of the last call of `rhs`."""
+        jacobian(self.equations, self.w, self.J)
+
+    def times_mass(self: "Problem", x: Floats) -> None:
+        """x becomes E x."""
+        if self.equations.has_mass:
+            multiply(self.equations.mass, x, self.w[self.equations.spare_at :])
+            copy(self.w[self.equations.spare_at :], self.order, x)
+
+    def factor(self: "Problem", c: float) -> None:
+        equations = self.equations
+        add(-c, self.J, equations.mass_entries, equations.entries, self.factors)
+        if equations.is_band:
+            factor_band(self.factors, self.order, equations.width, self.pivots)
+        else:
+            invert(self.factors, self.order, self.stride, self.pivots, self.w[equations.spare_at :])
+
+    def solve(self: "Problem", b: Floats, out: Floats) -> None:
+        """out = (E − c J)⁻¹ b. The two must not overlap."""
+        if self.equations.is_band:
+            copy(b, self.stride, out)
+            solve_band(self.factors, self.order, self.equations.width, self.pivots, out)
+        else:
+            combine(self.factors, self.stride, b, self.order, out)
+
+    def factor_complex(self: "Problem", c: float, beta: float) -> None:
+        """Of P + iβE with P = E − c J, in real arithmetic.
+
+        A band becomes one of twice the order, in which real and imaginary parts alternate. A dense matrix has
+        E = I, and the inverse (I − iβP⁻¹)(P + β²P⁻¹)⁻¹.
+        """
+        equations, a, n = self.equations, self.complex_factors, self.order
+        E, size, width = equations.mass_entries, equations.entries, equations.width
+        self.beta = beta
+        if not equations.is_band:
+            add(-c, self.J, E, size, a)
+            copy(a, size, a[size:])
+            invert(a, n, self.stride, self.complex_pivots, self.spare)
+            add(beta * beta, a, a[size:], size, a[size:])
+            invert(a[size:], n, self.stride, self.complex_pivots, self.spare)
+            return
+        wide = 2 * width + 1
+        for k in range(2 * n * (3 * wide + 1)):
+            a[k] = 0.0
+        for i in range(n):
+            for j in range(max(i - width, 0), min(i + width + 1, n)):
+                k, upper = 3 * width * i + width + j, 6 * wide * i + wide + 2 * j  # as in `band_index`
+                lower = upper + 3 * wide
+                a[upper], a[upper + 1] = E[k] - c * self.J[k], -beta * E[k]
+                a[lower], a[lower + 1] = beta * E[k], a[upper]
+        factor_band(a, 2 * n, wide, self.complex_pivots)
+
+    def solve_complex(self: "Problem", b: Floats, out: Floats) -> None:
+        """out = (P + iβE)⁻¹ b. Both are a real part followed by an imaginary one, and must not overlap."""
+        a, n, stride, spare = self.complex_factors, self.order, self.stride, self.spare
+        if self.equations.is_band:
+            for i in range(n):
+                spare[2 * i], spare[2 * i + 1] = b[i], b[stride + i]
+            solve_band(a, 2 * n, 2 * self.equations.width + 1, self.complex_pivots, spare)
+            for i in range(n):
+                out[i], out[stride + i] = spare[2 * i], spare[2 * i + 1]
+            return
+        for i in range(0, 2 * stride, stride):
+            combine(a[self.equations.entries :], stride, b[i:], n, out[i:])
+            combine(a, stride, out[i:], n, spare[i:])
+        add(self.beta, spare[stride:], out, stride, out)
+        add(-self.beta, spare, out[stride:], stride, out[stride:])
+
+    def combine(self: "Problem", vectors: Floats, weights: Floats, count: int, out: Floats) -> None:
+        """out = Σ weights[k] · vector k, for `count` vectors that follow each other. `out` may be one of them."""
+        combine(vectors, self.stride, weights, count, out)
+
+    def add(self: "Problem", factor: float, x: Floats, y: Floats, out: Floats) -> None:
+        """out = factor · x + y."""
+        add(factor, x, y, self.stride, out)
+
+    def weigh(self: "Problem", x: Floats, rtol: float, atol: Floats, weights: Floats) -> None:
+        """weights = 1 / (atol + rtol |x|)."""
+        for i in range(0, self.stride, LANES):
+            weights[lanes(i)] = 1 / (atol[lanes(i)] + rtol * abs(x[lanes(i)]))
+
+    def norm(self: "Problem", x: Floats, weights: Floats) -> float:
+        """The root mean square of weights ∘ x."""
+        total = 0.0 * weights[lanes(0)]
+        for i in range(0, self.stride, LANES):
+            part = x[lanes(i)] * weights[lanes(i)]
+            total += part * part
+        return np.sqrt(sum(total) / self.order)

@@ -1,0 +1,1 @@
+"""Turns a small part of Python (`language`) into machine code in memory, by way of LLVM."""

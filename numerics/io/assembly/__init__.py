@@ -1,0 +1,1 @@
+"""From named arrays to a model, and back."""

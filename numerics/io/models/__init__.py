@@ -1,1 +1,0 @@
-"""Model files, read and written, and other libraries' models."""

@@ -1,0 +1,156 @@
+"""`load`: from a path or from uploaded bytes to a system, with an account of how it was read."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numerics.equations import equations
+from numerics.errors import InputError
+from numerics.io import manifest
+from numerics.io.assembly.assemble import assemble
+from numerics.io.assembly.names import Names
+from numerics.io.assembly.options import FLOW_OPTIONS, ModelOptions
+from numerics.io.disk import PathLike, as_path
+from numerics.io.formats import sets
+from numerics.io.formats.typed import holds_equations, text_at
+from numerics.io.formats.whole import FORMATS, WHOLE, read_whole, require_content
+from numerics.io.limits import Budget, check_size
+from numerics.io.paths import files_at, unpacked
+from numerics.io.runs.read import RunsFile, has_runs, read_runs
+from numerics.io.tables.read import is_table
+from numerics.io.variables import Log, listed, shown
+from numerics.models.model import Model
+from numerics.systems.data.trajectories import Trajectories
+from numerics.systems.interface import System
+
+__all__ = ["ModelFile", "files_at", "inspect_file", "is_model_file", "load", "read_model"]
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """`provenance` is empty unless qbviz wrote the file. All of it is text from the file: escape it in a page."""
+
+    system: System
+    read: tuple[str, ...]
+    assumed: tuple[str, ...]
+    ignored: tuple[str, ...]
+    provenance: Mapping[str, Any]
+    parameters: tuple[str, ...] = ()  # the options that are parameters of this model
+
+
+def load(path: PathLike | list[PathLike], **answers: Any) -> System | Model | Trajectories:
+    """The system in a .mat, .npz or .zip file, or in a set of matrix files given by one of them or by their folder.
+
+    A file of recorded runs gives `Trajectories`, as does a list or a folder of such files.
+
+    What the file leaves open raises `Ambiguous`, and is settled by the keywords of `ModelOptions`, such as `driven`
+    and `observed`. Whatever had to be assumed is issued as a warning. `inspect_file` gives the full account.
+
+    A .eq file gives the model of its typed equations, and the keywords are then those of `equations`.
+    """
+    first = as_path(path[0] if isinstance(path, list) and path else path)
+    if holds_equations(first.name):
+        return equations(text_at(first), **answers)
+    model = inspect_file(path, **answers)
+    if model.assumed:
+        warnings.warn(f"Assumed for {first.name}: {' '.join(model.assumed)}", stacklevel=2)
+    return model.system
+
+
+def inspect_file(path: PathLike | list[PathLike], **answers: Any) -> ModelFile | RunsFile:
+    """The system together with what was read, assumed and ignored, and its provenance."""
+    files = files_at(path)
+    try:
+        return read_model(files, **answers)
+    except InputError:
+        if not has_runs(files, answers, loosely=True):
+            raise
+    return read_runs(files, **answers)
+
+
+def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
+    """The model in these files. The names are labels only: nothing on disk is touched."""
+    check_size("The upload", sum(map(len, files.values())))
+    given = {key: value for key, value in answers.items() if value is not None}
+    options = ModelOptions(**ModelOptions.checked(given, "a model file"))
+    budget, log = Budget(), Log()
+    files = unpacked(files, budget)
+    found = sets.sets_among(files)
+    in_sets = {name for members in found.values() for name in members.values()}
+    wholes = [
+        name
+        for name in files
+        if name not in in_sets and (name.lower().endswith(WHOLE) or files[name].startswith(b"MATLAB"))
+    ]
+    stems = [stem for stem, members in found.items() if any(map(sets.is_leading, members))]
+    # Files such as A.csv are a model only where there is no other.
+    stems = [stem for stem in stems if any(sets.is_member(n, files[n]) for n in found[stem].values())] or (
+        [] if wholes else stems
+    )
+    if len(wholes) + len(stems) > 1:
+        models = wholes + [next(iter(found[stem].values())) for stem in stems]
+        raise InputError(f"There are several models: {listed(models)}. Give one of them.")
+    if wholes:
+        used, names = wholes, _whole(wholes[0], files[wholes[0]], budget, log)
+    elif found:
+        stem = (stems or list(found))[0]
+        if len(found) > 1 and len(found[stem]) == 1:
+            raise InputError(f"{listed(files)} are not named as one set. Name them like model.A, model.B, model.C.")
+        used, names = [*found[stem].values(), f"{stem}.json"], _set(stem, found[stem], files, budget, log)
+    else:
+        raise _no_model(files)
+    record = names.record
+    if record and (missing := [term for term in record["matrices"] if term not in names.left]):
+        raise InputError(f"The model was saved with {listed(missing)}, now missing. Give all of it, or save it again.")
+    for name in files:
+        if name not in used:
+            log.ignored.append(f"the file {shown(name)}")
+            if sets.is_member(name, files[name]) or sets.may_be_member(name):
+                log.assumed.append(f"{shown(name)} is no part of the model, since its name does not fit the others.")
+    system = assemble(names, options)
+    if not wholes and record is None and system.E is None:  # of separate files, one is easily left behind
+        log.read.append("no file for E, so E = I")
+    return ModelFile(system, *log.tuples(), record["provenance"] if record else {}, FLOW_OPTIONS * bool(system.model))
+
+
+def is_model_file(name: str, data: bytes) -> bool:
+    """Whether this file, alone, is a model or a part of one: by its name, or by how it starts."""
+    named = name.lower().endswith((*WHOLE, ".zip", ".npy", ".pkl", ".pickle"))
+    return named or data.startswith(b"MATLAB") or sets.is_member(name, data) or manifest.is_manifest(name, data)
+
+
+def _whole(name: str, data: bytes, budget: Budget, log: Log) -> Names:
+    variables = read_whole(name, data, budget, log)
+    text = variables.pop(manifest.VARIABLE, None)
+    record = None if text is None else manifest.parse_manifest(name, text)
+    return Names(variables, log, record, pages_last=not data.startswith(b"PK"))
+
+
+def _set(stem: str, members: Mapping[str, str], files: Mapping[str, bytes], budget: Budget, log: Log) -> Names:
+    own = f"{stem}.json"
+    record = manifest.parse_manifest(own, files[own]) if manifest.is_manifest(own, files.get(own, b"")) else None
+    matrices = sets.read_set(members, files, budget, log)
+    for term, name in members.items():
+        if record and record["sha256"].get(term) != manifest.checksum(files[name]):
+            raise InputError(
+                f"{shown(name)} is not the file that was saved with {shown(own)}: it was changed, truncated, or is "
+                f"from another model. Save the model again, or remove {shown(own)} to read them as they are."
+            )
+    return Names(matrices.variables, log, record, freedoms=matrices.freedoms)
+
+
+def _no_model(files: Mapping[str, bytes]) -> InputError:
+    if len(files) == 1:
+        [(name, data)] = files.items()
+        require_content(name, data)
+        if holds_equations(name):
+            return InputError(f"{shown(name)} holds typed equations, and no matrices. Read it with load.")
+        if is_table(name):
+            return InputError(
+                f"{shown(name)} is a table, not a model. Read it with load_table, or set kind to trajectories if it "
+                "holds recorded runs, or give all matrices: A.csv, B.csv, …"
+            )
+        if name.lower().endswith((".pkl", ".pickle")):
+            return InputError(f"{shown(name)} is a pickle, which can run code and is never loaded. {FORMATS}")
+    return InputError(f"Found no model in {listed(files)}. {FORMATS}")

@@ -1,0 +1,1 @@
+"""Matrices in, matrices out: shifted solves, spectra, Lyapunov equations, scaling and quadrature."""

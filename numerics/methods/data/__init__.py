@@ -1,0 +1,1 @@
+"""Methods that need only samples of the response."""

@@ -1,0 +1,1 @@
+"""Methods that find their bases from a model's matrices."""

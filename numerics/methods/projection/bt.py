@@ -1,0 +1,89 @@
+"""Balanced truncation for every system class."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import param
+
+from numerics.cards import THESIS, MethodCard
+from numerics.linalg.lyapunov import lyapunov_solver
+from numerics.linalg.spectrum import require_stable
+from numerics.methods.definition import (
+    Method,
+    Reduction,
+    gamma_option,
+    needs_regular_mass,
+    shift_option,
+    suggest_shift,
+)
+from numerics.methods.projection.balancing import balance
+from numerics.methods.projection.gamma import for_bases, with_gamma
+from numerics.methods.projection.gramians import Gramians, full_gramians, truncated_gramians
+from numerics.options import Options
+from numerics.training.subject import Subject
+
+
+class BTOptions(Options):
+    gamma = gamma_option()
+    shift = shift_option()
+    gramians = param.Selector(
+        objects=["truncated", "full"],
+        label="Gramians",
+        precedence=1,
+        doc="The first terms of the Volterra series, or all of them (bilinear systems only).",
+    )
+    solver = param.Selector(
+        objects=["auto", "dense", "low-rank"],
+        label="Lyapunov solver",
+        precedence=1,
+        doc="Auto is dense for small or lightly damped models, and low-rank ADI otherwise.",
+    )
+
+
+def prepare(subject: Subject, options: BTOptions) -> Gramians:
+    shifted = for_bases(subject, options.gamma, options.shift)
+    require_stable(shifted.pencil, "Balanced truncation", options.shift)
+    solve = lyapunov_solver(shifted.pencil, options.solver)
+    if options.gramians == "full":
+        return full_gramians(shifted, solve, options.gamma)
+    return truncated_gramians(shifted, solve)
+
+
+def finish(subject: Subject, gramians: Gramians, order: int, options: BTOptions) -> Reduction:
+    result = with_gamma(subject, options.gamma, lambda gamma: balance(subject.qb, *gramians.factors(gamma), order))
+    is_exact = subject.qb.kind == "linear" and subject.qb.inputs == subject.model.inputs and not options.shift
+    assert result.singular_values is not None
+    return replace(result, details={"hankel_values": result.singular_values}) if is_exact else result
+
+
+def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Each γ would take full Gramians of its own, so there is no search for those."""
+    return suggest_shift(subject, options) | ({"gamma": 1.0} if options.get("gramians") == "full" else {})
+
+
+METHOD = Method(
+    "bt",
+    "Balanced truncation",
+    BTOptions,
+    MethodCard(
+        idea="Keep the states that are both easy to reach from the input and easy to see in the output.",
+        algorithm=(
+            "Solve Lyapunov equations for factors of the Gramians, $P=UU^T$ and $Q=LL^T$. "
+            r"$H$ and $N$ enter their constant terms with weight $\gamma^2$.",
+            r"Take the SVD $L^TEU=Z\Sigma Y^T$; $\Sigma$ holds the Hankel singular values.",
+            r"Project on $V=UY_r\Sigma_r^{-1/2}$ and $W=LZ_r\Sigma_r^{-1/2}$.",
+        ),
+        needs="The matrices, and a stable $A$ or a shift.",
+        guarantees=r"For linear systems, stability and $\sigma_{r+1}\le\|G-\hat G\|_\infty\le2\sum_{i>r}\sigma_i$. "
+        "For nonlinear ones there is no such bound.",
+        fails=r"When $\gamma$ does not suit the size of the input, or when the singular values decay slowly.",
+        source=f"{THESIS}, Algorithms 1, 3 and 5.",
+        merit="keeps the states that are both easy to reach and easy to see",
+    ),
+    finish,
+    prepare,
+    cheap=lambda options: ("gamma",) if options.gramians == "truncated" else (),
+    obstacle=needs_regular_mass,
+    suggest=suggest,
+)

@@ -1,0 +1,165 @@
+"""The fixed-point iteration behind IRKA and TQB-IRKA (Benner, Goyal and Gugercin 2018, Algorithm 3.1)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import param
+import scipy
+
+from numerics.arrays import Array
+from numerics.errors import InputError, ReductionError
+from numerics.linalg.lowrank import orthonormal
+from numerics.linalg.spectrum import outline
+from numerics.methods.definition import History, Reduction, rank_warning
+from numerics.methods.projection.sylvester import Modal, modal_form, solve_sylvester
+from numerics.options import Scale
+from numerics.progress import report
+from numerics.systems.qb import QBSystem
+
+Sizes = tuple[float, float, float]  # of B̂, Ĥ and N̂ in the random model that the iteration starts from
+PLAIN: Sizes = (1.0, 1.0, 1.0)
+
+
+def tolerance_option() -> Scale:
+    return Scale(
+        1e-5,
+        bounds=(1e-14, 0.1),
+        label="Tolerance",
+        precedence=1,
+        doc="The iteration stops when no pole moves by more than this, relatively.",
+    )
+
+
+def steps_option() -> param.Integer:
+    return param.Integer(
+        100,
+        bounds=(1, 2000),
+        label="Step limit",
+        precedence=1,
+        doc="After this many steps the iterate that moved least is kept.",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPoint:
+    V: Array
+    W: Array
+    modal: Modal  # the projection on V and W, unstable poles reflected
+    history: History
+
+
+class _Exhausted(Exception):
+    """The Krylov space has no more than args[0] dimensions."""
+
+
+def _start(system: QBSystem, order: int, seed: int, sizes: Sizes) -> Modal:
+    """A random stable model. Its Ĥ and N̂ must not be zero, or V never leaves the linear subspace."""
+    rng = np.random.default_rng(seed)
+    found, r = outline(system.pencil), order
+    top = min(max(found.fastest, 10 * found.slowest), 1e3 * found.slowest)
+    rates = found.slowest * (top / found.slowest) ** ((np.arange(r) + rng.random(r)) / r)
+    rom = QBSystem(
+        np.diag(-rates),
+        sizes[0] * rng.standard_normal((r, system.inputs)),
+        rng.standard_normal((system.outputs, r)),
+        H=None if system.H is None else sizes[1] * rng.standard_normal((r, r, r)),
+        N=[sizes[2] * rng.standard_normal((r, r)) for _ in system.N],
+        M=[rng.standard_normal((r, r)) for _ in system.M],
+    )
+    return Modal(rom, -rates.astype(complex))
+
+
+def _bases(system: QBSystem, modal: Modal, gamma: float) -> tuple[Array, Array, float]:
+    """V, W and ‖V₂‖/‖V₁‖. V and EᵀW are orthonormal, which makes the iterates those of the explicit form."""
+    pencil = system.pencil
+    if system.kind == "linear" and system.inputs == system.outputs == 1:
+        return (*_rational_arnoldi(system, -modal.poles[modal.poles.imag >= 0]), 0.0)
+    s = solve_sylvester(system, modal, gamma)
+    W = pencil.solve_mass(orthonormal(pencil.mass(s.W1 + s.W2, True)), True)
+    return orthonormal(s.V1 + s.V2), W, float(np.linalg.norm(s.V2) / (np.linalg.norm(s.V1) or 1.0))
+
+
+def _rational_arnoldi(system: QBSystem, points: Array) -> tuple[Array, Array]:
+    """Bases of span Φ(σᵢ)B and span Φ(σᵢ)ᵀCᵀ.
+
+    Those vectors are nearly dependent, and their rounding keeps the poles from settling. Solving
+    with the latest orthonormal vector in place of B spans the same space without that loss.
+    """
+    pencil, r = system.pencil, int(np.where(points.imag, 2, 1).sum())
+    V, EW, k = np.empty((r, system.order)), np.empty((r, system.order)), 0
+    for s in points[np.argsort(abs(points))]:
+        lu = pencil.factor(s)
+        v = lu.solve(pencil.mass(V[k - 1]) if k else system.B[:, 0])
+        w = pencil.mass(lu.solve(EW[k - 1] if k else system.C[0], True), True)
+        for part in (np.real, np.imag) if s.imag else (np.real,):
+            for basis, x in ((V, part(v)), (EW, part(w))):
+                length = np.linalg.norm(x)
+                for _ in range(2):
+                    x = x - (basis[:k] @ x) @ basis[:k]
+                if not np.linalg.norm(x) > 1e-14 * length:
+                    raise _Exhausted(k)
+                basis[k] = x / np.linalg.norm(x)
+            k += 1
+    return V.T, pencil.solve_mass(EW.T, True)
+
+
+def iterate(
+    system: QBSystem, order: int, gamma: float, seed: int, tolerance: float, steps: int, sizes: Sizes = PLAIN
+) -> FixedPoint:
+    """Iterate until the poles stand still. `system` must be stable, so shift it first."""
+    if (found := system.pencil.constraints) is not None:
+        order = max(1, min(order, found.freedoms))
+    modal = _start(system, order, seed, sizes)
+    poles, changes, ratios = [modal.poles], list[float](), list[float]()
+    best, kept = None, 0
+    for step in range(steps):
+        try:
+            with np.errstate(all="ignore"):
+                V, W, ratio = _bases(system, modal, gamma)
+                modal = modal_form(system.project_explicit(V, W)[0])
+        except _Exhausted as rank:
+            if not rank.args[0]:
+                raise ReductionError("B or C is zero, so there is nothing to interpolate.") from None
+            return iterate(system, rank.args[0], gamma, seed, tolerance, steps, sizes)
+        except (InputError, np.linalg.LinAlgError):
+            break
+        modal = replace(modal, poles=-abs(modal.poles.real) + 1j * modal.poles.imag)
+        distance = abs(poles[-1][:, None] - modal.poles) / np.maximum(abs(poles[-1][:, None]), abs(modal.poles))
+        rows, match = scipy.optimize.linear_sum_assignment(np.nan_to_num(distance))
+        poles.append(modal.poles[match])
+        changes.append(float(distance[rows, match].max()))
+        ratios.append(ratio)
+        if best is None or changes[-1] <= changes[kept] or kept == 0:
+            best, kept = (V, W, modal), step
+        report(f"step {step + 1}: poles moved by {changes[-1]:.0e}", (step + 1) / steps)
+        if changes[-1] < tolerance:
+            break
+    if best is None:
+        raise ReductionError("The iteration broke down at its first step. Try another seed or a lower order.")
+    return FixedPoint(
+        *best,
+        History(
+            np.array(poles), np.array(changes), np.array(ratios), changes[-1] < tolerance, kept, len(changes) == step
+        ),
+    )
+
+
+def as_reduction(system: QBSystem, found: FixedPoint, order: int, shift: float) -> Reduction:
+    """Project the unshifted, unscaled system, and say how the iteration went."""
+    history = found.history
+    rom, W = system.project_explicit(found.V, found.W)
+    steps = len(history.change)
+    notes: tuple[str, ...] = (f"Converged in {steps} steps.",) if history.converged else ()
+    if history.ratio[history.kept]:
+        notes += (f"‖V₂‖/‖V₁‖ = {history.ratio[history.kept]:.2g}.",)
+    warnings = rank_warning(order, rom.order)
+    if not history.converged:
+        warnings += (
+            f"{'Broke down' if history.broke_down else 'Not converged'} after {steps} steps; "
+            f"kept step {history.kept + 1}, whose poles moved by {history.change[history.kept]:.0e}.",
+        )
+    return Reduction(rom, found.V, W, None, notes, warnings, {"history": history, "points": shift - found.modal.poles})
+
+
+def linear_part(system: QBSystem, shift: float) -> QBSystem:
+    return system.shifted(shift) if system.kind == "linear" else system.replace(H=None, N=None, M=None).shifted(shift)

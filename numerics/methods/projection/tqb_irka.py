@@ -1,0 +1,69 @@
+"""TQB-IRKA: quasi-optimal reduction in the truncated H2 norm."""
+
+from numerics.cards import TQB_PAPER, MethodCard
+from numerics.linalg.spectrum import require_stable
+from numerics.methods.definition import (
+    Method,
+    Reduction,
+    gamma_option,
+    needs_regular_mass,
+    seed_option,
+    shift_option,
+    suggest_shift,
+)
+from numerics.methods.projection.gamma import for_bases, typical_sizes, with_gamma
+from numerics.methods.projection.iteration import PLAIN, as_reduction, iterate, steps_option, tolerance_option
+from numerics.options import Options
+from numerics.training.subject import Subject
+
+_SCREENING_STEPS = 12  # of each iteration while γ is sought
+
+
+class TQBOptions(Options):
+    gamma = gamma_option()
+    shift = shift_option()
+    seed = seed_option()
+    tolerance = tolerance_option()
+    max_steps = steps_option()
+
+
+def finish(subject: Subject, stage: None, order: int, options: TQBOptions) -> Reduction:
+    shifted = for_bases(subject, options.gamma, options.shift)
+    require_stable(shifted.pencil, "TQB-IRKA", options.shift)
+    sizes = PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(subject)
+
+    def build(gamma: float, steps: int = options.max_steps) -> Reduction:
+        found = iterate(shifted, order, gamma, options.seed, options.tolerance, steps, sizes)
+        return as_reduction(subject.qb, found, order, options.shift)
+
+    return with_gamma(
+        subject, options.gamma, build, lambda gamma: build(gamma, min(_SCREENING_STEPS, options.max_steps))
+    )
+
+
+METHOD = Method(
+    "tqb-irka",
+    "TQB-IRKA",
+    TQBOptions,
+    MethodCard(
+        idea="Move the reduced model until it nearly meets the conditions for a minimum of the error "
+        "in the first three Volterra kernels.",
+        algorithm=(
+            "Start from a random stable reduced model.",
+            r"Solve Sylvester equations at its mirrored poles: $V_1, W_1$ for the linear part, "
+            r"and $V_2, W_2$ for $\gamma H$ and $\gamma N$.",
+            "Project on $V_1+V_2$ and $W_1+W_2$, and repeat until the poles stand still.",
+        ),
+        needs="The matrices, and a stable $A$ or a shift.",
+        guarantees=r"At a fixed point the optimality conditions of the truncated $\mathcal H_2$ norm hold up to "
+        "perturbations that shrink with the nonlinearity. Neither convergence nor stability is certain.",
+        fails=r"When $\gamma$ is far off, and on Burgers, where a small truncated error does not bring a small "
+        "error in time.",
+        source=f"{TQB_PAPER}, Algorithm 3.1.",
+        merit="is nearly optimal for small nonlinear effects",
+    ),
+    finish,
+    obstacle=needs_regular_mass,
+    suggest=suggest_shift,
+    is_optimal=True,
+)

@@ -1,0 +1,164 @@
+"""Running a method on a model: the form that it gets, its options, its two stages, and the way back."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.errors import InputError, ReductionError
+from numerics.linalg.spectrum import outline
+from numerics.methods.definition import Method, Reduction
+from numerics.models.model import Form, Model
+from numerics.models.ranges import OperatingRange
+from numerics.options import AUTO, Options, number
+from numerics.training.subject import Subject
+
+MAX_QUADRATIC_ORDER = 300  # the reduced H has r³ entries
+_NAMED_FORMS = {"original": Form.ORIGINAL, "lifted": Form.QB}  # the values of a method's option `form`
+_RANGE_SETTINGS = ("amplitude", "sign", "lowest", "highest", "bandwidth", "training_input")
+_ROUNDING = 1e-12  # of a pole, relative to the largest
+_NOTICEABLE = 0.01  # growth within the end time, below which a pole of a marginal model is marginal too
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A method with what it works on and all its options."""
+
+    method: Method
+    subject: Subject
+    options: Options
+
+    @property
+    def stage_options(self) -> dict[str, Any]:
+        """Those that `prepare` depends on."""
+        return self.method.for_stage(self.options.values(), self.options)
+
+    @property
+    def default_order(self) -> int:
+        return (
+            self.subject.model.stated.order
+            or self.method.order(self.subject, self.options)
+            or self.subject.model.default_order
+        )
+
+    def checked_order(self, order: Any) -> int:
+        r = number("The order r", order, (1, None), whole=True)
+        if self.subject.has_matrices:
+            model = self.subject.model
+            if r > (n := max(system.order for system in (model.original, model.lifted) if system)):
+                raise InputError(f"The order r = {r} exceeds the model's n = {n}. Lower r.")
+            if r > MAX_QUADRATIC_ORDER and model.lifted and model.lifted.H is not None:
+                raise InputError(
+                    f"The reduced H of order {r} would have {r**3:,} entries. Keep r ≤ {MAX_QUADRATIC_ORDER}."
+                )
+        return r
+
+    def prepare(self) -> Any:
+        """The stage that does not depend on r; None for a method without one."""
+        with _named_failures(self.method):
+            return self.method.prepare and self.method.prepare(self.subject, self.options)
+
+    def finish(self, stage: Any, order: int) -> Reduction:
+        with _named_failures(self.method):
+            return self.completed(self.method.finish(self.subject, stage, order, self.options))
+
+    def completed(self, result: Reduction) -> Reduction:
+        """In the user's coordinates, with the options in use and with what every method has to say."""
+        subject, values = self.subject, self.options.values() | dict(result.options)
+        if subject.has_matrices:
+            result = restored(subject, result)
+        unstable, is_alarming = _instability(subject, result.rom.poles())
+        warnings = result.warnings + unstable * is_alarming
+        notes, stored = (
+            warnings + result.notes + unstable * (not is_alarming),
+            subject.model.stated.good_settings(self.method.name),
+        )
+        if subject.has_matrices and values.get("shift") and "shift" not in stored and subject.shift:
+            notes += (f"A is not stable; the shift is {values['shift']:g}.",)
+        if subject.has_matrices and subject.model.instability:
+            notes += (subject.model.instability,)
+        if subject.has_matrices and result.origin is not None and result.origin.any():
+            notes += (f"Reduced about {'the initial' if subject.model.about == 'initial' else 'a steady'} state.",)
+        return replace(result, notes=notes, warnings=warnings, method=self.method.name, options=values)
+
+
+def restored(subject: Subject, result: Reduction) -> Reduction:
+    """From the subject's coordinates to the user's, unless that has been done."""
+    if result.origin is not None:
+        return result
+    V, W = result.V, result.W
+    if V is not None:
+        V, W = subject.bases(subject.system.pencil.on_manifold(V) if subject.system.is_proper else V, W)
+    return replace(result, rom=subject.physical(result.rom), V=V, W=W, origin=subject.model.origin(subject.form))
+
+
+def _instability(subject: Subject, poles: Array) -> tuple[tuple[str, ...], bool]:
+    """A sentence on an unstable pole, and whether it is a fault: a nonlinear model may well leave where it starts."""
+    worst = poles.real.max(initial=-np.inf)
+    if worst <= _ROUNDING * abs(poles).max(initial=0):
+        return (), False
+    if not subject.has_matrices:
+        return (f"Unstable pole at Re = {worst:.3g}.",), True
+    full = outline(subject.system.pencil)
+    if not full.is_stable and worst * subject.range.t_end < _NOTICEABLE:
+        return (), False
+    is_inherited = bool(full.rightmost.real > worst / 2)
+    like = f", where the full model has one at {full.rightmost.real:.3g}" * is_inherited
+    return (f"Unstable pole at Re = {worst:.3g}{like}.",), not is_inherited or subject.system.has_linear_dynamics
+
+
+def _subject(model: Model, method: Method, settings: Mapping[str, Any], example: OperatingRange | None) -> Subject:
+    """Raises if the method does not apply."""
+    forms = (_NAMED_FORMS[settings["form"]],) if settings.get("form") in _NAMED_FORMS else method.forms
+    if not (reason := model.lacks(*forms)):
+        form = next(form for form in forms if model.form(form) is not None)
+        subject = Subject(model, form, example, settings.get("t_end"))
+        if not (reason := method.obstacle(subject)):
+            return subject
+    raise NotApplicable(method.title, reason)
+
+
+class NotApplicable(ReductionError):
+    def __init__(self, title: str, reason: str) -> None:
+        super().__init__(title, reason)
+        self.title, self.reason = title, reason
+
+    def __str__(self) -> str:
+        return f"{self.title} does not apply to this model. {self.reason}"
+
+
+def make_task(
+    model: Model,
+    method: Method,
+    given: Mapping[str, Any],
+    example: OperatingRange | None = None,
+    t_end: float | None = None,
+) -> Task:
+    """Options come from those `given`, the model's good settings, the method's suggestions, and its defaults.
+
+    `example` is the range of an input like those to come. It takes the place of a stored range.
+    """
+    declared = method.options.declared()
+    stored = {
+        name: value
+        for name, value in model.stated.good_settings(method.name).items()
+        if name in declared and not (example and name in _RANGE_SETTINGS)
+    }
+    checked = method.options.checked(given, method.name)
+    if given.get("gamma") == AUTO:  # None leaves an option to the defaults, but the word overrides a stored γ
+        stored.pop("gamma", None)
+    known = stored | {name: value for name, value in checked.items() if value is not None}
+    subject = _subject(model, method, {"t_end": t_end} | known, example)
+    return Task(method, subject, method.options(**{**method.suggest(subject, known), **known}))
+
+
+@contextmanager
+def _named_failures(method: Method) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):  # an overflow is caught where the reduced model is validated
+            yield
+    except np.linalg.LinAlgError as error:
+        raise ReductionError(f"{method.title} broke down ({error}). Try another order or other settings.") from error

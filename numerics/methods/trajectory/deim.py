@@ -1,0 +1,177 @@
+"""Discrete empirical interpolation: a term evaluated at a few of its points (Drmač and Gugercin, SISC 38, 2016)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb
+
+import numpy as np
+import param
+import scipy.linalg as la
+
+from numerics.arrays import Array
+from numerics.expressions.tree import Node
+from numerics.linalg.lowrank import svd
+from numerics.methods.definition import Reduction
+from numerics.methods.trajectory.snapshots import Snapshots, snapshot_rank
+from numerics.systems.clocks import clock_rates, time_breaks
+from numerics.systems.hessian import factored
+from numerics.systems.interface import Parts, System
+from numerics.systems.nonlinear import system_of
+from numerics.systems.terms import Term
+
+_POINTS = (2, 4, 8)  # per reduced state: the numbers that are tried
+_HARMLESS = 1.2  # by which interpolation may raise the error
+_MOST_MONOMIALS, _MOST_PULSES = 1500, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class TermModes:
+    """A term of the full model, and the dominant directions (q, rank) of its values."""
+
+    term: Term
+    vectors: Array
+
+    @classmethod
+    def of(cls, term: Term, snapshots: Snapshots) -> "TermModes":
+        U, s, _ = svd(term.f(term.arguments(snapshots.X, snapshots.U)))
+        return cls(term, U[:, : snapshot_rank(s)].copy())
+
+    def interpolated(self, V: Array, W: Array, count: int) -> tuple[Term, Array]:
+        """g ≈ U (U[points])⁻¹ g[points], projected, and the points, which come from a pivoted QR of Uᵀ."""
+        U = self.vectors[:, :count]
+        points = np.sort(la.qr(U.T, mode="r", pivoting=True)[1][: U.shape[1]])
+        weights = np.linalg.solve(U[points].T, (self.term.G @ U).T @ W).T
+        return self.term.sampled(points, weights).projected(V, None), points
+
+
+def term_modes(system: System, terms: Sequence[Term], snapshots: Snapshots) -> list[TermModes]:
+    """A pulse in t may lie between the snapshots, so the nearest ones are taken again with their clocks set to it."""
+    rates, X = clock_rates(system), snapshots.X
+    if rates.any():
+        first = np.flatnonzero(rates)[0]
+        t = (X[first] - system.x0[first]) / rates[first]
+        breaks = time_breaks(system, float(t.max()))[:_MOST_PULSES]
+        times = np.r_[breaks, 0.5 * (breaks[1:] + breaks[:-1])]
+        nearest = abs(times[:, None] - t).argmin(axis=1)
+        moved = X[:, nearest] + np.outer(rates, times - t[nearest])
+        snapshots = Snapshots(np.hstack([X, moved]), np.hstack([snapshots.U, snapshots.U[:, nearest]]))
+    return [TermModes.of(term, snapshots) for term in terms]
+
+
+def pointwise_terms(system: System) -> tuple[Term, ...]:
+    """Those that DEIM interpolates: the terms beyond the quadratic one, or else that one."""
+    if (parts := system.parts) is None:
+        return ()
+    return parts.terms or (() if parts.core.H is None else (factored(parts.core.H).term(),))
+
+
+def with_deim(rom: System, modes: Sequence[TermModes], V: Array, W: Array, count: int) -> tuple[System, Array]:
+    """The projected model with its terms interpolated, and all the points. A term that stayed zero is dropped."""
+    assert rom.parts is not None
+    core, pairs = rom.parts.core, [each.interpolated(V, W, count) for each in modes if each.vectors.size]
+    terms, points = tuple(term for term, _ in pairs), np.concatenate([points for _, points in pairs])
+    if not rom.parts.terms:  # the products of H
+        L, R = np.split(np.asarray(terms[0].P), 2)
+        core, terms = core.replace(H=np.einsum("iq,qj,qk->ijk", terms[0].G, L, R, optimize=True)), ()
+    return system_of(Parts(core, terms, rom.parts.output_terms)), points
+
+
+def terms_option() -> param.Selector:
+    return param.Selector(
+        objects=["auto", "full", "exact", "deim"],
+        label="Nonlinear terms",
+        precedence=1,
+        doc="On the whole grid; polynomials exactly from a few points; by DEIM; or in the cheapest harmless way.",
+    )
+
+
+def degree(node: Node) -> float:
+    """Of a polynomial in the arguments; infinite for any other function."""
+    if not node.arguments:
+        return float(node.kind == "argument")
+    first, last = node.arguments[0], node.arguments[-1]
+    if node.kind in ("+", "-", "*"):
+        return degree(first) + degree(last) if node.kind == "*" else max(degree(first), degree(last))
+    if node.kind in ("/", "^") and last.kind == "number":
+        is_whole = node.kind == "^" and last.value >= 1 and last.value.is_integer()
+        return degree(first) * (1 if node.kind == "/" else last.value if is_whole else np.inf)
+    return np.inf
+
+
+def exactly_sampled(term: Term, inputs: int) -> Term:
+    """A projected polynomial term from as many points as it has monomials, if those are fewer; otherwise as it is.
+
+    Its values at all points lie in a space of that dimension, which random states span, so DEIM on it is exact.
+    """
+    r, highest = term.P.shape[1], degree(term.function)
+    variables = r + (0 if term.Q is None else inputs)
+    count = comb(variables + int(highest), variables) if highest < 10 else _MOST_MONOMIALS
+    if count >= min(term.points, _MOST_MONOMIALS):
+        return term
+    rng = np.random.default_rng(0)
+    X, U = (
+        rng.standard_normal((size, 2 * count)) / np.maximum(abs(part).max(axis=0), 1e-300)[:, None]
+        if part is not None
+        else np.zeros((size, 2 * count))
+        for size, part in ((r, term.P), (inputs, term.Q))
+    )
+    modes = TermModes.of(term, Snapshots(X, U))
+    if modes.vectors.shape[1] > count:  # a coefficient that varies from point to point adds dimensions
+        return term
+    return modes.interpolated(np.eye(r), np.eye(len(term.G)), count)[0]
+
+
+def with_exact_terms(rom: System) -> System:
+    if (parts := rom.parts) is None:
+        return rom
+    terms = tuple(exactly_sampled(term, rom.inputs) for term in parts.terms)
+    return system_of(Parts(parts.core, terms, parts.output_terms))
+
+
+@dataclass(frozen=True, eq=False)
+class Cheapener:
+    """Frees the projections of a system from its grid. H needs none of this: its projection is small and exact."""
+
+    system: System
+    snapshots: Snapshots
+
+    @cached_property
+    def _modes(self) -> list[TermModes]:
+        return term_modes(self.system, self._terms, self.snapshots)
+
+    @property
+    def _terms(self) -> tuple[Term, ...]:
+        return self.system.parts.terms if self.system.parts else ()
+
+    def interpolated(self, result: Reduction, per_state: int = _POINTS[0]) -> System:
+        """With this many DEIM points per state, if that at least halves the points."""
+        count = per_state * result.rom.order
+        if 2 * count > max((term.points for term in self._terms), default=0):
+            return result.rom
+        assert result.V is not None
+        assert result.W is not None
+        if not any(modes.vectors.size for modes in self._modes):
+            return result.rom
+        return with_deim(result.rom, self._modes, result.V, result.W, count)[0]
+
+    def nearly_exact(self, result: Reduction) -> System:
+        return self.interpolated(result, _POINTS[-1])
+
+    def cheapest(self, result: Reduction, error_of: Callable[[System], float], error: float) -> System:
+        """With the fewest points that leave the projection's `error` about as it is."""
+        for per_state in _POINTS:
+            rom = self.interpolated(result, per_state)
+            if rom is result.rom or error_of(rom) <= _HARMLESS * error < np.inf:
+                break
+        else:
+            rom = result.rom
+        return with_exact_terms(rom) if rom is result.rom else rom
+
+    def treated(self, result: Reduction, how: str, error_of: Callable[[System], float]) -> System:
+        """As `terms_option` says."""
+        if how == "full" or not self._terms:
+            return result.rom
+        if how == "auto":
+            return self.cheapest(result, error_of, error_of(result.rom))
+        return self.interpolated(result) if how == "deim" else with_exact_terms(result.rom)

@@ -1,0 +1,241 @@
+"""Operator inference (Peherstorfer and Willcox, 2016): a reduced model from runs alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import param
+
+from numerics.arrays import Array
+from numerics.cards import MethodCard
+from numerics.methods import range_options
+from numerics.methods.definition import Details, Method, Reduction, form_option, rank_warning
+from numerics.methods.trajectory.opinf.basis import Basis, find_basis
+from numerics.methods.trajectory.opinf.inference import Inferred, infer, inferred
+from numerics.methods.trajectory.opinf.selection import Choices
+from numerics.methods.trajectory.opinf.terms import MOST_QUADRATIC
+from numerics.methods.trajectory.opinf.trust import data_warnings, replay_error
+from numerics.models.model import Form
+from numerics.models.ranges import OperatingRange
+from numerics.options import Scale
+from numerics.progress import report
+from numerics.systems.data.trajectories import Record
+from numerics.training.probes import draw
+from numerics.training.runs import RTOL, TRAINING, mesh_for, run, weakening_warning
+from numerics.training.subject import Subject
+
+__all__ = ["METHOD", "at_origin", "infer"]
+
+_NONLINEAR = {"auto": "NH", "linear": "", "bilinear": "N", "quadratic": "H", "quadratic-bilinear": "NH"}
+_NAMES = {"c": "constant", "A": "linear", "N": "bilinear", "H": "quadratic"}
+_POOR = 0.2  # a held-out error that calls for a warning
+_SLIGHT, _BELIED = 0.01, 5.0  # an error on the fitted runs belies a held-out one that is so many times smaller
+
+
+class OpinfOptions(range_options.RangeOptions):
+    terms = param.Selector(
+        objects=list(_NONLINEAR),
+        label="Terms",
+        doc="The terms of the model; auto keeps those that help on held-out data, and linear is DMD with control.",
+    )
+    energy = param.Boolean(
+        False,
+        label="Preserve energy",
+        doc="The nonlinear terms do no work and the linear one dissipates, so that the model cannot blow up.",
+    )
+    regularisation = Scale(
+        None,
+        bounds=(1e-14, 1e3),
+        softbounds=(1e-8, 1),
+        label="Regularisation η",
+        precedence=1,
+        doc="The weight of the operators' size, for data scaled to 1; automatic is the best on held-out data.",
+    )
+    probes = param.Integer(
+        12, bounds=(1, 200), softbounds=(2, 24), label="Probes", doc="How many inputs the full model is simulated for."
+    )
+    form = form_option()
+
+
+_FIT_OPTIONS = ("terms", "energy", "regularisation")
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """Runs in the states of one form, and their bases: with each state scaled to its own size, and as it is."""
+
+    form: Form
+    runs: tuple[Record, ...]
+    bases: tuple[Basis, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Of a model with equations. Recorded runs need none, and stay with their model."""
+
+    snapshots: tuple[Snapshots, ...]
+    limits: OperatingRange
+    warnings: tuple[str, ...]
+
+
+def prepare(subject: Subject, options: OpinfOptions) -> Stage | None:
+    if not subject.has_matrices:
+        return None
+    limits = range_options.operating_range(options, subject)
+    can_vary = subject.starts or limits.lowest != limits.highest
+    probes = draw(limits, options.probes if can_vary else 1, (options.seed, TRAINING), subject.starts, strong=True)
+    mesh, found = mesh_for(subject, limits, probes[0]), []
+    for i, probe in enumerate(probes):
+        report(f"simulating probe {i + 1} of {len(probes)}", i / len(probes))
+        found.append(run(subject, probe, mesh, states=True, rtol=RTOL))
+    runs = {subject.form: [Record(mesh.times, each.probe(mesh.times), np.asarray(each.x), each.y) for each in found]}
+    if options.form == "auto" and subject.model.lifting is not None:  # lifted states obey quadratic equations
+        lifted, origin = replace(subject, form=Form.QB), subject.model.origin(subject.form)[:, None]
+        runs[Form.QB] = [
+            replace(each, x=lifted.seen(origin + subject.bases(each.x, None)[0])) for each in runs[subject.form]
+        ]
+    snapshots = tuple(
+        Snapshots(form, tuple(own), tuple(find_basis(own, scaled, 0 * own[0].x[:, 0]) for scaled in (True, False)))
+        for form, own in runs.items()
+    )
+    return Stage(snapshots, limits, weakening_warning(found))
+
+
+def _recorded_basis(subject: Subject, scaled: bool = True) -> Basis:
+    runs = subject.model.form(Form.TRAJECTORIES).runs
+    return subject.memoised(("opinf basis", scaled), lambda: find_basis(runs, scaled))
+
+
+def _best(
+    data: Snapshots, order: int, options: OpinfOptions, rest: Array | None = None, constant: bool = True
+) -> Inferred:
+    """The energy depends on the scales of the states, so both are tried for it. The rest is as in `infer`."""
+    nonlinear = _NONLINEAR[options.terms]
+    optional = "c" + nonlinear * (options.terms == "auto")
+    choices = Choices("c" * constant + "AB" + nonlinear, optional, options.energy, options.regularisation)
+    found = [inferred(data.runs, basis, order, choices, rest) for basis in data.bases[: 1 + options.energy]]
+    return min(found, key=lambda each: each.fit.error)
+
+
+def _from_records(subject: Subject, order: int, options: OpinfOptions) -> Reduction:
+    runs = subject.model.form(Form.TRAJECTORIES).runs
+    bases = tuple(_recorded_basis(subject, scaled) for scaled in (True, False)[: 1 + options.energy])
+    found = _best(Snapshots(subject.form, runs, bases), order, options)
+    rom, V, W, origin = found.rom, found.V, found.W, found.basis.origin
+    if not found.basis.is_start:
+        rom = rom.replace(x0=W.T @ (runs[0].x[:, 0] - origin))
+    if rom.order == len(V):  # nothing is left out, so the states may as well be the recorded ones
+        rom, V, W = rom.project_explicit(W.T, V.T)[0], np.eye(len(V)), np.eye(len(V))
+    source = f"{len(runs)} runs" if len(runs) > 1 else "one run"
+    result = _described(found, order, source, len(runs), replay_error(runs, rom, W, origin))
+    doubts = subject.memoised(("opinf doubts",), lambda: data_warnings(runs, subject.model.stated.input_names))
+    return replace(result, rom=rom, V=V, W=W, origin=origin, warnings=doubts + result.warnings)
+
+
+def at_origin(subject: Subject) -> dict[str, Any]:
+    """What a model's equations say of its operating point, as keywords of `infer`."""
+    system, x, u = subject.system, np.zeros(subject.system.order), np.zeros(subject.model.inputs)
+    return {"rest": system.output(x[:, None], u[:, None])[:, 0], "constant": bool(system.rhs(x, u).any())}
+
+
+def _from_probes(subject: Subject, stage: Stage, order: int, options: OpinfOptions) -> Reduction:
+    fits = {data.form: _best(data, order, options, **at_origin(subject)) for data in stage.snapshots}
+    subject = replace(subject, form=min(fits, key=lambda form: fits[form].fit.error))
+    found, system, count = fits[subject.form], subject.system, len(stage.snapshots[0].runs)
+    states = "the lifted states of " * (subject.form is Form.QB and subject.model.lifting is not None)
+    source = f"{states}{count} probe{'s' * (count > 1)} with {stage.limits}"
+    result = _described(found, order, source, count, float(np.median(found.fit.fitted)))
+    pencil = system.pencil
+    V, W = subject.bases(found.V, found.W if pencil.mass_is_singular else pencil.solve_mass(found.W, True))
+    return replace(
+        result,
+        rom=found.rom.replace(x0=found.W.T @ system.x0),
+        V=V,
+        W=W,
+        origin=subject.model.origin(subject.form),
+        warnings=result.warnings + stage.warnings,
+        details={**result.details, "range": stage.limits},
+    )
+
+
+def finish(subject: Subject, stage: Stage | None, order: int, options: OpinfOptions) -> Reduction:
+    return _from_records(subject, order, options) if stage is None else _from_probes(subject, stage, order, options)
+
+
+def _described(found: Inferred, order: int, source: str, runs: int, replayed: float) -> Reduction:
+    """`replayed` is the error on whole runs that were fitted. Held-out stretches are short, and may hide a drift."""
+    fit, rom, held = found.fit, found.rom, "held-out runs" if runs > 1 else "held-out times"
+    chosen, typical = fit.candidate, float(np.median(fit.errors))
+    replayed = replayed if np.isfinite(fit.fitted).all() else np.inf
+    is_belied = replayed > max(_SLIGHT, _BELIED * typical) or replayed > _POOR >= typical
+    kept = [name for letter, name in _NAMES.items() if fit.operators[fit.terms.among(letter)].any()]
+    penalty = f"η = {chosen.linear:.1g}"
+    if not rom.has_linear_dynamics and chosen.nonlinear != chosen.linear:
+        penalty += f", and {chosen.nonlinear:.1g} for the nonlinear terms"
+    penalty += " (which draws A towards decay)" * bool(chosen.damping)
+    notes = [
+        f"Inferred from {source}. Terms: {', '.join(kept)}; {penalty}.",
+        f"On {held}, the typical error is {typical:.1e}." if np.isfinite(typical) and not is_belied else "",
+        f"Only the first {MOST_QUADRATIC} states enter H." * (rom.H is not None and rom.order > MOST_QUADRATIC),
+    ]
+    warnings = rank_warning(order, rom.order)
+    if not np.isfinite(replayed):
+        warnings += ("The model diverges on some of its own runs. Preserve energy, or try another order.",)
+    elif is_belied:
+        warnings += (
+            f"It replays its own runs with an error of {replayed:.1e}. A state may be missing from them, "
+            "or the motion may be chaotic.",
+        )
+    elif typical > _POOR:
+        warnings += (f"It predicts {held} poorly. More runs, more varied inputs or another order may help.",)
+    typical = replayed if is_belied else typical
+    details = Details(validation_error=max(float(fit.errors.max()), typical), typical_error=typical)
+    return Reduction(rom, found.V, found.W, found.basis.singular_values, tuple(filter(None, notes)), warnings, details)
+
+
+def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A model's own kind of terms."""
+    if not subject.has_matrices:
+        return {}
+    qb = subject.system.as_qb
+    terms = "bilinear" if qb is not None and qb.H is None else "quadratic-bilinear"
+    is_linear = subject.system.has_linear_dynamics
+    return range_options.suggest(subject, options) | {"terms": "linear" if is_linear else terms}
+
+
+def _obstacle(subject: Subject) -> str | None:
+    return "It needs runs in time, and this model cannot be simulated." if subject.model.domain == "frequency" else None
+
+
+METHOD = Method(
+    "opinf",
+    "Operator inference",
+    OpinfOptions,
+    MethodCard(
+        idea="Project recorded states on their dominant directions, and fit reduced operators to how they move. "
+        "With linear terms alone, this is dynamic mode decomposition (DMD) with control, in continuous time.",
+        algorithm=(
+            "Take recorded runs, or simulate seeded probe inputs. The leading singular vectors of the states give $V$.",
+            r"Fit $\dot{\hat x}=\hat c+\hat A\hat x+\hat H(\hat x\otimes\hat x)+\sum_k\hat N_k\hat xu_k+\hat Bu$ by "
+            r"least squares, with $\eta^2$ times the squared size of the operators as a penalty. "
+            "Both sides are integrated over short windows, so no noisy state is differentiated.",
+            r"Choose $\eta$, the windows and the terms by simulating runs, or times, that the fit has not seen.",
+            "Fit the output to the reduced state in the same way.",
+        ),
+        needs="Runs of states and inputs, but no matrices.",
+        guarantees="At full order, it recovers a QB system from clean and varied runs. "
+        r"If energy is preserved, $\|\hat x\|$ grows at most linearly in time, for any bounded input and any start.",
+        fails="For inputs unlike those of the runs, where the samples miss quick changes, "
+        "and where states that matter were not recorded.",
+        source="Peherstorfer, Willcox: Data-driven operator inference for nonintrusive projection-based model "
+        "reduction. CMAME 306, 2016.",
+    ),
+    finish,
+    prepare,
+    forms=(Form.TRAJECTORIES, Form.ORIGINAL),
+    cheap=lambda options: _FIT_OPTIONS,
+    obstacle=_obstacle,
+    suggest=suggest,
+    order=lambda subject, options: None if subject.has_matrices else _recorded_basis(subject).usual_order,
+)

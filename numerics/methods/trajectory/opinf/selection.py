@@ -1,0 +1,231 @@
+"""Choosing the terms, the smoothing and the regularisation by simulating runs that a fit has not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.methods.trajectory.opinf import regression
+from numerics.methods.trajectory.opinf.energy import solve_dissipative
+from numerics.methods.trajectory.opinf.outputs import OutputMap, all_but_one, fit_outputs
+from numerics.methods.trajectory.opinf.regression import Smoothing
+from numerics.methods.trajectory.opinf.rollout import Course, course, roll_out
+from numerics.methods.trajectory.opinf.terms import Terms
+from numerics.progress import report
+from numerics.systems.data.trajectories import FEWEST_TIMES, Record
+
+_BLOCKS = 5  # of a single run
+_LADDER = (1e-11, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+_DAMPINGS, _MOST_RATE = (0.1, 1.0), 1000.0  # as parts of the sampling rate, which counts up to this
+# Factors on the two penalties, which are tried about the best step of the ladder.
+_NEAR = ((0.3, 0.3), (3, 3), (0.01, 1), (0.1, 3), (0.01, 0.3), (1, 10), (0.01, 10), (0.1, 30), (1, 100))
+_LEAST_CONSTRAINED = 1e-6  # the constrained fit works with the square of the condition number
+_FAILED = 3.0  # the error that a diverging candidate is charged
+_LOST = 0.3  # if no candidate does better, as in chaos, shorter stretches are compared
+_HARDER, _FRAGILE = 1.25, 4.0  # inputs this much stronger should not make a model diverge, or its score grows so much
+_DIVERGING = 1e6  # and so much if it diverges on the runs themselves
+_UNSTABLE = 1.5  # a factor on the score, so that an unstable A has to be clearly better
+_FINALISTS = 8
+_AVERAGED = 6  # steps
+_NOISY, _VERY_NOISY = 1e-6, 1e-3  # as a part of the size of the states
+_SIMPLER = 0.9  # the score of a model is multiplied by this for each term that it does without
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The penalties on c, A and B and on N and H, and the terms that are left out.
+
+    The penalty draws A towards −damping·I. Quick states follow the others so closely that the data hardly tell how
+    they decay, and a pull towards 0 would leave them at the edge of stability.
+    """
+
+    smoothing: Smoothing
+    linear: float
+    nonlinear: float
+    without: str = ""
+    damping: float = 0.0
+
+    def penalties(self, terms: Terms) -> Array:
+        sizes = np.where(terms.among("NH"), self.nonlinear, self.linear)
+        return np.where(terms.among(self.without), np.inf, sizes)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the caller settles: the terms on offer, those among them that may be left out, and perhaps the penalty."""
+
+    letters: str = "cABNH"
+    optional: str = "cNH"
+    energy: bool = False
+    penalty: float | None = None
+    offset: bool = True  # whether the output has one
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`errors` are those of the outputs on the held-out pieces, and `fitted` those of the final model on whole runs."""
+
+    terms: Terms
+    operators: Array
+    outputs: OutputMap
+    candidate: Candidate
+    errors: Array
+    fitted: Array
+
+    @property
+    def error(self) -> float:
+        return _typical(self.errors, self.errors) if np.isfinite(self.fitted).all() else np.inf
+
+
+class Contest:
+    """Runs in reduced states, with states, inputs, outputs and times all of a size near 1."""
+
+    def __init__(self, runs: Sequence[Record], noise: float, choices: Choices) -> None:
+        self.whole, self.choices = runs, choices
+        self.points = 8 if noise < _NOISY else 4 if noise < _VERY_NOISY else 2
+        self.runs = runs if len(runs) > 1 else _blocks(runs[0])
+        self.folds = np.arange(len(self.runs)) % (3 if choices.energy else 6)
+        self.terms = terms = Terms(len(runs[0].x), len(runs[0].u), choices.letters)
+        self.sizes = np.array([[_size(run.x, noise), _size(run.y, noise)] for run in runs])
+        # Weak runs count for more than their size, and long ones for no more than short ones.
+        weights = 1 / np.sqrt(self.sizes[:, 0] * [np.ptp(run.t) for run in runs] * len(runs))
+        self.weights = np.resize(weights, len(self.runs))
+        self.outputs = fit_outputs(self.runs, self.weights, self.folds, "c" * choices.offset + "A")
+        self.smoothings = [Smoothing(8, 1)]
+        if noise > _NOISY:
+            self.smoothings = [Smoothing(8, 1), Smoothing(4, 8), Smoothing(2, 8), Smoothing(4, 32)]
+        rows = {points: self._rows(points) for points in {6, *(smoothing.points for smoothing in self.smoothings)}}
+        trust = regression.trusted(self.runs, self.weights, rows[8], rows[6], terms)
+        self.parts = {each: self._triangles(rows[each.points], trust, each.window) for each in self.smoothings}
+        self.others = {each: all_but_one(parts) for each, parts in self.parts.items()}
+        self.along = self.held_out_course()
+        self.rate = 1 / float(np.median(np.concatenate([np.diff(run.t) for run in runs])))  # of the sampling
+        self.scores: dict[Candidate, tuple[float, Array]] = {}
+
+    def _rows(self, points: int) -> list[Array]:
+        """A single run is interpolated before it is cut, or its short blocks would get polynomials of a low degree."""
+        rows = np.vstack([regression.interval_rows(run, self.terms, points) for run in self.whole])
+        return np.split(rows, np.cumsum([len(run.t) - 1 for run in self.runs])[:-1])
+
+    def held_out_course(self, cuts: int = 1) -> Course:
+        return course(self.runs, self.points, cuts, self.whole[0] if len(self.whole) == 1 else None)
+
+    def _triangles(self, rows: Sequence[Array], trust: Sequence[Array], window: int) -> list[Array]:
+        """One per fold."""
+        each = [w * regression.windowed(rows[k], self.runs[k].t, trust[k], window) for k, w in enumerate(self.weights)]
+        members = (np.flatnonzero(self.folds == fold) for fold in np.unique(self.folds))
+        return [regression.triangle(np.vstack([each[k] for k in some])) for some in members]
+
+    def _solve(self, R: Array, candidate: Candidate) -> Array:
+        penalties = candidate.penalties(self.terms)
+        prior = -candidate.damping * self.terms.slopes(np.zeros(self.terms.order))
+        if self.choices.energy:
+            return solve_dissipative(R, np.maximum(penalties, _LEAST_CONSTRAINED), self.terms, prior)
+        return regression.solve(R, penalties, prior)
+
+    def _errors(self, operators: Array, along: Course) -> tuple[Array, Array]:
+        """Relative ones (candidates, pieces) of the states and of the outputs; NaN for a candidate that diverges."""
+        X, sizes = roll_out(self.terms, operators, along), self.sizes[along.source % len(self.sizes)]
+        U, X = along.direct[1:], X[1:].swapaxes(0, 1)
+        with np.errstate(all="ignore"):
+            states = [self._mean_size(x - along.x[1:]) for x in X]
+            outputs = [self._mean_size(self.outputs(x, U) - along.y[1:]) for x in X]
+        return np.array(states) / sizes[:, 0], np.array(outputs) / sizes[:, 1]
+
+    def _mean_size(self, error: Array) -> Array:
+        """Of errors (times, pieces, ·). Noise would hide the differences between good models, so it is averaged."""
+        if len(self.smoothings) > 1 and len(error) > 4 * _AVERAGED:
+            error = error[len(error) % _AVERAGED :].reshape(-1, _AVERAGED, *error.shape[1:]).mean(axis=1)
+        return np.linalg.norm(error, axis=-1).mean(axis=0)
+
+    def judge(self, candidates: Sequence[Candidate]) -> None:
+        """Fit each to all folds but one, and simulate that one. The misfit of the equations there breaks ties."""
+        if not (new := [each for each in dict.fromkeys(candidates) if each not in self.scores]):
+            return
+        fits = np.array([[self._solve(R, each) for R in self.others[each.smoothing]] for each in new])
+        states, outputs = self._errors(fits[:, self.folds[self.along.source]], self.along)
+        common = self.parts[self.smoothings[min(1, len(self.smoothings) - 1)]]
+        for k, each in enumerate(new):
+            misfit = sum(map(regression.residual, common, fits[k])) + 1e-14
+            score = _typical(states[k], outputs[k]) * misfit**0.25 * _SIMPLER ** len(each.without)
+            growth = np.median(np.linalg.eigvals(np.nan_to_num(fits[k][:, self.terms.among("A")])).real.max(axis=1))
+            score *= _UNSTABLE if growth > 0 else 1
+            self.scores[each] = score, np.nan_to_num(outputs[k], nan=np.inf)
+
+    def ranked(self) -> list[Candidate]:
+        return sorted(self.scores, key=lambda each: self.scores[each][0])
+
+    def final(self, candidates: Sequence[Candidate]) -> Fit:
+        """Fit them to all runs. The best is one that also stays near those, and survives somewhat harder inputs."""
+        fits = np.array([[self._solve(reduce(regression.joined, self.parts[c.smoothing]), c)] for c in candidates])
+        along = course(self.whole, self.points)
+        states, outputs = self._errors(fits, along)
+        scores = np.array([self.scores[each][0] for each in candidates])
+        scores *= np.array(list(map(_typical, states, outputs))) ** (0.25 if len(self.whole) > 1 else 0.75)
+        scores *= np.where(np.isnan(states).any(axis=1), _DIVERGING, 1)
+        if self.terms.inputs and not self.choices.energy:
+            ends = roll_out(self.terms, fits, along.harder(_HARDER))[-1]
+            scores *= np.where(np.isnan(ends).any(axis=(1, 2)), _FRAGILE, 1)
+        k = int(np.argmin(scores))
+        errors, fitted = self.scores[candidates[k]][1], np.nan_to_num(outputs[k], nan=np.inf)
+        return Fit(self.terms, fits[k, 0], self.outputs, candidates[k], errors, fitted)
+
+
+def _blocks(run: Record) -> list[Record]:
+    count = int(np.clip((len(run.t) - 1) // FEWEST_TIMES, 1, _BLOCKS))
+    return [run.part(k * (len(run.t) - 1) // count, (k + 1) * (len(run.t) - 1) // count) for k in range(count)]
+
+
+def _size(values: Array, noise: float) -> float:
+    """Not so small that a run of nothing but noise would count."""
+    return max(float(np.linalg.norm(values, axis=0).mean()), 1e-3, min(1.0, 30 * noise))
+
+
+def _typical(states: Array, outputs: Array) -> float:
+    """A mean that lies between the geometric and the arithmetic one. The outputs count for more than the states."""
+    errors = np.fmin(states**0.3 * outputs**0.7, _FAILED)
+    return float(np.sqrt(errors).mean() ** 2) + 1e-14
+
+
+def select(runs: Sequence[Record], noise: float, choices: Choices) -> Fit:
+    """First a ladder of penalties for each smoothing, then the surroundings of the best, with terms left out."""
+    contest = Contest(runs, noise, choices)
+    ladder = (choices.penalty,) if choices.penalty else _LADDER[2 * choices.energy :]
+    optional = [letter for letter in choices.optional if contest.terms.among(letter).any()]
+    nonlinear = "".join(letter for letter in optional if letter != "c")
+    first = [Candidate(each, size, size) for each in contest.smoothings for size in ladder]
+    usual = contest.smoothings[-1 if noise > _VERY_NOISY else 0]
+    first += [Candidate(usual, size, size, nonlinear) for size in ladder[::2]]
+    shares = () if choices.penalty else _DAMPINGS[choices.energy :]  # a constrained fit is costly
+    dampings = [share * min(contest.rate, _MOST_RATE) for share in shares]
+    first += [Candidate(usual, size, size, "", damping) for size in ladder[-7:-1] for damping in dampings]
+    report("trying penalties on held-out data", 0.2)
+    contest.judge(first)
+    for cuts in (4, 16):
+        if np.median(contest.scores[contest.ranked()[0]][1]) > _LOST:
+            contest.along, contest.scores = contest.held_out_course(cuts), {}
+            contest.judge(first)
+    report("trying fewer terms", 0.6)
+    best = contest.ranked()[0]
+    full = next(each for each in contest.ranked() if not each.without)
+    second = [replace(best, without=letters) for letters in _subsets(optional)]
+    if not choices.penalty:
+        second += [_scaled(full, *factors) for factors in _NEAR[: None if nonlinear else 2]]
+        second += [_scaled(replace(best, without=nonlinear), i, i) for i in (0.01, 0.1, 0.3, 3)]
+        rival = next(each for each in contest.ranked() if not each.without and each.damping != full.damping)
+        second += [_scaled(rival, *factors) for factors in _NEAR[2:6] if nonlinear and not choices.energy]
+    contest.judge(second)
+    ranked = contest.ranked()
+    fit = contest.final(ranked[: _FINALISTS if len(runs) > 1 else None])
+    return fit if np.isfinite(fit.fitted).all() else contest.final(ranked)
+
+
+def _scaled(candidate: Candidate, linear: float, nonlinear: float) -> Candidate:
+    return replace(candidate, linear=linear * candidate.linear, nonlinear=nonlinear * candidate.nonlinear)
+
+
+def _subsets(letters: Sequence[str]) -> list[str]:
+    return ["".join(each) for each in product(*(("", letter) for letter in letters))]

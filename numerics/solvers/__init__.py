@@ -1,1 +1,0 @@
-"""Shifted solves, spectra, Lyapunov equations, quadrature and time stepping."""

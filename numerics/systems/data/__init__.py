@@ -1,0 +1,1 @@
+"""Systems that are known by their samples or their recorded runs."""

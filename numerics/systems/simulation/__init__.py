@@ -1,0 +1,1 @@
+"""From a system and an input to a checked run."""

@@ -1,0 +1,90 @@
+"""What the simulation of a system with algebraic equations needs: consistent states, and its own integrator."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from numerics.arrays import Array
+from numerics.errors import InputError
+from numerics.integrate.dae import dae
+from numerics.integrate.ode import Field, Inputs
+from numerics.linalg.pencil import Pencil
+from numerics.systems.interface import System
+from numerics.systems.lowered.odes import make_field
+
+_STEPS, _CONVERGED = 60, 1e-13
+
+
+def time_obstacle(system: System) -> str | None:
+    """Why an equilibrated system cannot be simulated. Nonlinear algebraic equations can be, if their index is 1."""
+    if (reason := system.elimination_obstacle) is None:
+        return None
+    is_linear = system.has_linear_dynamics
+    return (
+        reason if is_linear or system.parts is None or not system.constraints or system.constraints.index > 1 else None
+    )
+
+
+def consistent(system: System, x: Array, u: Array) -> Array:
+    """The state to which x jumps at once so as to satisfy the algebraic equations, by Newton's method if need be."""
+    if system.proper is not None:
+        return completed(system, x[:, None], u[:, None])[:, 0]
+    with np.errstate(all="ignore"):
+        for _ in range(_STEPS):
+            found = Pencil(system.jacobian(x, u), system.E).constraints
+            if found is None or found.index > 1:
+                break
+            step, length = found.respond(system.rhs(x, u)).direct, 1.0
+            if abs(step).max() <= _CONVERGED * abs(x).max():
+                return x + step
+            while (
+                length > 1e-9
+                and not abs(found.respond(system.rhs(x + length * step, u)).direct).max() < abs(step).max()
+            ):
+                length /= 2
+            if length < 1e-9:  # rounding keeps it from getting nearer, or there is no solution
+                if abs(step).max() <= 1e-8 * abs(x).max():
+                    return x
+                break
+            x = x + length * step
+    raise InputError("The algebraic equations have no solution near the initial state. Give a consistent x0.")
+
+
+def completed(system: System, X: Array, U: Array, rates: Array | None = None) -> Array:
+    """The states (n, times) of a system from those of its proper form, for inputs U with the derivatives `rates`."""
+    assert system.parts is not None
+    core = system.parts.core
+    found = core.pencil.constraints
+    assert found is not None
+    known = core.B @ U + core.constant[:, None]
+    X = X + found.respond(core.A @ X + known).direct
+    if not system.has_linear_dynamics:  # the nonlinear terms read nothing that they move here
+        X = X + found.respond(np.column_stack([system.rhs(x, u) for x, u in zip(X.T, U.T, strict=True)])).direct
+    return X if rates is None else X + found.respond(core.B).derivative @ rates
+
+
+def algebraic_field(system: System, inputs: Inputs) -> Field:
+    """A proper form needs no consistent start, and only its differential states count."""
+    field, found = make_field(system, inputs), system.constraints
+    assert found is not None
+    order = np.arange(system.order) if field.order is None else field.order
+    position = np.argsort(order)
+
+    def judged(d: Array) -> Array:
+        return found.differential(d[position])[order] if system.is_proper else d
+
+    def start(x: Array, t: float) -> Array:
+        if system.is_proper:
+            return x
+        try:
+            return consistent(system, x[position], np.array([u(t) for u in inputs]))[order]
+        except InputError:
+            return x * np.nan
+
+    def slope(f: Array) -> Array:
+        return found.respond(f[position]).rate[order]
+
+    S, T = (X[order] for X in found.coordinates)
+    own = partial(dae, frame=(S.T.tocsr(), T), judged=judged, consistent=start, slope=slope, is_field=found.index == 2)
+    return replace(field, integrator=own)

@@ -1,0 +1,92 @@
+"""The full model's responses to probes: the data that reduced models are built from and judged by."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from numerics.analysis.errors import baseline
+from numerics.arrays import Array
+from numerics.errors import ReductionError
+from numerics.integrate.failures import Kind
+from numerics.models.model import Form
+from numerics.models.ranges import OperatingRange
+from numerics.progress import listening
+from numerics.training.mesh import Mesh
+from numerics.training.probes import SMALLEST, Probe
+from numerics.training.subject import Subject
+
+RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
+TRAINING, VALIDATION, POOL, NOISE = range(4)  # independent random streams
+_MOST_STEPS, _RESOLVED = 5000, 5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Outputs y (outputs, times) and perhaps states x (n, times) at the times of a mesh.
+
+    `weakened` says that the full model failed for the probe as drawn, and `probe` is a weaker one.
+    """
+
+    probe: Probe
+    y: Array
+    x: Array | None
+    weakened: bool = False
+    u: Array | None = None
+    baseline: Array | float = 0.0  # from which the size of the outputs is measured
+
+
+def mesh_for(subject: Subject, limits: OperatingRange, probe: Probe) -> Mesh:
+    """Ten steps per period of the input, doubled up to three times if the output for `probe` moves faster.
+
+    The output is resolved if a spline through the ends of the steps predicts the values between them.
+    """
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    steps = int(np.clip(10 * limits.periods, 100, _MOST_STEPS))
+    meshes = [Mesh.of(limits.t_end, steps * factor) for factor in (1, 2, 4, 8) if steps * factor <= _MOST_STEPS]
+    dense = Mesh.of(limits.t_end, len(meshes[-1].lengths))
+    y = run(subject, probe, dense, rtol=1e-6).y
+    exact = CubicSpline(dense.times, y, axis=1)
+    for mesh in meshes:
+        ends = mesh.edges[1:]
+        misfit = CubicSpline(ends, exact(ends), axis=1)(dense.times) - y
+        if abs(misfit).sum() <= _RESOLVED * abs(y).sum():
+            break
+    return mesh
+
+
+def run(subject: Subject, probe: Probe, mesh: Mesh, states: bool = False, rtol: float | None = None) -> Run:
+    return run_at(subject, probe, mesh.times, states, rtol)
+
+
+def run_at(subject: Subject, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> Run:
+    """Simulate the probe. Where the full model itself fails, halve the probe until it does not."""
+    rtol, weakened = rtol or (SNAPSHOT_RTOL if states else RTOL), False
+    while True:
+        with listening(None):
+            result = subject.simulate(probe.formulas(), t, states, rtol, probe.start)
+            # A jump at t = 0 can cost a stiff model very many short steps.
+            if result.failure and result.failure.kind is Kind.STALLED:
+                result = subject.simulate(probe.formulas(), t, states, 100 * rtol, probe.start)
+        if result.ok:
+            return Run(
+                probe, result.y, result.x, weakened, probe(t), baseline(subject.model.form(Form.ORIGINAL), result.y)
+            )
+        if not subject.model.inputs:
+            raise ReductionError(f"The full model fails. {result.message}")
+        if probe.level < SMALLEST / 2:
+            raise ReductionError(
+                f"The full model fails even for a probe of {probe.level:.1%} of the range. {result.message} "
+                "Lower the amplitude or the end time."
+            )
+        probe, weakened = probe.weakened(0.5), True
+
+
+def weakening_warning(runs: Sequence[Run]) -> tuple[str, ...]:
+    count = sum(run.weakened for run in runs)
+    text = (
+        f"The full model itself fails for {count} of {len(runs)} probes, which were weakened until it did not. "
+        "Lower the amplitude, or choose one sign."
+    )
+    return (text,) if count else ()

@@ -1,0 +1,154 @@
+"""What a method works on: one form of a model, centred at its operating point and equilibrated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from numerics.arrays import Array, dense
+from numerics.linalg.spectrum import outline
+from numerics.models.model import Form, Model
+from numerics.models.ranges import OperatingRange
+from numerics.systems.data.sampler import Sampler
+from numerics.systems.data.system_sampler import SystemSampler, letters_of
+from numerics.systems.interface import System
+from numerics.systems.qb import QBSystem
+from numerics.systems.simulation.simulate import Simulation
+
+_NOT_QB = "Without its algebraic equations the model has products with the input that no quadratic-bilinear form holds."
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """Methods see the states z = (x − x̄) / columns. `example` is the range of the input that the caller named."""
+
+    model: Model
+    form: Form
+    example: OperatingRange | None = None
+    t_end: float | None = None
+
+    @property
+    def has_matrices(self) -> bool:
+        return self.form in (Form.ORIGINAL, Form.QB)
+
+    @property
+    def system(self) -> System:
+        """With algebraic equations, their proper form, where there is one of the kind that the method needs."""
+        own = self.model.centred(self.form).equilibrated
+        return own if own.proper is None or (self.form is Form.QB and not own.proper.as_qb) else own.proper
+
+    @property
+    def algebraic_obstacle(self) -> str | None:
+        """Why `system` keeps algebraic equations, which only the interpolating methods can take."""
+        if self.system.is_proper or not self.system.pencil.mass_is_singular:
+            return None
+        return self.system.elimination_obstacle or _NOT_QB
+
+    @cached_property
+    def range(self) -> OperatingRange:
+        return self.example or self.model.range_like(t_end=self.t_end)
+
+    @property
+    def starts(self) -> bool:
+        """Whether the initial state lies away from the operating point."""
+        return bool(self.system.x0.any())
+
+    @property
+    def shift(self) -> float:
+        """0 if the form is stable at the operating point, or else one that makes it so."""
+        found = outline(self.system.pencil)
+        return 0.0 if found.is_stable else found.stabilizing_shift(self.range.t_end)
+
+    @cached_property
+    def qb(self) -> QBSystem:
+        """The QB form as the papers take it: at rest, with its constant and its initial state as further inputs.
+
+        The first is held at 1, and the second is an impulse. Both are weighted to count as inputs of the usual size.
+        """
+        system = self.system.as_qb
+        assert system is not None
+        if not self._extras:
+            return system
+        columns = [
+            weight * (system.mass(system.x0) if name == "x0" else system.constant) for name, weight in self._extras
+        ]
+        return system.replace(
+            B=np.column_stack([system.B, *columns]),
+            D=np.column_stack([system.D, np.zeros((system.outputs, len(columns)))]),
+            N=system.N and (*system.N, *[None] * len(columns)),
+            x0=None,
+            constant=None,
+        )
+
+    @cached_property
+    def _extras(self) -> list[tuple[str, float]]:
+        # At a steady state the constant is what Newton's method left.
+        names = [name for name in ("constant", "x0") if getattr(self.system, name).any()]
+        names = [name for name in names if name == "x0" or self.model.about == "initial"]
+        if not names:
+            return []
+        size = self.range.amplitude or 1.0
+        return [(name, (self.range.bandwidth / 4 if name == "x0" else 1.0) / size) for name in names]
+
+    @property
+    def sampler(self) -> Sampler:
+        return SystemSampler(self.qb) if self.has_matrices else self.model.form(Form.SAMPLES)
+
+    @property
+    def known(self) -> QBSystem | None:
+        """The system whose spectrum may be consulted for defaults, even where only samples are used."""
+        return self.qb if self.has_matrices else self.sampler.system
+
+    @property
+    def letters(self) -> str:
+        """Which of N, H and M the form has, in this order."""
+        letters = letters_of(self.qb) if self.has_matrices else self.sampler.letters
+        return "".join(letter for letter in "NHM" if letter in letters)
+
+    @property
+    def _scales(self) -> tuple[Array, Array]:
+        """The factors on the equations and on the states, as columns."""
+        scaling, ones = self.model.centred(self.form).scaling, np.ones((1, 1))
+        return (ones, ones) if scaling is None else (scaling.rows[:, None], scaling.columns[:, None])
+
+    def simulate(self, u: Any, t: Array, states: bool = False, rtol: float = 1e-9, start: float = 1.0) -> Simulation:
+        """Through the original equations, from x̄ + start·(x0 − x̄); the states are those of `system`."""
+        model, original = self.model, self.model.form(Form.ORIGINAL)
+        x0 = model.operating_point + start * (original.x0 - model.operating_point)
+        rtol = max(rtol, model.stated.rtol)
+        run = model.simulate(
+            u, t, states=states, rtol=rtol, x0=None if start == 1 else x0, complete=not self.system.is_proper
+        )
+        return run if run.x is None else replace(run, x=self.seen(run.x))
+
+    def seen(self, X: Array) -> Array:
+        """Original states (n, times) as those of `system`."""
+        if self.form is Form.QB and self.model.lifting is not None:
+            X = self.model.lifting.lift(X)
+        X = (X - self.model.origin(self.form)[:, None]) / self._scales[1]
+        return self.system.pencil.on_manifold(X) if self.system.is_proper else X
+
+    def bases(self, V: Array, W: Array | None) -> tuple[Array, Array | None]:
+        """In the user's coordinates."""
+        rows, columns = self._scales
+        return columns * V, None if W is None else rows * W
+
+    def physical(self, rom: Any) -> System:
+        """With the further inputs of `qb` as constant and start again, and with the output's offset."""
+        if (parts := self.system.parts) is None:
+            return rom
+        m, offset = self.model.inputs, parts.core.offset
+        if rom.inputs == m:
+            return rom.replace(offset=offset) if offset.any() else rom
+        found = {name: rom.B[:, k] / weight for k, (name, weight) in enumerate(self._extras, m)}
+        if "x0" in found and rom.E is not None:
+            found["x0"] = np.linalg.lstsq(dense(rom.E), found["x0"])[0]
+        return rom.replace(B=rom.B[:, :m], D=rom.D[:, :m], N=rom.N[:m], offset=offset, **found)
+
+    def memoised(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """Kept with the model."""
+        if (key, self.form) not in self.model.memo:
+            self.model.memo[key, self.form] = compute()
+        return self.model.memo[key, self.form]

@@ -7,7 +7,7 @@ import numpy as np
 
 from numerics.models.meshes import grid_triangles
 from qbviz.study.states import Domain, Picture
-from qbviz.views.motion import movie
+from qbviz.views.plots.motion import movie
 from qbviz.views.style import numbered
 
 SAMPLE = Path(__file__).parent / "samples" / "movie-v1.json"  # sample_movie(True), as version 1 wrote it

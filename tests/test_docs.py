@@ -11,7 +11,7 @@ import pytest
 from qbviz.cli.reference import reference
 from qbviz.course.lessons import read_lesson
 from qbviz.study.formats import from_json
-from qbviz.views.catalog import PLOTS
+from qbviz.views.plots.catalog import PLOTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

@@ -1,4 +1,4 @@
-// Builds a chart's Bokeh figure from its blueprint, and fills it. See views/blueprint.py and views/live.py.
+// Builds a chart's Bokeh figure from its blueprint, and fills it. See views/render/bokeh_figure.py and views/render/live_plot.py.
 
 const HANDLE = ["x", "y", "re", "im", "method"]
 

@@ -18,14 +18,14 @@ from qbviz.study.formats import to_fields
 from qbviz.study.local import file_model, local_study, split_path
 from qbviz.study.study import Study
 from qbviz.study.sweep import Range, Sweep, SweepResults, parse_range
-from qbviz.views import scores
 from qbviz.views.context import Context
 from qbviz.views.exports import MODEL_FORMATS, identifier, model_export, study_export
 from qbviz.views.items import Table
-from qbviz.views.published import notes, published_records, published_table
-from qbviz.views.spreadsheets import records_csv
-from qbviz.views.sweep_table import sweep_records, sweep_table
-from qbviz.views.text import table_text
+from qbviz.views.text import scores
+from qbviz.views.text.markup import table_text
+from qbviz.views.text.published import notes, published_records, published_table
+from qbviz.views.text.scores import sweep_records, sweep_table
+from qbviz.views.text.spreadsheets import records_csv
 from qbviz.workers.batch import Batch, State
 from qbviz.workers.engine import Priority
 from qbviz.workers.job import Job

@@ -23,7 +23,7 @@ from qbviz.course.lessons import read_folder
 from qbviz.services import Services, install
 from qbviz.study.comparison import Comparison
 from qbviz.study.study import Study
-from qbviz.views.catalog import PLOTS
+from qbviz.views.plots.catalog import PLOTS
 from qbviz.workers.waiting import WAKE_EVERY
 
 _USUAL_PORT, _TRIES = 5006, 50

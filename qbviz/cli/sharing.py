@@ -17,8 +17,8 @@ from qbviz.publishing.page import publish_study
 from qbviz.publishing.reels import STEP, STUDY
 from qbviz.services import Services
 from qbviz.study.local import local_study
-from qbviz.views.catalog import PLOTS
-from qbviz.views.spreadsheets import records_csv
+from qbviz.views.plots.catalog import PLOTS
+from qbviz.views.text.spreadsheets import records_csv
 
 
 def _say(line: str) -> None:

@@ -21,10 +21,10 @@ from qbviz.pages.visit import Ticker
 from qbviz.study.neighbours import Dial, is_option, quick_rows, results_at
 from qbviz.study.plan import Plan, make_plan
 from qbviz.study.results import Results, with_fallback
-from qbviz.views.blueprint import Shape
 from qbviz.views.context import Context
 from qbviz.views.items import Chart, HeatMap, Item, Movie, Table
-from qbviz.views.live import Columns, chart_content
+from qbviz.views.render.bokeh_figure import Shape
+from qbviz.views.render.live_plot import Columns, chart_content
 from qbviz.views.style import Look
 from qbviz.workers.engine import Priority
 

@@ -20,11 +20,11 @@ from qbviz.pages.visit import Visit
 from qbviz.pages.workbench import Workbench
 from qbviz.study.formats import from_fields, names_a_model
 from qbviz.study.study import Model, Study
-from qbviz.views.catalog import TABS, Tab
 from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
-from qbviz.views.published import published_table
-from qbviz.views.response import MOST_OUTPUTS
+from qbviz.views.plots.catalog import TABS, Tab
+from qbviz.views.plots.response import MOST_OUTPUTS
+from qbviz.views.text.published import published_table
 
 _PUBLISHED = Tab("Published", ("response", "error"))
 _UNDER_EDITOR = ("response", "error")  # of the overview, for which one row is left

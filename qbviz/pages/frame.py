@@ -16,7 +16,7 @@ from qbviz.assets import ASSETS, asset
 from qbviz.pages.form import Control, Form
 from qbviz.pages.pulse import has_pulse
 from qbviz.pages.visit import PROJECTOR_ZOOM, Visit
-from qbviz.views.scoreboard import Scoreboard
+from qbviz.views.render.scoreboard import Scoreboard
 
 # What the link to each page carries, by the names under which `Bridge.show_address` keeps it.
 _PAGES = {"explore": "study explore", "sweep": "study sweep", "learn": "learn"}

@@ -22,13 +22,13 @@ from qbviz.pages.visit import Visit
 from qbviz.pages.workbench import Workbench
 from qbviz.study.formats import KEYS, from_fields, to_query
 from qbviz.study.study import Study
-from qbviz.views.board import html_pane
-from qbviz.views.catalog import PLOTS, TABS
 from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
-from qbviz.views.scene import Verdict, scene_items, verdict
-from qbviz.views.step import step_html
-from qbviz.views.text import note_html
+from qbviz.views.plots.catalog import PLOTS, TABS
+from qbviz.views.plots.scene import Verdict, scene_items, verdict
+from qbviz.views.render.grid import html_pane
+from qbviz.views.text.lesson import step_html
+from qbviz.views.text.markup import note_html
 
 _TEXT = {
     "flex": "1 1 calc(360px * var(--qb-zoom, 1))",

@@ -13,10 +13,10 @@ from qbviz.pages.visit import Visit
 from qbviz.study.comparison import Comparison
 from qbviz.study.local import content_model, local_study
 from qbviz.study.study import Study
-from qbviz.views.board import Board
-from qbviz.views.catalog import OVERVIEW, draw
 from qbviz.views.context import Context
-from qbviz.views.scoreboard import Scoreboard
+from qbviz.views.plots.catalog import OVERVIEW, draw
+from qbviz.views.render.grid import Board
+from qbviz.views.render.scoreboard import Scoreboard
 from qbviz.views.style import Look
 
 

@@ -15,7 +15,7 @@ _ROOM = {"flex": "0 1 auto", "min-height": "8em", "overflow-y": "auto"}
 
 
 class Reader(JSComponent):
-    """`html` comes from `views.step`. If `fitted`, the type shrinks until all of it is on the screen."""
+    """`html` comes from `views.text.lesson`. If `fitted`, the type shrinks until all of it is on the screen."""
 
     html = param.String()
     fitted = param.Boolean()

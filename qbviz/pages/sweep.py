@@ -21,11 +21,10 @@ from qbviz.pages.visit import Ticker, Visit
 from qbviz.study.formats import from_fields, to_query
 from qbviz.study.study import Study
 from qbviz.study.sweep import VARIABLES, Point, Range, Sweep, SweepResults, parse_range
-from qbviz.views.board import figure_grid, figure_pane, fill_last_row
 from qbviz.views.exports import SWEEP_EXPORTS, sweep_export
-from qbviz.views.maps import holoviews
-from qbviz.views.published import disagreement, source_note
-from qbviz.views.sweep_plots import sweep_figures
+from qbviz.views.render.grid import figure_grid, figure_pane, fill_last_row
+from qbviz.views.render.holoviews_figures import holoviews, sweep_figures
+from qbviz.views.text.published import disagreement, source_note
 from qbviz.workers.job import Job
 
 _REDRAW = 1.0  # seconds between redraws of a running sweep, at the least

@@ -11,11 +11,11 @@ from qbviz.pages.visit import Ticker, Visit
 from qbviz.study.cures import Offer, offers
 from qbviz.study.results import Results, with_fallback
 from qbviz.study.study import Study
-from qbviz.views.board import Board
-from qbviz.views.catalog import OVERVIEW, draw
 from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
-from qbviz.views.scoreboard import Scoreboard
+from qbviz.views.plots.catalog import OVERVIEW, draw
+from qbviz.views.render.grid import Board
+from qbviz.views.render.scoreboard import Scoreboard
 from qbviz.workers.engine import Priority
 
 

@@ -19,8 +19,8 @@ from qbviz.publishing.shell import page
 from qbviz.services import Services
 from qbviz.views.context import Context, Focus
 from qbviz.views.items import Prose
-from qbviz.views.scene import scene_items, verdict
-from qbviz.views.step import step_html
+from qbviz.views.plots.scene import scene_items, verdict
+from qbviz.views.text.lesson import step_html
 
 COURSE_BYTES, STEP_BYTES = 100e6, 5e6
 _MARGIN = 0.8  # of the course's bytes are given out, which leaves room for the scenes still being computed

@@ -19,7 +19,7 @@ from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.formats import strictly
 from qbviz.study.study import Study
 from qbviz.views.context import Focus
-from qbviz.views.scene import verdict
+from qbviz.views.plots.scene import verdict
 
 RIGHT, WRONG, UNKNOWN = "right", "wrong", "no such choice"
 SOLVED, HELPED, FAILED, REFUSED = "solved", "solved after seeing the solution", "not solved", "not accepted"

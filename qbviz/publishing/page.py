@@ -14,9 +14,9 @@ from qbviz.publishing.shell import page
 from qbviz.services import Services
 from qbviz.study.models import ModelInfo
 from qbviz.study.study import Study
-from qbviz.views import scores
-from qbviz.views.catalog import TABS, draw
 from qbviz.views.context import Context
+from qbviz.views.plots.catalog import TABS, draw
+from qbviz.views.text import scores
 
 _TABS = ("overview", "frequency", "model")
 

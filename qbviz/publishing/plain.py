@@ -8,10 +8,10 @@ import numpy as np
 
 from numerics.arrays import Array
 from qbviz.publishing.packs import Rows, Shared
-from qbviz.views.alternatives import alternative
 from qbviz.views.items import Axis, Chart, HeatMap, Item, Movie, Note, Picture, Prose, Series, Table
-from qbviz.views.player import movie_data
-from qbviz.views.text import note_html, picture_html, prose_html, table_html
+from qbviz.views.render.player import movie_data
+from qbviz.views.text.alternatives import alternative
+from qbviz.views.text.markup import note_html, picture_html, prose_html, table_html
 
 Plain = dict[str, Any]
 

@@ -14,7 +14,7 @@ from qbviz.publishing.plain import plain
 from qbviz.study.formats import to_fields, to_query
 from qbviz.views.context import Context
 from qbviz.views.items import Item
-from qbviz.views.scoreboard import Scoreboard
+from qbviz.views.render.scoreboard import Scoreboard
 
 _LEAST_FRAMES = 6  # however long they take: with fewer, a challenge would be a list of its answers
 

@@ -17,8 +17,8 @@ from qbviz.pages.frame import math_fonts
 from qbviz.pages.keeper import Keeper
 from qbviz.pages.reader import Reader
 from qbviz.pages.visit import PROJECTOR_ZOOM
-from qbviz.views.player import Player
-from qbviz.views.scoreboard import Scoreboard
+from qbviz.views.render.player import Player
+from qbviz.views.render.scoreboard import Scoreboard
 
 # The served page's components, and the names that the published page takes from their scripts.
 _COMPONENTS: dict[Any, str] = {

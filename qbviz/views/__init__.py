@@ -1,1 +1,1 @@
-"""Results in, pictures out. Most views return plain values (`items`), which live plots and exports both draw."""
+"""Results in, pictures and tables out. `plots` describes what to show, as `items`, and `render` draws it."""

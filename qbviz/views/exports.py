@@ -20,17 +20,17 @@ from qbviz.study.jobs import Excitation
 from qbviz.study.script import script
 from qbviz.study.study import TYPED
 from qbviz.study.sweep import SweepResults
-from qbviz.views import scores
-from qbviz.views.animation import gif_bytes
-from qbviz.views.catalog import OVERVIEW, draw
 from qbviz.views.context import Context
-from qbviz.views.figures import figure_bytes
 from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Table
-from qbviz.views.player import movie_page
-from qbviz.views.spreadsheets import curves_csv, records_csv
-from qbviz.views.sweep_charts import sweep_plots
-from qbviz.views.sweep_table import sweep_records
-from qbviz.views.text import table_html
+from qbviz.views.plots.catalog import OVERVIEW, draw
+from qbviz.views.plots.sweep import sweep_plots
+from qbviz.views.render.animation import gif_bytes
+from qbviz.views.render.figures import figure_bytes
+from qbviz.views.render.player import movie_page
+from qbviz.views.text import scores
+from qbviz.views.text.markup import table_html
+from qbviz.views.text.scores import sweep_records
+from qbviz.views.text.spreadsheets import curves_csv, records_csv
 from qbviz.workers.job import Given, Job
 
 MODEL_FORMATS = {

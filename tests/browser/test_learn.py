@@ -8,8 +8,8 @@ import pytest
 from qbviz.assets import ASSETS, asset
 from qbviz.course.lessons import read_folder
 from qbviz.course.steps import PICTURES
-from qbviz.views.catalog import PLOTS
-from qbviz.views.step import step_html
+from qbviz.views.plots.catalog import PLOTS
+from qbviz.views.text.lesson import step_html
 from tests.browser.driver import served
 
 pytestmark = pytest.mark.slow

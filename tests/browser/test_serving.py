@@ -11,7 +11,7 @@ import pytest
 
 import qbviz
 from qbviz import services
-from qbviz.views.live import LivePlot
+from qbviz.views.render.live_plot import LivePlot
 from tests.browser.driver import ROOT, served
 from tests.models import random_system
 from tests.toy_jobs import until

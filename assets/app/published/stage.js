@@ -78,7 +78,7 @@ const PANES = {
     const show = (item) => {
       if (shown === (shown = item.html)) return
       el.className = `html ${item.look}`
-      inner.innerHTML = item.html // from views/text.py, which escapes what may come from a user
+      inner.innerHTML = item.html // from views/text/markup.py, which escapes what may come from a user
       if (item.formulas) renderMathInElement(inner, {delimiters: DELIMITERS, throwOnError: false})
     }
     return {el, show}

@@ -5,7 +5,7 @@ import re
 from qbviz.course.claims import judge
 from qbviz.study.comparison import Comparison
 from qbviz.views.context import Context, Focus
-from qbviz.views.scene import scene_items
+from qbviz.views.plots.scene import scene_items
 from qbviz.workers.batch import Batch
 from qbviz.workers.engine import Priority
 

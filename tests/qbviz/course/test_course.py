@@ -9,8 +9,8 @@ import numerics as nm
 from qbviz.assets import ASSETS
 from qbviz.course.lessons import read_folder
 from qbviz.study.formats import to_fields
-from qbviz.views.alternatives import alternative
-from qbviz.views.catalog import PLOTS
+from qbviz.views.plots.catalog import PLOTS
+from qbviz.views.text.alternatives import alternative
 from tests.qbviz.course.reading import code_blocks, shown, texts, verdicts
 
 LESSONS, MISTAKES = read_folder(ASSETS / "lessons", PLOTS)

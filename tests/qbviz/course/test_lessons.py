@@ -8,8 +8,8 @@ import pytest
 from numerics import InputError
 from qbviz.course.lessons import read_folder, read_lesson
 from qbviz.course.steps import titles
-from qbviz.views.catalog import PLOTS
-from qbviz.views.step import step_html
+from qbviz.views.plots.catalog import PLOTS
+from qbviz.views.text.lesson import step_html
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "lesson-v1.md"
 RICH = SAMPLE.with_name("lesson-v2-rich.md")

@@ -14,9 +14,9 @@ from qbviz.publishing.plain import plain
 from qbviz.publishing.reels import Budget, Shot, record
 from qbviz.services import Services
 from qbviz.study.formats import strictly, to_json
-from qbviz.views.catalog import draw
 from qbviz.views.items import HeatMap
-from qbviz.views.player import movie_data
+from qbviz.views.plots.catalog import draw
+from qbviz.views.render.player import movie_data
 from tests.models import random_system
 from tests.packs import read_pack
 

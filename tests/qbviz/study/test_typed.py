@@ -19,7 +19,7 @@ from qbviz.study.local import local_study
 from qbviz.study.reading import Parameter
 from qbviz.study.study import Entry, Model, Study
 from qbviz.study.typed import Locate, Sketch, edited_model, typed_model
-from qbviz.views.catalog import PLOTS
+from qbviz.views.plots.catalog import PLOTS
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 SAMPLE = (SAMPLES / "study-v2.json").read_text(encoding="utf-8")

@@ -17,15 +17,15 @@ from qbviz.study.formats import strictly
 from qbviz.study.jobs import Excite
 from qbviz.study.models import Loaded
 from qbviz.study.states import Domain, Picture, States
-from qbviz.views import states
-from qbviz.views.animation import gif_bytes
-from qbviz.views.board import Board
-from qbviz.views.catalog import draw
 from qbviz.views.exports import animation_export
-from qbviz.views.figures import figure_bytes
 from qbviz.views.items import Axis, Chart, HeatMap, Movie, Note
-from qbviz.views.motion import movie
-from qbviz.views.player import movie_data, movie_page
+from qbviz.views.plots import states
+from qbviz.views.plots.catalog import draw
+from qbviz.views.plots.motion import movie
+from qbviz.views.render.animation import gif_bytes
+from qbviz.views.render.figures import figure_bytes
+from qbviz.views.render.grid import Board
+from qbviz.views.render.player import movie_data, movie_page
 from qbviz.views.style import Look, numbered
 from tests.movies import SAMPLE, sample_movie
 from tests.qbviz.views.test_views import finished

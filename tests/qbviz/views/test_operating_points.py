@@ -12,14 +12,14 @@ from qbviz.study.files import Shelf
 from qbviz.study.formats import strictly
 from qbviz.study.local import local_study
 from qbviz.study.settings import Setting
-from qbviz.views import scores
-from qbviz.views.board import Board
-from qbviz.views.catalog import TABS, draw
 from qbviz.views.exports import STUDY_EXPORTS, model_export, study_export
 from qbviz.views.items import Chart, Prose
-from qbviz.views.scoreboard import Scoreboard
+from qbviz.views.plots.catalog import TABS, draw
+from qbviz.views.render.grid import Board
+from qbviz.views.render.scoreboard import Scoreboard
 from qbviz.views.style import Look
-from qbviz.views.text import prose_html
+from qbviz.views.text import scores
+from qbviz.views.text.markup import prose_html
 from tests.models import random_system
 from tests.qbviz.views.test_views import finished
 from tests.toy_jobs import outcome

@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from qbviz.views.spreadsheets import records_csv
+from qbviz.views.text.spreadsheets import records_csv
 
 TEXTS = ["=1+1", "a;=1+1", "a; +1", "a\t@SUM(1)", "a\n-1+1", "a\r=1", 'a;"=1+1"', "a\n\n =1;=2", "a;＝1"]
 

@@ -9,7 +9,7 @@ from qbviz.course.experiments import experiments
 from qbviz.study.formats import strictly
 from qbviz.study.sweep import Sweep, parse_range
 from qbviz.views.exports import sweep_export
-from qbviz.views.sweep_charts import sweep_plots
+from qbviz.views.plots.sweep import sweep_plots
 from tests.toy_jobs import outcome
 
 

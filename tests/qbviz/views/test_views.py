@@ -17,14 +17,14 @@ from qbviz.study.diagnostics import Volterra
 from qbviz.study.files import Shelf
 from qbviz.study.formats import strictly
 from qbviz.study.local import local_study
-from qbviz.views.board import Board
-from qbviz.views.catalog import TABS, draw
 from qbviz.views.context import Context, Focus
 from qbviz.views.exports import model_export, study_export
-from qbviz.views.figures import figure_bytes
 from qbviz.views.items import Axis, Chart, HeatMap, Movie, Note, Prose, Table
+from qbviz.views.plots.catalog import TABS, draw
+from qbviz.views.render.figures import figure_bytes
+from qbviz.views.render.grid import Board
 from qbviz.views.style import Look, style_of
-from qbviz.views.text import prose_html, table_html
+from qbviz.views.text.markup import prose_html, table_html
 from tests.flows import FLOWS
 from tests.models import random_system
 from tests.toy_jobs import outcome

@@ -8,9 +8,9 @@ from numerics.arrays import Array
 from qbviz.study.jobs import Respond
 from qbviz.study.tables import Between, Quantity
 from qbviz.views.context import Context
-from qbviz.views.decay import decay
 from qbviz.views.items import Axis, Chart, Item, Series, Table, linear_axis, log_axis
-from qbviz.views.response import channel_text, curves, frequency_axis, grid_axis, response, shown_outputs
+from qbviz.views.plots.decay import decay
+from qbviz.views.plots.response import channel_text, curves, frequency_axis, grid_axis, response, shown_outputs
 from qbviz.views.style import FULL
 
 _SYMBOLS = {"impedance": "Z", "admittance": "Y", "scattering": "S"}

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from qbviz.study.diagnostics import CARLEMAN_STATES
 from qbviz.study.models import ModelInfo
-from qbviz.views import cards, expansions, frequency, iteration, measurements, nodes, response, states
 from qbviz.views.context import Context
-from qbviz.views.decay import decay
 from qbviz.views.items import Item
-from qbviz.views.poles import poles
-from qbviz.views.runs import runs
+from qbviz.views.plots import cards, expansions, frequency, iteration, measurements, nodes, response, states
+from qbviz.views.plots.decay import decay
+from qbviz.views.plots.poles import poles
+from qbviz.views.plots.runs import runs
 
 PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "decay": decay,

@@ -11,7 +11,7 @@ from numerics.systems.data.measured import spread
 from qbviz.study.states import Picture, States
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Series, linear_axis
-from qbviz.views.motion import movie
+from qbviz.views.plots.motion import movie
 from qbviz.views.style import FULL, Style, numbered, style_of
 
 _RUNAWAY = 5  # times the full model's outputs: a curve beyond leaves the picture instead of flattening it

@@ -9,7 +9,7 @@ from numerics.arrays import Array
 from qbviz.study.diagnostics import FORMS, Form, Volterra
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import Chart, Item, Note, Series, number
-from qbviz.views.response import error_axis, response, shown_outputs
+from qbviz.views.plots.response import error_axis, response, shown_outputs
 from qbviz.views.style import numbered
 
 

@@ -8,7 +8,7 @@ from qbviz.study.diagnostics import CONDITIONS, Residuals
 from qbviz.study.plan import optimality_settings
 from qbviz.views.context import Context
 from qbviz.views.items import Chart, Item, Note, Series, Table, linear_axis, log_axis, number
-from qbviz.views.poles import complex_plane
+from qbviz.views.plots.poles import complex_plane
 
 
 def iteration(context: Context) -> list[Item]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from qbviz.course.experiments import Experiment, Finding
 from qbviz.views.items import Table, number
-from qbviz.views.scores import finite
+from qbviz.views.text.scores import finite
 
 
 def disagreement(experiment: Experiment) -> str:

@@ -9,11 +9,11 @@ from panel.models.katex import KaTeX
 
 from qbviz.assets import asset
 from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Picture, Prose, Table
-from qbviz.views.live import LivePlot
-from qbviz.views.maps import heat_map
-from qbviz.views.player import Player
+from qbviz.views.render.holoviews_figures import heat_map
+from qbviz.views.render.live_plot import LivePlot
+from qbviz.views.render.player import Player
 from qbviz.views.style import Look
-from qbviz.views.text import note_html, picture_html, prose_html, table_html
+from qbviz.views.text.markup import note_html, picture_html, prose_html, table_html
 
 _GRID = {
     "display": "grid",
@@ -26,7 +26,7 @@ _GRID = {
 
 
 def html_pane(html: str = "", **options: Any) -> pn.pane.HTML:
-    """For HTML from `views.text`, or the project's own."""
+    """For HTML from `views.text.markup`, or the project's own."""
     return pn.pane.HTML(html, **{"sizing_mode": "stretch_width", "stylesheets": [asset("text.css")]} | options)
 
 

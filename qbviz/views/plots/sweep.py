@@ -11,7 +11,7 @@ import numpy as np
 from qbviz.study.sweep import VARIABLES, Point, SweepResults
 from qbviz.views.items import Axis, Chart, HeatMap, Series, linear_axis, log_axis
 from qbviz.views.style import FULL, style_of
-from qbviz.views.sweep_table import measure_name
+from qbviz.views.text.scores import measure_name
 
 Mark = tuple[float, float, Point]
 

@@ -8,8 +8,8 @@ from numerics.arrays import Array
 from numerics.methods import METHODS
 from qbviz.views.context import Context
 from qbviz.views.items import Axis, Chart, Series
-from qbviz.views.scores import point_text
 from qbviz.views.style import FULL
+from qbviz.views.text.scores import point_text
 
 
 def complex_plane(values: list[Array], slow: Array) -> tuple[Axis, Axis]:

@@ -1,6 +1,9 @@
 """What stands beside a step's text, and whether its challenge is met. Plain values, for any kind of page."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from numerics.errors import InputError
 from qbviz.course.asking import results_of, sweep_of
@@ -8,11 +11,51 @@ from qbviz.course.claims import judge
 from qbviz.course.steps import Scene, Step
 from qbviz.study.files import Lookup, no_files
 from qbviz.study.sweep import Range, value_in
-from qbviz.views.catalog import draw
 from qbviz.views.context import Context
-from qbviz.views.ghosts import with_ghosts
-from qbviz.views.items import Chart, Item, Note, Picture, number
-from qbviz.views.sweep_charts import sweep_plots
+from qbviz.views.items import Axis, Chart, Item, Note, Picture, Series, number
+from qbviz.views.plots.catalog import draw
+from qbviz.views.plots.sweep import sweep_plots
+
+_PALE = "66"  # the opacity, as the last two digits of a colour
+BEFORE = "Before"
+
+
+def _both(now: Axis, before: Axis) -> Axis:
+    low, high = zip(now.limits, before.limits, strict=True)
+    return replace(now, limits=(min(low), max(high)), unit=min(now.unit, before.unit))
+
+
+def _is_same(a: Series, b: Series) -> bool:
+    return a.x.shape == b.x.shape and np.allclose((a.x, a.y), (b.x, b.y), rtol=1e-6, atol=0, equal_nan=True)
+
+
+def _haunted(now: Chart, before: Chart) -> Chart:
+    if any((a.label, a.scale) != (b.label, b.scale) for a, b in ((now.x, before.x), (now.y, before.y))):
+        return now
+    ghosts = tuple(
+        replace(
+            old,
+            label=BEFORE if now.legend else f"{BEFORE}: {old.label}",
+            style=replace(old.style, colour=old.style.colour + _PALE),
+            tag="",
+            handle="",
+        )
+        for old in before.series
+        if not any(_is_same(old, new) for new in now.series)
+    )
+    if not ghosts:
+        return now
+    x, y = _both(now.x, before.x), _both(now.y, before.y)
+    return replace(now, note=now.note or "pale: before", x=x, y=y, series=ghosts + now.series)
+
+
+def with_ghosts(items: Sequence[Item], before: Sequence[Item]) -> list[Item]:
+    """Each chart gains those curves of its namesake that have since changed, and axes that hold both."""
+    earlier = {item.name: item for item in before if isinstance(item, Chart)}
+    return [
+        _haunted(item, earlier[item.name]) if isinstance(item, Chart) and item.name in earlier else item
+        for item in items
+    ]
 
 
 def _sweep(swept: Range, context: Context, files: Lookup) -> list[Item]:

@@ -9,8 +9,8 @@ from qbviz.study.diagnostics import SecondOrder
 from qbviz.study.jobs import Frequencies, Reference, Respond
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import HeatMap, Item, Series, linear_axis, log_axis
-from qbviz.views.response import channel_text, curves, error, response, shown_input, shown_outputs
-from qbviz.views.scores import point_text
+from qbviz.views.plots.response import channel_text, curves, error, response, shown_input, shown_outputs
+from qbviz.views.text.scores import point_text
 
 _NOISE = 1e-14  # below this part of its peak, a response has no phase worth drawing
 

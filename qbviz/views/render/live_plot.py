@@ -13,10 +13,10 @@ from panel.custom import JSComponent
 
 from numerics.arrays import Array
 from qbviz.assets import asset
-from qbviz.views.alternatives import alternative
-from qbviz.views.blueprint import Shape, blueprint
 from qbviz.views.items import Axis, Chart, Series
+from qbviz.views.render.bokeh_figure import Shape, blueprint
 from qbviz.views.style import Look
+from qbviz.views.text.alternatives import alternative
 
 _DIM = 0.2
 _TICKS = (10, 7)  # the most on a symlog x and y axis

@@ -10,9 +10,9 @@ from panel.custom import JSComponent
 from qbviz.assets import asset
 from qbviz.study.cures import Offer
 from qbviz.study.results import Results
-from qbviz.views import scores
 from qbviz.views.items import duration
 from qbviz.views.style import FULL, Style, style_of
+from qbviz.views.text import scores
 
 
 def _key(style: Style) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qbviz.views import animation
 from qbviz.views.items import Chart, HeatMap, Item, Movie, literal
+from qbviz.views.render import animation
 from qbviz.views.style import FULL
 
 _MARKERS = {

@@ -9,7 +9,7 @@ from numerics.systems.data.trajectories import Record
 from qbviz.study.models import Build, Loaded
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import Chart, Item, Series, Table, linear_axis
-from qbviz.views.response import shown_input, shown_outputs
+from qbviz.views.plots.response import shown_input, shown_outputs
 from qbviz.views.style import FULL, numbered
 from qbviz.workers.job import Job
 

@@ -1,0 +1,1 @@
+"""Results become descriptions of charts, heat maps, movies and tables. Nothing here draws."""

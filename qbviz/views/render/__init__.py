@@ -1,0 +1,1 @@
+"""Descriptions become Panel components on the screen, or image files."""

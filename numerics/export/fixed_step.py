@@ -37,9 +37,8 @@ def steps_per_row(
     bends = abs(np.diff(np.diff(run.x) / np.diff(run.t)) / units[:, None]).max(axis=0)
     chosen = np.r_[even, 0, np.argsort(-bends)[:count], np.argsort(np.diff(run.t))[:count]]
     t, X = t[chosen], X[chosen]
-    room = (
-        np.r_[breaks, t_end][np.searchsorted(breaks, t + 1e-10 * t_end)] - t - 1e-11 * t_end
-    )  # no step passes a break
+    next_break = np.r_[breaks, t_end][np.searchsorted(breaks, t + 1e-10 * t_end)]
+    room = next_break - t - 1e-11 * t_end  # no step passes a break
     for per_row in _COUNTS:
         h = np.minimum(t_end / ROWS / per_row, room)
         start, middle, end = (values_of(signals, t + 1e-12 * t_end + part * h).T for part in (0, 0.5, 1))

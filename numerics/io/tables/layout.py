@@ -123,9 +123,8 @@ def _upright(sheet: Sheet) -> Sheet:
     rows = [cells for _, cells in sheet.rows[:50] if len(cells) > 4 and all(map(is_value, filter(None, cells[1:])))]
     if not 1 < len(rows) < min(map(len, rows), default=0) or len(sheet.rows) > len(rows) + 10:
         return sheet
-    is_axis = parse_heading(rows[0][0]).role in ("frequency", "time") or (
-        not rows[0][0] and all(r[0] for r in rows[1:])
-    )
+    has_empty_corner = not rows[0][0] and all(cells[0] for cells in rows[1:])
+    is_axis = has_empty_corner or parse_heading(rows[0][0]).role in ("frequency", "time")
     if any(is_value(cells[0]) for cells in rows) or not is_axis:
         return sheet
     turned = [list(cells) for cells in zip_longest(*rows, fillvalue="")]

@@ -105,7 +105,8 @@ def _stepped(block: Block, count: Column | None, options: TableOptions, log: Log
         raise _which_unit(f"The unit '{shown(setting.unit)}' of '{shown(setting.label, 30)}' is not understood.")
     else:
         size = 1.0
-        log.assumed += [f"'{shown(setting.label, 30)}' has no unit, and is based on the second."] * (not setting.unit)
+        if not setting.unit:
+            log.assumed.append(f"'{shown(setting.label, 30)}' has no unit, and is based on the second.")
     step = size * (step or setting.value)
     first = (in_seconds(start) or 0.0) * (1.0 if start.unit else size) if start else 0.0
     log.read.append(f"The times from '{shown(setting.label, 30)}': steps of {step:g} s from {first:g} s")

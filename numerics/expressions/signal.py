@@ -16,6 +16,7 @@ from numerics.expressions.tree import Node, apply, number
 
 STEPS = 250  # an integrator takes at least this many, so it meets every feature wider than T / STEPS
 JUMPS = ("step", "sign", "floor")
+_PARTNERS = {"sin": "cos", "cos": "sin"}  # each vanishes where the other peaks
 _SCAN, _MAX_BREAKS = 10_001, 2000
 
 
@@ -170,8 +171,12 @@ def _features(tree: Node, t_end: float) -> tuple[Array, Array]:
 
 
 def _turns(node: Node, grid: Array) -> Array:
-    """Where parts of `node` change sign: a window such as step(0.0001 − |t − 1|) opens around one of them."""
-    parts = [part for part in set(node.walk()) if part.kind in ("+", "-", "sin", "cos")]
+    """Where parts of `node` change sign, and where its sines and cosines peak.
+
+    A window such as step(0.0001 − |t − 1|) or step(sin(t) − 0.9999) opens around one of these times.
+    """
+    parts = {part for part in node.walk() if part.kind in ("+", "-", "sin", "cos")}
+    parts |= {apply(_PARTNERS[part.kind], *part.arguments) for part in parts if part.kind in _PARTNERS}
     return np.concatenate([grid[:0], *(_changes(lambda t, p=p: np.sign(p.values(t)), grid) for p in parts)])  # type: ignore[misc]
 
 

@@ -14,7 +14,6 @@ from numerics.expressions.signal import Measured
 from numerics.expressions.steps import steps_of
 from numerics.expressions.tree import Node
 from numerics.systems.interface import Parts
-from numerics.systems.lowered.packed import PackedTerm
 from numerics.systems.terms import Term
 
 _SPELLINGS = {kind: f"{{0}} {kind} {{1}}" for kind in "+-*/"} | {
@@ -101,9 +100,9 @@ class _Pieces:
             self.tables.append(_table(f"{name}_FACTORS", np.array(list(products)), "int"))
             calls.append(f"products({rows}, {len(products)}, {name}_PRODUCTS, {name}_FACTORS, {ends});")
         for k, term in enumerate(terms, 1):
-            packed, function = PackedTerm.of(term, self.inputs), f"{name.lower()}_{k}"
-            by_point = packed.S.reshape(term.arity, term.points, -1).transpose(1, 0, 2)
-            self.tables += _table(f"{name}_G{k}", packed.G), _table(f"{name}_S{k}", by_point)
+            function = f"{name.lower()}_{k}"
+            by_point = dense(term.affine(self.inputs)).reshape(term.arity, term.points, -1).transpose(1, 0, 2)
+            self.tables += _table(f"{name}_G{k}", dense(term.G)), _table(f"{name}_S{k}", by_point)
             self.functions.append(_function(function, term, with_slopes=is_rhs))
             calls.append(f"term({rows}, {term.points}, {term.arity}, {name}_G{k}, {name}_S{k}, {function}, {ends});")
         return _body(calls)

@@ -26,7 +26,7 @@ from numerics.io.variables import shown
 from numerics.models.model import Model
 from numerics.systems.clocks import clock_rates, term_breaks, time_breaks
 from numerics.systems.interface import Parts, System
-from numerics.systems.lowered.packed import Packed
+from numerics.systems.lowered.form import Lowered
 from numerics.systems.simulation.simulate import Simulation, simulate
 
 _BLUR = 2e-10  # of the end time
@@ -78,7 +78,7 @@ def c_code(
     request.require_writable(c.numbers_in(request.parts))
     explicit = parts_of(request.system.explicit(), "written as code")
     units = request.units
-    per_row = steps_per_row(Packed.of(explicit), request.run, request.signals, request.breaks, units)
+    per_row = steps_per_row(Lowered.dense(explicit), request.run, request.signals, request.breaks, units)
     fields = c.model_fields(explicit, units, request.scales, request.own_breaks)
     fields |= c.example_fields(request.inputs, request.breaks) | {"advice": c.step_advice(request.t_end, per_row)}
     return c_templates.FILE.substitute(request.fields("// ") | fields, name=name)

@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.expressions.signal import Signal, values_of
-from numerics.systems.lowered.packed import Packed
+from numerics.systems.lowered.form import Lowered
 from numerics.systems.simulation.simulate import Simulation
 
 ROWS = 500  # that the C program prints
@@ -25,9 +25,7 @@ def trial_times(t_end: float, breaks: Array) -> Array:
     return np.union1d(np.linspace(0, t_end, 8 * ROWS + 1), after[after < t_end])
 
 
-def steps_per_row(
-    packed: Packed, run: Simulation, signals: Sequence[Signal], breaks: Array, units: Array
-) -> int | None:
+def steps_per_row(form: Lowered, run: Simulation, signals: Sequence[Signal], breaks: Array, units: Array) -> int | None:
     """The fewest with which Newton's method converges and two half steps agree with a whole one; None if none does."""
     if not run.ok or run.x is None:
         return None
@@ -43,15 +41,15 @@ def steps_per_row(
         h = np.minimum(t_end / ROWS / per_row, room)
         start, middle, end = (values_of(signals, t + 1e-12 * t_end + part * h).T for part in (0, 0.5, 1))
         with np.errstate(all="ignore"):
-            whole = _step(packed, X, h, start, end, units)
-            halves = _step(packed, _step(packed, X, h / 2, start, middle, units), h / 2, middle, end, units)
+            whole = _step(form, X, h, start, end, units)
+            halves = _step(form, _step(form, X, h / 2, start, middle, units), h / 2, middle, end, units)
             errors = abs((whole - halves) / units).max(axis=1)
         if errors.max() <= _ERROR and errors[:count].mean() * ROWS * per_row <= _ERROR:
             return per_row
     return None
 
 
-def _step(packed: Packed, X: Array, h: Array, start: Array, end: Array, units: Array) -> Array:
+def _step(form: Lowered, X: Array, h: Array, start: Array, end: Array, units: Array) -> Array:
     """From each row of X by its own h, with inputs that go from `start` to `end`. NaN if Newton's method fails."""
     n, c, stage, moves = len(units), _G * h[:, None], X, list[Array]()
     for node, weights in zip(_NODES, _WEIGHTS, strict=True):
@@ -59,9 +57,9 @@ def _step(packed: Packed, X: Array, h: Array, start: Array, end: Array, units: A
         rest = np.column_stack([start + node * (end - start), np.ones(len(X))])
         for _ in range(_ITERATIONS):
             Z = np.hstack([stage, rest])
-            matrices = np.eye(n) - c[..., None] * packed.jacobian(Z) * (units / units[:, None])
+            matrices = np.eye(n) - c[..., None] * form.jacobian(Z) * (units / units[:, None])
             try:
-                update = np.linalg.solve(matrices, ((known + c * packed.rhs(Z) - stage) / units)[..., None])[..., 0]
+                update = np.linalg.solve(matrices, ((known + c * form.rhs(Z) - stage) / units)[..., None])[..., 0]
             except np.linalg.LinAlgError:
                 break
             stage = stage + update * units

@@ -33,7 +33,7 @@ class Linear:
 
 
 def propagate(linear: Linear, x0: Array, t: Array, breaks: Array, rtol: float) -> Array | None:
-    """The states (n, len(t)) from x(0) = x0. None if the input is too rough for polynomials."""
+    """The states (n, len(t)) from x(0) = x0. None if the input is too rough for polynomials, or undefined."""
     edges = np.unique(np.r_[0, t, breaks, linear.corners])
     if (pieces := _pieces(linear.values, edges[(edges >= 0) & (edges <= t[-1])], rtol)) is None:
         return None
@@ -45,12 +45,12 @@ def propagate(linear: Linear, x0: Array, t: Array, breaks: Array, rtol: float) -
     M[:n, n :: _DEGREE + 1] = unit * linear.B / scales[:, None]
     M[n:, n:] = np.kron(np.eye(linear.B.shape[1]), np.diag(powers[1:], 1))
     coefficients = samples @ np.linalg.inv(_NODES[:, None] ** powers).T * (unit / lengths)[:, None, None] ** powers
-    flow = _Flow(M, abs(M[:n, :n]).sum(axis=0).max(), lengths.max() / unit, 8 * EPS * t[-1] / unit)
+    propagator = _Propagator(M, abs(M[:n, :n]).sum(axis=0).max(), lengths.max() / unit, 8 * EPS * t[-1] / unit)
     state, X = np.r_[x0 / scales, np.zeros(len(M) - n)], np.tile(x0, (len(t), 1))
     rows = np.where(np.isin(ends, t), np.searchsorted(t, ends), -1).tolist()
     for k, (length, polynomial) in enumerate(zip((lengths / unit).tolist(), coefficients, strict=True)):
         state[n:] = polynomial.ravel()
-        flow.advance(state, length)
+        propagator.advance(state, length)
         if rows[k] >= 0:
             X[rows[k]] = scales * state[:n]
         if (k + 1) % _REPORT == 0:
@@ -65,6 +65,8 @@ def _pieces(values: Callable[[Array], Array], edges: Array, rtol: float) -> tupl
     for halving in range(_HALVINGS + 1):
         times = low[:, None] + np.outer(high - low, _NODES)
         samples = values(times.ravel()).reshape(-1, *times.shape).transpose(1, 0, 2)
+        if not np.isfinite(samples).all():
+            return None
         size = np.maximum(size, abs(samples).max(axis=(0, 2)))
         # These last two terms are still in the polynomial. What it leaves out is some thousand times smaller.
         rough = (abs(samples @ highest).max(axis=2) > 10 * rtol * size).any(axis=1)
@@ -85,7 +87,7 @@ def _usual(lengths: Array) -> float:
     return float(lengths[abs(lengths - median) < 1e-9 * median].mean())
 
 
-class _Flow:
+class _Propagator:
     """exp(M h) for any h up to `longest`, from a table for the powers of two. Lengths below `slack` are rounding.
 
     The table holds exp(M h) − I, in which the slow poles of a stiff model keep their digits.

@@ -1,14 +1,17 @@
-"""A differential equation as the integrators take it."""
+"""A differential equation as the steppers take it, and the one signature that all steppers have.
+
+No stepper prints, warns, or changes anything that threads share.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, Sparse
-from numerics.integrate.compiled.equations import Drive, Equations
+from numerics.integrate.compiled.equations import CompiledEquations, CompiledInputs
 from numerics.integrate.exponential import Linear
 
 Function = Callable[[Array, float], Array]
@@ -16,12 +19,26 @@ Inputs = Sequence[Callable[[float], float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class AlgebraicPart:
+    """What a stepper must know if E is singular.
+
+    Between the two matrices of `frame`, E has its null spaces as zero rows and columns: rounding in E/h would otherwise
+    drown the algebraic equations of a short step. If the state `is_field`, as a velocity is, an entry that passes
+    through zero is judged against the typical one.
+    """
+
+    frame: tuple[Sparse, Sparse]
+    judged: Callable[[Array], Array]  # the part of a state whose error counts
+    consistent: Function  # the nearest state that suits the input at that time
+    is_field: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ODE:
     """E x' = rhs(x, t), with the states taken in `order` (None: as they are).
 
-    `jacobian` returns a dense matrix, band storage if `width` is set, or the stored entries of
-    `pattern` (CSC) if that is set. Only the last form has a mass matrix: `mass` is E, and
-    `packed_mass` its entries in the same pattern.
+    `jacobian` returns a dense matrix, LAPACK's band storage if `width` is set, or the stored entries of `pattern` (CSC)
+    if that is set. Only the last form may have a `mass` matrix E, and `solve_mass` gives the x' of a right-hand side.
     """
 
     rhs: Function
@@ -30,16 +47,14 @@ class Field:
     width: int | None = None
     pattern: Sparse | None = None
     mass: Sparse | None = None
-    packed_mass: Any = None
-    solve_mass: Callable[[Array], Array] | None = None
-    is_cheap: bool = True  # a call costs little more than its overhead
+    solve_mass: Callable[[Array], Array] = np.asarray
+    algebraic: AlgebraicPart | None = None
     ringing: float = 0.0  # the typical frequency of the fast poles, if they are lightly damped
-    integrator: Any = None  # the only one that will do, as for a singular E
-    compiled: Callable[[], tuple[Equations, Drive] | None] = lambda: None  # the same, for machine code
-    linear: Callable[[], Linear] | None = None  # the same in the system's own order, if it is linear and not too large
+    compiled: Callable[[], tuple[CompiledEquations, CompiledInputs] | None] = lambda: None
+    linear: Callable[[], Linear] | None = None  # in the system's own order, if it is linear and not too large
 
     def ordered(self, x: Array) -> Array:
-        """States (n, …) in the field's order, from the system's."""
+        """States (n, …) in this order, from the system's."""
         return np.array(x if self.order is None else x[self.order], dtype=float)
 
     def unordered(self, x: Array) -> Array:
@@ -56,3 +71,27 @@ class Field:
         if self.width is not None:
             return sp.dia_array((J, np.arange(self.width, -self.width - 1, -1)), shape).tocsc()
         return J
+
+    def mass_matrix(self, n: int) -> Sparse:
+        return sp.csc_array(sp.eye_array(n) if self.mass is None else self.mass)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A stepper now and then asks `may_go_on(evaluations since it last asked, x, t)`."""
+
+    rtol: float
+    atol: Array | float
+    max_step: float
+    may_go_on: Callable[[int, Array, float], bool] = lambda *_: True
+
+
+class Reached(NamedTuple):
+    """The states (times, n) at those times that were reached, and the point at which the stepper stopped."""
+
+    states: Array
+    t: float
+    x: Array
+
+
+Stepper = Callable[[ODE, Array, Array, Accuracy], Reached]  # (ode, x at times[0], times, accuracy)

@@ -78,6 +78,15 @@ class Term:
         s = self.P @ x if self.Q is None else self.P @ x + self.Q @ u
         return s if self.offset is None else (s.T + self.offset).T
 
+    def affine(self, inputs: int) -> Matrix:
+        """[P, Q, offset], which gives the arguments from [x, u, 1]."""
+        rows = self.P.shape[0]
+        Q = np.zeros((rows, inputs)) if self.Q is None else self.Q
+        offset = np.zeros((rows, 1)) if self.offset is None else self.offset[:, None]
+        if isinstance(self.P, np.ndarray):
+            return np.hstack([self.P, dense(Q), offset])
+        return sp.hstack([sp.csr_array(block) for block in (self.P, Q, offset)], format="csr")
+
     def __call__(self, x: Array, u: Array) -> Array:
         return self.G @ self.f(self.arguments(x, u))
 

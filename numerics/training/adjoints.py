@@ -3,22 +3,18 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import lu_factor, lu_solve
 from scipy.linalg.lapack import dgbtrf, dgbtrs
-from scipy.sparse.linalg import splu
 
 from numerics.arrays import Array
 from numerics.integrate.compiled.resolvent import TransposedSolver
-from numerics.integrate.ode import Field
-from numerics.integrate.recycled import Recycled
+from numerics.linalg.reused_lu import ReusedLU
 from numerics.systems.interface import System
 from numerics.systems.lowered.compiled import equations_of
-from numerics.systems.lowered.odes import make_field
+from numerics.systems.lowered.odes import ode_of
 from numerics.training.probes import Probe
 
 _DIAGONAL = 1 - 0.5**0.5  # of the L-stable SDIRK scheme with two stages
-_RECYCLED = 500  # beyond this order, a sparse LU costs more than a few solves with an old one
 
 
 def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) -> Array:
@@ -30,11 +26,12 @@ def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) 
     """
     U = probe(t)
     u = np.zeros(system.inputs)
-    field = make_field(system, [lambda _, k=k: u[k] for k in range(system.inputs)])  # type: ignore[misc]
-    order = np.arange(system.order) if field.order is None else field.order
+    ode = ode_of(system, [lambda _, k=k: u[k] for k in range(system.inputs)])  # type: ignore[misc]
+    order = np.arange(system.order) if ode.order is None else ode.order
     equations = equations_of(system)
     banded = TransposedSolver(equations, weights.shape[2]) if equations and equations.is_band else None
-    recycled = Recycled(field)
+    reused, E = ReusedLU(), ode.mass_matrix(system.order)
+    times_mass = np.asarray if ode.mass is None else E.T.dot
     result = np.empty((len(t) - 1, system.order, weights.shape[2]))
     g = np.zeros(result.shape[1:])
     for k in range(len(t) - 1, 0, -1):
@@ -42,28 +39,19 @@ def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) 
         u[:] = 0.5 * (U[:, k] + U[:, k - 1])
         x, h = 0.5 * (X[order, k] + X[order, k - 1]), _DIAGONAL * (t[k] - t[k - 1])
         if banded is not None:
-            resolve = _with_mass(field, banded.at(x, u, h))
-        elif field.pattern is not None and system.order > _RECYCLED:
-            resolve = _with_mass(field, recycled.transposed_solver(field.jacobian(x, t[k]), h))
+            solve = banded.at(x, u, h)
+        elif ode.pattern is not None:
+            solve = reused.transposed_solver(E - h * ode.jacobian_matrix(x, t[k]), h)
         else:
-            resolve = _resolvent(field, field.jacobian(x, t[k]), h)
-        g = resolve(g + (1 / _DIAGONAL - 1) * (resolve(g) - g))
+            solve = _transposed_solver(ode.jacobian(x, t[k]), ode.width, h)
+        g = times_mass(solve(g + (1 / _DIAGONAL - 1) * (times_mass(solve(g)) - g)))
         result[k - 1, order] = g
     return result
 
 
-def _with_mass(field: Field, solve: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    mass = None if field.mass is None else field.mass.T
-    return solve if mass is None else lambda g: mass @ solve(g)
-
-
-def _resolvent(field: Field, J: Array, h: float) -> Callable[[Array], Array]:
-    """g ↦ Eᵀ(E − hJ)⁻ᵀg, for J in whichever storage the field uses."""
-    if field.pattern is not None:
-        pattern = field.pattern
-        lu = splu(sp.csc_array((field.packed_mass - h * J, pattern.indices, pattern.indptr), pattern.shape))
-        return _with_mass(field, lambda g: lu.solve(g, "T"))
-    if (w := field.width) is not None:
+def _transposed_solver(J: Array, w: int | None, h: float) -> Callable[[Array], Array]:
+    """g ↦ (I − hJ)⁻ᵀg, for J in band storage of width w, or dense."""
+    if w is not None:
         storage = np.zeros((3 * w + 1, J.shape[1]), order="F")
         storage[w:] = -h * J
         storage[2 * w] += 1

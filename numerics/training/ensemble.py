@@ -1,47 +1,37 @@
-"""A small model's response to many probes at once.
+"""A small model's response to many probes."""
 
-Machine code takes the probes one by one. Where it cannot be had, copies of the model form one block-diagonal system,
-so that the cost of each call into Python is shared among all probes.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy
 
-from numerics.arrays import Array, dense
+from numerics.arrays import Array
 from numerics.expressions.formula import parse
 from numerics.expressions.signal import Formula
-from numerics.integrate.lsoda import quiet
-from numerics.integrate.native import MARGIN, compiled_bdf, radau_iia
-from numerics.integrate.stepper import Accuracy
-from numerics.integrate.stepping import RINGING
+from numerics.integrate.drivers import MARGIN
+from numerics.integrate.ode import Accuracy
+from numerics.integrate.stepping import stepper_for
 from numerics.progress import listening
 from numerics.systems.clocks import clock_rates
 from numerics.systems.interface import System
-from numerics.systems.lowered.compiled import arranged, equations_of
-from numerics.systems.lowered.odes import make_field
-from numerics.systems.lowered.packed import Packed
+from numerics.systems.lowered.odes import ode_of
 from numerics.systems.simulation.simulate import simulate
 from numerics.systems.simulation.tolerances import reach
 from numerics.training.mesh import Mesh
 from numerics.training.probes import Probe
 from numerics.training.runs import Run
 
-LARGEST = 48  # beyond this order, copies side by side cost more than separate runs
+LARGEST = 48  # beyond this order, trying a model on the probes costs too much
 _NEAR = 1e-6  # a state at which an output's curvature is looked at
 _START = 1e-12  # of the end time: steps before it count less, since a diode that is switched on needs very many
-_BATCH = 16  # more copies would each pay for the short steps that any one of them needs
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class ProbeResponse:
     """States X (probes, times, r), outputs Y (probes, times, outputs), and each probe's error ∫|y − ŷ| / ∫|y|.
 
-    The error is infinite where the model failed. `evaluations` is the work of the hardest batch, which in
-    machine code is one probe.
+    The error is infinite where the model failed. `evaluations` is the work of the hardest probe.
     """
 
     X: Array
@@ -81,30 +71,23 @@ class Ensemble:
     def subset(self, wanted: Array) -> "Ensemble":
         return Ensemble([run for run, keep in zip(self.runs, wanted, strict=True) if keep], self.mesh)
 
-    def respond(self, rom: System, rtol: float = 1e-9, patience: int | None = None, blame: int = 0) -> Response:
-        """Simulate a model with E = I, for at most `patience` evaluations of the right-hand side per batch.
+    def respond(self, rom: System, rtol: float = 1e-9, patience: int | None = None, blame: int = 0) -> ProbeResponse:
+        """Simulate a model with E = I, for at most `patience` evaluations of the right-hand side per probe.
 
-        Up to `blame` failures are traced to their probes. The next one ends the work, and the rest count as failed.
+        After `blame` failures, the next one ends the work, and the rest count as failed.
         """
         X, most = np.full((*self.U.shape[:2], rom.order), np.nan), 0
-        if clock_rates(rom).any():
-            solve = _with_time
-        else:  # a sparse form has its states in another order
-            solve = _alone if equations_of(rom) and isinstance(arranged(rom), Packed) else _side_by_side
-        waiting = list(self._batches(_BATCH if solve is _side_by_side else 1))
-        while waiting and blame >= 0:
-            batch = waiting.pop(0)
-            probes = [self.runs[i].probe for i in batch]
-            states, work = solve(rom, probes, self.sizes[batch], self.mesh, rtol, patience or self.mesh.patience)
+        for i in np.argsort([-run.probe.level for run in self.runs], kind="stable"):  # the strong ones fail first
+            states, work = _states(
+                rom, self.runs[i].probe, self.sizes[i], self.mesh, rtol, patience or self.mesh.patience
+            )
             if states is not None:
-                X[batch], most = states, max(most, work)
-            elif blame and len(batch) > 1:
-                waiting[:0] = np.array_split(batch, min(4, len(batch)))
-            else:
-                blame -= 1
+                X[i], most = states, max(most, work)
+            elif (blame := blame - 1) < 0:
+                break
         return self.compare(rom, X, most)
 
-    def compare(self, rom: System, X: Array, evaluations: int = 0, offset: Array | float = 0.0) -> Response:
+    def compare(self, rom: System, X: Array, evaluations: int = 0, offset: Array | float = 0.0) -> ProbeResponse:
         """The response with the given states, and `offset` added to the outputs."""
         Y = (
             rom.output(X.reshape(-1, rom.order).T, self.U.reshape(self.Y[..., 0].size, rom.inputs).T).T.reshape(
@@ -113,42 +96,30 @@ class Ensemble:
             + offset
         )
         errors = abs(Y - self.Y).sum(axis=2) @ self.mesh.weights / self.sizes
-        return Response(X, Y, np.where(np.isnan(errors), np.inf, errors), evaluations)
-
-    def _batches(self, size: int) -> Iterator[Array]:
-        """Probes of like strength take like steps. The strong ones come first, as they are the ones that fail."""
-        by_strength = np.argsort([-run.probe.level for run in self.runs], kind="stable")
-        yield from np.array_split(by_strength, -(-len(self) // size))
+        return ProbeResponse(X, Y, np.where(np.isnan(errors), np.inf, errors), evaluations)
 
 
-def _alone(
-    rom: System, probes: Sequence[Probe], sizes: Array, mesh: Mesh, rtol: float, patience: int
-) -> tuple[Array | None, int]:
-    """Like `_side_by_side` for one probe, in machine code."""
-    start, field = probes[0].start * rom.x0, make_field(rom, _inputs(probes[0]))
-    usual = max(_usual_states(rom, sizes)[0], abs(start).max() * 1e-3)
-    evaluations = 0
+def _states(rom: System, probe: Probe, size: float, mesh: Mesh, rtol: float, patience: int) -> tuple[Array | None, int]:
+    """The states (times, r) for a probe whose output has this size, or None after a failure, and the evaluations."""
+    start, t_end, evaluations = probe.start * rom.x0, mesh.edges[-1], 0
+    if clock_rates(rom).any():  # pulses in t need restarts
+        with listening(None):
+            found = simulate(rom, probe.formulas(), mesh.times, states=True, rtol=rtol, x0=start)
+        return found.x.T if found.ok and found.x is not None else None, 0
+    usual = max(_usual_state(rom, size), abs(start).max() * 1e-3)
 
     def may_go_on(more: int, x: Array, t: float) -> bool:
         nonlocal evaluations
-        evaluations += more if t > _START * mesh.edges[-1] else more // 10
+        evaluations += more if t > _START * t_end else more // 10
         return evaluations < patience and abs(x).max() < 1e9 * usual
 
-    step = radau_iia if field.ringing * mesh.edges[-1] >= RINGING else compiled_bdf
     # Beyond the reach of its drive a state gets only by an instability, which magnifies early errors as well.
-    scale = min(usual, reach(rom, start, abs(probes[0].weights).sum(axis=1), mesh.edges[-1]))
+    scale = min(usual, reach(rom, start, abs(probe.weights).sum(axis=1), t_end))
     accuracy = Accuracy(rtol / MARGIN, rtol / MARGIN * scale, 2 * mesh.lengths.max(), may_go_on)
-    states = step(field, start, np.r_[0, mesh.times], accuracy).states
-    return states[None, 1:] if len(states) > len(mesh.times) else None, evaluations
-
-
-def _with_time(
-    rom: System, probes: Sequence[Probe], sizes: Array, mesh: Mesh, rtol: float, patience: int
-) -> tuple[Array | None, int]:
-    """Like `_alone`, for equations with t in them, whose pulses need restarts. Evaluations are not counted."""
-    with listening(None):
-        found = simulate(rom, probes[0].formulas(), mesh.times, states=True, rtol=rtol, x0=probes[0].start * rom.x0)
-    return found.x.T[None] if found.ok and found.x is not None else None, 0
+    ode = ode_of(rom, _inputs(probe))
+    with np.errstate(all="ignore"):
+        states = stepper_for(ode, t_end)(ode, ode.ordered(start), np.r_[0, mesh.times], accuracy).states
+    return ode.unordered(states[1:].T).T if len(states) > len(mesh.times) else None, evaluations
 
 
 @lru_cache(maxsize=512)
@@ -156,56 +127,7 @@ def _inputs(probe: Probe) -> list[Formula]:
     return [Formula(parse(text)) for text in probe.formulas()]
 
 
-def _side_by_side(
-    rom: System, probes: Sequence[Probe], sizes: Array, mesh: Mesh, rtol: float, patience: int
-) -> tuple[Array | None, int]:
-    """The states (probes, times, r), or None if any probe fails, and the number of evaluations."""
-    count, r, t = len(probes), rom.order, mesh.times
-    weights, rates = np.array([probe.weights for probe in probes]), np.array([probe.rates for probe in probes])
-    z = np.ones((count, r + rom.inputs + 1))
-    x, u, equations = z[:, :r], z[:, r:-1], batched(rom)
-    i, j = np.divmod(np.arange(r * r), r)
-    places = (r - 1 + i - j) * count * r + j + r * np.arange(count)[:, None]
-    evaluations, now = 0, -1.0
-
-    def load(state: Array, time: float) -> None:
-        nonlocal now
-        x[:] = state.reshape(count, r)
-        if time != now:
-            now = time
-            u[:] = np.vecdot(conjugates, np.exp(rates * time)).real
-
-    def rhs(time: float, state: Array) -> Array:
-        nonlocal evaluations
-        evaluations += 1
-        load(state, time)
-        return equations.rhs(z).ravel()
-
-    def jacobian(time: float, state: Array) -> Array:
-        load(state, time)
-        band = np.zeros((2 * r - 1, count * r))
-        band.ravel()[places] = equations.jacobian(z).reshape(count, -1)
-        return band
-
-    conjugates = weights.conj()  # vecdot conjugates its first argument
-    start = np.outer([probe.start for probe in probes], rom.x0)
-    usual = np.maximum(_usual_states(rom, sizes), abs(start).max(axis=1) * 1e-3)
-    # BDF throughout: LSODA stays with its explicit formulas on mildly stiff models, for four times the work.
-    solver = scipy.integrate.ode(rhs, jacobian).set_integrator(
-        "vode", method="bdf", rtol=rtol, atol=np.repeat(rtol * usual, r), lband=r - 1, uband=r - 1, nsteps=patience // 4
-    )
-    solver._integrator.run = quiet(solver._integrator.run)  # a failure is an answer here
-    solver.set_initial_value(start.ravel())
-    X, bound = np.empty((len(t), count * r)), 1e9 * usual.max()
-    with np.errstate(all="ignore"):
-        for k, time in enumerate(t):
-            X[k] = solver.integrate(time)
-            if not (solver.successful() and evaluations <= patience and abs(X[k]).max() < bound):
-                return None, evaluations
-    return X.reshape(len(t), count, r).transpose(1, 0, 2), evaluations
-
-
-def _usual_states(rom: System, sizes: Array) -> Array:
+def _usual_state(rom: System, size: float) -> float:
     """The size of a state that gives an output of the expected size."""
     if "output gains" not in rom.memo:
         rest = np.zeros(rom.inputs)
@@ -214,23 +136,5 @@ def _usual_states(rom: System, sizes: Array) -> Array:
         rom.memo["output gains"] = abs(slope).max(), abs(bend).max() / (2 * _NEAR)
     gain, curvature = rom.memo["output gains"]
     with np.errstate(all="ignore"):
-        usual = np.fmin(sizes / gain, np.sqrt(sizes / curvature))
-    return np.where(np.isfinite(usual), usual, 1.0)
-
-
-@dataclass(frozen=True)
-class _OneByOne:
-    """`Packed`'s evaluations for a system that exists only as a program."""
-
-    rom: System
-
-    def rhs(self, Z: Array) -> Array:
-        return np.array([self.rom.rhs(z[: self.rom.order], z[self.rom.order : -1]) for z in Z])
-
-    def jacobian(self, Z: Array) -> Array:
-        return np.array([dense(self.rom.jacobian(z[: self.rom.order], z[self.rom.order : -1])) for z in Z])
-
-
-def batched(rom: System) -> Packed | _OneByOne:
-    """The right-hand side and the Jacobian for many rows z = [x, u, 1] at once."""
-    return _OneByOne(rom) if rom.parts is None else Packed.of(rom.parts)
+        usual = np.fmin(size / gain, np.sqrt(size / curvature))
+    return float(usual) if np.isfinite(usual) else 1.0

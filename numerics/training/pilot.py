@@ -6,7 +6,7 @@ from numerics.errors import InputError, ReductionError
 from numerics.models.ranges import OperatingRange
 from numerics.progress import report
 from numerics.systems.interface import System
-from numerics.training.ensemble import Ensemble, Response, tolerance_for
+from numerics.training.ensemble import Ensemble, ProbeResponse, tolerance_for
 from numerics.training.probes import draw
 from numerics.training.runs import VALIDATION, mesh_for, run
 from numerics.training.subject import Subject
@@ -29,7 +29,7 @@ def pilot(subject: Subject, limits: OperatingRange, seed: int = 0) -> Ensemble:
     return memo["pilot"][1]
 
 
-def response_of(rom: System, probes: Ensemble, expected: float = np.inf) -> Response:
+def response_of(rom: System, probes: Ensemble, expected: float = np.inf) -> ProbeResponse:
     """With a tolerance that is just fine enough for the error that turns up."""
     rom, rtol = rom.explicit(), tolerance_for(expected)
     response = probes.respond(rom, rtol)

@@ -12,7 +12,7 @@ from numerics.analysis.norms import truncation_bounds
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.expressions.signal import Measured, as_signals
-from numerics.integrate.native import warm_up
+from numerics.integrate.drivers import warm_up
 from numerics.io.questions import Ambiguous
 from numerics.io.tables.read import TableFile, TableOptions, read_table
 from numerics.linalg.sampled import interpolate

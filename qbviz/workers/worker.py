@@ -13,7 +13,6 @@ import signal
 import sys
 import threading
 import time
-from contextlib import suppress
 from importlib import import_module
 from typing import Any, BinaryIO
 
@@ -113,8 +112,6 @@ def main() -> None:
     # Before the first job, whose time would otherwise include them.
     for module in ("qbviz.study.jobs", "scipy.integrate"):
         import_module(module)
-    with suppress(ImportError):
-        import_module("sksundae")
     gc.freeze()  # modules are not garbage, and looking through them is most of a collection's cost
     threading.Thread(target=worker.read, args=(requests,), daemon=True).start()
     worker.serve()

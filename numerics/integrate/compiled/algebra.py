@@ -1,14 +1,14 @@
-"""Kernels for products and linear systems. A dense matrix is stored by columns, each padded to `stride` entries."""
+"""Routines for products and linear systems. A dense matrix is stored by columns, each padded to `stride` entries."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Matrix
-from numerics.integrate.compiler.language import LANES, Floats, Ints, Record, lanes, padded, record, rows
+from numerics.integrate.compiler.language import LANES, Floats, Ints, Struct, lanes, padded, rows, struct
 
 
-@record
-class Operator(Record):
+@struct
+class Operator(Struct):
     """A dense matrix, or compressed rows if `stride` is 0."""
 
     rows: int

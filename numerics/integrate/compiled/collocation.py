@@ -1,4 +1,4 @@
-"""Implicit Runge–Kutta steps of three stages on a given mesh, for dense equations with E = I, as kernels.
+"""Implicit Runge–Kutta steps of three stages on a given mesh, for dense equations with E = I, as routines.
 
 With W = [a_ij]⁻¹, a step of length h from x solves Σ_j w_ij (X_j − x) = h f(X_i, u_i), and ends at X₂. Newton's matrix
 N = W ⊗ I − h diag(J₀, J₁, J₂) has multiples of I off its diagonal, so block elimination takes a fifth of the work:
@@ -10,17 +10,17 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.integrate.compiled.algebra import add, combine, copy, invert
-from numerics.integrate.compiled.equations import Equations, jacobian, rhs
-from numerics.integrate.compiler.language import LANES, Floats, Ints, Record, lanes, record, rows, zeros
+from numerics.integrate.compiled.equations import CompiledEquations, jacobian, rhs
+from numerics.integrate.compiler.language import LANES, Floats, Ints, Struct, lanes, rows, struct, zeros
 
 _ITERATIONS = 16
 _CONVERGED = 2e-5  # of the states' size: Newton's next update would be about the square of this
 _SLOW = 0.02  # the contraction beyond which new Jacobians pay
 
 
-@record
-class Collocation(Record):
-    equations: Equations
+@struct
+class Collocation(Struct):
+    equations: CompiledEquations
     workspace: Floats
     W: Floats
     lengths: Floats
@@ -32,7 +32,7 @@ class Collocation(Record):
     drift: Floats
 
     @classmethod
-    def of(cls, equations: Equations, a: Array, lengths: Array) -> "Collocation":
+    def of(cls, equations: CompiledEquations, a: Array, lengths: Array) -> "Collocation":
         arrays = {name: zeros(3 * equations.stride) for name in ("defects", "updates", "drift")}
         arrays |= {"blocks": zeros(6 * equations.entries), "pivots": np.zeros(equations.order, np.int64)}
         arrays |= {"workspace": rows(equations.blank), "W": np.linalg.inv(a).flatten(), "lengths": lengths.copy()}
@@ -149,7 +149,7 @@ def _improve(c: Collocation, x: Floats, stages: Floats, h: float) -> float:
     return np.sqrt(total / (3 * n))
 
 
-def _product(equations: Equations, A: Floats, B: Floats, out: Floats) -> None:
+def _product(equations: CompiledEquations, A: Floats, B: Floats, out: Floats) -> None:
     for j in range(0, equations.entries, equations.stride):
         combine(A, equations.stride, B[j:], equations.order, out[j:])
 

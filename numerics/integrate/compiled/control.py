@@ -5,8 +5,8 @@ from enum import IntEnum
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.integrate.compiled.problem import Problem
-from numerics.integrate.compiler.language import Floats, Record, padded, record, zeros
+from numerics.integrate.compiled.ode import CompiledODE
+from numerics.integrate.compiler.language import Floats, Struct, padded, struct, zeros
 
 SHORTEST = 1e-300  # step
 _SHRUNK = 1e-160
@@ -16,8 +16,8 @@ class Status(IntEnum):
     PAUSED, FINISHED, UNRESOLVED = range(3)
 
 
-@record
-class StepControl(Record):
+@struct
+class StepControl(Struct):
     """`t` and `times` count from the first time, so that the short steps after a jump are not lost to rounding."""
 
     times: Floats
@@ -46,15 +46,15 @@ class StepControl(Record):
         return np.reshape(self.states, (self.count, -1))[: self.reached, :order]
 
 
-def start(control: StepControl, problem: Problem, x: Floats, velocity: Floats, spare: Floats) -> None:
+def start(control: StepControl, ode: CompiledODE, x: Floats, velocity: Floats, spare: Floats) -> None:
     """Finds the `velocity` x' at the first time, and a step that moves x by no more than the tolerance."""
-    problem.rhs(0.0, x, spare)
-    problem.factor(0.0)
-    problem.solve(spare, velocity)
-    problem.weigh(x, control.rtol, control.atol, control.weights)
-    longest = 1 / (problem.norm(velocity, control.weights) + SHORTEST)
+    ode.rhs(0.0, x, spare)
+    ode.factor(0.0)
+    ode.solve(spare, velocity)
+    ode.weigh(x, control.rtol, control.atol, control.weights)
+    longest = 1 / (ode.norm(velocity, control.weights) + SHORTEST)
     if longest == 0:  # the squares overflow, as for a diode that is switched on at 12 V
-        problem.add(-1.0, spare, spare, spare)
-        problem.add(_SHRUNK, velocity, spare, spare)
-        longest = _SHRUNK / problem.norm(spare, control.weights)
+        ode.add(-1.0, spare, spare, spare)
+        ode.add(_SHRUNK, velocity, spare, spare)
+        longest = _SHRUNK / ode.norm(spare, control.weights)
     control.h = min(longest, 1e-4 * control.times[control.count - 1], control.max_step)

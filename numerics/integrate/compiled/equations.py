@@ -1,4 +1,4 @@
-"""A differential equation as data, and the kernels for its right-hand side and its Jacobian."""
+"""A differential equation as data, and the routines for its right-hand side and its Jacobian."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,11 +8,11 @@ import numpy as np
 from numerics.expressions.signal import Formula, Measured
 from numerics.integrate.compiled.algebra import Operator, add, combine, copy, multiply
 from numerics.integrate.compiled.program import Assembler, Op, Program, execute
-from numerics.integrate.compiler.language import Floats, Record, record
+from numerics.integrate.compiler.language import Floats, Struct, struct
 
 
-@record
-class Equations(Record):
+@struct
+class CompiledEquations(Struct):
     """E x' = whole · w. The workspace w is a copy of `blank`, and starts with [x, u, 1].
 
     `arguments` gives the nonlinear terms' arguments, and `values` appends products and the terms' values to [x, u, 1].
@@ -44,8 +44,8 @@ class Equations(Record):
     mass_entries: Floats  # of E or the identity, stored like the Jacobian
 
 
-@record
-class Drive(Record):
+@struct
+class CompiledInputs(Struct):
     """The inputs: in a copy of `blank` that starts with t, the program leaves them at `inputs_at`."""
 
     blank: Floats
@@ -53,13 +53,13 @@ class Drive(Record):
     inputs_at: int
 
 
-def drive_of(inputs: Sequence[Formula | Measured]) -> Drive:
+def compiled_inputs(inputs: Sequence[Formula | Measured]) -> CompiledInputs:
     """Only formulas are cached: a measured signal may be large, and a cache would keep it alive."""
     is_small = all(isinstance(u, Formula) for u in inputs)
-    return _cached_drive(tuple(inputs)) if is_small else _drive(inputs)
+    return _cached_inputs(tuple(inputs)) if is_small else _inputs(inputs)
 
 
-def _drive(inputs: Sequence[Formula | Measured]) -> Drive:
+def _inputs(inputs: Sequence[Formula | Measured]) -> CompiledInputs:
     assembler = Assembler()
     time, first = assembler.reserve(1), assembler.reserve(len(inputs))
     for target, u in enumerate(inputs, first):
@@ -67,13 +67,13 @@ def _drive(inputs: Sequence[Formula | Measured]) -> Drive:
             assembler.emit(Op.INTERPOLATE, target, assembler.constant(np.r_[u.t, u.u]), time, len(u.t))
         else:
             assembler.emit(Op.COPY, target, assembler.trees([u.tree], [time], 1)[0], time, 1)
-    return Drive(blank=assembler.workspace(), program=assembler.program(), inputs_at=first)
+    return CompiledInputs(blank=assembler.workspace(), program=assembler.program(), inputs_at=first)
 
 
-_cached_drive = lru_cache(maxsize=512)(_drive)
+_cached_inputs = lru_cache(maxsize=512)(_inputs)
 
 
-def rhs(equations: Equations, x: Floats, w: Floats, out: Floats) -> None:
+def rhs(equations: CompiledEquations, x: Floats, w: Floats, out: Floats) -> None:
     """The inputs must be in w."""
     copy(x, equations.order, w)
     multiply(equations.arguments, w, w[equations.arguments_at :])
@@ -81,7 +81,7 @@ def rhs(equations: Equations, x: Floats, w: Floats, out: Floats) -> None:
     multiply(equations.whole, w, out)
 
 
-def jacobian(equations: Equations, w: Floats, out: Floats) -> None:
+def jacobian(equations: CompiledEquations, w: Floats, out: Floats) -> None:
     """At the point of the last call of `rhs`."""
     execute(equations.slopes, w)
     multiply(equations.assemble, w[equations.factors_at :], out)

@@ -1,4 +1,4 @@
-"""Expression trees as lists of instructions on one array of numbers, and the kernel that carries them out."""
+"""Expression trees as lists of instructions on one array of numbers, and the routine that carries them out."""
 
 from collections.abc import Sequence
 from enum import IntEnum
@@ -9,7 +9,7 @@ import scipy.special
 
 from numerics.arrays import Array
 from numerics.expressions.tree import Node, flattened
-from numerics.integrate.compiler.language import LANES, Floats, Ints, Record, lanes, padded, record, zeros
+from numerics.integrate.compiler.language import LANES, Floats, Ints, Struct, lanes, padded, struct, zeros
 
 _SYMBOLS = {"+": "ADD", "-": "SUBTRACT", "*": "MULTIPLY", "/": "DIVIDE", "^": "POWER"}
 _FIELDS = 5  # of an instruction: operation, target, two operands, and the number of entries
@@ -25,8 +25,8 @@ class Op(IntEnum):
     ASIN, ACOS, ERF = range(27, 30)
 
 
-@record
-class Program(Record):
+@struct
+class Program(Struct):
     length: int
     code: Ints
 

@@ -1,4 +1,4 @@
-"""The implicit Runge–Kutta method Radau IIA of order 5, as kernels (Hairer and Wanner, Solving ODEs II, §IV.8).
+"""The implicit Runge–Kutta method Radau IIA of order 5, as routines (Hairer and Wanner, Solving ODEs II, §IV.8).
 
 It is stable for every decaying mode, which BDF beyond order 2 is not. A step from x finds the increments Z_i at the
 nodes c_i from Σ_j w_ij E Z_j = h f(x + Z_i, t + c_i h), where [w_ij] is the inverse of the Butcher matrix. In its
@@ -12,8 +12,8 @@ import numpy as np
 
 from numerics.arrays import EPS, Array
 from numerics.integrate.compiled.control import SHORTEST, Status, StepControl, start
-from numerics.integrate.compiled.problem import Problem
-from numerics.integrate.compiler.language import Floats, Record, padded, record, zeros
+from numerics.integrate.compiled.ode import CompiledODE
+from numerics.integrate.compiler.language import Floats, Struct, padded, struct, zeros
 
 NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _POWERS = np.arange(1, 4)
@@ -46,8 +46,8 @@ _GAMMA, _ALPHA, _BETA, _TABLE = _transformation()
 _INTO, _BACK, _FIRST_SLOPE, _LAST_SLOPE = 9, 18, 27, 6  # places in the table
 
 
-@record
-class Radau(Record):
+@struct
+class Radau(Struct):
     control: StepControl
     table: Floats
     basis: Floats
@@ -75,22 +75,22 @@ class Radau(Record):
         return cls(control=control, table=_TABLE, basis=zeros(3), **arrays)
 
 
-def advance(s: Radau, problem: Problem, evaluations: int) -> int:
+def advance(s: Radau, ode: CompiledODE, evaluations: int) -> int:
     """Step until the end, or until about this many evaluations have been made in all. Returns a `Status`."""
     p = s.control
     end = p.times[p.count - 1]
     if p.evaluations == 0:
-        start(p, problem, s.x, s.velocity, s.change)
+        start(p, ode, s.x, s.velocity, s.change)
         s.wants_jacobian = 1
     while p.evaluations < evaluations:
-        problem.weigh(s.x, p.rtol, p.atol, p.weights)
+        ode.weigh(s.x, p.rtol, p.atol, p.weights)
         failures, error = 0, np.inf
         while not error <= 1:
             p.h = min(p.h, end - p.t)
             if not p.h > max(4 * EPS * p.t, SHORTEST):
                 return Status.UNRESOLVED
-            if _solved(s, problem):
-                error = _error(s, problem, failures)
+            if _solved(s, ode):
+                error = _error(s, ode, failures)
                 if not error <= 1:
                     failures += 1
                     _resize(s, max(_MOST_SHRINKAGE, _growth(error)))
@@ -98,29 +98,29 @@ def advance(s: Radau, problem: Problem, evaluations: int) -> int:
                 _resize(s, 0.25)
             else:
                 s.wants_jacobian = 1
-        _accept(s, problem, end if end - (p.t + p.h) < 16 * EPS * end else p.t + p.h)
+        _accept(s, ode, end if end - (p.t + p.h) < 16 * EPS * end else p.t + p.h)
         if p.reached == p.count:
             return Status.FINISHED
         _adapt(s, error)
     return Status.PAUSED
 
 
-def _solved(s: Radau, problem: Problem) -> int:
+def _solved(s: Radau, ode: CompiledODE) -> int:
     """Finds Z by Newton's method, from the last step's cubic. Returns 0 if that fails."""
-    p, stride = s.control, problem.stride
+    p, stride = s.control, ode.stride
     if s.wants_jacobian:
-        problem.rhs(p.t, s.x, s.change)
-        problem.linearise()
+        ode.rhs(p.t, s.x, s.change)
+        ode.linearise()
         s.is_fresh, s.wants_jacobian, s.factored_h = 1, 0, 0.0
     if p.h != s.factored_h:
-        problem.factor(p.h / _GAMMA)
-        problem.factor_complex(p.h / _ALPHA, _BETA / _ALPHA)
+        ode.factor(p.h / _GAMMA)
+        ode.factor_complex(p.h / _ALPHA, _BETA / _ALPHA)
         s.factored_h, s.rate = p.h, 1.0
     for i in range(3):
-        _cubic(s, problem, 1 + _node(i) * p.h / s.past_h if s.past_h > 0 else 1.0, s.Z[i * stride :])
+        _cubic(s, ode, 1 + _node(i) * p.h / s.past_h if s.past_h > 0 else 1.0, s.Z[i * stride :])
     s.rate, before = min(1.0, 2 * s.rate + _NEGLIGIBLE), np.inf  # what is not measured is trusted less and less
     for iteration in range(_ITERATIONS):
-        size = _improve(s, problem)
+        size = _improve(s, ode)
         if iteration:
             s.rate = size / before
         if size * min(1.0, 2 * s.rate) <= _CONVERGED or size < _NEGLIGIBLE:
@@ -133,57 +133,57 @@ def _solved(s: Radau, problem: Problem) -> int:
     return 0
 
 
-def _improve(s: Radau, problem: Problem) -> float:
+def _improve(s: Radau, ode: CompiledODE) -> float:
     """One step of Newton's method. Returns its length, in tolerances."""
-    p, stride = s.control, problem.stride
+    p, stride = s.control, ode.stride
     for i in range(3):
         defect = s.defects[i * stride :]
-        problem.add(1.0, s.Z[i * stride :], s.x, s.point)
-        problem.rhs(p.t + _node(i) * p.h, s.point, s.change)
-        problem.combine(s.Z, s.table[3 * i :], 3, defect)
-        problem.times_mass(defect)
-        problem.add(-p.h, s.change, defect, defect)
+        ode.add(1.0, s.Z[i * stride :], s.x, s.point)
+        ode.rhs(p.t + _node(i) * p.h, s.point, s.change)
+        ode.combine(s.Z, s.table[3 * i :], 3, defect)
+        ode.times_mass(defect)
+        ode.add(-p.h, s.change, defect, defect)
     p.evaluations += 3
     for i in range(3):
-        problem.combine(s.defects, s.table[_INTO + 3 * i :], 3, s.updates[i * stride :])
-    problem.solve(s.updates, s.defects)
-    problem.solve_complex(s.updates[stride:], s.defects[stride:])
+        ode.combine(s.defects, s.table[_INTO + 3 * i :], 3, s.updates[i * stride :])
+    ode.solve(s.updates, s.defects)
+    ode.solve_complex(s.updates[stride:], s.defects[stride:])
     size = 0.0
     for i in range(3):
-        problem.combine(s.defects, s.table[_BACK + 3 * i :], 3, s.change)
-        problem.add(-1.0, s.change, s.Z[i * stride :], s.Z[i * stride :])
-        size += problem.norm(s.change, p.weights) / 3
+        ode.combine(s.defects, s.table[_BACK + 3 * i :], 3, s.change)
+        ode.add(-1.0, s.change, s.Z[i * stride :], s.Z[i * stride :])
+        size += ode.norm(s.change, p.weights) / 3
     return size
 
 
-def _error(s: Radau, problem: Problem, failures: int) -> float:
+def _error(s: Radau, ode: CompiledODE, failures: int) -> float:
     """In tolerances."""
     p = s.control
-    problem.combine(s.Z, s.table[_FIRST_SLOPE:], 3, s.point)
+    ode.combine(s.Z, s.table[_FIRST_SLOPE:], 3, s.point)
     if s.past_h > 0 and failures < 2:
-        problem.add(-p.h, s.velocity, s.point, s.change)
+        ode.add(-p.h, s.velocity, s.point, s.change)
     else:  # at the start or after a kink, the slope is f itself, whose stiff part the solve filters out
-        problem.rhs(p.t, s.x, s.change)
-        problem.times_mass(s.point)
-        problem.add(-p.h, s.change, s.point, s.point)
-        problem.solve(s.point, s.change)
-    return _ERROR * problem.norm(s.change, p.weights)
+        ode.rhs(p.t, s.x, s.change)
+        ode.times_mass(s.point)
+        ode.add(-p.h, s.change, s.point, s.point)
+        ode.solve(s.point, s.change)
+    return _ERROR * ode.norm(s.change, p.weights)
 
 
-def _accept(s: Radau, problem: Problem, t: float) -> None:
+def _accept(s: Radau, ode: CompiledODE, t: float) -> None:
     """Moves on to t, and reads the wanted states off the cubic."""
-    p, stride = s.control, problem.stride
-    problem.add(1.0, s.Z[2 * stride :], s.x, s.x)
+    p, stride = s.control, ode.stride
+    ode.add(1.0, s.Z[2 * stride :], s.x, s.x)
     for i in range(3):
-        problem.add(0.0, s.x, s.Z[i * stride :], s.past[i * stride :])
+        ode.add(0.0, s.x, s.Z[i * stride :], s.past[i * stride :])
         s.basis[i] = s.table[_LAST_SLOPE + i] / p.h
-    problem.combine(s.Z, s.basis, 3, s.velocity)
+    ode.combine(s.Z, s.basis, 3, s.velocity)
     p.t, s.past_h, s.is_fresh = t, p.h, 0
     while p.reached < p.count:
         if p.times[p.reached] > t:
             break
-        _cubic(s, problem, 1 + (p.times[p.reached] - t) / p.h, s.change)
-        problem.add(1.0, s.change, s.x, p.states[p.reached * stride :])
+        _cubic(s, ode, 1 + (p.times[p.reached] - t) / p.h, s.change)
+        ode.add(1.0, s.change, s.x, p.states[p.reached * stride :])
         p.reached += 1
 
 
@@ -210,10 +210,10 @@ def _node(i: int) -> float:
     return _C0 if i == 0 else _C1 if i == 1 else 1.0
 
 
-def _cubic(s: Radau, problem: Problem, part: float, out: Floats) -> None:
+def _cubic(s: Radau, ode: CompiledODE, part: float, out: Floats) -> None:
     """The last step's cubic at this part of that step, less its value at the end."""
     a, b, c = part - _C0, part - _C1, part - 1
     s.basis[0] = part * b * c / (_C0 * (_C0 - _C1) * (_C0 - 1))
     s.basis[1] = part * a * c / (_C1 * (_C1 - _C0) * (_C1 - 1))
     s.basis[2] = part * a * b / ((1 - _C0) * (1 - _C1)) - 1
-    problem.combine(s.past, s.basis, 3, out)
+    ode.combine(s.past, s.basis, 3, out)

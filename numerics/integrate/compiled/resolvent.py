@@ -1,4 +1,4 @@
-"""Solves with (E − h J)ᵀ for banded equations, as kernels: what a step of an adjoint equation needs."""
+"""Solves with (E − h J)ᵀ for banded equations, as routines: what a step of an adjoint equation needs."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.integrate.compiled.algebra import add, factor_band
-from numerics.integrate.compiled.equations import Equations, jacobian, rhs
+from numerics.integrate.compiled.equations import CompiledEquations, jacobian, rhs
 from numerics.integrate.compiler.language import LANES, Floats, Ints, lanes, padded, rows, zeros
 from numerics.integrate.compiler.machine import run
 
@@ -14,7 +14,7 @@ from numerics.integrate.compiler.machine import run
 class TransposedSolver:
     """For right-hand sides with this many columns. Its arrays serve all steps."""
 
-    def __init__(self, equations: Equations, columns: int) -> None:
+    def __init__(self, equations: CompiledEquations, columns: int) -> None:
         n, self.equations, self.columns = equations.order, equations, columns
         self.w, self.band, self.pivots = rows(equations.blank), zeros(equations.entries), np.empty(2 * n, np.int64)
         self.B = zeros(n * padded(columns)).reshape(n, -1)
@@ -31,7 +31,7 @@ class TransposedSolver:
         return self.B[:, : self.columns].copy()
 
 
-def _factor(equations: Equations, w: Floats, h: float, band: Floats, pivots: Ints) -> None:
+def _factor(equations: CompiledEquations, w: Floats, h: float, band: Floats, pivots: Ints) -> None:
     rhs(equations, w, w, band)
     jacobian(equations, w, band)
     add(-h, band, equations.mass_entries, equations.entries, band)

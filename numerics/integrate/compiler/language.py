@@ -1,8 +1,8 @@
-"""The part of Python in which kernels are written. A kernel also runs as plain Python, which checks its indices.
+"""The part of Python in which routines are written. A routine also runs as plain Python, which checks its indices.
 
-A kernel is a module's function or a record's method with annotated arguments: `int`, `float`, `Floats`, `Ints` or a
-`Record`. It may use assignments, `if`, `while`, `for … in range(…)`, arithmetic, single comparisons, `abs`, `min`,
-`max`, NumPy's elementary functions of numbers, constants of its module, and other kernels. It allocates nothing.
+A routine is a module's function or a struct's method with annotated arguments: `int`, `float`, `Floats`, `Ints` or a
+`Struct`. It may use assignments, `if`, `while`, `for … in range(…)`, arithmetic, single comparisons, `abs`, `min`,
+`max`, NumPy's elementary functions of numbers, constants of its module, and other routines. It allocates nothing.
 
 `a[k:]` is the rest of an array, `a[lanes(k)]` is LANES numbers that are worked on at once, and `sum` adds those up.
 Unlike Python, `and`, `or` and `… if … else …` evaluate all their operands, and a variable keeps its first type.
@@ -46,23 +46,23 @@ def rows(matrix: Array) -> Array:
     return flat
 
 
-def signature(kernel: Any) -> dict[str, Any]:
+def signature(routine: Any) -> dict[str, Any]:
     """The kinds of its arguments, and last that of its result."""
-    return inspect.get_annotations(kernel, eval_str=True)
+    return inspect.get_annotations(routine, eval_str=True)
 
 
 def passed(value: Any, kind: Any) -> Any:
     """What machine code receives for a value of this annotation: the number, or an address."""
     if kind in SCALARS:
         return value
-    if isinstance(value, Record):
+    if isinstance(value, Struct):
         return ctypes.addressof(value)
     if value.dtype != kind.__metadata__[0] or not value.flags.c_contiguous:
-        raise TypeError(f"A kernel takes contiguous arrays of {kind.__metadata__[0]}, not this one of {value.dtype}.")
+        raise TypeError(f"A routine takes contiguous arrays of {kind.__metadata__[0]}, not this one of {value.dtype}.")
     return value.ctypes.data
 
 
-class Record(ctypes.Structure):
+class Struct(ctypes.Structure):
     """Named values that Python and machine code share. Numbers start at 0 and may change; the rest is set once."""
 
     kinds: dict[str, Any]
@@ -74,11 +74,11 @@ class Record(ctypes.Structure):
                 setattr(self, "_" + name, passed(value, self.kinds[name]))
 
 
-_R = TypeVar("_R", bound=type[Record])
+_R = TypeVar("_R", bound=type[Struct])
 
 
-def record(cls: _R) -> _R:
-    """Lays out the annotated fields of a `Record` class in their order."""
+def struct(cls: _R) -> _R:
+    """Lays out the annotated fields of a `Struct` class in their order."""
     cls.kinds = inspect.get_annotations(cls)
     cls._fields_ = [
         (name, SCALARS[kind]) if kind in SCALARS else ("_" + name, ctypes.c_void_p) for name, kind in cls.kinds.items()

@@ -1,4 +1,4 @@
-"""Kernels as machine code, compiled in memory when first called. Nothing is stored, so every process gets the same."""
+"""Routines as machine code, compiled in memory when first called. Nothing is stored, so every process gets the same."""
 
 import ctypes
 import sys
@@ -34,41 +34,41 @@ def _trial(x: float) -> float:
     return np.exp(x)
 
 
-def run(kernel: Callable[..., Any], *arguments: Any) -> Any:
-    """Call the compiled kernel. Other threads go on meanwhile."""
-    function, kinds = compiled(kernel)
+def run(routine: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the compiled routine. Other threads go on meanwhile."""
+    function, kinds = compiled(routine)
     return function(*map(passed, arguments, kinds))
 
 
 @cache
-def compiled(kernel: Callable[..., Any]) -> tuple[Callable[..., Any], list[Any]]:
-    """The kernel as a C function, and the kinds of its arguments."""
-    *kinds, result = signature(kernel).values()
+def compiled(routine: Callable[..., Any]) -> tuple[Callable[..., Any], list[Any]]:
+    """The routine as a C function, and the kinds of its arguments."""
+    *kinds, result = signature(routine).values()
     prototype = ctypes.CFUNCTYPE(SCALARS.get(result), *(SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
-    return prototype(_address(kernel)), kinds
+    return prototype(_address(routine)), kinds
 
 
 def _address(function: Any) -> int:
-    """Of a kernel, or of the C library's counterpart of a NumPy function."""
+    """Of a routine, or of the C library's counterpart of a NumPy function."""
     if isinstance(function, np.ufunc):
         library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
         return ctypes.cast(library[_C_NAMES.get(function.__name__, function.__name__)], ctypes.c_void_p).value or 0
-    with _compiling:  # a second engine for one kernel would be freed while its code is in use
-        return _engine(function).get_function_address("kernel")
+    with _compiling:  # a second engine for one routine would be freed while its code is in use
+        return _engine(function).get_function_address("routine")
 
 
 @cache
-def _engine(kernel: Callable[..., Any]) -> Any:
-    """It owns the code. Kernels call each other by address, so each compiles alike whatever was compiled before."""
+def _engine(routine: Callable[..., Any]) -> Any:
+    """It owns the code. Routines call each other by address, so each compiles alike whatever was compiled before."""
     import llvmlite.binding as llvm
 
-    module = llvm.parse_assembly(translate(kernel, _address), llvm.create_context())
+    module = llvm.parse_assembly(translate(routine, _address), llvm.create_context())
     module.verify()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(llvm.get_host_cpu_name(), _features(), opt=1, jit=True)
-    # Kernels state their own vector operations, so LLVM's slower passes would find little.
+    # Routines state their own vector operations, so LLVM's slower passes would find little.
     passes = llvm.create_new_module_pass_manager()
     passes.add_sroa_pass()
     passes.add_simplify_cfg_pass()

@@ -1,4 +1,4 @@
-"""A kernel's expressions in LLVM's assembly language."""
+"""A routine's expressions in LLVM's assembly language."""
 
 import ast
 import builtins
@@ -81,14 +81,14 @@ class Operands:
             case ast.IfExp(test, yes, no):
                 return self.chosen(self.value(test), self.value(yes), self.value(no))
             case ast.Call(ast.Attribute(owner, name) as method, arguments, []) if self.outside(method) is None:
-                record = self.value(owner)
-                return self.called(getattr(record.kind, name), [record, *map(self.value, arguments)])
+                struct = self.value(owner)
+                return self.called(getattr(struct.kind, name), [struct, *map(self.value, arguments)])
             case ast.Call(function, arguments, []):
                 return self.called(self.outside(function), [self.value(argument) for argument in arguments])
-        raise SyntaxError(f"A kernel cannot hold: {ast.unparse(node)}")
+        raise SyntaxError(f"A routine cannot hold: {ast.unparse(node)}")
 
     def outside(self, node: ast.expr) -> Any:
-        """What a name of the kernel's module stands for; None for anything else."""
+        """What a name of the routine's module stands for; None for anything else."""
         if isinstance(node, ast.Attribute):
             owner = self.outside(node.value)
             return None if owner is None else getattr(owner, node.attr)
@@ -100,17 +100,17 @@ class Operands:
             case ast.Name(name):
                 return self.variables[name], f"%{name}"
             case ast.Attribute(owner, name):
-                record = self.value(owner)
-                return record.kind.kinds[name], self.offset(record, _constant(list(record.kind.kinds).index(name)))
+                struct = self.value(owner)
+                return struct.kind.kinds[name], self.offset(struct, _constant(list(struct.kind.kinds).index(name)))
             case ast.Subscript(array, ast.Call(function, [start])) if self.outside(function) is lanes:
                 return lanes, self.offset(self.converted(self.value(array), Floats), self.value(start))
             case ast.Subscript(array, index):
                 whole = self.value(array)
                 return _ELEMENTS[whole.kind], self.offset(whole, self.value(index))
-        raise SyntaxError(f"A kernel cannot assign to: {ast.unparse(node)}")
+        raise SyntaxError(f"A routine cannot assign to: {ast.unparse(node)}")
 
     def offset(self, start: Value, cells: Value) -> str:
-        """Every entry and every field takes eight bytes."""
+        """Every entry and every ode takes eight bytes."""
         return self.emit(start.kind, f"getelementptr i64, {start}, {self.converted(cells, int)}").name
 
     def converted(self, value: Value, kind: Any) -> Value:
@@ -123,7 +123,7 @@ class Operands:
         if kind is lanes:
             first = self.emit(lanes, f"insertelement {_TYPES[lanes]} poison, {self.converted(value, float)}, i32 0")
             return self.emit(lanes, f"shufflevector {first}, {first}, <{LANES} x i32> zeroinitializer")
-        raise TypeError(f"A kernel has {value.kind} where it needs {kind}.")
+        raise TypeError(f"A routine has {value.kind} where it needs {kind}.")
 
     def alike(self, a: Value, b: Value, least: Any = int) -> tuple[Value, Value]:
         kind = max(a.kind, b.kind, least, key=[int, float, lanes].index)

@@ -1,4 +1,4 @@
-"""A kernel's statements in LLVM's assembly language."""
+"""A routine's statements in LLVM's assembly language."""
 
 import ast
 from collections.abc import Callable
@@ -10,13 +10,13 @@ from numerics.integrate.compiler.language import signature
 from numerics.integrate.compiler.operands import Operands, Value, llvm_type
 
 
-def translate(kernel: Callable[..., Any], address: Callable[[Any], int]) -> str:
-    """A module that defines the function `kernel`. `address` says where the functions that it calls are."""
-    return _Function(kernel, address).text()
+def translate(routine: Callable[..., Any], address: Callable[[Any], int]) -> str:
+    """A module that defines the function `routine`. `address` says where the functions that it calls are."""
+    return _Function(routine, address).text()
 
 
-def _definition(kernel: Callable[..., Any]) -> ast.FunctionDef:
-    code = kernel.__code__
+def _definition(routine: Callable[..., Any]) -> ast.FunctionDef:
+    code = routine.__code__
     found = _definitions(code.co_filename).get(code.co_firstlineno)
     if found is None or found.name != code.co_name:
         raise OSError(f"{code.co_filename} has changed since it was imported. Start Python again.")
@@ -32,20 +32,20 @@ def _definitions(file: str) -> dict[int, ast.FunctionDef]:
 
 
 class _Function(Operands):
-    def __init__(self, kernel: Callable[..., Any], address: Callable[[Any], int]) -> None:
-        super().__init__(kernel.__globals__, address)
-        self.kernel, self.kinds = kernel, signature(kernel)
+    def __init__(self, routine: Callable[..., Any], address: Callable[[Any], int]) -> None:
+        super().__init__(routine.__globals__, address)
+        self.routine, self.kinds = routine, signature(routine)
         self.result = self.kinds.pop("return")
         self.loops: list[tuple[str, str]] = []  # where `continue` and `break` lead
 
     def text(self) -> str:
-        definition = _definition(self.kernel)
+        definition = _definition(self.routine)
         for name, kind in self.kinds.items():
             self.assign(ast.Name(name), Value(kind, f"%given.{name}"))
         self.block(definition.body[ast.get_docstring(definition) is not None :])
         self.lines.append("ret void" if self.result is None else "unreachable")
         arguments = ", ".join(f"{llvm_type(kind)} %given.{name}" for name, kind in self.kinds.items())
-        head = f"define {llvm_type(self.result)} @kernel({arguments}) nounwind {{"
+        head = f"define {llvm_type(self.result)} @routine({arguments}) nounwind {{"
         variables = [f"%{name} = alloca {llvm_type(kind)}, align 8" for name, kind in self.variables.items()]
         return "\n".join([*sorted(self.declarations), head, *variables, *self.lines, "}"])
 
@@ -81,7 +81,7 @@ class _Function(Operands):
                 result = "void" if source is None else self.converted(self.value(source), self.result)
                 self.lines += [f"ret {result}", f"{self.name()[1:]}:"]
             case _:
-                raise SyntaxError(f"A kernel cannot hold: {ast.unparse(node)}")
+                raise SyntaxError(f"A routine cannot hold: {ast.unparse(node)}")
 
     def assign(self, target: ast.expr, value: Value) -> None:
         if isinstance(target, ast.Name):
@@ -91,7 +91,8 @@ class _Function(Operands):
 
     def count(self, counter: ast.Name, limits: list[ast.expr], body: list[ast.stmt]) -> None:
         """It counts down if the step is written with a minus sign."""
-        start, stop, step = (*[ast.Constant(0)] * (len(limits) == 1), *limits, ast.Constant(1))[:3]
+        bounds = [ast.Constant(0), *limits] if len(limits) == 1 else limits
+        start, stop, step = (*bounds, ast.Constant(1))[:3]
         end, order = self.value(stop), ast.Gt() if isinstance(step, ast.UnaryOp) else ast.Lt()
         self.assign(counter, self.value(start))
         self.loop(

@@ -8,7 +8,8 @@ from numerics.integrate.compiled.radau import BUTCHER
 from numerics.integrate.compiler.machine import run
 from numerics.systems.interface import System
 from numerics.systems.lowered.compiled import equations_of
-from numerics.training.ensemble import Ensemble, batched
+from numerics.systems.lowered.form import lowered
+from numerics.training.ensemble import Ensemble
 from numerics.training.mesh import Mesh
 
 
@@ -35,7 +36,9 @@ def transitions(rom: System, mesh: Mesh, X: Array, U: Array) -> Array:
     """
     r, steps, h, W = rom.order, len(mesh.lengths), mesh.lengths[:, None, None], np.linalg.inv(BUTCHER)
     if (equations := equations_of(rom)) is None:
-        J = batched(rom).jacobian(np.c_[X, U, np.ones(len(X))]).reshape(steps, 3, r, r)
+        form = lowered(rom)
+        assert form is not None  # only such models are refined
+        J = form.jacobian(np.c_[X, U, np.ones(len(X))]).reshape(steps, 3, r, r)
         diagonal = np.einsum("ij,kjab->kibja", np.eye(3), J).reshape(steps, 3 * r, 3 * r)
         Z = np.linalg.solve(np.kron(W.T, np.eye(r)) - h * diagonal, np.eye(3 * r)[:, 2 * r :])
     else:

@@ -16,7 +16,7 @@ from numerics.arrays import Array
 from numerics.methods.auto.collocation import collocate
 from numerics.methods.auto.sensitivities import Terms, sensitivities
 from numerics.systems.interface import System
-from numerics.training.ensemble import LARGEST, Ensemble, Response, tolerance_for
+from numerics.training.ensemble import LARGEST, Ensemble, ProbeResponse, tolerance_for
 
 _MOST_ENTRIES = 3000  # a step costs the square of this per output sample
 _SAMPLES, _STATE_SAMPLES = 8, 2  # per free entry
@@ -42,14 +42,14 @@ class _Fit:
     D: Array
     scale: Array
 
-    def residual(self, response: Response) -> Array:
+    def residual(self, response: ProbeResponse) -> Array:
         return ((response.Y - self.training.Y)[:, 2::3] * self.weights[:, :, None])[self.weights > 0].ravel()
 
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
     rom: System
-    response: Response
+    response: ProbeResponse
     gain: float  # as a part of the predicted fall of ‖e‖²
     corrections: int
 
@@ -91,7 +91,7 @@ def descend(
         yield rom
 
 
-def _calibrated(rom: System, probes: Ensemble, error: float) -> tuple[Ensemble, Array, Response] | None:
+def _calibrated(rom: System, probes: Ensemble, error: float) -> tuple[Ensemble, Array, ProbeResponse] | None:
     """The probes that the model survives, the error of the fixed mesh in its outputs, and its response.
 
     That error hardly changes with a step, so trial models need only be solved on the mesh.
@@ -123,7 +123,7 @@ def _whitened(rom: System, probes: Ensemble) -> System:
     return rom.project_explicit(np.linalg.inv(whitening), whitening.T)[0]
 
 
-def _attempt(fit: _Fit, now: Response, offset: Array, damping: float) -> _Trial:
+def _attempt(fit: _Fit, now: ProbeResponse, offset: Array, damping: float) -> _Trial:
     """One damped step.
 
     The valley of good models is narrow and curved, so a straight step climbs its side. Solving again
@@ -152,7 +152,7 @@ def _attempt(fit: _Fit, now: Response, offset: Array, damping: float) -> _Trial:
     return best
 
 
-def _linearised(rom: System, terms: Terms, training: Ensemble, response: Response, step: int) -> _Fit:
+def _linearised(rom: System, terms: Terms, training: Ensemble, response: ProbeResponse, step: int) -> _Fit:
     mesh, X, size = training.mesh, response.X, terms.count(rom)
     # Dividing by the root of each probe's error turns the sum of squares into a sum of errors.
     by_probe = np.maximum(response.errors / response.worst, 1e-3) ** -0.5

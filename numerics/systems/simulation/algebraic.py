@@ -1,17 +1,15 @@
-"""What the simulation of a system with algebraic equations needs: consistent states, and its own integrator."""
+"""What the simulation of a system with algebraic equations needs: consistent states, and what to tell the stepper."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.integrate.dae import dae
-from numerics.integrate.ode import Field, Inputs
+from numerics.integrate.ode import ODE, AlgebraicPart, Inputs
 from numerics.linalg.pencil import Pencil
 from numerics.systems.interface import System
-from numerics.systems.lowered.odes import make_field
+from numerics.systems.lowered.odes import ode_of
 
 _STEPS, _CONVERGED = 60, 1e-13
 
@@ -64,11 +62,11 @@ def completed(system: System, X: Array, U: Array, rates: Array | None = None) ->
     return X if rates is None else X + found.respond(core.B).derivative @ rates
 
 
-def algebraic_field(system: System, inputs: Inputs) -> Field:
+def algebraic_ode(system: System, inputs: Inputs) -> ODE:
     """A proper form needs no consistent start, and only its differential states count."""
-    field, found = make_field(system, inputs), system.constraints
+    ode, found = ode_of(system, inputs), system.constraints
     assert found is not None
-    order = np.arange(system.order) if field.order is None else field.order
+    order = np.arange(system.order) if ode.order is None else ode.order
     position = np.argsort(order)
 
     def judged(d: Array) -> Array:
@@ -86,5 +84,5 @@ def algebraic_field(system: System, inputs: Inputs) -> Field:
         return found.respond(f[position]).rate[order]
 
     S, T = (X[order] for X in found.coordinates)
-    own = partial(dae, frame=(S.T.tocsr(), T), judged=judged, consistent=start, slope=slope, is_field=found.index == 2)
-    return replace(field, integrator=own)
+    algebraic = AlgebraicPart((S.T.tocsr(), T), judged, start, is_field=found.index == 2)
+    return replace(ode, algebraic=algebraic, solve_mass=slope)

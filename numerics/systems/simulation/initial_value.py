@@ -10,14 +10,14 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.expressions.signal import Signal, as_signals, values_of
 from numerics.integrate.failures import Failure, Kind
-from numerics.integrate.ode import Field
+from numerics.integrate.ode import ODE
 from numerics.integrate.stepping import Limits, integrate
 from numerics.systems.interface import System
-from numerics.systems.lowered.odes import make_field
-from numerics.systems.simulation.algebraic import algebraic_field
+from numerics.systems.lowered.odes import ode_of
+from numerics.systems.simulation.algebraic import algebraic_ode
 from numerics.systems.simulation.conservation import conservation_laws, conserving
 from numerics.systems.simulation.diagnosis import Diagnosis
-from numerics.systems.simulation.tolerances import SLACK, History, first_scale, fitting_scales, reach
+from numerics.systems.simulation.tolerances import SLACK, SampledRun, first_scale, fitting_scales, reach
 
 _BOUND = 1e8  # a state that exceeds what pure integration could reach by this factor may have diverged
 _LONGER = 12  # end times, within which growth at that pace overflows
@@ -68,7 +68,7 @@ class _Grid(NamedTuple):
         return cls(t, np.searchsorted(t, times), np.searchsorted(t, seen), np.searchsorted(seen, even))
 
 
-class _Run(NamedTuple):
+class _Attempt(NamedTuple):
     t: Array
     X: Array
     Y: Array
@@ -108,8 +108,8 @@ class InitialValueProblem:
         return Simulation(times, Y[:, grid.asked], failure, *((X[:, grid.asked], run.scales) if states else ()))
 
     @cached_property
-    def _field(self) -> Field:
-        make = algebraic_field if self.system.pencil.mass_is_singular else make_field
+    def _ode(self) -> ODE:
+        make = algebraic_ode if self.system.pencil.mass_is_singular else ode_of
         return make(self.system, [signal.at for signal in self.signals])
 
     @cached_property
@@ -119,7 +119,7 @@ class InitialValueProblem:
         interruptions = 500 * (len(self.breaks) + sum(signal.corners for signal in self.signals))
         if not (self.system.pencil.is_sparse or self.system.has_linear_dynamics):
             return 4e5 + interruptions
-        return 4e6 * (np.clip(200 / len(self.x0), 1, 8) if self._field.compiled() else 1) + interruptions
+        return 4e6 * (np.clip(200 / len(self.x0), 1, 8) if self._ode.compiled() else 1) + interruptions
 
     def _diagnosis(self, t_end: float, margins: Array, sizes: Array) -> Diagnosis:
         def inputs(t: float) -> Array:
@@ -144,23 +144,23 @@ class InitialValueProblem:
             # Rounding in a conserved sum never decays, and drowns what is left when its terms have fallen by 1e12.
             limits = replace(limits, at_restart=partial(conserving, laws, laws @ self.x0))
             breaks = np.union1d(breaks, t[-1] * _EARLY)
-        X, failure = integrate(self._field, self.x0, t, breaks, limits)
+        X, failure = integrate(self._ode, self.x0, t, breaks, limits)
         if failure and failure.cause:  # only now are the sizes known by which a cure is stated
             failure = explain(*points[-1], np.nanmax(abs(X), axis=1))
         return X, failure
 
-    def _fitted(self, grid: _Grid, rtol: float, scales: Array, bound: float) -> _Run:
+    def _fitted(self, grid: _Grid, rtol: float, scales: Array, bound: float) -> _Attempt:
         """A run whose scales fit its states."""
         t, seen, U, good = grid.t, grid.seen, values_of(self.signals, grid.t), None
         for repeats in range(_RUNS):
             X, failure = self._integrated(t, rtol, scales, bound, repeats > 0)
             with np.errstate(all="ignore"):
-                run = _Run(t, X, self.system.output(X, U), failure, scales)
+                run = _Attempt(t, X, self.system.output(X, U), failure, scales)
             is_stalled = failure is not None and failure.kind is Kind.STALLED
             if is_stalled and good and _agree(good.Y, run.Y):
                 return good  # the tighter tolerance is lost in rounding
-            known = History(
-                self.system, self._field, t[seen], X[:, seen], U[:, seen], run.Y[:, seen], grid.even, self.groups
+            known = SampledRun(
+                self.system, self._ode, t[seen], X[:, seen], U[:, seen], run.Y[:, seen], grid.even, self.groups
             )
             if failure and len((known := known.until(failure.time / 2)).t) < 2:
                 break
@@ -173,7 +173,7 @@ class InitialValueProblem:
                 break
         return run
 
-    def _escape(self, run: _Run, bound: float) -> Failure | None:
+    def _escape(self, run: _Attempt, bound: float) -> Failure | None:
         """The time at which the state passed the bound, if it grows without end: within the run, or if that goes on."""
         t_end, x = float(run.t[-1]), run.X[:, -1]
         if run.failure is None and abs(x).max() > bound:
@@ -192,7 +192,7 @@ class InitialValueProblem:
         time = np.interp(np.log(bound), np.log(np.maximum(sizes[k - 1 : k + 1], 1e-300)), run.t[k - 1 : k + 1])
         return Failure(Kind.DIVERGED, float(time))
 
-    def _undefined_output(self, run: _Run, asked: Array) -> Failure | None:
+    def _undefined_output(self, run: _Attempt, asked: Array) -> Failure | None:
         """The first time at which an output has no value although the state has, if that shows at an asked time."""
         is_lost = ~np.isfinite(run.Y).all(axis=0) & np.isfinite(run.X[0])
         if not is_lost[asked].any():

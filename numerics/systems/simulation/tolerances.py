@@ -8,7 +8,7 @@ import numpy as np
 
 from numerics.arrays import EPS, Array, Matrix, dense
 from numerics.errors import InputError
-from numerics.integrate.ode import Field
+from numerics.integrate.ode import ODE
 from numerics.linalg.pencil import Pencil
 from numerics.linalg.spectrum import outline
 from numerics.systems.interface import System
@@ -53,14 +53,14 @@ def first_scale(system: System, x0: Array, amplitudes: Array, t_end: float, fart
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class SampledRun:
     """Some states X (n, k) of a run, with its inputs U (m, k) and outputs Y (p, k), at the times t from 0 on.
 
     The columns `even` are about equidistant. `groups` gives each state the number of its quantity, and never falls.
     """
 
     system: System
-    field: Field
+    ode: ODE
     t: Array
     X: Array
     U: Array
@@ -68,7 +68,7 @@ class History:
     even: Array
     groups: Array
 
-    def until(self, time: float) -> "History":
+    def until(self, time: float) -> "SampledRun":
         k = int(np.searchsorted(self.t, time, "right"))
         return replace(
             self, t=self.t[:k], X=self.X[:, :k], U=self.U[:, :k], Y=self.Y[:, :k], even=self.even[self.even < k]
@@ -97,14 +97,14 @@ class History:
         return np.repeat(values, self._counts)
 
     def slopes(self) -> tuple[Matrix, Array]:
-        """The mean size of each entry of the Jacobians of the field, in its order, and of the output."""
-        field, columns = self.field, [len(self.t) * k // _JACOBIANS - 1 for k in range(1, _JACOBIANS + 1)]
-        J = sum(abs(field.jacobian(field.ordered(self.X[:, k]), self.t[k])) for k in columns)
+        """The mean size of each entry of the Jacobians of the ODE, in its order, and of the output."""
+        ode, columns = self.ode, [len(self.t) * k // _JACOBIANS - 1 for k in range(1, _JACOBIANS + 1)]
+        J = sum(abs(ode.jacobian(ode.ordered(self.X[:, k]), self.t[k])) for k in columns)
         C = sum(abs(self.system.output_jacobian(self.X[:, k], self.U[:, k])) for k in columns)
-        return field.matrix(J / _JACOBIANS, len(self.X)), dense(C) / _JACOBIANS
+        return ode.matrix(np.divide(J, _JACOBIANS), len(self.X)), dense(C) / _JACOBIANS
 
 
-def fitting_scales(run: History, scales: Array) -> Array:
+def fitting_scales(run: SampledRun, scales: Array) -> Array:
     """The scales that the states of a run call for. Those that exceed `scales` / SLACK are not worked out."""
     with np.errstate(all="ignore"):
         largest = run.for_states(run.largest_in_groups(run.sizes))
@@ -119,16 +119,16 @@ def fitting_scales(run: History, scales: Array) -> Array:
         return needed
 
 
-def _felt(run: History, needed: Array, is_small: Array) -> Array:
+def _felt(run: SampledRun, needed: Array, is_small: Array) -> Array:
     """`needed`, lowered for each small state whose error would show in an output, directly or through other states.
 
     An error δ in x_i changes equation j by |J_ji| δ. That is held against the other terms of the equation, and against
     what moves x_j by its own scale. No scale falls below the state's size, or below the rounding in its equation.
     """
-    field, (J, C), outputs = run.field, run.slopes(), run.size_of(run.Y)
+    ode, (J, C), outputs = run.ode, run.slopes(), run.size_of(run.Y)
     gains = (C / np.where(outputs > 0, outputs, np.inf)[:, None]).max(axis=0)
-    sizes, needed, gains, is_small = map(field.ordered, (run.sizes, needed, gains, is_small))
-    own, mass = J.diagonal(), 1.0 if field.mass is None else abs(field.mass.diagonal())
+    sizes, needed, gains, is_small = map(ode.ordered, (run.sizes, needed, gains, is_small))
+    own, mass = J.diagonal(), 1.0 if ode.mass is None else abs(ode.mass.diagonal())
     rates = own + np.sqrt(np.maximum((J * J.T).sum(axis=1) - own**2, 0)) + mass / run.t[-1]
     terms = J @ sizes
     least = np.where(is_small, np.fmax(sizes, EPS / _FADED * terms / rates), np.inf)
@@ -137,7 +137,7 @@ def _felt(run: History, needed: Array, is_small: Array) -> Array:
         before, needed = needed, np.fmin(needed, np.fmax(least, 1 / _column_maxima(J, terms + rates * needed)))
         if (needed > 0.5 * before).all():
             break
-    return field.unordered(needed)
+    return ode.unordered(needed)
 
 
 def _column_maxima(matrix: Matrix, divisors: Array) -> Array:
@@ -148,7 +148,7 @@ def _column_maxima(matrix: Matrix, divisors: Array) -> Array:
     return np.where(np.diff(matrix.indptr) > 0, maxima, 0)
 
 
-def _seeds(run: History, scales: Array) -> Array:
+def _seeds(run: SampledRun, scales: Array) -> Array:
     """For each group, the small size from which an instability makes it grow, or else infinity.
 
     An error made there grows with it, so the first cases of an epidemic must be counted to as many digits as its peak.
@@ -167,7 +167,7 @@ def _seeds(run: History, scales: Array) -> Array:
     return seeds
 
 
-def _growth_rate(run: History, column: int) -> float:
+def _growth_rate(run: SampledRun, column: int) -> float:
     system = run.system
     try:
         J = None if system.has_linear_dynamics else system.jacobian(run.X[:, column], run.U[:, column])

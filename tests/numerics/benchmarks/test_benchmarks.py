@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import numerics as nm
 from numerics.benchmarks import BENCHMARKS
-from numerics.systems.lowered.odes import make_field
+from numerics.systems.lowered.odes import ode_of
 from tests.flows import FLOWS
 from tests.models import T, dense, slicot
 
@@ -85,15 +85,15 @@ def test_heat_is_the_slicot_model():
 def test_the_integrators_jacobian_is_exact(name, lifted):
     fom = nm.benchmark(name, grid=3 if name in FLOWS else 9 if "bilinear" in name else 70)
     system = fom.replace() if lifted else fom.original
-    field, n = make_field(system, [lambda t: 0.3] * system.inputs), system.order
+    ode, n = ode_of(system, [lambda t: 0.3] * system.inputs), system.order
     x, v = 0.01 * np.random.default_rng(0).standard_normal((2, n))
-    J = field.jacobian(x, 0.0)
-    if field.pattern is not None:
-        J = field.jacobian_matrix(x, 0.0)
-    elif field.width is not None:
+    J = ode.jacobian(x, 0.0)
+    if ode.pattern is not None:
+        J = ode.jacobian_matrix(x, 0.0)
+    elif ode.width is not None:
         i, j = np.indices((n, n))
-        J = np.where(abs(i - j) <= field.width, J[np.clip(field.width + i - j, 0, len(J) - 1), j], 0)
-    assert_allclose(J @ v, (field.rhs(x + 1e-5 * v, 0.0) - field.rhs(x - 1e-5 * v, 0.0)) / 2e-5, rtol=1e-5, atol=1e-7)
+        J = np.where(abs(i - j) <= ode.width, J[np.clip(ode.width + i - j, 0, len(J) - 1), j], 0)
+    assert_allclose(J @ v, (ode.rhs(x + 1e-5 * v, 0.0) - ode.rhs(x - 1e-5 * v, 0.0)) / 2e-5, rtol=1e-5, atol=1e-7)
 
 
 @pytest.mark.parametrize(

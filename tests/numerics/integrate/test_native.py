@@ -1,4 +1,4 @@
-"""Machine code against NumPy, against the same kernels run as plain Python, and against SciPy's integrators."""
+"""Machine code against NumPy, against the same routines run as plain Python, and against SciPy's integrators."""
 
 import subprocess
 import sys
@@ -15,14 +15,15 @@ from numerics.expressions.formula import parse
 from numerics.expressions.signal import Formula, Measured
 from numerics.expressions.tree import OPERATIONS, apply, argument
 from numerics.integrate import stepping
-from numerics.integrate.compiled import algebra, equations, multistep, program, radau, resolvent
+from numerics.integrate.compiled import algebra, bdf, equations, program, radau, resolvent
 from numerics.integrate.compiled.control import Status, StepControl
-from numerics.integrate.compiled.problem import Problem
+from numerics.integrate.compiled.ode import CompiledODE
 from numerics.integrate.compiler import machine
 from numerics.integrate.compiler.language import Floats, padded, rows, zeros
 from numerics.integrate.failures import Kind
 from numerics.progress import listening
-from numerics.systems.lowered.compiled import arranged, equations_of
+from numerics.systems.lowered.compiled import equations_of
+from numerics.systems.lowered.form import lowered
 from numerics.systems.nonlinear import NonlinearSystem
 from numerics.systems.terms import Term
 
@@ -33,7 +34,7 @@ T = np.linspace(0, 3, 31)
 @pytest.fixture(params=["compiled", "as Python"])
 def run(request):
     """As Python, an index beyond its array is an error."""
-    return machine.run if request.param == "compiled" else lambda kernel, *arguments: kernel(*arguments)
+    return machine.run if request.param == "compiled" else lambda routine, *arguments: routine(*arguments)
 
 
 def everything(n, mass=False):
@@ -96,7 +97,7 @@ def test_band_solves_pivot(run, width):
 def test_right_hand_side_and_jacobian_are_the_systems(run, n, mass):
     system, u = everything(n, mass), np.array([0.3, -0.7])
     data, x = equations_of(system), np.cos(np.arange(n))
-    order = arranged(system).band.order if data.is_band else np.arange(n)
+    order = lowered(system).band.order if data.is_band else np.arange(n)
     w, f, entries = data.blank.copy(), zeros(n), zeros(data.entries)
     w[n : n + 2] = u
     run(equations.rhs, data, x[order], w, f)
@@ -112,13 +113,16 @@ def test_right_hand_side_and_jacobian_are_the_systems(run, n, mass):
 
 
 @pytest.mark.parametrize(("n", "mass"), [(3, False), (61, True)])
-@pytest.mark.parametrize(("module", "kind"), [(multistep, multistep.Multistep), (radau, radau.Radau)])
+@pytest.mark.parametrize(("module", "kind"), [(bdf, bdf.BDF), (radau, radau.Radau)])
 def test_a_stepper_does_as_plain_python_what_it_does_compiled(module, kind, n, mass):
-    data, drive = equations_of(everything(n, mass)), equations.drive_of((Formula(parse("t")), Measured([0, 1], [1, 2])))
+    data, inputs = (
+        equations_of(everything(n, mass)),
+        equations.compiled_inputs((Formula(parse("t")), Measured([0, 1], [1, 2]))),
+    )
     results = []
     for advance in (module.advance, partial(machine.run, module.advance)):
         control = StepControl.of(np.ones(n), T[:2], 1e-3, 1e-3, 1)
-        assert advance(kind.of(control, n), Problem.of(data, drive, 0.0, is_complex=True), 999) == Status.FINISHED
+        assert advance(kind.of(control, n), CompiledODE.of(data, inputs, 0.0, is_complex=True), 999) == Status.FINISHED
         results.append(control.results(n))
     np.testing.assert_allclose(*results, rtol=1e-9)
 
@@ -167,13 +171,13 @@ def test_slow_growth_is_a_divergence_whatever_the_output_times():
         assert (run.failure.kind, run.failure.time) == (Kind.DIVERGED, pytest.approx(np.log(41e8), abs=0.1))
 
 
-def kernel(x: Floats) -> None:
+def routine(x: Floats) -> None:
     x[0] = [1, 2]
 
 
 def test_what_a_kernel_cannot_hold_is_named():
     with pytest.raises(SyntaxError, match=r"cannot hold: \[1, 2\]"):
-        machine.run(kernel, zeros(1))
+        machine.run(routine, zeros(1))
     with pytest.raises(TypeError, match="contiguous arrays of float64"):
         machine.run(algebra.copy, np.arange(3), 3, zeros(3))
 

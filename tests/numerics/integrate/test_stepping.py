@@ -13,12 +13,14 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import numerics as nm
-from numerics.integrate import sundials
-from numerics.integrate.bdf import bdf
+from numerics.integrate.compiler import machine as compiler
+from numerics.integrate.drivers import radau_iia
 from numerics.integrate.failures import Kind
-from numerics.integrate.stepper import Accuracy
+from numerics.integrate.lsoda import lsoda
+from numerics.integrate.ode import Accuracy
+from numerics.integrate.sparse_bdf import sparse_bdf
 from numerics.integrate.stepping import Limits, integrate
-from numerics.systems.lowered.odes import make_field
+from numerics.systems.lowered.odes import ode_of
 
 LIMITS = Limits(rtol=1e-9, atol=1e-11, bound=1e8, evaluations=4e5)
 SPAN = np.array([0.0, 2.0]), np.zeros(0)  # times and breaks
@@ -38,7 +40,7 @@ def shuffled_rod(n, mass):
 @pytest.mark.parametrize(("n", "mass"), [(5, False), (80, False), (80, True)])
 def test_free_motion_from_an_initial_state_is_the_matrix_exponential(n, mass):
     system, x0, t = shuffled_rod(n, mass), np.cos(np.arange(n)), np.array([0, 0.1, 0.5])
-    X, failure = integrate(make_field(system, [lambda t: 0.0]), x0, t, np.array([0.3]), LIMITS)
+    X, failure = integrate(ode_of(system, [lambda t: 0.0]), x0, t, np.array([0.3]), LIMITS)
     A = sp.csr_array(system.A).toarray()
     A = np.linalg.solve(sp.csr_array(system.E).toarray(), A) if mass else A
     assert failure is None
@@ -58,18 +60,15 @@ def copies(shape, a, h=0.0):
     H = sp.csr_array((np.full(n, h), (k, k * (n + 1))), shape=(n, n * n))
     scale, E = (2, 2 * sp.eye_array(n)) if shape == "mass" else (1, None)
     system = nm.QBSystem(scale * a * sp.eye_array(n), np.full((n, 1), scale), np.full((1, n), 1 / n), H=scale * H, E=E)
-    field = make_field(system, [np.sin])
-    assert (field.pattern is not None, field.width is not None) == (shape == "mass", shape == "band")
+    ode = ode_of(system, [np.sin])
+    assert (ode.pattern is not None, ode.width is not None) == (shape == "mass", shape == "band")
     return system
 
 
-@pytest.fixture(params=["with SUNDIALS", "without"])
+@pytest.fixture(params=["with machine code", "without"])
 def machine(request, monkeypatch):
     if request.param == "without":
-        monkeypatch.setattr(sundials, "is_available", lambda: False)
-        monkeypatch.setattr(sundials, "sundials", None)
-    elif not sundials.is_available():
-        pytest.skip("scikit-sundae is not installed")
+        monkeypatch.setattr(compiler, "is_available", lambda: False)
 
 
 SHAPES = pytest.mark.parametrize("shape", ["dense", "band", "mass"])
@@ -99,7 +98,7 @@ def test_cancelling_passes_through_the_integrator_silently(machine, shape, capfd
         return np.sin(t)
 
     with pytest.raises(KeyboardInterrupt):
-        integrate(make_field(copies(shape, -1.0, -0.1), [u]), np.zeros(30 if shape == "dense" else 70), *SPAN, LIMITS)
+        integrate(ode_of(copies(shape, -1.0, -0.1), [u]), np.zeros(30 if shape == "dense" else 70), *SPAN, LIMITS)
     assert next(calls) < 60
     assert capfd.readouterr() == ("", "")
 
@@ -107,35 +106,32 @@ def test_cancelling_passes_through_the_integrator_silently(machine, shape, capfd
 @SHAPES
 def test_a_jump_that_nobody_announced_is_passed(machine, shape, capfd):
     system = copies(shape, -1.0, 1e-30)
-    X, failure = integrate(make_field(system, [lambda t: 10.0 * (t > 1)]), np.zeros(system.order), *SPAN, LIMITS)
+    X, failure = integrate(ode_of(system, [lambda t: 10.0 * (t > 1)]), np.zeros(system.order), *SPAN, LIMITS)
     assert failure is None
     np.testing.assert_allclose(X[:, -1], 10 * (1 - np.exp(-1)), rtol=1e-6)
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("integrator", [bdf, sundials.sundials])
+@pytest.mark.parametrize("integrator", [lsoda, sparse_bdf, radau_iia])
 def test_a_banded_jacobian_is_read_the_right_way_round(integrator):
-    if integrator is not bdf and not sundials.is_available():
-        pytest.skip("scikit-sundae is not installed")
     n, calls = 70, itertools.count()
     A = 1e6 * sp.diags_array([1.0, -1.0], offsets=[-1, 0], shape=(n, n))  # stiff, and far from symmetric
-    field = make_field(nm.QBSystem(A, 1e6 * np.eye(n, 1), np.ones((1, n))), [lambda t: next(calls) * 0 + 1.0])
-    reached = integrator(field, np.zeros(n), np.array([0, 0.5, 1]), Accuracy(1e-6, 1e-8, 1.0))
+    ode = ode_of(nm.QBSystem(A, 1e6 * np.eye(n, 1), np.ones((1, n))), [lambda t: next(calls) * 0 + 1.0])
+    reached = integrator(ode, np.zeros(n), np.array([0, 0.5, 1]), Accuracy(1e-6, 1e-8, 1.0))
     np.testing.assert_allclose(reached.states[1:], 1, rtol=1e-5)
     assert next(calls) < 2000
 
 
-def test_without_sundials_a_large_model_with_a_mass_matrix_stays_sparse(monkeypatch):
-    monkeypatch.setattr(sundials, "is_available", lambda: False)
+def test_a_large_model_with_a_mass_matrix_stays_sparse():
     n = 5000  # linear elements for heat flow, started in its slowest mode
     h, x0 = 1 / (n + 1), np.sin(np.pi * np.arange(1, n + 1) / (n + 1))
     K, M = (
         sp.diags_array([b, a, b], offsets=[-1, 0, 1], shape=(n, n)) for a, b in [(-2 / h, 1 / h), (4 * h / 6, h / 6)]
     )
-    field = make_field(nm.QBSystem(K, np.ones((n, 1)), np.ones((1, n)), E=M), [lambda t: 0.0])
+    ode = ode_of(nm.QBSystem(K, np.ones((n, 1)), np.ones((1, n)), E=M), [lambda t: 0.0])
     tracemalloc.start()
     try:
-        X, _ = integrate(field, x0, np.array([0, 0.1]), np.zeros(0), LIMITS)
+        X, _ = integrate(ode, x0, np.array([0, 0.1]), np.zeros(0), LIMITS)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -166,7 +162,7 @@ def test_simulating_in_threads_changes_nothing_that_they_share(machine):
 def test_every_way_of_failing_is_silent():
     code = """
 from dataclasses import replace
-from numerics.integrate.ode import Field
+from numerics.integrate.ode import ODE
 environment = dict(os.environ)
 endings = [
     lambda x, t: x**3 + 1,  # blows up faster than t can resolve
@@ -178,9 +174,9 @@ endings = [
 for shape in ("dense", "band", "mass"):
     system = copies(shape, -1.0, 1.0)
     for rhs in endings:
-        field = replace(make_field(system, [np.sin]), rhs=rhs)
-        assert integrate(field, np.zeros(system.order), np.array([0, 5.0]), np.zeros(0), replace(LIMITS, rtol=1e-4))[1]
-small = Field(endings[0], lambda x, t: np.diag(3 * x**2))
+        ode = replace(ode_of(system, [np.sin]), rhs=rhs)
+        assert integrate(ode, np.zeros(system.order), np.array([0, 5.0]), np.zeros(0), replace(LIMITS, rtol=1e-4))[1]
+small = ODE(endings[0], lambda x, t: np.diag(3 * x**2))
 assert integrate(small, np.zeros(1), *SPAN, replace(LIMITS, bound=np.inf))[1]
 assert dict(os.environ) == environment
 """

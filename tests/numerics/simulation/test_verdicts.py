@@ -95,9 +95,9 @@ def test_the_cure_for_a_root_works(run):
     ],
 )
 def test_chattering_is_named_promptly(run, text, time, words, monkeypatch):
-    counts, count = [], stepping._Watch.count
+    counts, count = [], stepping._Monitor.follow
     monkeypatch.setattr(
-        stepping._Watch, "count", lambda watch, more, *rest: counts.append(more) or count(watch, more, *rest)
+        stepping._Monitor, "follow", lambda watch, more, *rest: counts.append(more) or count(watch, more, *rest)
     )
     result = run(text, 10)
     assert (result.failure.kind, result.failure.time) == (Kind.STALLED, pytest.approx(time, abs=1e-2))
@@ -121,9 +121,9 @@ def test_a_lightly_damped_beam_takes_few_steps(monkeypatch):
     """
     beam, t = nm.equations(text), np.linspace(0, 2, 101)
     expected = nm.simulate(beam, "300*sin(15t)", t).y
-    counts, count = [], stepping._Watch.count
+    counts, count = [], stepping._Monitor.follow
     monkeypatch.setattr(
-        stepping._Watch, "count", lambda watch, more, *rest: counts.append(more) or count(watch, more, *rest)
+        stepping._Monitor, "follow", lambda watch, more, *rest: counts.append(more) or count(watch, more, *rest)
     )
     assert nm.relative_error(expected, nm.simulate(beam, "300*sin(15t)", t, rtol=1e-6).y) < 1e-6
     assert sum(counts) < 8000

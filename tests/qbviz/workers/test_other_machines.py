@@ -70,25 +70,24 @@ def test_ctrl_c_ends_a_wait_that_it_does_not_wake(engine, tmp_path, request):
     ("platform", "machine", "has_wheel"),
     [
         ("linux", "x86_64", True),
-        ("linux", "aarch64", False),
+        ("linux", "aarch64", True),
         ("win32", "AMD64", True),
         ("win32", "ARM64", False),
         ("darwin", "arm64", True),
-        ("darwin", "x86_64", True),
+        ("darwin", "x86_64", False),
     ],
 )
-def test_sundials_is_required_only_where_it_has_a_wheel(platform, machine, has_wheel):
+def test_llvmlite_is_required_only_where_it_has_a_wheel(platform, machine, has_wheel):
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
-    (marker,) = (each.marker for each in map(Requirement, listed) if each.name == "scikit-sundae")
+    (marker,) = (each.marker for each in map(Requirement, listed) if each.name == "llvmlite")
     assert (
         marker.evaluate({"sys_platform": platform, "platform_machine": machine, "python_version": "3.12"}) == has_wheel
     )
 
 
 @pytest.mark.slow
-def test_a_comparison_without_sundials_and_llvmlite_gives_the_same_errors(tmp_path, capsys):
+def test_a_comparison_without_llvmlite_gives_the_same_errors(tmp_path, capsys):
     (tmp_path / "llvmlite.py").write_text("raise ModuleNotFoundError('llvmlite')")
-    (tmp_path / "sksundae.py").write_text("raise ModuleNotFoundError('sksundae')")
     arguments = ["compare", "chafee-infante:grid=70", "--method", "bt", "--method", "pod", "-r", "4", "--json"]
     arguments += ["--workers", "1"]
     without = subprocess.run(

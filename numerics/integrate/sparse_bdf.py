@@ -1,4 +1,4 @@
-"""Backward differentiation for E x' = f(x, t) with a singular E, where a sparse LU costs as much as many steps.
+"""Backward differentiation for sparse E x' = f(x, t), where an LU costs as much as many steps. E may be singular.
 
 Orders 1 to 5 in backward differences (Hairer, Nørsett and Wanner, Solving ODEs I, §III.1). With γₖ = 1 + … + 1/k, a
 step solves E (ψ + d) / c = f(predicted + d) for d, where c = h / γₖ. Steps are chosen so that c is a power of √2.
@@ -9,12 +9,10 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from numerics.arrays import EPS, Array, Sparse
-from numerics.integrate.ode import Field, Function
-from numerics.integrate.stepper import Accuracy, Reached
+from numerics.arrays import EPS, Array
+from numerics.integrate.numpy_ode import solver_for
+from numerics.integrate.ode import ODE, Accuracy, Reached
 from numerics.linalg.null_spaces import product
 
 _ORDERS = 5
@@ -39,30 +37,28 @@ def _respaced(D: Array, order: int, ratio: float) -> Array:
 class _Newton:
     """The simplified Newton method, with a Jacobian that is kept for as long as it serves."""
 
-    def __init__(self, field: Field, frame: tuple[Sparse, Sparse], x: Array, t: float) -> None:
-        self.field, self.frame, self.rate = field, frame, 1.0
-        self.mass = product(frame[0], field.mass, frame[1])
+    def __init__(self, ode: ODE, x: Array, t: float) -> None:
+        self.ode, self.rate, self.mass = ode, 1.0, ode.mass_matrix(len(x))
+        if ode.algebraic:
+            self.mass = product(ode.algebraic.frame[0], self.mass, ode.algebraic.frame[1])
         self.refresh(x, t)
 
     def refresh(self, x: Array, t: float) -> None:
-        (left, right), mass = self.frame, self.mass
-        J = left @ self.field.jacobian_matrix(x, t) @ right
+        J, algebraic = self.ode.jacobian_matrix(x, t), self.ode.algebraic
+        if algebraic:
+            J = algebraic.frame[0] @ J @ algebraic.frame[1]
 
         def factor(c: float) -> Callable[[Array], Array]:
-            try:
-                lu = splu(sp.csc_array(mass / c - J), diag_pivot_thresh=0.1)
-            except RuntimeError:
-                return lambda b: b * np.nan  # singular, so the step is tried again, shorter
-            return lambda b: right @ lu.solve(left @ b)
+            solve = solver_for(self.mass / c - J, has_diagonal=not algebraic)
+            return (lambda b: algebraic.frame[1] @ solve(algebraic.frame[0] @ b)) if algebraic else solve
 
         self.factor, self.is_fresh, self.wasted = lru_cache(maxsize=4)(factor), True, 0
 
     def solve(self, x: Array, psi: Array, t: float, c: float, size: Callable[[Array], float]) -> Array | None:
-        solve, d, last, E = self.factor(c), np.zeros(len(x)), np.inf, self.field.mass
-        assert E is not None
+        solve, d, last, E = self.factor(c), np.zeros(len(x)), np.inf, self.ode.mass
         self.rate = min(1.0, 1.3 * self.rate)  # what is not measured again is trusted less and less
         for i in range(_ITERATIONS):
-            step = solve(self.field.rhs(x + d, t) - E @ (psi + d) / c)
+            step = solve(self.ode.rhs(x + d, t) - (psi + d if E is None else E @ (psi + d)) / c)
             d, length = d + step, size(step)
             if i:
                 self.rate, self.wasted = max(length / last, 1e-3), self.wasted + (i > 1)
@@ -75,31 +71,16 @@ class _Newton:
         return None
 
 
-def dae(
-    field: Field,
-    x: Array,
-    times: Array,
-    accuracy: Accuracy,
-    *,
-    frame: tuple[Sparse, Sparse],
-    judged: Callable[[Array], Array],
-    consistent: Function,
-    slope: Callable[[Array], Array],
-    is_field: bool,
-) -> Reached:
-    """An integrator, given the part of a state whose error is `judged`, a way to make a state `consistent` with the
-    input, and the `slope` x' that belongs to a right-hand side. Between the two matrices of `frame`, E has its null
-    spaces as zero rows and columns: rounding in E/c would otherwise drown the algebraic equations of a short step.
-    If the state `is_field`, as a velocity is, an entry that passes through zero is judged against the typical one.
-    """
+def sparse_bdf(ode: ODE, x: Array, times: Array, accuracy: Accuracy) -> Reached:
     origin, local = float(times[0]), times - times[0]  # so that the short steps after a jump are not lost to rounding
-    x = consistent(x, origin)
-    states, f = [x], field.rhs(x, origin)
+    algebraic, judged = ode.algebraic, ode.algebraic.judged if ode.algebraic else np.asarray
+    x = algebraic.consistent(x, origin) if algebraic else x
+    states, f = [x], ode.rhs(x, origin)
     if not np.isfinite(f).all():
         return Reached(np.array(states), origin, x)
 
     def allowed(x: Array) -> Array:
-        least = np.linalg.norm(judged(x)) / np.sqrt(len(x)) if is_field else 0.0
+        least = np.linalg.norm(judged(x)) / np.sqrt(len(x)) if algebraic and algebraic.is_field else 0.0
         return (accuracy.atol + accuracy.rtol * np.maximum(abs(x), least)) * np.sqrt(len(x))
 
     def size(d: Array) -> float:
@@ -108,7 +89,7 @@ def dae(
     def rung(h: float, order: int) -> float:
         return float(2 ** (np.floor(2 * np.log2(min(h, accuracy.max_step) / _GAMMA[order])) / 2))
 
-    newton, velocity, tolerance = _Newton(field, frame, x, origin), slope(f), allowed(x)
+    newton, velocity, tolerance = _Newton(ode, x, origin), ode.solve_mass(f), allowed(x)
     longest = 1e-2 * np.sqrt(accuracy.rtol) * local[-1]
     t, k, equal, c = 0.0, 1, 0, rung(min(longest, 1e3 / (size(velocity) or EPS / longest)), 1)
     D = np.zeros((_ORDERS + 3, len(x)))

@@ -7,26 +7,21 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from numerics.arrays import Array
-from numerics.integrate.ode import Field
+from numerics.arrays import Array, Sparse
 
 _TOLERANCE = 1e-5  # of the residual, which is far below the error of a time step
 _CORRECTIONS, _KEPT = 4, 6
 
 
-class Recycled:
-    """For a field with a sparse pattern. One factorisation is kept for each of the latest step sizes."""
+class ReusedLU:
+    """Keeps one factorisation for each of the latest step sizes."""
 
-    def __init__(self, field: Field) -> None:
-        self.field = field
+    def __init__(self) -> None:
         self.factors: dict[str, Any] = {}
 
-    def transposed_solver(self, J: Array, h: float) -> Callable[[Array], Array]:
-        """g ↦ (E − hJ)⁻ᵀg by iterative refinement, or by a new factorisation where that is slow."""
-        pattern, key = self.field.pattern, f"{h:.2e}"
-        assert pattern is not None
-        matrix = sp.csc_array((self.field.packed_mass - h * J, pattern.indices, pattern.indptr), pattern.shape)
-        transposed = matrix.T
+    def transposed_solver(self, matrix: Sparse, h: float) -> Callable[[Array], Array]:
+        """g ↦ matrix⁻ᵀg for matrix = E − hJ, by iterative refinement, or by a new factorisation where that is slow."""
+        transposed, key = matrix.T, f"{h:.2e}"
 
         def solve(g: Array) -> Array:
             if (lu := self.factors.get(key)) is not None:

@@ -1,5 +1,5 @@
-"""The operations of `native.problem.Problem` by NumPy and SuperLU, so that a kernel that uses only those can step any
-field as plain Python."""
+"""The operations of `CompiledODE` by NumPy and SuperLU, so that a routine that uses only those can step any
+ode as plain Python."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,27 +10,27 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix
 from numerics.integrate.compiler.language import padded
-from numerics.integrate.ode import Field
+from numerics.integrate.ode import ODE
 
 
-class NumPyProblem:
+class NumPyODE:
     """A vector is the first `order` entries of the array that is passed. Times count from `origin`."""
 
-    def __init__(self, field: Field, order: int, origin: float) -> None:
-        self.field, self.order, self.stride, self.origin = field, order, padded(order), origin
-        self.E = sp.csc_array(sp.eye_array(order) if field.mass is None else field.mass)
+    def __init__(self, ode: ODE, order: int, origin: float) -> None:
+        self.ode, self.order, self.stride, self.origin = ode, order, padded(order), origin
+        self.E = ode.mass_matrix(order)
         self.J: Matrix = 0 * self.E
 
     def rhs(self, t: float, x: Array, out: Array) -> None:
         self.point = x[: self.order].copy(), self.origin + t
-        out[: self.order] = self.field.rhs(*self.point)
+        out[: self.order] = self.ode.rhs(*self.point)
 
     def linearise(self) -> None:
-        self.J = self.field.jacobian_matrix(*self.point)
+        self.J = self.ode.jacobian_matrix(*self.point)
 
     def times_mass(self, x: Array) -> None:
-        if self.field.mass is not None:
-            x[: self.order] = self.field.mass @ x[: self.order]
+        if self.ode.mass is not None:
+            x[: self.order] = self.ode.mass @ x[: self.order]
 
     def factor(self, c: float) -> None:
         self._solve = solver_for(self.E - c * self.J)
@@ -60,12 +60,13 @@ class NumPyProblem:
         return np.sqrt(part.dot(part) / self.order)
 
 
-def solver_for(matrix: Matrix) -> Callable[[Array], Array]:
+def solver_for(matrix: Matrix, has_diagonal: bool = True) -> Callable[[Array], Array]:
     """b ↦ matrix⁻¹ b. A singular matrix gives NaN, so that the step is tried again, shorter."""
     if isinstance(matrix, np.ndarray):
         factor, solve = scipy.linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
         lu, pivots, _ = factor(matrix)
         return lambda b: solve(lu, pivots, b)[0]
+    ordering = "MMD_AT_PLUS_A" if has_diagonal else "COLAMD"  # the first fills least, if pivots stay on the diagonal
     with suppress(RuntimeError):
-        return scipy.sparse.linalg.splu(sp.csc_array(matrix), diag_pivot_thresh=0.1).solve
+        return scipy.sparse.linalg.splu(sp.csc_array(matrix), ordering, diag_pivot_thresh=0.1).solve
     return lambda b: b * np.nan

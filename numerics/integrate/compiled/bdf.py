@@ -1,4 +1,4 @@
-"""Backward differentiation formulas of orders 1 to 5, as kernels.
+"""Backward differentiation formulas of orders 1 to 5, as routines.
 
 The past is held as backward differences D_j = ∇ʲx at the current step size (Shampine and Reichelt, The MATLAB ODE
 Suite, 1997). With γ_k = Σ_{j≤k} 1/j and c = h/γ_k, a step of order k solves E (ψ + d) = c f(Σ D_j + d) for d, where
@@ -10,8 +10,8 @@ import numpy as np
 from numerics.arrays import EPS
 from numerics.integrate.compiled.algebra import combine
 from numerics.integrate.compiled.control import SHORTEST, Status, StepControl, start
-from numerics.integrate.compiled.problem import Problem
-from numerics.integrate.compiler.language import LANES, Floats, Record, lanes, padded, record, zeros
+from numerics.integrate.compiled.ode import CompiledODE
+from numerics.integrate.compiler.language import LANES, Floats, Struct, lanes, padded, struct, zeros
 
 _HIGHEST = 5
 _ITERATIONS, _CONVERGED = 4, 0.1  # of Newton's method; the error that it may leave, as a part of the tolerance
@@ -20,8 +20,8 @@ _JACOBIAN_LIFE = 25  # steps
 _SAFETY, _WORTHWHILE, _MOST_GROWTH, _MOST_SHRINKAGE = 0.8, 1.15, 10.0, 0.2  # factors on the step size
 
 
-@record
-class Multistep(Record):
+@struct
+class BDF(Struct):
     control: StepControl
     stride: int
     order: int
@@ -38,31 +38,31 @@ class Multistep(Record):
     rate: float  # at which Newton's method was last seen to converge
 
     @classmethod
-    def of(cls, control: StepControl, order: int) -> "Multistep":
+    def of(cls, control: StepControl, order: int) -> "BDF":
         arrays = {name: zeros(order) for name in ("guess", "f", "d", "psi", "change")}
         arrays |= {"x": zeros((_HIGHEST + 3) * padded(order)), "table": zeros(LANES * LANES)}
         arrays["x"][:order] = control.states[:order]
         return cls(control=control, stride=padded(order), **arrays)
 
 
-def advance(s: Multistep, problem: Problem, evaluations: int) -> int:
+def advance(s: BDF, ode: CompiledODE, evaluations: int) -> int:
     """Step until the end, or until about this many evaluations have been made in all. Returns a `Status`."""
     p = s.control
     end = p.times[p.count - 1]
     if s.order == 0:
-        start(p, problem, s.x, s.change, s.f)
-        problem.add(p.h, s.change, s.x[s.stride :], s.x[s.stride :])
+        start(p, ode, s.x, s.change, s.f)
+        ode.add(p.h, s.change, s.x[s.stride :], s.x[s.stride :])
         s.order, s.age = 1, _JACOBIAN_LIFE
     while p.evaluations < evaluations:
-        problem.weigh(s.x, p.rtol, p.atol, p.weights)
+        ode.weigh(s.x, p.rtol, p.atol, p.weights)
         failures, error = 0, np.inf
         while not error <= 1:
             if p.t + p.h > end:
                 _resize(s, (end - p.t) / p.h)
             if not p.h > max(4 * EPS * p.t, SHORTEST):
                 return Status.UNRESOLVED
-            if _corrected(s, problem):
-                error = problem.norm(s.d, p.weights) / (s.order + 1)
+            if _corrected(s, ode):
+                error = ode.norm(s.d, p.weights) / (s.order + 1)
                 if not error <= 1:
                     failures += 1
                     factor = max(_MOST_SHRINKAGE, _growth(error, s.order))
@@ -79,11 +79,11 @@ def advance(s: Multistep, problem: Problem, evaluations: int) -> int:
         if p.reached == p.count:
             return Status.FINISHED
         if s.equal_steps > s.order:
-            _adapt(s, problem, error)
+            _adapt(s, ode, error)
     return Status.PAUSED
 
 
-def _corrected(s: Multistep, problem: Problem) -> int:
+def _corrected(s: BDF, ode: CompiledODE) -> int:
     """Finds d by Newton's method with the last Jacobian, unless that is too old. Returns 0 if it fails."""
     p, stride, gamma = s.control, s.stride, 0.0
     D, x, f, d, psi = s.x, s.guess, s.f, s.d, s.psi
@@ -98,20 +98,20 @@ def _corrected(s: Multistep, problem: Problem) -> int:
         x[lanes(i)], psi[lanes(i)], d[lanes(i)] = predicted, past * (1 / gamma), 0.0
     c, before = p.h / gamma, 0.0
     for iteration in range(_ITERATIONS):
-        problem.rhs(p.t + p.h, x, f)
+        ode.rhs(p.t + p.h, x, f)
         p.evaluations += 1
         if s.age >= _JACOBIAN_LIFE:
-            problem.linearise()
+            ode.linearise()
             s.age, s.c = 0, 0.0
         if c != s.c:
-            problem.factor(c)
+            ode.factor(c)
             s.c, s.rate = c, 0.7
-        problem.add(1.0, psi, d, s.change)
-        problem.times_mass(s.change)
+        ode.add(1.0, psi, d, s.change)
+        ode.times_mass(s.change)
         for i in range(0, stride, LANES):
             f[lanes(i)] = c * f[lanes(i)] - s.change[lanes(i)]
-        problem.solve(f, s.change)
-        size = problem.norm(s.change, p.weights)
+        ode.solve(f, s.change)
+        size = ode.norm(s.change, p.weights)
         for i in range(0, stride, LANES):
             x[lanes(i)] += s.change[lanes(i)]
             d[lanes(i)] += s.change[lanes(i)]
@@ -125,7 +125,7 @@ def _corrected(s: Multistep, problem: Problem) -> int:
     return 0
 
 
-def _accept(s: Multistep) -> None:
+def _accept(s: BDF) -> None:
     """Brings the differences up to date, and reads the wanted states off their polynomial."""
     p, D, stride, order = s.control, s.x, s.stride, s.order
     for i in range(0, stride, LANES):
@@ -147,13 +147,13 @@ def _accept(s: Multistep) -> None:
         p.reached += 1
 
 
-def _adapt(s: Multistep, problem: Problem, error: float) -> None:
+def _adapt(s: BDF, ode: CompiledODE, error: float) -> None:
     """Takes the order, this or a neighbour, that allows the longest step."""
     p, order = s.control, s.order
     best, factor = order, _growth(error, order)
     for other in range(order - 1, order + 2, 2):
         if other >= 1 and other <= _HIGHEST:
-            growth = _growth(problem.norm(s.x[(other + 1) * s.stride :], p.weights) / (other + 1), other)
+            growth = _growth(ode.norm(s.x[(other + 1) * s.stride :], p.weights) / (other + 1), other)
             if growth > factor:
                 best, factor = other, growth
     factor = min(factor, _MOST_GROWTH, p.max_step / p.h)
@@ -168,7 +168,7 @@ def _growth(error: float, order: int) -> float:
     return _SAFETY * np.power(error + SHORTEST, -1 / (order + 1))
 
 
-def _resize(s: Multistep, factor: float) -> None:
+def _resize(s: BDF, factor: float) -> None:
     """Multiplies the step size: the polynomial is sampled at the new spacing, and differenced again."""
     table, order, stride = s.table, s.order, s.stride
     for back in range(order + 1):

@@ -1,23 +1,23 @@
-"""What an implicit stepper asks of E x' = f(x, t), as kernels. `NumPyProblem` answers the same."""
+"""What an implicit stepper asks of E x' = f(x, t), as routines. `NumPyODE` answers the same."""
 
 import numpy as np
 
 from numerics.integrate.compiled.algebra import add, combine, copy, factor_band, invert, multiply, solve_band
-from numerics.integrate.compiled.equations import Drive, Equations, jacobian, rhs
+from numerics.integrate.compiled.equations import CompiledEquations, CompiledInputs, jacobian, rhs
 from numerics.integrate.compiled.program import execute
-from numerics.integrate.compiler.language import LANES, Floats, Ints, Record, lanes, record, rows, zeros
+from numerics.integrate.compiler.language import LANES, Floats, Ints, Struct, lanes, rows, struct, zeros
 
 
-@record
-class Problem(Record):
+@struct
+class CompiledODE(Struct):
     """Vectors have `stride` entries, of which those beyond the order are 0. Times count from `origin`."""
 
-    equations: Equations
+    equations: CompiledEquations
     order: int
     stride: int
     w: Floats  # the equations' workspace
-    drive: Drive
-    v: Floats  # the drive's workspace
+    inputs: CompiledInputs
+    v: Floats  # the inputs's workspace
     origin: float
     now: float  # the time whose inputs are in w
     J: Floats
@@ -29,35 +29,37 @@ class Problem(Record):
     spare: Floats
 
     @classmethod
-    def of(cls, equations: Equations, drive: Drive, origin: float, is_complex: bool = False) -> "Problem":
+    def of(
+        cls, equations: CompiledEquations, inputs: CompiledInputs, origin: float, is_complex: bool = False
+    ) -> "CompiledODE":
         """With `is_complex`, there is room for `factor_complex`."""
         n, stride = equations.order, equations.stride
         arrays = {name: zeros(equations.entries) for name in ("J", "factors")}
-        arrays |= {"w": rows(equations.blank), "v": drive.blank.copy(), "pivots": np.zeros(2 * n, np.int64)}
+        arrays |= {"w": rows(equations.blank), "v": inputs.blank.copy(), "pivots": np.zeros(2 * n, np.int64)}
         if is_complex:
             size = 2 * n * (6 * equations.width + 4) if equations.is_band else 2 * equations.entries
             arrays["complex_factors"], arrays["complex_pivots"] = zeros(size), np.zeros(4 * n, np.int64)
             arrays["spare"] = zeros(2 * stride)
-        return cls(equations=equations, order=n, stride=stride, drive=drive, origin=origin, now=-1.0, **arrays)
+        return cls(equations=equations, order=n, stride=stride, inputs=inputs, origin=origin, now=-1.0, **arrays)
 
-    def rhs(self: "Problem", t: float, x: Floats, out: Floats) -> None:
+    def rhs(self: "CompiledODE", t: float, x: Floats, out: Floats) -> None:
         if t != self.now:
             self.now, self.v[0] = t, self.origin + t
-            execute(self.drive.program, self.v)
-            copy(self.v[self.drive.inputs_at :], self.equations.inputs, self.w[self.order :])
+            execute(self.inputs.program, self.v)
+            copy(self.v[self.inputs.inputs_at :], self.equations.inputs, self.w[self.order :])
         rhs(self.equations, x, self.w, out)
 
-    def linearise(self: "Problem") -> None:
+    def linearise(self: "CompiledODE") -> None:
         """J becomes the Jacobian at the point of the last call of `rhs`."""
         jacobian(self.equations, self.w, self.J)
 
-    def times_mass(self: "Problem", x: Floats) -> None:
+    def times_mass(self: "CompiledODE", x: Floats) -> None:
         """x becomes E x."""
         if self.equations.has_mass:
             multiply(self.equations.mass, x, self.w[self.equations.spare_at :])
             copy(self.w[self.equations.spare_at :], self.order, x)
 
-    def factor(self: "Problem", c: float) -> None:
+    def factor(self: "CompiledODE", c: float) -> None:
         equations = self.equations
         add(-c, self.J, equations.mass_entries, equations.entries, self.factors)
         if equations.is_band:
@@ -65,7 +67,7 @@ class Problem(Record):
         else:
             invert(self.factors, self.order, self.stride, self.pivots, self.w[equations.spare_at :])
 
-    def solve(self: "Problem", b: Floats, out: Floats) -> None:
+    def solve(self: "CompiledODE", b: Floats, out: Floats) -> None:
         """out = (E − c J)⁻¹ b. The two must not overlap."""
         if self.equations.is_band:
             copy(b, self.stride, out)
@@ -73,7 +75,7 @@ class Problem(Record):
         else:
             combine(self.factors, self.stride, b, self.order, out)
 
-    def factor_complex(self: "Problem", c: float, beta: float) -> None:
+    def factor_complex(self: "CompiledODE", c: float, beta: float) -> None:
         """Of P + iβE with P = E − c J, in real arithmetic.
 
         A band becomes one of twice the order, in which real and imaginary parts alternate. A dense matrix has
@@ -100,7 +102,7 @@ class Problem(Record):
                 a[lower], a[lower + 1] = beta * E[k], a[upper]
         factor_band(a, 2 * n, wide, self.complex_pivots)
 
-    def solve_complex(self: "Problem", b: Floats, out: Floats) -> None:
+    def solve_complex(self: "CompiledODE", b: Floats, out: Floats) -> None:
         """out = (P + iβE)⁻¹ b. Both are a real part followed by an imaginary one, and must not overlap."""
         a, n, stride, spare = self.complex_factors, self.order, self.stride, self.spare
         if self.equations.is_band:
@@ -116,20 +118,20 @@ class Problem(Record):
         add(self.beta, spare[stride:], out, stride, out)
         add(-self.beta, spare, out[stride:], stride, out[stride:])
 
-    def combine(self: "Problem", vectors: Floats, weights: Floats, count: int, out: Floats) -> None:
+    def combine(self: "CompiledODE", vectors: Floats, weights: Floats, count: int, out: Floats) -> None:
         """out = Σ weights[k] · vector k, for `count` vectors that follow each other. `out` may be one of them."""
         combine(vectors, self.stride, weights, count, out)
 
-    def add(self: "Problem", factor: float, x: Floats, y: Floats, out: Floats) -> None:
+    def add(self: "CompiledODE", factor: float, x: Floats, y: Floats, out: Floats) -> None:
         """out = factor · x + y."""
         add(factor, x, y, self.stride, out)
 
-    def weigh(self: "Problem", x: Floats, rtol: float, atol: Floats, weights: Floats) -> None:
+    def weigh(self: "CompiledODE", x: Floats, rtol: float, atol: Floats, weights: Floats) -> None:
         """weights = 1 / (atol + rtol |x|)."""
         for i in range(0, self.stride, LANES):
             weights[lanes(i)] = 1 / (atol[lanes(i)] + rtol * abs(x[lanes(i)]))
 
-    def norm(self: "Problem", x: Floats, weights: Floats) -> float:
+    def norm(self: "CompiledODE", x: Floats, weights: Floats) -> float:
         """The root mean square of weights ∘ x."""
         total = 0.0 * weights[lanes(0)]
         for i in range(0, self.stride, LANES):

@@ -1,16 +1,15 @@
-"""The steppers that are written as kernels. Python is called between slices of their work only."""
+"""The steppers that are written as routines. Python is called between slices of their work only."""
 
 from collections.abc import Callable
 from functools import partial
 
 from numerics.arrays import Array
-from numerics.integrate.compiled import multistep, radau
+from numerics.integrate.compiled import bdf, radau
 from numerics.integrate.compiled.control import Status, StepControl
-from numerics.integrate.compiled.problem import Problem
+from numerics.integrate.compiled.ode import CompiledODE
 from numerics.integrate.compiler.machine import compiled, is_available, run
-from numerics.integrate.numpy_problem import NumPyProblem
-from numerics.integrate.ode import Field
-from numerics.integrate.stepper import Accuracy, Reached
+from numerics.integrate.numpy_ode import NumPyODE
+from numerics.integrate.ode import ODE, Accuracy, Reached
 
 # On oscillations BDF errs more than LSODA's Adams formulas do at the same tolerance.
 MARGIN, _TIGHTEST = 0.1, 5e-14
@@ -20,28 +19,28 @@ _SLICE, _FEWEST, _MOST = 2_000_000, 16, 1280  # states times evaluations in a sl
 def warm_up() -> None:
     """Compile now, so that it is not counted as the time of some simulation."""
     if is_available():
-        compiled(multistep.advance)
+        compiled(bdf.advance)
         compiled(radau.advance)
 
 
-def compiled_bdf(field: Field, x: Array, times: Array, accuracy: Accuracy) -> Reached:
-    data = field.compiled()
+def compiled_bdf(ode: ODE, x: Array, times: Array, accuracy: Accuracy) -> Reached:
+    data = ode.compiled()
     assert data is not None
     margin = max(MARGIN, _TIGHTEST / accuracy.rtol)
     control = StepControl.of(x, times, margin * accuracy.rtol, margin * accuracy.atol, accuracy.max_step)
-    stepper = multistep.Multistep.of(control, len(x))
-    advance = partial(run, multistep.advance, stepper, Problem.of(*data, times[0]))
+    stepper = bdf.BDF.of(control, len(x))
+    advance = partial(run, bdf.advance, stepper, CompiledODE.of(*data, times[0]))
     return _in_slices(advance, control, stepper.x[: len(x)], times, accuracy)
 
 
-def radau_iia(field: Field, x: Array, times: Array, accuracy: Accuracy) -> Reached:
+def radau_iia(ode: ODE, x: Array, times: Array, accuracy: Accuracy) -> Reached:
     """In machine code if the field has a compiled form, and otherwise as plain Python."""
     control = StepControl.of(x, times, accuracy.rtol, accuracy.atol, accuracy.max_step)
     stepper = radau.Radau.of(control, len(x))
-    if data := field.compiled():
-        advance = partial(run, radau.advance, stepper, Problem.of(*data, times[0], is_complex=True))
+    if data := ode.compiled():
+        advance = partial(run, radau.advance, stepper, CompiledODE.of(*data, times[0], is_complex=True))
     else:
-        advance = partial(radau.advance, stepper, NumPyProblem(field, len(x), times[0]))  # type: ignore[arg-type]
+        advance = partial(radau.advance, stepper, NumPyODE(ode, len(x), times[0]))  # type: ignore[arg-type]
     return _in_slices(advance, control, stepper.x[: len(x)], times, accuracy)
 
 

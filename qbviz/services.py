@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qbviz.assets import ASSETS
-from qbviz.study.files import Shelf
+from qbviz.study.files import FileStore
 from qbviz.workers.engine import Engine, Pool
 from qbviz.workers.pool import JobLimits, LocalPool
 
@@ -13,7 +13,7 @@ from qbviz.workers.pool import JobLimits, LocalPool
 @dataclass(frozen=True)
 class Services:
     engine: Engine
-    shelf: Shelf = field(default_factory=Shelf)
+    store: FileStore = field(default_factory=FileStore)
     lessons: Path = ASSETS / "lessons"
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from numerics.models.meshes import grid_triangles
-from qbviz.study.states import Domain, Picture
+from qbviz.study.states import Domain, FieldHistory
 from qbviz.views.plots.motion import movie
 from qbviz.views.style import numbered
 
@@ -19,6 +19,6 @@ def sample_movie(planar):
     points = np.stack(np.meshgrid(line, line if planar else [1], indexing="ij"), axis=-1).reshape(-1, 2)
     domain = Domain(("x", "y"), points, grid_triangles(5, 5)) if planar else Domain(("x",), line)
     shape = ((2 * points[:, 0] - 1) * points[:, 1])[None, :, None]
-    full = Picture("height $\\x$", domain, t, shape * t)
+    full = FieldHistory("height $\\x$", domain, t, shape * t)
     reduced = replace(full, values=shape * np.r_[t[:-1] / 2, np.nan], basis=shape)
     return movie("sample", full, reduced, "Half", numbered(1))

@@ -1,4 +1,4 @@
-// Shows the frames that pages/ahead.py sends for a slider's other stops, while the server hears of each move as usual.
+// Shows the frames that pages/prefetch.py sends for a slider's other stops, while the server hears of each move as usual.
 //
 // A turn lasts while nothing but that slider is used. Any other message to the server begins a new one, and frames
 // count only for the turn that they were made in. The server stamps its own content with the last move that it answers.

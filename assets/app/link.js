@@ -1,7 +1,7 @@
 // Watches the link to the server, says when it is lost, and brings the page back. It runs before Bokeh's
 // scripts, so that it sees their WebSocket. page.html styles the page by <html data-link>:
 //   up     all is well
-//   busy   the server lives (see pages/pulse.py), but has not answered the last edit
+//   busy   the server lives (see pages/heartbeat.py), but has not answered the last edit
 //   quiet  the last edit is not answered, and there is no pulse to tell why
 //   lost   the socket is closed, or nothing arrives any more
 

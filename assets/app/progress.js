@@ -2,7 +2,7 @@
 //
 // model.outline lists the lessons, and model.place says where the student is and what they have done there;
 // see course/progress.py. A message asks the page to go somewhere. What the browser keeps is the sheet itself,
-// as course/sheets.py reads it. All content is set as text.
+// as course/progress.py reads it. All content is set as text.
 
 const FORMAT = "qbviz-answers", VERSION = 1, KEY = `${FORMAT}-${VERSION}`
 

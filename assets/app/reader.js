@@ -1,4 +1,4 @@
-// A step's text (see pages/reader.py): typesets it, keeps the news on the screen and the focus in place,
+// A step's text (see pages/lesson_widgets.py): typesets it, keeps the news on the screen and the focus in place,
 // and turns the steps on PageDown and PageUp, which is what a presenter's clicker sends.
 
 const SMALLEST = 0.72 // of the projector's type

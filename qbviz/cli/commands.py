@@ -26,7 +26,7 @@ from qbviz.views.text.markup import table_text
 from qbviz.views.text.published import notes, published_records, published_table
 from qbviz.views.text.scores import sweep_records, sweep_table
 from qbviz.views.text.spreadsheets import records_csv
-from qbviz.workers.batch import Batch, State
+from qbviz.workers.batch import Batch, JobState
 from qbviz.workers.engine import Priority
 from qbviz.workers.job import Job
 from qbviz.workers.pool import JobLimits
@@ -65,11 +65,11 @@ def _study(options: Namespace, shared: Services) -> tuple[Study, Comparison]:
     fields = {"methods": options.method, "input": options.input} | {
         key: getattr(options, key) for key in ("order", "t_end", "amplitude", "measure")
     }
-    study = local_study(options.model, fields, shared.shelf)
+    study = local_study(options.model, fields, shared.store)
     for name in ("grid", "reynolds"):
         if (value := getattr(options, name)) is not None:
             study = replace(study, model=study.model.given(**{name: value}))
-    comparison = Comparison(shared.engine, files=shared.shelf.lookup(""))
+    comparison = Comparison(shared.engine, files=shared.store.lookup(""))
     return comparison.with_usual_methods(study), comparison
 
 
@@ -148,7 +148,7 @@ def _compare(options: Namespace, shared: Services) -> None:
 
 
 def _swept(shared: Services, study: Study, ranges: tuple[Range, ...]) -> SweepResults:
-    sweep = Sweep(shared.engine, study, ranges, files=shared.shelf.lookup(""))
+    sweep = Sweep(shared.engine, study, ranges, files=shared.store.lookup(""))
     while not (results := sweep.poll()).done:
         if sys.stderr.isatty():
             print(f"{results.finished} of {len(results.points)} points", end="\r", file=sys.stderr)
@@ -178,7 +178,7 @@ def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tup
     path = data / experiment.file if data.is_dir() else data
     try:
         study = experiment.study_for(
-            file_model(str(path), shared.shelf, "") if experiment.file and path.is_file() else None
+            file_model(str(path), shared.store, "") if experiment.file and path.is_file() else None
         )
     except InputError as error:
         raise InputError(f"{error} Name it or its folder with --data.") from None
@@ -187,7 +187,7 @@ def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tup
     }
     if experiment.show == "sweep":
         if experiment.file:
-            info = Comparison(shared.engine, files=shared.shelf.lookup("")).describe(study)
+            info = Comparison(shared.engine, files=shared.store.lookup("")).describe(study)
             experiment.check_file(study.model, info)
         results = _swept(shared, study, experiment.ranges)
         return replace(sweep_table(results), title=experiment.title, note=notes(experiment)), about | {
@@ -195,12 +195,12 @@ def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tup
         }
     batch, wanted = Batch(shared.engine, "", Priority.INTERACTIVE), list[Job]()
 
-    def ask(job: Job) -> State:
+    def ask(job: Job) -> JobState:
         wanted.append(job)
         return batch[job]
 
     while True:
-        table = findings(experiment, study, shared.shelf.lookup(""), ask)
+        table = findings(experiment, study, shared.store.lookup(""), ask)
         if table and not any(finding.pending for found in table for finding in found):
             return published_table(experiment, table), about | {"results": published_records(table)}
         batch.want(wanted)

@@ -16,9 +16,8 @@ from typing import Any
 from tornado.ioloop import PeriodicCallback
 
 from numerics.errors import InputError
+from qbviz.cli.access import COOKIE, AccessControl, allowed_origin, checked_prefix, is_loopback
 from qbviz.cli.commands import start_services
-from qbviz.cli.gate import COOKIE, Gate
-from qbviz.cli.origins import allowed_origin, checked_prefix, is_loopback
 from qbviz.course.lessons import read_folder
 from qbviz.services import Services, install
 from qbviz.study.comparison import Comparison
@@ -67,19 +66,19 @@ def serve(options: Namespace) -> None:
     names = options.allow_origin + [name for name in os.environ.get("BOKEH_ALLOW_WS_ORIGIN", "").split(",") if name]
     origins, prefix = [allowed_origin(name) for name in names], checked_prefix(options.prefix)
     password = options.password or os.environ.get("QBVIZ_PASSWORD")
-    gate = Gate(origins, _free_port(options.host, options.port), prefix, tuple(_PAGES), password)
+    access = AccessControl(origins, _free_port(options.host, options.port), prefix, tuple(_PAGES), password)
     shared = start_services(options)
     try:
         install(replace(shared, lessons=options.lessons) if options.lessons else shared)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        _run(options, gate, shared)
+        _run(options, access, shared)
     except KeyboardInterrupt:
         pass
     finally:
         shared.engine.close()
 
 
-def _run(options: Namespace, gate: Gate, shared: Services) -> None:
+def _run(options: Namespace, access: AccessControl, shared: Services) -> None:
     # The workers compute the opening comparison while this process imports Panel.
     opening: Comparison = Comparison(shared.engine, changed=lambda: opening.poll() and None)  # type: ignore[arg-type]
     opening.start(Study())
@@ -87,7 +86,7 @@ def _run(options: Namespace, gate: Gate, shared: Services) -> None:
     import panel as pn
     from bokeh.settings import settings
 
-    from qbviz.pages.pulse import pulse_routes
+    from qbviz.pages.heartbeat import heartbeat_routes
 
     settings.perform_document_validation.set_value(False)  # a check for authors, and a tenth of a page's cost
 
@@ -101,9 +100,9 @@ def _run(options: Namespace, gate: Gate, shared: Services) -> None:
     server = pn.serve(
         {path: route(name) for path, name in _PAGES.items()},
         address=options.host,
-        port=gate.port,
-        prefix=gate.prefix,
-        extra_patterns=pulse_routes(),
+        port=access.port,
+        prefix=access.prefix,
+        extra_patterns=heartbeat_routes(),
         exclude_cookies=[COOKIE],  # a page's token repeats cookies and headers where scripts can read them
         exclude_headers=["Cookie"],
         title="qbviz",
@@ -112,12 +111,12 @@ def _run(options: Namespace, gate: Gate, shared: Services) -> None:
         verbose=False,
         check_unused_sessions_milliseconds=3000,
     )
-    server._tornado.add_handlers(".*", gate.rules())
-    server._tornado.websocket_origins.add("*")  # the gate has judged them
+    server._tornado.add_handlers(".*", access.rules())
+    server._tornado.websocket_origins.add("*")  # `access` has judged them
     server.start()
     PeriodicCallback(lambda: None, 1000 * WAKE_EVERY).start()  # on Windows, Ctrl-C does not wake an idle loop
     url, *public = (
-        f"{each}{gate.prefix}/" + "learn" * bool(options.lessons) for each in _addresses(options.host, gate)
+        f"{each}{access.prefix}/" + "learn" * bool(options.lessons) for each in _addresses(options.host, access)
     )
     print(f"qbviz is at {' and, for visitors, at '.join([url, *public])} (Ctrl-C stops it)", flush=True)
     if not options.no_browser:
@@ -125,9 +124,9 @@ def _run(options: Namespace, gate: Gate, shared: Services) -> None:
     server.io_loop.start()
 
 
-def _addresses(host: str, gate: Gate) -> list[str]:
-    """The one for this machine, where the gate admits it, and the first one for visitors."""
+def _addresses(host: str, access: AccessControl) -> list[str]:
+    """The one for this machine, where that is allowed, and the first one for visitors."""
     name = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
-    own = f"http://{name}:{gate.port}"
-    public = [origin.url(gate.port) for origin in gate.origins if "*" not in origin.name][:1]
+    own = f"http://{name}:{access.port}"
+    public = [origin.url(access.port) for origin in access.origins if "*" not in origin.name][:1]
     return list(dict.fromkeys([own] * (is_loopback(name) or not public) + public))

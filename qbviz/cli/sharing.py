@@ -12,9 +12,9 @@ from numerics.io.disk import write_atomically
 from qbviz.course.lessons import read_folder
 from qbviz.course.steps import Lesson
 from qbviz.publishing.course import publish_course
+from qbviz.publishing.frames import STEP, STUDY
 from qbviz.publishing.grading import grade
-from qbviz.publishing.page import publish_study
-from qbviz.publishing.reels import STEP, STUDY
+from qbviz.publishing.study import publish_study
 from qbviz.services import Services
 from qbviz.study.local import local_study
 from qbviz.views.plots.catalog import PLOTS
@@ -51,7 +51,7 @@ def _publish(options: Namespace, shared: Services) -> None:
     elif options.lessons:
         raise InputError("Publish either a study or lessons, each to a folder of its own.")
     else:
-        found = local_study(str(study), {}, shared.shelf)
+        found = local_study(str(study), {}, shared.store)
         settings = publish_study(folder, found, shared, budget, options.title, options.control)
     index = Path(folder, "index.html")
     print(json.dumps({"index": str(index), "settings": settings}) if options.json else f"Open {index}")

@@ -11,14 +11,14 @@ from numerics.analysis.errors import relative_error
 from numerics.errors import InputError, unknown
 from numerics.methods import find_method
 from numerics.options import number
-from qbviz.study.diagnostics import FORMS, MAX_TERMS, Form, Residuals, Volterra
+from qbviz.study.diagnostics import FORMS, MAX_TERMS, Residuals, SimulateForm, Volterra
 from qbviz.study.jobs import Excitation, Reference, Respond
 from qbviz.study.plan import Plan, optimality_settings
 from qbviz.study.results import Results, Row
-from qbviz.workers.batch import State
+from qbviz.workers.batch import JobState
 from qbviz.workers.job import Job
 
-Ask = Callable[[Job], State]
+Ask = Callable[[Job], JobState]
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "<": operator.lt, ">": operator.gt}
 _TERM = re.compile(
@@ -54,7 +54,7 @@ QUANTITIES = {
 
 
 @dataclass(frozen=True)
-class Term:
+class ClaimTerm:
     """factor × name(subject, index); a plain number has no name."""
 
     factor: float
@@ -76,13 +76,13 @@ class Term:
 @dataclass(frozen=True)
 class Claim:
     text: str
-    left: Term
+    left: ClaimTerm
     comparison: str
-    right: Term
+    right: ClaimTerm
 
 
 @dataclass(frozen=True)
-class _Tone(Job):
+class _SingleFrequency(Job):
     """One angular frequency, as the place where responses are compared."""
 
     omega: float
@@ -91,10 +91,10 @@ class _Tone(Job):
         return Excitation("frequency", np.array([self.omega]))
 
 
-def _term(text: str) -> Term:
+def _term(text: str) -> ClaimTerm:
     match = _TERM.fullmatch(text.strip())
     if match is None:
-        return Term(number("A side of a claim that is not a quantity such as error(bt)", text.strip()))
+        return ClaimTerm(number("A side of a claim that is not a quantity such as error(bt)", text.strip()))
     name, subject = match["name"], match["subject"]
     if name not in QUANTITIES:
         raise unknown("quantity", name, QUANTITIES)
@@ -109,7 +109,7 @@ def _term(text: str) -> Term:
         number(f"The {kind}", subject, (1 if kind == "mode" else 0, None), whole=kind == "mode")
     elif kind == "form" and subject not in FORMS:
         raise unknown("form", subject, FORMS)
-    return Term(
+    return ClaimTerm(
         number("A factor", match["factor"] or 1),
         name,
         subject,
@@ -137,7 +137,7 @@ def row_index(subject: str, methods: list[str]) -> int | None:
     return found[int(variant or 1) - 1] if len(found) >= int(variant or 1) else None
 
 
-def measure(term: Term, results: Results, plan: Plan, ask: Ask, terms: int) -> float | None:
+def measure(term: ClaimTerm, results: Results, plan: Plan, ask: Ask, terms: int) -> float | None:
     """The quantity without its factor: None while it is being computed, NaN if it does not exist."""
     if term.name in ("", "amplitude", "terms"):
         return {"": 1.0, "amplitude": plan.study.amplitude, "terms": terms}[term.name]
@@ -150,16 +150,21 @@ def measure(term: Term, results: Results, plan: Plan, ask: Ask, terms: int) -> f
         count = int(float(term.subject or terms))
         return _from(ask(Volterra(build, excite)), lambda parts: relative_error(y, parts[:count].sum(axis=0)))
     if term.name == "form":
-        return _from(ask(Form(build, excite, term.subject)), lambda form: relative_error(y, form[1].y))
+        return _from(ask(SimulateForm(build, excite, term.subject)), lambda form: relative_error(y, form[1].y))
     if term.name == "bode":
-        return _from(ask(Reference(build, _Tone(float(term.subject)))), lambda full: float(abs(full.y).max()))
+        return _from(
+            ask(Reference(build, _SingleFrequency(float(term.subject)))), lambda full: float(abs(full.y).max())
+        )
     if QUANTITIES[term.name][0] != "method":
         return _of_model(term, results)
     i = row_index(term.subject, [entry.method for entry in plan.study.entries])
     if i is None or (reduce := plan.lines[i].reduce) is None:
         return np.nan
     if term.name == "miss":
-        full, own = ask(Reference(build, _Tone(term.index))), ask(Respond(reduce, _Tone(term.index)))
+        full, own = (
+            ask(Reference(build, _SingleFrequency(term.index))),
+            ask(Respond(reduce, _SingleFrequency(term.index))),
+        )
         return _from(full, lambda G: _from(own, lambda it: float(abs(it.response.y - G.y).max() / abs(G.y).max())))
     if term.name == "residual":
         return _from(
@@ -169,11 +174,11 @@ def measure(term: Term, results: Results, plan: Plan, ask: Ask, terms: int) -> f
     return _of_row(term, results.rows[i], y)
 
 
-def _from(state: State, value: Callable[..., float | None]) -> float | None:
+def _from(state: JobState, value: Callable[..., float | None]) -> float | None:
     return None if not state.finished else np.nan if state.failure else value(state.value)
 
 
-def _of_model(term: Term, results: Results) -> float:
+def _of_model(term: ClaimTerm, results: Results) -> float:
     """Modes count from the pole nearest to zero, and a conjugate pair is one mode."""
     assert results.reference is not None
     if term.name == "states":
@@ -190,7 +195,7 @@ def _of_model(term: Term, results: Results) -> float:
     return float({"rate": -z.real, "frequency": z.imag, "damping": -z.real / (abs(z) or np.nan)}[term.name])
 
 
-def _of_row(term: Term, row: Row, y: np.ndarray) -> float:
+def _of_row(term: ClaimTerm, row: Row, y: np.ndarray) -> float:
     if term.name == "failed":
         return float(row.status == "failed")
     if (outcome := row.outcome) is None:

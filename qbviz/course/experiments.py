@@ -15,7 +15,7 @@ from qbviz.study.formats import strictly
 from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import Plan, build_job, make_plan, optimality_settings
 from qbviz.study.results import Row, make_row, variants
-from qbviz.study.study import Model, Study
+from qbviz.study.study import ModelSpec, Study
 from qbviz.study.sweep import Range, parse_range
 
 
@@ -44,7 +44,7 @@ class Experiment:
     states: int = 0
     file_options: Mapping[str, Any] | None = None
 
-    def study_for(self, file: Model | None = None) -> Study:
+    def study_for(self, file: ModelSpec | None = None) -> Study:
         if self.file and file is None:
             raise InputError(
                 f"This experiment needs {self.file} from the SLICOT benchmark collection for model reduction "
@@ -53,11 +53,11 @@ class Experiment:
         base = Study(replace(file, parameters=()).given(**self.file_options or {})) if self.file and file else None
         return strictly({**self.study, "input": self.inputs[0]} if self.inputs else self.study, base)
 
-    def concerns(self, model: Model) -> bool:
+    def concerns(self, model: ModelSpec) -> bool:
         """Whether it is about this benchmark, or could be about this file."""
         return bool(model.digest) if self.file else model.name == self.study_for().model.name and not model.digest
 
-    def check_file(self, model: Model, info: ModelInfo) -> None:
+    def check_file(self, model: ModelSpec, info: ModelInfo) -> None:
         if self.file and info.order != self.states:
             raise InputError(
                 f"This experiment needs {self.file}, a model with {self.states} states; {model.name} is not that model."

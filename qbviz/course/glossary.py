@@ -12,7 +12,7 @@ _MARK = re.compile(r"<!--\s*qbviz-glossary\s+(\S+)\s*-->")
 
 
 @dataclass(frozen=True)
-class Definition:
+class GlossaryEntry:
     """`names` are the term and its other spellings; `text` is one paragraph of Markdown."""
 
     names: tuple[str, ...]
@@ -23,7 +23,7 @@ def is_glossary(text: str) -> bool:
     return bool(_MARK.match(text.lstrip()))
 
 
-def parse_glossary(text: str, file: str) -> tuple[Definition, ...]:
+def parse_glossary(text: str, file: str) -> tuple[GlossaryEntry, ...]:
     """Each `## term, other spelling` with the text below it."""
     if (stated := _MARK.match(text.lstrip())) and stated[1] != VERSION:
         raise InputError(f"{file}: This glossary has format {stated[1]}; this qbviz reads {VERSION}. Update qbviz.")
@@ -33,10 +33,10 @@ def parse_glossary(text: str, file: str) -> tuple[Definition, ...]:
         names = tuple(filter(None, map(str.strip, heading.split(","))))
         if not names or not body.strip():
             raise InputError(f"{file}: '{heading.strip()[:40]}' needs a term after ## and a text below it.")
-        found.append(Definition(names, " ".join(body.split())))
+        found.append(GlossaryEntry(names, " ".join(body.split())))
     return tuple(found)
 
 
 @cache
-def built_in_glossary() -> tuple[Definition, ...]:
+def built_in_glossary() -> tuple[GlossaryEntry, ...]:
     return parse_glossary(asset("glossary.md"), "glossary.md")

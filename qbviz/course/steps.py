@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from qbviz.course.claims import Claim
-from qbviz.course.glossary import Definition
+from qbviz.course.glossary import GlossaryEntry
 from qbviz.study.study import Study
 from qbviz.study.sweep import Range
 
@@ -15,7 +15,7 @@ PICTURES = ("projection", "ellipses", "lifting")  # drawn by pictures.js
 class Scene:
     """A study, how it is shown, and what the text says of it.
 
-    After a reveal, the charts in `ghosts` also show the scene before it; None stands for all of them.
+    After a reveal, the charts in `overlays` also show the scene before it; None stands for all of them.
     """
 
     study: Study = field(default_factory=Study)
@@ -25,7 +25,7 @@ class Scene:
     claims: tuple[Claim, ...] = ()
     picture: str = ""
     sweep: Range | None = None
-    ghosts: tuple[str, ...] | None = None
+    overlays: tuple[str, ...] | None = None
     editor: bool = False  # whether the student may change the model's equations
 
     def continued(self) -> "Scene":
@@ -78,7 +78,7 @@ class Lesson:
     aims: str = ""
     prerequisites: str = ""
     references: str = ""
-    glossary: tuple[Definition, ...] = ()
+    glossary: tuple[GlossaryEntry, ...] = ()
 
 
 def titles(lessons: Mapping[str, Lesson]) -> dict[str, str]:

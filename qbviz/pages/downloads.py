@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from numerics.errors import InputError
+from qbviz.pages.comparison_panel import ComparisonPanel
 from qbviz.pages.controls import row_choice
-from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control, button, group, heading, note
-from qbviz.pages.visit import Ticker
-from qbviz.pages.workbench import Workbench
+from qbviz.pages.session import Debouncer
+from qbviz.pages.state import PageState
 from qbviz.views.exports import (
     ANIMATION_EXPORTS,
     MODEL_FORMATS,
@@ -26,9 +26,9 @@ Export = Callable[[], tuple[str, Job]]  # gives a file's name and the job for it
 class Downloads:
     """Files are made by the workers, so a large figure does not hold up the page. `offers` fills the dialog."""
 
-    def __init__(self, desk: Desk, offers: Callable[["Downloads"], list[Control]]) -> None:
-        self._desk, self._offers, self._waiting = desk, offers, dict[Job, str]()
-        self._batch = desk.visit.batch(Priority.INTERACTIVE, Ticker(desk.visit, self._deliver))
+    def __init__(self, state: PageState, offers: Callable[["Downloads"], list[Control]]) -> None:
+        self._state, self._offers, self._waiting = state, offers, dict[Job, str]()
+        self._batch = state.session.batch(Priority.INTERACTIVE, Debouncer(state.session, self._deliver))
         self._is_open, self._status = False, ("", "")
 
     def controls(self) -> list[Control]:
@@ -64,23 +64,23 @@ class Downloads:
         for job in [job for job in self._waiting if self._batch[job].finished]:
             name, state = self._waiting.pop(job), self._batch[job]
             if not state.failure:
-                self._desk.visit.bridge.download(name, state.value)
+                self._state.session.bridge.download(name, state.value)
             self._status = (state.failure, "bad") if state.failure else (f"Downloaded {name}.", "good")
         self._batch.want(self._waiting)
-        self._desk.announce()
+        self._state.announce()
 
 
-def study_offers(bench: Workbench, downloads: Downloads) -> list[Control]:
+def study_offers(panel: ComparisonPanel, downloads: Downloads) -> list[Control]:
     def study(kind: str) -> tuple[str, Job]:
-        return STUDY_EXPORTS[kind][1], study_export(bench.context(), kind, bench.plots)
+        return STUDY_EXPORTS[kind][1], study_export(panel.context(), kind, panel.plots)
 
     def model(format: str) -> tuple[str, Job]:
-        if not bench.results.rows:
+        if not panel.results.rows:
             raise InputError("Switch on a method first.")
-        return model_export(bench.context(), min(bench.focus.row, len(bench.results.rows) - 1), format)
+        return model_export(panel.context(), min(panel.focus.row, len(panel.results.rows) - 1), format)
 
     def animation(format: str) -> tuple[str, Job]:
-        return animation_export(bench.context(), format)
+        return animation_export(panel.context(), format)
 
     animations = {label: partial(animation, format) for format, label in ANIMATION_EXPORTS.items()}
     moving = [heading("The field in motion"), downloads.buttons("animation", animations)]
@@ -88,8 +88,8 @@ def study_offers(bench: Workbench, downloads: Downloads) -> list[Control]:
         heading("This study"),
         downloads.buttons("study", {label: partial(study, kind) for kind, (label, _) in STUDY_EXPORTS.items()}),
         note("link", "The address of this page is a link to the study. Figures show the open tab."),
-        *(moving if bench.board.has_movie else []),
+        *(moving if panel.grid.has_movie else []),
         heading("A reduced model"),
-        row_choice(bench, "exported", "Method"),
+        row_choice(panel, "exported", "Method"),
         downloads.buttons("formats", {label: partial(model, format) for format, label in MODEL_FORMATS.items()}),
     ]

@@ -4,18 +4,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from numerics.errors import InputError
-from qbviz.pages.desk import Desk
 from qbviz.pages.form import Control, button, group, note
-from qbviz.pages.visit import Ticker
-from qbviz.study.models import Describe, ModelInfo
+from qbviz.pages.session import Debouncer
+from qbviz.pages.state import PageState
+from qbviz.study.models import Describe, ModelInfo, Reading
 from qbviz.study.plan import build_job
-from qbviz.study.reading import Reading
-from qbviz.study.study import Model, Study
+from qbviz.study.study import ModelSpec, Study
 from qbviz.study.typed import (
     EXAMPLE,
-    Flaw,
-    Locate,
-    Sketch,
+    EquationProblem,
+    LocateProblem,
+    ParseEquations,
     as_typed,
     clean_text,
     edited_model,
@@ -23,7 +22,7 @@ from qbviz.study.typed import (
     typed_model,
 )
 from qbviz.views.exports import identifier
-from qbviz.workers.batch import State
+from qbviz.workers.batch import JobState
 from qbviz.workers.engine import Priority
 from qbviz.workers.job import Job
 
@@ -40,17 +39,17 @@ _GUIDE = (
 class Editor:
     """`chosen` is told of a text that is a new model, as opposed to an edit of the present one."""
 
-    def __init__(self, desk: Desk, chosen: Callable[[Model], None]) -> None:
-        self._desk, self._chosen, self.is_open = desk, chosen, False
-        self._base = self._draft = desk.study.model.text  # the study's text, and that in the box
+    def __init__(self, state: PageState, chosen: Callable[[ModelSpec], None]) -> None:
+        self._state, self._chosen, self.is_open = state, chosen, False
+        self._base = self._draft = state.study.model.text  # the study's text, and that in the box
         self._is_new = False  # whether the draft is a loaded file's, and no edit of the study's text
         self._unfinished: dict[str, str] = {}  # the drafts that were left for another model, by their base
-        self._verdict: Flaw | None = None
-        self._batch = desk.visit.batch(Priority.INTERACTIVE, Ticker(desk.visit, self._advance))
+        self._verdict: EquationProblem | None = None
+        self._batch = state.session.batch(Priority.INTERACTIVE, Debouncer(state.session, self._advance))
         self._wanted: list[Job] = []
-        self._source = desk.study.model.source
-        desk.watchers.append(self._follow)
-        self.form = desk.form(self._controls, "editor", margin=(0, 10))
+        self._source = state.study.model.source
+        state.watchers.append(self._follow)
+        self.form = state.form(self._controls, "editor", margin=(0, 10))
 
     @property
     def _is_changed(self) -> bool:
@@ -60,7 +59,7 @@ class Editor:
         """For the sidebar."""
         doc = "Write your own differential equations, starting from a short example."
         found = [button("Type equations", self._type, help=doc)]
-        if as_typed(self._desk.study.model):
+        if as_typed(self._state.study.model):
             found.append(button("Edit these equations", self._edit, help="Start from this model's equations."))
         return group("typing", *found, look="row wrap spaced")
 
@@ -74,31 +73,31 @@ class Editor:
     def _type(self) -> None:
         self.is_open = True
         self._chosen(typed_model(EXAMPLE))
-        self._desk.announce()
+        self._state.announce()
 
     def _edit(self) -> None:
-        desk, self.is_open = self._desk, True
-        study, typed = desk.study, as_typed(desk.study.model)
+        state, self.is_open = self._state, True
+        study, typed = state.study, as_typed(state.study.model)
         if typed is not None and typed != study.model:
-            desk.choose_model(
+            state.choose_model(
                 typed, order=study.order, inputs=study.inputs, t_end=study.t_end, amplitude=study.amplitude
             )
-        desk.announce()
+        state.announce()
 
     def _close(self) -> None:
         self.is_open = False
         if self._is_new:
             self._discard()
-        self._desk.announce()
+        self._state.announce()
 
     def _discard(self) -> None:
         self._is_new = False
         self._write(self._base)
-        self._desk.announce()
+        self._state.announce()
 
     def _follow(self) -> None:
         """Another model, from the menu or the browser's history, takes the draft's place."""
-        model = self._desk.study.model
+        model = self._state.study.model
         if model.source != self._source:
             if not self._is_new:
                 self._unfinished[self._base] = self._draft
@@ -119,10 +118,10 @@ class Editor:
             is_new, self._is_new = self._is_new, False
             self._source, self._base = study[0].model.source, study[0].model.text
             self._draft = self._base if is_new else self._draft
-            with self._desk.visit.bridge.amending(False):  # the visitor's own change, which Back can undo
-                self._chosen(study[0].model) if is_new else self._desk.revise(*study)
+            with self._state.session.bridge.amending(False):  # the visitor's own change, which Back can undo
+                self._chosen(study[0].model) if is_new else self._state.revise(*study)
         self.is_open |= self._is_new and self._verdict is not None
-        self._desk.announce() if study or self.is_open != was_open else self.form.refresh()
+        self._state.announce() if study or self.is_open != was_open else self.form.refresh()
 
     def _check(self) -> tuple[Study, ModelInfo] | None:
         """Ask for the next steps. Returns the study of a changed draft that has passed them all."""
@@ -130,38 +129,38 @@ class Editor:
         try:
             if self._is_changed:
                 found = self._tried(typed_model(self._draft))
-            elif self._base and self._desk.results.problem and self._desk.results.info is None:
-                self._verdict = self._located(self._desk.study.model, self._desk.results.problem)
+            elif self._base and self._state.results.problem and self._state.results.info is None:
+                self._verdict = self._located(self._state.study.model, self._state.results.problem)
         except InputError as error:
-            self._verdict = Flaw(str(error))
+            self._verdict = EquationProblem(str(error))
         self._batch.want(self._wanted)
         return found
 
-    def _ask(self, job: Job) -> State:
+    def _ask(self, job: Job) -> JobState:
         self._wanted.append(job)
         return self._batch[job]
 
-    def _tried(self, model: Model) -> tuple[Study, ModelInfo] | None:
-        desk, after = self._desk, self._ask(Sketch(model.text))
-        earlier = State(True) if self._is_new else self._ask(Sketch(desk.study.model.text))
-        if after.failure or isinstance(after.value, Flaw):
-            self._verdict = after.value or Flaw(after.failure)
+    def _tried(self, model: ModelSpec) -> tuple[Study, ModelInfo] | None:
+        state, after = self._state, self._ask(ParseEquations(model.text))
+        earlier = JobState(True) if self._is_new else self._ask(ParseEquations(state.study.model.text))
+        if after.failure or isinstance(after.value, EquationProblem):
+            self._verdict = after.value or EquationProblem(after.failure)
         if not isinstance(after.value, Reading) or not earlier.finished:
             return None
         before = earlier.value if isinstance(earlier.value, Reading) else None
-        model = model if self._is_new else edited_model(desk.study.model, model, before, after.value)
-        described = self._ask(Describe(build_job(model, desk.visit.files)))
+        model = model if self._is_new else edited_model(state.study.model, model, before, after.value)
+        described = self._ask(Describe(build_job(model, state.session.files)))
         if described.failure:
             self._verdict = self._located(model, described.failure)
         if (info := described.value) is None:
             return None
-        return edited_study(desk.study, model, info, before, after.value), info
+        return edited_study(state.study, model, info, before, after.value), info
 
-    def _located(self, model: Model, failure: str) -> Flaw:
-        return self._ask(Locate(model)).value or Flaw(failure)
+    def _located(self, model: ModelSpec, failure: str) -> EquationProblem:
+        return self._ask(LocateProblem(model)).value or EquationProblem(failure)
 
     def _status(self) -> Control:
-        desk, info = self._desk, self._desk.results.info
+        state, info = self._state, self._state.results.info
         if self._verdict is not None:
             stays = " The plots show the last model that worked." * (info is not None)
             return note("verdict", self._verdict.message + stays, "wrong")
@@ -173,7 +172,7 @@ class Editor:
             form = "The equations need no lifting."
         else:
             form = f"The lifting has {info.lifted_order:,}; the Model tab shows its steps."
-        moved = ", ".join(f"{name} = {value:g}" for name, value in desk.study.model.numbers.items())
+        moved = ", ".join(f"{name} = {value:g}" for name, value in state.study.model.numbers.items())
         sliders = f" The sidebar sets {moved}." * bool(moved)
         states = f"{info.order:,} state{'s' * (info.order != 1)}"
         if info.warnings:
@@ -181,19 +180,23 @@ class Editor:
         return note("verdict", f"Understood: {states}. {form}{sliders}", "good")
 
     def _save(self) -> None:
-        name = identifier(Model(text=self._draft or " ").title).lower()
-        self._desk.visit.bridge.download(f"{name}.eq", self._draft.encode(errors="replace"))
+        name = identifier(ModelSpec(text=self._draft or " ").title).lower()
+        self._state.session.bridge.download(f"{name}.eq", self._draft.encode(errors="replace"))
 
     def _controls(self) -> list[Control]:
         if not self.is_open:
             return []
-        flaw = self._verdict
+        problem = self._verdict
         box = Control("code", "equations", "Equations", self._draft, self._write)
-        box = replace(box, error=flaw.message, place=flaw.place, choices=(("base", self._base),)) if flaw else box
+        box = (
+            replace(box, error=problem.message, place=problem.place, choices=(("base", self._base),))
+            if problem
+            else box
+        )
         actions = group(
             "actions",
             button("Save .eq", self._save, help="Download this text, for Load file or the command line."),
-            button("Revert", self._discard, help="Go back to the last text that worked.", disabled=flaw is None),
+            button("Revert", self._discard, help="Go back to the last text that worked.", disabled=problem is None),
             button("Close editor", self._close, look="push"),
         )
         guide = Control("guide", "guide", choices=_GUIDE)

@@ -118,7 +118,7 @@ def declared(id: str, parameter: param.Parameter, value: str, write: Callable[[s
     return slider(id, label, value, write, span, isinstance(parameter, Scale), help=doc)
 
 
-class Form(JSComponent):
+class ControlForm(JSComponent):
     tree = param.String("[]")  # JSON, which is far cheaper to send than lists that Bokeh must walk
     look = param.String()
 

@@ -12,14 +12,13 @@ from numerics.errors import InputError, unknown
 from numerics.options import number
 from qbviz.course.lessons import read_folder
 from qbviz.course.steps import Lesson, Scene, Step, titles
+from qbviz.pages.comparison_panel import ComparisonPanel
 from qbviz.pages.controls import named
 from qbviz.pages.editor import Editor
 from qbviz.pages.form import Control, button, choice, group, note
-from qbviz.pages.frame import frame, header
-from qbviz.pages.keeper import Keeper
-from qbviz.pages.reader import Reader
-from qbviz.pages.visit import Visit
-from qbviz.pages.workbench import Workbench
+from qbviz.pages.lesson_widgets import CourseMap, StepText
+from qbviz.pages.session import Session
+from qbviz.pages.template import header, page_template
 from qbviz.study.formats import KEYS, from_fields, to_query
 from qbviz.study.study import Study
 from qbviz.views.context import Context
@@ -47,55 +46,55 @@ _PLOTS = {
 }
 
 
-def _cast(study: Study) -> tuple[str, ...]:
+def _model_and_methods(study: Study) -> tuple[str, ...]:
     return study.model.name, study.model.text, *(entry.method for entry in study.entries)
 
 
 def _fits(study: Study, scene: Scene) -> bool:
-    return scene.editor or _cast(study) == _cast(scene.study)
+    return scene.editor or _model_and_methods(study) == _model_and_methods(scene.study)
 
 
-class Course:
+class LearnPage:
     """`answer` is the index of the prediction made. `watchers` hear of every move, prediction and verdict."""
 
-    def __init__(self, visit: Visit, lessons: dict[str, Lesson], mistakes: list[str]) -> None:
-        self.visit, self.lessons, self.mistakes = visit, lessons, tuple(mistakes)
+    def __init__(self, session: Session, lessons: dict[str, Lesson], mistakes: list[str]) -> None:
+        self.session, self.lessons, self.mistakes = session, lessons, tuple(mistakes)
         self.lesson, self.index = next(iter(lessons.values())), 0
         self.answer: int | None = None
         self.verdict = Verdict()
         self.watchers: list[Callable[[], None]] = [self._keep]
-        self._keeper, self._has_arrived, self._saw_solution = (
-            Keeper(lessons, self._resume),
-            "lesson" not in visit.arguments,
+        self._course_map, self._has_arrived, self._saw_solution = (
+            CourseMap(lessons, self._resume),
+            "lesson" not in session.arguments,
             False,
         )
-        study, notices = self._read_address(visit.arguments)
-        self.bench = bench = Workbench(visit, study, notices, pinning=False)
-        bench.watchers.append(self._show_address)
-        visit.bridge.on_travel = self._travel
-        visit.on_look(self._present)
-        bench.plots, bench.board.is_narrow = (), True
-        bench.readers.append(self._read)
-        bench.foreseers.append(self._items)
-        bench.movable = lambda control: control in self.scene.controls and not self._undecided
-        self._reader, self._task = Reader(self._turn), bench.form(self._task_controls, "lesson")
-        navigation = bench.form(self._navigation, "lesson", margin=(8, 10, 0, 10))
-        text = pn.Column(self._keeper, navigation, self._reader, self._task, margin=0, styles=_TEXT)
-        self._editor = Editor(bench, bench.choose_model)
-        bench.layout.insert(0, self._editor.form)
-        bench.layout.param.update(sizing_mode=None, styles=_PLOTS)
+        study, notices = self._read_address(session.arguments)
+        self.panel = panel = ComparisonPanel(session, study, notices, pinning=False)
+        panel.watchers.append(self._show_address)
+        session.bridge.on_travel = self._travel
+        session.on_look(self._present)
+        panel.plots, panel.grid.is_narrow = (), True
+        panel.item_sources.append(self._read)
+        panel.frame_sources.append(self._items)
+        panel.movable = lambda control: control in self.scene.controls and not self._undecided
+        self._text, self._task = StepText(self._turn), panel.form(self._task_controls, "lesson")
+        navigation = panel.form(self._navigation, "lesson", margin=(8, 10, 0, 10))
+        text = pn.Column(self._course_map, navigation, self._text, self._task, margin=0, styles=_TEXT)
+        self._editor = Editor(panel, panel.choose_model)
+        panel.layout.insert(0, self._editor.form)
+        panel.layout.param.update(sizing_mode=None, styles=_PLOTS)
         self.main = [
             pn.Row(
                 text,
-                bench.layout,
+                panel.layout,
                 sizing_mode="stretch_both",
                 margin=0,
                 styles={"flex-wrap": "wrap", "overflow-y": "auto", "min-height": "var(--qb-least-height, 0)"},
             )
         ]
         self._present()
-        bench.focus = replace(bench.focus, terms=self.scene.terms)
-        bench.start()
+        panel.focus = replace(panel.focus, terms=self.scene.terms)
+        panel.start()
         self._keep()
 
     @property
@@ -121,8 +120,8 @@ class Course:
         self._set(self.scene)
 
     def _keep(self) -> None:
-        solution = (self.bench.study, self.bench.focus.terms) if self.solved else None
-        self._keeper.show(self.lesson, self.index, self.answer, solution, self._saw_solution, self._has_arrived)
+        solution = (self.panel.study, self.panel.focus.terms) if self.solved else None
+        self._course_map.show(self.lesson, self.index, self.answer, solution, self._saw_solution, self._has_arrived)
 
     def _resume(self, name: str, index: int, answer: int | None, kept: tuple[Study, int] | None) -> None:
         self.go(name, index, answer)
@@ -170,15 +169,15 @@ class Course:
         place: dict[str, Any] = {"lesson": self.lesson.name, "step": self.index + 1}
         if self.answer is not None:
             place["answer"] = self.answer + 1
-        moved = f"&{to_query(self.bench.study)}" * (self.bench.study != self.scene.study)
+        moved = f"&{to_query(self.panel.study)}" * (self.panel.study != self.scene.study)
         query = urlencode(place) + moved
-        self.visit.bridge.show_address(query, query, {"learn": query})
+        self.session.bridge.show_address(query, query, {"learn": query})
 
     def _set(self, scene: Scene, notices: tuple[str, ...] = ()) -> None:
         self.verdict = Verdict()
-        self.bench.change(scene.study, notices or self.mistakes)
-        self.bench.show(())
-        self.bench.look(terms=scene.terms)
+        self.panel.change(scene.study, notices or self.mistakes)
+        self.panel.show(())
+        self.panel.set_focus(terms=scene.terms)
         self._announce()
 
     def _announce(self) -> None:
@@ -186,14 +185,14 @@ class Course:
             watcher()
 
     def _present(self) -> None:
-        is_projected = self.visit.look.zoom > 1
+        is_projected = self.session.look.zoom > 1
         html = step_html(self.lesson, self.index, self.answer, compact=is_projected)
-        self._editor.is_open = self.bench.board.is_low = self.scene.editor
-        self._reader.param.update(html=html, fitted=is_projected)
+        self._editor.is_open = self.panel.grid.is_low = self.scene.editor
+        self._text.param.update(html=html, fitted=is_projected)
 
     def _reopen(self) -> None:
         self._editor.is_open = True
-        self.bench.announce()
+        self.panel.announce()
 
     def _navigation(self) -> list[Control]:
         count = len(self.lesson.steps)
@@ -216,7 +215,7 @@ class Course:
                     "link",
                     "explore",
                     "Open in Explore",
-                    f"explore?{to_query(self.bench.study, view=view)}",
+                    f"explore?{to_query(self.panel.study, view=view)}",
                     look="push",
                 ),
                 look="row wrap",
@@ -230,7 +229,7 @@ class Course:
                 button(text, partial(self.go, self.lesson.name, self.index, k), id=f"answer {k}", look="answer")
                 for k, (text, _) in enumerate(step.answers)
             ]
-        found = [named(self.bench, name) for name in self.scene.controls]
+        found = [named(self.panel, name) for name in self.scene.controls]
         if self.scene.editor and not self._editor.is_open:
             found.append(button("Edit the equations", self._reopen))
         if step.goal:
@@ -242,22 +241,22 @@ class Course:
     def _read(self, context: Context) -> list[Item]:
         """The scene's items. On the way, check the challenge against the current results."""
         if self.step.goal and not self._undecided:
-            before, self.verdict = self.verdict, verdict(self.step, replace(context, results=self.bench.results))
+            before, self.verdict = self.verdict, verdict(self.step, replace(context, results=self.panel.results))
             self._task.refresh()
             if self.verdict != before:
                 self._announce()
         return self._items(context)
 
     def _items(self, context: Context) -> list[Item]:
-        return scene_items(self.step, self.answer, context, self.visit.files)
+        return scene_items(self.step, self.answer, context, self.session.files)
 
 
 def page() -> pn.Template:
-    visit = Visit()
-    lessons, mistakes = read_folder(visit.services.lessons, PLOTS)  # read anew, so that an author only reloads
-    top = header(visit, "learn")
+    session = Session()
+    lessons, mistakes = read_folder(session.services.lessons, PLOTS)  # read anew, so that an author only reloads
+    top = header(session, "learn")
     if not lessons:
-        return frame(
-            visit, top, [html_pane(note_html(Note(text))) for text in mistakes or ["The folder has no lessons."]]
+        return page_template(
+            session, top, [html_pane(note_html(Note(text))) for text in mistakes or ["The folder has no lessons."]]
         )
-    return frame(visit, top, Course(visit, dict(lessons), mistakes).main)
+    return page_template(session, top, LearnPage(session, dict(lessons), mistakes).main)

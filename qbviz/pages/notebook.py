@@ -8,51 +8,53 @@ import panel as pn
 
 from numerics.errors import InputError
 from numerics.io.write import model_bytes
-from qbviz.pages.explore import Explorer
-from qbviz.pages.visit import Visit
+from qbviz.pages.explore import ExplorePage
+from qbviz.pages.session import Session
 from qbviz.study.comparison import Comparison
 from qbviz.study.local import content_model, local_study
 from qbviz.study.study import Study
 from qbviz.views.context import Context
 from qbviz.views.plots.catalog import OVERVIEW, draw
-from qbviz.views.render.grid import Board
+from qbviz.views.render.grid import PlotGrid
 from qbviz.views.render.scoreboard import Scoreboard
-from qbviz.views.style import Look
+from qbviz.views.style import Appearance
 
 
-def _study(visit: Visit, model: Any, methods: Sequence[str] | None, fields: dict[str, Any]) -> tuple[Study, Comparison]:
+def _study(
+    session: Session, model: Any, methods: Sequence[str] | None, fields: dict[str, Any]
+) -> tuple[Study, Comparison]:
     pn.extension("katex")
-    shelf = visit.services.shelf
+    store = session.services.store
     chosen = (
         os.fspath(model)
         if isinstance(model, str | os.PathLike)
-        else content_model({"model.npz": model_bytes(model, "npz")}, shelf, visit.visitor)
+        else content_model({"model.npz": model_bytes(model, "npz")}, store, session.visitor)
     )
-    runner = Comparison(visit.services.engine, visit.visitor, visit.files)
-    return runner.with_usual_methods(local_study(chosen, fields | {"methods": methods}, shelf, visit.visitor)), runner
+    runner = Comparison(session.services.engine, session.visitor, session.files)
+    return runner.with_usual_methods(local_study(chosen, fields | {"methods": methods}, store, session.visitor)), runner
 
 
 def explorer(model: Any, methods: Sequence[str] | None, fields: dict[str, Any]) -> pn.Row:
-    visit = Visit()
-    study, runner = _study(visit, model, methods, fields)
+    session = Session()
+    study, runner = _study(session, model, methods, fields)
     runner.finish(study)  # so that the cell's stored output is a finished comparison
-    page = Explorer(visit, study)
-    visit.root = pn.Row(
+    page = ExplorePage(session, study)
+    session.root = pn.Row(
         pn.Column(page.sidebar, width=330, height=700, scroll=True),
         pn.Column(*page.main, sizing_mode="stretch_width", height=700),
         sizing_mode="stretch_width",
     )
-    return visit.root
+    return session.root
 
 
 def comparison(model: Any, methods: Sequence[str] | None, fields: dict[str, Any]) -> pn.Column:
-    study, runner = _study(Visit(), model, methods, fields)
+    study, runner = _study(Session(), model, methods, fields)
     results = runner.finish(study)
     if results.reference is None:
         raise InputError(results.problem)
-    board, scoreboard = Board(), Scoreboard(lambda action, index: None, pinning=False)
-    board.show(draw(OVERVIEW, Context(results)), Look())
+    grid, scoreboard = PlotGrid(), Scoreboard(lambda action, index: None, pinning=False)
+    grid.show(draw(OVERVIEW, Context(results)), Appearance())
     scoreboard.show(results)
     return pn.Column(
-        pn.Column(board.layout, height=520, sizing_mode="stretch_width"), scoreboard, sizing_mode="stretch_width"
+        pn.Column(grid.layout, height=520, sizing_mode="stretch_width"), scoreboard, sizing_mode="stretch_width"
     )

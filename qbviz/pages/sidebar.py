@@ -11,19 +11,19 @@ from numerics.io.runs.options import OF_TABLES, RunOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
 from numerics.methods.range_options import RangeOptions
-from numerics.models import model as model_forms
+from numerics.models.model import Form
 from numerics.opening import RECOMMENDED
 from numerics.options import Options
 from qbviz.pages import controls
-from qbviz.pages.desk import Desk
+from qbviz.pages.controls import operating_point, parameter, typed_parameters
 from qbviz.pages.editor import Editor
-from qbviz.pages.form import Control, Form, button, choice, fold, group, heading, note
-from qbviz.pages.parameters import operating_point, parameter, typed_parameters
+from qbviz.pages.form import Control, ControlForm, button, choice, fold, group, heading, note
+from qbviz.pages.state import PageState
 from qbviz.pages.uploads import model_button, signal_button
 from qbviz.study.files import digest_of, holds_table
 from qbviz.study.formats import named_models
 from qbviz.study.runs import ScoringOptions
-from qbviz.study.study import TYPED, Entry, Model, PartOptions
+from qbviz.study.study import TYPED, MethodEntry, ModelSpec, PartOptions
 from qbviz.views.style import style_of
 
 _NONLINEAR_ONLY = ("gamma", "subsystems", "gramians", "carleman")
@@ -32,13 +32,13 @@ _OF_PROBES = (*RangeOptions.declared(), "probes", "form")
 _FIXED_BY_DATA = ("samples", "band", "points", "route")
 
 
-def _key(model: Model) -> str:
+def _key(model: ModelSpec) -> str:
     return digest_of({"": model.text.encode()}) if model.text and model.name == TYPED else model.digest or model.name
 
 
-def _menu(desk: Desk, chosen: Callable[[Model], None]) -> Control:
+def _menu(state: PageState, chosen: Callable[[ModelSpec], None]) -> Control:
     known = named_models()
-    own = {_key(model): model for model in desk.uploads + desk.texts if _key(model) not in known}
+    own = {_key(model): model for model in state.uploads + state.texts if _key(model) not in known}
     models, titles = known | own, dict[str, str]()
     for key, model in models.items():
         twins = sum(models[earlier].title == model.title for earlier in titles)
@@ -47,7 +47,7 @@ def _menu(desk: Desk, chosen: Callable[[Model], None]) -> Control:
     return choice(
         "model",
         "Model",
-        _key(desk.study.model),
+        _key(state.study.model),
         lambda key: chosen(models[key]),
         titles,
         help="A benchmark, an example of typed equations, or what you have typed or loaded.",
@@ -56,8 +56,8 @@ def _menu(desk: Desk, chosen: Callable[[Model], None]) -> Control:
     )
 
 
-def _model(desk: Desk, chosen: Callable[[Model], None], editor: Editor) -> list[Control]:
-    info = desk.info
+def _model(state: PageState, chosen: Callable[[ModelSpec], None], editor: Editor) -> list[Control]:
+    info = state.info
     facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored)) if info else ()
     lines = [
         note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.", "small" + " bad" * (name == "Assumed"))
@@ -66,123 +66,125 @@ def _model(desk: Desk, chosen: Callable[[Model], None], editor: Editor) -> list[
     ]
     if info and info.warnings and not editor.is_open:
         lines.append(note("Warning", f"Warning: {' '.join(info.warnings)}", "small bad"))
-    choose = group("choose", _menu(desk, chosen), model_button(desk, chosen, editor.load))
-    point = [operating_point(desk)] * _point_matters(desk)
-    remarks = [note(f"remark {k}", text, "small") for k, text in enumerate(desk.info.remarks if desk.info else ())]
-    return [heading("Model"), choose, editor.buttons(), *lines, *_parameters(desk), *point, *remarks]
+    choose = group("choose", _menu(state, chosen), model_button(state, chosen, editor.load))
+    point = [operating_point(state)] * _point_matters(state)
+    remarks = [note(f"remark {k}", text, "small") for k, text in enumerate(state.info.remarks if state.info else ())]
+    return [heading("Model"), choose, editor.buttons(), *lines, *_parameters(state), *point, *remarks]
 
 
-def _point_matters(desk: Desk) -> bool:
-    return desk.study.model.about is not None or bool(desk.info and desk.info.about)
+def _point_matters(state: PageState) -> bool:
+    return state.study.model.about is not None or bool(state.info and state.info.about)
 
 
-def _is_table(desk: Desk) -> bool:
-    model = desk.study.model
-    return bool(model.digest) and holds_table(desk.visit.files(model.digest) or {model.name: b""})
+def _is_table(state: PageState) -> bool:
+    model = state.study.model
+    return bool(model.digest) and holds_table(state.session.files(model.digest) or {model.name: b""})
 
 
-def _holds_runs(desk: Desk) -> bool:
-    named = {*dict(desk.study.model.parameters), *(question.option for question in desk.results.questions)}
-    is_known = desk.info is not None and desk.info.domain == "runs"
+def _holds_runs(state: PageState) -> bool:
+    named = {*dict(state.study.model.parameters), *(question.option for question in state.results.questions)}
+    is_known = state.info is not None and state.info.domain == "runs"
     return is_known or bool(named & {*RunOptions.declared(), *ScoringOptions.declared()})
 
 
-def _parameters(desk: Desk) -> list[Control]:
+def _parameters(state: PageState) -> list[Control]:
     def all_of(options: type[Options]) -> list[Control]:
-        return [parameter(desk, name) for name in options.declared() if name != "about"]
+        return [parameter(state, name) for name in options.declared() if name != "about"]
 
-    if desk.study.model.text:
-        sliders = typed_parameters(desk)
+    if state.study.model.text:
+        sliders = typed_parameters(state)
         return [fold("sliders", "Parameters", sliders, is_open=True)] * bool(sliders)
-    if not desk.study.model.digest:
-        return [fold("parameters", "Grid and parameters", all_of(desk.study.model.options))]
-    if _holds_runs(desk):
-        scoring = [] if desk.results.questions else all_of(ScoringOptions)
-        of_table = _is_table(desk) or any(question.option in OF_TABLES for question in desk.results.questions)
-        shown = _reading(desk, TableOptions, OF_TABLES) * of_table + _reading(desk, RunOptions)
-        return [fold("reading", "How to read the runs", shown, bool(desk.results.questions)), *scoring]
-    if _is_table(desk):
-        return [fold("reading", "How to read the table", _reading(desk, TableOptions), is_open=True)]
-    answers = desk.study.model.answers(ModelOptions)
-    if (desk.info and desk.info.parameters) or answers.keys() & FLOW_OPTIONS:
-        own = [parameter(desk, name) for name in FLOW_OPTIONS]
+    if not state.study.model.digest:
+        return [fold("parameters", "Grid and parameters", all_of(state.study.model.options))]
+    if _holds_runs(state):
+        scoring = [] if state.results.questions else all_of(ScoringOptions)
+        of_table = _is_table(state) or any(question.option in OF_TABLES for question in state.results.questions)
+        shown = _reading(state, TableOptions, OF_TABLES) * of_table + _reading(state, RunOptions)
+        return [fold("reading", "How to read the runs", shown, bool(state.results.questions)), *scoring]
+    if _is_table(state):
+        return [fold("reading", "How to read the table", _reading(state, TableOptions), is_open=True)]
+    answers = state.study.model.answers(ModelOptions)
+    if (state.info and state.info.parameters) or answers.keys() & FLOW_OPTIONS:
+        own = [parameter(state, name) for name in FLOW_OPTIONS]
         own[0] = replace(own[0], value="1") if own[0].value == "auto" else own[0]
         return [*own, fold("parameters", "Part of the model", all_of(PartOptions))]
-    is_open = bool(desk.results.questions or answers)
-    reading = fold("reading", "How to read the file", _reading(desk, ModelOptions), is_open)
+    is_open = bool(state.results.questions or answers)
+    reading = fold("reading", "How to read the file", _reading(state, ModelOptions), is_open)
     return (
-        [reading] if desk.results.questions else [reading, fold("parameters", "Part of the model", all_of(PartOptions))]
+        [reading]
+        if state.results.questions
+        else [reading, fold("parameters", "Part of the model", all_of(PartOptions))]
     )
 
 
-def _reading(desk: Desk, options: type[Options], only: tuple[str, ...] = ()) -> list[Control]:
+def _reading(state: PageState, options: type[Options], only: tuple[str, ...] = ()) -> list[Control]:
     """While questions are open, only their controls, each under its question, and those already answered.
 
     A control keeps its place throughout, so that it keeps the focus while an earlier answer is being tried.
     """
-    asked = {question.option: question for question in desk.results.questions}
-    given, shown = dict(desk.study.model.parameters), []
+    asked = {question.option: question for question in state.results.questions}
+    given, shown = dict(state.study.model.parameters), []
     for name in only or options.declared():
         if name in asked:
-            shown += [note(f"question {name}", asked[name].text, "bad"), _answer(desk, asked[name])]
+            shown += [note(f"question {name}", asked[name].text, "bad"), _answer(state, asked[name])]
         elif name in given or not (asked or name in (*_ONLY_WHEN_ASKED, *FLOW_OPTIONS)):
-            shown.append(parameter(desk, name))
+            shown.append(parameter(state, name))
     # An empty box stays empty, or the word would appear under the hands of someone about to type.
     return [replace(each, value="") if (each.kind, each.value) == ("text", "auto") else each for each in shown]
 
 
-def _answer(desk: Desk, question: Question) -> Control:
+def _answer(state: PageState, question: Question) -> Control:
     """The option's control, with only the choices that are in question."""
-    control = parameter(desk, question.option)
+    control = parameter(state, question.option)
     if not question.choices:
         return control
     unanswered = () if control.value in question.choices else (("choose…", control.value),)
     return replace(control, kind="choice", choices=(*unanswered, *((each, each) for each in question.choices)))
 
 
-def _input(desk: Desk) -> list[Control]:
-    if _is_table(desk) or desk.results.questions or (desk.info is not None and desk.info.domain != "time"):
+def _input(state: PageState) -> list[Control]:
+    if _is_table(state) or state.results.questions or (state.info is not None and state.info.domain != "time"):
         return []
-    if desk.info is not None and not desk.info.setup.input_names:
+    if state.info is not None and not state.info.setup.input_names:
         alone = note("no input", "This model has no input. It moves from its initial state.")
-        return [heading("Input"), alone, controls.end_time(desk)]
-    names = desk.info.setup.input_names[:8] if desk.info else ()
-    measured = group("signals", *(signal_button(desk, k, name) for k, name in enumerate(names)), look="row wrap")
+        return [heading("Input"), alone, controls.end_time(state)]
+    names = state.info.setup.input_names[:8] if state.info else ()
+    measured = group("signals", *(signal_button(state, k, name) for k, name in enumerate(names)), look="row wrap")
     more = fold(
-        "scale", "Amplitude and measured input", [controls.amplitude(desk), measured], desk.study.amplitude != 1
+        "scale", "Amplitude and measured input", [controls.amplitude(state), measured], state.study.amplitude != 1
     )
-    examples = [each for each in [controls.examples(desk)] if len(each.choices) > 1]
-    return [heading("Input"), controls.formulas(desk), *examples, controls.end_time(desk), more]
+    examples = [each for each in [controls.examples(state)] if len(each.choices) > 1]
+    return [heading("Input"), controls.formulas(state), *examples, controls.end_time(state), more]
 
 
-def _is_relevant(desk: Desk, index: int, name: str) -> bool:
+def _is_relevant(state: PageState, index: int, name: str) -> bool:
     """Whether the option can have any effect, given the model and the method's other options."""
-    kind = desk.info.kind if desk.info else ""
+    kind = state.info.kind if state.info else ""
     if (name in _NONLINEAR_ONLY and kind in ("linear", "LQO", "data")) or (name in _FIXED_BY_DATA and kind == "data"):
         return False
-    if kind == "data" and name in _OF_PROBES and desk.info and desk.info.domain == "runs":
+    if kind == "data" and name in _OF_PROBES and state.info and state.info.domain == "runs":
         return False
     if name == "refit":
         return kind == "data"
-    return not (desk.study.entries[index].lists_points and name in ("count", "samples", "band"))
+    return not (state.study.entries[index].lists_points and name in ("count", "samples", "band"))
 
 
-def _is_offered(desk: Desk, name: str) -> bool:
+def _is_offered(state: PageState, name: str) -> bool:
     """Methods for matrices would bury the few that take a table, and a method for tables is none for a model."""
-    if desk.info is None or name not in desk.info.obstacles or desk.study.live(name) is not None:
+    if state.info is None or name not in state.info.obstacles or state.study.live(name) is not None:
         return True
-    return desk.info.order is not None and METHODS[name].forms != (model_forms.Form.SAMPLES,)
+    return state.info.order is not None and METHODS[name].forms != (Form.SAMPLES,)
 
 
-def _method(desk: Desk, name: str) -> Control:
-    method, index = METHODS[name], desk.study.live(name)
-    obstacle = desk.info.obstacles.get(name, "") if desk.info else ""
-    first = Entry(name).given(**RECOMMENDED[1] if name == RECOMMENDED[0] else {})  # what its switch turns on
-    is_quick = (first if index is None else desk.study.entries[index]).is_recommended
+def _method(state: PageState, name: str) -> Control:
+    method, index = METHODS[name], state.study.live(name)
+    obstacle = state.info.obstacles.get(name, "") if state.info else ""
+    first = MethodEntry(name).given(**RECOMMENDED[1] if name == RECOMMENDED[0] else {})  # what its switch turns on
+    is_quick = (first if index is None else state.study.entries[index]).is_recommended
 
     def switch(on: str) -> None:
-        study = desk.study
-        desk.change(study.with_entry(first) if on == "true" and index is None else study.switched(name, on == "true"))
+        study = state.study
+        state.change(study.with_entry(first) if on == "true" and index is None else study.switched(name, on == "true"))
 
     parts = [
         Control(
@@ -199,22 +201,22 @@ def _method(desk: Desk, name: str) -> Control:
     elif index is not None:
         usual, advanced = list[Control](), list[Control]()
         for option, declaration in method.options.declared().items():
-            if _is_relevant(desk, index, option):
-                (advanced if declaration.precedence or is_quick else usual).append(controls.option(desk, name, option))
+            if _is_relevant(state, index, option):
+                (advanced if declaration.precedence or is_quick else usual).append(controls.option(state, name, option))
         parts.append(
             group(f"{name} options", *usual, *[fold(f"{name} more", "More", advanced)] * bool(advanced), look="options")
         )
     return group(f"{name} all", *parts, look="", colour=style_of(name).colour)
 
 
-def _methods(desk: Desk) -> list[Control]:
+def _methods(state: PageState) -> list[Control]:
     """Those that do not apply would bury the others, so they are folded away, with each reason said once."""
     shown, reasons = list[Control](), dict[str, list[str]]()
-    for name in (name for name in dict.fromkeys((RECOMMENDED[0], *METHODS)) if _is_offered(desk, name)):
-        if desk.info and name in desk.info.obstacles and desk.study.live(name) is None:
-            reasons.setdefault(desk.info.obstacles[name], []).append(METHODS[name].title)
+    for name in (name for name in dict.fromkeys((RECOMMENDED[0], *METHODS)) if _is_offered(state, name)):
+        if state.info and name in state.info.obstacles and state.study.live(name) is None:
+            reasons.setdefault(state.info.obstacles[name], []).append(METHODS[name].title)
         else:
-            shown.append(_method(desk, name))
+            shown.append(_method(state, name))
     lines = [
         note(f"obstacle {k}", f"{', '.join(titles)}: {why}", "reason")
         for k, (why, titles) in enumerate(reasons.items())
@@ -222,29 +224,31 @@ def _methods(desk: Desk) -> list[Control]:
     return shown + [fold("obstacles", "Methods that do not apply", lines)] * bool(lines)
 
 
-def _shortcut(desk: Desk) -> list[Control]:
+def _shortcut(state: PageState) -> list[Control]:
     """For a newcomer, who cannot know which method and settings work."""
-    if desk.info is None or "auto" in desk.info.obstacles:
+    if state.info is None or "auto" in state.info.obstacles:
         return []
     doc = "Searches methods and settings for this order, on inputs of its own. Takes about a minute."
-    action = partial(desk.attempt, lambda study: study.with_entry(Entry("auto")))
-    is_on = any(each.method == "auto" and each.order is None and not each.is_recommended for each in desk.study.entries)
+    action = partial(state.attempt, lambda study: study.with_entry(MethodEntry("auto")))
+    is_on = any(
+        each.method == "auto" and each.order is None and not each.is_recommended for each in state.study.entries
+    )
     return [button("Find the best model", action, help=doc, look="whole", disabled=is_on)]
 
 
-def sidebar(desk: Desk, chosen: Callable[[Model], None], editor: Editor) -> Form:
-    """`chosen` hears of a newly chosen model in place of the desk."""
+def sidebar(state: PageState, chosen: Callable[[ModelSpec], None], editor: Editor) -> ControlForm:
+    """`chosen` hears of a newly chosen model in place of `state`."""
 
     def content() -> list[Control]:
         return [
-            *_model(desk, chosen, editor),
-            *_input(desk),
+            *_model(state, chosen, editor),
+            *_input(state),
             heading("Reduction"),
-            controls.order(desk),
-            *_shortcut(desk),
-            *_methods(desk),
+            controls.order(state),
+            *_shortcut(state),
+            *_methods(state),
             heading("Error"),
-            controls.measure(desk),
+            controls.measure(state),
         ]
 
-    return desk.form(content, "sidebar", margin=(10, 12, 0, 10))
+    return state.form(content, "sidebar", margin=(10, 12, 0, 10))

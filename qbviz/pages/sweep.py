@@ -10,14 +10,14 @@ import panel as pn
 
 from numerics.errors import InputError
 from qbviz.course.experiments import Experiment, experiments
-from qbviz.pages.desk import Desk
 from qbviz.pages.downloads import Downloads
 from qbviz.pages.editor import Editor
-from qbviz.pages.form import Control, Form, button, choice, group, heading, note
-from qbviz.pages.frame import frame, header
+from qbviz.pages.form import Control, ControlForm, button, choice, group, heading, note
 from qbviz.pages.menu import ExperimentMenu
+from qbviz.pages.session import Debouncer, Session
 from qbviz.pages.sidebar import sidebar
-from qbviz.pages.visit import Ticker, Visit
+from qbviz.pages.state import PageState
+from qbviz.pages.template import header, page_template
 from qbviz.study.formats import from_fields, to_query
 from qbviz.study.study import Study
 from qbviz.study.sweep import VARIABLES, Point, Range, Sweep, SweepResults, parse_range
@@ -30,20 +30,23 @@ from qbviz.workers.job import Job
 _REDRAW = 1.0  # seconds between redraws of a running sweep, at the least
 
 
-class SweepPage(Desk):
+class SweepPage(PageState):
     """`axes` holds, for the first and the second variable, its name and its values as typed."""
 
-    def __init__(self, visit: Visit) -> None:
-        super().__init__(visit, *self._read(visit.arguments))
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, *self._read(session.arguments))
         self._menu = ExperimentMenu(self, "sweep", self._reproduce)
-        visit.bridge.on_travel = lambda fields: self.restore(*self._read(fields))
+        session.bridge.on_travel = lambda fields: self.restore(*self._read(fields))
         self.sweep: Sweep | None = None
-        self._advance, self._next_redraw, self._drawn = Ticker(visit, self._show), 0.0, (0, visit.look)
-        visit.closers.append(self._stop)
-        visit.on_look(self._advance)
+        self._advance, self._next_redraw, self._drawn = Debouncer(session, self._show), 0.0, (0, session.look)
+        session.closers.append(self._stop)
+        session.on_look(self._advance)
         self._plots = figure_grid(280)
         self._plots.margin = (0, 10, 8, 10)  # the legends are at the very bottom
-        self._bar, self._status = Form(self._axes, "bar", margin=(6, 16, 0, 16)), Form(self._lines, margin=(2, 16))
+        self._bar, self._status = (
+            ControlForm(self._axes, "bar", margin=(6, 16, 0, 16)),
+            ControlForm(self._lines, margin=(2, 16)),
+        )
         self._latest: SweepResults | None = None
         editor = Editor(self, self._menu.choose_model)
         self.main = [editor.form, self._bar, self._status, self._plots]
@@ -145,14 +148,14 @@ class SweepPage(Desk):
         return tuple(parse_range(f"{name}={values}") for name, values in self.axes if name)
 
     def run(self, notices: tuple[str, ...] = ()) -> None:
-        visit, old = self.visit, self.sweep
+        session, old = self.session, self.sweep
         try:
             self.sweep = Sweep(
-                visit.services.engine,
+                session.services.engine,
                 self.study,
                 self._ranges(),
-                visit.visitor,
-                visit.files,
+                session.visitor,
+                session.files,
                 lambda: self._advance(0.2),
             )
         except InputError as error:
@@ -160,7 +163,7 @@ class SweepPage(Desk):
             return self._describe()
         if old is not None:
             old.cancel()
-        self.notices, self._next_redraw, self._drawn = notices, 0.0, (-1, visit.look)
+        self.notices, self._next_redraw, self._drawn = notices, 0.0, (-1, session.look)
         self._plots.objects = []
         self._describe()
         self._advance()
@@ -176,7 +179,7 @@ class SweepPage(Desk):
             key: name and f"{name}={values}" for key, (name, values) in zip(("vary", "vary2"), self.axes, strict=True)
         }
         experiment = self._experiment()
-        self.visit.bridge.show_study("sweep", self.study, vary, **vary, experiment=experiment and experiment.name)
+        self.session.bridge.show_study("sweep", self.study, vary, **vary, experiment=experiment and experiment.name)
         self._latest = self.sweep.poll() if self.sweep else None
         self._plots.styles = self._plots.styles | {"opacity": "0.3" if self._is_outdated() else "1"}
         self._bar.refresh()
@@ -190,21 +193,21 @@ class SweepPage(Desk):
         results, now = self._latest, time.monotonic()
         if results is None:
             return
-        if results.finished and (results.finished, self.visit.look) != self._drawn:
+        if results.finished and (results.finished, self.session.look) != self._drawn:
             if now < self._next_redraw and not results.done:
                 self._advance(self._next_redraw - now)
             else:
                 holoviews()  # its import is no part of a redraw's time
-                now, self._drawn = time.monotonic(), (results.finished, self.visit.look)
+                now, self._drawn = time.monotonic(), (results.finished, self.session.look)
                 self._plots.objects = [
-                    figure_pane(figure) for figure in sweep_figures(results, self._picked, self.visit.look)
+                    figure_pane(figure) for figure in sweep_figures(results, self._picked, self.session.look)
                 ]
                 fill_last_row(self._plots.objects, len(self._plots))
                 self._next_redraw = time.monotonic() + _REDRAW + (time.monotonic() - now)  # half the time at most
 
     def _picked(self, point: Point) -> None:
         if point.study is not None:
-            self.visit.bridge.open(f"explore?{to_query(point.study)}")
+            self.session.bridge.open(f"explore?{to_query(point.study)}")
 
     def _export(self, format: str) -> tuple[str, Job]:
         return sweep_export(self._latest, format)
@@ -215,10 +218,10 @@ class SweepPage(Desk):
 
     def page(self) -> pn.Template:
         downloads = Downloads(self, self._offers)
-        top = header(self.visit, "sweep", lambda: [self._menu.control(), *downloads.controls()])
+        top = header(self.session, "sweep", lambda: [self._menu.control(), *downloads.controls()])
         self.watchers.append(top.refresh)
-        return frame(self.visit, top, self.main, self.sidebar)
+        return page_template(self.session, top, self.main, self.sidebar)
 
 
 def page() -> pn.Template:
-    return SweepPage(Visit()).page()
+    return SweepPage(Session()).page()

@@ -11,11 +11,11 @@ from urllib.parse import urlencode
 
 from qbviz.course.progress import outline
 from qbviz.course.steps import Lesson, Scene, Step
-from qbviz.publishing.bench import Bench, Setting
 from qbviz.publishing.folder import require_free, write_site
+from qbviz.publishing.frames import FrameBudget, FrameContent, FrameSet, precompute
+from qbviz.publishing.headless import HeadlessState, Setting
+from qbviz.publishing.index import index_html
 from qbviz.publishing.packs import pack_script
-from qbviz.publishing.reels import Budget, Reel, Shot, record
-from qbviz.publishing.shell import page
 from qbviz.services import Services
 from qbviz.views.context import Context, Focus
 from qbviz.views.items import Prose
@@ -70,31 +70,31 @@ def _setting(scene: Scene) -> Setting:
     return scene.study, Focus(terms=scene.terms)
 
 
-def _shoot(part: Part, context: Context) -> Shot:
+def _content(part: Part, context: Context) -> FrameContent:
     items = {"step": scene_items(part.step, part.answer, context)}
     if part.scene.editor and (text := context.results.study.model.text):
         items["step"].insert(0, Prose("**The model's text**\n\n" + indent(text, "    ")))  # in the editor's place
     if not (part.step.goal and part.is_open):
-        return Shot(items)
+        return FrameContent(items)
     judged = verdict(part.step, context)
-    return Shot(items, judged.text, bool(judged.solved))
+    return FrameContent(items, judged.text, bool(judged.solved))
 
 
 def _address(name: str) -> str:
     return f"#{urlencode({'lesson': name})}"
 
 
-def _reel(shared: Services, budget: Budget, part: Part) -> Reel:
-    step, bench = part.step, Bench(shared, str(part))
-    bench.setting = _setting(part.scene)
+def _frame_set(shared: Services, budget: FrameBudget, part: Part) -> FrameSet:
+    step, state = part.step, HeadlessState(shared, str(part))
+    state.setting = _setting(part.scene)
     texts = [
         [step_html(part.lesson, part.index, answer, compact, _address) for compact in (False, True)]
         for answer in (range(len(step.answers)) if part.is_revealed else [None])
     ]
-    return record(
-        bench,
+    return precompute(
+        state,
         part.controls,
-        partial(_shoot, part),
+        partial(_content, part),
         budget,
         _setting(step.solution) if step.solution and part.is_open else None,
         "\n".join([step.text, step.answer, step.challenge, *step.hints]),
@@ -102,10 +102,10 @@ def _reel(shared: Services, budget: Budget, part: Part) -> Reel:
     )
 
 
-def _remarks(part: Part, reel: Reel, size: int) -> Iterator[str]:
-    if reel.problem:
-        yield reel.problem
-    if part.step.goal and part.is_open and not (reel.solvable or part.scene.editor):
+def _remarks(part: Part, frame_set: FrameSet, size: int) -> Iterator[str]:
+    if frame_set.problem:
+        yield frame_set.problem
+    if part.step.goal and part.is_open and not (frame_set.solvable or part.scene.editor):
         yield "No setting of its controls here solves the challenge. Give it a solution block that they can reach."
     if size > STEP_BYTES:
         yield f"Opening it takes {size / 1e6:.1f} MB. Show fewer plots, or use a coarser grid."
@@ -115,7 +115,7 @@ def publish_course(
     folder: Path,
     lessons: Mapping[str, Lesson],
     shared: Services,
-    budget: Budget,
+    budget: FrameBudget,
     title: str,
     command: str,
     report: Callable[[str], None] = lambda line: None,
@@ -125,26 +125,26 @@ def publish_course(
     parts = list(_parts(lessons))
     sizes: list[int] = []
 
-    def make(part: Part) -> Reel:
+    def make(part: Part) -> FrameSet:
         room = (_MARGIN * COURSE_BYTES - sum(sizes)) * min(1, _LARGE / (len(parts) - len(sizes)))
-        reel = _reel(shared, replace(budget, size=min(budget.size, room)), part)
-        sizes.append(len(reel.text))
-        return reel
+        frame_set = _frame_set(shared, replace(budget, size=min(budget.size, room)), part)
+        sizes.append(len(frame_set.text))
+        return frame_set
 
     files, packs, settings = dict[str, bytes](), list[list[str]](), 0
-    shell_size = len(page(title, "course", {"outline": outline(lessons)}))
+    shell_size = len(index_html(title, "course", {"outline": outline(lessons)}))
     # The threads wait for the workers. Unlike an executor's, they do not keep an interrupted program alive.
     with ThreadPool(max(1, shared.engine.pool.cores)) as threads:
-        for k, (part, reel) in enumerate(zip(parts, threads.imap(make, parts), strict=True), 1):
+        for k, (part, frame_set) in enumerate(zip(parts, threads.imap(make, parts), strict=True), 1):
             # Named by its content, so that no browser's cache mixes two publications.
-            name = hashlib.sha256(reel.text.encode()).hexdigest()[:20]
-            files[f"data/{name}.js"] = data = pack_script(name, reel.text).encode()
+            name = hashlib.sha256(frame_set.text.encode()).hexdigest()[:20]
+            files[f"data/{name}.js"] = data = pack_script(name, frame_set.text).encode()
             packs += [[]] * (not part.is_revealed)
             packs[-1].append(name)
-            settings += reel.settings
-            report(f"[{k}/{len(parts)}] {part}: {reel.settings} setting{'s' * (reel.settings > 1)}")
-            for remark in _remarks(part, reel, shell_size + len(data)):
+            settings += frame_set.settings
+            report(f"[{k}/{len(parts)}] {part}: {frame_set.settings} setting{'s' * (frame_set.settings > 1)}")
+            for remark in _remarks(part, frame_set, shell_size + len(data)):
                 report(f"Warning: {part}: {remark}")
-    files["index.html"] = page(title, "course", {"outline": outline(lessons), "packs": packs, "command": command})
+    files["index.html"] = index_html(title, "course", {"outline": outline(lessons), "packs": packs, "command": command})
     write_site(folder, files)
     return settings

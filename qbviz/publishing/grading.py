@@ -10,10 +10,9 @@ from typing import Any
 from numerics.errors import InputError
 from numerics.io.disk import named_os_errors
 from numerics.options import number
-from qbviz.course.progress import keyed_steps, lesson_numbers
-from qbviz.course.sheets import FORMAT, MAX_BYTES, Answer, Sheet, read_sheet
+from qbviz.course.progress import FORMAT, MAX_BYTES, Answer, AnswerSheet, keyed_steps, lesson_numbers, read_sheet
 from qbviz.course.steps import Lesson, Scene, Step
-from qbviz.publishing.bench import Bench
+from qbviz.publishing.headless import HeadlessState
 from qbviz.services import Services
 from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.formats import strictly
@@ -32,7 +31,7 @@ _FREED: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class Task:
+class GradedStep:
     """A step that can be marked. `label` is such as 5.2."""
 
     label: str
@@ -40,12 +39,12 @@ class Task:
     step: Step
 
 
-def _tasks(lessons: Mapping[str, Lesson]) -> Iterator[Task]:
+def _tasks(lessons: Mapping[str, Lesson]) -> Iterator[GradedStep]:
     numbers = lesson_numbers(lessons)
     for name, lesson in lessons.items():
         for k, (step, repeat) in enumerate(keyed_steps(lesson), 1):
             if step.choices or step.goal:
-                yield Task(f"{numbers[name]}.{k}", (name, step.title, repeat), step)
+                yield GradedStep(f"{numbers[name]}.{k}", (name, step.title, repeat), step)
 
 
 def _fixed_part(study: Study, controls: Sequence[str]) -> Study:
@@ -70,7 +69,7 @@ def _is_reachable(study: Study, terms: int, start: Scene, controls: Sequence[str
     return same_terms and _fixed_part(study, controls) == _fixed_part(start.study, controls)
 
 
-def _challenge(bench: Bench, step: Step, answer: Answer) -> tuple[str, str]:
+def _challenge(state: HeadlessState, step: Step, answer: Answer) -> tuple[str, str]:
     """The mark, and the reason for it."""
     if answer.study is None:
         return "", ""
@@ -83,10 +82,10 @@ def _challenge(bench: Bench, step: Step, answer: Answer) -> tuple[str, str]:
     is_own = _is_reachable(study, terms, scene, scene.controls)
     if not (is_own or (step.solution and _is_reachable(study, terms, step.solution, scene.controls))):
         return REFUSED, "The study differs from the step's in something that its controls cannot change."
-    bench.setting = study, Focus(terms=terms)
-    judged = bench.finished(partial(verdict, step))
+    state.setting = study, Focus(terms=terms)
+    judged = state.finished(partial(verdict, step))
     mark = FAILED if not judged.solved else SOLVED if is_own and not answer.solution_shown else HELPED
-    return mark, f"{judged.text} {bench.results.problem}".strip()
+    return mark, f"{judged.text} {state.results.problem}".strip()
 
 
 def _prediction(step: Step, answer: Answer) -> str:
@@ -94,7 +93,7 @@ def _prediction(step: Step, answer: Answer) -> str:
     return "" if answer.prediction is None else marks.get(answer.prediction, UNKNOWN)
 
 
-def _record(sheet: Sheet, problem: str, tasks: Sequence[Task], bench: Bench) -> dict[str, Any]:
+def _record(sheet: AnswerSheet, problem: str, tasks: Sequence[GradedStep], state: HeadlessState) -> dict[str, Any]:
     answers = {(each.lesson, each.step, each.repeat): each for each in reversed(sheet.answers)}  # the first counts
     marks, counts = dict[str, str](), Counter[str]()
     for task in tasks:
@@ -103,7 +102,7 @@ def _record(sheet: Sheet, problem: str, tasks: Sequence[Task], bench: Bench) -> 
             marks[f"{task.label} prediction"] = mark = _prediction(task.step, answer)
             counts[mark] += 1
         if task.step.goal:
-            mark, reason = _challenge(bench, task.step, answer)
+            mark, reason = _challenge(state, task.step, answer)
             marks |= {f"{task.label} challenge": mark, f"{task.label} result": reason}
             counts[mark] += 1
     strays = [each for each in answers.values() if each.study is not None or each.prediction not in (None, "Reveal")]
@@ -128,7 +127,7 @@ def _record(sheet: Sheet, problem: str, tasks: Sequence[Task], bench: Bench) -> 
     )
 
 
-def _sheets(folder: Path) -> Iterator[tuple[str, Sheet, str]]:
+def _sheets(folder: Path) -> Iterator[tuple[str, AnswerSheet, str]]:
     """The name of each file, its sheet, and why that is empty. Learning platforms make a folder per student."""
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder)
@@ -140,7 +139,7 @@ def _sheets(folder: Path) -> Iterator[tuple[str, Sheet, str]]:
             if path.suffix.lower() == ".json" or (FORMAT.encode() in data[:200] and data.lstrip().startswith(b"{")):
                 yield name.as_posix(), read_sheet(data), ""
         except InputError as error:
-            yield name.as_posix(), Sheet(), str(error)
+            yield name.as_posix(), AnswerSheet(), str(error)
 
 
 def _printable(value: Any) -> Any:
@@ -154,11 +153,11 @@ def grade(folder: Path, lessons: Mapping[str, Lesson], shared: Services) -> list
         raise InputError(f"There is no folder {folder}. Name the folder that holds the answer sheets.")
     if not (sheets := list(_sheets(folder))):
         raise InputError(f"{folder} holds no answer sheets. They are the .json files that the course map gives.")
-    tasks, bench, numbers = list(_tasks(lessons)), Bench(shared, ""), lesson_numbers(lessons)
+    tasks, state, numbers = list(_tasks(lessons)), HeadlessState(shared, ""), lesson_numbers(lessons)
     noted = [name for name in lessons if any(sheet.notes.get(name) for _, sheet, _ in sheets)]
     records = (
         {"file": file}
-        | _record(sheet, problem, tasks, bench)
+        | _record(sheet, problem, tasks, state)
         | {f"notes on lesson {numbers[name]}": sheet.notes.get(name, "") for name in noted}
         for file, sheet, problem in sheets
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from qbviz.publishing.packs import Rows, Shared
-from qbviz.views.items import Axis, Chart, HeatMap, Item, Movie, Note, Picture, Prose, Series, Table
+from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Picture, PlotAxis, Prose, Series, Table
 from qbviz.views.render.player import movie_data
 from qbviz.views.text.alternatives import alternative
 from qbviz.views.text.markup import note_html, picture_html, prose_html, table_html
@@ -23,7 +23,7 @@ _SHADES = 255
 _FOUR_DIGITS = np.uint32(0xFFFFF800)  # of a single-precision number: finer than a pixel, at half the size
 
 
-def _axis(axis: Axis) -> Plain:
+def _axis(axis: PlotAxis) -> Plain:
     limits = axis.place(np.array(axis.limits, float)).tolist()
     ticks = [sorted(axis.ticks(most).items()) for most in _TICK_COUNTS] if axis.scale == "symlog" else None
     return vars(axis) | {"limits": limits, "ticks": ticks}
@@ -82,12 +82,12 @@ def _shades(item: HeatMap) -> Array:
 def _heat_map(item: HeatMap) -> Plain:
     log, is_pattern = item.colours == "log", item.colours == "pattern"
     x, y = (
-        _axis(Axis(label, _edges(centres, log), "log" if log else "linear", whole=is_pattern))
+        _axis(PlotAxis(label, _edges(centres, log), "log" if log else "linear", whole=is_pattern))
         for label, centres in zip(item.labels, (item.x, item.y), strict=True)
     )
     for axis, ticks in zip((x, y), item.ticks, strict=False):
         axis["ticks"] = [sorted(ticks.items())]
-    bar = None if is_pattern else Axis("", item.colour_limits, "log" if item.colours in _LOGARITHMIC else "linear")
+    bar = None if is_pattern else PlotAxis("", item.colour_limits, "log" if item.colours in _LOGARITHMIC else "linear")
     return {
         "name": "map",
         "title": item.title,

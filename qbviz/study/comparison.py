@@ -9,7 +9,7 @@ from numerics.io.questions import questions_of, refusal
 from qbviz.study.files import Lookup, no_files
 from qbviz.study.jobs import Respond
 from qbviz.study.models import Describe, ModelInfo, Poles
-from qbviz.study.plan import Line, Plan, build_job, make_plan
+from qbviz.study.plan import EntryJobs, Plan, build_job, make_plan
 from qbviz.study.results import Results, make_row, variants, waiting
 from qbviz.study.study import Study
 from qbviz.workers.batch import CANCELLED, Batch
@@ -85,7 +85,7 @@ class Comparison:
         doing = "" if reference.finished else reference.doing
         return Results(plan.study, info, problem, doing, batch[poles].value, reference.value, rows, done)
 
-    def _preview(self, line: Line) -> list[Job]:
+    def _preview(self, line: EntryJobs) -> list[Job]:
         """The response of a running method's best model so far: the one to show, and the newest."""
         if line.respond is None or (best := self.batch[line.respond].best) is None:
             return []

@@ -7,12 +7,12 @@ from numerics.cures import Cure, find_cure
 from numerics.methods import METHODS
 from numerics.models.ranges import OperatingRange
 from numerics.opening import RECOMMENDED
-from qbviz.study.jobs import Example, Excitation, Reference, Response
+from qbviz.study.jobs import Example, Excitation, ModelResponse, Reference
 from qbviz.study.models import Build, Loaded
-from qbviz.study.plan import Line, Plan
+from qbviz.study.plan import EntryJobs, Plan
 from qbviz.study.results import Results, Row
 from qbviz.study.study import Pairs, Study
-from qbviz.workers.batch import State
+from qbviz.workers.batch import JobState
 from qbviz.workers.job import Job
 
 
@@ -28,7 +28,7 @@ class FindCure(Job):
     reference: Reference
 
     def run(  # type: ignore[override]
-        self, loaded: Loaded, example: OperatingRange | None, excitation: Excitation, full: Response
+        self, loaded: Loaded, example: OperatingRange | None, excitation: Excitation, full: ModelResponse
     ) -> Cure | None:
         run = excitation.inputs, excitation.grid, full.y
         return find_cure(
@@ -57,7 +57,7 @@ def _cured(study: Study, index: int, cure: Cure) -> Study:
     return replace(study, entries=(*study.entries[:index], entry, *study.entries[index + 1 :]))
 
 
-def _job(plan: Plan, line: Line) -> FindCure | None:
+def _job(plan: Plan, line: EntryJobs) -> FindCure | None:
     """None for the search itself, which has tried what there is to try."""
     if (reduce := line.reduce) is None or reduce.method == RECOMMENDED[0]:
         return None
@@ -74,7 +74,7 @@ def _higher_order(study: Study, row: Row) -> Offer | None:
     return Offer(f"Try r = {order}", "The order at which the search expects a good model.", replace(study, order=order))
 
 
-def offers(study: Study, results: Results, plan: Plan, ask: Callable[[Job], State]) -> dict[int, Offer]:
+def offers(study: Study, results: Results, plan: Plan, ask: Callable[[Job], JobState]) -> dict[int, Offer]:
     """By row. Cures are looked for once all else is done, and for one row at a time."""
     found, full, is_busy = dict[int, Offer](), results.reference, False
     if not results.done or results.problem or full is None or study.opening:
@@ -84,7 +84,7 @@ def offers(study: Study, results: Results, plan: Plan, ask: Callable[[Job], Stat
         if higher := _higher_order(study, row):
             found[index] = higher
         elif can_judge and has_failed(row) and (job := _job(plan, line)):
-            state = State() if is_busy else ask(job)
+            state = JobState() if is_busy else ask(job)
             is_busy = not state.finished
             if (cure := state.value) is not None:
                 gain = f"This was tried on the present input, and gave a relative error of {cure.error:.2g}."

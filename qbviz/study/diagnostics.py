@@ -1,4 +1,4 @@
-"""Jobs that look deeper. They run only while their view is shown."""
+"""Jobs for the plots beyond the overview. They run only while their plot is shown."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,11 @@ from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.linalg.spectrum import outline
 from numerics.methods.definition import Reduction
-from numerics.models.model import Form as ModelForm
+from numerics.models.model import Form
 from numerics.models.response import default_band
 from numerics.systems.hessian import factored, row_pairs
 from numerics.systems.volterra import subsystems
-from qbviz.study.jobs import Excitation, Response, respond
+from qbviz.study.jobs import Excitation, ModelResponse, respond
 from qbviz.study.models import Build, Loaded
 from qbviz.workers.job import Job
 
@@ -30,14 +30,14 @@ def _system(source: Loaded | Reduction, what: str) -> nm.QBSystem:
     if isinstance(source, Reduction):
         system = source.rom.as_qb
     else:
-        system = source.model.lifted and source.model.centred(ModelForm.QB).equilibrated
+        system = source.model.lifted and source.model.centred(Form.QB).equilibrated
     if system is None:
         raise InputError(f"{what} needs a model in quadratic-bilinear form, which this is not.")
     return (system.proper and system.proper.as_qb) or system
 
 
 @dataclass(frozen=True)
-class SecondOrder(Job):
+class SecondTransferFunction(Job):
     """ω, and the symmetric H₂(iω₁, iω₂) from one input, as (outputs, ω, ω), of the full or a reduced model."""
 
     build: Build
@@ -100,7 +100,7 @@ class Volterra(Job):
 
 
 @dataclass(frozen=True)
-class Form(Job):
+class SimulateForm(Job):
     """The order and the response of the model in another form: 'lifted', 'carleman' or 'linear'."""
 
     doing = "simulating"
@@ -108,7 +108,7 @@ class Form(Job):
     excite: Job
     form: str
 
-    def run(self, loaded: Loaded, excitation: Excitation) -> tuple[int, Response]:  # type: ignore[override]
+    def run(self, loaded: Loaded, excitation: Excitation) -> tuple[int, ModelResponse]:  # type: ignore[override]
         system = _system(loaded, "This comparison").replace()
         if self.form == "carleman":
             if system.order > CARLEMAN_STATES:
@@ -123,7 +123,7 @@ class Form(Job):
 
 
 @dataclass(frozen=True)
-class Patterns(Job):
+class SparsityPatterns(Job):
     """Coarse pictures of where A, E and N, and the Jacobian of the quadratic term, have entries."""
 
     build: Build
@@ -137,3 +137,30 @@ class Patterns(Job):
             places["Jacobian of H"] = row_pairs(sp.csr_array(H.G.T), abs(H.L) + abs(H.R))[1:3]
         cells, extent = min(_PATTERN, system.order), [[0, system.order]] * 2
         return {name: np.histogram2d(i, j, cells, extent)[0] > 0 for name, (i, j) in places.items()}
+
+
+_BETWEEN = 600  # frequencies, at least, at which a fit is drawn
+
+
+@dataclass(frozen=True)
+class Quantity(Job):
+    """What the table holds, and its unit."""
+
+    doing = "looking at the table"
+    build: Build
+
+    def run(self, loaded: Loaded) -> tuple[str, str]:  # type: ignore[override]
+        data = loaded.model.form(Form.SAMPLES)
+        return data.quantity, data.unit
+
+
+@dataclass(frozen=True)
+class Between(Job):
+    """Frequencies spaced like the table's but closer, which show what a fit does between its points."""
+
+    build: Build
+
+    def run(self, loaded: Loaded) -> Excitation:  # type: ignore[override]
+        omega = loaded.model.form(Form.SAMPLES).table[0]
+        places = np.linspace(0, len(omega) - 1, min(max(_BETWEEN, 2 * len(omega)), 2000))
+        return Excitation("frequency", np.exp(np.interp(places, np.arange(len(omega)), np.log(omega))))

@@ -57,7 +57,7 @@ def from_label(label: str, inputs: Iterable[str]) -> str:
     return label
 
 
-class Shelf:
+class FileStore:
     """Holds files in memory for a day, the least recently used going first when it is full."""
 
     def __init__(self, capacity: float = 8 * MAX_UPLOAD_BYTES) -> None:
@@ -75,7 +75,7 @@ class Shelf:
         return digest
 
     def models(self, visitor: str) -> dict[str, str]:
-        """The names of this visitor's model files that are still held, by digest."""
+        """The names of this sessionor's model files that are still held, by digest."""
         with self._lock:
             return {key[1]: name for key, name in self._models.items() if key[0] == visitor and key in self._held}
 

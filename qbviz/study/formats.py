@@ -20,7 +20,7 @@ from numerics.errors import InputError, unknown
 from numerics.methods import find_method
 from numerics.options import number
 from qbviz.study.files import signal_answers
-from qbviz.study.study import MAX_ENTRIES, MAX_ORDER, MEASURES, TYPED, Entry, Model, Pairs, Study
+from qbviz.study.study import MAX_ENTRIES, MAX_ORDER, MEASURES, TYPED, MethodEntry, ModelSpec, Pairs, Study
 from qbviz.study.typed import typed_model
 from qbviz.study.versions import VERSIONS, model_version, version
 
@@ -48,7 +48,7 @@ def _spec(name: str, options: Pairs) -> str:
     return name + ":" * bool(options) + ",".join(f"{key}={value}" for key, value in options)
 
 
-def entry_text(entry: Entry) -> str:
+def entry_text(entry: MethodEntry) -> str:
     """Such as 'krylov:variant=one-sided,points=1, 10,r=4'."""
     return _spec(entry.method, entry.options + (() if entry.order is None else (("r", str(entry.order)),)))
 
@@ -90,17 +90,17 @@ def _order(value: Any) -> int:
     return number("The order r", value, (1, MAX_ORDER), whole=True)
 
 
-def _entry(text: Any, problems: Problems) -> Entry:
+def _entry(text: Any, problems: Problems) -> MethodEntry:
     name, options = split_spec(text)
     find_method(name)
     order = options.pop("r", None) or options.pop("order", None)
-    return _given(Entry(name, order=_attempt(problems, None, lambda: order and _order(order))), options, problems)
+    return _given(MethodEntry(name, order=_attempt(problems, None, lambda: order and _order(order))), options, problems)
 
 
-def named_models() -> dict[str, Model]:
+def named_models() -> dict[str, ModelSpec]:
     """The benchmarks and the gallery."""
-    typed = {name: Model(name, text=entry.text) for name, entry in gallery().items()}
-    return {name: Model(name) for name in BENCHMARKS} | typed
+    typed = {name: ModelSpec(name, text=entry.text) for name, entry in gallery().items()}
+    return {name: ModelSpec(name) for name in BENCHMARKS} | typed
 
 
 def _deflated(text: str) -> str:
@@ -118,7 +118,7 @@ def _inflated(packed: Any) -> str:
     raise InputError("The equations in this link are damaged or cut off. Copy the whole link, or send a study file.")
 
 
-def _text(fields: Mapping[str, Any], earlier: Model) -> Any:
+def _text(fields: Mapping[str, Any], earlier: ModelSpec) -> Any:
     if "equations" in fields:
         text = fields["equations"]
         return "\n".join(text) + "\n" if isinstance(text, list) and all(isinstance(x, str) for x in text) else text
@@ -137,7 +137,7 @@ def names_a_model(fields: Mapping[str, Any]) -> bool:
     return "model" in fields or _has_text(fields)
 
 
-def _model(fields: Mapping[str, Any], earlier: Model, problems: Problems) -> Model:
+def _model(fields: Mapping[str, Any], earlier: ModelSpec, problems: Problems) -> ModelSpec:
     name, options = split_spec(fields.get("model", TYPED))
     if name == TYPED:
         return _given(typed_model(_text(fields, earlier)), options, problems)
@@ -150,7 +150,7 @@ def _model(fields: Mapping[str, Any], earlier: Model, problems: Problems) -> Mod
     file, digest = fields.get("file"), fields.get("sha256")
     if not (isinstance(file, str) and isinstance(digest, str) and re.fullmatch("[0-9a-f]{64}", digest)):
         raise InputError("A model from a file needs the fields 'file' and 'sha256'.")
-    return _given(Model(file[:200], digest=digest), options, problems)
+    return _given(ModelSpec(file[:200], digest=digest), options, problems)
 
 
 def _items(value: Any) -> list[Any]:

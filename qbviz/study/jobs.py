@@ -51,7 +51,7 @@ def _task(loaded: Loaded, method: str, options: Pairs, example: OperatingRange |
 
 
 @dataclass(frozen=True)
-class Stage(Job):
+class Prepare(Job):
     """The part of a method that does not depend on r. `options` leaves out those that it ignores."""
 
     doing = "preparing"
@@ -73,7 +73,7 @@ class Reduce(Job):
     options: Pairs
     example: Example
     order: int
-    stage: Stage | None
+    stage: Prepare | None
 
     def run(  # type: ignore[override]
         self, loaded: Loaded, example: OperatingRange | None, stage: tuple[Any, float] = (None, 0.0)
@@ -117,7 +117,7 @@ class Excitation:
 
 
 @dataclass(frozen=True)
-class Signal(Job):
+class ReadSignal(Job):
     """A measured input."""
 
     doing = "reading the input"
@@ -141,7 +141,7 @@ class Signal(Job):
 @dataclass(frozen=True)
 class Excite(Job):
     doing = "reading the input"
-    inputs: tuple[str | Signal, ...]
+    inputs: tuple[str | ReadSignal, ...]
     t_end: float
     amplitude: float
 
@@ -189,7 +189,7 @@ def _thinned(grid: Array) -> slice:
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class ModelResponse:
     """`y` is (outputs, times); for frequency and impulse responses its rows are all pairs (output, input)."""
 
     excitation: Excitation
@@ -204,7 +204,7 @@ class Response:
         return local_size(self.excitation.grid, self.y) if self.excitation.is_local else 1.0
 
 
-def respond(source: Any, excitation: Excitation) -> Response:
+def respond(source: Any, excitation: Excitation) -> ModelResponse:
     model: Model = model_of(source)
     grid, failure = excitation.grid, ""
     as_signals(excitation.inputs, len(excitation.inputs), float(grid[-1]))  # parsed and scanned before the clock starts
@@ -229,7 +229,7 @@ def respond(source: Any, excitation: Excitation) -> Response:
         with np.errstate(all="ignore"):
             y = nm.sampler(source).kernel("B", [t], [j], i).reshape(-1, len(grid))
         failure = "" if np.isfinite(y).all() else "The impulse response overflows."
-    return Response(replace(excitation, inputs=(), run=None), y, failure, elapsed())
+    return ModelResponse(replace(excitation, inputs=(), run=None), y, failure, elapsed())
 
 
 @dataclass(frozen=True)
@@ -238,7 +238,7 @@ class Reference(Job):
     build: Build
     excite: Job
 
-    def run(self, loaded: Loaded, excitation: Excitation) -> Response:  # type: ignore[override]
+    def run(self, loaded: Loaded, excitation: Excitation) -> ModelResponse:  # type: ignore[override]
         found, system = respond(loaded.model, excitation), loaded.model.original
         if loaded.trial is not None:
             return replace(found, baseline=loaded.trial.baseline)
@@ -263,7 +263,7 @@ class Outcome:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     details: Details
-    response: Response
+    response: ModelResponse
     summary: str = ""
     options: Pairs = ()  # those in use, with what the method chose itself
 
@@ -279,7 +279,7 @@ class Respond(Job):
         try:
             response = respond(excitation.started(result), excitation)
         except InputError as error:  # a singular reduced E: its poles and singular values are still worth showing
-            response = Response(excitation, np.full((1, len(excitation.grid)), np.nan), str(error), 0.0)
+            response = ModelResponse(excitation, np.full((1, len(excitation.grid)), np.nan), str(error), 0.0)
         if "range" in result.details and excitation.domain == "time":
             t, u = sampled(excitation.inputs, rom.inputs, float(excitation.grid[-1]))
             warnings += tuple(filter(None, [result.details["range"].outside(t, u)]))

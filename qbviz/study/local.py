@@ -11,9 +11,9 @@ from numerics.io.formats.typed import holds_equations, text_at
 from numerics.io.limits import MAX_UPLOAD_BYTES
 from numerics.io.read import files_at
 from numerics.io.tables.read import is_table
-from qbviz.study.files import Content, Shelf, digest_of, signal_file, signal_text
+from qbviz.study.files import Content, FileStore, digest_of, signal_file, signal_text
 from qbviz.study.formats import from_json, is_study, named_models, split_spec, strictly
-from qbviz.study.study import Model, Study
+from qbviz.study.study import ModelSpec, Study
 from qbviz.study.typed import typed_model
 
 
@@ -41,18 +41,18 @@ def split_path(model: str) -> tuple[str, str]:
     return (model[: options.start()], model[options.end() :]) if options and not _exists(model) else (model, "")
 
 
-def file_model(path: str, shelf: Shelf, visitor: str) -> Model:
+def file_model(path: str, store: FileStore, visitor: str) -> ModelSpec:
     """A folder's model is named after the folder."""
     if holds_equations(path):
         return typed_model(text_at(path))
-    model, folder = content_model(content := files_at(path), shelf, visitor), Path(path)
+    model, folder = content_model(content := files_at(path), store, visitor), Path(path)
     return (
         replace(model, name=folder.name) if len(content) > 1 and folder.is_dir() and folder.stem.strip(".") else model
     )
 
 
-def content_model(content: Content, shelf: Shelf, visitor: str) -> Model:
-    return Model(min(content), digest=shelf.put(visitor, content))
+def content_model(content: Content, store: FileStore, visitor: str) -> ModelSpec:
+    return ModelSpec(min(content), digest=store.put(visitor, content))
 
 
 def _beside(study: Path, name: str, digest: str) -> Content:
@@ -68,7 +68,7 @@ def _beside(study: Path, name: str, digest: str) -> Content:
     raise problems[0]
 
 
-def _stored_study(path: Path, shelf: Shelf, visitor: str) -> Study:
+def _stored_study(path: Path, store: FileStore, visitor: str) -> Study:
     """Its files are looked for beside it."""
     study, problems = from_json(_alone(path)[path.name])
     if problems:
@@ -76,11 +76,11 @@ def _stored_study(path: Path, shelf: Shelf, visitor: str) -> Study:
     model = study.model
     for name, digest in [(model.name, model.digest), *filter(None, map(signal_file, study.inputs))]:
         if digest:
-            shelf.put(visitor, _beside(path, name, digest))
+            store.put(visitor, _beside(path, name, digest))
     return study
 
 
-def _base(model: str, shelf: Shelf, visitor: str) -> Study:
+def _base(model: str, store: FileStore, visitor: str) -> Study:
     if model.partition(":")[0] in named_models() and not (_exists(model) and ":" in model):
         return strictly({"model": model})
     path, options = split_path(model)
@@ -89,27 +89,27 @@ def _base(model: str, shelf: Shelf, visitor: str) -> Study:
             raise InputError(f"There is no file {path}.")
         raise unknown("benchmark", path or model, named_models())
     if path.lower().endswith(".json") and Path(path).is_file() and is_study(_alone(path)[Path(path).name]):
-        return _stored_study(Path(path), shelf, visitor)
-    return Study(file_model(path, shelf, visitor).given(**split_spec(f"file:{options}")[1]), ())
+        return _stored_study(Path(path), store, visitor)
+    return Study(file_model(path, store, visitor).given(**split_spec(f"file:{options}")[1]), ())
 
 
-def _input(text: str, shelf: Shelf, visitor: str) -> str:
+def _input(text: str, store: FileStore, visitor: str) -> str:
     path, answers = split_path(text)
     if not _names_a_file(path):
         return text
-    return signal_text(Path(path).name, shelf.put(visitor, _alone(path)), f":{answers}" * bool(answers))
+    return signal_text(Path(path).name, store.put(visitor, _alone(path)), f":{answers}" * bool(answers))
 
 
-def local_study(model: str | Model, fields: dict[str, Any], shelf: Shelf, visitor: str = "") -> Study:
+def local_study(model: str | ModelSpec, fields: dict[str, Any], store: FileStore, visitor: str = "") -> Study:
     """`model` is a benchmark, equations, a model file or a table (each with ':name=value' options), or a study file.
 
     A study of a file has no methods unless `fields` gives some: which ones apply is known only later.
     """
     if fields.get("equations") is not None:
-        return local_study(typed_model(fields["equations"]), fields | {"equations": None}, shelf, visitor)
-    base = Study(model, ()) if isinstance(model, Model) else _base(model, shelf, visitor)
+        return local_study(typed_model(fields["equations"]), fields | {"equations": None}, store, visitor)
+    base = Study(model, ()) if isinstance(model, ModelSpec) else _base(model, store, visitor)
     fields = {key: value for key, value in fields.items() if value is not None}
     if "input" in fields:
         inputs = [fields["input"]] if isinstance(fields["input"], str | int | float) else fields["input"]
-        fields["input"] = [_input(u, shelf, visitor) if isinstance(u, str) else u for u in inputs]
+        fields["input"] = [_input(u, store, visitor) if isinstance(u, str) else u for u in inputs]
     return strictly(fields, base)

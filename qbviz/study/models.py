@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,16 +21,61 @@ from numerics.io.tables.read import TableOptions, read_table
 from numerics.linalg.spectrum import outline
 from numerics.methods import METHODS
 from numerics.methods.running import NotApplicable, make_task
-from numerics.models import model as models
+from numerics.models.model import Model, model_of
 from numerics.models.setup import Setup
 from numerics.opening import opening
 from numerics.options import AUTO, as_text
 from numerics.systems.interface import System, require_qb
 from qbviz.study.files import Content, holds_table
-from qbviz.study.reading import Reading, reading_of
-from qbviz.study.runs import ScoringOptions, Trial, held_out
-from qbviz.study.study import Entry, Model, Pairs, PartOptions
+from qbviz.study.runs import ScoringOptions, ScoringRun, held_out
+from qbviz.study.study import MethodEntry, ModelSpec, Pairs, PartOptions
 from qbviz.workers.job import Given, Job
+
+if TYPE_CHECKING:
+    from numerics.equations.build import Steps
+    from numerics.equations.outline import Outline
+
+Span = tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class TypedParameter:
+    name: str
+    value: float
+    span: Span
+    is_whole: bool
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`inputs` are each a name, an example and a range. The four stages are lines of LaTeX.
+
+    `obstacle` says why there is no lifting, and `warnings` what may have been misread.
+    """
+
+    parameters: tuple[TypedParameter, ...]
+    inputs: tuple[tuple[str, str, Span], ...]
+    points: tuple[int, ...]
+    t_end: float
+    equations: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    discretised: tuple[str, ...] = ()
+    variables: tuple[str, ...] = ()
+    lifted: tuple[str, ...] = ()
+    obstacle: str = ""
+
+
+def reading_of(outline: "Outline", steps: "Steps | None" = None) -> Reading:
+    return Reading(
+        tuple(TypedParameter(each.name, float(each.value), each.range, each.is_whole) for each in outline.parameters),
+        tuple((each.name, each.example, each.range) for each in outline.inputs),
+        outline.points,
+        outline.t_end,
+        outline.equations,
+        outline.warnings,
+        *((steps.discretised, steps.variables, steps.lifted, steps.obstacle) if steps else ()),
+    )
+
 
 _SHOWN_POLES = 60  # of a model too large for all of them
 
@@ -39,19 +84,19 @@ _SHOWN_POLES = 60  # of a model too large for all of them
 class Loaded:
     """A model, and what its reader had to say."""
 
-    model: models.Model
+    model: Model
     read: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
     reading: Reading | None = None  # of typed equations
     parameters: tuple[str, ...] = ()  # the options that are a file's parameters
-    trial: Trial | None = None  # of recorded runs
+    trial: ScoringRun | None = None  # of recorded runs
 
 
 @dataclass(frozen=True)
 class Build(Job):
     doing = "building the model"
-    model: Model
+    model: ModelSpec
     content: Given | None = None
 
     def run(self, content: Content | None = None) -> Loaded:  # type: ignore[override]
@@ -93,10 +138,10 @@ class Build(Job):
                 raise InputError(
                     f"{name} was read as an input signal, not as a model. Load it under Input, or set its kind."
                 )
-            return Loaded(models.model_of(table.content), table.read, table.assumed, table.ignored)
+            return Loaded(model_of(table.content), table.read, table.assumed, table.ignored)
         file = read_model(content, **self.model.answers(ModelOptions))
         system = _part(file.system, **self.model.answers(PartOptions))
-        model, whole = models.model_of(system), models.model_of(file.system)
+        model, whole = model_of(system), model_of(file.system)
         if model is not whole:
             model = replace(model, stated=Setup(t_end=whole.stated.t_end, fields=whole.stated.fields))
         return Loaded(model, file.read, file.assumed, file.ignored, parameters=file.parameters)
@@ -134,7 +179,7 @@ class ModelInfo:
     read: tuple[str, ...]
     assumed: tuple[str, ...]
     ignored: tuple[str, ...]
-    opening: tuple[Entry, ...] = ()
+    opening: tuple[MethodEntry, ...] = ()
     adapting: frozenset[str] = frozenset()
     about: str = ""  # the operating point, unless the model simply rests at the state 0
     lifted_order: int | None = None
@@ -167,7 +212,7 @@ class Describe(Job):
     def run(self, loaded: Loaded) -> ModelInfo:  # type: ignore[override]
         model, settings, suggested, obstacles = loaded.model, {}, {}, {}
         adapting = _adapting(model)
-        first = tuple(Entry(name).given(**options) for name, options in opening(model))
+        first = tuple(MethodEntry(name).given(**options) for name, options in opening(model))
         for name, method in METHODS.items():
             try:
                 task = make_task(model, method, {})
@@ -200,7 +245,7 @@ class Describe(Job):
         )
 
 
-def _moves_by_itself(model: models.Model) -> bool:
+def _moves_by_itself(model: Model) -> bool:
     """Whether it leaves its operating point with no input, or at the least push."""
     if model.original is None or model.domain != "time":
         return False
@@ -213,7 +258,7 @@ def option_texts(method: str, values: Mapping[str, Any]) -> Pairs:
     return tuple((name, as_text(declared[name], value)) for name, value in values.items())
 
 
-def _adapting(model: models.Model) -> frozenset[str]:
+def _adapting(model: Model) -> frozenset[str]:
     """None where good settings are stored. Of a plain linear model, only those that simulate depend on the input."""
     if model.domain != "time" or model.stated.settings:
         return frozenset()

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from numerics.errors import InputError
 from numerics.methods import METHODS
 from qbviz.study.files import Lookup
-from qbviz.study.plan import Line, Plan, make_plan
+from qbviz.study.plan import EntryJobs, Plan, make_plan
 from qbviz.study.results import Results, Row, make_row
 from qbviz.study.study import Study
-from qbviz.workers.batch import State
+from qbviz.workers.batch import JobState
 from qbviz.workers.job import Job
 
 _QUICK = 1.0  # seconds: only reductions below this are worth guessing at
 
 
 @dataclass(frozen=True)
-class Dial:
+class Slider:
     """A slider that is named like its control, `order` or `bt.gamma`. `value` is where it stands."""
 
     name: str
@@ -40,30 +40,34 @@ def is_option(name: str, study: Study) -> bool:
     return method in METHODS and study.live(method) is not None and option in METHODS[method].options.declared()
 
 
-def quick_rows(dial: Dial, plan: Plan, results: Results, files: Lookup) -> set[int]:
-    """The rows that follow the dial quickly. An option must leave the method's stage as it is."""
+def quick_rows(slider: Slider, plan: Plan, results: Results, files: Lookup) -> set[int]:
+    """The rows that follow the slider quickly. An option must leave the method's stage as it is."""
     try:
-        first, last = (make_plan(dial.study_at(plan.study, dial.stops[k]), plan.info, files) for k in (0, -1))
+        first, last = (make_plan(slider.study_at(plan.study, slider.stops[k]), plan.info, files) for k in (0, -1))
     except InputError:
         return set()
 
-    def follows(row: Row, one: Line, other: Line) -> bool:
+    def follows(row: Row, one: EntryJobs, other: EntryJobs) -> bool:
         if row.outcome is None or one.reduce is None or other.reduce is None or one == other:
             return False
-        keeps_stage = dial.name == "order" or (one.reduce.stage is not None and one.reduce.stage == other.reduce.stage)
+        keeps_stage = slider.name == "order" or (
+            one.reduce.stage is not None and one.reduce.stage == other.reduce.stage
+        )
         return keeps_stage and row.outcome.details.get("order_seconds", _QUICK) < _QUICK
 
     return {k for k, parts in enumerate(zip(results.rows, first.lines, last.lines, strict=True)) if follows(*parts)}
 
 
 def results_at(
-    there: Plan, plan: Plan, results: Results, quick: Collection[int], ask: Callable[[Job], State]
+    there: Plan, plan: Plan, results: Results, quick: Collection[int], ask: Callable[[Job], JobState]
 ) -> Results:
     """The results of `there`, given the finished ones of `plan`. Rows that differ and are not `quick` are waiting."""
 
-    def row_at(k: int, row: Row, line: Line) -> Row:
-        def state(job: Job) -> State:
-            return State(True, results.reference) if job == there.reference else ask(job) if k in quick else State()
+    def row_at(k: int, row: Row, line: EntryJobs) -> Row:
+        def state(job: Job) -> JobState:
+            return (
+                JobState(True, results.reference) if job == there.reference else ask(job) if k in quick else JobState()
+            )
 
         return row if line == plan.lines[k] else make_row(there, line, row.variant, state)
 

@@ -8,9 +8,9 @@ from numerics.methods import METHODS
 from numerics.options import AUTO
 from qbviz.study.files import Lookup, signal_file
 from qbviz.study.formats import table_answers
-from qbviz.study.jobs import Example, Excite, Frequencies, Norm, Reduce, Reference, Respond, Signal, Stage
+from qbviz.study.jobs import Example, Excite, Frequencies, Norm, Prepare, ReadSignal, Reduce, Reference, Respond
 from qbviz.study.models import Build, ModelInfo
-from qbviz.study.study import Entry, Model, Pairs, Study
+from qbviz.study.study import MethodEntry, ModelSpec, Pairs, Study
 from qbviz.workers.job import Given, Job
 
 
@@ -21,7 +21,7 @@ def _content(name: str, digest: str, files: Lookup) -> Given:
     return Given(f"{sorted(content)} {digest}", content)
 
 
-def build_job(model: Model, files: Lookup) -> Build:
+def build_job(model: ModelSpec, files: Lookup) -> Build:
     if model.digest:
         return Build(model, _content(model.name, model.digest, files))
     if model.text:
@@ -42,15 +42,15 @@ def completed(study: Study, info: ModelInfo) -> Study:
     )
 
 
-def all_options(entry: Entry, info: ModelInfo) -> dict[str, str]:
+def all_options(entry: MethodEntry, info: ModelInfo) -> dict[str, str]:
     return dict(info.settings.get(entry.method, ())) | dict(entry.options)
 
 
 @dataclass(frozen=True)
-class Line:
+class EntryJobs:
     """The jobs of one entry, or the reason why it has none."""
 
-    entry: Entry
+    entry: MethodEntry
     obstacle: str = ""
     reduce: Reduce | None = None
     respond: Respond | None = None
@@ -63,7 +63,7 @@ class Plan:
     info: ModelInfo
     build: Build
     reference: Reference
-    lines: tuple[Line, ...]
+    lines: tuple[EntryJobs, ...]
 
     def jobs(self) -> Iterator[Job]:
         yield self.reference
@@ -79,16 +79,17 @@ def make_plan(study: Study, info: ModelInfo, files: Lookup) -> Plan:
                 f"The model has {len(info.setup.input_names)} input(s), but the study gives {len(study.inputs)}."
             )
         inputs = tuple(
-            Signal(_content(*file, files), table_answers(u)) if (file := signal_file(u)) else u for u in study.inputs
+            ReadSignal(_content(*file, files), table_answers(u)) if (file := signal_file(u)) else u
+            for u in study.inputs
         )
         excite = Excite(inputs, float(study.t_end or 0), float(study.amplitude))
     lines = tuple(_line(entry, study, info, build, excite) for entry in study.entries)
     return Plan(study, info, build, Reference(build, excite), lines)
 
 
-def _line(entry: Entry, study: Study, info: ModelInfo, build: Build, excite: Job) -> Line:
+def _line(entry: MethodEntry, study: Study, info: ModelInfo, build: Build, excite: Job) -> EntryJobs:
     if entry.method in info.obstacles:
-        return Line(entry, f"Does not apply to this model. {info.obstacles[entry.method]}")
+        return EntryJobs(entry, f"Does not apply to this model. {info.obstacles[entry.method]}")
     method, options, stage = METHODS[entry.method], all_options(entry, info), None
     # Defaults that follow the input are not known here.
     example, given = (
@@ -96,15 +97,15 @@ def _line(entry: Entry, study: Study, info: ModelInfo, build: Build, excite: Job
     )
     if method.prepare is not None:
         kept = method.for_stage(dict(given), method.options(**method.options.checked(options, method.name)))
-        stage = Stage(build, method.name, tuple((name, str(value)) for name, value in kept.items()), example)
+        stage = Prepare(build, method.name, tuple((name, str(value)) for name, value in kept.items()), example)
     reduce = Reduce(build, method.name, given, example, entry.order or study.order or 0, stage)
     norm = Norm(build, reduce, study.measure, info.shift) if study.measure in ("h2", "hinf") else None
-    return Line(entry, "", reduce, Respond(reduce, excite), norm)
+    return EntryJobs(entry, "", reduce, Respond(reduce, excite), norm)
 
 
-def optimality_settings(plan: Plan, used: Mapping[Entry, Pairs] | None = None) -> tuple[float, float]:
+def optimality_settings(plan: Plan, used: Mapping[MethodEntry, Pairs] | None = None) -> tuple[float, float]:
     """γ and shift of the optimality conditions: those that the method which aims at them has, or has `used`."""
-    entry = next(each for each in (*plan.study.entries, *map(Entry, METHODS)) if METHODS[each.method].is_optimal)
+    entry = next(each for each in (*plan.study.entries, *map(MethodEntry, METHODS)) if METHODS[each.method].is_optimal)
     options = all_options(entry, plan.info) | dict((used or {}).get(entry, ()))
     known = {name: text for name, text in options.items() if text != AUTO}
     return float(known.get("gamma", 1)), float(known.get("shift", 0))

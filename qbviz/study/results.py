@@ -10,11 +10,11 @@ from numerics.arrays import Array
 from numerics.io.questions import Question
 from numerics.methods import METHODS
 from numerics.opening import RECOMMENDED
-from qbviz.study.jobs import Outcome, Response
+from qbviz.study.jobs import ModelResponse, Outcome
 from qbviz.study.models import ModelInfo, Spectrum
-from qbviz.study.plan import Line, Plan
-from qbviz.study.study import MEASURES, Entry, Pairs, Study
-from qbviz.workers.batch import CANCELLED, State
+from qbviz.study.plan import EntryJobs, Plan
+from qbviz.study.study import MEASURES, MethodEntry, Pairs, Study
+from qbviz.workers.batch import CANCELLED, JobState
 from qbviz.workers.job import Job
 
 _SYMBOLS = {"gamma": "γ", "subsystems": "K"}
@@ -29,7 +29,7 @@ class Row:
     A `stale` row shows an earlier study's outcome until its own arrives.
     """
 
-    entry: Entry
+    entry: MethodEntry
     variant: int
     label: str
     status: str
@@ -65,14 +65,14 @@ class Results:
     problem: str = ""
     doing: str = ""
     spectrum: Spectrum | None = None
-    reference: Response | None = None
+    reference: ModelResponse | None = None
     rows: tuple[Row, ...] = ()
     done: bool = False
     stale: frozenset[str] = frozenset()
     questions: tuple[Question, ...] = ()  # about the model's file; their answers would cure the problem
 
     @property
-    def used(self) -> dict[Entry, Pairs]:
+    def used(self) -> dict[MethodEntry, Pairs]:
         """The options with which each entry's model was made, as far as they are known."""
         return {row.entry: row.outcome.options for row in self.rows if row.outcome and not row.stale}
 
@@ -82,7 +82,7 @@ class Results:
         return "Truncated H2 error" if truncated else MEASURES[self.study.measure]
 
 
-def label(entry: Entry, info: ModelInfo | None) -> str:
+def label(entry: MethodEntry, info: ModelInfo | None) -> str:
     """The method's title, with the options that differ from the model's good settings."""
     usual, parts, title = dict(info.settings.get(entry.method, ())) if info else {}, [], METHODS[entry.method].title
     if entry.is_recommended:
@@ -118,7 +118,9 @@ def waiting(study: Study, status: str, message: str) -> tuple[Row, ...]:
     )
 
 
-def make_row(plan: Plan, line: Line, variant: int, state: Callable[[Job], State], preview: Job | None = None) -> Row:
+def make_row(
+    plan: Plan, line: EntryJobs, variant: int, state: Callable[[Job], JobState], preview: Job | None = None
+) -> Row:
     """`preview` is the response of the best model so far, for a method that is still improving it."""
     row = Row(line.entry, variant, label(line.entry, plan.info), "failed", line.obstacle)
     if line.respond is None:
@@ -151,7 +153,7 @@ def make_row(plan: Plan, line: Line, variant: int, state: Callable[[Job], State]
     )
 
 
-def _scored(row: Row, outcome: Outcome, reference: Response | None, measure: str) -> Row:
+def _scored(row: Row, outcome: Outcome, reference: ModelResponse | None, measure: str) -> Row:
     response = outcome.response
     warnings = outcome.warnings
     summary = outcome.summary

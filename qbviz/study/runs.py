@@ -25,7 +25,7 @@ class ScoringOptions(Options):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class ScoringRun:
     """The `run` that models are scored on, with a sentence on it, and all the `data`."""
 
     data: Trajectories
@@ -35,7 +35,7 @@ class Trial:
     baseline: Array  # (outputs, 1), from which they are measured
 
 
-def held_out(whole: Model, held_out: int | None = None) -> tuple[Model, Trial]:
+def held_out(whole: Model, held_out: int | None = None) -> tuple[Model, ScoringRun]:
     """The model of what the methods may see, and their trial."""
     data: Trajectories = whole.form(Form.TRAJECTORIES)
     count = len(data.runs)
@@ -51,4 +51,4 @@ def held_out(whole: Model, held_out: int | None = None) -> tuple[Model, Trial]:
     note += " Errors are relative to the output's swing about its mean." * bool(baseline.any())
     floor = _MEAN_OF_NORMAL * run.noise(run.y).sum() / (abs(run.y - baseline).mean(axis=1).sum() or np.inf)
     note += f" Its noise alone makes a relative error of about {floor:.0e}." * bool(floor > _NOTICEABLE)
-    return replace(whole, trajectories=seen), Trial(data, run, held_out != 0, note, baseline)
+    return replace(whole, trajectories=seen), ScoringRun(data, run, held_out != 0, note, baseline)

@@ -11,15 +11,15 @@ from numerics.methods import METHODS
 from numerics.options import AUTO, Options
 from qbviz.study.files import signal_file
 from qbviz.study.formats import table_answers
-from qbviz.study.jobs import Response, scaled
+from qbviz.study.jobs import ModelResponse, scaled
 from qbviz.study.plan import Plan
 from qbviz.study.runs import ScoringOptions
-from qbviz.study.study import Model, PartOptions
+from qbviz.study.study import ModelSpec, PartOptions
 
 # Every value goes through repr, so that no name or formula can become code.
 
 
-def _keywords(model: Model, options: type[Options]) -> str:
+def _keywords(model: ModelSpec, options: type[Options]) -> str:
     return "".join(f", {name}={value!r}" for name, value in model.answers(options).items())
 
 
@@ -105,7 +105,7 @@ def _response(plan: Plan, grid: Any, baseline: Any) -> list[str]:
     ]
 
 
-def script(plan: Plan, full: Response) -> str:
+def script(plan: Plan, full: ModelResponse) -> str:
     """`full` is the full model's response in the study."""
     study, is_local = plan.study, plan.info.domain == "frequency" and plan.info.order is not None
     error = {

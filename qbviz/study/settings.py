@@ -8,11 +8,11 @@ from numerics.methods import METHODS
 from numerics.options import AUTO, as_text
 from qbviz.study.jobs import Outcome
 from qbviz.study.models import ModelInfo
-from qbviz.study.study import Entry
+from qbviz.study.study import MethodEntry
 
 
 @dataclass(frozen=True)
-class Setting:
+class OptionValue:
     """`value` is in the option's text form. It is 'auto' for as long as the choice is not known."""
 
     value: str
@@ -35,7 +35,7 @@ def _rounded(text: str) -> str:
     return np.format_float_scientific(value, 2, trim="-", exp_digits=1).replace("+", "").replace(".e", "e")
 
 
-def settings(entry: Entry, info: ModelInfo | None, outcome: Outcome | None = None) -> dict[str, Setting]:
+def settings(entry: MethodEntry, info: ModelInfo | None, outcome: Outcome | None = None) -> dict[str, OptionValue]:
     """An option is automatic if it is neither given, nor stored with the model, nor a fixed default."""
     given, usual = dict(entry.options), dict(info.settings.get(entry.method, ())) if info else {}
     used, adapts = dict(outcome.options) if outcome else {}, info is not None and entry.method in info.adapting
@@ -47,5 +47,5 @@ def settings(entry: Entry, info: ModelInfo | None, outcome: Outcome | None = Non
         follows = adapts and name not in given and (name in following or value != default)
         if follows and name not in used:
             value = AUTO  # what is known without the input need not be what will be used
-        found[name] = Setting(value, follows or asked == AUTO)
+        found[name] = OptionValue(value, follows or asked == AUTO)
     return found

@@ -31,7 +31,7 @@ class Domain:
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
+class FieldHistory:
     """One field: `values` is (components, places, times), and `basis` (components, places, vectors)."""
 
     name: str
@@ -71,7 +71,7 @@ class States(Job):
 
     def run(  # type: ignore[override]
         self, loaded: Loaded, excitation: Excitation, result: Reduction | None = None
-    ) -> tuple[Picture, ...]:
+    ) -> tuple[FieldHistory, ...]:
         model, V = loaded.model, None if result is None else result.V
         if (source := model.original or model.trajectories) is None:
             raise InputError("A picture of the state needs a model, and there are only samples.")
@@ -94,5 +94,5 @@ class States(Job):
                 offsets = offsets + np.array([M @ origin for M in maps])
                 values, basis = basis @ X[:, ::stride], basis[:, :, :_BASIS_VECTORS]
             t, label = times[::stride], "Full model" if model.original else "Data"
-            pictures.append(Picture(field.name, domain, t, values + offsets[:, :, None], basis, label))
+            pictures.append(FieldHistory(field.name, domain, t, values + offsets[:, :, None], basis, label))
         return tuple(pictures)

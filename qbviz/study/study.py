@@ -71,7 +71,7 @@ def pairs(options: type[Options], values: Mapping[str, Any], owner: str) -> Pair
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelSpec:
     """A benchmark; a user's file of that name, if there is a `digest` of its content; or the equations in `text`.
 
     Which parameters a text has is known only once a worker has read it, so here they are any names with numbers.
@@ -83,7 +83,7 @@ class Model:
     text: str = ""
 
     @property
-    def source(self) -> "Model":
+    def source(self) -> "ModelSpec":
         """Without its parameters."""
         return replace(self, parameters=())
 
@@ -125,7 +125,7 @@ class Model:
         table = {name: value for name, value in self.answers(TableOptions).items() if name in OF_TABLES}
         return table | self.answers(RunOptions)
 
-    def given(self, /, **values: Any) -> "Model":
+    def given(self, /, **values: Any) -> "ModelSpec":
         """None takes a value back."""
         merged = {name: value for name, value in (dict(self.parameters) | values).items() if value is not None}
         if self.text:
@@ -142,7 +142,7 @@ def _typed_pair(name: str, value: Any) -> tuple[str, str]:
 
 
 @dataclass(frozen=True)
-class Entry:
+class MethodEntry:
     """A method with its options. With an `order` of its own it is pinned, and does not follow the study's."""
 
     method: str
@@ -154,7 +154,7 @@ class Entry:
         """Whether its points are given one by one, and not by a keyword such as log."""
         return not dict(self.options).get("points", "log").isalpha()
 
-    def given(self, /, **values: Any) -> "Entry":
+    def given(self, /, **values: Any) -> "MethodEntry":
         """None takes a value back."""
         merged = {name: value for name, value in (dict(self.options) | values).items() if value is not None}
         return replace(self, options=pairs(find_method(self.method).options, merged, self.method))
@@ -172,8 +172,8 @@ class Study:
     With `opening`, the model's opening methods are still to be put before the `entries`.
     """
 
-    model: Model = Model()
-    entries: tuple[Entry, ...] = tuple(Entry(name) for name, _ in PAPERS)
+    model: ModelSpec = ModelSpec()
+    entries: tuple[MethodEntry, ...] = tuple(MethodEntry(name) for name, _ in PAPERS)
     order: int | None = None
     inputs: tuple[str, ...] = ()
     t_end: float | None = None
@@ -181,7 +181,7 @@ class Study:
     measure: str = "relative"
     opening: bool = False
 
-    def opened(self, first: tuple[Entry, ...]) -> "Study":
+    def opened(self, first: tuple[MethodEntry, ...]) -> "Study":
         """With these as the model's opening methods, if it waits for them."""
         if not self.opening:
             return self
@@ -192,7 +192,7 @@ class Study:
         """The index of the entry that the method's widgets stand for: its first one that is not pinned."""
         return next((i for i, e in enumerate(self.entries) if e.method == method and e.order is None), None)
 
-    def with_entry(self, entry: Entry) -> "Study":
+    def with_entry(self, entry: MethodEntry) -> "Study":
         if len(self.entries) >= MAX_ENTRIES:
             raise InputError(f"A study holds up to {MAX_ENTRIES} results. Remove one first.")
         return replace(self, entries=(*self.entries, entry))
@@ -202,7 +202,7 @@ class Study:
 
     def switched(self, method: str, on: bool) -> "Study":
         if on:
-            return self.with_entry(Entry(method)) if self.live(method) is None else self
+            return self.with_entry(MethodEntry(method)) if self.live(method) is None else self
         return replace(self, entries=tuple(e for e in self.entries if e.method != method or e.order is not None))
 
     def with_options(self, method: str, /, **values: Any) -> "Study":
@@ -210,7 +210,7 @@ class Study:
         i = study.live(method)
         return replace(study, entries=tuple(e.given(**values) if k == i else e for k, e in enumerate(study.entries)))
 
-    def for_model(self, model: Model, more: tuple[str, ...] = ()) -> "Study":
+    def for_model(self, model: ModelSpec, more: tuple[str, ...] = ()) -> "Study":
         """The same choice of methods, and `more`, on another model, with that model's good settings."""
-        plain = (Entry(e.method).given(**RECOMMENDED[1] if e.is_recommended else {}) for e in self.entries)
-        return Study(model, tuple(dict.fromkeys((*map(Entry, more), *plain))), opening=self.opening)
+        plain = (MethodEntry(e.method).given(**RECOMMENDED[1] if e.is_recommended else {}) for e in self.entries)
+        return Study(model, tuple(dict.fromkeys((*map(MethodEntry, more), *plain))), opening=self.opening)

@@ -16,7 +16,7 @@ from qbviz.study.files import Lookup, no_files
 from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import Plan, build_job, make_plan
 from qbviz.study.results import Row, label, make_row, variants
-from qbviz.study.study import MAX_ORDER, Entry, Study
+from qbviz.study.study import MAX_ORDER, MethodEntry, Study
 from qbviz.workers.batch import Batch
 from qbviz.workers.engine import Engine, Priority
 
@@ -75,7 +75,7 @@ def parse_range(text: Any) -> Range:
     return Range(name, tuple(sorted(set(found))))
 
 
-def _option(entry: Entry, variable: str) -> str | None:
+def _option(entry: MethodEntry, variable: str) -> str | None:
     declared = METHODS[entry.method].options.declared()
     return next((name for name in VARIABLES[variable].options if name in declared), None)
 
@@ -100,7 +100,7 @@ def value_in(study: Study, variable: str) -> float | None:
     return next((float(text) for text in given if text[:1].isdigit()), None)
 
 
-def _entry_at(entry: Entry, variable: str, value: float) -> Entry:
+def _entry_at(entry: MethodEntry, variable: str, value: float) -> MethodEntry:
     name = _option(entry, variable)
     if name is None:
         return entry
@@ -109,7 +109,7 @@ def _entry_at(entry: Entry, variable: str, value: float) -> Entry:
     return entry.given(**{name: value})
 
 
-def _unswept(entry: Entry, ranges: tuple[Range, ...]) -> Entry:
+def _unswept(entry: MethodEntry, ranges: tuple[Range, ...]) -> MethodEntry:
     """What is left of an entry's own settings all along the sweep, and may therefore label it."""
     for r in ranges:
         dropped = {_option(entry, r.variable)}
@@ -127,7 +127,7 @@ def check_sweep(study: Study, ranges: tuple[Range, ...]) -> None:
         raise InputError("Choose at least one method.")
     for r in ranges:
         if VARIABLES[r.variable].options and not any(_option(entry, r.variable) for entry in study.entries):
-            having = [name for name in METHODS if _option(Entry(name), r.variable)]
+            having = [name for name in METHODS if _option(MethodEntry(name), r.variable)]
             raise InputError(
                 f"None of the chosen methods has the setting '{r.title}'. Add one of: {', '.join(having)}."
             )

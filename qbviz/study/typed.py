@@ -8,9 +8,8 @@ from numerics.benchmarks.typed import typed_text
 from numerics.equations.gallery import gallery
 from numerics.equations.mistakes import MAX_CHARACTERS, EquationError
 from numerics.errors import InputError
-from qbviz.study.models import Build, ModelInfo
-from qbviz.study.reading import Reading, reading_of
-from qbviz.study.study import TYPED, Model, Study
+from qbviz.study.models import Build, ModelInfo, Reading, reading_of
+from qbviz.study.study import TYPED, ModelSpec, Study
 from qbviz.workers.job import Job
 
 EXAMPLE = """\
@@ -31,7 +30,7 @@ def clean_text(text: str) -> str:
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").encode(errors="replace").decode()
 
 
-def typed_model(text: Any) -> Model:
+def typed_model(text: Any) -> ModelSpec:
     """The model of a text, which is that of the gallery if the text is."""
     if not isinstance(text, str):
         raise InputError("equations takes one text, with a statement on each line.")
@@ -40,10 +39,10 @@ def typed_model(text: Any) -> Model:
         raise InputError("There are no equations. Write one such as x' = -x + u.")
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"The equations have {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.")
-    return Model(next((name for name, entry in gallery().items() if entry.text == text), TYPED), text=text)
+    return ModelSpec(next((name for name, entry in gallery().items() if entry.text == text), TYPED), text=text)
 
 
-def as_typed(model: Model) -> Model | None:
+def as_typed(model: ModelSpec) -> ModelSpec | None:
     """The same model as text, if the language can state it."""
     if model.text or model.digest:
         return model if model.text else None
@@ -52,50 +51,50 @@ def as_typed(model: Model) -> Model | None:
 
 
 @dataclass(frozen=True)
-class Flaw:
+class EquationProblem:
     """What is wrong with a text. `place` is the line and column, counted from 1, if it has one."""
 
     message: str
     place: tuple[int, ...] = ()
 
 
-def _flaw(error: EquationError) -> Flaw:
-    return Flaw(str(error), (error.line, error.column))
+def _problem(error: EquationError) -> EquationProblem:
+    return EquationProblem(str(error), (error.line, error.column))
 
 
 @dataclass(frozen=True)
-class Sketch(Job):
-    """A text's outline, or its flaw. This is quick, since nothing is discretised."""
+class ParseEquations(Job):
+    """A text's outline, or what is wrong with it. This is quick, since nothing is discretised."""
 
     doing = "reading the equations"
     text: str
 
-    def run(self) -> Reading | Flaw:
+    def run(self) -> Reading | EquationProblem:
         from numerics.equations.outline import outline
 
         try:
             return reading_of(outline(self.text))
         except EquationError as error:
-            return _flaw(error)
+            return _problem(error)
 
 
 @dataclass(frozen=True)
-class Locate(Job):
-    """The flaw for which a model could not be built; None if the fault is at no place in its text."""
+class LocateProblem(Job):
+    """The mistake for which a model could not be built; None if the fault is at no place in its text."""
 
-    model: Model
+    model: ModelSpec
 
-    def run(self) -> Flaw | None:
+    def run(self) -> EquationProblem | None:
         try:
             Build(self.model).run()
         except EquationError as error:
-            return _flaw(error)
+            return _problem(error)
         except InputError:
             pass
         return None
 
 
-def edited_model(old: Model, new: Model, before: Reading | None, after: Reading) -> Model:
+def edited_model(old: ModelSpec, new: ModelSpec, before: Reading | None, after: Reading) -> ModelSpec:
     """`new`, with the old one's values of the parameters whose lines the edit has left alone."""
     if before is None:
         return new.given(about=old.about)
@@ -104,7 +103,7 @@ def edited_model(old: Model, new: Model, before: Reading | None, after: Reading)
     return new.given(**{name: value for name, value in old.numbers.items() if name in kept}).given(about=old.about)
 
 
-def edited_study(study: Study, model: Model, info: ModelInfo, before: Reading | None, after: Reading) -> Study:
+def edited_study(study: Study, model: ModelSpec, info: ModelInfo, before: Reading | None, after: Reading) -> Study:
     """The study on the edited model. What the text now says of inputs and time replaces what the sidebar said."""
     same_inputs = before is not None and before.inputs == after.inputs
     return replace(

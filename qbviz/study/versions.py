@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from numerics.options import AUTO
 from qbviz.study.files import signal_answers
-from qbviz.study.study import Model, Pairs, Study
+from qbviz.study.study import ModelSpec, Pairs, Study
 
 VERSIONS = (1, 2)
 
@@ -48,7 +48,7 @@ def _says(vocabulary: str | None, options: Pairs) -> bool:
     )
 
 
-def model_version(model: Model) -> int:
+def model_version(model: ModelSpec) -> int:
     vocabulary = _FILES if model.digest else None if model.text else _BENCHMARKS.get(model.name)
     return 1 if _says(vocabulary, model.parameters) else 2
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from qbviz.study.jobs import Outcome
-from qbviz.study.plan import Line, Plan
+from qbviz.study.plan import EntryJobs, Plan
 from qbviz.study.results import Results, Row
 from qbviz.views.items import Note
 from qbviz.views.style import Style, style_of
-from qbviz.workers.batch import State
+from qbviz.workers.batch import JobState
 from qbviz.workers.job import Job
 
 
@@ -30,11 +30,11 @@ class Context:
     results: Results
     plan: Plan | None = None
     focus: Focus = Focus()
-    state: Callable[[Job], State] = lambda job: State()
+    state: Callable[[Job], JobState] = lambda job: JobState()
     movable: Callable[[str], bool] = lambda control: False  # whether a control, such as krylov.points, is on offer
     wanted: list[Job] = field(default_factory=list)
 
-    def ask(self, job: Job) -> State:
+    def ask(self, job: Job) -> JobState:
         self.wanted.append(job)
         return self.state(job)
 
@@ -42,7 +42,7 @@ class Context:
         """The rows that have an outcome, current or stale."""
         return ((row, row.outcome, style_of(*row.slot)) for row in self.results.rows if row.outcome is not None)
 
-    def reduced(self) -> list[tuple[Row, Line]]:
+    def reduced(self) -> list[tuple[Row, EntryJobs]]:
         """The rows whose reduced model is current and final."""
         pairs = zip(self.results.rows, self.plan.lines if self.plan else (), strict=False)
         return [(row, line) for row, line in pairs if row.outcome and not row.stale and row.seconds is not None]
@@ -52,7 +52,7 @@ class Context:
         return repr(self.results.study.model)
 
 
-def waiting(state: State, subject: str = "") -> Note:
+def waiting(state: JobState, subject: str = "") -> Note:
     """Why a job's value is not there."""
     text = state.failure or f"{state.doing.capitalize()}…"
     return Note(f"{subject}: {text}" if subject else text)

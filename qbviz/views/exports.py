@@ -94,7 +94,7 @@ class _Report(Job):
 
 
 @dataclass(frozen=True)
-class _ModelFile(Job):
+class _ModelExport(Job):
     reduce: Job
     excite: Job
     format: str
@@ -134,7 +134,7 @@ def model_export(context: Context, index: int, format: str, stem: str | None = N
         **scores.options_record(context.results, row),
         "study": to_fields(plan.study) | {"methods": [entry_text(row.entry)]},
     }
-    return f"{stem}.{format}", _ModelFile(line.reduce, plan.reference.excite, format, stem, json.dumps(provenance))
+    return f"{stem}.{format}", _ModelExport(line.reduce, plan.reference.excite, format, stem, json.dumps(provenance))
 
 
 def animation_export(context: Context, format: str) -> tuple[str, Job]:

@@ -12,7 +12,7 @@ _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
-class Axis:
+class PlotAxis:
     """`scale` is linear, log or symlog: logarithmic on both sides, and linear within `unit` of zero."""
 
     label: str
@@ -55,20 +55,22 @@ def _finite(arrays: list[Array]) -> Array:
     return values[np.isfinite(values)]
 
 
-def linear_axis(label: str, arrays: list[Array], margin: float = 0.0, whole: bool = False) -> Axis:
+def linear_axis(label: str, arrays: list[Array], margin: float = 0.0, whole: bool = False) -> PlotAxis:
     values = _finite(arrays)
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
     room = margin * (high - low) if high > low else abs(high) or 1.0
-    return Axis(label, (low - room, high + room), whole=whole)
+    return PlotAxis(label, (low - room, high + room), whole=whole)
 
 
-def log_axis(label: str, arrays: list[Array], floor: float = 1e-300, ceiling: float = 1e300, snap: bool = True) -> Axis:
+def log_axis(
+    label: str, arrays: list[Array], floor: float = 1e-300, ceiling: float = 1e300, snap: bool = True
+) -> PlotAxis:
     """With `snap`, whole decades, which then stay put while a slider moves."""
     values = _finite(arrays)
     powers = np.log10(np.clip(values[values > 0], floor, ceiling)) if (values > 0).any() else np.array([-6.0, 0.0])
     low, high = (np.floor(powers.min()), np.ceil(powers.max() + 0.05)) if snap else (powers.min(), powers.max())
     low = min(low, high - 3) if snap else low  # on fewer decades Bokeh falls back to crowded linear ticks
-    return Axis(label, (float(10**low), float(10 ** max(high, low + 0.5))), "log")
+    return PlotAxis(label, (float(10**low), float(10 ** max(high, low + 0.5))), "log")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +98,8 @@ class Chart:
 
     name: str
     title: str
-    x: Axis
-    y: Axis
+    x: PlotAxis
+    y: PlotAxis
     series: tuple[Series, ...]
     subject: str = ""
     guide: float | None = None

@@ -50,7 +50,7 @@ class Style:
 
 
 @dataclass(frozen=True)
-class Look:
+class Appearance:
     """How a page is shown: `zoom` enlarges type and lines. With `touch`, a finger on a plot scrolls the page."""
 
     zoom: float = 1.0

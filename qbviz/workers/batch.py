@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from numerics.io.questions import Question
-from qbviz.workers.engine import Engine, Priority, Request
+from qbviz.workers.engine import Engine, JobRequest, Priority
 from qbviz.workers.job import Job, Result
 from qbviz.workers.waiting import patiently
 
@@ -15,7 +15,7 @@ CANCELLED = "Cancelled."
 
 
 @dataclass(frozen=True)
-class State:
+class JobState:
     """Of one job: its `value`, its `failure` and open `questions`, or what it is doing and its `best` so far."""
 
     finished: bool = False
@@ -35,8 +35,8 @@ class Batch:
         self, engine: Engine, owner: str, priority: Priority, changed: Callable[[], None] | None = None
     ) -> None:
         self._engine, self._owner, self._priority, self._changed = engine, owner, priority, changed
-        self._requests: dict[str, Request] = {}
-        self._states: dict[str, State] = {}
+        self._requests: dict[str, JobRequest] = {}
+        self._states: dict[str, JobState] = {}
         self._lock = threading.Condition()
 
     def want(self, jobs: Iterable[Job]) -> None:
@@ -45,20 +45,20 @@ class Batch:
         with self._lock:
             old = [self._requests.pop(key) for key in list(self._requests) if key not in wanted]
             new = [self._request(job) for key, job in wanted.items() if key not in self._states]
-            self._states = {key: self._states.get(key) or State() for key in wanted}
+            self._states = {key: self._states.get(key) or JobState() for key in wanted}
             # New first: a stage that both need must never be without a request, or it would be stopped.
             if new:
                 self._engine.submit(*new)
             if old:
                 self._engine.withdraw(*old)
 
-    def _request(self, job: Job) -> Request:
+    def _request(self, job: Job) -> JobRequest:
         done, progress = partial(self._done, job.key), partial(self._progress, job.key)
-        self._requests[job.key] = Request(job, self._owner, self._priority, done, progress)
+        self._requests[job.key] = JobRequest(job, self._owner, self._priority, done, progress)
         return self._requests[job.key]
 
-    def __getitem__(self, job: Job) -> State:
-        return self._states.get(job.key) or State()
+    def __getitem__(self, job: Job) -> JobState:
+        return self._states.get(job.key) or JobState()
 
     @property
     def pending(self) -> int:
@@ -86,7 +86,7 @@ class Batch:
         with self._lock:
             if self._requests.pop(key, None) is None:
                 return
-            self._states[key] = State(True, value, result.failure, questions=result.questions)
+            self._states[key] = JobState(True, value, result.failure, questions=result.questions)
             self._lock.notify_all()
         if self._changed:
             self._changed()
@@ -95,6 +95,6 @@ class Batch:
         with self._lock:
             if key not in self._requests:
                 return
-            self._states[key] = State(doing=text, fraction=fraction, best=best or self._states[key].best)
+            self._states[key] = JobState(doing=text, fraction=fraction, best=best or self._states[key].best)
         if self._changed:
             self._changed()

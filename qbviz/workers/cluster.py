@@ -60,7 +60,7 @@ class DaskPool:
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
         self.limits = limits or JobLimits()
-        self._waiting: dict[str, tuple[_Call, Done]] = {}  # by ticket, in the order of arrival
+        self._waiting: dict[str, tuple[_DaskCall, Done]] = {}  # by ticket, in the order of arrival
         self._sent: dict[str, Any] = {}  # Dask's futures
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._count()
@@ -91,7 +91,7 @@ class DaskPool:
             progress("waiting for a free worker of the cluster", None, None)
         with self._lock:
             # The inputs travel inside the task, so that no lost worker can hold the only copy.
-            self._waiting[ticket] = _Call(job, inputs, self._topic, ticket, self.limits), done
+            self._waiting[ticket] = _DaskCall(job, inputs, self._topic, ticket, self.limits), done
         self._send()
         return partial(self._cancel, ticket)
 
@@ -137,7 +137,7 @@ class DaskPool:
         self.client.close()
 
 
-class _Call:
+class _DaskCall:
     """A closed call: Dask would look inside dataclasses and dictionaries that are passed as arguments."""
 
     def __init__(self, *arguments: Any) -> None:

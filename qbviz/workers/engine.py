@@ -41,7 +41,7 @@ class Priority(IntEnum):
 
 
 @dataclass(eq=False)
-class Request:
+class JobRequest:
     """`done` gets the job's result; `progress` hears of the job and of those it needs."""
 
     job: Job
@@ -67,17 +67,17 @@ class Engine:
         self.pool = pool
         self.cache = LRUCache[str, Result](cache_bytes, getsizeof=lambda result: len(result.data) + 1000)
         self.started = Counter[str]()  # jobs by class name
-        self._requests: dict[Request, None] = {}
+        self._requests: dict[JobRequest, None] = {}
         self._running: dict[str, _Running] = {}
         self._served = LRUCache[str, float](1000)
         self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._loop, daemon=True, name="qbviz-engine")
         self._thread.start()
 
-    def submit(self, *requests: Request) -> None:
+    def submit(self, *requests: JobRequest) -> None:
         self._events.put(partial(self._add, requests))
 
-    def withdraw(self, *requests: Request) -> None:
+    def withdraw(self, *requests: JobRequest) -> None:
         """A running job is stopped once no request needs it."""
         self._events.put(partial(self._drop, requests))
 
@@ -112,13 +112,13 @@ class Engine:
                 traceback.print_exc()  # one page's faulty callback must not stop the others' work
             del event
 
-    def _add(self, requests: tuple[Request, ...]) -> None:
+    def _add(self, requests: tuple[JobRequest, ...]) -> None:
         for request in requests:
             self._collect(request, request.job)
             self._requests[request] = None
             self._settle(request)
 
-    def _collect(self, request: Request, job: Job) -> None:
+    def _collect(self, request: JobRequest, job: Job) -> None:
         """Note what is known already, and the keys of what is not."""
         if isinstance(job, Given) and job.key not in self.cache:
             request.held[job.key] = job.value if isinstance(job.value, Result) else Result.of(job.value)
@@ -134,11 +134,11 @@ class Engine:
         if not result.passing and len(result.data) < self.cache.maxsize / 2:
             self.cache[key] = result
 
-    def _drop(self, requests: tuple[Request, ...]) -> None:
+    def _drop(self, requests: tuple[JobRequest, ...]) -> None:
         for request in requests:
             self._requests.pop(request, None)
 
-    def _settle(self, request: Request) -> None:
+    def _settle(self, request: JobRequest) -> None:
         failures = (result for result in request.held.values() if result.failure)
         if result := request.held.get(request.job.key) or next(failures, None):
             del self._requests[request]
@@ -158,10 +158,10 @@ class Engine:
             if request.progress is not None:
                 request.progress(text, fraction, best)
 
-    def _waiting_for(self, key: str) -> list[Request]:
+    def _waiting_for(self, key: str) -> list[JobRequest]:
         return [request for request in self._requests if key in request.keys]
 
-    def _ready(self, request: Request, job: Job) -> Iterator[Job]:
+    def _ready(self, request: JobRequest, job: Job) -> Iterator[Job]:
         if job.key not in request.held and job.key not in self._running:
             missing = [need for need in job.needs if need.key not in request.held]
             for need in missing:
@@ -179,7 +179,7 @@ class Engine:
         while self._start_one(wanted):
             pass
 
-    def _start_one(self, requests: list[Request]) -> bool:
+    def _start_one(self, requests: list[JobRequest]) -> bool:
         now, cores = time.monotonic(), self.pool.cores
         short = sum(now - running.started < _LONG for running in self._running.values())
         if short >= cores or len(self._running) >= cores + _EXTRA:
@@ -196,7 +196,7 @@ class Engine:
                     return True
         return False
 
-    def _start(self, job: Job, request: Request, now: float) -> None:
+    def _start(self, job: Job, request: JobRequest, now: float) -> None:
         key = job.key
         cancel = self.pool.start(
             job,

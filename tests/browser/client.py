@@ -35,8 +35,8 @@ class Client:
         await self._until('"ACK"')
         await self._send("PULL-DOC-REQ", {})
         document = await self._until('"roots"')
-        self.forms = list(_components(json.loads(document), "Form"))
-        self.aheads, self.moves = list(_components(json.loads(document), "Ahead")), 0
+        self.forms = list(_components(json.loads(document), "ControlForm"))
+        self.prefetchers, self.moves = list(_components(json.loads(document), "Prefetcher")), 0
         await self._event("document_ready", [])
         if not _is_done(document):
             await self._until_done()
@@ -76,7 +76,7 @@ class Client:
         """Ask for frames, as ahead.js does for a slider that is pointed at or moved."""
         self.moves += 1
         fields = {"turn": "only", "move": self.moves, "slider": slider, "touched": True, "waiting": self.moves > 1}
-        await self._message(self.aheads[0][0], **fields)
+        await self._message(self.prefetchers[0][0], **fields)
 
     async def listen(self, seconds):
         """Read what arrives in this time. Returns the number of frames in it."""

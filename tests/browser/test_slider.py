@@ -20,7 +20,7 @@ def slider(tab, name="Order r"):
 
 
 def stops(tab):
-    return {float(stop) for stop in (tab.page.locator("div.ahead").get_attribute("data-stops") or "").split()}
+    return {float(stop) for stop in (tab.page.locator("div.prefetcher").get_attribute("data-stops") or "").split()}
 
 
 def reach(tab, wanted, name="Order r"):

@@ -72,7 +72,7 @@ def _reach(page, name, count):
     slider.hover()
     page.wait_for_function(
         "([el, count]) => el.dataset.stops.split(' ').length >= count",
-        arg=[page.locator("div.ahead").element_handle(), count],
+        arg=[page.locator("div.prefetcher").element_handle(), count],
         timeout=60_000,
     )
     return slider.element_handle(), time.perf_counter() - begin

@@ -1,5 +1,5 @@
 // What a published course and a published study share: the served page's components, given a stand-in for their
-// model; the plots and the scoreboard; and controls that move over a reel (see publishing/reels.py).
+// model; the plots and the scoreboard; and controls that move over a reel (see publishing/frames.py).
 
 const LIVE = "http://localhost:5006/", AUTO = "auto"
 const DELIMITERS = [{left: "\\[", right: "\\]", display: true}, {left: "\\(", right: "\\)", display: false}]

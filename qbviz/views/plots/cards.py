@@ -8,9 +8,9 @@ import numpy as np
 from numerics.benchmarks import BENCHMARKS
 from numerics.equations.gallery import gallery
 from numerics.methods import METHODS
-from qbviz.study.diagnostics import Patterns
+from qbviz.study.diagnostics import SparsityPatterns
 from qbviz.study.models import ModelInfo
-from qbviz.study.study import Model
+from qbviz.study.study import ModelSpec
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import HeatMap, Item, Note, Prose, Table
 
@@ -28,7 +28,7 @@ def _count(number: int | None, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
-def typed_cards(model: Model, info: ModelInfo) -> list[Item]:
+def typed_cards(model: ModelSpec, info: ModelInfo) -> list[Item]:
     """One card for what was typed, and one for each further step."""
     assert info.reading is not None
     reading, entry = info.reading, gallery().get(model.name)
@@ -70,7 +70,7 @@ def model_card(context: Context) -> list[Item]:
             Table(model.name, (), tuple((name, text) for name, texts in facts for text in texts or ("nothing",)))
         )
     if info.lifted_order is not None:
-        job = Patterns(plan.build)
+        job = SparsityPatterns(plan.build)
         if (state := context.ask(job)).value is None:
             return [*items, waiting(state)]
         for name, pattern in state.value.items():

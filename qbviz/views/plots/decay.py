@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qbviz.views.context import Context
-from qbviz.views.items import Axis, Chart, Series, log_axis
+from qbviz.views.items import Chart, PlotAxis, Series, log_axis
 
 
 def decay(context: Context) -> Chart:
@@ -20,7 +20,7 @@ def decay(context: Context) -> Chart:
     return Chart(
         "decay",
         "Singular values",
-        Axis("index i", (0, most + 1), whole=True),
+        PlotAxis("index i", (0, most + 1), whole=True),
         replace(height, limits=(height.limits[0], 2.0)),
         tuple(series),
         context.subject,

@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.analysis.errors import error_over_time, relative_error
 from numerics.arrays import Array
-from qbviz.study.diagnostics import FORMS, Form, Volterra
+from qbviz.study.diagnostics import FORMS, SimulateForm, Volterra
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import Chart, Item, Note, Series, number
 from qbviz.views.plots.response import error_axis, response, shown_outputs
@@ -66,7 +66,9 @@ def volterra(context: Context) -> list[Item]:
 def forms(context: Context) -> list[Item]:
     if context.plan is None:
         return []
-    states = {form: context.ask(Form(context.plan.build, context.plan.reference.excite, form)) for form in FORMS}
+    states = {
+        form: context.ask(SimulateForm(context.plan.build, context.plan.reference.excite, form)) for form in FORMS
+    }
     if not _is_ready(context) or not all(state.finished for state in states.values()):
         return [Note("Simulating the forms…")]
     outputs = {

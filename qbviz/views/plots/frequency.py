@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from numerics.analysis.errors import error_over_time
-from qbviz.study.diagnostics import SecondOrder
+from qbviz.study.diagnostics import SecondTransferFunction
 from qbviz.study.jobs import Frequencies, Reference, Respond
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import HeatMap, Item, Series, linear_axis, log_axis
@@ -94,14 +94,14 @@ def second_order(context: Context) -> list[Item]:
     if plan is None or _is_linear(context) or not context.reduced():
         return []
     channels = shown_input(context), tuple(shown_outputs(context))
-    full = context.ask(SecondOrder(plan.build, *channels))
+    full = context.ask(SecondTransferFunction(plan.build, *channels))
     if full.value is None:
         return [waiting(full, "Second transfer function")]
     omega, exact = full.value
     k = int(np.argmax(exact.any(axis=(1, 2))))  # the first shown output that has a second order
     size, items = abs(exact[k]).max(), list[Item]()
     for row, line in context.reduced():
-        job = SecondOrder(plan.build, *channels, line.reduce)
+        job = SecondTransferFunction(plan.build, *channels, line.reduce)
         if (state := context.ask(job)).value is None:
             items.append(waiting(state, row.label))
             continue

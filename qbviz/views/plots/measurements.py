@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from numerics.arrays import Array
+from qbviz.study.diagnostics import Between, Quantity
 from qbviz.study.jobs import Respond
-from qbviz.study.tables import Between, Quantity
 from qbviz.views.context import Context
-from qbviz.views.items import Axis, Chart, Item, Series, Table, linear_axis, log_axis
+from qbviz.views.items import Chart, Item, PlotAxis, Series, Table, linear_axis, log_axis
 from qbviz.views.plots.decay import decay
 from qbviz.views.plots.response import channel_text, curves, frequency_axis, grid_axis, response, shown_outputs
 from qbviz.views.style import FULL
@@ -72,7 +72,7 @@ def residuals(context: Context) -> list[Item]:
                 look = replace(style, width=1.4, dash=dash)
                 series.append(Series(omega, part, f"{row.label}, {name}", look, dim=row.stale))
     height = max((np.nanpercentile(abs(s.y), 99) for s in series if np.isfinite(s.y).any()), default=0.0) or 1.0
-    y = Axis(f"(data − fit) / |{symbol}| (%)", (-1.2 * height, 1.2 * height))
+    y = PlotAxis(f"(data − fit) / |{symbol}| (%)", (-1.2 * height, 1.2 * height))
     title = "Residuals (Re solid, Im dotted)" + channel_text(context, shown_outputs(context))
     return [Chart("residuals", title, grid_axis(full), y, tuple(series), response(context).subject)]
 
@@ -92,7 +92,7 @@ def orders(context: Context) -> list[Item]:
         return singular
     setup = context.results.info.setup
     is_states = 1 in (len(setup.input_names), len(setup.output_names))
-    x = Axis(
+    x = PlotAxis(
         "order r" if is_states else "poles common to all channels", (0, max(s.x.max() for s in series) + 1), whole=True
     )
     y = log_axis("relative error", [s.y for s in series], 1e-16, 1)

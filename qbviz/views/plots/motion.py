@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.models.meshes import areas
-from qbviz.study.states import Domain, Picture
+from qbviz.study.states import Domain, FieldHistory
 from qbviz.views.items import Layer, Movie
 from qbviz.views.style import FULL, Style
 
@@ -39,7 +39,7 @@ def _limits(values: Array, domain: Domain) -> tuple[float, float]:
     return (low, high) if high > low else (low - abs(low), high + abs(high))
 
 
-def _difference(full: Picture, reduced: Picture, span: float, style: Style) -> Layer:
+def _difference(full: FieldHistory, reduced: FieldHistory, span: float, style: Style) -> Layer:
     values = _size(reduced.values - full.values)
     size = min(max(map(abs, _limits(values, full.domain))), _WORST * span)
     if len(full.values) > 1:
@@ -47,7 +47,7 @@ def _difference(full: Picture, reduced: Picture, span: float, style: Style) -> L
     return Layer("Difference", values, (-size, size), style)
 
 
-def _stills(reduced: Picture) -> tuple[Layer, ...]:
+def _stills(reduced: FieldHistory) -> tuple[Layer, ...]:
     """The basis vectors, each on a scale of its own."""
     assert reduced.basis is not None
     layers = []
@@ -63,7 +63,9 @@ def _telling(changes: list[Array]) -> int:
     return int(np.argmax(sum(size / (size.max() or 1) for size in sizes)))
 
 
-def movie(name: str, full: Picture, reduced: Picture | None, label: str, style: Style, note: str = "") -> Movie:
+def movie(
+    name: str, full: FieldHistory, reduced: FieldHistory | None, label: str, style: Style, note: str = ""
+) -> Movie:
     """Without a reduced model, the full one alone, and `note` says why."""
     values = _size(full.values)
     low, high = limits = _limits(values, full.domain)

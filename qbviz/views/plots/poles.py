@@ -7,12 +7,12 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.methods import METHODS
 from qbviz.views.context import Context
-from qbviz.views.items import Axis, Chart, Series
+from qbviz.views.items import Chart, PlotAxis, Series
 from qbviz.views.style import FULL
 from qbviz.views.text.scores import point_text
 
 
-def complex_plane(values: list[Array], slow: Array) -> tuple[Axis, Axis]:
+def complex_plane(values: list[Array], slow: Array) -> tuple[PlotAxis, PlotAxis]:
     """Axes that hold all `values`, and resolve the `slow` ones that are not zero to rounding."""
     z = np.concatenate([np.zeros(1, complex), *values])
     z = z[np.isfinite(z)]
@@ -23,12 +23,12 @@ def complex_plane(values: list[Array], slow: Array) -> tuple[Axis, Axis]:
         return float(3 * 10 ** np.ceil(np.log10(max(x.max(), 10 * unit) / 2)))
 
     return (
-        Axis("Re s", (-reach(-z.real), max(reach(z.real), 30 * unit)), "symlog", unit),
-        Axis("Im s", (-reach(z.imag), reach(z.imag)), "symlog", unit),
+        PlotAxis("Re s", (-reach(-z.real), max(reach(z.real), 30 * unit)), "symlog", unit),
+        PlotAxis("Im s", (-reach(z.imag), reach(z.imag)), "symlog", unit),
     )
 
 
-def _thinned(poles: Array, x: Axis, y: Axis) -> Array:
+def _thinned(poles: Array, x: PlotAxis, y: PlotAxis) -> Array:
     """One pole per pixel or so."""
     cells = np.round(100 * x.place(poles.real)) + 1j * np.round(50 * y.place(poles.imag))
     return poles[np.unique(cells, return_index=True)[1]]

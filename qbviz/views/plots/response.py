@@ -3,9 +3,9 @@
 import numpy as np
 
 from numerics.arrays import Array
-from qbviz.study.jobs import Response
+from qbviz.study.jobs import ModelResponse
 from qbviz.views.context import Context
-from qbviz.views.items import Axis, Chart, Series, linear_axis, log_axis
+from qbviz.views.items import Chart, PlotAxis, Series, linear_axis, log_axis
 from qbviz.views.style import FULL
 
 _TITLES = {"time": "Transient response", "frequency": "Frequency response", "impulse": "Impulse response"}
@@ -36,7 +36,7 @@ def channel_text(context: Context, outputs: list[int]) -> str:
     return f", {source} → {target}" if len(setup.input_names) > 1 else f", {target}" * (len(setup.output_names) > 1)
 
 
-def curves(context: Context, response: Response, values: Array | None = None) -> Array:
+def curves(context: Context, response: ModelResponse, values: Array | None = None) -> Array:
     """The rows of the shown outputs; of a frequency or impulse response, those from the shown input."""
     values, info = response.y if values is None else values, context.results.info
     stride, offset = 1, 0
@@ -45,23 +45,23 @@ def curves(context: Context, response: Response, values: Array | None = None) ->
     return values[[stride * i + offset for i in shown_outputs(context) if stride * i + offset < len(values)]]
 
 
-def frequency_axis(label: str, grid: Array) -> Axis:
+def frequency_axis(label: str, grid: Array) -> PlotAxis:
     """Linear for a narrow band, such as a network analyser's."""
     return log_axis(label, [grid], snap=False) if grid[-1] > 10 * grid[0] else linear_axis(label, [grid])
 
 
-def grid_axis(response: Response | None) -> Axis:
+def grid_axis(response: ModelResponse | None) -> PlotAxis:
     if response is not None and response.excitation.domain == "frequency":
         return frequency_axis("frequency ω (rad/s)", response.excitation.grid)
     return linear_axis("time t", [response.excitation.grid] if response else [])
 
 
-def error_axis(label: str, series: list[Series]) -> Axis:
+def error_axis(label: str, series: list[Series]) -> PlotAxis:
     """Zero crossings and the first instants dip arbitrarily low; the axis follows the bulk of each curve."""
     return log_axis(label, [np.percentile(s.y[s.y > 0], [8, 100]) for s in series if (s.y > 0).any()], 1e-16, 9)
 
 
-def _leading(context: Context) -> Response | None:
+def _leading(context: Context) -> ModelResponse | None:
     """The response that sets the axes."""
     return context.results.reference or next((outcome.response for _, outcome, _ in context.drawn()), None)
 

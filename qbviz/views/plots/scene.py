@@ -12,7 +12,7 @@ from qbviz.course.steps import Scene, Step
 from qbviz.study.files import Lookup, no_files
 from qbviz.study.sweep import Range, value_in
 from qbviz.views.context import Context
-from qbviz.views.items import Axis, Chart, Item, Note, Picture, Series, number
+from qbviz.views.items import Chart, Item, Note, Picture, PlotAxis, Series, number
 from qbviz.views.plots.catalog import draw
 from qbviz.views.plots.sweep import sweep_plots
 
@@ -20,7 +20,7 @@ _PALE = "66"  # the opacity, as the last two digits of a colour
 BEFORE = "Before"
 
 
-def _both(now: Axis, before: Axis) -> Axis:
+def _both(now: PlotAxis, before: PlotAxis) -> PlotAxis:
     low, high = zip(now.limits, before.limits, strict=True)
     return replace(now, limits=(min(low), max(high)), unit=min(now.unit, before.unit))
 
@@ -29,10 +29,10 @@ def _is_same(a: Series, b: Series) -> bool:
     return a.x.shape == b.x.shape and np.allclose((a.x, a.y), (b.x, b.y), rtol=1e-6, atol=0, equal_nan=True)
 
 
-def _haunted(now: Chart, before: Chart) -> Chart:
+def _overlaid(now: Chart, before: Chart) -> Chart:
     if any((a.label, a.scale) != (b.label, b.scale) for a, b in ((now.x, before.x), (now.y, before.y))):
         return now
-    ghosts = tuple(
+    overlays = tuple(
         replace(
             old,
             label=BEFORE if now.legend else f"{BEFORE}: {old.label}",
@@ -43,17 +43,17 @@ def _haunted(now: Chart, before: Chart) -> Chart:
         for old in before.series
         if not any(_is_same(old, new) for new in now.series)
     )
-    if not ghosts:
+    if not overlays:
         return now
     x, y = _both(now.x, before.x), _both(now.y, before.y)
-    return replace(now, note=now.note or "pale: before", x=x, y=y, series=ghosts + now.series)
+    return replace(now, note=now.note or "pale: before", x=x, y=y, series=overlays + now.series)
 
 
-def with_ghosts(items: Sequence[Item], before: Sequence[Item]) -> list[Item]:
+def _with_earlier(items: Sequence[Item], before: Sequence[Item]) -> list[Item]:
     """Each chart gains those curves of its namesake that have since changed, and axes that hold both."""
     earlier = {item.name: item for item in before if isinstance(item, Chart)}
     return [
-        _haunted(item, earlier[item.name]) if isinstance(item, Chart) and item.name in earlier else item
+        _overlaid(item, earlier[item.name]) if isinstance(item, Chart) and item.name in earlier else item
         for item in items
     ]
 
@@ -71,8 +71,8 @@ def _sweep(swept: Range, context: Context, files: Lookup) -> list[Item]:
     return [replace(chart, title=f"Sweep: {swept.title}", guide=guide, subject=context.subject)]
 
 
-def _ghosts(before: Scene, now: Scene, context: Context, files: Lookup) -> list[Item]:
-    names = [name for name in now.plots if now.ghosts is None or name in now.ghosts]
+def _earlier_items(before: Scene, now: Scene, context: Context, files: Lookup) -> list[Item]:
+    names = [name for name in now.plots if now.overlays is None or name in now.overlays]
     if not names or (found := results_of(before.study, files, context.ask)) is None:
         return []
     focus = replace(context.focus, terms=before.terms)
@@ -84,7 +84,7 @@ def scene_items(step: Step, answer: int | None, context: Context, files: Lookup 
     scene = step.scene_at(answer)
     items = draw(scene.plots, context)
     if scene is not step.scene and step.scene.plots:
-        items = with_ghosts(items, _ghosts(step.scene, scene, context, files))
+        items = _with_earlier(items, _earlier_items(step.scene, scene, context, files))
     if scene.sweep:
         items = _sweep(scene.sweep, context, files) + items
     if scene.picture:

@@ -8,7 +8,7 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.models.setup import Setup, StateField
 from numerics.systems.data.measured import spread
-from qbviz.study.states import Picture, States
+from qbviz.study.states import FieldHistory, States
 from qbviz.views.context import Context, waiting
 from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Series, linear_axis
 from qbviz.views.plots.motion import movie
@@ -24,9 +24,9 @@ _FAR_FROM_ZERO = 0.5  # the least size of a field over its largest, beyond which
 class _Pair:
     """The fields of the full model and of the row in focus, with their keys. `note` says why the row has none."""
 
-    full: tuple[Picture, ...]
+    full: tuple[FieldHistory, ...]
     full_key: str
-    reduced: tuple[Picture, ...] = ()
+    reduced: tuple[FieldHistory, ...] = ()
     key: str = ""
     label: str = ""
     style: Style = FULL
@@ -185,7 +185,7 @@ def cycles_along(context: Context) -> Item:
     step, domain = 1.15 * np.ptp(np.nan_to_num(second.values)), first.domain
     places = spread(len(domain.places), _CYCLES)
 
-    def lifted(pictures: tuple[Picture, ...], k: int) -> tuple[Array, Array]:
+    def lifted(pictures: tuple[FieldHistory, ...], k: int) -> tuple[Array, Array]:
         return pictures[0].values[0, places[k]], pictures[1].values[0, places[k]] + k * step
 
     series = [

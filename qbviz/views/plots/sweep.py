@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qbviz.study.sweep import VARIABLES, Point, SweepResults
-from qbviz.views.items import Axis, Chart, HeatMap, Series, linear_axis, log_axis
+from qbviz.views.items import Chart, HeatMap, PlotAxis, Series, linear_axis, log_axis
 from qbviz.views.style import FULL, style_of
 from qbviz.views.text.scores import measure_name
 
@@ -38,13 +38,13 @@ def _settled(sweep: SweepResults, index: int) -> list[Point]:
     return [p for p in sweep.points if p.index == index and p.row.status not in ("running", "cancelled")]
 
 
-def _error_axis(sweep: SweepResults) -> Axis:
+def _error_axis(sweep: SweepResults) -> PlotAxis:
     errors = np.array([_error(point) for point in sweep.points])
     return log_axis(measure_name(sweep), [errors[errors > _FLOOR]], ceiling=_CEILING)
 
 
 def _chart(
-    sweep: SweepResults, name: str, title: str, x: Axis, place: Callable[[Point], float | None], joined: bool
+    sweep: SweepResults, name: str, title: str, x: PlotAxis, place: Callable[[Point], float | None], joined: bool
 ) -> SweepPlot:
     axis, count = _error_axis(sweep), len(sweep.study.entries)
     low, top = axis.limits
@@ -98,7 +98,7 @@ def _cost(sweep: SweepResults) -> SweepPlot:
     taken = [p.row.full_seconds for p in sweep.points if p.row.full_seconds is not None]
     full = [1e3 * max(float(np.median(taken)), _QUICKEST)] if taken and sweep.info and sweep.info.order else []
     times = [ms for point in sweep.points if (ms := milliseconds(point))] + full or [10.0]
-    x = Axis("time to simulate (ms)", (min(times) / 1.3, max(times) * 1.3), "log")
+    x = PlotAxis("time to simulate (ms)", (min(times) / 1.3, max(times) * 1.3), "log")
     plot = _chart(sweep, "cost", "Error against simulation time", x, milliseconds, joined=False)
     chart = plot.item
     assert isinstance(chart, Chart)
@@ -148,6 +148,6 @@ def sweep_plots(sweep: SweepResults) -> list[SweepPlot]:
     x = (
         linear_axis(swept.title, [values], 0.04, whole=True)
         if VARIABLES[swept.variable].whole
-        else Axis(swept.title, (values[0] / 1.4, values[-1] * 1.4), "log")
+        else PlotAxis(swept.title, (values[0] / 1.4, values[-1] * 1.4), "log")
     )
     return [_chart(sweep, "sweep", "Error", x, lambda point: point.values[0], joined=True), _cost(sweep)]

@@ -16,7 +16,7 @@ from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, LogColorMapp
 from bokeh.plotting import figure
 
 from qbviz.views.items import Chart
-from qbviz.views.style import Look
+from qbviz.views.style import Appearance
 
 GREY = "#8A8F98"
 _SHORT_NUMBER = """
@@ -25,7 +25,7 @@ return (size && (size < 1e-3 || size >= 1e5) ? x.toExponential().replace("+", ""
 """
 
 
-def apply_look(figure: Any, look: Look) -> None:
+def apply_look(figure: Any, look: Appearance) -> None:
     small, large, ink = f"{12 * look.zoom:.0f}px", f"{13 * look.zoom**0.6:.0f}px", look.ink
     figure.update(
         background_fill_color=look.paper,
@@ -87,7 +87,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True)
-class Shape:
+class FigureSpec:
     """What cannot change in a figure without building a new one. The pairs are for the x and the y axis."""
 
     name: str
@@ -96,10 +96,10 @@ class Shape:
     legend: bool
     shade_right: bool
     has_handles: bool
-    look: Look
+    look: Appearance
 
     @classmethod
-    def of(cls, chart: Chart, look: Look, has_handles: bool) -> "Shape":
+    def of(cls, chart: Chart, look: Appearance, has_handles: bool) -> "FigureSpec":
         x, y = chart.x, chart.y
         return cls(
             chart.name, (x.scale, y.scale), (x.whole, y.whole), chart.legend, chart.shade_right, has_handles, look
@@ -107,11 +107,11 @@ class Shape:
 
 
 @lru_cache(maxsize=256)
-def blueprint(shape: Shape) -> str:
+def empty_figure(spec: FigureSpec) -> str:
     """A Bokeh document. Its sources are named like `error-lines`, and its annotations `guide` and `note`."""
-    x, y = ("log" if scale == "log" else "linear" for scale in shape.scales)
+    x, y = ("log" if scale == "log" else "linear" for scale in spec.scales)
     plot = figure(
-        name=shape.name,
+        name=spec.name,
         title="",
         sizing_mode="stretch_both",
         min_height=170,
@@ -119,22 +119,22 @@ def blueprint(shape: Shape) -> str:
         x_axis_type=x,
         y_axis_type=y,
     )
-    texts = _add_glyphs(plot, shape), _add_annotations(plot, shape)
-    apply_look(plot, shape.look)
+    texts = _add_glyphs(plot, spec), _add_annotations(plot, spec)
+    apply_look(plot, spec.look)
     for text in texts:
-        text.update(text_font_size=f"{12 * shape.look.zoom:.0f}px", text_color=shape.look.ink, text_alpha=0.75)
+        text.update(text_font_size=f"{12 * spec.look.zoom:.0f}px", text_color=spec.look.ink, text_alpha=0.75)
     document = Document()
     document.config.notifications = None
     document.add_root(plot)
     return json.dumps({**document.to_json(deferred=False), "defs": []})  # those are Panel's, which the page has
 
 
-def _add_glyphs(plot: Any, shape: Shape) -> Any:
+def _add_glyphs(plot: Any, spec: FigureSpec) -> Any:
     """Returns the glyph of the tags."""
 
     def add(name: str, glyph: Any) -> Any:
         """Bokeh's own helpers add two more glyphs each, for selections, and every model slows a page's opening."""
-        source = models.ColumnDataSource(name=f"{shape.name}-{name}", data={key: [] for key in _COLUMNS[name]})
+        source = models.ColumnDataSource(name=f"{spec.name}-{name}", data={key: [] for key in _COLUMNS[name]})
         return plot.add_glyph(source, glyph, selection_glyph=None, nonselection_glyph=None)
 
     frame = add("frame", models.Scatter(line_alpha=0, fill_alpha=0))
@@ -156,12 +156,12 @@ def _add_glyphs(plot: Any, shape: Shape) -> Any:
         models.HoverTool(renderers=[marks], tooltips="@label<br>@text", visible=False, limit=3),
         models.HoverTool(renderers=[lines], tooltips="@label", visible=False, line_policy="interp", limit=3),
     )
-    if shape.has_handles:
+    if spec.has_handles:
         handles = add("handles", models.Scatter(x="x", y="y", size=18, fill_alpha=0.12, line_alpha=0, **colours))
         tool = models.PointDrawTool(renderers=[handles], add=False, description="Drag an interpolation point")
         plot.add_tools(tool)
         plot.toolbar.active_drag = tool
-    if shape.legend:
+    if spec.legend:
         plot.add_layout(
             models.Legend(
                 items=[models.LegendItem(label=field("label"), renderers=[lines])],
@@ -178,17 +178,17 @@ def _add_glyphs(plot: Any, shape: Shape) -> Any:
     return tags.glyph
 
 
-def _add_annotations(plot: Any, shape: Shape) -> Any:
+def _add_annotations(plot: Any, spec: FigureSpec) -> Any:
     """Returns the note."""
     guide = models.Span(name="guide", dimension="height", line_color=GREY, line_width=2, line_dash="dashed")
     note = models.Label(name="note", x=14, y=10, x_units="screen", y_units="screen", text="")
     plot.add_layout(guide)
     plot.add_layout(note)
-    if shape.shade_right:
+    if spec.shade_right:
         plot.add_layout(
             models.BoxAnnotation(left=0, fill_color="#D55E00", fill_alpha=0.07, line_alpha=0, level="underlay")
         )
-    for axis, scale, whole in zip((plot.below[0], plot.left[0]), shape.scales, shape.whole, strict=True):
+    for axis, scale, whole in zip((plot.below[0], plot.left[0]), spec.scales, spec.whole, strict=True):
         if scale == "symlog":
             axis.ticker, axis.formatter = models.FixedTicker(), models.CustomJSTickFormatter(code=_TICK_TEXT)
         elif whole:

@@ -12,7 +12,7 @@ from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Picture, Prose,
 from qbviz.views.render.holoviews_figures import heat_map
 from qbviz.views.render.live_plot import LivePlot
 from qbviz.views.render.player import Player
-from qbviz.views.style import Look
+from qbviz.views.style import Appearance
 from qbviz.views.text.markup import note_html, picture_html, prose_html, table_html
 
 _GRID = {
@@ -60,7 +60,7 @@ def _share_an_axis(items: Sequence[Item]) -> bool:
     return len(items) == len(labels) == 2 and labels[0] == labels[1]
 
 
-def _columns(items: Sequence[Item], look: Look, is_low: bool, is_narrow: bool) -> dict[str, str]:
+def _columns(items: Sequence[Item], look: Appearance, is_low: bool, is_narrow: bool) -> dict[str, str]:
     """The grid's columns, where they are not the usual two."""
     is_pair = [isinstance(item, Chart | Table) for item in items] == [True, True]
     is_stacked = _share_an_axis(items) or (is_narrow and is_pair)
@@ -82,7 +82,7 @@ def _dimmed(chart: Chart) -> Chart:
     return replace(chart, series=tuple(replace(s, dim=True, handle="") for s in chart.series))
 
 
-class Board:
+class PlotGrid:
     def __init__(
         self,
         set_order: Callable[[float], None] | None = None,
@@ -106,7 +106,7 @@ class Board:
     def has_movie(self) -> bool:
         return any(isinstance(item, Movie) for item in self._items)
 
-    def show(self, items: Sequence[Item], look: Look, view: Any = None) -> None:
+    def show(self, items: Sequence[Item], look: Appearance, view: Any = None) -> None:
         self._show(items, look, view)
         self._fade([])
 
@@ -118,7 +118,7 @@ class Board:
             pane.styles = pane.styles | {"--qb-outdated": "0.3"}
         self._faded = panes
 
-    def _show(self, items: Sequence[Item], look: Look, view: Any) -> None:
+    def _show(self, items: Sequence[Item], look: Appearance, view: Any) -> None:
         self._items, self._view, panes = items, view, {}
         for item in items:
             key, build = self._prepare(item, look)
@@ -138,7 +138,7 @@ class Board:
             styles = _GRID | {"grid-auto-rows": rows} | _columns(items, look, self.is_low, self.is_narrow)
             self.layout.param.update(objects=list(panes.values()), styles=styles)
 
-    def dim(self, view: Any, look: Look) -> bool:
+    def dim(self, view: Any, look: Appearance) -> bool:
         """Fade the plots of this view while their successors are computed. False if something else is shown."""
         items = self._items
         if view != self._view or not items or not all(isinstance(item, Chart | HeatMap | Movie) for item in items):
@@ -149,7 +149,7 @@ class Board:
         )
         return True
 
-    def _prepare(self, item: Item, look: Look) -> tuple[Any, Callable[[], Any]]:
+    def _prepare(self, item: Item, look: Appearance) -> tuple[Any, Callable[[], Any]]:
         """A key that stays the same while the item's pane can be kept, and the way to build that pane."""
         if isinstance(item, Chart):
             if (plot := self._plots.get(item.name)) is None:

@@ -12,10 +12,10 @@ from bokeh.events import Tap
 from bokeh.models import BoxAnnotation, HoverTool, Title
 
 from qbviz.study.sweep import Point, SweepResults
-from qbviz.views.items import Axis, Chart, HeatMap, number
+from qbviz.views.items import Chart, HeatMap, PlotAxis, number
 from qbviz.views.plots.sweep import Mark, sweep_plots
 from qbviz.views.render.bokeh_figure import GREY, apply_look
-from qbviz.views.style import Look
+from qbviz.views.style import Appearance
 from qbviz.views.text.alternatives import alternative
 
 
@@ -28,7 +28,7 @@ def holoviews() -> Any:
     return hv
 
 
-def render(element: Any, title: str, look: Look) -> Any:
+def render(element: Any, title: str, look: Appearance) -> Any:
     """The Bokeh figure, in the look of the live plots."""
     title = title.replace("{", "{{").replace("}", "}}")  # HoloViews passes it through str.format
     figure = holoviews().render(element.opts(title=title, responsive=True, shared_axes=False), backend="bokeh")
@@ -37,7 +37,7 @@ def render(element: Any, title: str, look: Look) -> Any:
     return figure
 
 
-def heat_map(item: HeatMap, look: Look) -> Any:
+def heat_map(item: HeatMap, look: Appearance) -> Any:
     """The Bokeh figure."""
     hv = holoviews()
     axes, values = (
@@ -75,11 +75,13 @@ def _text(sweep: SweepResults, point: Point) -> str:
     return f"{point.row.label}, {place}: {number(point.row.error)}. {point.row.message}"
 
 
-def _clickable(figure: Any, name: str, x: Axis, y: Axis, marks: Sequence[Mark], picked: Picked, reach: float) -> Any:
+def _clickable(
+    figure: Any, name: str, x: PlotAxis, y: PlotAxis, marks: Sequence[Mark], picked: Picked, reach: float
+) -> Any:
     """Report the mark nearest to a click if it is within `reach` of the axes' lengths."""
     figure.name = name
 
-    def share(axis: Axis, value: float) -> float:
+    def share(axis: PlotAxis, value: float) -> float:
         low, high, at = (np.log(v) if axis.scale == "log" else v for v in (*axis.limits, value))
         return float(at / (high - low))
 
@@ -96,7 +98,9 @@ def _hover() -> HoverTool:
     return HoverTool(tooltips='<div style="max-width: 24em">@text</div>')
 
 
-def _curves(sweep: SweepResults, chart: Chart, marks: Sequence[Sequence[Mark]], picked: Picked, look: Look) -> Any:
+def _curves(
+    sweep: SweepResults, chart: Chart, marks: Sequence[Sequence[Mark]], picked: Picked, look: Appearance
+) -> Any:
     hv, x, y = holoviews(), chart.x, chart.y
     layers, named = [hv.Curve([(x.limits[0], y.limits[0])], "x", "y").opts(alpha=0)], set()
     for series, own in zip(chart.series, marks, strict=True):
@@ -144,9 +148,9 @@ def _curves(sweep: SweepResults, chart: Chart, marks: Sequence[Sequence[Mark]], 
     return _clickable(figure, chart.name, x, y, [mark for own in marks for mark in own], picked, 0.05)
 
 
-def _heat_map(sweep: SweepResults, item: HeatMap, marks: Sequence[Mark], picked: Picked, look: Look) -> Any:
+def _heat_map(sweep: SweepResults, item: HeatMap, marks: Sequence[Mark], picked: Picked, look: Appearance) -> Any:
     hv, limits = holoviews(), item.colour_limits
-    x, y = (Axis(label, (-0.5, len(k) - 0.5)) for label, k in zip(item.labels, (item.x, item.y), strict=True))
+    x, y = (PlotAxis(label, (-0.5, len(k) - 0.5)) for label, k in zip(item.labels, (item.x, item.y), strict=True))
     cells = [
         (a - 0.5, b - 0.5, a + 0.5, b + 0.5, np.clip(item.values[int(b), int(a)], *limits), _text(sweep, point))
         for a, b, point in marks
@@ -170,7 +174,7 @@ def _heat_map(sweep: SweepResults, item: HeatMap, marks: Sequence[Mark], picked:
     return _clickable(render(overlay, item.title, look), item.name, x, y, marks, picked, 1 / min(item.values.shape))
 
 
-def sweep_figures(sweep: SweepResults, picked: Picked, look: Look) -> list[Any]:
+def sweep_figures(sweep: SweepResults, picked: Picked, look: Appearance) -> list[Any]:
     """The Bokeh figures."""
     return [
         _curves(sweep, plot.item, plot.marks, picked, look)

@@ -13,9 +13,9 @@ from panel.custom import JSComponent
 
 from numerics.arrays import Array
 from qbviz.assets import asset
-from qbviz.views.items import Axis, Chart, Series
-from qbviz.views.render.bokeh_figure import Shape, blueprint
-from qbviz.views.style import Look
+from qbviz.views.items import Chart, PlotAxis, Series
+from qbviz.views.render.bokeh_figure import FigureSpec, empty_figure
+from qbviz.views.style import Appearance
 from qbviz.views.text.alternatives import alternative
 
 _DIM = 0.2
@@ -24,7 +24,7 @@ _TICKS = (10, 7)  # the most on a symlog x and y axis
 Columns = dict[str, str | list[str]]
 
 
-def chart_content(chart: Chart, look: Look, columns: Columns) -> dict[str, Any]:
+def chart_content(chart: Chart, look: Appearance, columns: Columns) -> dict[str, Any]:
     """What plot.js puts into the figure. Long values are added to `columns` and named by their hash, so that those
     which curves or frames share travel once.
     """
@@ -48,7 +48,7 @@ def chart_content(chart: Chart, look: Look, columns: Columns) -> dict[str, Any]:
         fill = 0.0 if s.style.hollow else _DIM if s.dim else 1.0
         return drawn(s) | {"texts": named(texts), "marker": s.style.marker, "size": zoom * s.style.size, "fill": fill}
 
-    def axis(spec: Axis, most: int) -> dict[str, Any]:
+    def axis(spec: PlotAxis, most: int) -> dict[str, Any]:
         ticks = sorted(spec.ticks(round(most / look.zoom)).items()) if spec.scale == "symlog" else None
         return {"label": spec.label, "ticks": ticks}
 
@@ -82,7 +82,7 @@ def _packed(values: Array) -> str:
     return base64.b64encode(values.astype("<f8").tobytes()).decode()
 
 
-def _value_text(axis: Axis, x: float, y: float) -> str:
+def _value_text(axis: PlotAxis, x: float, y: float) -> str:
     return f"{x:.4g} {y:+.4g}i" if axis.scale == "symlog" else f"{x:.4g}: {y:.3g}"
 
 
@@ -98,7 +98,7 @@ class LivePlot(JSComponent):
     def __init__(
         self,
         chart: Chart,
-        look: Look,
+        look: Appearance,
         clicked: Callable[[float], None] | None = None,
         dragged: Callable[[str, list[complex]], None] | None = None,
     ) -> None:
@@ -112,12 +112,15 @@ class LivePlot(JSComponent):
         )
         self._chart = chart
 
-    def _values(self, chart: Chart, look: Look) -> dict[str, str]:
+    def _values(self, chart: Chart, look: Appearance) -> dict[str, str]:
         columns: Columns = {}
         content = chart_content(chart, look, columns) | {"columns": columns, "drags": self._drags}
-        return {"figure": blueprint(Shape.of(chart, look, self._dragged is not None)), "content": json.dumps(content)}
+        return {
+            "figure": empty_figure(FigureSpec.of(chart, look, self._dragged is not None)),
+            "content": json.dumps(content),
+        }
 
-    def show(self, chart: Chart, look: Look) -> None:
+    def show(self, chart: Chart, look: Appearance) -> None:
         self._chart = chart
         self.param.update(self._values(chart, look))
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qbviz.views.items import Axis, Chart, HeatMap, Series
+from qbviz.views.items import Chart, HeatMap, PlotAxis, Series
 
 _MOST = 8  # curves that are described
 
 
-def _axis(axis: Axis) -> str:
+def _axis(axis: PlotAxis) -> str:
     return axis.label + " (logarithmic)" * (axis.scale != "linear")
 
 

@@ -10,7 +10,7 @@ from html import escape
 from typing import Any
 from urllib.parse import urlencode
 
-from qbviz.course.glossary import Definition
+from qbviz.course.glossary import GlossaryEntry
 from qbviz.course.steps import Lesson, Step
 from qbviz.views.text.markup import markdown_html, markdown_parser
 
@@ -24,19 +24,19 @@ def fold_html(title: str, inner: str, kind: str = "") -> str:
 
 
 @lru_cache(maxsize=16)
-def _finder(glossary: tuple[Definition, ...]) -> tuple[re.Pattern[str], dict[str, Definition]]:
+def _finder(glossary: tuple[GlossaryEntry, ...]) -> tuple[re.Pattern[str], dict[str, GlossaryEntry]]:
     """The longest name wins, and so does the later of two entries. A plural counts."""
     named = {name.lower(): entry for entry in glossary for name in entry.names}
     names = "|".join(map(re.escape, sorted(named, key=len, reverse=True))) or "(?!)"
     return re.compile(rf"(?<![\w-])({names})s?(?![\w-])", re.IGNORECASE), named
 
 
-class Writer:
+class _StepWriter:
     """Turns the texts of one step into HTML. A term is explained where it first stands, unless it is bold there."""
 
     def __init__(self, lesson: Lesson, address: Callable[[str], str]) -> None:
         self._lesson, self._address = lesson, address
-        self._met: set[Definition] = set()
+        self._met: set[GlossaryEntry] = set()
         self._count = 0
 
     def line(self, text: str) -> str:
@@ -91,7 +91,7 @@ class Writer:
                 yield _JOINER * text.startswith(tuple(".,:;?)'"), done)
         yield escape(text[done:])
 
-    def _term(self, word: str, entry: Definition) -> str:
+    def _term(self, word: str, entry: GlossaryEntry) -> str:
         self._count += 1
         name = f"term-{self._count}"
         return (
@@ -104,13 +104,13 @@ def served_address(name: str) -> str:
     return f"learn?{urlencode({'lesson': name})}"
 
 
-def _opening(lesson: Lesson, write: Writer) -> str:
+def _opening(lesson: Lesson, write: _StepWriter) -> str:
     parts = {"After this lesson you can": lesson.aims, "You need": lesson.prerequisites}
     inner = "".join(write.folded(f"**{heading}**\n\n{text}") for heading, text in parts.items() if text)
     return fold_html("Aims and prerequisites", inner, "aims") if inner else ""
 
 
-def _verdict(step: Step, answer: int, write: Writer) -> str:
+def _verdict(step: Step, answer: int, write: _StepWriter) -> str:
     if not step.choices:
         return ""
     text, is_right = step.choices[answer]
@@ -121,7 +121,7 @@ def _verdict(step: Step, answer: int, write: Writer) -> str:
     return f'<blockquote class="{"right" if is_right else "wrong"}">{inner}</blockquote>'
 
 
-def _hints(step: Step, write: Writer) -> str:
+def _hints(step: Step, write: _StepWriter) -> str:
     """Each opens to show the next."""
     texts, html = [write.folded(hint) for hint in step.hints], ""
     for k in reversed(range(len(texts))):
@@ -140,7 +140,7 @@ def step_html(
 
     The element of the class `news` is where reading goes on.
     """
-    step, write = lesson.steps[index], Writer(lesson, address)
+    step, write = lesson.steps[index], _StepWriter(lesson, address)
     is_revealed = bool(step.question) and answer is not None
     news = ' class="news" tabindex="-1"'
     parts = [f"<h2{news * (not is_revealed)}>{write.line(step.title)}</h2>"]

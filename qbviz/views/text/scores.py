@@ -7,7 +7,7 @@ import numpy as np
 
 from qbviz.study.files import input_label
 from qbviz.study.results import Results, Row
-from qbviz.study.settings import Setting, settings
+from qbviz.study.settings import OptionValue, settings
 from qbviz.study.sweep import SweepResults
 from qbviz.views.items import Table, duration, number
 
@@ -70,7 +70,7 @@ def record(row: Row) -> dict[str, Any]:
     }
 
 
-def row_settings(results: Results, row: Row) -> dict[str, Setting]:
+def row_settings(results: Results, row: Row) -> dict[str, OptionValue]:
     info = results.info
     applies = info is not None and row.entry.method not in info.obstacles
     return settings(row.entry, info, None if row.stale else row.outcome) if applies else {}

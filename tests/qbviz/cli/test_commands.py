@@ -136,10 +136,10 @@ def test_table_4_1_is_met(qbviz):
 
 @pytest.mark.parametrize("name", experiments())
 def test_every_experiment_is_a_valid_study(name):
-    from qbviz.study.study import Model
+    from qbviz.study.study import ModelSpec
 
     experiment = experiments()[name]
-    study = experiment.study_for(Model("m.mat", digest="0" * 64))
+    study = experiment.study_for(ModelSpec("m.mat", digest="0" * 64))
     assert experiment.published or experiment.reported
     assert len(experiment.published) in (0, len(study.entries))
     assert experiment.show != "sweep" or experiment.ranges[0].values

@@ -93,10 +93,10 @@ def is_inside(chart, series):
 
 def test_a_reveal_keeps_the_earlier_curve_and_its_axis(engine):
     before, after = (shown(engine, STEPS["1.3"], answer)["decay"] for answer in (None, 0))
-    ghost, new = after.series
+    earlier, new = after.series
     assert after.y.limits == before.y.limits
-    assert np.array_equal(ghost.y, before.series[0].y)
-    assert ghost.y[6] < 1e-5 < 0.1 < new.y[6]
+    assert np.array_equal(earlier.y, before.series[0].y)
+    assert earlier.y[6] < 1e-5 < 0.1 < new.y[6]
     assert "Before: Balanced truncation: starts with 1" in alternative(after)
 
 

@@ -54,7 +54,7 @@ def test_a_lesson_of_version_2_opens_whole():
     first, second, third = lesson.steps
     assert (lesson.aims.strip(), lesson.references.strip()) == ("- read singular values.", "- A book.")
     assert first.reasons == ("Errors fall geometrically, not in proportion.", "")
-    assert (first.scene.picture, first.revealed.ghosts, second.scene.picture) == ("ellipses", ("error",), "")
+    assert (first.scene.picture, first.revealed.overlays, second.scene.picture) == ("ellipses", ("error",), "")
     assert [claim.text for claim in first.revealed.claims] == ["1e-6 < error(bt)", "error(bt) < 1e-4"]
     assert (first.asides[0].study.order, first.asides[0].claims[0].text) == (4, "error(bt) > 1e-4")
     assert (second.scene.sweep.values, second.scene.study.order) == ((2, 4, 6), 6)

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from qbviz.publishing.bench import Bench
+from qbviz.publishing.frames import FrameBudget, FrameContent, precompute
+from qbviz.publishing.headless import HeadlessState
 from qbviz.publishing.packs import pack_script
 from qbviz.publishing.plain import plain
-from qbviz.publishing.reels import Budget, Shot, record
 from qbviz.services import Services
 from qbviz.study.formats import strictly, to_json
 from qbviz.views.items import HeatMap
@@ -25,22 +25,24 @@ HEAT = {"model": "heat:grid=30", "methods": ["bt"], "order": 4}
 
 
 @pytest.fixture
-def reel(engine):
+def frame_set(engine):
     def make(controls, budget, text="", **fields):
-        bench = Bench(Services(engine), "")
-        bench.study = strictly(HEAT | fields)
-        made = record(bench, controls, lambda context: Shot({"": draw(["response"], context)}), budget, text=text)
+        state = HeadlessState(Services(engine), "")
+        state.study = strictly(HEAT | fields)
+        made = precompute(
+            state, controls, lambda context: FrameContent({"": draw(["response"], context)}), budget, text=text
+        )
         return read_pack(pack_script("a", made.text)) | {"bytes": len(made.text)}
 
     return make
 
 
 def values(pack):
-    return [[value for _, value in dial["choices"]] for dial in pack["dials"]]
+    return [[value for _, value in discrete["choices"]] for discrete in pack["dials"]]
 
 
-def test_every_combination_holds_what_python_computes(reel):
-    pack, model = reel(["order", "amplitude"], Budget(9, 1e9), input="sin(t)"), nm.benchmark("heat", grid=30)
+def test_every_combination_holds_what_python_computes(frame_set):
+    pack, model = frame_set(["order", "amplitude"], FrameBudget(9, 1e9), input="sin(t)"), nm.benchmark("heat", grid=30)
     orders, amplitudes = values(pack)
     assert (len(orders), len(amplitudes), len(pack["frames"])) == (3, 3, 9)
     for (order, amplitude), frame in pack["frames"].items():
@@ -51,44 +53,48 @@ def test_every_combination_holds_what_python_computes(reel):
         assert frame["study"]["order"] == int(order)
 
 
-def test_few_values_span_the_range_and_follow_the_text(reel):
-    assert values(reel(["order"], Budget(5, 1e9), "Try $r = 17$ for an error of $10^{-9}$.")) == [
+def test_few_values_span_the_range_and_follow_the_text(frame_set):
+    assert values(frame_set(["order"], FrameBudget(5, 1e9), "Try $r = 17$ for an error of $10^{-9}$.")) == [
         ["1", "4", "10", "17", "30"]
     ]
 
 
-def test_the_budget_bounds_time_and_size(reel):
-    assert len(reel(["order"], Budget(60, 0))["frames"]) == 6
-    pack = reel(["order"], Budget(60, 1e9, 30_000))
+def test_the_budget_bounds_time_and_size(frame_set):
+    assert len(frame_set(["order"], FrameBudget(60, 0))["frames"]) == 6
+    pack = frame_set(["order"], FrameBudget(60, 1e9, 30_000))
     assert 1 < len(pack["frames"]) < 30
     assert pack["bytes"] <= 30_000
 
 
-def test_what_would_be_typed_becomes_a_list(reel):
-    pack = reel(["krylov.points"], Budget(4, 1e9), "Try `2i, 5` but not `A`.", methods=["krylov:points=1, 3i"])
+def test_what_would_be_typed_becomes_a_list(frame_set):
+    pack = frame_set(
+        ["krylov.points"], FrameBudget(4, 1e9), "Try `2i, 5` but not `A`.", methods=["krylov:points=1, 3i"]
+    )
     assert (pack["dials"][0]["kind"], values(pack)) == ("choice", [["0.1, 0.3i", "1, 3i", "2i, 5", "10, 30i"]])
     assert pack["frames"]["2i, 5",]["study"]["methods"] == ["krylov:points=2i, 5"]
 
 
-def test_a_formula_gets_neighbours(reel):
-    (formulas,) = values(reel(["input"], Budget(30, 1e9), "Try `t^2`, on the states `x`.", input="sin(2t)"))
+def test_a_formula_gets_neighbours(frame_set):
+    (formulas,) = values(frame_set(["input"], FrameBudget(30, 1e9), "Try `t^2`, on the states `x`.", input="sin(2t)"))
     assert [each for each in formulas if re.fullmatch(r"sin\([\d.]+t\)", each)] == [
         f"sin({omega}t)" for omega in (0.6, 1.2, 2, 3.4, 6)
     ]
     assert ("t^2" in formulas, "x" in formulas) == (True, False)
 
 
-def test_an_automatic_value_stays_automatic_while_other_dials_move(reel):
-    pack = reel(["bt.gamma", "order"], Budget(4, 1e9), model="burgers:grid=12", methods=["bt:gamma=auto"])
+def test_an_automatic_value_stays_automatic_while_other_dials_move(frame_set):
+    pack = frame_set(["bt.gamma", "order"], FrameBudget(4, 1e9), model="burgers:grid=12", methods=["bt:gamma=auto"])
     automatic = [frame for (gamma, _), frame in pack["frames"].items() if gamma == "auto"]
     assert [frame["displays"][0][:6] for frame in automatic] == ["auto ("] * 2
 
 
 def test_a_movie_is_what_the_served_player_gets(engine):
-    bench = Bench(Services(engine), "")
-    bench.study = strictly(HEAT)
-    items = bench.finished(partial(draw, ["motion"]))[:1]
-    pack = read_pack(pack_script("a", record(bench, [], lambda _: Shot({"": items}), Budget(1, 0)).text))
+    state = HeadlessState(Services(engine), "")
+    state.study = strictly(HEAT)
+    items = state.finished(partial(draw, ["motion"]))[:1]
+    pack = read_pack(
+        pack_script("a", precompute(state, [], lambda _: FrameContent({"": items}), FrameBudget(1, 0)).text)
+    )
     published, served = pack["frames"][()]["tabs"][""][0]["movie"], json.loads(json.dumps(movie_data(items[0])))
     for pair in zip(published["layers"], served["layers"], strict=True):
         ours, theirs = (np.frombuffer(base64.b64decode(layer.pop("values")), "<f4") for layer in pair)

@@ -3,9 +3,9 @@ from dataclasses import replace
 from qbviz.study.comparison import Comparison
 from qbviz.study.cures import offers
 from qbviz.study.formats import strictly
-from qbviz.study.study import Entry, Model
+from qbviz.study.study import MethodEntry, ModelSpec
 from qbviz.study.typed import EXAMPLE
-from qbviz.workers.batch import State
+from qbviz.workers.batch import JobState
 from tests.toy_jobs import outcome
 
 FAILING = {"model": "rc-ladder:grid=100", "methods": ["bt", "krylov:variant=regular", "krylov:variant=regular,r=10"]}
@@ -14,7 +14,7 @@ FAILING = {"model": "rc-ladder:grid=100", "methods": ["bt", "krylov:variant=regu
 def test_only_a_failed_row_gets_a_cure_and_it_works(engine):
     comparison, study, asked = Comparison(engine), strictly(FAILING), []
     results = comparison.finish(study)
-    waiting = offers(study, results, comparison.plan, lambda job: asked.append(job) or State())
+    waiting = offers(study, results, comparison.plan, lambda job: asked.append(job) or JobState())
     assert (list(waiting), len(asked), waiting[1].study) == ([1, 2], 1, None)
     assert not offers(study, replace(results, done=False), comparison.plan, asked.append)
 
@@ -30,4 +30,4 @@ def test_the_quick_search_is_recommended_and_offers_the_order_that_would_do(engi
     [row], [offer] = results.rows, offers(study, results, comparison.plan, None).values()
     assert (row.label, row.outcome.summary in row.message) == ("Recommended", True)
     assert comparison.finish(offer.study).rows[0].error < row.error / 10
-    assert study.with_entry(Entry("auto")).for_model(Model("heat")).entries == (first, Entry("auto"))
+    assert study.with_entry(MethodEntry("auto")).for_model(ModelSpec("heat")).entries == (first, MethodEntry("auto"))

@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 
 from numerics import InputError
-from qbviz.study.files import Shelf
+from qbviz.study.files import FileStore
 from qbviz.study.formats import from_fields, from_json, query_fields, to_json, to_query
 from qbviz.study.local import local_study
-from qbviz.study.study import Entry, Model, Study
+from qbviz.study.study import MethodEntry, ModelSpec, Study
 
 SAMPLE = (Path(__file__).parents[2] / "samples" / "study-v1.json").read_text()
 QUERY_V1 = (
@@ -15,11 +15,11 @@ QUERY_V1 = (
     "&order=8&input=2%20sin(3t)&input=0.05&t_end=4.0&amplitude=2.0&measure=maximum"
 )
 STUDY = Study(
-    Model("fitzhugh-nagumo", (("grid", "20"), ("epsilon", "0.02"))),
+    ModelSpec("fitzhugh-nagumo", (("grid", "20"), ("epsilon", "0.02"))),
     (
-        Entry("bt", (("gamma", "0.1"),)),
-        Entry("krylov", (("variant", "one-sided"), ("points", "1, 2+3i")), 6),
-        Entry("pod", (("training_input", "min(t, 1); 0.05"),)),
+        MethodEntry("bt", (("gamma", "0.1"),)),
+        MethodEntry("krylov", (("variant", "one-sided"), ("points", "1, 2+3i")), 6),
+        MethodEntry("pod", (("training_input", "min(t, 1); 0.05"),)),
     ),
     8,
     ("2 sin(3t)", "0.05"),
@@ -33,7 +33,9 @@ def test_files_and_links_of_version_1_open_whole():
     assert from_json(SAMPLE) == from_fields(query_fields(QUERY_V1)) == (STUDY, [])
 
 
-@pytest.mark.parametrize("study", [STUDY, Study(), Study(Model('a&b="c",d:e.mat', (("input", "2"),), "f" * 64), ())])
+@pytest.mark.parametrize(
+    "study", [STUDY, Study(), Study(ModelSpec('a&b="c",d:e.mat', (("input", "2"),), "f" * 64), ())]
+)
 def test_round_trips(study):
     assert from_json(to_json(study)) == from_fields(query_fields(to_query(study))) == (study, [])
 
@@ -73,7 +75,7 @@ def test_a_study_as_other_programs_save_it(encoding, version, tmp_path):
     text = SAMPLE.replace('"version": 1', f'"version": {version}')
     assert version in text
     (tmp_path / "study.json").write_bytes(text.encode(encoding))
-    assert local_study(str(tmp_path / "study.json"), {}, Shelf()) == STUDY
+    assert local_study(str(tmp_path / "study.json"), {}, FileStore()) == STUDY
 
 
 @pytest.mark.parametrize("text", ["", "[1]", '{"a": 1}', SAMPLE[:50]])
@@ -89,8 +91,8 @@ def test_a_link_cannot_name_a_path_on_the_server(fields):
 
 
 def test_a_file_belongs_to_the_visitor_who_brought_it():
-    shelf = Shelf(capacity=25)
-    digest = shelf.put("ann", {"a.mat": b"0123456789"})
-    assert (shelf.lookup("ann")(digest), shelf.lookup("bob")(digest)) == ({"a.mat": b"0123456789"}, None)
-    shelf.put("bob", {"b.mat": bytes(20)})
-    assert shelf.lookup("ann")(digest) is None  # the shelf is bounded
+    store = FileStore(capacity=25)
+    digest = store.put("ann", {"a.mat": b"0123456789"})
+    assert (store.lookup("ann")(digest), store.lookup("bob")(digest)) == ({"a.mat": b"0123456789"}, None)
+    store.put("bob", {"b.mat": bytes(20)})
+    assert store.lookup("ann")(digest) is None  # the store is bounded

@@ -41,9 +41,9 @@ def test_bad_sweeps(engine, vary, message):
 
 
 def test_a_sweep_over_r_and_gamma_pays_for_the_stage_once_and_keeps_failed_points(engine):
-    before = engine.started["Stage"]
+    before = engine.started["Prepare"]
     results = sweep(engine, "order=2,4,23", "gamma=0.1,1", model="chafee-infante:grid=11", methods=["bt"]).finish()
-    assert engine.started["Stage"] - before == 1
+    assert engine.started["Prepare"] - before == 1
     assert [point.row.status == "failed" for point in results.points] == [False] * 4 + [True] * 2
     point = results.points[2]
     assert (point.values, point.study.order, point.study.entries[0].options) == ((4, 0.1), 4, (("gamma", "0.1"),))

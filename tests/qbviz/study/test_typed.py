@@ -11,20 +11,20 @@ import numerics as nm
 from numerics.equations.gallery import gallery
 from qbviz.cli import main
 from qbviz.course.lessons import read_lesson
-from qbviz.pages.parameters import stops
+from qbviz.pages.controls import stops
 from qbviz.study.comparison import Comparison
-from qbviz.study.files import Shelf
+from qbviz.study.files import FileStore
 from qbviz.study.formats import from_fields, from_json, query_fields, strictly, to_fields, to_json, to_query
 from qbviz.study.local import local_study
-from qbviz.study.reading import Parameter
-from qbviz.study.study import Entry, Model, Study
-from qbviz.study.typed import Locate, Sketch, edited_model, typed_model
+from qbviz.study.models import TypedParameter
+from qbviz.study.study import MethodEntry, ModelSpec, Study
+from qbviz.study.typed import LocateProblem, ParseEquations, edited_model, typed_model
 from qbviz.views.plots.catalog import PLOTS
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 SAMPLE = (SAMPLES / "study-v2.json").read_text(encoding="utf-8")
 TEXT = json.loads(SAMPLE)["equations"]
-STUDY = Study(Model("equations", (("about", "steady"), ("μ", "3")), text=TEXT), (Entry("pod"),), 2)
+STUDY = Study(ModelSpec("equations", (("about", "steady"), ("μ", "3")), text=TEXT), (MethodEntry("pod"),), 2)
 
 
 def test_the_sample_of_version_2_is_read_and_written():
@@ -89,7 +89,7 @@ def test_the_server_reads_a_study_without_parsing_its_text():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_of_equations_with_parameters(encoding, tmp_path):
     (tmp_path / "vdp.eq").write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
-    assert local_study(f"{tmp_path / 'vdp.eq'}:μ=3,about=steady", {}, Shelf()).model == STUDY.model
+    assert local_study(f"{tmp_path / 'vdp.eq'}:μ=3,about=steady", {}, FileStore()).model == STUDY.model
 
 
 def test_compare_takes_a_file_and_its_parameters(tmp_path, capsys):
@@ -108,13 +108,15 @@ def test_compare_prints_what_may_have_been_misread(tmp_path, capsys):
 
 
 def test_mistakes_have_their_place_at_either_stage():
-    assert Sketch("x' = -x +* 2").run().place == (1, 10)
-    assert Locate(typed_model("output y = x\nx' = -x + k")).run().place == (2, 11)
+    assert ParseEquations("x' = -x +* 2").run().place == (1, 10)
+    assert LocateProblem(typed_model("output y = x\nx' = -x + k")).run().place == (2, 11)
 
 
 def test_an_edit_keeps_a_slider_unless_it_changes_that_line():
     def edited(text):
-        return edited_model(STUDY.model, typed_model(text), Sketch(TEXT).run(), Sketch(text).run()).parameters
+        return edited_model(
+            STUDY.model, typed_model(text), ParseEquations(TEXT).run(), ParseEquations(text).run()
+        ).parameters
 
     assert edited(TEXT.replace("- q", "- 2q")) == STUDY.model.parameters
     assert edited(TEXT.replace("= 2 in", "= 5 in")) == edited(TEXT.replace("μ", "k")) == (("about", "steady"),)
@@ -123,11 +125,11 @@ def test_an_edit_keeps_a_slider_unless_it_changes_that_line():
 @pytest.mark.parametrize(
     ("parameter", "ends"),
     [
-        (Parameter("a", 0.162, (0.1, 0.18), False), (0.1, 0.18)),
-        (Parameter("a", 0.02, (1e-4, 10), False), (1e-4, 10)),
-        (Parameter("a", -3e-9, None, False), (-6e-9, 0)),
-        (Parameter("a", 0, None, False), (-1, 1)),
-        (Parameter("N", 40, (5, 200), True), (5, 200)),
+        (TypedParameter("a", 0.162, (0.1, 0.18), False), (0.1, 0.18)),
+        (TypedParameter("a", 0.02, (1e-4, 10), False), (1e-4, 10)),
+        (TypedParameter("a", -3e-9, None, False), (-6e-9, 0)),
+        (TypedParameter("a", 0, None, False), (-1, 1)),
+        (TypedParameter("N", 40, (5, 200), True), (5, 200)),
     ],
 )
 def test_a_slider_spans_the_range_and_can_return_to_the_value(parameter, ends):
@@ -144,4 +146,6 @@ def test_the_sample_lesson_of_version_2(engine):
 
 
 def test_a_notebook_gives_its_equations_by_keyword():
-    assert local_study("chafee-infante", {"equations": TEXT, "order": 2}, Shelf()) == Study(STUDY.model.source, (), 2)
+    assert local_study("chafee-infante", {"equations": TEXT, "order": 2}, FileStore()) == Study(
+        STUDY.model.source, (), 2
+    )

@@ -16,17 +16,17 @@ from numerics.models.setup import Setup, StateField
 from qbviz.study.formats import strictly
 from qbviz.study.jobs import Excite
 from qbviz.study.models import Loaded
-from qbviz.study.states import Domain, Picture, States
+from qbviz.study.states import Domain, FieldHistory, States
 from qbviz.views.exports import animation_export
-from qbviz.views.items import Axis, Chart, HeatMap, Movie, Note
+from qbviz.views.items import Chart, HeatMap, Movie, Note, PlotAxis
 from qbviz.views.plots import states
 from qbviz.views.plots.catalog import draw
 from qbviz.views.plots.motion import movie
 from qbviz.views.render.animation import gif_bytes
 from qbviz.views.render.figures import figure_bytes
-from qbviz.views.render.grid import Board
+from qbviz.views.render.grid import PlotGrid
 from qbviz.views.render.player import movie_data, movie_page
-from qbviz.views.style import Look, numbered
+from qbviz.views.style import Appearance, numbered
 from tests.movies import SAMPLE, sample_movie
 from tests.qbviz.views.test_views import finished
 from tests.toy_jobs import outcome
@@ -95,7 +95,7 @@ def test_the_stored_sample_is_still_what_is_written():
 def test_scales_suit_a_field_far_from_zero_a_narrow_peak_and_a_diverging_model():
     points = np.stack(np.meshgrid(*[np.linspace(0, 1, 20)] * 2, indexing="ij"), axis=-1).reshape(-1, 2)
     domain, t = Domain(("x", "y"), points, grid_triangles(20, 20)), np.arange(3.0)
-    warm = Picture("T", domain, t, 293 + (points[:, :1] * t)[None])
+    warm = FieldHistory("T", domain, t, 293 + (points[:, :1] * t)[None])
     wild = replace(warm, values=warm.values * 1e200 ** t.clip(0, 1), basis=warm.values)
     full, _, difference = movie("", warm, wild, "", numbered(0)).layers
     assert (full.limits, difference.limits) == ((293, 295), (-4, 4))
@@ -117,7 +117,7 @@ def test_a_gif_has_every_frame(planar):
 @pytest.mark.slow
 @pytest.mark.parametrize("planar", [False, True])
 def test_a_figure_shows_a_moment_of_the_movie_above_the_charts(planar):
-    axis = Axis("", (0, 1))
+    axis = PlotAxis("", (0, 1))
     alone, both = ([sample_movie(planar)] + [Chart("", "", axis, axis, ())] * k for k in (0, 1))
     heights = [Image.open(io.BytesIO(figure_bytes(items, "png"))).height for items in (alone, both)]
     assert heights[1] > heights[0] > 600
@@ -140,14 +140,14 @@ def test_a_model_without_a_basis_leaves_the_full_field_and_the_reason(engine):
 
 
 def test_outdated_pictures_are_faded_until_new_ones_come():
-    board, shown = Board(), sample_movie(True)
-    board.show([shown], Look(), "view")
-    (player,) = board.layout
-    assert board.dim("view", Look())
+    grid, shown = PlotGrid(), sample_movie(True)
+    grid.show([shown], Appearance(), "view")
+    (player,) = grid.layout
+    assert grid.dim("view", Appearance())
     assert float(player.styles["--qb-outdated"]) < 1
-    board.show([replace(shown, name="new", quantity="pressure")], Look(), "view")
-    assert list(board.layout) == [player]
+    grid.show([replace(shown, name="new", quantity="pressure")], Appearance(), "view")
+    assert list(grid.layout) == [player]
     assert player.styles["--qb-outdated"] == "inherit"
     assert json.loads(player.data)["quantity"] == "pressure"
-    board.show([Note("")], Look(), "view")
-    assert not board.dim("view", Look())
+    grid.show([Note("")], Appearance(), "view")
+    assert not grid.dim("view", Appearance())

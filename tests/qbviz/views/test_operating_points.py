@@ -8,16 +8,16 @@ import scipy.io
 import scipy.linalg
 
 import numerics as nm
-from qbviz.study.files import Shelf
+from qbviz.study.files import FileStore
 from qbviz.study.formats import strictly
 from qbviz.study.local import local_study
-from qbviz.study.settings import Setting
+from qbviz.study.settings import OptionValue
 from qbviz.views.exports import STUDY_EXPORTS, model_export, study_export
 from qbviz.views.items import Chart, Prose
 from qbviz.views.plots.catalog import TABS, draw
-from qbviz.views.render.grid import Board
+from qbviz.views.render.grid import PlotGrid
 from qbviz.views.render.scoreboard import Scoreboard
-from qbviz.views.style import Look
+from qbviz.views.style import Appearance
 from qbviz.views.text import scores
 from qbviz.views.text.markup import prose_html
 from tests.models import random_system
@@ -49,7 +49,7 @@ def test_every_offered_tab_has_something_to_show(context):
             items = draw(tab.plots_for(info), context)
             assert items, name
             assert all(np.isfinite(s.y).any() for item in items if isinstance(item, Chart) for s in item.series), name
-            Board().show(items, Look())
+            PlotGrid().show(items, Appearance())
 
 
 @pytest.mark.parametrize("measure", ["relative", pytest.param("h2", marks=pytest.mark.slow)])
@@ -88,14 +88,14 @@ def test_the_poles_are_those_at_the_steady_state_and_say_so(engine):
 def test_records_and_provenance_hold_the_values_in_use(engine, tmp_path):
     nm.save(random_system(n=8), tmp_path / "mine.mat")
     fields = {"methods": ["pod:snapshots=50"], "order": 3, "input": "0.1*sin(t)", "t_end": 7}
-    context = finished(engine, local_study(str(tmp_path / "mine.mat"), fields, shelf := Shelf()), shelf)
+    context = finished(engine, local_study(str(tmp_path / "mine.mat"), fields, store := FileStore()), store)
     [record] = scores.records(context.results)
     assert (record["options"]["t_end"], record["options"]["snapshots"]) == ("7", "50")
     assert ("t_end" in record["automatic"], "snapshots" in record["automatic"]) == (True, False)
     assert "t_end = auto (7)" in outcome(engine, study_export(context, "report")).value.decode()
     provenance = json.loads(model_export(context, 0, "mat")[1].provenance)
     assert (provenance["options"], provenance["automatic"]) == (record["options"], record["automatic"])
-    assert [str(Setting(value, True)) for value in ("0.0300001", "1e-05..12345.6")] == [
+    assert [str(OptionValue(value, True)) for value in ("0.0300001", "1e-05..12345.6")] == [
         "auto (0.03)",
         "auto (1e-5..1.23e4)",
     ]
@@ -108,9 +108,9 @@ def test_a_singular_mass_has_one_measure_everywhere(engine, tmp_path, monkeypatc
     context = finished(
         engine,
         local_study(
-            str(tmp_path / "dae.mat"), {"methods": ["krylov"], "order": 2, "measure": "maximum"}, shelf := Shelf()
+            str(tmp_path / "dae.mat"), {"methods": ["krylov"], "order": 2, "measure": "maximum"}, store := FileStore()
         ),
-        shelf,
+        store,
     )
     overview, _, tab = draw(["error", "frequency"], context)
     assert overview.y.label == tab.y.label == "|G − Ĝ| / |G| near ω"

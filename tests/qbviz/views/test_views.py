@@ -14,16 +14,16 @@ from numerics.methods import METHODS
 from qbviz.assets import ASSETS
 from qbviz.study.comparison import Comparison
 from qbviz.study.diagnostics import Volterra
-from qbviz.study.files import Shelf
+from qbviz.study.files import FileStore
 from qbviz.study.formats import strictly
 from qbviz.study.local import local_study
 from qbviz.views.context import Context, Focus
 from qbviz.views.exports import model_export, study_export
-from qbviz.views.items import Axis, Chart, HeatMap, Movie, Note, Prose, Table
+from qbviz.views.items import Chart, HeatMap, Movie, Note, PlotAxis, Prose, Table
 from qbviz.views.plots.catalog import TABS, draw
 from qbviz.views.render.figures import figure_bytes
-from qbviz.views.render.grid import Board
-from qbviz.views.style import Look, style_of
+from qbviz.views.render.grid import PlotGrid
+from qbviz.views.style import Appearance, style_of
 from qbviz.views.text.markup import prose_html, table_html
 from tests.flows import FLOWS
 from tests.models import random_system
@@ -32,8 +32,8 @@ from tests.toy_jobs import outcome
 HOSTILE = "=<img src=x onerror=alert(1)>$\\x$ '\".npz"
 
 
-def finished(engine, study, shelf=None):
-    comparison = Comparison(engine, files=(shelf or Shelf()).lookup(""))
+def finished(engine, study, store=None):
+    comparison = Comparison(engine, files=(store or FileStore()).lookup(""))
     return Context(comparison.finish(study), comparison.plan, state=lambda job: outcome(engine, job))
 
 
@@ -72,7 +72,7 @@ def test_every_tab_of_every_benchmark_draws(engine, name):
                 assert bool(found) == (plot != ("second-order" if info.kind == "linear" else "frequency-phase")), plot
                 for item in found:
                     assert_drawn(item, labels)
-            Board().show([item for found in items.values() for item in found], Look())
+            PlotGrid().show([item for found in items.values() for item in found], Appearance())
 
 
 def test_a_diverging_curve_does_not_wreck_the_axes(engine):
@@ -121,7 +121,7 @@ def test_volterra_terms_are_homogeneous_and_sum_to_the_response(engine):
 
 
 def test_the_symmetric_log_axis_inverts_and_labels_both_sides():
-    axis, x = Axis("", (-3e6, 30), "symlog", 0.1), np.array([-1e6, -0.01, 0, 20])
+    axis, x = PlotAxis("", (-3e6, 30), "symlog", 0.1), np.array([-1e6, -0.01, 0, 20])
     np.testing.assert_allclose(axis.value_at(axis.place(x)), x)
     assert {"0", "−10⁶", "1"} <= set(axis.ticks().values())
 
@@ -141,14 +141,14 @@ def test_users_text_stays_text():
 @pytest.fixture
 def uploaded(engine, tmp_path):
     nm.save(random_system(m=2, p=2), tmp_path / HOSTILE)
-    shelf = Shelf()
+    store = FileStore()
     fields = {
         "methods": ["bt:gamma=0.5", "krylov:points=1, 2+3i,r=4"],
         "order": 3,
         "amplitude": 0.5,
         "input": ["u = sin(t)"],
     }
-    return finished(engine, local_study(f"{tmp_path / HOSTILE}:input=2", fields, shelf), shelf)
+    return finished(engine, local_study(f"{tmp_path / HOSTILE}:input=2", fields, store), store)
 
 
 def test_the_script_repeats_the_scoreboard(engine, uploaded, tmp_path):
@@ -180,7 +180,7 @@ def test_tables_figures_and_the_report(engine, uploaded):
 
 
 def test_a_dollar_in_a_label_is_not_mathematics():
-    axis = Axis("$\\nonsense$", (0, 1))
+    axis = PlotAxis("$\\nonsense$", (0, 1))
     assert figure_bytes([Chart("", HOSTILE, axis, axis, ())], "png").startswith(b"\x89PNG")
 
 
@@ -201,9 +201,9 @@ def test_pod_of_the_original_equations_has_code_and_a_file(engine):
 
 
 def test_frequency_plots_show_and_name_the_chosen_channel(engine, tmp_path):
-    system, shelf = random_system(m=2, p=2), Shelf()
+    system, store = random_system(m=2, p=2), FileStore()
     nm.save(system, tmp_path / "two.npz")
-    context = finished(engine, local_study(str(tmp_path / "two.npz"), {"methods": ["bt"], "order": 3}, shelf), shelf)
+    context = finished(engine, local_study(str(tmp_path / "two.npz"), {"methods": ["bt"], "order": 3}, store), store)
     context.focus = Focus(input=1, output=0)
     bode, _, second = draw(["frequency", "second-order"], context)
     full, setup = bode.series[0], context.results.info.setup

@@ -1,10 +1,10 @@
-"""A desk with no page, so that the served page's own controls and views can be worked through."""
+"""A page's state without a browser, so that its controls and views can be run beforehand."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from qbviz.pages.desk import Desk
+from qbviz.pages.state import PageState
 from qbviz.services import Services
 from qbviz.study.comparison import Comparison
 from qbviz.study.results import Results
@@ -17,13 +17,13 @@ T = TypeVar("T")
 Setting = tuple[Study, Focus]
 
 
-class Bench(Desk):
+class HeadlessState(PageState):
     """A control's edit changes only the setting; `finished` computes."""
 
     def __init__(self, shared: Services, owner: str) -> None:
         self.study, self.focus, self.results = Study(), Focus(), Results(Study())
         self._known, self.first_values = None, {}
-        self.comparison = Comparison(shared.engine, owner, shared.shelf.lookup(""))
+        self.comparison = Comparison(shared.engine, owner, shared.store.lookup(""))
         self._side = Batch(shared.engine, owner, Priority.INTERACTIVE)
 
     @property
@@ -37,7 +37,7 @@ class Bench(Desk):
     def change(self, study: Study, notices: tuple[str, ...] = ()) -> None:
         self.study = study
 
-    def look(self, **changes: int | None) -> None:
+    def set_focus(self, **changes: int | None) -> None:
         self.focus = replace(self.focus, **changes)  # type: ignore[arg-type]
 
     def finished(self, read: Callable[[Context], T]) -> T:

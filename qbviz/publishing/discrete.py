@@ -1,4 +1,4 @@
-"""Dials: the served page's controls, each cut down to values that can be computed beforehand."""
+"""The served page's controls, each cut down to a list of values that can be computed beforehand."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from numerics.methods import METHODS
 from numerics.options import AUTO, Interval, Points, as_text, coerce
 from qbviz.pages.controls import named
 from qbviz.pages.form import Control
-from qbviz.publishing.bench import Bench, Setting
+from qbviz.publishing.headless import HeadlessState, Setting
 from qbviz.study.files import input_label
 from qbviz.study.plan import all_options
 
@@ -24,7 +24,7 @@ _MODEST_FACTORS = (0.5, 2)  # for the end time and the model's parameters, with 
 
 
 @dataclass
-class Dial:
+class DiscreteControl:
     """One part of the lesson's control `name`. `values` are computed; `waiting` would be next, in this order."""
 
     name: str
@@ -34,7 +34,7 @@ class Dial:
 
     @property
     def coverage(self) -> tuple[bool, float]:
-        """The dial for which this is least gets a further value next: menus first, and a long slider more often."""
+        """The control for which this is least gets a further value next: menus first, and a long slider more often."""
         count = len(self.values)
         return self.control.kind in ("slider", "text"), count / math.sqrt(count + len(self.waiting))
 
@@ -50,45 +50,45 @@ def _declaration(name: str) -> object:
     return METHODS[method].options.declared()[option] if method in METHODS else None
 
 
-def _parts(bench: Bench, name: str) -> list[Control]:
+def _parts(state: HeadlessState, name: str) -> list[Control]:
     """Points have a menu and a box on the served page, and one list here."""
-    parts = [part for part in named(bench, name).walk() if part.kind in _EDITABLE]
-    if not isinstance(declaration := _declaration(name), Points) or bench.info is None:
+    parts = [part for part in named(state, name).walk() if part.kind in _EDITABLE]
+    if not isinstance(declaration := _declaration(name), Points) or state.info is None:
         return parts
     method, _, option = name.partition(".")
-    given = all_options(bench.study.entries[bench.study.live(method) or 0], bench.info)
+    given = all_options(state.study.entries[state.study.live(method) or 0], state.info)
     return [
         replace(
             parts[0],
             kind="text",
             value=given.get(option) or as_text(declaration, declaration.default),
-            write=lambda text: bench.change(bench.study.with_options(method, **{option: text})),
+            write=lambda text: state.change(state.study.with_options(method, **{option: text})),
         )
     ]
 
 
-def _part(bench: Bench, dial: Dial) -> Control | None:
-    return next((part for part in _parts(bench, dial.name) if part.id == dial.control.id), None)
+def _part(state: HeadlessState, discrete: DiscreteControl) -> Control | None:
+    return next((part for part in _parts(state, discrete.name) if part.id == discrete.control.id), None)
 
 
 def _plain_value(text: str) -> str:
     return AUTO if text.startswith(f"{AUTO} (") else text
 
 
-def displays(bench: Bench, dials: Sequence[Dial]) -> tuple[str, ...]:
+def displays(state: HeadlessState, discretes: Sequence[DiscreteControl]) -> tuple[str, ...]:
     """What the served controls would show, such as auto (0.03)."""
-    return tuple((_part(bench, dial) or dial.control).value for dial in dials)
+    return tuple((_part(state, discrete) or discrete.control).value for discrete in discretes)
 
 
-def readings(bench: Bench, dials: Sequence[Dial]) -> tuple[str, ...]:
-    """Where the dials stand in the bench's setting."""
-    return tuple(map(_plain_value, displays(bench, dials)))
+def current_values(state: HeadlessState, discretes: Sequence[DiscreteControl]) -> tuple[str, ...]:
+    """Where the controls stand in the state's setting."""
+    return tuple(map(_plain_value, displays(state, discretes)))
 
 
-def turn(bench: Bench, dials: Sequence[Dial], values: Sequence[str]) -> None:
-    """Edit the bench's setting as a visitor would. A dial that is left alone keeps following its default."""
-    for dial, value in zip(dials, values, strict=True):
-        if value != _plain_value(dial.control.value) and (part := _part(bench, dial)) and part.write:
+def set_values(state: HeadlessState, discretes: Sequence[DiscreteControl], values: Sequence[str]) -> None:
+    """Edit the state's setting as a visitor would. A control that is left alone keeps following its default."""
+    for discrete, value in zip(discretes, values, strict=True):
+        if value != _plain_value(discrete.control.value) and (part := _part(state, discrete)) and part.write:
             part.write(value)
 
 
@@ -134,77 +134,81 @@ def _is_signal(text: str) -> bool:
     return False
 
 
-def _candidates(bench: Bench, dial: Dial, text: str) -> Iterator[str]:
+def _candidates(state: HeadlessState, discrete: DiscreteControl, text: str) -> Iterator[str]:
     """What the step's `text` tells the reader to try comes first."""
-    control, declaration = dial.control, _declaration(dial.name)
+    control, declaration = discrete.control, _declaration(discrete.name)
     choices = [value for _, value in control.choices]
     mentioned = re.findall(r"(?<![\w.^{-])\d+(?:\.\d+)?(?:e-?\d+)?(?![\w}])", text)
     if control.kind == "slider":
         yield from (value for value in mentioned if value in choices or value == "0")
-        yield from _spread(choices, dial.values)
+        yield from _spread(choices, discrete.values)
     elif control.kind == "text":
         quoted = re.findall(r"`([^`\n]+)`", text)
         if isinstance(declaration, Points | Interval) or _number(control.value) is not None:
             yield from quoted + ["0"] * ("0" in mentioned and _number(control.value) is not None)
-            for value in list(dial.values):
-                yield from _scaled(declaration, dial.name, value)
-        elif bench.info is not None:
+            for value in list(discrete.values):
+                yield from _scaled(declaration, discrete.name, value)
+        elif state.info is not None:
             yield from filter(_is_signal, quoted)
-            k = [part.id for part in _parts(bench, dial.name)].index(control.id)
-            yield from (input_label(inputs[k]) for inputs in bench.info.setup.inputs if k < len(inputs))
+            k = [part.id for part in _parts(state, discrete.name)].index(control.id)
+            yield from (input_label(inputs[k]) for inputs in state.info.setup.inputs if k < len(inputs))
             # In turns, so that the solution is not told by having all the neighbours, or none.
-            yield from filter(None, chain(*zip_longest(*(_variations(v) for v in dial.values if _is_signal(v)))))
+            yield from filter(None, chain(*zip_longest(*(_variations(v) for v in discrete.values if _is_signal(v)))))
     else:
         yield from choices or ("true", "false")
 
 
-def _accepted(bench: Bench, dial: Dial, value: str) -> str | None:
+def _accepted(state: HeadlessState, discrete: DiscreteControl, value: str) -> str | None:
     """The value as the control would show it, or None if it is refused."""
-    start = bench.setting
+    start = state.setting
     try:
-        turn(bench, [dial], [value])
-        return readings(bench, [dial])[0]
+        set_values(state, [discrete], [value])
+        return current_values(state, [discrete])[0]
     except InputError:
         return None
     finally:
-        bench.setting = start
+        state.setting = start
 
 
-def make_dials(bench: Bench, names: Sequence[str], solution: Setting | None, text: str) -> list[Dial]:
-    """For the bench's finished setting. Each begins with its present value and that of the solution."""
-    start = bench.setting
-    dials = [Dial(name, part, [_plain_value(part.value)]) for name in names for part in _parts(bench, name)]
-    for dial in dials:
+def discrete_controls(
+    state: HeadlessState, names: Sequence[str], solution: Setting | None, text: str
+) -> list[DiscreteControl]:
+    """For the state's finished setting. Each begins with its present value and that of the solution."""
+    start = state.setting
+    discretes = [
+        DiscreteControl(name, part, [_plain_value(part.value)]) for name in names for part in _parts(state, name)
+    ]
+    for discrete in discretes:
         if solution is not None:
-            bench.setting = solution
+            state.setting = solution
             with suppress(KeyError):  # the solution's model lacks this parameter
-                dial.values = list(dict.fromkeys([*dial.values, *readings(bench, [dial])]))
-            bench.setting = start
-            dial.values = [value for value in dial.values if _accepted(bench, dial, value) is not None]
+                discrete.values = list(dict.fromkeys([*discrete.values, *current_values(state, [discrete])]))
+            state.setting = start
+            discrete.values = [value for value in discrete.values if _accepted(state, discrete, value) is not None]
         accepted = dict.fromkeys(
-            _accepted(bench, dial, value) for value in dict.fromkeys(_candidates(bench, dial, text))
+            _accepted(state, discrete, value) for value in dict.fromkeys(_candidates(state, discrete, text))
         )
-        dial.waiting = [value for value in accepted if value is not None and value not in dial.values]
-    return dials
+        discrete.waiting = [value for value in accepted if value is not None and value not in discrete.values]
+    return discretes
 
 
-def _shown_values(dial: Dial) -> list[str]:
+def _shown_values(discrete: DiscreteControl) -> list[str]:
     """In an order that does not give the solution away."""
     number = r"(?:^-)?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
     def place(value: str) -> tuple[str, list[float]]:
         """Formulas of one shape stand together, by their numbers."""
-        shape = "" if isinstance(_declaration(dial.name), Points) else re.sub(number, "", value)
+        shape = "" if isinstance(_declaration(discrete.name), Points) else re.sub(number, "", value)
         return shape, [float(each) for each in re.findall(number, value)]
 
-    listed = [value for _, value in dial.control.choices]
-    is_menu = dial.control.kind == "choice" and set(dial.values) <= set(listed)
-    return sorted(dial.values, key=listed.index) if is_menu else sorted(dial.values, key=place)
+    listed = [value for _, value in discrete.control.choices]
+    is_menu = discrete.control.kind == "choice" and set(discrete.values) <= set(listed)
+    return sorted(discrete.values, key=listed.index) if is_menu else sorted(discrete.values, key=place)
 
 
-def plain_dial(dial: Dial) -> dict[str, object]:
+def plain_control(discrete: DiscreteControl) -> dict[str, object]:
     """As form.js takes a control. What would be typed is chosen from a list."""
-    control, values = dial.control, _shown_values(dial)
+    control, values = discrete.control, _shown_values(discrete)
     slides = control.kind == "slider" and len(set(values) - {AUTO}) > 1
     kind = "slider" if slides else "switch" if control.kind == "switch" and len(values) == 2 else "choice"
     labels = {value: label for label, value in control.choices if label and value != AUTO}

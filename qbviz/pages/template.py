@@ -13,9 +13,9 @@ import panel as pn
 from bokeh.embed.bundle import extension_dirs
 
 from qbviz.assets import ASSETS, asset
-from qbviz.pages.form import Control, Form
-from qbviz.pages.pulse import has_pulse
-from qbviz.pages.visit import PROJECTOR_ZOOM, Visit
+from qbviz.pages.form import Control, ControlForm
+from qbviz.pages.heartbeat import has_heartbeat
+from qbviz.pages.session import PROJECTOR_ZOOM, Session
 from qbviz.views.render.scoreboard import Scoreboard
 
 # What the link to each page carries, by the names under which `Bridge.show_address` keeps it.
@@ -61,11 +61,11 @@ def _template() -> Any:
     return pn.Template(asset("page.html")).template
 
 
-def header(visit: Visit, name: str, actions: Callable[[], Sequence[Control]] = tuple) -> Form:
+def header(session: Session, name: str, actions: Callable[[], Sequence[Control]] = tuple) -> ControlForm:
     """Each link opens its page as this tab left it, and Explore and Sweep share their study."""
 
     def project(on: str) -> None:
-        visit.bridge.zoom = PROJECTOR_ZOOM if on == "true" else 1.0
+        session.bridge.zoom = PROJECTOR_ZOOM if on == "true" else 1.0
 
     def content() -> list[Control]:
         links = [
@@ -77,7 +77,7 @@ def header(visit: Visit, name: str, actions: Callable[[], Sequence[Control]] = t
                 "switch",
                 "projector",
                 "Projector",
-                str(visit.look.zoom > 1).lower(),
+                str(session.look.zoom > 1).lower(),
                 project,
                 "Large type and thick lines.",
             ),
@@ -85,29 +85,31 @@ def header(visit: Visit, name: str, actions: Callable[[], Sequence[Control]] = t
                 "switch",
                 "dark",
                 "Dark",
-                str(visit.look.dark).lower(),
-                lambda on: visit.bridge.param.update(dark=on == "true"),
+                str(session.look.dark).lower(),
+                lambda on: session.bridge.param.update(dark=on == "true"),
             ),
         )
         right: list[Control] = [*actions(), *look]
         return [*links, replace(right[0], look=f"{right[0].look} push"), *right[1:]]
 
-    form = Form(content, "header", margin=(0, 6, 0, 16))
+    form = ControlForm(content, "header", margin=(0, 6, 0, 16))
     form.refresh()
-    visit.on_look(form.refresh)
+    session.on_look(form.refresh)
     return form
 
 
-def frame(visit: Visit, top: Form, main: list[Any], sidebar: Form | None = None) -> pn.Template:
+def page_template(
+    session: Session, top: ControlForm, main: list[Any], sidebar: ControlForm | None = None
+) -> pn.Template:
     page = _Page(_template())
     page.add_variable("logo", _LOGO)
     page.add_variable("math_fonts", math_fonts(served=True))
     page.add_variable("has_sidebar", sidebar is not None)
     page.add_variable("link_script", asset("link.js"))
-    page.add_variable("has_pulse", has_pulse())
+    page.add_variable("has_pulse", has_heartbeat())
     body = pn.Column(*main, sizing_mode="stretch_both", styles={"min-height": "var(--qb-least-height, 0)"})
-    page.add_variable("parts", len([top, *body.select(Form), *body.select(Scoreboard)]) + (sidebar is not None))
-    page.add_panel("header", pn.Row(top, visit.bridge, sizing_mode="stretch_width"))
+    page.add_variable("parts", len([top, *body.select(ControlForm), *body.select(Scoreboard)]) + (sidebar is not None))
+    page.add_panel("header", pn.Row(top, session.bridge, sizing_mode="stretch_width"))
     if sidebar is not None:
         page.add_panel("sidebar", sidebar)
     page.add_panel("main", body)

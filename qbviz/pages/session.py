@@ -14,7 +14,7 @@ from panel.io.state import set_curdoc
 from qbviz.pages.bridge import Bridge
 from qbviz.services import services
 from qbviz.study.formats import argument_fields
-from qbviz.views.style import Look
+from qbviz.views.style import Appearance
 from qbviz.workers.batch import Batch
 from qbviz.workers.engine import Priority
 
@@ -23,7 +23,7 @@ _CHECK_EVERY = 1.0  # seconds between looks at whether the tab is still open
 _ARRIVAL = 90.0  # seconds that a page waits for its browser
 
 
-class Visit:
+class Session:
     """The visitor is known by a random cookie, which is what keeps their files to themselves."""
 
     def __init__(self) -> None:
@@ -32,7 +32,7 @@ class Visit:
         cookies = pn.state.cookies if self._document else {}
         known = re.fullmatch("[0-9a-f]{32}", cookies.get("qbviz_visitor", ""))
         self.visitor = known[0] if known else secrets.token_hex(16)
-        self.files = self.services.shelf.lookup(self.visitor)
+        self.files = self.services.store.lookup(self.visitor)
         self.arguments: dict[str, Any] = argument_fields(pn.state.session_args) if self._document else {}
         projector = self.arguments.pop("projector", cookies.get("qbviz_projector")) == "on"
         for key in [key for key in self.arguments if key.startswith("bokeh-")]:
@@ -56,8 +56,8 @@ class Visit:
             self._loop.call_later(_CHECK_EVERY, self._check_connection)
 
     @property
-    def look(self) -> Look:
-        return Look(self.bridge.zoom, self.bridge.dark, self.bridge.touch)
+    def look(self) -> Appearance:
+        return Appearance(self.bridge.zoom, self.bridge.dark, self.bridge.touch)
 
     def on_look(self, changed: Callable[[], None]) -> None:
         self.bridge.param.watch(lambda _: changed(), ["zoom", "dark", "touch"])
@@ -75,7 +75,7 @@ class Visit:
         self.later(0, lambda: self.bridge.param.update(loaded=True))
 
     def _check_connection(self, held: Any = None) -> None:
-        """Mends Bokeh's timing at both ends of a visit.
+        """Mends Bokeh's timing at both ends of a session.
 
         It drops a page whose browser takes 15 s to connect, just as a class arrives, so the session is `held`.
         And it keeps a closed tab's session for many seconds, while its jobs would go on.
@@ -137,17 +137,17 @@ class Visit:
                 self._loop.call_soon_threadsafe(self._loop.call_later, delay, enter)
 
 
-class Ticker:
+class Debouncer:
     """Turns any number of requests into one call, at the earliest time asked for."""
 
-    def __init__(self, visit: Visit, callback: Callable[[], None]) -> None:
-        self._visit, self._callback, self._due = visit, callback, float("inf")
+    def __init__(self, session: Session, callback: Callable[[], None]) -> None:
+        self._session, self._callback, self._due = session, callback, float("inf")
 
     def __call__(self, delay: float = 0.0) -> None:
         due = time.monotonic() + delay
         if due < self._due:
             self._due = due
-            self._visit.later(delay, lambda: self._fire(due))
+            self._session.later(delay, lambda: self._fire(due))
 
     def _fire(self, due: float) -> None:
         if due == self._due:

@@ -4,8 +4,11 @@ Bokeh's own list of origins is not enough, since Tornado does not consult it whe
 """
 
 import hmac
+import ipaddress
+import re
 import secrets
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import urlencode
@@ -15,15 +18,80 @@ from tornado.routing import Matcher, Rule
 from tornado.template import Template
 from tornado.web import RequestHandler, create_signed_value, decode_signed_value
 
+from numerics.errors import InputError
 from qbviz.assets import asset
-from qbviz.cli.origins import Origin, is_loopback
+
+_PORTS = {"http": 80, "https": 443}
+_ORIGIN = re.compile(r"(?:(https?)://)?(\[[0-9a-f:.]+\]|[\w*-]+(?:\.[\w*-]+)*)\.?(?::(\d{1,5}))?/?")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """scheme://name:port. The scheme may be "" and the port None, and * in a name stands for one of its parts."""
+
+    scheme: str
+    name: str
+    port: int | None
+
+    @classmethod
+    def read(cls, text: str) -> "Origin | None":
+        """As a browser would send it: in lower case, and with a foreign name in ASCII."""
+        if (found := _ORIGIN.fullmatch(text.strip().lower())) and int(found[3] or 0) < 2**16:
+            scheme, name, port = found.groups("")
+            with suppress(UnicodeError):
+                return cls(scheme, name.encode("idna").decode(), int(port) if port else None)
+        return None
+
+    def names(self, name: str) -> bool:
+        return self.name == "*" or bool(re.fullmatch(re.escape(self.name).replace(r"\*", "[^.]+"), name))
+
+    def admits(self, page: "Origin", server_port: int) -> bool:
+        """Whether this allows `page`, the origin that a browser sent."""
+        port = page.port or _PORTS.get(page.scheme)
+        if not self.names(page.name):
+            return False
+        if self.scheme:
+            return (page.scheme, port) == (self.scheme, self.port or _PORTS[self.scheme])
+        if self.port is None:  # directly, or through a proxy on a standard port
+            return self.name == "*" or page.port is None or port == server_port
+        return port == self.port or (self.port == _PORTS["http"] and page.port is None)  # Bokeh's reading of :80
+
+    def url(self, server_port: int) -> str:
+        scheme = self.scheme or ("https" if self.port == _PORTS["https"] else "http")
+        port = self.port or (_PORTS[scheme] if self.scheme else server_port)
+        return f"{scheme}://{self.name}" + f":{port}" * (port != _PORTS[scheme])
+
+
+def allowed_origin(text: str) -> Origin:
+    if origin := Origin.read(text):
+        return origin
+    raise InputError(
+        f"--allow-origin takes NAME, NAME:PORT or https://NAME, such as https://lab.example.edu, not {text!r}. "
+        "A path belongs in --prefix."
+    )
+
+
+def checked_prefix(text: str) -> str:
+    """With a slash before each part and none at the end, so "" for the root."""
+    parts = [part for part in text.split("/") if part]
+    if not all(re.fullmatch(r"[\w~-][\w.~-]*", part, re.ASCII) for part in parts):
+        raise InputError(f"--prefix takes a path of letters, digits, - and _, such as /qbviz, not {text!r}.")
+    return "".join(f"/{part}" for part in parts)
+
 
 COOKIE = "qbviz_login"
 _LOGIN_DAYS = 1
 
 
 @dataclass(frozen=True)
-class Gate:
+class AccessControl:
     """`pages` are the paths below `prefix` to which a login may lead. The first is the usual one."""
 
     origins: Sequence[Origin]
@@ -45,7 +113,7 @@ class Gate:
         if self.password:
             rules += [(path_is(f"{self.prefix}/login"), _Login), (path_is(f"{self.prefix}/logout"), _Logout)]
             rules += [(self.needs_login, _ToLogin)]
-        return [Rule(_When(condition), handler, {"gate": self}) for condition, handler in rules]
+        return [Rule(_When(condition), handler, {"access": self}) for condition, handler in rules]
 
     def refuses(self, request: HTTPServerRequest) -> bool:
         """The Host's port is not judged, since proxies drop it. The Origin of a WebSocket is judged in full."""
@@ -81,8 +149,8 @@ class _When(Matcher):
 
 
 class _Handler(RequestHandler):
-    def initialize(self, gate: Gate) -> None:
-        self.gate = gate
+    def initialize(self, access: AccessControl) -> None:
+        self.access = access
 
     def refuse(self, reason: str) -> None:
         self.set_status(403)
@@ -102,7 +170,7 @@ class _Refusal(_Handler):
 
 class _Home(_Handler):
     def prepare(self) -> None:
-        self.redirect(f"{self.gate.prefix}/" + f"?{self.request.query}" * bool(self.request.query))
+        self.redirect(f"{self.access.prefix}/" + f"?{self.request.query}" * bool(self.request.query))
 
 
 class _ToLogin(_Handler):
@@ -110,7 +178,7 @@ class _ToLogin(_Handler):
         if "Upgrade" in self.request.headers:
             self.refuse("Log in first.")
         else:
-            self.redirect(f"{self.gate.prefix}/login?{urlencode({'next': self.request.uri})}")
+            self.redirect(f"{self.access.prefix}/login?{urlencode({'next': self.request.uri})}")
 
 
 class _Login(_Handler):
@@ -120,12 +188,12 @@ class _Login(_Handler):
 
     def post(self) -> None:
         given = self.get_body_argument("password", "", strip=False)
-        if not hmac.compare_digest(given.encode(), (self.gate.password or "").encode()):
+        if not hmac.compare_digest(given.encode(), (self.access.password or "").encode()):
             return self.get("That is not the password.")
         self.set_cookie(
             COOKIE,
-            create_signed_value(self.gate.secret, COOKIE, "visitor"),
-            path=f"{self.gate.prefix}/",
+            create_signed_value(self.access.secret, COOKIE, "visitor"),
+            path=f"{self.access.prefix}/",
             expires_days=_LOGIN_DAYS,
             httponly=True,
             samesite="Lax",
@@ -134,10 +202,10 @@ class _Login(_Handler):
         return self.redirect(self._destination())
 
     def _destination(self) -> str:
-        return self.gate.destination(self.get_query_argument("next", ""))
+        return self.access.destination(self.get_query_argument("next", ""))
 
 
 class _Logout(_Handler):
     def get(self) -> None:
-        self.clear_cookie(COOKIE, path=f"{self.gate.prefix}/")
-        self.redirect(f"{self.gate.prefix}/login")
+        self.clear_cookie(COOKIE, path=f"{self.access.prefix}/")
+        self.redirect(f"{self.access.prefix}/login")

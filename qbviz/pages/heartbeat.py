@@ -19,7 +19,7 @@ _lock = threading.Lock()
 _beating = threading.Event()
 
 
-class _Pulse(WebSocketHandler):
+class _HeartbeatHandler(WebSocketHandler):
     """Tornado opens and closes the connection; the beats are written past its event loop."""
 
     _socket: socket.socket | None = None
@@ -57,14 +57,14 @@ def _beat() -> None:
         time.sleep(_INTERVAL)
 
 
-def pulse_routes() -> list[tuple[str, Any]]:
-    """Start the pulse, and return its route for the server's `extra_patterns`."""
+def heartbeat_routes() -> list[tuple[str, Any]]:
+    """Start the heartbeat's thread, and return its route for the server's `extra_patterns`."""
     if not _beating.is_set():
         _beating.set()
-        threading.Thread(target=_beat, name="pulse", daemon=True).start()
-    return [("/pulse", _Pulse)]
+        threading.Thread(target=_beat, name="qbviz-heartbeat", daemon=True).start()
+    return [("/pulse", _HeartbeatHandler)]
 
 
-def has_pulse() -> bool:
+def has_heartbeat() -> bool:
     """False under `panel serve`, which knows only the pages."""
     return _beating.is_set()

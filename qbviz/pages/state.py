@@ -7,14 +7,14 @@ from typing import Any
 
 from numerics.errors import InputError
 from numerics.opening import PAPERS
-from qbviz.pages.form import Control, Form
-from qbviz.pages.visit import Ticker, Visit
+from qbviz.pages.form import Control, ControlForm
+from qbviz.pages.session import Debouncer, Session
 from qbviz.study.comparison import Comparison
 from qbviz.study.jobs import Outcome
 from qbviz.study.models import ModelInfo
 from qbviz.study.plan import applicable, completed
 from qbviz.study.results import Results
-from qbviz.study.study import Entry, Model, Study
+from qbviz.study.study import MethodEntry, ModelSpec, Study
 from qbviz.views.context import Focus
 
 _PATIENCE = 0.2  # seconds for which quick results may arrive together, before the old ones are dimmed
@@ -31,20 +31,22 @@ def _controlled(results: Results) -> tuple[Any, ...]:
     )
 
 
-class Desk:
+class PageState:
     """Widgets call `change`; `watchers` hear when the study, the model or the focus has changed."""
 
-    def __init__(self, visit: Visit, study: Study, notices: tuple[str, ...] = ()) -> None:
-        self.visit, self.study, self.notices, self.focus = visit, study, notices, Focus()
+    def __init__(self, session: Session, study: Study, notices: tuple[str, ...] = ()) -> None:
+        self.session, self.study, self.notices, self.focus = session, study, notices, Focus()
         self.results = Results(study)
         self.watchers: list[Callable[[], None]] = []
-        self.tick = Ticker(visit, self._tick)
-        self.comparison = Comparison(visit.services.engine, visit.visitor, visit.files, self.tick)
-        visit.closers.append(self.cancel)
-        self._earlier: dict[Model, Study] = {}  # by their models without parameters
+        self.tick = Debouncer(session, self._tick)
+        self.comparison = Comparison(session.services.engine, session.visitor, session.files, self.tick)
+        session.closers.append(self.cancel)
+        self._earlier: dict[ModelSpec, Study] = {}  # by their models without parameters
         self._known: ModelInfo | None = None
         self.first_values: dict[str, float] = {}  # of the parameters of this text
-        self._held = [Model(name, digest=key) for key, name in visit.services.shelf.models(visit.visitor).items()]
+        self._held = [
+            ModelSpec(name, digest=key) for key, name in session.services.store.models(session.visitor).items()
+        ]
         self._adapt = False
         self._set_aside: tuple[str, ...] = ()  # methods that were on until a model that they do not apply to
         self._painted, self._due = 0.0, 0.0
@@ -62,7 +64,7 @@ class Desk:
         chosen = {entry.method for entry in self.study.entries} | set(self._set_aside)
         return not self.study.opening and chosen not in map(set, usual)
 
-    def _leave(self, model: Model) -> None:
+    def _leave(self, model: ModelSpec) -> None:
         """Keep the study for later, if this is another model."""
         if model.source != self.study.model.source:
             self._earlier[self.study.model.source], self.focus = self.study, Focus(terms=self.focus.terms)
@@ -72,9 +74,9 @@ class Desk:
         """With the model's defaults filled in, once they are known."""
         return completed(self.study, self.info) if self.info else self.study
 
-    def form(self, controls: Callable[[], Sequence[Control]], look: str, **layout: Any) -> Form:
-        """One that follows this desk."""
-        form = Form(controls, look, **layout)
+    def form(self, controls: Callable[[], Sequence[Control]], look: str, **layout: Any) -> ControlForm:
+        """A form that is redrawn whenever the study, the model or the focus changes."""
+        form = ControlForm(controls, look, **layout)
         self.watchers.append(form.refresh)
         return form
 
@@ -138,7 +140,7 @@ class Desk:
         except InputError as error:
             self.change(self.study, (str(error),))
 
-    def choose_model(self, model: Model, **fields: Any) -> None:
+    def choose_model(self, model: ModelSpec, **fields: Any) -> None:
         """Come back to a model as it was left. A new one gets these fields, and the visitor's methods or its own."""
         self._earlier[self.study.model.source] = self.study
         self._leave(model)
@@ -147,19 +149,19 @@ class Desk:
         self.change(self._earlier.get(model.source) or replace(new, **fields))
 
     @property
-    def uploads(self) -> list[Model]:
+    def uploads(self) -> list[ModelSpec]:
         models = [study.model for study in (*self._earlier.values(), self.study) if study.model.digest]
         return list({model.digest: model for model in self._held + models}.values())
 
     @property
-    def texts(self) -> list[Model]:
-        """The typed models of this visit."""
+    def texts(self) -> list[ModelSpec]:
+        """The typed models of this session."""
         return list(dict.fromkeys(model for model in (*self._earlier, self.study.model.source) if model.text))
 
-    def outcome_of(self, entry: Entry) -> Outcome | None:
+    def outcome_of(self, entry: MethodEntry) -> Outcome | None:
         return next((row.outcome for row in self.results.rows if row.entry == entry), None)
 
-    def look(self, **changes: int | None) -> None:
+    def set_focus(self, **changes: int | None) -> None:
         self.focus = replace(self.focus, **changes)  # type: ignore[arg-type]
         self.announce()
         self.tick()

@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 
 from numerics.errors import InputError
-from qbviz.course.blocks import checked_control
-from qbviz.publishing.bench import Bench
+from qbviz.course.lessons import checked_control
 from qbviz.publishing.folder import require_free, write_site
+from qbviz.publishing.frames import FrameBudget, FrameContent, precompute
+from qbviz.publishing.headless import HeadlessState
+from qbviz.publishing.index import index_html
 from qbviz.publishing.packs import pack_script
-from qbviz.publishing.reels import Budget, Shot, record
-from qbviz.publishing.shell import page
 from qbviz.services import Services
 from qbviz.study.models import ModelInfo
 from qbviz.study.study import Study
@@ -28,24 +28,27 @@ def _usual_controls(study: Study, info: ModelInfo) -> list[str]:
     return ["order"] * has_order + ["amplitude"] * is_nonlinear
 
 
-def _shoot(tabs: Sequence[str], context: Context) -> Shot:
+def _content(tabs: Sequence[str], context: Context) -> FrameContent:
     items = {name: draw(TABS[name].plots_for(context.results.info), context) for name in tabs}
-    return Shot(items, about=scores.description(context.results))
+    return FrameContent(items, about=scores.description(context.results))
 
 
 def publish_study(
-    folder: Path, study: Study, shared: Services, budget: Budget, title: str = "", controls: Sequence[str] = ()
+    folder: Path, study: Study, shared: Services, budget: FrameBudget, title: str = "", controls: Sequence[str] = ()
 ) -> int:
     """Returns the number of settings that the page holds."""
     require_free(folder, ["index.html"])
-    bench = Bench(shared, "")
-    study = bench.study = bench.comparison.with_usual_methods(study)
+    state = HeadlessState(shared, "")
+    study = state.study = state.comparison.with_usual_methods(study)
     names = [checked_control(name, study) for name in dict.fromkeys(controls)]
-    results = bench.comparison.finish(study)
+    results = state.comparison.finish(study)
     if results.info is None or results.reference is None:
         raise InputError(results.problem)
     tabs = [name for name in _TABS if TABS[name].applies(results.info)]
-    reel = record(bench, names or _usual_controls(study, results.info), partial(_shoot, tabs), budget)
+    frame_set = precompute(state, names or _usual_controls(study, results.info), partial(_content, tabs), budget)
     site = {"pack": "study", "tabs": [(TABS[name].title, name) for name in tabs]}
-    write_site(folder, {"index.html": page(title or study.model.title, "study", site, pack_script("study", reel.text))})
-    return reel.settings
+    write_site(
+        folder,
+        {"index.html": index_html(title or study.model.title, "study", site, pack_script("study", frame_set.text))},
+    )
+    return frame_set.settings

@@ -1,54 +1,54 @@
-"""A desk with live plots and a scoreboard: the heart of Explore, of a lesson and of a notebook."""
+"""The live plots and the scoreboard of a study, as Explore, a lesson and a notebook show them."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import panel as pn
 
-from qbviz.pages.ahead import Ahead
-from qbviz.pages.desk import Desk
-from qbviz.pages.visit import Ticker, Visit
+from qbviz.pages.prefetch import Prefetcher
+from qbviz.pages.session import Debouncer, Session
+from qbviz.pages.state import PageState
 from qbviz.study.cures import Offer, offers
 from qbviz.study.results import Results, with_fallback
 from qbviz.study.study import Study
 from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
 from qbviz.views.plots.catalog import OVERVIEW, draw
-from qbviz.views.render.grid import Board
+from qbviz.views.render.grid import PlotGrid
 from qbviz.views.render.scoreboard import Scoreboard
 from qbviz.workers.engine import Priority
 
 
-class Workbench(Desk):
-    """`plots` names what the board shows. `readers` see each context too, and may ask for jobs or add items.
+class ComparisonPanel(PageState):
+    """`plots` names what the grid shows. `item_sources` see each context too, and may ask for jobs or add items.
 
-    `foreseers` give the readers' items for a slider's other stops, and must change nothing.
+    `frame_sources` give the readers' items for a slider's other stops, and must change nothing.
     """
 
-    def __init__(self, visit: Visit, study: Study, notices: tuple[str, ...] = (), pinning: bool = True) -> None:
-        super().__init__(visit, study, notices)
+    def __init__(self, session: Session, study: Study, notices: tuple[str, ...] = (), pinning: bool = True) -> None:
+        super().__init__(session, study, notices)
         self.plots: tuple[str, ...] = OVERVIEW
-        self.readers: list[Callable[[Context], list[Item]]] = []
-        self.foreseers: list[Callable[[Context], list[Item]]] = []
+        self.item_sources: list[Callable[[Context], list[Item]]] = []
+        self.frame_sources: list[Callable[[Context], list[Item]]] = []
         self.movable: Callable[[str], bool] = lambda control: True
-        self.board, self.scoreboard = Board(self._set_order, self._move_points), Scoreboard(self._act, pinning)
+        self.grid, self.scoreboard = PlotGrid(self._set_order, self._move_points), Scoreboard(self._act, pinning)
         self._views = 0  # how often the plots have been chosen
-        self._ahead = Ahead(
-            self, self._foresee, self.scoreboard.plain, lambda: self._views, lambda id: self.movable(id)
+        self._prefetcher = Prefetcher(
+            self, self._frame_items, self.scoreboard.plain, lambda: self._views, lambda id: self.movable(id)
         )
         self.layout = pn.Column(
-            self.board.layout,
+            self.grid.layout,
             self.scoreboard,
-            self._ahead,
+            self._prefetcher,
             sizing_mode="stretch_both",
             styles={"min-height": "var(--qb-least-height, 0)", "min-width": "0"},
         )
-        self._side = visit.batch(Priority.INTERACTIVE, self.tick)
-        self._cures = visit.batch(Priority.SWEEP, Ticker(visit, self._show_scores))
+        self._side = session.batch(Priority.INTERACTIVE, self.tick)
+        self._cures = session.batch(Priority.SWEEP, Debouncer(session, self._show_scores))
         self._offers: dict[int, Offer] = {}
         self._has_offers = pinning  # a lesson's failures are there to be studied
         self._shown: Results | None = None
-        visit.on_look(self.tick)
+        session.on_look(self.tick)
 
     def show(self, plots: tuple[str, ...]) -> None:
         self.plots, self._views = plots, self._views + 1
@@ -78,14 +78,14 @@ class Workbench(Desk):
     def paint(self) -> None:
         context = self.context()
         self._shown = context.results
-        items = draw(self.plots, context) + [item for reader in self.readers for item in reader(context)]
+        items = draw(self.plots, context) + [item for source in self.item_sources for item in source(context)]
         self._side.want(context.wanted)
         # A diagnostic that is being recomputed keeps its place, faded, instead of collapsing to a message.
         between = all(isinstance(item, Note) for item in items) and (self._side.pending or not self.results.done)
-        if not (between and self.board.dim(self.plots, self.visit.look)):
-            self.board.show(items, self.visit.look, self.plots)
+        if not (between and self.grid.dim(self.plots, self.session.look)):
+            self.grid.show(items, self.session.look, self.plots)
         self._show_scores()
-        self._ahead.painted(self.board.items)
+        self._prefetcher.painted(self.grid.items)
 
     def _show_scores(self) -> None:
         search = Context(self.results, state=self._cures.__getitem__)
@@ -94,8 +94,8 @@ class Workbench(Desk):
         self._cures.want(search.wanted)
         self.scoreboard.show(self.results, self.notices, bool(self._side.pending), self._offers)
 
-    def _foresee(self, context: Context) -> list[Item]:
-        return draw(self.plots, context) + [item for reader in self.foreseers for item in reader(context)]
+    def _frame_items(self, context: Context) -> list[Item]:
+        return draw(self.plots, context) + [item for source in self.frame_sources for item in source(context)]
 
     def _set_order(self, x: float) -> None:
         if self.movable("order") and self.info is not None:

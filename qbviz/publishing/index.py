@@ -12,20 +12,19 @@ from urllib.parse import quote
 import panel
 
 from qbviz.assets import asset
-from qbviz.pages.form import Control, Form
-from qbviz.pages.frame import math_fonts
-from qbviz.pages.keeper import Keeper
-from qbviz.pages.reader import Reader
-from qbviz.pages.visit import PROJECTOR_ZOOM
+from qbviz.pages.form import Control, ControlForm
+from qbviz.pages.lesson_widgets import CourseMap, StepText
+from qbviz.pages.session import PROJECTOR_ZOOM
+from qbviz.pages.template import math_fonts
 from qbviz.views.render.player import Player
 from qbviz.views.render.scoreboard import Scoreboard
 
 # The served page's components, and the names that the published page takes from their scripts.
 _COMPONENTS: dict[Any, str] = {
-    Form: "form: render",
+    ControlForm: "form: render",
     Scoreboard: "scoreboard: render, MARKERS",
-    Reader: "reader: render",
-    Keeper: "keeper: render",
+    StepText: "reader: render",
+    CourseMap: "keeper: render",
     Player: "createPlayer",
 }
 
@@ -46,9 +45,11 @@ def _literal(value: Any) -> str:
     return json.dumps(value).replace("<", "\\u003c")
 
 
-def page(title: str, program: str, site: dict[str, Any], packs: str = "") -> bytes:
+def index_html(title: str, program: str, site: dict[str, Any], packs: str = "") -> bytes:
     """`program` is course or study, whose script is given `site`. `packs` are scripts of packs to hold in the page."""
-    sheets = {component.__name__.lower(): "\n".join(component._stylesheets) for component in _COMPONENTS} | {
+    sheets = {
+        taken.split(":")[0].replace("createP", "p"): "\n".join(c._stylesheets) for c, taken in _COMPONENTS.items()
+    } | {
         "text": asset("text.css"),
         "published": asset("published/form.css"),
         "katex": re.sub(r"@font-face\{[^}]*\}", "", _katex("katex.min.css")),  # it names fonts that are not there

@@ -1,4 +1,4 @@
-"""The course map, and the answers that the browser keeps. See progress.js."""
+"""The Learn page's own components: the course map with the saved answers, and the text of a step."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -8,6 +8,7 @@ from typing import Any
 import panel as pn
 import param
 from panel.custom import JSComponent
+from panel.models.katex import KaTeX
 
 from numerics.errors import InputError
 from numerics.options import number
@@ -18,17 +19,17 @@ from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.formats import strictly, to_fields
 from qbviz.study.study import Study
 
-Kept = tuple[Study, int] | None
+SavedSolution = tuple[Study, int] | None
 
 
-def _kept(message: Mapping[str, Any]) -> Kept:
+def _saved_solution(message: Mapping[str, Any]) -> SavedSolution:
     with suppress(InputError):
         if isinstance(fields := message.get("study"), dict):
             return strictly(fields), number("terms", message.get("terms", 1), (1, MAX_TERMS), whole=True)
     return None
 
 
-class Keeper(JSComponent):
+class CourseMap(JSComponent):
     """`resume` is given a lesson's name, a step's index, the prediction's, and the kept study and terms."""
 
     outline = param.String()  # JSON, as is the next
@@ -37,7 +38,9 @@ class Keeper(JSComponent):
     _esm = asset("progress.js")
     _stylesheets = [asset("progress.css")]  # noqa: RUF012
 
-    def __init__(self, lessons: Mapping[str, Lesson], resume: Callable[[str, int, int | None, Kept], None]) -> None:
+    def __init__(
+        self, lessons: Mapping[str, Lesson], resume: Callable[[str, int, int | None, SavedSolution], None]
+    ) -> None:
         super().__init__(outline=json.dumps(outline(lessons)), sizing_mode="stretch_width", margin=(8, 10, 0, 10))
         self._lessons, self._resume = lessons, resume
 
@@ -46,7 +49,7 @@ class Keeper(JSComponent):
         lesson: Lesson,
         index: int,
         answer: int | None,
-        solution: Kept,
+        solution: SavedSolution,
         solution_shown: bool,
         arrived: bool,
     ) -> None:
@@ -65,4 +68,26 @@ class Keeper(JSComponent):
         choices = [text for text, _ in lesson.steps[step - 1].answers]
         answer = choices.index(message["prediction"]) if message.get("prediction") in choices else None
         with pn.io.hold():
-            self._resume(lesson.name, step - 1, answer, _kept(message))
+            self._resume(lesson.name, step - 1, answer, _saved_solution(message))
+
+
+# It gives way to the controls below it, and scrolls.
+_ROOM = {"flex": "0 1 auto", "min-height": "8em", "overflow-y": "auto"}
+
+
+class StepText(JSComponent):
+    """`html` comes from `views.text.lesson`. If `fitted`, the type shrinks until all of it is on the screen."""
+
+    html = param.String()
+    fitted = param.Boolean()
+
+    _esm = asset("pictures.js") + asset("reader.js")
+
+    def __init__(self, turn: Callable[[int], None]) -> None:
+        sheets = [*KaTeX.__css__, asset("text.css")]
+        super().__init__(sizing_mode="stretch_width", margin=(4, 0, 4, 10), styles=_ROOM, stylesheets=sheets)
+        self._turn = turn
+
+    def _handle_msg(self, message: Mapping[str, Any]) -> None:
+        with pn.io.hold():
+            self._turn(1 if message.get("forward") else -1)

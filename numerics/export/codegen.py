@@ -18,7 +18,7 @@ from numerics.export import c, c_templates, expressions, templates
 from numerics.export.equations import equations
 from numerics.export.fixed_step import steps_per_row, trial_times
 from numerics.expressions.formula import parse
-from numerics.expressions.signal import Measured, Signal, as_signals, listed
+from numerics.expressions.signal import Measured, Signal, as_signals, one_per_input
 from numerics.io.assembly.stored import parts_of
 from numerics.io.limits import MAX_CODE_NUMBERS
 from numerics.io.manifest import plain, with_provenance
@@ -101,7 +101,7 @@ class _Request:
         system, provenance = with_provenance(source, given)
         parts = parts_of(system, "written as code")
         t_end = options.number("The end time", t_end, (1e-15, 1e15))
-        inputs = listed(inputs) if isinstance(inputs, list | tuple) else [] if inputs is None else [inputs]
+        inputs = one_per_input(inputs) if isinstance(inputs, list | tuple) else [] if inputs is None else [inputs]
         inputs = [repr(float(u)) if isinstance(u, int | float) else u for u in inputs]
         if not all(isinstance(u, str | Measured) for u in inputs):
             raise InputError(

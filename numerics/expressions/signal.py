@@ -1,7 +1,7 @@
 """One input channel, prepared for an integrator: its values, and the times it must not step over."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Real
 from operator import length_hint
@@ -17,7 +17,7 @@ from numerics.expressions.tree import Node, apply, number
 STEPS = 250  # an integrator takes at least this many, so it meets every feature wider than T / STEPS
 JUMPS = ("step", "sign", "floor")
 _PARTNERS = {"sin": "cos", "cos": "sin"}  # each vanishes where the other peaks
-_SCAN, _MAX_BREAKS = 10_001, 2000
+_SCAN, _MAX_BREAKS, _MOST_IN_TERMS = 10_001, 2000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def values_of(signals: Sequence[Signal], t: Array) -> Array:
     return np.array([signal.values(t) for signal in signals]).reshape(len(signals), len(t))
 
 
-def listed(u: Sequence[Any]) -> list[Any]:
+def one_per_input(u: Sequence[Any]) -> list[Any]:
     """One item per input, with a `Measured` for each pair (times, values). `u` may be such a pair itself, whose values
     are then those of one input, or (inputs, times)."""
     if _is_pair(u):
@@ -93,7 +93,7 @@ def _is_pair(u: Any) -> bool:
 def as_signals(u: Any, inputs: int, t_end: float) -> list[Signal]:
     """One signal per input from a formula, a number, a callable, a pair (times, values), or a list of them."""
     if isinstance(u, Sequence) and not isinstance(u, str):
-        items = listed(u)
+        items = one_per_input(u)
     elif not inputs and (u is None or (isinstance(u, str | Real) and u in (0, "0", ""))):
         items = []
     elif inputs > 1 and callable(u) and np.size(_call(u, 0.0)) == inputs:
@@ -103,6 +103,20 @@ def as_signals(u: Any, inputs: int, t_end: float) -> list[Signal]:
     if len(items) != inputs:
         raise InputError(f"The system has {inputs} input(s), but {len(items)} came. Give a list with one formula each.")
     return [_signal(item, t_end) for item in items]
+
+
+def continued(signal: Signal, t_end: float) -> Signal:
+    """The signal from t_end on, in a time that starts anew: a formula goes on, and any other is held."""
+
+    def later(node: Node) -> Node:
+        return (
+            apply("+", node, number(t_end))
+            if node.kind == "t"
+            else replace(node, arguments=(*map(later, node.arguments),))
+        )
+
+    tree = later(signal.at.tree) if isinstance(signal.at, Formula) else number(signal.at(t_end))
+    return Signal(Formula(tree), tree.values, np.zeros(0), signal.amplitude)
 
 
 def _signal(u: Any, t_end: float) -> Signal:
@@ -139,7 +153,7 @@ def _call(u: Callable[[float], Any], t: float) -> Any:
 @lru_cache(maxsize=64)
 def _from_formula(text: str, t_end: float) -> Signal:
     tree = parse(text)
-    return _scanned(f"The input {text}", Formula(tree), tree.values, t_end, *_features(tree, t_end))
+    return _scanned(f"The input {text}", Formula(tree), tree.values, t_end, *_features(tree, t_end, _MAX_BREAKS)[1:])
 
 
 @lru_cache(maxsize=2048)
@@ -148,26 +162,32 @@ def formula_breaks(tree: Node, t_end: float) -> Array:
 
     Its kinks and the middles of its steep rises count too, since other parts may close them to a narrow pulse.
     """
-    hints, jumps = _features(tree, t_end)
-    t, grid = _scan_times(t_end, hints), np.linspace(0, t_end, _SCAN)
+    grid, hints, jumps = _features(tree, t_end, _MOST_IN_TERMS)
+    t = np.union1d(_scan_times(t_end, hints), grid)
     tips = _tips(t, np.nan_to_num(tree.values(t), posinf=0, neginf=0))
     tips = tips[~_is_beside(tips, jumps, t_end)]
     bends = [node for node in set(tree.walk()) if node.kind in ("abs", "min", "max")]
     gaps = [node.arguments[0] if node.kind == "abs" else apply("-", *node.arguments) for node in bends]
-    kinks = [_changes(apply("step", gap).values, np.union1d(grid, hints))[:_MAX_BREAKS] for gap in gaps]
-    return np.concatenate([jumps, tips, hints[_is_beside(hints, tips, t_end)], *kinks])
+    kinks = [_changes(apply("step", gap).values, t) for gap in gaps]
+    breaks = np.unique(np.concatenate([jumps, tips, hints[_is_beside(hints, tips, t_end)], *kinks]))
+    if len(breaks) > _MOST_IN_TERMS:
+        reason = f"A term of the equations has over {_MOST_IN_TERMS:,} jumps or spikes before t = {t_end:g}."
+        raise InputError(f"{reason} Shorten the end time.")
+    return breaks
 
 
-def _features(tree: Node, t_end: float) -> tuple[Array, Array]:
-    """Times at which a narrow pulse may sit, and those of the jumps."""
-    grid = np.linspace(0, t_end, _SCAN)
-    jumps, hints = [np.zeros(0)], [np.zeros(0)]
-    for node in set(tree.walk()):
-        if node.kind in JUMPS:
-            jumps.append(_changes(node.values, np.union1d(grid, _turns(node.arguments[0], grid))))
-        elif node.kind in ("+", "-", "sin", "cos"):  # a narrow smooth pulse sits where one of these vanishes
-            hints.append(_changes(lambda t, node=node: np.sign(node.values(t)), grid)[:_MAX_BREAKS])  # type: ignore[misc]
-    return np.concatenate(hints), np.concatenate(jumps)
+def _features(tree: Node, t_end: float, most: int) -> tuple[Array, Array, Array]:
+    """A grid with some points between any two of up to `most` jumps, the times at which a narrow pulse may sit, and
+    those of the jumps."""
+    steps, nodes = _SCAN - 1, [node for node in dict.fromkeys(reversed(list(tree.walk()))) if node.kind in JUMPS]
+    while True:
+        grid, jumps = np.linspace(0, t_end, steps + 1), np.zeros(0)
+        for node in nodes:  # the inner ones first, since a window may open at their jumps
+            times = np.unique(np.concatenate([grid, jumps, _turns(node.arguments[0], grid)]))
+            jumps = np.union1d(jumps, _changes(node.values, times))
+        if not steps / 5 < len(jumps) <= most:
+            return grid, _turns(tree, grid), jumps
+        steps = 7 * steps + 3  # in step with no round period
 
 
 def _turns(node: Node, grid: Array) -> Array:

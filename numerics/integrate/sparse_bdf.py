@@ -84,7 +84,8 @@ def sparse_bdf(ode: ODE, x: Array, times: Array, accuracy: Accuracy) -> Reached:
         return (accuracy.atol + accuracy.rtol * np.maximum(abs(x), least)) * np.sqrt(len(x))
 
     def size(d: Array) -> float:
-        return float(np.linalg.norm(judged(d) / tolerance))
+        scaled = judged(d) / tolerance
+        return float(scaled.dot(scaled)) ** 0.5
 
     def rung(h: float, order: int) -> float:
         return float(2 ** (np.floor(2 * np.log2(min(h, accuracy.max_step) / _GAMMA[order])) / 2))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.expressions.signal import Signal, as_signals, values_of
+from numerics.expressions.signal import Signal, continued, values_of
 from numerics.integrate.failures import Failure, Kind
 from numerics.integrate.ode import ODE
 from numerics.integrate.stepping import Limits, integrate
@@ -177,8 +177,7 @@ class InitialValueProblem:
         """The time at which the state passed the bound, if it grows without end: within the run, or if that goes on."""
         t_end, x = float(run.t[-1]), run.X[:, -1]
         if run.failure is None and abs(x).max() > bound:
-            held = as_signals(values_of(self.signals, run.t[-1:])[:, 0].tolist(), len(self.signals), t_end)
-            further = replace(self, x0=x, signals=held, breaks=np.zeros(0))
+            further = replace(self, x0=x, signals=[continued(u, t_end) for u in self.signals], breaks=np.zeros(0))
             failure = further._integrated(_LONGER * t_end * _EVEN, 1e-4, np.maximum(run.scales, abs(x)), bound)[1]
         else:
             failure = run.failure

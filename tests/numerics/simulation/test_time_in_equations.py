@@ -5,10 +5,11 @@ import weakref
 
 import numpy as np
 import pytest
+import scipy
 
 import numerics as nm
 from numerics.expressions.signal import Measured
-from numerics.systems.clocks import clock_rates, with_time_as_input
+from numerics.systems.clocks import clock_rates, time_breaks, with_time_as_input
 from tests.models import random_system
 
 PULSES = {
@@ -35,6 +36,24 @@ def test_a_pulse_is_not_stepped_over(pulse, area, form):
 def test_a_switch_that_an_input_makes_briefly():
     run = nm.simulate(nm.equations("input u\nx' = step(u - 0.9999999)"), "sin(t)", [5])
     assert run.y[0, 0] == pytest.approx(2 * np.arccos(0.9999999), rel=1e-5)
+
+
+@pytest.mark.parametrize("is_written", [False, True])
+def test_a_train_of_smooth_pulses(is_written):
+    pulses = "exp(1e7*(sin(2*pi*t) - 1))"
+    run = (
+        nm.simulate(nm.equations(f"x' = {pulses}"), [], [37])
+        if is_written
+        else nm.simulate(nm.QBSystem(0, 1, 1), pulses, [37])
+    )
+    assert run.y[0, 0] == pytest.approx(37 * scipy.special.i0e(1e7), rel=1e-5)
+
+
+def test_more_jumps_than_the_first_scan_has_points_are_found_or_refused():
+    system = nm.equations("x' = step(0.01 - (t - floor(t)))").original
+    assert len(time_breaks(system, 25_000.5)) == 50_001
+    with pytest.raises(nm.InputError, match="over 100,000 jumps"):
+        time_breaks(system, 1e6)
 
 
 def test_many_doses():

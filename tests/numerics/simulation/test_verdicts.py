@@ -25,6 +25,11 @@ def test_growth_that_levels_off_is_no_divergence(run, capacity, t_end):
     np.testing.assert_allclose(result.y[0], capacity / (1 + (capacity - 1) * np.exp(-result.t)), rtol=1e-6)
 
 
+@pytest.mark.parametrize(("text", "u"), [("N' = (2 - t/25)*N", []), ("input u\nN' = u*N", ["2 - t/25"])])
+def test_growth_that_will_end_in_time_is_no_divergence(run, text, u):
+    assert run(text + "\nN(0) = 1", 30, u).y[0, -1] == pytest.approx(np.exp(42), rel=1e-5)
+
+
 def test_polynomial_growth_is_no_divergence(run):
     assert run("x'''' = 24", 1e4).y[0, -1] == pytest.approx(1e16)
 

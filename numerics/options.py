@@ -167,8 +167,9 @@ def _real_text(x: Real | float) -> str:
 def _complex_text(s: complex) -> str:
     if not s.imag:
         return _real_text(s.real)
-    real = _real_text(s.real) + "+" * (s.imag > 0) if s.real else ""
-    return f"{real}{_real_text(s.imag)}i"
+    if not s.real:
+        return f"{_real_text(s.imag)}i"
+    return f"{_real_text(s.real)}{'+' if s.imag > 0 else ''}{_real_text(s.imag)}i"
 
 
 def upper_half(points: Iterable[complex]) -> Array:

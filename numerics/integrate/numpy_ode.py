@@ -2,15 +2,13 @@
 ode as plain Python."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
-import scipy
-import scipy.sparse as sp
 
-from numerics.arrays import Array, Matrix
+from numerics.arrays import Array
 from numerics.integrate.compiler.language import padded
 from numerics.integrate.ode import ODE
+from numerics.linalg.pencil import Pencil, PoleError
 
 
 class NumPyODE:
@@ -18,32 +16,30 @@ class NumPyODE:
 
     def __init__(self, ode: ODE, order: int, origin: float) -> None:
         self.ode, self.order, self.stride, self.origin = ode, order, padded(order), origin
-        self.E = ode.mass_matrix(order)
-        self.J: Matrix = 0 * self.E
 
     def rhs(self, t: float, x: Array, out: Array) -> None:
         self.point = x[: self.order].copy(), self.origin + t
         out[: self.order] = self.ode.rhs(*self.point)
 
     def linearise(self) -> None:
-        self.J = self.ode.jacobian_matrix(*self.point)
+        self.pencil = Pencil(self.ode.jacobian_matrix(*self.point), self.ode.mass)
 
     def times_mass(self, x: Array) -> None:
         if self.ode.mass is not None:
             x[: self.order] = self.ode.mass @ x[: self.order]
 
     def factor(self, c: float) -> None:
-        self._solve = solver_for(self.E - c * self.J)
+        self.c, self._solve = c or 1.0, shifted_solver(self.pencil, 1 / c) if c else self.ode.solve_mass
 
     def solve(self, b: Array, out: Array) -> None:
-        out[: self.order] = self._solve(b[: self.order])
+        out[: self.order] = self._solve(b[: self.order]) / self.c
 
     def factor_complex(self, c: float, beta: float) -> None:
-        self._solve_complex = solver_for((1 + 1j * beta) * self.E - c * self.J)
+        self.complex_c, self._solve_complex = c, shifted_solver(self.pencil, (1 + 1j * beta) / c)
 
     def solve_complex(self, b: Array, out: Array) -> None:
         real, imaginary = slice(self.order), slice(self.stride, self.stride + self.order)
-        x = self._solve_complex(b[real] + 1j * b[imaginary])
+        x = self._solve_complex(b[real] + 1j * b[imaginary]) / self.complex_c
         out[real], out[imaginary] = x.real, x.imag
 
     def combine(self, vectors: Array, weights: Array, count: int, out: Array) -> None:
@@ -60,13 +56,9 @@ class NumPyODE:
         return np.sqrt(part.dot(part) / self.order)
 
 
-def solver_for(matrix: Matrix, has_diagonal: bool = True) -> Callable[[Array], Array]:
-    """b ↦ matrix⁻¹ b. A singular matrix gives NaN, so that the step is tried again, shorter."""
-    if isinstance(matrix, np.ndarray):
-        factor, solve = scipy.linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
-        lu, pivots, _ = factor(matrix)
-        return lambda b: solve(lu, pivots, b)[0]
-    ordering = "MMD_AT_PLUS_A" if has_diagonal else "COLAMD"  # the first fills least, if pivots stay on the diagonal
-    with suppress(RuntimeError):
-        return scipy.sparse.linalg.splu(sp.csc_array(matrix), ordering, diag_pivot_thresh=0.1).solve
-    return lambda b: b * np.nan
+def shifted_solver(pencil: Pencil, s: complex) -> Callable[[Array], Array]:
+    """b ↦ (sE − J)⁻¹ b. A singular matrix gives NaN, so that the step is tried again, shorter."""
+    try:
+        return pencil.factor(s).solve
+    except PoleError:
+        return lambda b: b * np.nan

@@ -11,9 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from numerics.arrays import EPS, Array
-from numerics.integrate.numpy_ode import solver_for
+from numerics.integrate.numpy_ode import shifted_solver
 from numerics.integrate.ode import ODE, Accuracy, Reached
 from numerics.linalg.null_spaces import product
+from numerics.linalg.pencil import Pencil
 
 _ORDERS = 5
 _GAMMA = np.r_[0, np.cumsum(1 / np.arange(1, _ORDERS + 2))]
@@ -47,9 +48,10 @@ class _Newton:
         J, algebraic = self.ode.jacobian_matrix(x, t), self.ode.algebraic
         if algebraic:
             J = algebraic.frame[0] @ J @ algebraic.frame[1]
+        pencil = Pencil(J, self.mass)
 
         def factor(c: float) -> Callable[[Array], Array]:
-            solve = solver_for(self.mass / c - J, has_diagonal=not algebraic)
+            solve = shifted_solver(pencil, 1 / c)
             return (lambda b: algebraic.frame[1] @ solve(algebraic.frame[0] @ b)) if algebraic else solve
 
         self.factor, self.is_fresh, self.wasted = lru_cache(maxsize=4)(factor), True, 0

@@ -21,14 +21,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, Sparse
-from numerics.linalg.null_spaces import Kernel, TooDeficient, evened, kernel, product, regular_lu
+from numerics.linalg.null_spaces import NullSpace, TooDeficient, evened, null_space, product, regular_lu
 
 _Solve = Callable[[Array, bool], Array]
 _ROUNDING = 1e-10
 _HIGHEST = 8  # index that is told
 
 
-class Response(NamedTuple):
+class SolutionParts(NamedTuple):
     """E⁻f, M₀f and M₁f."""
 
     rate: Array
@@ -51,7 +51,7 @@ def _solver(matrix: Sparse) -> _Solve | None:
 class _Side:
     """The states' side of the pencil, or for the transpose that of the equations. x = T (v, z, p)."""
 
-    null: Kernel
+    null: NullSpace
     T: Sparse
     A11: Sparse
     A12: Sparse
@@ -59,7 +59,7 @@ class _Side:
     J: Sparse
 
     @classmethod
-    def of(cls, null: Kernel, T: Sparse, A: Sparse, v: int, z: int) -> "_Side":
+    def of(cls, null: NullSpace, T: Sparse, A: Sparse, v: int, z: int) -> "_Side":
         return cls(null, T, A[:v, :v], A[:v, v : v + z], A[v : v + z, :v], A[v + z :, :v])
 
     @cached_property
@@ -90,7 +90,7 @@ class Constraints:
         """S and T: x = T (v, z, p), and Sᵀf = (f₁, f₂, f₃)."""
         return self._sides[1].T, self._sides[0].T
 
-    def respond(self, F: Array, transposed: bool = False) -> Response:
+    def respond(self, F: Array, transposed: bool = False) -> SolutionParts:
         """For real F with any further axes."""
         side, (nv, nz, _) = self._sides[transposed], self.sizes
         f1, f2, f3 = np.split(self._sides[not transposed].T.T @ F.reshape(len(F), -1), [nv, nv + nz])
@@ -107,7 +107,7 @@ class Constraints:
 
         v, q = saddle(0 * f1, f3)
         direct, rate = completed(v, f1, f2)
-        return Response(completed(rate, 0.0, 0.0)[0], direct, (side.T[:, nv + nz :] @ q).reshape(F.shape))
+        return SolutionParts(completed(rate, 0.0, 0.0)[0], direct, (side.T[:, nv + nz :] @ q).reshape(F.shape))
 
     def differential(self, X: Array, transposed: bool = False) -> Array:
         """X without z and p, on which E X does not depend."""
@@ -137,7 +137,7 @@ class Constraints:
 class _Separated(NamedTuple):
     """Each pair is for the states and for the equations. `A` is in the new coordinates."""
 
-    nulls: tuple[Kernel, Kernel]
+    nulls: tuple[NullSpace, NullSpace]
     coordinates: tuple[Sparse, Sparse]
     pivots: tuple[Array, Array]  # the old indices that p and f₃ stand at
     A: Sparse
@@ -147,9 +147,9 @@ class _Separated(NamedTuple):
 
 def _separated(A: Matrix, E: Matrix) -> _Separated | None:
     try:
-        right, left = kernel(E), kernel(E.T)
+        right, left = null_space(E), null_space(E.T)
         inner = product(left.basis.T, A, right.basis)
-        inner_right, inner_left = kernel(inner), kernel(inner.T)
+        inner_right, inner_left = null_space(inner), null_space(inner.T)
     except TooDeficient:
         return None
     v, z, k = len(right.others), len(inner_right.others), len(inner_right.pivots)
@@ -191,7 +191,7 @@ def gauge(A: Matrix, E: Matrix, F: Array, C: Array) -> Sparse | None:
         (found.saddle, found.saddle.T), found.coordinates, found.pivots, (C, F.T), strict=True
     ):
         try:
-            null = kernel(saddle)
+            null = null_space(saddle)
         except TooDeficient:
             return None
         vectors = T[:, v + z :] @ null.basis[v:]
@@ -212,9 +212,9 @@ def index_text(A: Matrix, E: Matrix) -> str:
     """
     A, E, index = sp.csr_array(A), sp.csr_array(E), 0
     try:
-        while index <= _HIGHEST and len((null := kernel(E.T)).pivots):
+        while index <= _HIGHEST and len((null := null_space(E.T)).pivots):
             algebraic = product(null.basis.T, A)
-            if len(kernel(algebraic.T).pivots):
+            if len(null_space(algebraic.T).pivots):
                 return "Some algebraic equations repeat others, so they do not determine the state."
             E = sp.vstack([E[null.others], algebraic], format="csr")
             A, index = sp.vstack([A[null.others], 0 * algebraic], format="csr"), index + 1
@@ -224,4 +224,5 @@ def index_text(A: Matrix, E: Matrix) -> str:
         return f"The algebraic equations have the index {index + 1} or more, in a form that is not recognised."
     if index <= 2:
         return "E is nearly singular, and its algebraic equations cannot be told from the others."
-    return f"The algebraic equations have the index {index}{' or more' * (index > _HIGHEST)}; 1 and 2 can be solved."
+    told = f"{index} or more" if index > _HIGHEST else index
+    return f"The algebraic equations have the index {told}; 1 and 2 can be solved."

@@ -18,7 +18,7 @@ _MAX_STEPS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class Eigendecomposition:
     """K(t) = right · diag(e^{λt}) · left."""
 
     values: Array
@@ -29,25 +29,27 @@ class Modes:
         return (self.left.T, self.right.T) if transposed else (self.right, self.left)
 
 
-def modes(pencil: Pencil) -> Modes | None:
+def modes(pencil: Pencil) -> Eigendecomposition | None:
     """The eigendecomposition, if the pencil is small or rings, and its eigenvectors are well conditioned."""
     if "modes" not in pencil.memo:
         found = None
         if pencil.constraints is not None:
             if pencil.n <= SMALL and (inner := modes(pencil.eliminated[2])) is not None:
                 V, W, _ = pencil.eliminated
-                found = Modes(inner.values, V @ inner.right, inner.left @ W.T)
+                found = Eigendecomposition(inner.values, V @ inner.right, inner.left @ W.T)
         elif pencil.n <= SMALL or (pencil.n <= 1500 and outline(pencil).ringing):
             A, (scale, _) = la.matrix_balance(pencil.solve_mass(dense(pencil.A)), permute=False, separate=True)
             values, T = np.linalg.eig(A)
             if np.linalg.cond(T) < 1e5:
                 left = pencil.solve_mass((np.linalg.inv(T) / scale).T, True).T
-                found = Modes(values, scale[:, None] * T, left)
+                found = Eigendecomposition(values, scale[:, None] * T, left)
         pencil.memo["modes"] = found  # last, so that an interrupt leaves no half-made answer
     return pencil.memo["modes"]
 
 
-def flow(pencil: Pencil, times: Array, X: Array, transposed: bool = False, negligible: float = 0.0) -> Iterator[Array]:
+def impulse_response(
+    pencil: Pencil, times: Array, X: Array, transposed: bool = False, negligible: float = 0.0
+) -> Iterator[Array]:
     """K(t) X, or K(t)ᵀ X, for each of the increasing times t ≥ 0.
 
     With `negligible`, a result Y may have fewer columns, and only Y Yᵀ is right, to that tolerance in Y.

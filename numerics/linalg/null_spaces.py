@@ -21,7 +21,7 @@ class TooDeficient(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
+class NullSpace:
     """A basis (n, k) of a null space, whose rows `pivots` are those of the identity."""
 
     basis: Sparse
@@ -74,7 +74,7 @@ def regular_lu(matrix: Sparse) -> Any:
     return lu if np.linalg.norm(x) * _RANK < 1 else None
 
 
-def kernel(matrix: Matrix) -> Kernel:
+def null_space(matrix: Matrix) -> NullSpace:
     """The vectors x with matrix · x = 0. Zero columns give unit vectors, and each other one stays within its block."""
     matrix = sp.csr_array(matrix, copy=True)
     matrix.eliminate_zeros()
@@ -95,7 +95,7 @@ def kernel(matrix: Matrix) -> Kernel:
                 i, k = Z.nonzero()
                 parts.append(sp.csc_array((Z[i, k] * scale[j][i] / scale[j][own][k], (used[j][i], k)), (n, len(own))))
                 pivots.append(used[j][own])
-    return Kernel(sp.hstack(parts, format="csr"), np.concatenate(pivots))
+    return NullSpace(sp.hstack(parts, format="csr"), np.concatenate(pivots))
 
 
 def _null_vectors(block: Sparse) -> Array:

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from numerics.arrays import Array, Matrix, scaled
 from numerics.linalg.pencil import Pencil, PoleError
 
-Bend = Callable[[Array], Matrix]  # a state ↦ what the nonlinear terms add to the Jacobian there
+NonlinearJacobian = Callable[[Array], Matrix]  # a state ↦ what the nonlinear terms add to the Jacobian there
 
 # A scaling does harm if the entries exceed the rates by the first factor, if the sizes of the equations differ by the
 # second, or if the states that carry the response are hidden under larger ones by the third.
@@ -41,7 +41,7 @@ class Scaling:
     friction: Array
 
 
-def equilibration(pencil: Pencil, B: Array, C: Array, bend: Bend | None = None) -> Scaling | None:
+def equilibration(pencil: Pencil, B: Array, C: Array, nonlinear: NonlinearJacobian | None = None) -> Scaling | None:
     """None if the system needs none."""
     with np.errstate(all="ignore"):
         K, rates = _couplings(pencil.A, pencil.E)
@@ -50,7 +50,7 @@ def equilibration(pencil: Pencil, B: Array, C: Array, bend: Bend | None = None) 
         uneven = K.sum(axis=1).max() > _EXCESS * max(rates.max(), typical) or _spread(sizes) > _UNEVEN
         first = _osborne(K, rates, np.ones(pencil.n)) if uneven else np.ones(pencil.n)
         rows = _rows(pencil.A, pencil.E, first, typical) if uneven else first
-        x, o = _reach(pencil, B, C, bend, rows, first, typical)
+        x, o = _reach(pencil, B, C, nonlinear, rows, first, typical)
         if not uneven and not x.max() * o.max() > _HIDDEN * (x * o).max() > 0:
             return None
         pinned, inertia, friction = _penalties(pencil, rates, x * o)
@@ -105,7 +105,7 @@ def _rows(A: Matrix, E: Matrix, columns: Array, rate: float) -> Array:
 
 
 def _reach(
-    pencil: Pencil, B: Array, C: Array, bend: Bend | None, rows: Array, columns: Array, typical: float
+    pencil: Pencil, B: Array, C: Array, nonlinear: NonlinearJacobian | None, rows: Array, columns: Array, typical: float
 ) -> tuple[Array, Array]:
     """|x| and |o| of the module's docstring, solved for in the given scaling. Zeros if the pencil is singular."""
     own = pencil
@@ -129,8 +129,8 @@ def _reach(
                 s = rate if 0 < rate < np.inf else typical
     except PoleError:
         return np.zeros(pencil.n), np.zeros(pencil.n)
-    if bend is not None and not (x.all() and o.all()):  # states that a lifting added
-        J = scaled(bend(columns[:, 0] * x), rows[:, 0], columns[:, 0])
+    if nonlinear is not None and not (x.all() and o.all()):  # states that a lifting added
+        J = scaled(nonlinear(columns[:, 0] * x), rows[:, 0], columns[:, 0])
         x2, o2 = abs(lu.solve(J @ x)), seen(lu.solve(J.T @ abs(W), True))
         first = (x * o).max()
         amplitude = min(first / (x2 * o).max(), np.sqrt(first / (x2 * o2).max()))  # where the two orders are alike

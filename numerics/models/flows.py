@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, rounded
 from numerics.errors import InputError
-from numerics.linalg.null_spaces import kernel
+from numerics.linalg.null_spaces import null_space
 from numerics.linalg.pencil import PoleError
 from numerics.linalg.spectrum import outline
 from numerics.models.continuation import followed, newton
@@ -81,7 +81,7 @@ def with_push(model: Model) -> Model:
 
 def _constrained(velocity: QBSystem, J: sp.csr_array, g: Array, pressure: Matrix | None) -> QBSystem:
     J = sp.csr_array(J * (abs(J) > _NOISE * abs(J).max()))
-    n, repeated = velocity.order, kernel(J.T)
+    n, repeated = velocity.order, null_space(J.T)
     if (abs(repeated.basis.T @ g) > 1e-8 * (abs(repeated.basis.T) @ abs(g)) + 1e-12 * abs(J).max()).any():
         raise InputError("The constraint J v = g has no solution: more flows into the domain than out of it.")
     kept = repeated.others

@@ -138,14 +138,15 @@ class Model:
         found = outline(self.linear.pencil)
         if found.rightmost.real <= found.blur + 1e-6 * found.slowest:
             return ""
-        pole = f"{found.rightmost.real:.3g}" + f" ± {abs(found.rightmost.imag):.3g}i" * bool(found.rightmost.imag)
+        real, imaginary = found.rightmost.real, abs(found.rightmost.imag)
+        pole = f"{real:.3g} ± {imaginary:.3g}i" if imaginary else f"{real:.3g}"
         return f"The steady state is unstable, with a pole at {pole}. Methods that follow trajectories still apply."
 
     @property
     def remarks(self) -> tuple[str, ...]:
         """What a user should know before comparing anything."""
         if self.original is None or self.domain == "time":
-            return (self.instability,) * bool(self.instability)
+            return (self.instability,) if self.instability else ()
         reason = time_obstacle(self.original.equilibrated) or "Its time scales lie too far apart for one simulation."
         return (f"{reason} So responses are compared over frequency.",)
 

@@ -108,8 +108,10 @@ class OperatingRange:
     def __str__(self) -> str:
         if not self.lowest:
             return f"no input, t ≤ {self.t_end:g}"
-        shown = range(1 if len(set(zip(self.lowest, self.highest, strict=True))) == 1 else len(self.lowest))
-        limits = ", ".join(map(self._limits, shown)) + " (all inputs alike)" * (len(shown) < len(self.lowest))
+        if len(self.lowest) > len(set(zip(self.lowest, self.highest, strict=True))) == 1:
+            limits = f"{self._limits(0)} (all inputs alike)"
+        else:
+            limits = ", ".join(map(self._limits, range(len(self.lowest))))
         return f"{limits}, t ≤ {self.t_end:g}, ω ≤ {self.bandwidth:.3g}"
 
 

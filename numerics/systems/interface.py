@@ -12,7 +12,7 @@ from numerics.arrays import Array, Matrix, dense, real_matrix, shape_text
 from numerics.errors import InputError, ReductionError
 from numerics.linalg.constraints import Constraints, gauge
 from numerics.linalg.pencil import Pencil
-from numerics.linalg.scaling import Bend, Scaling, equilibration
+from numerics.linalg.scaling import NonlinearJacobian, Scaling, equilibration
 from numerics.systems.terms import Term
 
 if TYPE_CHECKING:
@@ -155,7 +155,7 @@ class System(ABC):
     def transfer_function(self, s: Any) -> Array:
         return self.linearized().transfer_function(s)
 
-    def _bend(self) -> Bend | None:
+    def _nonlinear_jacobian(self) -> NonlinearJacobian | None:
         return None
 
     @cached_property
@@ -167,7 +167,7 @@ class System(ABC):
         drift = self.rhs(self.x0, np.zeros(self.inputs))
         B = np.column_stack([start.B, drift]) if drift.any() else start.B
         C = np.vstack([start.C, *(abs(M) @ abs(start.B).sum(axis=1) for M in start.M if not start.C.any())])
-        return equilibration(start.pencil, B, C, self._bend())
+        return equilibration(start.pencil, B, C, self._nonlinear_jacobian())
 
     @cached_property
     def equilibrated(self) -> Self:
@@ -266,7 +266,7 @@ class Transformed(System):
 def require_systems(function: str, *values: object) -> None:
     for value in values:
         if not isinstance(value, System):
-            hint = " Pass its .rom." if hasattr(value, "rom") else " Pass its .lifted." * hasattr(value, "lifted")
+            hint = next((f" Pass its .{name}." for name in ("rom", "lifted") if hasattr(value, name)), "")
             raise InputError(f"{function} takes a system, not a {type(value).__name__}.{hint}")
 
 

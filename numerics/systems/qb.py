@@ -11,7 +11,7 @@ from numerics.arrays import Array, Matrix, dense, read_only, scaled
 from numerics.errors import InputError
 from numerics.linalg import spectrum
 from numerics.linalg.pencil import Pencil
-from numerics.linalg.scaling import Bend
+from numerics.linalg.scaling import NonlinearJacobian
 from numerics.systems import shapes
 from numerics.systems.hessian import Hessian, as_hessian
 from numerics.systems.interface import Parts, System
@@ -169,7 +169,7 @@ class QBSystem(System):
     def input_jacobians(self, x: Array, u: Array) -> tuple[Array, Array]:
         return self.B + np.array([Nk @ x for Nk in self.N]).T if self.N else self.B, self.D
 
-    def _bend(self) -> Bend | None:
+    def _nonlinear_jacobian(self) -> NonlinearJacobian | None:
         if self.has_linear_dynamics:
             return None
         return lambda x: self.jacobian(x, np.ones(self.inputs)) - self.A if self.H is None else self.H.jacobian(x)

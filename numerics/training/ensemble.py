@@ -132,8 +132,8 @@ def _usual_state(rom: System, size: float) -> float:
     if "output gains" not in rom.memo:
         rest = np.zeros(rom.inputs)
         slope = rom.output_jacobian(0 * rom.x0, rest)
-        bend = rom.output_jacobian(np.full(rom.order, _NEAR), rest) - slope
-        rom.memo["output gains"] = abs(slope).max(), abs(bend).max() / (2 * _NEAR)
+        change = rom.output_jacobian(np.full(rom.order, _NEAR), rest) - slope
+        rom.memo["output gains"] = abs(slope).max(), abs(change).max() / (2 * _NEAR)
     gain, curvature = rom.memo["output gains"]
     with np.errstate(all="ignore"):
         usual = np.fmin(size / gain, np.sqrt(size / curvature))

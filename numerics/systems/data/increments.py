@@ -3,15 +3,12 @@ an input at once.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from numerics.arrays import Array
 from numerics.linalg.sampled import noise_level
-
-if TYPE_CHECKING:
-    from numerics.systems.data.trajectories import Record
+from numerics.systems.data.record import Record
 
 _MOST_INTERVALS, _MOST_STATES, _MOST_DIRECTIONS, _MOST_FEATURES = 4000, 60, 12, 60  # that are looked at
 _MOST_SAMPLES = 40_000
@@ -28,7 +25,7 @@ def unexplained(values: Array, by: Array) -> Array:
     return values - np.linalg.lstsq(by.T, values.T, rcond=1e-9)[0].T @ by
 
 
-def follows_from(runs: Sequence["Record"], values: Array, by: Array, noisy: bool = True) -> bool:
+def follows_from(runs: Sequence[Record], values: Array, by: Array, noisy: bool = True) -> bool:
     """Whether one signal over all runs is a linear function of the rows of `by`, up to rounding and any white noise."""
     left, spread = unexplained(values[None], by)[0], values.std()
     parts = np.split(left, np.cumsum([len(run.t) for run in runs])[:-1])
@@ -43,13 +40,13 @@ def _standardised(values: Array) -> Array:
     return (values - values.mean(axis=1, keepdims=True)) / np.where(moves, spread, np.inf)
 
 
-def _intervals(runs: Sequence["Record"]) -> list[Array]:
+def _intervals(runs: Sequence[Record]) -> list[Array]:
     """Some of each run. They are drawn at random, since a stride could miss every change of a periodic input."""
     share, rng = _MOST_INTERVALS / sum(len(run.t) for run in runs), np.random.default_rng(0)
     return [np.flatnonzero(rng.random(len(run.t) - 1) < share) for run in runs]
 
 
-def held_inputs(runs: Sequence["Record"]) -> tuple[bool, ...]:
+def held_inputs(runs: Sequence[Record]) -> tuple[bool, ...]:
     """For each input, whether the states move as if it kept its value until the next sample.
 
     The rate Δx/Δt in each interval is fitted to the state and the inputs, and to their products if there is room. An
@@ -89,14 +86,14 @@ def held_inputs(runs: Sequence["Record"]) -> tuple[bool, ...]:
     return tuple(held.tolist())
 
 
-def _mean_input(run: "Record", intervals: Array) -> Array:
+def _mean_input(run: Record, intervals: Array) -> Array:
     """By Gauss's rule with two points."""
     start, steps = run.t[intervals], np.diff(run.t)[intervals]
     early, late = (run.input_at(start + steps * (1 + node) / 2) for node in (-(3**-0.5), 3**-0.5))
     return (early + late) / 2
 
 
-def feedthrough(runs: Sequence["Record"]) -> Array:
+def feedthrough(runs: Sequence[Record]) -> Array:
     """For each row of x, whether it follows an input at once, as the current of y = C x + D u does and no state can."""
     found = np.zeros(len(runs[0].x), dtype=bool)
     for k in range(len(runs[0].u)):
@@ -108,7 +105,7 @@ def feedthrough(runs: Sequence["Record"]) -> Array:
     return found
 
 
-def _jump_with(runs: Sequence["Record"], k: int) -> Array:
+def _jump_with(runs: Sequence[Record], k: int) -> Array:
     """The rows that jump at half or more of the lone jumps of input k. A state only has a corner there."""
     votes = [np.zeros((len(runs[0].x), 0), dtype=bool)]
     for run in runs:
@@ -123,7 +120,7 @@ def _jump_with(runs: Sequence["Record"], k: int) -> Array:
     return 2 * every.sum(axis=1) >= max(every.shape[1], 1)
 
 
-def _algebraic(runs: Sequence["Record"], rows: Array) -> int | None:
+def _algebraic(runs: Sequence[Record], rows: Array) -> int | None:
     """One of these rows that is a linear function of the inputs and the others, and keeps them from obeying a model.
 
     Of i = u − v, that is i, whose rate needs that of u. Under feedback or one steady sine such a relation holds too,

@@ -10,7 +10,7 @@ import numpy as np
 
 from numerics.arrays import Array, Matrix, times
 from numerics.errors import InputError
-from numerics.linalg.impulse_response import flow
+from numerics.linalg.impulse_response import impulse_response
 from numerics.systems.data.sampler import Sampler
 from numerics.systems.qb import QBSystem
 
@@ -31,7 +31,7 @@ _Operator = Callable[[_Letter, Array, bool], Array]  # (letter, vectors, transpo
 
 
 def letters_of(system: QBSystem) -> str:
-    return "N" * bool(system.N) + "H" * (system.H is not None) + "M" * bool(system.M)
+    return "".join(letter for letter in "NHM" if getattr(system, letter))
 
 
 def sampler(system: QBSystem) -> "SystemSampler":
@@ -174,7 +174,7 @@ class SystemSampler(Sampler):
         if letter.differentiated:  # K'(t) = K(t) A E⁻¹
             flat = (pencil.A.T if transposed else pencil.A) @ pencil.solve_mass(flat, transposed)
         nodes, groups, result = _grouped(np.asarray(letter.argument), X, float)
-        for moved, (places, columns) in zip(flow(pencil, nodes, flat, transposed), groups, strict=True):
+        for moved, (places, columns) in zip(impulse_response(pencil, nodes, flat, transposed), groups, strict=True):
             result.reshape(len(X), -1)[:, places] = moved[:, columns]
         return result
 

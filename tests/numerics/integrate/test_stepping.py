@@ -163,6 +163,7 @@ def test_every_way_of_failing_is_silent():
     code = """
 from dataclasses import replace
 from numerics.integrate.ode import ODE
+from tests.numerics.integrate.test_stepping import *
 environment = dict(os.environ)
 endings = [
     lambda x, t: x**3 + 1,  # blows up faster than t can resolve

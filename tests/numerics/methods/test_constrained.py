@@ -5,8 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import numerics as nm
-from numerics.linalg import impulse_response as flow
-from numerics.linalg import lyapunov, spectrum
+from numerics.linalg import impulse_response, lyapunov, spectrum
 from numerics.methods.projection import gramians, modal
 from numerics.models.model import model_of
 from tests.constrained import disguised, index_one, stokes
@@ -71,7 +70,7 @@ def test_the_routes_of_large_systems_need_no_dense_basis(make, method, monkeypat
     full, ordinary = make("H", n=40, k=6)
     options = SETTINGS[method] | ({"candidates": 16, "keep": "slowest"} if method == "modal" else {})
     theirs = nm.reduce(ordinary, method, 6, **options).rom
-    for module in (flow, lyapunov, spectrum):
+    for module in (impulse_response, lyapunov, spectrum):
         monkeypatch.setattr(module, "SMALL", 10)
     monkeypatch.setattr(modal, "_DENSE", 10)
     monkeypatch.setattr(spectrum.Pencil, "eliminated", None)

@@ -51,7 +51,8 @@ def test_a_train_of_smooth_pulses(is_written):
 
 def test_more_jumps_than_the_first_scan_has_points_are_found_or_refused():
     system = nm.equations("x' = step(0.01 - (t - floor(t)))").original
-    assert len(time_breaks(system, 25_000.5)) == 50_001
+    expected = np.add.outer(np.arange(25_001), [0, 0.01]).ravel()[1:]
+    np.testing.assert_allclose(np.unique(time_breaks(system, 25_000.5).round(6)), expected)
     with pytest.raises(nm.InputError, match="over 100,000 jumps"):
         time_breaks(system, 1e6)
 

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import numerics as nm
-from numerics.linalg.null_spaces import kernel
+from numerics.linalg.null_spaces import null_space
 from numerics.models.flows import flow_model
 from numerics.systems.simulation import simulate as simulation
 from tests.constrained import disguised, index_one, stokes
@@ -112,7 +112,7 @@ def test_a_blow_up_is_a_result(route):
 def test_the_null_vector_of_a_large_block_is_found():
     n, units = 900, 10 ** np.random.default_rng(0).uniform(-5, 5, 900)
     steps = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))
-    found = kernel(steps.T @ steps @ sp.diags_array(units))
+    found = null_space(steps.T @ steps @ sp.diags_array(units))
     np.testing.assert_allclose(found.basis.toarray()[:, 0] * units, units[found.pivots[0]], rtol=1e-8)
 
 

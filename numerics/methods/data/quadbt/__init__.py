@@ -11,7 +11,7 @@ import param
 from numerics.arrays import Array, rounded
 from numerics.cards import THESIS, MethodCard
 from numerics.errors import ReductionError
-from numerics.linalg.quadrature import RULES, Rule, make_rule, quadrature_solver
+from numerics.linalg.quadrature import RULES, QuadratureRule, make_rule, quadrature_solver
 from numerics.linalg.spectrum import outline, require_stable
 from numerics.methods.data.families import route_note, sample_count
 from numerics.methods.data.quadbt import data as quadbt_data
@@ -50,7 +50,7 @@ class QuadBTOptions(Options):
     )
     rule = param.Selector(
         objects=list(RULES),
-        label="Rule",
+        label="QuadratureRule",
         doc="Log-spaced nodes suit stiff models; Gauss–Legendre panels and equidistant nodes suit oscillating ones.",
     )
     horizon = Scale(
@@ -79,7 +79,7 @@ class Stage:
     details: Details
 
 
-def _rules(subject: Subject, options: QuadBTOptions, route: str) -> tuple[Rule, Rule, int]:
+def _rules(subject: Subject, options: QuadBTOptions, route: str) -> tuple[QuadratureRule, QuadratureRule, int]:
     """The outer and the inner rule, and the number of samples that they stand for."""
     if options.horizon is None:
         raise ReductionError("Samples do not tell how long the response lasts: give QuadBT a horizon.")

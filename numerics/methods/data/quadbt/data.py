@@ -13,7 +13,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import ReductionError
-from numerics.linalg.quadrature import Rule
+from numerics.linalg.quadrature import QuadratureRule
 from numerics.methods.data.families import (
     MEMORY,
     Family,
@@ -53,11 +53,11 @@ def require_affordable(rows: int, columns: int, count: int) -> None:
 
 
 def families(
-    sampler: Sampler, outer: Rule, inner: Rule, gamma: float, shift: float
+    sampler: Sampler, outer: QuadratureRule, inner: QuadratureRule, gamma: float, shift: float
 ) -> tuple[list[Family], list[Family]]:
     """The left and right families. γ and the shift, e^{(A − σE)t} = e^{−σt}e^{At}, only change weights."""
 
-    def family(word: str, rules: list[Rule], scale: float, is_left: bool) -> Family:
+    def family(word: str, rules: list[QuadratureRule], scale: float, is_left: bool) -> Family:
         channels = [np.arange(sampler.inputs)] * (word.count("B") + word.count("N"))
         axes = np.ix_(
             *(np.arange(len(rule.nodes)) for rule in rules), *channels, np.arange(sampler.outputs if is_left else 1)

@@ -28,7 +28,7 @@ def ode_of(system: System, inputs: Inputs) -> ODE:
     def compiled() -> tuple[CompiledEquations, CompiledInputs] | None:
         data = [u for u in inputs if isinstance(u, Formula | Measured)]
         equations = equations_of(system) if len(data) == len(inputs) else None
-        return equations and (equations, compiled_inputs(data))
+        return None if equations is None else (equations, compiled_inputs(data))
 
     if "storage" not in system.memo:
         system.memo["storage"] = _storage(form), _ringing(system)

@@ -5,7 +5,24 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A model, an option, a formula or a file cannot be used as given."""
+    """A model, an option, a formula or a file cannot be used as given.
+
+    It is a `ValueError`, and every public function raises it, or a subclass, for bad input.
+
+    Parameters
+    ----------
+    *args : str
+        The message, which names the cause and the cure.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> try:
+    ...     nm.QBSystem([[-1.0, 0.0]], B=1.0, C=1.0)
+    ... except nm.InputError as error:
+    ...     print("square" in str(error))
+    True
+    """
 
 
 class ReductionError(InputError):

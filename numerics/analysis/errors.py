@@ -43,10 +43,26 @@ def local_size(omega: Array, G: Array) -> Array:
 
 
 def relative_error(y: Any, y_reduced: Any, omega: Any = None) -> float:
-    """Σ|y − ŷ| / Σ|y| over all times and outputs; infinite if either simulation failed.
+    """The error Σ|y − ŷ| / Σ|y| of a reduced model's response ŷ, summed over all times and outputs.
 
-    With `omega`, y and ŷ are what `transfer_function(1j * omega)` gives, and each frequency counts relative to the
-    size of the response there. A huge gain at one end of a wide band then cannot hide the rest.
+    Parameters
+    ----------
+    y, y_reduced : arrays of one shape
+        The outputs (p, k) of two simulations. With `omega`, the values (k, p, m) of `transfer_function(1j * omega)`.
+    omega : (k,) array, optional
+        Positive frequencies. Each then counts relative to the size of the response there, so that a huge gain at one
+        end of a wide band cannot hide the rest.
+
+    Returns
+    -------
+    float
+        Infinite if either simulation failed.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> nm.relative_error([[1.0, 3.0]], [[1.0, 2.0]])
+    0.25
     """
     y, y_reduced = _pair(y, y_reduced)
     if omega is not None:

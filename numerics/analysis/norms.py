@@ -16,14 +16,44 @@ from numerics.systems.qb import QBSystem
 
 
 def h2_error(system: QBSystem, rom: System, *, shift: float = 0.0, gamma: float = 1.0, relative: bool = True) -> float:
-    """The H2 norm of system − rom; truncated to three kernels if there is an N or H. Infinite if rom is unstable.
+    """The H2 norm of system − rom, which is the 2-norm over time of the error in the impulse response.
 
+    If there is an N or H, the norm is truncated to the first three Volterra kernels.
+
+    Parameters
+    ----------
+    system, rom : QBSystem
+        The full model, which must be stable, and the reduced one, with the same inputs and outputs. Unless they are
+        linear, they must start at rest.
+    shift : float, optional
+        Both models are taken with A − shift·E in place of A.
+    gamma : float, optional
+        The factor γ that scales N and H in both.
+    relative : bool, optional
+        Whether to divide by the norm of `system`.
+
+    Returns
+    -------
+    float
+        Infinite if `rom` is unstable or has another D.
+
+    Notes
+    -----
     With Gramian factors P₁ = U Uᵀ and Q₁ = L Lᵀ of the linear error system,
 
         ‖Σ‖² = ‖C U‖² + Σ‖UᵀM U‖² + γ² (Σ‖LᵀN U‖² + ‖LᵀH(U ⊗ U)‖²)
 
     (Benner, Goyal and Gugercin 2018, Lemma 3.4). Each term is the full model's less the reduced
-    one's, taken before squaring, so that errors far below √ε are resolved. Both models are shifted.
+    one's, taken before squaring, so that errors far below √ε are resolved.
+
+    Examples
+    --------
+    The impulse responses differ by exp(−2t), whose norm is 1/2:
+
+    >>> import numerics as nm
+    >>> system = nm.QBSystem([[-1, 0], [0, -2]], B=[1, 1], C=[1, 1])
+    >>> round(nm.h2_error(system, nm.QBSystem(-1.0, B=1.0, C=1.0), relative=False), 6)
+    0.5
     """
     require_systems("h2_error", system, rom)
     if rom.as_qb is None or system.as_qb is None:
@@ -89,10 +119,33 @@ def _terms(system: QBSystem, U: Array, L: Array, gamma: float) -> dict[str, Arra
 
 
 def hinf_error(system: QBSystem, rom: System, *, relative: bool = True) -> float:
-    """sup ‖G(iω) − Ĝ(iω)‖₂ for linear systems; infinite if rom is unstable.
+    """The H∞ norm sup ‖G(iω) − Ĝ(iω)‖₂ of the error in a linear model's frequency response G.
 
+    Parameters
+    ----------
+    system, rom : QBSystem
+        The full model, which must be stable, and the reduced one. Both are linear, with the same inputs and outputs.
+    relative : bool, optional
+        Whether to divide by the norm of `system`.
+
+    Returns
+    -------
+    float
+        Infinite if `rom` is unstable.
+
+    Notes
+    -----
     The frequencies tried are a log grid and those of all known poles, and the highest peaks are
     refined. So this is a lower bound, which is sharp unless a narrow peak lies away from every pole.
+
+    Examples
+    --------
+    The responses differ by 1/(iω + 2), which is largest at ω = 0:
+
+    >>> import numerics as nm
+    >>> system = nm.QBSystem([[-1, 0], [0, -2]], B=[1, 1], C=[1, 1])
+    >>> round(nm.hinf_error(system, nm.QBSystem(-1.0, B=1.0, C=1.0), relative=False), 6)
+    0.5
     """
     require_systems("hinf_error", system, rom)
     if system.kind != "linear" or rom.kind != "linear":

@@ -23,11 +23,34 @@ class _Diagonal:
 
 
 def optimality_residuals(system: QBSystem, rom: System, *, gamma: float = 1.0, shift: float = 0.0) -> dict[str, float]:
-    """The relative residuals 'C', 'B', 'N', 'H' and 'λ' of Benner, Goyal and Gugercin (2018), (3.31) and (4.1).
+    """By how much a reduced model misses each of the conditions for the least (truncated) H2 error.
 
-    Each condition says that a product of the Sylvester solutions (3.28) has the same value for
-    the full and the reduced model. Both are scaled by γ and shifted. 'N' and 'H' are left out
-    where the system has no such term.
+    Parameters
+    ----------
+    system, rom : QBSystem
+        The full and the reduced model, with the same terms and a linear output. A nonlinear one must start at rest.
+    gamma : float, optional
+        The factor γ that scales N and H in both.
+    shift : float, optional
+        Both models are taken with A − shift·E in place of A.
+
+    Returns
+    -------
+    dict of str to float
+        The relative residuals "C", "B", "N", "H" and "λ". "N" and "H" are left out where the system has no such term.
+
+    Notes
+    -----
+    The conditions are (3.31) and (4.1) of Benner, Goyal and Gugercin (2018). Each says that a product of the
+    Sylvester solutions (3.28) has the same value for the full and the reduced model.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> system = nm.QBSystem([[-1, 0], [0, -5]], B=[1, 1], C=[1, 1])
+    >>> residuals = nm.optimality_residuals(system, nm.reduce(system, "irka", order=1).rom)
+    >>> sorted(residuals), max(residuals.values()) < 1e-3
+    (['B', 'C', 'λ'], True)
     """
     require_systems("optimality_residuals", system, rom)
     if (qb := rom.as_qb) is None or system.as_qb is None or system.M:

@@ -53,8 +53,28 @@ def benchmark_model(name: str, **parameters: Any) -> Model:
 
 
 def benchmark(name: str, **parameters: Any) -> QBSystem:
-    """The named model's QB form, with `grid` and its physical parameters as keywords.
+    """A built-in model, in its quadratic-bilinear form.
 
-    The system knows its model, so it is simulated in the original equations and reduced with the good settings.
+    Parameters
+    ----------
+    name : str
+        "rc-ladder", "burgers", "chafee-infante", "fitzhugh-nagumo", "heat", "spring-chain", "burgers-bilinear",
+        "heat-bilinear", "cavity" or "cylinder".
+    **parameters
+        `grid`, which sets the size, and the model's physical parameters. An unknown keyword is refused with a list
+        of the known ones.
+
+    Returns
+    -------
+    QBSystem
+        It knows its model, so `simulate` integrates the original equations, and `reduce` starts from settings that
+        suit it.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> fom = nm.benchmark("burgers", grid=50)
+    >>> fom.kind, fom.order, fom.inputs, fom.outputs
+    ('QB', 50, 1, 1)
     """
     return as_system(benchmark_model(name, **parameters))

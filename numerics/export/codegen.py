@@ -38,7 +38,33 @@ _MATLAB_KEYWORDS = (
 def python_code(
     system: Any, inputs: Sequence[str | Measured], t_end: float, provenance: Mapping[str, Any] | None = None
 ) -> str:
-    """A module that needs NumPy and SciPy only. It defines `simulate(u, t)`; as a script it runs the given inputs."""
+    """A Python module that simulates a model, and needs NumPy and SciPy only.
+
+    Parameters
+    ----------
+    system : system, model, or the result of `reduce`
+        A small one with an invertible E, since the code holds its matrices dense.
+    inputs : list of str or of signals from `load_table`
+        The example that the code runs by default: a formula in t or a measured signal for each input.
+    t_end : float
+        The end time of the example.
+    provenance : mapping, optional
+        Notes to put in a comment.
+
+    Returns
+    -------
+    str
+        The module's text. It defines `simulate(u, t)`, which gives the outputs (outputs, times) for a function u(t),
+        and `rhs`, `jacobian` and `output` of (x, u). As a script it prints the response to the example as CSV.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> module = {}
+    >>> exec(nm.python_code(nm.QBSystem(-1.0, B=1.0, C=1.0), ["sin(t)"], 10), module)
+    >>> print(module["simulate"](lambda t: 1.0, [0, 1, 2]).round(4))
+    [[0.     0.6321 0.8647]]
+    """
     return templates.PYTHON.substitute(_fields(system, inputs, t_end, provenance, matlab=False))
 
 
@@ -49,7 +75,34 @@ def matlab_code(
     provenance: Mapping[str, Any] | None = None,
     name: str = "reduced_model",
 ) -> str:
-    """The function file `name`.m, for MATLAB and Octave: [y, t] = name(u, t), or name() for the given inputs."""
+    """A function file for MATLAB and Octave that simulates a model.
+
+    Parameters
+    ----------
+    system : system, model, or the result of `reduce`
+        A small one with an invertible E, since the code holds its matrices dense.
+    inputs : list of str or of signals from `load_table`
+        The example that the code runs by default: a formula in t or a measured signal for each input.
+    t_end : float
+        The end time of the example.
+    provenance : mapping, optional
+        Notes to put in a comment.
+    name : str, optional
+        The name of the function. Save the text as `name`.m.
+
+    Returns
+    -------
+    str
+        The file's text. `[y, t] = name(u, t)` gives the outputs (outputs, times) for a function handle u, and
+        `name()` those for the example.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> text = nm.matlab_code(nm.QBSystem(-1.0, B=1.0, C=1.0), ["sin(t)"], 10, name="lag")
+    >>> print(text.splitlines()[0])
+    function [y, t] = lag(u, t, breaks)
+    """
     fields = _fields(system, inputs, t_end, provenance, matlab=True)
     code = re.sub(r"(?m)%.*$|'\w[^'\n]*'", "", templates.MATLAB.substitute(fields, name="_"))
     taken = {*re.findall(r"\b[A-Za-z]\w*", code), *_MATLAB_KEYWORDS.split()}
@@ -68,7 +121,34 @@ def c_code(
     provenance: Mapping[str, Any] | None = None,
     name: str = "reduced_model",
 ) -> str:
-    """A C99 file that needs libm only. It defines `name`_reset, _step, _advance and _output, and a `main`."""
+    """A C99 file that steps a model through time, allocates nothing, and needs the mathematics library only.
+
+    Parameters
+    ----------
+    system : system, model, or the result of `reduce`
+        A small one with an invertible E, since the code holds its matrices dense.
+    inputs : list of str or of signals from `load_table`
+        The example that the code runs by default: a formula in t or a measured signal for each input.
+    t_end : float
+        The end time of the example.
+    provenance : mapping, optional
+        Notes to put in a comment.
+    name : str, optional
+        The prefix of the names that the file defines.
+
+    Returns
+    -------
+    str
+        The file's text. It defines `name`_reset, `name`_step (a fixed step), `name`_advance (with error control) and
+        `name`_output, and a `main` that prints the response to the example as CSV. Its first lines show their use.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> text = nm.c_code(nm.QBSystem(-1.0, B=1.0, C=1.0), ["sin(t)"], 10, name="lag")
+    >>> "void lag_reset(lag_state *model);" in text
+    True
+    """
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", name):
         raise InputError(
             f"'{shown(name)}' cannot name C functions. Start with a letter, and go on with letters, digits and "

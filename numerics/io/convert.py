@@ -18,7 +18,25 @@ _DISCRETE = "This is a discrete-time model, and only continuous time is supporte
 
 
 def to_pymor(system: Any) -> Any:
-    """A linear system, or the result of reducing one, as pyMOR's LTIModel. Sparse matrices stay sparse."""
+    """A linear system as a model of the library pyMOR.
+
+    Parameters
+    ----------
+    system : QBSystem, or the result of `reduce`
+        It must be linear.
+
+    Returns
+    -------
+    pymor.models.iosys.LTIModel
+        With copies of A and E (n, n), B (n, m), C (p, n) and D (p, m). A sparse A or E stays sparse.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> model = nm.to_pymor(nm.QBSystem([[-1, 0], [0, -2]], B=[1, 1], C=[1, 1]))
+    >>> model.order, model.dim_input, model.dim_output
+    (2, 1, 1)
+    """
     system = _linear(system, "pyMOR's LTIModel")
     matrices = (system.A, system.B, system.C, system.D if system.D.any() else None, system.E)
     own = [None if X is None else sp.csc_matrix(X, copy=True) if sp.issparse(X) else np.array(X) for X in matrices]
@@ -26,7 +44,28 @@ def to_pymor(system: Any) -> Any:
 
 
 def from_pymor(model: Any) -> QBSystem:
-    """From an LTIModel, or a second-order model in its first-order form."""
+    """A linear model of the library pyMOR as a `QBSystem`.
+
+    Parameters
+    ----------
+    model : pymor.models.iosys.LTIModel or SecondOrderModel
+        In continuous time, without parameters, and made of matrices.
+
+    Returns
+    -------
+    QBSystem
+        With the model's A, B, C, D, E and initial state. A second-order model comes in its first-order form, with
+        twice as many states.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pymor.models.iosys import LTIModel
+    >>> import numerics as nm
+    >>> system = nm.from_pymor(LTIModel.from_matrices(-np.eye(3), np.ones((3, 2)), np.ones((1, 3))))
+    >>> system.order, system.inputs, system.outputs
+    (3, 2, 1)
+    """
     iosys = _library("pymor.models.iosys", "pymor")
     if not isinstance(model, iosys.LTIModel | iosys.SecondOrderModel):
         raise InputError(f"from_pymor takes an LTIModel or a SecondOrderModel, not a {type(model).__name__}.")
@@ -44,7 +83,24 @@ def from_pymor(model: Any) -> QBSystem:
 
 
 def to_control(system: Any) -> Any:
-    """A linear system as python-control's StateSpace, which is dense and has E = I."""
+    """A linear system as a model of the library python-control.
+
+    Parameters
+    ----------
+    system : QBSystem, or the result of `reduce`
+        It must be linear, with an invertible E.
+
+    Returns
+    -------
+    control.StateSpace
+        With the dense matrices E⁻¹A (n, n), E⁻¹B (n, m), C (p, n) and D (p, m).
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> print(nm.to_control(nm.QBSystem(-1.0, B=1.0, C=1.0, E=2.0)).A)
+    [[-0.5]]
+    """
     system = _linear(system, "python-control's StateSpace")
     if 8 * system.order**2 > MAX_UNPACKED_BYTES:
         raise InputError(f"A StateSpace is dense, and {system.order:,} states are too many. Reduce the model first.")
@@ -54,7 +110,26 @@ def to_control(system: Any) -> Any:
 
 
 def from_control(model: Any) -> QBSystem:
-    """From a StateSpace or a proper TransferFunction."""
+    """A linear model of the library python-control as a `QBSystem`.
+
+    Parameters
+    ----------
+    model : control.StateSpace or control.TransferFunction
+        In continuous time. A transfer function must be proper.
+
+    Returns
+    -------
+    QBSystem
+        With the A, B, C and D of the model's state-space form.
+
+    Examples
+    --------
+    >>> import control
+    >>> import numerics as nm
+    >>> system = nm.from_control(control.tf([1], [1, 3, 2]))
+    >>> system.kind, system.order
+    ('linear', 2)
+    """
     control = _library("control", "control")
     if not isinstance(model, control.StateSpace | control.TransferFunction):
         raise InputError(f"from_control takes a linear StateSpace or TransferFunction, not a {type(model).__name__}.")

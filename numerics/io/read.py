@@ -40,14 +40,40 @@ class ModelFile:
 
 
 def load(path: PathLike | list[PathLike], **answers: Any) -> System | Model | Trajectories:
-    """The system in a .mat, .npz or .zip file, or in a set of matrix files given by one of them or by their folder.
+    """Read a system, typed equations or recorded runs from files.
 
-    A file of recorded runs gives `Trajectories`, as does a list or a folder of such files.
+    Parameters
+    ----------
+    path : str, Path, or a list of these
+        A .mat, .npz or .zip file; a set of matrix files, given by one of them or by their folder; a .eq file of typed
+        equations; or a file, a list of files or a folder of recorded runs.
+    **answers
+        They settle what the file leaves open. For matrices: `driven` and `observed` (rows counted from 1, such as
+        "3, 7..9", in place of B and C), `sensor`, `alpha` and `beta` (Rayleigh damping), `start`, `constant`,
+        `triangle`, `equation`, `c_is`, `m_is`, `reynolds` and `pressure`. For runs: `time`, `inputs`, `states` and
+        `outputs` (names of columns or variables), `hold`, `step`, `time_unit` and `decimal`. For equations, the
+        keywords of `equations`.
 
-    What the file leaves open raises `Ambiguous`, and is settled by the keywords of `ModelOptions`, such as `driven`
-    and `observed`. Whatever had to be assumed is issued as a warning. `inspect_file` gives the full account.
+    Returns
+    -------
+    system, Model or Trajectories
+        Matrices give a system, which is a `QBSystem` unless it was saved with other nonlinear terms. Equations give a
+        model, and runs give `Trajectories`. Whatever had to be assumed is issued as a warning, and `inspect_file`
+        gives the full account.
 
-    A .eq file gives the model of its typed equations, and the keywords are then those of `equations`.
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or leaves a question open. The message then names the keyword that answers it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import numerics as nm
+    >>> np.savez("plant.npz", A=-np.eye(3), B=np.ones((3, 2)), C=np.ones((1, 3)))
+    >>> system = nm.load("plant.npz")
+    >>> system.order, system.inputs, system.outputs
+    (3, 2, 1)
     """
     first = as_path(path[0] if isinstance(path, list) and path else path)
     if holds_equations(first.name):
@@ -59,7 +85,30 @@ def load(path: PathLike | list[PathLike], **answers: Any) -> System | Model | Tr
 
 
 def inspect_file(path: PathLike | list[PathLike], **answers: Any) -> ModelFile | RunsFile:
-    """The system together with what was read, assumed and ignored, and its provenance."""
+    """Read matrices or recorded runs as `load` does, and give an account of how the file was understood.
+
+    Parameters
+    ----------
+    path : str, Path, or a list of these
+        As for `load`, but no file of typed equations.
+    **answers
+        As for `load`.
+
+    Returns
+    -------
+    ModelFile or RunsFile
+        `system` is what `load` returns. `read`, `assumed` and `ignored` are tuples of text. `provenance` is the
+        mapping that `save` stored, and is empty for other files.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import numerics as nm
+    >>> np.savez("plant.npz", A=-np.eye(3), B=np.ones((3, 1)), C=np.ones((1, 3)), year=2024)
+    >>> account = nm.inspect_file("plant.npz")
+    >>> account.system.order, len(account.ignored)
+    (3, 1)
+    """
     files = files_at(path)
     try:
         return read_model(files, **answers)

@@ -23,10 +23,28 @@ FORMATS = ("mat", "npz", "zip")
 
 
 def save(system: Any, path: PathLike, provenance: Mapping[str, Any] | None = None) -> None:
-    """Write a system, or the result of `reduce` with its method and options, in the format of the extension.
+    """Write a system to a file from which `load` reads it again.
 
-    .mat, .npz and .zip (Matrix Market) give one file. name.mtx gives the Matrix Market files name.A,
-    name.B, … and name.json, and an existing folder gets model.A, model.B, …
+    Parameters
+    ----------
+    system : system, model, or the result of `reduce`
+        The result of `reduce` is stored with its method and options.
+    path : str or Path
+        The extension gives the format: .mat, .npz and .zip (Matrix Market) give one file. name.mtx gives the Matrix
+        Market files name.A, name.B, … and name.json, and an existing folder gets model.A, model.B, …
+    provenance : mapping, optional
+        Notes to store with the matrices, which `inspect_file` gives back.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> nm.save(nm.QBSystem(-1.0, B=1.0, C=1.0, H=-0.5), "model.mat", {"author": "Ada"})
+    >>> nm.load("model.mat").kind, nm.inspect_file("model.mat").provenance["author"]
+    ('QB', 'Ada')
     """
     path = as_path(path)
     extension = path.suffix[1:].lower()

@@ -293,11 +293,37 @@ def model_of(source: Any, function: str = "reduce") -> Model:
 def simulate(
     system: Model | System, u: Any, t: Any, *, states: bool = False, rtol: float | None = None
 ) -> simulation.Simulation:
-    """Integrate from the initial state and return the outputs at the increasing times t ≥ 0.
+    """Integrate a system from its initial state at t = 0, and return its outputs at the given times.
 
-    `u` is a formula in t, a number, a callable or samples (times, values), or a list with one of these per input.
-    A model is integrated in its original equations. So is a lifted benchmark, whose states are lifted afterwards.
-    `rtol` is by default 1e-9, or what the model's setup states.
+    Parameters
+    ----------
+    system : system or model
+        Such as a `QBSystem`, a reduced model, or the result of `benchmark`, `equations` or `load`. A model is
+        integrated in its original equations. So is a lifted benchmark, whose states are lifted afterwards.
+    u : str, number, callable, (times, values), or a list of these
+        A formula in t such as "sin(2t)", a constant, a function of t, or samples that are joined by straight lines.
+        Give a list with one entry for each input if there are several, and [] if there is none.
+    t : (k,) array
+        Increasing times, none of them negative.
+    states : bool, optional
+        Whether to keep the states too.
+    rtol : float, optional
+        The relative tolerance; by default 1e-9, or what the model's setup states.
+
+    Returns
+    -------
+    Simulation
+        It has `t` (k,), `y` (outputs, k) and, if asked for, `x` (states, k). If the integration fails, `ok` is False,
+        `message` says why, and `y` is NaN from there on.
+
+    Examples
+    --------
+    The step response of x' = −x + u is 1 − exp(−t):
+
+    >>> import numerics as nm
+    >>> run = nm.simulate(nm.QBSystem(-1.0, B=1.0, C=1.0), 1, [0, 1, 2])
+    >>> print(run.ok, run.y.round(4))
+    True [[0.     0.6321 0.8647]]
     """
     model: Any = system if isinstance(system, Model) else getattr(system, "model", None)
     if model is None:

@@ -11,11 +11,30 @@ MAX_ORDER = 200
 
 
 def carleman(system: QBSystem) -> QBSystem:
-    """The bilinear system on [x; x ⊗ x], of order n + n². It drops cubic terms, so it is an approximation.
+    """The Carleman form of a QB system: a bilinear approximation on the state [x; x ⊗ x], which drops cubic terms.
 
+    Parameters
+    ----------
+    system : QBSystem
+        Of a small order n.
+
+    Returns
+    -------
+    QBSystem
+        Of order n + n², with no H and with the same inputs and outputs.
+
+    Notes
+    -----
     A_b = [[A, H], [0, A ⊗ E + E ⊗ A]],  N_b = [[N, 0], [B ⊗ E + E ⊗ B, N ⊗ E + E ⊗ N]],
     B_b = [B; 0],  E_b = diag(E, E ⊗ E). A quadratic output becomes linear in x ⊗ x. A constant acts like a
     column of B whose input is 1, and the start is [x0; x0 ⊗ x0].
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> bilinear = nm.carleman(nm.QBSystem(-1.0, B=1.0, C=1.0, H=-0.5))
+    >>> bilinear.kind, bilinear.order
+    ('bilinear', 2)
     """
     system = require_qb("carleman", system)
     n, m = system.order, system.inputs

@@ -18,11 +18,53 @@ from numerics.systems.interface import Parts, System
 
 
 class QBSystem(System):
-    """E x' = A x + H(x ⊗ x) + Σ N_k x u_k + B u + constant,   y_i = (C x + D u + offset)_i + xᵀM_i x,   x(0) = x0.
+    """A quadratic-bilinear (QB) system with n states x, m inputs u and p outputs y::
 
-    A, E, N_k and M_i are n × n, dense or sparse; B is n × m, or None if there is no input; C is p × n; D is p × m;
-    H is n × n² or n × n × n. N is one matrix per input and M one per output, each alone or in a list.
-    Absent terms are None (H, E), empty (N, M) or zero. H and M are stored symmetrised. Immutable.
+        E x' = A x + H (x ⊗ x) + Σ_k N_k x u_k + B u + constant,    x(0) = x0,
+        y_i  = (C x + D u + offset)_i + xᵀ M_i x.
+
+    A system is immutable: `replace(name=value)` gives a changed copy. Matrices may be dense or sparse.
+
+    Parameters
+    ----------
+    A : (n, n) matrix
+    B : (n, m) matrix, (n,) vector or None
+        None means that there is no input.
+    C : (p, n) matrix or (n,) vector
+    H : (n, n²) matrix or (n, n, n) array, optional
+        The quadratic term. It is stored symmetrised.
+    N : list of m (n, n) matrices, optional
+        The bilinear terms. With one input, the matrix alone will do.
+    E : (n, n) matrix, optional
+        The mass matrix, by default the identity. A singular one makes some equations algebraic.
+    M : list of p (n, n) matrices, optional
+        The quadratic outputs, stored symmetrised. With one output, the matrix alone will do.
+    D : (p, m) matrix, optional
+        The feedthrough, by default zero.
+    x0, constant : (n,) vector, optional
+        The initial state and the constant term, by default zero.
+    offset : (p,) vector, optional
+        The constant part of the outputs, by default zero.
+
+    Attributes
+    ----------
+    order, inputs, outputs : int
+        n, m and p.
+    kind : str
+        "linear", "bilinear" or "QB"; with a quadratic output "LQO", "BQO" or "QBQO".
+    A, B, C, D, E, H, N, M, x0, constant, offset
+        Absent terms are None (H, E), empty (N, M) or zero. `H.toarray()` gives the (n, n²) matrix.
+
+    Examples
+    --------
+    x₁' = −x₁ + u and x₂' = −2 x₂ + x₁², with y = x₁ + x₂:
+
+    >>> import numerics as nm
+    >>> system = nm.QBSystem([[-1, 0], [0, -2]], B=[1, 0], C=[1, 1], H=[[0, 0, 0, 0], [1, 0, 0, 0]])
+    >>> system.kind, system.order, system.inputs, system.outputs
+    ('QB', 2, 1, 1)
+    >>> system.replace(H=None).kind
+    'linear'
     """
 
     MATRICES = (*"ABCDEHNM", "x0", "constant", "offset")

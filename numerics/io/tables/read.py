@@ -52,10 +52,39 @@ def is_table(name: str) -> bool:
 
 
 def load_table(path: PathLike, **answers: Any) -> Sampler | Measured:
-    """Samples for `reduce`, or a signal for `simulate`, from a text table, a workbook or a Touchstone file.
+    """Read a measured response or an input signal from a text table, a workbook or a Touchstone file.
 
-    What the file leaves open raises `Ambiguous`, and is settled by the keywords of `TableOptions`, such as
-    kind, unit, form and columns. Assumptions are issued as a warning.
+    Parameters
+    ----------
+    path : str or Path
+        The file. Each row holds a frequency or a time, and the values there.
+    **answers
+        They settle what the file leaves open: `kind` ("frequency", "impulse" or "signal"), `unit` (of the
+        frequencies, such as "Hz" or "rad/s"), `time_unit`, `step`, `form` (of complex numbers), `sign`, `quantity`,
+        `columns`, `column`, `channels`, `decimal`, `table` and `sweep`.
+
+    Returns
+    -------
+    Sampler or signal
+        A frequency or impulse response gives a `Sampler` for `reduce`, whose `table` holds the frequencies in rad/s
+        or the times (k,), and the values (k, outputs, inputs). A signal is an input for `simulate`, with `t` (k,) and
+        `u` (k,). Whatever had to be assumed is issued as a warning.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or leaves a question open. The message then names the keyword that answers it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import numerics as nm
+    >>> omega = np.geomspace(0.01, 100, 40)
+    >>> G = 1 / (1j * omega + 2)
+    >>> np.savetxt("lag.csv", np.c_[omega, G.real, G.imag], delimiter=",", header="omega (rad/s),Re,Im", comments="")
+    >>> samples = nm.load_table("lag.csv")
+    >>> print(nm.reduce(samples, "loewner", order=1).rom.poles().real.round(6))
+    [-2.]
     """
     path = as_path(path)
     with named_os_errors("read", path):

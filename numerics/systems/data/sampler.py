@@ -23,11 +23,44 @@ from numerics.errors import InputError
 
 
 class Sampler:
-    """Subclass this and define `transfer` (for Loewner) or `kernel` (for QuadBT).
+    """A system that is known by samples of its transfer functions or Volterra kernels, and not by matrices.
 
-    `letters` says which of N, H and M the system has. In both methods the arguments are arrays
-    that broadcast together, and so is the result. `inputs` holds the input index of each B and N
-    in the word, and `output` the output index; they broadcast too, and default to 0.
+    Subclass it, set the first three attributes below, and define `transfer` (for the method "loewner") or `kernel`
+    (for "quadbt"). `sampler` makes one from matrices.
+
+    Each function is named by a word in prefix notation. F is (sE − A)⁻¹ for a transfer function, and exp(E⁻¹At)E⁻¹
+    for a kernel. "B" stands for F B, "N" x for F N x, and "H" x y for F H(x ⊗ y); the sample is C times the result.
+    A word that starts with "M" x y gives xᵀM y. A linear system has the word "B" only.
+
+    Attributes
+    ----------
+    inputs, outputs : int
+        How many the system has, by default 1.
+    letters : str
+        Which of N, H and M the system has, by default none.
+    feedthrough : (outputs, inputs) array or None
+        The matrix D, which no word includes.
+
+    Methods
+    -------
+    transfer(word, s, inputs=None, output=0)
+        `s` holds one complex array for each letter but M, `inputs` the input index of each B and N, and `output` the
+        output index. All of them broadcast together, and the result has that shape.
+    kernel(word, t, inputs=None, output=0, derivative=None)
+        Likewise at the times `t`; with `derivative=k`, the derivative with respect to t[k].
+
+    Examples
+    --------
+    A half-infinite rod, which no finite system describes:
+
+    >>> import numpy as np
+    >>> import numerics as nm
+    >>> class Rod(nm.Sampler):
+    ...     def transfer(self, word, s, inputs=None, output=0):
+    ...         return np.exp(-np.sqrt(s[0]))
+    >>> rom = nm.reduce(Rod(), "loewner", order=14, band=(1e-2, 1e2)).rom
+    >>> print(abs(rom.transfer_function(1j).item() - np.exp(-np.sqrt(1j))) < 1e-4)
+    True
     """
 
     inputs: int = 1

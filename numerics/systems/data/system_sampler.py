@@ -35,7 +35,29 @@ def letters_of(system: QBSystem) -> str:
 
 
 def sampler(system: QBSystem) -> "SystemSampler":
-    """The transfer functions and Volterra kernels of a system; see `Sampler`."""
+    """The transfer functions and Volterra kernels of a system, as a `Sampler`.
+
+    Parameters
+    ----------
+    system : QBSystem
+
+    Returns
+    -------
+    Sampler
+        Its `transfer(word, s)` and `kernel(word, t)` take one array for each letter of the word, and return an array
+        of their broadcast shape. `Sampler` explains the words.
+
+    Examples
+    --------
+    For x' = −x + x u + u and y = x, the word "B" is 1/(s + 1), and "NB" is 1/((s₁ + 1)(s₂ + 1)):
+
+    >>> import numerics as nm
+    >>> samples = nm.sampler(nm.QBSystem(-1.0, B=1.0, C=1.0, N=1.0))
+    >>> print(samples.transfer("B", [[0.0, 1.0, 3.0]]).real)
+    [1.   0.5  0.25]
+    >>> print(samples.transfer("NB", [1.0, 3.0]).real)
+    0.125
+    """
     if not isinstance(system, QBSystem):
         raise InputError(f"sampler takes a QBSystem, not a {type(system).__name__}.")
     own = system.equilibrated

@@ -16,12 +16,42 @@ _UNSEEN = 0.25  # the part of a single run that is held out
 
 
 class Trajectories:
-    """Recorded runs. Each argument is a list with one array per run, time last, or the array of a single run.
+    """Recorded runs of a system, from which `reduce` learns a model.
 
-    t holds the times, which may be uneven, and one array of them may serve all runs. u holds the inputs, and is None
-    if there are none. x holds the states. y holds the outputs; without it, the states are the outputs, and without x,
-    the outputs are the states. `hold` says whether each input keeps its value until the next time; by default,
-    that is told for each input from how the states move.
+    Each of the first four arguments is the array of a single run, or a list with one array for each run.
+
+    Parameters
+    ----------
+    t : (k,) array
+        Increasing times, which may be uneven. One array may serve all runs.
+    u : (m, k) array, optional
+        The inputs; None if there are none.
+    x : (n, k) array, optional
+        The states. Without them, the outputs are the states.
+    y : (p, k) array, optional
+        The outputs. Without them, the states are the outputs.
+    hold : bool, optional
+        Whether each input keeps its value until the next time. By default that is told for each input from how the
+        states move.
+
+    Attributes
+    ----------
+    t, u, x, y : list of arrays
+        One for each run, in the shapes above.
+    order, inputs, outputs : int
+        n, m and p.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import numerics as nm
+    >>> t = np.linspace(0, 10, 201)
+    >>> run = nm.simulate(nm.QBSystem([[-1, 0], [1, -2]], B=[1, 0], C=[0, 1]), "sin(t)", t, states=True)
+    >>> data = nm.Trajectories(t, u=np.sin(t), x=run.x, y=run.y)
+    >>> data
+    <trajectories: runs 1, states 2, inputs 1, outputs 1>
+    >>> data.x[0].shape
+    (2, 201)
     """
 
     domain = "runs"

@@ -13,8 +13,7 @@ import scipy.sparse as sp
 from numerics.arrays import Array, Matrix, dense, is_zero
 from numerics.expressions.signal import JUMPS, Formula, Signal, as_signals, formula_breaks
 from numerics.expressions.tree import Node, apply, argument, number
-from numerics.systems.interface import Parts, System
-from numerics.systems.nonlinear import system_of
+from numerics.systems.interface import Parts, System, system_of
 from numerics.systems.qb import QBSystem
 from numerics.systems.terms import Term
 

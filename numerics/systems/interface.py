@@ -1,39 +1,30 @@
-"""What every system answers for itself. Simulation, probes and adjoints use only this."""
+"""What every system answers for itself, and the two kinds of system that are made of matrices.
+
+They stand together because each is defined by the others: any system's linearisation is a `QBSystem`, and the
+elimination of algebraic equations can turn a `QBSystem` into a `NonlinearSystem`.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, real_matrix, shape_text
 from numerics.errors import InputError, ReductionError
+from numerics.linalg import spectrum
 from numerics.linalg.constraints import Constraints, gauge
 from numerics.linalg.pencil import Pencil
 from numerics.linalg.scaling import NonlinearJacobian, Scaling, equilibration
+from numerics.systems import proper
+from numerics.systems.matrices import CoreAndTerms, QBMatrices
 from numerics.systems.terms import Term
-
-if TYPE_CHECKING:
-    from numerics.systems.qb import QBSystem
 
 _DIFFERENCE = 1e-6  # the step by which a derivative with respect to an input is found
 
-
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """A system as matrices and expression trees: what files, generated code and the quick integrators take."""
-
-    core: "QBSystem"
-    terms: tuple[Term, ...] = ()
-    output_terms: tuple[Term, ...] = ()
-
-    @property
-    def spreads(self) -> list[Matrix]:
-        """Matrices whose columns span all that the right-hand side adds to its constant."""
-        core = self.core
-        return [core.A, core.B, *core.N, *(term.G for term in self.terms), *([core.H.spread] if core.H else [])]
+Parts = CoreAndTerms["QBSystem"]  # what files, generated code and the quick integrators take
 
 
 class System(ABC):
@@ -99,8 +90,6 @@ class System(ABC):
 
     def linearized(self, x: Array | None = None) -> "QBSystem":
         """The linear system of the derivatives at u = 0 and at x: by default 0, or x0 where 0 is not allowed."""
-        from numerics.systems.qb import QBSystem  # it builds on this module
-
         u = np.zeros(self.inputs)
         with np.errstate(all="ignore"):
             if x is None:
@@ -132,22 +121,25 @@ class System(ABC):
     @cached_property
     def elimination_obstacle(self) -> str | None:
         """Why the algebraic equations, if there are any, cannot be eliminated."""
-        from numerics.systems import proper  # it builds on this module
-
-        return (
-            proper.obstacle(self)
-            if self.E is not None and not self.is_proper and self.pencil.mass_is_singular
-            else None
-        )
+        if self.E is None or self.is_proper or not self.pencil.mass_is_singular:
+            return None
+        if (parts := self.parts) is None:
+            return proper.NONLINEAR
+        if (found := parts.core.pencil.constraints) is None:
+            # A may lack what the nonlinear terms give the algebraic equations.
+            return proper.NONLINEAR if self.constraints is not None else self.pencil.index_text
+        return proper.obstacle(parts, found)
 
     @cached_property
     def proper(self) -> Any:
         """With the same outputs, from a state that keeps to the pencil's manifold; None if there is an obstacle."""
-        from numerics.systems import proper
-
         if self.E is None or self.is_proper or not self.pencil.mass_is_singular:
             return self
-        return None if self.elimination_obstacle else proper.proper_form(self)
+        if self.elimination_obstacle or self.parts is None:
+            return None
+        system = system_of(proper.proper_form(self.parts))
+        vars(system)["scaling"] = None
+        return system
 
     def poles(self, count: int | None = None) -> Array:
         return self.linearized().poles(count)
@@ -241,6 +233,192 @@ def _gauged(system: Any) -> Any:
         system = system.replace(A=core.A + entries)
         vars(system)["scaling"] = None
     return system
+
+
+class QBSystem(QBMatrices, System):
+    """A quadratic-bilinear (QB) system with n states x, m inputs u and p outputs y::
+
+        E x' = A x + H (x ⊗ x) + Σ_k N_k x u_k + B u + constant,    x(0) = x0,
+        y_i  = (C x + D u + offset)_i + xᵀ M_i x.
+
+    A system is immutable: `replace(name=value)` gives a changed copy. Matrices may be dense or sparse.
+
+    Parameters
+    ----------
+    A : (n, n) matrix
+    B : (n, m) matrix, (n,) vector or None
+        None means that there is no input.
+    C : (p, n) matrix or (n,) vector
+    H : (n, n²) matrix or (n, n, n) array, optional
+        The quadratic term. It is stored symmetrised.
+    N : list of m (n, n) matrices, optional
+        The bilinear terms. With one input, the matrix alone will do.
+    E : (n, n) matrix, optional
+        The mass matrix, by default the identity. A singular one makes some equations algebraic.
+    M : list of p (n, n) matrices, optional
+        The quadratic outputs, stored symmetrised. With one output, the matrix alone will do.
+    D : (p, m) matrix, optional
+        The feedthrough, by default zero.
+    x0, constant : (n,) vector, optional
+        The initial state and the constant term, by default zero.
+    offset : (p,) vector, optional
+        The constant part of the outputs, by default zero.
+
+    Attributes
+    ----------
+    order, inputs, outputs : int
+        n, m and p.
+    kind : str
+        "linear", "bilinear" or "QB"; with a quadratic output "LQO", "BQO" or "QBQO".
+    A, B, C, D, E, H, N, M, x0, constant, offset
+        Absent terms are None (H, E), empty (N, M) or zero. `H.toarray()` gives the (n, n²) matrix.
+
+    Examples
+    --------
+    x₁' = −x₁ + u and x₂' = −2 x₂ + x₁², with y = x₁ + x₂:
+
+    >>> import numerics as nm
+    >>> system = nm.QBSystem([[-1, 0], [0, -2]], B=[1, 0], C=[1, 1], H=[[0, 0, 0, 0], [1, 0, 0, 0]])
+    >>> system.kind, system.order, system.inputs, system.outputs
+    ('QB', 2, 1, 1)
+    >>> system.replace(H=None).kind
+    'linear'
+    """
+
+    @property
+    def kind(self) -> str:  # type: ignore[override]
+        """'linear', 'bilinear' or 'QB'; with quadratic output 'LQO', 'BQO' or 'QBQO'."""
+        index = 2 if self.H is not None else 1 if self.N else 0
+        return (("LQO", "BQO", "QBQO") if self.M else ("linear", "bilinear", "QB"))[index]
+
+    @property
+    def parts(self) -> Parts:
+        return Parts(self)
+
+    @property
+    def original(self) -> System:
+        """A benchmark's equations before lifting; the system itself if it needed none."""
+        return self if self.model is None else self.model.original
+
+    @property
+    def lifted(self) -> "QBSystem":
+        """The plain system, which is simulated as it stands."""
+        return self if self.model is None else self.model.lifted
+
+    @property
+    def setup(self) -> Any:
+        """A benchmark's example inputs and good settings."""
+        return self.model and self.model.setup
+
+    @property
+    def lifting(self) -> Any:
+        return self.model and self.model.lifting
+
+    def poles(self, count: int | None = None) -> Array:
+        """The finite eigenvalues of (A, E), rightmost first; or the `count` nearest to the origin."""
+        values = spectrum.poles(self.equilibrated.pencil, count)
+        if count is None and self.scaling is not None and len(i := np.flatnonzero(self.scaling.pinned)):
+            # The poles of penalties, which equilibration slowed, are those of their own block.
+            A, E = (sp.csr_array(X)[i][:, i] for X in (self.A, self.pencil.E))
+            fast = np.linalg.eigvals(np.linalg.solve(E.toarray(), A.toarray()))
+            values = spectrum.rightmost_first(np.r_[values[np.argsort(abs(values))[: -len(i)]], fast])
+        return values
+
+    def transfer_function(self, s: Any) -> Array:
+        """C(sE − A)⁻¹B + D of the linear part: (p, m) for one s, and s.shape + (p, m) for an array."""
+        points, own = np.asarray(s), self.equilibrated
+        if points.dtype.kind not in "iufc" or not np.isfinite(points).all():
+            raise InputError("The transfer function takes finite real or complex numbers s.")
+        values = [own.C @ own.pencil.factor(point).solve(own.B) + self.D for point in points.ravel()]
+        return np.array(values, dtype=complex).reshape(*points.shape, self.outputs, self.inputs)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NonlinearSystem(System):
+    """The equations of `core`, with `terms` added to the right-hand side and `output_terms` to the output.
+
+    The core's matrices (A, B, C, D, E, H, N, M, x0, constant and offset) are attributes of this system too.
+    """
+
+    core: QBSystem
+    terms: tuple[Term, ...] = ()
+    output_terms: tuple[Term, ...] = ()
+
+    def __post_init__(self) -> None:
+        core = self.core
+        vars(self).update(terms=tuple(self.terms), output_terms=tuple(self.output_terms))
+        vars(self).update({name: getattr(core, name) for name in (*core.MATRICES, "inputs", "outputs", "is_proper")})
+        for terms, rows in ((self.terms, core.order), (self.output_terms, core.outputs)):
+            for term in terms:
+                inputs = core.inputs if term.Q is None else term.Q.shape[1]
+                if (term.G.shape[0], term.P.shape[1], inputs) != (rows, core.order, core.inputs):
+                    raise InputError(
+                        f"A term with G {shape_text(term.G)} and P {shape_text(term.P)} does not fit {core}."
+                    )
+
+    @property
+    def parts(self) -> Parts:
+        return Parts(self.core, self.terms, self.output_terms)
+
+    @property
+    def G(self) -> Matrix:
+        """The first term is G f(P x + …)."""
+        return self.terms[0].G
+
+    @property
+    def P(self) -> Matrix:
+        return self.terms[0].P
+
+    def f(self, s: Array) -> Array:
+        return self.terms[0].f(s)
+
+    def replace(self, **matrices: Any) -> "NonlinearSystem":
+        """With some of the core's matrices exchanged, such as `replace(x0=...)`."""
+        return NonlinearSystem(self.core.replace(**matrices), self.terms, self.output_terms)
+
+    def rhs(self, x: Array, u: Array) -> Array:
+        return sum((term(x, u) for term in self.terms), self.core.rhs(x, u))
+
+    def jacobian(self, x: Array, u: Array) -> Matrix:
+        return sum((term.jacobian(x, u) for term in self.terms), self.core.jacobian(x, u))
+
+    def output(self, X: Array, U: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return sum((term(X, U) for term in self.output_terms), self.core.output(X, U))
+
+    def output_jacobian(self, x: Array, u: Array) -> Array:
+        return sum((dense(term.jacobian(x, u)) for term in self.output_terms), self.core.output_jacobian(x, u))
+
+    def input_jacobians(self, x: Array, u: Array) -> tuple[Array, Array]:
+        B, D = (
+            sum((dense(term.jacobian(x, u, term.Q)) for term in terms if term.Q is not None), own)
+            for own, terms in zip(self.core.input_jacobians(x, u), (self.terms, self.output_terms), strict=True)
+        )
+        return B, D
+
+    def rescaled(self, rows: Array, columns: Array, E: Matrix | None) -> "NonlinearSystem":
+        return NonlinearSystem(
+            self.core.rescaled(rows, columns, E),
+            tuple(term.rescaled(rows, columns) for term in self.terms),
+            tuple(term.rescaled(np.ones(self.outputs), columns) for term in self.output_terms),
+        )
+
+    def centred(self, origin: Array) -> System:
+        return system_of(self.parts.centred(origin))
+
+    def _projected(self, V: Array, W: Array, x0: Array, E: Array | None) -> "NonlinearSystem":
+        return NonlinearSystem(
+            self.core._projected(V, W, x0, E),
+            tuple(term.projected(V, W) for term in self.terms),
+            tuple(term.projected(V, None) for term in self.output_terms),
+        )
+
+
+def system_of(parts: Parts) -> System:
+    """The plainest system with these parts."""
+    if parts.terms or parts.output_terms:
+        return NonlinearSystem(parts.core, parts.terms, parts.output_terms)
+    return parts.core
 
 
 class Transformed(System):

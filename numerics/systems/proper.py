@@ -15,8 +15,7 @@ from numerics.expressions.tree import apply, argument
 from numerics.linalg.constraints import Constraints
 from numerics.linalg.null_spaces import product
 from numerics.systems.hessian import DenseHessian, Hessian, factored
-from numerics.systems.interface import Parts, System
-from numerics.systems.nonlinear import system_of
+from numerics.systems.matrices import Core, CoreAndTerms
 from numerics.systems.terms import Term
 
 DERIVATIVE = "The response holds a derivative of the input, so it grows with the frequency."
@@ -24,14 +23,9 @@ NONLINEAR = "The algebraic equations are nonlinear, so they cannot be eliminated
 _PRODUCT = apply("*", argument(0), argument(1))
 
 
-def obstacle(system: System) -> str | None:
-    """Why a system with a singular E has no proper form."""
-    if (parts := system.parts) is None:
-        return NONLINEAR
+def obstacle(parts: CoreAndTerms[Core], found: Constraints) -> str | None:
+    """Why equations with these constraints have no proper form; None if they have one."""
     core = parts.core
-    if (found := core.pencil.constraints) is None:
-        # A may lack what the nonlinear terms give the algebraic equations.
-        return NONLINEAR if system.constraints is not None else system.pencil.index_text
     spread = [*(Nk.T for Nk in core.N), *(term.G.T for term in parts.terms)]
     read = [*core.N, *core.M, *(term.P for term in (*parts.terms, *parts.output_terms))]
     if core.H is not None:
@@ -58,16 +52,13 @@ def _touched(found: Constraints, matrices: list[Matrix], transposed: bool) -> Ar
     return np.any([(False, False), *(found.touched(X, transposed) for X in matrices)], axis=0)
 
 
-def proper_form(system: System) -> System:
-    """Of a system without an `obstacle`."""
-    assert system.parts is not None
-    pencil = system.parts.core.pencil
-    found, x0 = pencil.constraints, pencil.on_manifold(system.x0)
+def proper_form(parts: CoreAndTerms[Core]) -> CoreAndTerms[Core]:
+    """The proper form of equations without an `obstacle`."""
+    pencil = parts.core.pencil
+    found, x0 = pencil.constraints, pencil.on_manifold(parts.core.x0)
     assert found is not None
-    if any(found.touched(system.parts.core.constant[None], True)):
-        system = system.centred(found.respond(system.parts.core.constant).direct)
-    parts = system.parts
-    assert parts is not None
+    if any(found.touched(parts.core.constant[None], True)):
+        parts = parts.centred(found.respond(parts.core.constant).direct)
     pencil, found = parts.core.pencil, parts.core.pencil.constraints or found  # centring may have changed A
     if any(found.touched(parts.core.B.T, True)):
         parts = _substituted(parts, found)
@@ -78,12 +69,10 @@ def proper_form(system: System) -> System:
         core = core.replace(constant=pencil.mass(pencil.solve_mass(core.constant)))
     core = core.replace(x0=x0)
     vars(core)["is_proper"] = True
-    result = system_of(replace(parts, core=core))
-    vars(result)["scaling"] = None
-    return result
+    return replace(parts, core=core)
 
 
-def _substituted(parts: Parts, found: Constraints) -> Parts:
+def _substituted(parts: CoreAndTerms[Core], found: Constraints) -> CoreAndTerms[Core]:
     """In the state x − X u with X = M₀B, whose algebraic equations are free of B u."""
     core = parts.core
     rate, X, _ = found.respond(core.B)
@@ -103,11 +92,11 @@ def _substituted(parts: Parts, found: Constraints) -> Parts:
     if core.M:
         MX = np.array([product(Mi, X).toarray() for Mi in core.M])
         outputs += _input_products(X.T @ MX, n) + _bilinear_outputs(list(2 * MX.transpose(2, 0, 1)))
-    core = core.replace(B=core.mass(rate), D=core.D + product(core.C, X).toarray(), N=N)
-    return Parts(core, tuple(terms), tuple(outputs))
+    core = core.replace(B=core.pencil.mass(rate), D=core.D + product(core.C, X).toarray(), N=N)
+    return CoreAndTerms(core, tuple(terms), tuple(outputs))
 
 
-def _observed(parts: Parts, found: Constraints) -> Parts:
+def _observed(parts: CoreAndTerms[Core], found: Constraints) -> CoreAndTerms[Core]:
     """With outputs that read v alone, and K f with K = C M₀ in the place of z and p."""
     core = parts.core
     rate, K, _ = found.respond(core.C.T, True)
@@ -118,7 +107,7 @@ def _observed(parts: Parts, found: Constraints) -> Parts:
     outputs += _bilinear_outputs([product(K, Nk).toarray() for Nk in core.N])
     D, offset = core.D + product(K, core.B).toarray(), core.offset + K @ core.constant
     core = core.replace(C=core.pencil.mass(rate, True).T, D=D, offset=offset, M=M)
-    return Parts(core, parts.terms, (*parts.output_terms, *outputs))
+    return CoreAndTerms(core, parts.terms, (*parts.output_terms, *outputs))
 
 
 def _input_products(factors: Array, n: int) -> list[Term]:

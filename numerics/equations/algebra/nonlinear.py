@@ -12,8 +12,7 @@ from numerics.equations.algebra.polynomials import Polynomials, codes, groups, s
 from numerics.equations.algebra.quadratic import Coordinates, is_quadratic, quadratic_system
 from numerics.equations.mistakes import Mistake
 from numerics.expressions.tree import Node, apply, argument, number, paired
-from numerics.systems.interface import Parts, System
-from numerics.systems.nonlinear import system_of
+from numerics.systems.interface import Parts, System, system_of
 from numerics.systems.terms import Term
 
 _LONGEST_ARGUMENT = 5000  # nonlinear terms within one function, as in sqrt(mean(v^2))

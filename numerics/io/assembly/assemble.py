@@ -10,8 +10,7 @@ from numerics.io.assembly.options import ModelOptions
 from numerics.io.assembly.second_order import structure
 from numerics.io.assembly.stored import take_terms
 from numerics.io.variables import OBJECT, Log, Variables, is_matrix, listed, shown
-from numerics.systems.interface import Parts, System
-from numerics.systems.nonlinear import system_of
+from numerics.systems.interface import Parts, System, system_of
 
 
 def assemble(names: Names, options: ModelOptions) -> System:

@@ -7,8 +7,7 @@ from scipy.linalg.blas import dgemm
 
 from numerics.arrays import Array
 from numerics.methods.auto.collocation import transitions
-from numerics.systems.interface import Parts, System
-from numerics.systems.nonlinear import system_of
+from numerics.systems.interface import Parts, System, system_of
 from numerics.training.mesh import Mesh
 
 

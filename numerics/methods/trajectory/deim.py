@@ -16,8 +16,7 @@ from numerics.methods.definition import Reduction
 from numerics.methods.trajectory.snapshots import Snapshots, snapshot_rank
 from numerics.systems.clocks import clock_rates, time_breaks
 from numerics.systems.hessian import factored
-from numerics.systems.interface import Parts, System
-from numerics.systems.nonlinear import system_of
+from numerics.systems.interface import Parts, System, system_of
 from numerics.systems.terms import Term
 
 _POINTS = (2, 4, 8)  # per reduced state: the numbers that are tried

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from numerics.expressions.tree import FUNCTIONS, apply, argument, number
 from numerics.io.read import read_model
-from numerics.systems.nonlinear import NonlinearSystem
+from numerics.systems.interface import NonlinearSystem
 from numerics.systems.qb import QBSystem
 from numerics.systems.terms import Term
 from tests.models import DATA

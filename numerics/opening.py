@@ -16,7 +16,7 @@ def opening(model: Model) -> tuple[Choice, ...]:
     if model.stated.opening:
         return tuple((name, {}) for name in model.stated.opening)
     leads = model.original is not None and model.domain == "time" and not model.stated.settings
-    return (RECOMMENDED,) * leads + _suitable(model)
+    return (RECOMMENDED, *_suitable(model)) if leads else _suitable(model)
 
 
 def _suitable(model: Model) -> tuple[Choice, ...]:

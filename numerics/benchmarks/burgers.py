@@ -13,12 +13,12 @@ from numerics.systems.hessian import FactoredHessian
 from numerics.systems.qb import QBSystem
 
 
-class Parameters(Options):
+class BurgersParameters(Options):
     grid = grid_parameter(1000)
     viscosity = Scale(0.05, bounds=(1e-3, 10), label="Viscosity ν", doc="A smaller viscosity gives steeper fronts.")
 
 
-def build(p: Parameters) -> Model:
+def build(p: BurgersParameters) -> Model:
     k, nu, h = p.grid, p.viscosity, 1 / p.grid
     # At the right end the mirror node makes the central difference vanish.
     slope = sp.diags_array([np.r_[-np.ones(k - 2), 0], np.ones(k - 1)], offsets=[-1, 1], format="csr") / (2 * h)
@@ -48,7 +48,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "burgers",
     "Burgers",
-    Parameters,
+    BurgersParameters,
     build,
     ModelCard(
         summary="A velocity field carries itself along and diffuses. The input is its value at the left end, "

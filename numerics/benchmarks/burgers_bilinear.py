@@ -14,14 +14,14 @@ from numerics.systems.carleman import carleman
 from numerics.systems.qb import QBSystem
 
 
-class Parameters(Options):
+class BilinearBurgersParameters(Options):
     grid = grid_parameter(15, "Number of grid points k; the order is k + k².", most=100)
     viscosity = Scale(0.1, bounds=(1e-3, 10), label="Viscosity ν", doc="A smaller viscosity gives steeper fronts.")
 
 
-def build(p: Parameters) -> Model:
+def build(p: BilinearBurgersParameters) -> Model:
     k = p.grid
-    form = carleman(burgers.build(burgers.Parameters(grid=k, viscosity=p.viscosity)).form(Form.QB))
+    form = carleman(burgers.build(burgers.BurgersParameters(grid=k, viscosity=p.viscosity)).form(Form.QB))
     system = QBSystem(
         form.A,
         form.B,
@@ -44,7 +44,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "burgers-bilinear",
     "Bilinear Burgers (BQO)",
-    Parameters,
+    BilinearBurgersParameters,
     build,
     ModelCard(
         summary="The Burgers equation on a coarse grid in Carleman form. "

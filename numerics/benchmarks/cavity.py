@@ -5,7 +5,7 @@ import param
 
 from numerics.arrays import Array
 from numerics.benchmarks.definition import Definition
-from numerics.benchmarks.taylor_hood import EQUATIONS, LIFTING, RTOL, Elements, Flow, Output
+from numerics.benchmarks.taylor_hood import EQUATIONS, LIFTING, RTOL, Elements, Flow, FlowOutput
 from numerics.cards import ModelCard
 from numerics.models.model import Model
 from numerics.models.setup import Setup
@@ -16,7 +16,7 @@ _TRAINING = "sin(0.05t^2)", "sin(2t - 0.04t^2)"  # one tone that rises and one t
 _STIRRER, _RADIUS, _SENSOR = (0.5, 0.25), 0.1, (0.5, 0.6)
 
 
-class Parameters(Options):
+class CavityParameters(Options):
     grid = param.Integer(
         12, bounds=(3, 100), label="Mesh size", doc="Cells along a side; the order is about nine times their square."
     )
@@ -43,7 +43,7 @@ def flow(cells: int, reynolds: float) -> Flow:
     return Flow(elements, reynolds, elements.on_boundary, np.c_[on_lid, 0 * x], loads)
 
 
-def build(p: Parameters) -> Model:
+def build(p: CavityParameters) -> Model:
     cavity = flow(p.grid, p.reynolds)
     setup = Setup(
         inputs=(("sin(pi*t/5)", "cos(pi*t/5)"), ("step(t - 1) - step(t - 10)", "0")),
@@ -56,13 +56,13 @@ def build(p: Parameters) -> Model:
         rtol=RTOL,
         settings={"pod": {"projection": "energy", "training_input": _TRAINING}},
     )
-    return cavity.model([Output(cavity.elements.probe(_SENSOR, direction)) for direction in (0, 1)], setup)
+    return cavity.model([FlowOutput(cavity.elements.probe(_SENSOR, direction)) for direction in (0, 1)], setup)
 
 
 DEFINITION = Definition(
     "cavity",
     "Driven cavity (flow)",
-    Parameters,
+    CavityParameters,
     build,
     ModelCard(
         summary="A sliding lid drives an incompressible fluid round a square box. The run starts from the steady "

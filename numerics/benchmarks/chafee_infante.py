@@ -28,7 +28,7 @@ from numerics.systems.qb import QBSystem
 from numerics.systems.terms import Term
 
 
-class Parameters(Options):
+class ChafeeInfanteParameters(Options):
     grid = grid_parameter(500)
     reaction = param.Number(
         1.0, bounds=(-100, 100), label="Growth rate λ", doc="Above π²/4 ≈ 2.47 the zero state is unstable."
@@ -37,7 +37,7 @@ class Parameters(Options):
     initial = param.Number(0.0, bounds=(-100, 100), label="Initial value", doc="v starts as this times sin(πx/2L).")
 
 
-def build(p: Parameters) -> Model:
+def build(p: ChafeeInfanteParameters) -> Model:
     k, h = p.grid, p.length / p.grid
     X, diagonal, I = neighbours(k, mirror_right=True) / h**2, p.reaction - 2 / h**2, identity(k)
     b = unit(k, 0) / h**2
@@ -74,7 +74,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "chafee-infante",
     "Chafee–Infante",
-    Parameters,
+    ChafeeInfanteParameters,
     build,
     ModelCard(
         summary="Diffusion with a reaction that amplifies small values and limits large ones. "

@@ -6,7 +6,7 @@ import param
 from numerics.arrays import Array
 from numerics.benchmarks.channel import CENTRE, HEIGHT, LENGTH, RADIUS, channel_mesh
 from numerics.benchmarks.definition import Definition
-from numerics.benchmarks.taylor_hood import EQUATIONS, LIFTING, RTOL, Elements, Flow, Output
+from numerics.benchmarks.taylor_hood import EQUATIONS, LIFTING, RTOL, Elements, Flow, FlowOutput
 from numerics.cards import ModelCard
 from numerics.models.model import Model
 from numerics.models.setup import Setup
@@ -17,7 +17,7 @@ _COARSEST = 4  # added to the mesh size, so that the least one still has a stead
 _COEFFICIENT = 2.0  # a force over ½ρU²D
 
 
-class Parameters(Options):
+class CylinderParameters(Options):
     grid = param.Integer(
         12,
         bounds=(3, 100),
@@ -59,14 +59,14 @@ def flow(grid: int, reynolds: float) -> Flow:
     return Flow(elements, reynolds, elements.on_boundary & ~is_outlet, np.c_[inflow, 0 * x], loads)
 
 
-def build(p: Parameters) -> Model:
+def build(p: CylinderParameters) -> Model:
     wake = flow(p.grid, p.reynolds)
     if p.outputs == "forces":
         body, names = _on_cylinder(wake.elements.nodes), ("drag coefficient", "lift coefficient")
         outputs = [wake.force(body, direction, _COEFFICIENT) for direction in (0, 1)]
     else:
         names = "velocity along x", "velocity along y"
-        outputs = [Output(wake.elements.probe(_SENSOR, direction)) for direction in (0, 1)]
+        outputs = [FlowOutput(wake.elements.probe(_SENSOR, direction)) for direction in (0, 1)]
     speed, vorticity, *changes = wake.fields()
     setup = Setup(
         inputs=(("exp(-(t - 2)^2)",), ("0.3*sin(1.5t)",)),
@@ -85,7 +85,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "cylinder",
     "Cylinder wake (flow)",
-    Parameters,
+    CylinderParameters,
     build,
     ModelCard(
         summary="An incompressible fluid flows along a channel and past a cylinder. The run starts from the steady "

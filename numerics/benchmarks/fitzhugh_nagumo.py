@@ -28,7 +28,7 @@ from numerics.systems.qb import QBSystem
 from numerics.systems.terms import Term
 
 
-class Parameters(Options):
+class FitzHughNagumoParameters(Options):
     grid = grid_parameter(300)
     epsilon = Scale(0.015, bounds=(1e-3, 1), label="Time scale ε", doc="How much faster v moves than w.")
     coupling = param.Number(0.5, bounds=(0, 100), label="Coupling b", doc="How strongly v drives the recovery w.")
@@ -36,7 +36,7 @@ class Parameters(Options):
     length = Scale(0.3, bounds=(0.01, 100), label="Length L", doc="Length of the fibre.")
 
 
-def build(p: Parameters) -> Model:
+def build(p: FitzHughNagumoParameters) -> Model:
     k, eps, h = p.grid, p.epsilon, p.length / (p.grid - 1)
     X, I = eps / h**2 * neighbours(k, mirror_left=True, mirror_right=True), identity(k)
     # v(v − 0.1)(1 − v) = −0.1 v + 1.1 v² − v³
@@ -90,7 +90,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "fitzhugh-nagumo",
     "FitzHugh–Nagumo",
-    Parameters,
+    FitzHughNagumoParameters,
     build,
     ModelCard(
         summary="A nerve fibre with a fast voltage and a slow recovery variable. A current at the left end "

@@ -11,12 +11,12 @@ from numerics.options import Options, Scale
 from numerics.systems.qb import QBSystem
 
 
-class Parameters(Options):
+class HeatParameters(Options):
     grid = grid_parameter(200)
     diffusivity = Scale(0.01, bounds=(1e-5, 100), label="Diffusivity α", doc="How fast heat spreads.")
 
 
-def build(p: Parameters) -> Model:
+def build(p: HeatParameters) -> Model:
     k = p.grid
     system = QBSystem(
         p.diffusivity * (k + 1) ** 2 * (neighbours(k) - 2 * identity(k)),
@@ -38,7 +38,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "heat",
     "Heat (linear)",
-    Parameters,
+    HeatParameters,
     build,
     ModelCard(
         summary="A rod with cold ends is heated at one third of its length and measured at two thirds.",

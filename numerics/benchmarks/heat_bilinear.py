@@ -13,14 +13,14 @@ from numerics.options import Options
 from numerics.systems.qb import QBSystem
 
 
-class Parameters(Options):
+class BilinearHeatParameters(Options):
     grid = grid_parameter(15, "Inner grid points along a side; the order is their square.", most=150)
     exchange = param.Number(
         0.25, bounds=(1e-3, 10), label="Exchange c", doc="Heat transfer of the controlled edge per unit of input."
     )
 
 
-def build(p: Parameters) -> Model:
+def build(p: BilinearHeatParameters) -> Model:
     k, h, I = p.grid, 1 / (p.grid + 1), identity(p.grid)
     line, edge = (neighbours(k) - 2 * I) / h**2, sp.kron(entry(k, 0, 0, 1), I, format="csr")
     places = h * np.arange(1, k + 1)
@@ -47,7 +47,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "heat-bilinear",
     "Bilinear heat (BQO)",
-    Parameters,
+    BilinearHeatParameters,
     build,
     ModelCard(
         summary="Three edges of a plate are cold. The fourth touches a bath of temperature 1, and the input sets "

@@ -20,7 +20,7 @@ from numerics.systems.qb import QBSystem
 from numerics.systems.terms import Term
 
 
-class Parameters(Options):
+class LadderParameters(Options):
     grid = grid_parameter(500, "Number of capacitors.")
     diode = param.Number(40.0, bounds=(0.1, 200), label="Diode exponent a", doc="A diode passes exp(a·v) − 1.")
 
@@ -35,7 +35,7 @@ def _restore(X: Array) -> Array:
     return 2 * drops[:1] - np.cumsum(drops, axis=0)
 
 
-def build(p: Parameters) -> Model:
+def build(p: LadderParameters) -> Model:
     k, a = p.grid, p.diode
     # The branch voltages are x = P v, and Kirchhoff's law gives v' = −Pᵀg(x) + e₁u.
     P = sp.diags_array([np.r_[1, -np.ones(k - 1)], np.ones(k - 1)], offsets=[0, -1], format="csr")
@@ -73,7 +73,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "rc-ladder",
     "RC ladder",
-    Parameters,
+    LadderParameters,
     build,
     ModelCard(
         summary="A current enters a chain of capacitors that are joined by resistors and diodes. "

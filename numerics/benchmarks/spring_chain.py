@@ -12,14 +12,14 @@ from numerics.options import Options, Scale
 from numerics.systems.qb import QBSystem
 
 
-class Parameters(Options):
+class SpringChainParameters(Options):
     grid = grid_parameter(100, "Number of masses.", most=1500)
     stiffness = Scale(400.0, bounds=(1e-2, 1e6), label="Stiffness κ", doc="Constant of each spring.")
     friction = Scale(0.1, bounds=(1e-4, 100), label="Friction α", doc="Damping of each mass against the ground.")
     damping = Scale(0.005, bounds=(1e-6, 1), label="Damping β", doc="Damping within the springs, per stiffness.")
 
 
-def build(p: Parameters) -> Model:
+def build(p: SpringChainParameters) -> Model:
     k, I = p.grid, identity(p.grid)
     K = p.stiffness * (2 * I - neighbours(k) - entry(k, k - 1, k - 1, 1))
     system = QBSystem(
@@ -43,7 +43,7 @@ def build(p: Parameters) -> Model:
 DEFINITION = Definition(
     "spring-chain",
     "Spring chain (LQO)",
-    Parameters,
+    SpringChainParameters,
     build,
     ModelCard(
         summary="Unit masses hang in a row from a wall, and a force pulls at the last. "

@@ -91,7 +91,7 @@ def _at_points(basis: Any, part: Callable[[Any], Array]) -> Sparse:
 
 
 @dataclass(frozen=True, eq=False)
-class Output:
+class FlowOutput:
     """y = C V + VᵀQ V + D u, with rows C and D."""
 
     C: Array
@@ -123,7 +123,7 @@ class Flow:
         """J. In a closed box the pressure is known only up to a constant, so one row follows from the others."""
         return self.elements.J[1:] if self.is_fixed[self.elements.on_boundary].all() else self.elements.J
 
-    def force(self, on_body: Array, direction: int, factor: float) -> Output:
+    def force(self, on_body: Array, direction: int, factor: float) -> FlowOutput:
         """A component of the force on the body with these nodes, times a factor.
 
         It is the residual against a field φ that is 1 on the body (John, IJNMF 44, 2004). Ours has Jφ = 0 and is
@@ -134,9 +134,11 @@ class Flow:
         saddle = sp.block_array([[elements.M[free][:, free], J[:, free].T], [J[:, free], None]], format="csc")
         phi[free] = -splu(saddle).solve(np.r_[(elements.M @ phi)[free], J @ phi])[: len(free)]
         phi, N = factor * phi, elements.N
-        return Output(-elements.K @ phi / self.reynolds, -N.L.T @ sp.diags_array(N.G.T @ phi) @ N.R, phi @ self.loads)
+        return FlowOutput(
+            -elements.K @ phi / self.reynolds, -N.L.T @ sp.diags_array(N.G.T @ phi) @ N.R, phi @ self.loads
+        )
 
-    def model(self, outputs: Sequence[Output], setup: Setup) -> Model:
+    def model(self, outputs: Sequence[FlowOutput], setup: Setup) -> Model:
         """In the state (v, p), where V = P v + lift and P puts the free velocities in their places."""
         elements, g, N = self.elements, self.lift, self.elements.N
         P, viscous = sp.eye_array(len(g), format="csr")[:, self.free], elements.K / self.reynolds

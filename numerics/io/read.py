@@ -160,7 +160,8 @@ def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
     system = assemble(names, options)
     if not wholes and record is None and system.E is None:  # of separate files, one is easily left behind
         log.read.append("no file for E, so E = I")
-    return ModelFile(system, *log.tuples(), record["provenance"] if record else {}, FLOW_OPTIONS * bool(system.model))
+    provenance = record["provenance"] if record else {}
+    return ModelFile(system, *log.tuples(), provenance, FLOW_OPTIONS if system.model else ())
 
 
 def is_model_file(name: str, data: bytes) -> bool:

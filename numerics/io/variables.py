@@ -42,12 +42,12 @@ class Log:
 def shown(text: object, most: int = 60) -> str:
     """A name from a file, on one line and of bounded length."""
     text = str(text)
-    return "".join(c if c.isprintable() else "?" for c in text[:most]) + "…" * (len(text) > most)
+    return "".join(c if c.isprintable() else "?" for c in text[:most]) + ("…" if len(text) > most else "")
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
     names = list(names)
-    return ", ".join(map(shown, names[:most])) + ", …" * (len(names) > most) or "nothing"
+    return ", ".join(map(shown, names[:most])) + (", …" if len(names) > most else "") or "nothing"
 
 
 def is_matrix(value: Any) -> bool:
@@ -56,7 +56,7 @@ def is_matrix(value: Any) -> bool:
 
 def described(value: Any) -> str:
     if is_matrix(value):
-        return (" × ".join(map(str, value.shape)) or "1 × 1") + ", sparse" * sp.issparse(value)
+        return (" × ".join(map(str, value.shape)) or "1 × 1") + (", sparse" if sp.issparse(value) else "")
     if isinstance(value, Unread):
         return value.what
     return "a cell array" if isinstance(value, list) else "a struct" if isinstance(value, dict) else "text"

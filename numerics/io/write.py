@@ -107,7 +107,9 @@ def _save_set(system: Any, folder: Path, stem: str, provenance: Mapping[str, Any
     earlier = manifest.parse_manifest(own.name, own.read_bytes())["matrices"] if own in members else []
     stale = [path for path in members if path.name not in files]
     foreign = [path for path in stale if path.name not in {f"{stem}.{term}" for term in earlier}]
-    if foreign := foreign + [own] * (own.exists() and own not in members):
+    if own.exists() and own not in members:
+        foreign.append(own)
+    if foreign:
         raise InputError(
             f"The name {shown(stem)} is taken by {listed(path.name for path in foreign)}, which qbviz did not write. "
             "Choose another name or folder."

@@ -106,15 +106,15 @@ def _slow_poles(pencil: Pencil, steps: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class SpectrumEstimate:
     """Where the spectrum lies: `values` outline it, and `certain` are eigenvalues to working accuracy."""
 
     values: Array
     certain: Array
     blur: float  # a pole smaller than this cannot be told from 0
 
-    def including(self, poles: Array) -> "Outline":
-        return Outline(np.r_[self.values, poles], np.r_[self.certain, poles], self.blur)
+    def including(self, poles: Array) -> "SpectrumEstimate":
+        return SpectrumEstimate(np.r_[self.values, poles], np.r_[self.certain, poles], self.blur)
 
     @property
     def _moving(self) -> Array:
@@ -159,7 +159,7 @@ class Outline:
         return 0.0 if self.is_stable else rounded(1.5 * max(self.rightmost.real, 0) + margin)
 
 
-def outline(pencil: Pencil) -> Outline:
+def outline(pencil: Pencil) -> SpectrumEstimate:
     """All poles of a small pencil; for a large one, Ritz values from both ends of the spectrum."""
     if "outline" not in pencil.memo:
         if pencil.n <= SMALL:
@@ -174,10 +174,12 @@ def outline(pencil: Pencil) -> Outline:
             # A non-normal matrix can have stray Ritz values in the right half-plane.
             guessed = np.r_[values[~converged], far[~known]]
             if pencil.constraints is not None and pencil.constraints.index == 2 and len(values):
-                between, exact = growing_poles(pencil, Outline(values, certain, 20 * EPS * pencil.scale).slowest)
+                between, exact = growing_poles(
+                    pencil, SpectrumEstimate(values, certain, 20 * EPS * pencil.scale).slowest
+                )
                 certain, guessed = np.r_[certain, exact], np.r_[guessed, between]
             values = np.r_[certain, guessed[guessed.real < 0]]
-        pencil.memo["outline"] = Outline(values, certain, 20 * EPS * pencil.scale)
+        pencil.memo["outline"] = SpectrumEstimate(values, certain, 20 * EPS * pencil.scale)
     return pencil.memo["outline"]
 
 

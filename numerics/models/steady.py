@@ -77,6 +77,6 @@ def continued(system: System, x: Array, t_end: float) -> Array | None:
             x, f = x + step, then
             largest = max(largest, abs(x).max())
             if h >= 1e3 * t_end and abs(step).max() <= _CONVERGED * largest * max(1, h / (1e4 * t_end)):
-                return np.where(abs(x) > _CONVERGED * largest * (abs(x).max() < 1e-9 * largest), x, 0.0)
+                return np.where(abs(x) > _CONVERGED * largest, x, 0.0) if abs(x).max() < 1e-9 * largest else x
             h = min(h * _GROWTH, 1e8 * t_end)
     return None

@@ -58,7 +58,7 @@ class Names:
 
     def take(self, name: str, role: str) -> Any:
         value = self.left.pop(name)
-        self.log.read.append(f"{shown(name)} ({described(value)})" + f" as {role}" * (name != role))
+        self.log.read.append(f"{shown(name)} ({described(value)})" + ("" if name == role else f" as {role}"))
         return value
 
     def numbered(self, letter: str, scalar: bool) -> dict[int, str]:

@@ -58,7 +58,7 @@ def structure(names: Names, name_of_K: str, options: ModelOptions) -> QBSystem:
     friction = f"({friction}) q' + " if formula else f"{friction} q' + " if friction else ""
     names.log.assumed.append(
         f"A second-order model {mass} q'' + {friction}{name_of_K} q = B u, with the {2 * n} states q and q'."
-        + " It has no damping, unless alpha or beta is set." * (not friction)
+        + ("" if friction else " It has no damping, unless alpha or beta is set.")
     )
     D = D + rayleigh
     x0, constant = _start(names, n, options), vectors.constant(names, options, n)
@@ -191,8 +191,9 @@ def _ports(
     B = port(names, load, "B", n)
     if B is None and options.driven is None and moves_alone:
         B = no_input(names, n)
-    position = port_name(names, "Cp", n) or port_name(names, "C", n) or among("C_?(p|q|d|out)|L" + "|F" * is_mechss)
-    velocity = port_name(names, "Cv", n) or among("C_v" + "|G" * is_mechss)
+    of_positions = "C_?(p|q|d|out)|L|F" if is_mechss else "C_?(p|q|d|out)|L"
+    position = port_name(names, "Cp", n) or port_name(names, "C", n) or among(of_positions)
+    velocity = port_name(names, "Cv", n) or among("C_v|G" if is_mechss else "C_v")
     outputs = [port(names, name, role, n) for name, role in ((position, "Cp"), (velocity, "Cv"), (among("C_?a"), "Ca"))]
     has_output = any(C is not None for C in outputs)
     driven, observed = chosen_ports(names, options, n, B, has_output)

@@ -90,9 +90,9 @@ def per_channel(name: str, value: Any, n: int, count: int, per: str, pages_last:
     else:
         items = [value]
     if len(items) != count:
-        letter = name[0].upper()
+        letter, length = name[0].upper(), f" of {len(items)}" if isinstance(value, list) else ""
         raise InputError(
             f"The model has {count} {per}(s), so {letter} needs one {n} × {n} matrix for each, but {label} is "
-            f"{described(value)}{f' of {len(items)}' * isinstance(value, list)}. Save them as {letter}1, {letter}2, …"
+            f"{described(value)}{length}. Save them as {letter}1, {letter}2, …"
         )
     return [None if item is None else square(name, item, n) for item in items]

@@ -47,7 +47,7 @@ def constant(names: Names, options: ModelOptions, n: int, is_c: bool = False) ->
             raise unknown("vector for the constant term", name, map(shown, _fitting(names, ".*", n)))
         if name not in _fitting(names, ".*", n):
             raise InputError(f"A constant term has {n} entries, but {shown(name)} is {described(names.left[name])}.")
-    elif (name := _only(names, "const(ant)?" + "|(?-i:c)" * is_c, n, "constant")) is None:
+    elif (name := _only(names, "const(ant)?|(?-i:c)" if is_c else "const(ant)?", n, "constant")) is None:
         return np.zeros(n)
     elif name != "constant":
         names.log.assumed.append(f"{name} is a constant term on the right-hand side.")

@@ -151,7 +151,8 @@ def _binary(name: str, data: bytes, budget: Budget) -> Any:
 def _plain_matrices(texts: Mapping[str, bytes], budget: Budget, log: Log) -> Variables:
     found = grids.read_grids(texts, budget, log)
     is_structure = "A" not in {split_name(name)[1].upper() for name in found}
-    squares = [name for name in found if re.fullmatch(f"(?i){_SQUARE}" + "|[CD]" * is_structure, split_name(name)[1])]
+    pattern = f"{_SQUARE}|[CD]" if is_structure else _SQUARE
+    squares = [name for name in found if re.fullmatch(pattern, split_name(name)[1], re.IGNORECASE)]
     listing = [name for name in squares if grids.lists_entries(found[name])]
     if any(is_leading(split_name(name)[1]) for name in listing):
         n = int(min(max(found[name][:, :2].max() for name in listing), 2**52))

@@ -178,8 +178,9 @@ def _account(found: Found, options: RunOptions, log: Log) -> RunsFile:
     sizes = sorted({len(t) for t in found.t})
     times = f"{sizes[0]:,}" if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,}"
     counts = {"run": len(found.t), "state": data.order, "input": data.inputs, "output": data.outputs}
-    first, *rest = (f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts.items())
+    first, *rest = (f"{count:,} {word}{'' if count == 1 else 's'}" for word, count in counts.items())
     log.read.insert(0, f"{first} of {times} times, with {rest[0]}, {rest[1]} and {rest[2]}")
-    log.read += ["the states are the outputs too"] * (y is None) + ["the outputs are the states too"] * (x is None)
+    if x is None or y is None:
+        log.read.append("the states are the outputs too" if y is None else "the outputs are the states too")
     once = Log(*(list(dict.fromkeys(texts)) for texts in (log.read, log.assumed, log.ignored)))
     return RunsFile(data, *once.tuples())

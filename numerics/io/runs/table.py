@@ -70,7 +70,7 @@ def heads_runs(block: Block, loosely: bool = False) -> bool:
         return True
     if "time" not in kinds:
         return "inputs" in roles and bool(roles & {"states", "outputs"})
-    return (is_named or loosely) and len(headings) > 2 - (is_named and loosely)
+    return (is_named or loosely) and len(headings) > (1 if is_named and loosely else 2)
 
 
 def read_block(block: Block, options: RunOptions, table: TableOptions, found: Found, log: Log) -> None:

@@ -194,7 +194,7 @@ def _per_run(name: str, cells: list[Array], times: list[Array], runs_last: bool,
     count = len(times)
     if len(cells) == 1 < count:
         axes = [k for k in _beside_time(name, cells[0], len(times[0]), log) if cells[0].shape[k] == count]
-        cells = list(np.moveaxis(cells[0], axes[-runs_last], 0)) if axes else cells
+        cells = list(np.moveaxis(cells[0], axes[-1 if runs_last else 0], 0)) if axes else cells
     if len(cells) != count:
         raise InputError(f"There are {count} runs, but {shown(name)} holds {len(cells)}. Give it for each run.")
     return [_time_last(name, each, len(t), log) for each, t in zip(cells, times, strict=True)]

@@ -64,7 +64,7 @@ def _of_day(found: re.Match[str]) -> float:
     """Whole seconds, in universal time if a zone is given."""
     hours = int(found["h"])
     if found["half"]:
-        hours = hours % 12 + 12 * (found["half"] in "Pp")
+        hours = hours % 12 + (12 if found["half"] in "Pp" else 0)
     zone = _HOUR * _ZONES.get(found["zone"], 0)
     if found["sign"]:
         zone = int(f"{found['sign']}1") * (_HOUR * int(found["zh"]) + 60 * int(found["zm"] or 0))
@@ -97,7 +97,7 @@ def _day(text: str, day_first: bool) -> float:
     else:
         (day, month), year = numbers[:2] if day_first else numbers[1::-1], numbers[2]
     try:
-        return date(int(year) + 2000 * (len(year) == 2), int(month), int(day)).toordinal()
+        return date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day)).toordinal()
     except ValueError:
         return np.nan
 

@@ -65,7 +65,7 @@ class Column:
 
     @property
     def logarithm_note(self) -> list[str]:
-        return [f"{self.label} is a logarithm to the base {self.heading.base:.4g}."] * bool(self.heading.base)
+        return [f"{self.label} is a logarithm to the base {self.heading.base:.4g}."] if self.heading.base else []
 
     def first(self, rows: int) -> "Column":
         return replace(self, raw=self.raw[:rows])
@@ -202,9 +202,10 @@ def _check_other_columns(block: Block, log: Log) -> None:
                 continue
             if is_value(row[k]) and not block.heading(k) and (k - 1 in used or (k + 1 in used and not any(row[:k]))):
                 is_cut = block.sheet.delimiter == "," and any(re.fullmatch(r"\d+", cell) for cell in row[1:])
+                hint = "; with decimal commas, separate the cells by semicolons" if is_cut else ""
                 raise InputError(
                     f"Line {number} has a number in column {k + 1}, where most rows have none. Fill or remove that "
-                    f"column{'; with decimal commas, separate the cells by semicolons' * is_cut}."
+                    f"column{hint}."
                 )
             if k not in seen:
                 seen.add(k)

@@ -68,9 +68,8 @@ def frequency_data(
     quantity = quantity if options.quantity == "auto" else options.quantity
     data = FrequencyData(omega, means, quantity, unit)
     what = {"unknown": "A frequency response", "scattering": "Scattering parameters"}.get(quantity, f"An {quantity}")
-    log.read.insert(
-        0, f"{what}{f' in {unit}' * bool(unit)} at {len(omega):,} points, from {omega[0]:.4g} to {omega[-1]:.4g} rad/s"
-    )
+    what += f" in {unit}" if unit else ""
+    log.read.insert(0, f"{what} at {len(omega):,} points, from {omega[0]:.4g} to {omega[-1]:.4g} rad/s")
     return data
 
 
@@ -97,8 +96,9 @@ def _axis(axes: list[Column], pairs: list[Pair], columns: list[Column]) -> Colum
 
 def _unclear(axis: Column) -> str:
     heading = axis.heading
-    other = "" if units.rate(heading.unit) else heading.unit  # as in 'Period (s)'
-    return heading.unclear or heading.qualifiers or "-" * heading.negated if heading.role == "frequency" else other
+    if heading.role == "frequency":
+        return heading.unclear or heading.qualifiers or ("-" if heading.negated else "")
+    return "" if units.rate(heading.unit) else heading.unit  # as in 'Period (s)'
 
 
 def _scale(axis: Column, used: list[Column], block: Block, options: TableOptions, log: Log) -> float:
@@ -124,7 +124,8 @@ def _scale(axis: Column, used: list[Column], block: Block, options: TableOptions
     if stated := units.radians_per_second(heading.unit):
         return stated
     if heading.is_angular:
-        log.assumed += [f"{axis.label} is in rad/s."] * (not heading.unit)
+        if not heading.unit:
+            log.assumed.append(f"{axis.label} is in rad/s.")
         return size
     if heading.role == "frequency" and all(_SPICE_TRACE.search(column.heading.text) for column in used):
         log.assumed.append(f"{axis.label} is in Hz, as circuit simulators write it.")

@@ -157,10 +157,9 @@ def _chosen_table(blocks: list[Block], options: TableOptions) -> Block:
         if not found:
             raise InputError(f"There is no table '{shown(options.table)}'. The file has {_described(blocks, blocks)}.")
         return found[0]
-    among = blocks
-    roles = {
-        block: {parse_heading(block.heading(k)).role for k in block.columns[:60]} for block in blocks[len(blocks) < 2 :]
-    }
+    if len(blocks) == 1:
+        return blocks[0]
+    roles = {block: {parse_heading(block.heading(k)).role for k in block.columns[:60]} for block in blocks}
     for role in {"auto": ("frequency", "time"), "frequency": ("frequency",)}.get(options.kind, ("time",)):
         if named := [block for block in roles if role in roles[block]]:
             among = [block for block in named if role == "frequency" or "frequency" not in roles[block]] or named
@@ -176,7 +175,7 @@ def _chosen_table(blocks: list[Block], options: TableOptions) -> Block:
 
 def _described(some: list[Block], blocks: list[Block]) -> str:
     def place(block: Block) -> str:
-        sheet = f"sheet '{shown(block.sheet.title, 30)}', " * bool(block.sheet.title)
+        sheet = f"sheet '{shown(block.sheet.title, 30)}', " if block.sheet.title else ""
         headings = listed(filter(None, map(block.heading, block.columns)), 4) if block.headings else "no headings"
         return f"{sheet}lines {block.body[0][0]} to {block.body[-1][0]}: {headings}"
 
@@ -202,14 +201,17 @@ def _from_block(block: Block, blocks: list[Block], options: TableOptions) -> Tab
     log = Log()
     if others := [other for other in blocks if other is not block]:
         log.ignored.append(_described(others, blocks))
-        log.assumed += [f"Of {len(blocks)} tables, {_described([block], blocks)} is meant."] * (not options.table)
+        if not options.table:
+            log.assumed.append(f"Of {len(blocks)} tables, {_described([block], blocks)} is meant.")
     columns = read_columns(block, options.decimal, log)
     if len(columns) > 2 and _is_row_number(columns[0], columns[1:]) and not time_step(settings_of(block)):
         log.ignored.append(f"{columns.pop(0).label}, which numbers the rows")
     kind = _kind(block, columns, options, log)
     content = _READERS[kind](block, columns, options, log)
-    log.ignored += map(quoted, block.skipped[:3] if len(block.skipped) > 4 else block.skipped)
-    log.ignored += [f"{len(block.skipped) - 3:,} more lines of text"] * (len(block.skipped) > 4)
+    skipped = list(map(quoted, block.skipped[:4]))
+    if len(block.skipped) > 4:
+        skipped[3] = f"{len(block.skipped) - 3:,} more lines of text"
+    log.ignored += skipped
     log.assumed = list(dict.fromkeys(log.assumed))
     return TableFile(content, kind, *log.tuples())
 
@@ -239,12 +241,10 @@ def _kind(block: Block, columns: list[Column], options: TableOptions, log: Log) 
     elif time_step(settings_of(block)) and not _dies_away(columns[-1]):
         log.assumed.append("This is an input signal, since it was sampled at a fixed rate and does not die away.")
         return "signal"
-    raise Ambiguous(
-        f"The table does not say whether it holds {'a frequency response, ' * could_be_frequency}"
-        "an impulse response or an input signal.",
-        "kind",
-        ("frequency",) * could_be_frequency + ("impulse", "signal"),
-    )
+    what, kinds = "an impulse response or an input signal", ["impulse", "signal"]
+    if could_be_frequency:
+        what, kinds = f"a frequency response, {what}", ["frequency", *kinds]
+    raise Ambiguous(f"The table does not say whether it holds {what}.", "kind", kinds)
 
 
 def _dies_away(column: Column) -> bool:

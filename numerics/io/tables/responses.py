@@ -125,7 +125,7 @@ def read_response(pair: Pair, others: list[Column], options: TableOptions, log: 
             log.assumed.append(f"'{shown(words, 30)}' in {column.label} does not change the numbers.")
     b = -second.values if is_negated else second.values
     factors, unit = _factors(first, second, form, log)
-    steps = [f"{second.label} negated"] * is_negated
+    steps = [f"{second.label} negated"] if is_negated else []
     steps += [f"{c.label} times {x:g}" for c, x in zip(pair, factors, strict=True) if abs(x - 1) > 1e-12]
     if form.startswith("db"):
         a = 10 ** ((-first.values if first.heading.negated else first.values) / 20)
@@ -141,7 +141,8 @@ def read_response(pair: Pair, others: list[Column], options: TableOptions, log: 
     else:
         stated = units.radians(second.heading.unit) if options.form == "auto" else None
         size = stated or (pi / 180 if "deg" in form else 1.0)
-        steps += [f"{second.label} times {size:.6g}"] * (size != 1 and "rad" in form)
+        if size != 1 and "rad" in form:
+            steps.append(f"{second.label} times {size:.6g}")
         values = a * np.exp(1j * size * b)
     labels = first.label if first.place == second.place else f"{first.label} and {second.label}"
     return Response(values, unit, f"{labels} as {FORMS[form]}" + (f", with {', '.join(steps)}" if steps else ""))
@@ -188,8 +189,8 @@ def _form(first: Column, second: Column) -> str:
     words = _unclear(first, second)
     if len(choices) == 1 and not words:
         return choices[0]
-    impossible = ("mag",) * (not is_positive) + ("db",) * bool(units.measure(a.unit))
-    choices = [choice for choice in choices if not choice.startswith(impossible)] or choices
+    is_possible = {"real": True, "mag": is_positive, "db": not units.measure(a.unit)}
+    choices = [choice for choice in choices if is_possible[choice.split("-")[0]]] or choices
     doubts = [_not_understood(c, w) for c, w in ((first, words), (second, b.unclear)) if w]
     meanings = "; or ".join(FORMS[choice] for choice in choices)
     raise Ambiguous(" ".join([*doubts, f"Are {first.label} and {second.label} the {meanings}?"]), "form", choices)

@@ -22,18 +22,20 @@ def chosen_rows(x: Array, values: Array, breaks: Sequence[int], sweep: str | Non
     if sweep is not None:
         if not (sweep.isdecimal() and 1 <= int(sweep[:9]) <= len(sweeps)):
             raise InputError(f"There is no sweep {shown(sweep)}: the table has {len(sweeps)}. Give its number from 1.")
-        log.ignored += [f"the other {len(sweeps) - 1} sweep(s)"] * (len(sweeps) > 1)
+        if len(sweeps) > 1:
+            log.ignored.append(f"the other {len(sweeps) - 1} sweep(s)")
         return sweeps[int(sweep) - 1]
     if len(sweeps) == 1:
         return sweeps[0]
     difference = max(_difference(x, values, sweeps[0], rows) for rows in sweeps[1:])
     if repeats and difference <= _ALIKE and (difference == 0 or not {rows[0] for rows in sweeps} & set(breaks)):
-        log.assumed += [f"The {len(sweeps)} sweeps repeat one measurement, and all are used."] * (difference > 0)
+        if difference > 0:
+            log.assumed.append(f"The {len(sweeps)} sweeps repeat one measurement, and all are used.")
         return np.arange(len(x))
     raise Ambiguous(
         f"The table holds {len(sweeps)} sweeps, which differ by up to {100 * difference:.2g} %. Which one is meant?",
         "sweep",
-        (*map(str, range(1, min(len(sweeps), MAX_CHOICES) + 1)), *("average",) * repeats),
+        (*map(str, range(1, min(len(sweeps), MAX_CHOICES) + 1)), *(["average"] if repeats else [])),
     )
 
 

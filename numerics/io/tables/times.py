@@ -84,8 +84,11 @@ def real_values(column: Column, rows: int, log: Log) -> Array:
     """The first rows of the column, with its heading's sign, logarithm and prefix undone."""
     heading, measure = column.heading, units.measure(column.heading.unit) or units.Measure()
     is_scaled = measure.symbol and not np.isclose(measure.factor, 1, rtol=1e-12, atol=0)
-    steps = ["negated"] * heading.negated + [f"taken as an exponent of {heading.base:.4g}"] * bool(heading.base)
-    steps += [f"multiplied by {measure.factor:g} to give {measure.symbol}"] * bool(is_scaled)
+    steps = ["negated"] if heading.negated else []
+    if heading.base:
+        steps.append(f"taken as an exponent of {heading.base:.4g}")
+    if is_scaled:
+        steps.append(f"multiplied by {measure.factor:g} to give {measure.symbol}")
     if is_scaled and re.match("M[VAS]", heading.unit):
         steps[-1] += f", since {heading.unit[:2]} is mega and m{heading.unit[1]} would be milli"
     if steps:

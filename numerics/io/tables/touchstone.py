@@ -75,10 +75,10 @@ def read_touchstone(name: str, text: str, unit: str, form: str, log: Log) -> Net
     unit = stated_unit if unit in ("auto", "Hz") else unit  # the answer Hz agrees with GHz
     each = re.search(r"(?i)\[reference\]([^\[]*)", text)
     reference = shown(", ".join(dict.fromkeys(each[1].split()))) if each else f"{resistance:g}"
+    relation = "referred to" if letter == "s" else "no longer normalised to" if is_first_version else ""
     log.read.append(
         f"Touchstone {file.version}: {letter.upper()} parameters of {ports} port(s), in {unit} as {FORMS[form]}"
-        + f", referred to {reference} Ω" * (letter == "s")
-        + f", no longer normalised to {reference} Ω" * (letter != "s" and is_first_version)
+        + (f", {relation} {reference} Ω" if relation else "")
     )
     return Network(radians_per_second(unit) * file.f, values, letter.upper(), _QUANTITIES.get(letter, "unknown"))
 

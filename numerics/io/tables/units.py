@@ -179,7 +179,7 @@ def measure(text: str) -> Measure | None:
     if atoms[0][1] != "gram":
         atoms[0] = ("", *atoms[0][1:])
     si = _root(atoms)[0]
-    symbols = (_registry().get_symbol(prefix + name) + f"^{power}" * (power != 1) for prefix, name, power in atoms)
+    symbols = (_registry().get_symbol(prefix + name) + ("" if k == 1 else f"^{k}") for prefix, name, k in atoms)
     return Measure(factor * size / si, " ".join(symbols), si, dimension)
 
 

@@ -79,7 +79,7 @@ def held_inputs(runs: Sequence[Record]) -> tuple[bool, ...]:
         return np.array([misfit(x, holding) for x in (before, (before + after) / 2)])
 
     best, floor = misfits(held), _MATTERS * np.linalg.norm(rates)
-    single = np.eye(len(held), dtype=bool)[: _MOST_DIRECTIONS * (len(held) > 1)]
+    single = np.eye(len(held), dtype=bool)[: _MOST_DIRECTIONS if len(held) > 1 else 0]
     for change in (~held, *single):
         if best.min() > floor and ((found := misfits(held ^ change)) < _CLEARLY * best).all():
             held, best = held ^ change, found

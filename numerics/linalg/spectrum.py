@@ -162,6 +162,7 @@ class SpectrumEstimate:
 def outline(pencil: Pencil) -> SpectrumEstimate:
     """All poles of a small pencil; for a large one, Ritz values from both ends of the spectrum."""
     if "outline" not in pencil.memo:
+        blur = 20 * EPS * pencil.scale
         if pencil.n <= SMALL:
             values = certain = _all_poles(pencil)
         else:
@@ -174,12 +175,10 @@ def outline(pencil: Pencil) -> SpectrumEstimate:
             # A non-normal matrix can have stray Ritz values in the right half-plane.
             guessed = np.r_[values[~converged], far[~known]]
             if pencil.constraints is not None and pencil.constraints.index == 2 and len(values):
-                between, exact = growing_poles(
-                    pencil, SpectrumEstimate(values, certain, 20 * EPS * pencil.scale).slowest
-                )
+                between, exact = growing_poles(pencil, SpectrumEstimate(values, certain, blur).slowest)
                 certain, guessed = np.r_[certain, exact], np.r_[guessed, between]
             values = np.r_[certain, guessed[guessed.real < 0]]
-        pencil.memo["outline"] = SpectrumEstimate(values, certain, 20 * EPS * pencil.scale)
+        pencil.memo["outline"] = SpectrumEstimate(values, certain, blur)
     return pencil.memo["outline"]
 
 

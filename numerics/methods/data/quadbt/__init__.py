@@ -50,7 +50,7 @@ class QuadBTOptions(Options):
     )
     rule = param.Selector(
         objects=list(RULES),
-        label="QuadratureRule",
+        label="Rule",
         doc="Log-spaced nodes suit stiff models; Gauss–Legendre panels and equidistant nodes suit oscillating ones.",
     )
     horizon = Scale(

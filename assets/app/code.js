@@ -1,10 +1,16 @@
 // The box for typed equations, a kind of control of form.js. A plain <textarea> does the editing, so that undo, screen
 // readers and phone keyboards work. Its letters are transparent, over a copy that has line numbers, colours and marks.
 
+/** @import {Widget} from "qbviz/types" */
+
 const PAUSE = 700 // ms without a key after which the text is sent
 const WORDS = /(^\s*(?:title|parameter|input|output|time|let|initial|index|space|at|periodic)\b(?!\s*['=]))/
 const BEFORE_COMMENT = /^(?:\s*title\b[^#]*|\s*output\b[^#=]*=)?.*?(?=#|%|\/\/|$)/s // a title or an output's name may hold a %
 
+/**
+ * @param {string} text
+ * @param {number} [column] of a mistake in this line, counted from 1
+ */
 function colouredLine(text, column) {
   const line = document.createElement("div")
   const add = (piece, className = "") => piece && line.append(Object.assign(document.createElement("span"), {textContent: piece, className}))
@@ -23,7 +29,12 @@ function colouredLine(text, column) {
   return line
 }
 
-function codeBox(id, send) {
+/**
+ * @param {string} id
+ * @param {(text: string) => void} send
+ * @returns {Widget}
+ */
+export function codeBox(id, send) {
   const area = Object.assign(document.createElement("textarea"), {id, spellcheck: false, autocapitalize: "off", autocomplete: "off"})
   area.setAttribute("autocorrect", "off")
   const [el, sheet, copy] = [0, 1, 2].map(() => document.createElement("div"))
@@ -38,6 +49,7 @@ function codeBox(id, send) {
     copy.replaceChildren(...area.value.split("\n").map((text, k) => colouredLine(text, k + 1 === line ? column : undefined)))
     area.ariaInvalid = String(judged && Boolean(node.error))
     area.ariaDescription = judged ? node.error : ""
+    /** @type {HTMLElement | null} */
     const faulty = copy.querySelector(".faulty")
     if (faulty && revealed !== (revealed = node.error) && !area.matches(":focus")) {
       requestAnimationFrame(() => (el.scrollTop = faulty.offsetTop - el.clientHeight / 2))

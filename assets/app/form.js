@@ -1,14 +1,25 @@
 // Draws a tree of controls (see pages/form.py) and reports edits. Elements are kept by id from one
 // tree to the next, so focus, a half-typed text and a dragged slider survive. All content is set as text.
 
+import {codeBox} from "qbviz/code.js"
+/** @import {Control, Model, Widget} from "qbviz/types" */
+
 const CHUNK = 3_000_000
 
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {object} [properties]
+ * @param {...(Node | string)} children
+ * @returns {HTMLElementTagNameMap[Tag]}
+ */
 function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties)
   node.append(...children)
   return node
 }
 
+/** @param {Control} control */
 function grouped({choices, headings}) {
   const top = []
   let group = null
@@ -20,24 +31,35 @@ function grouped({choices, headings}) {
   return top
 }
 
+/**
+ * @param {Blob} blob
+ * @returns {Promise<string>}
+ */
 const base64 = (blob) =>
   new Promise((resolve, reject) => {
-    const reader = Object.assign(new FileReader(), {onload: () => resolve(reader.result.split(",")[1] ?? ""), onerror: reject})
+    const reader = Object.assign(new FileReader(), {onload: () => resolve(String(reader.result).split(",")[1] ?? ""), onerror: reject})
     reader.readAsDataURL(blob)
   })
 
+/** @param {{model: Model<{tree: string, look: string}>}} component */
 export function render({model}) {
   const controls = new Map()
   const body = element("div", {className: "body"})
   const help = element("div", {className: "help", ariaHidden: "true"})
   // JupyterLab cannot see a text box inside a shadow root, and would take its keys for shortcuts.
-  body.addEventListener("keydown", (event) => event.target.matches("input, select, textarea") && event.stopPropagation())
+  body.addEventListener("keydown", (event) => event.target instanceof Element && event.target.matches("input, select, textarea") && event.stopPropagation())
+  /** @type {(more: boolean) => void} */
   let acknowledge = () => {}
   const send = (id, value, more = {}) => model.send_msg({id, value, ...more})
   const announce = (name, detail) => dispatchEvent(new CustomEvent(`qbviz-${name}`, {detail})) // to link.js and bridge.js
   const edit = (id, value, sliding = false) => (announce("edit", {id, value, sliding}), send(id, value))
   addEventListener("qbviz-repeat", ({detail: {id, value}}) => [...controls.values()].some((c) => c.id === id) && send(id, value))
 
+  /**
+   * @param {string} id
+   * @param {...HTMLElement} inputs
+   * @returns {Widget}
+   */
   function labelled(id, ...inputs) {
     const label = element("label", {htmlFor: id})
     const complaint = element("div", {className: "complaint", role: "alert"})
@@ -57,6 +79,10 @@ export function render({model}) {
     return {el, update}
   }
 
+  /**
+   * @param {string} id
+   * @returns {[HTMLInputElement, (value: string) => void]}
+   */
   function textBox(id) {
     const input = element("input", {type: "text", spellcheck: false, autocomplete: "off"})
     let typing = false
@@ -70,8 +96,9 @@ export function render({model}) {
     return [input, (value) => typing || (input.value = value)]
   }
 
-  const container = (el, inner = el, update = () => {}) => ({el, update: (node) => (update(node), fill(inner, node.children))})
+  const container = (el, inner = el, /** @type {Widget["update"]} */ update = () => {}) => ({el, update: (node) => (update(node), fill(inner, node.children))})
 
+  /** @type {Record<string, (id: string) => Widget>} */
   const KINDS = {
     text(id) {
       const [input, show] = textBox(id)
@@ -97,9 +124,9 @@ export function render({model}) {
           sent = null
           stops = node.choices.map(([, value]) => value)
           const value = parseFloat(node.value.replace("auto (", ""))
-          const distances = stops.map((stop) => Math.abs(stop - value))
+          const distances = stops.map((stop) => Math.abs(Number(stop) - value))
           Object.assign(range, {max: stops.length - 1, ariaLabel: `${node.label} slider`, ariaValueText: node.value})
-          range.value = Math.max(0, distances.indexOf(Math.min(...distances)))
+          range.valueAsNumber = Math.max(0, distances.indexOf(Math.min(...distances)))
           show(node.value)
         },
       }
@@ -162,7 +189,7 @@ export function render({model}) {
       }
       el.onkeydown = (event) => {
         if (event.key === "Tab") list.hidePopover()
-        const items = [...list.children], at = items.indexOf(event.target)
+        const items = [...list.querySelectorAll("button")], at = items.findIndex((item) => item === event.target)
         const next = {ArrowDown: at + 1, ArrowUp: Math.max(at, 0) - 1, Home: 0, End: -1}[event.key]
         if (next === undefined) return
         event.preventDefault()
@@ -184,7 +211,7 @@ export function render({model}) {
     },
     progress() {
       const bar = element("progress"), text = element("span", {role: "status"})
-      return {el: element("div", {}, bar, text), update: (node) => ((bar.value = node.value), (text.textContent = bar.ariaLabel = node.label))}
+      return {el: element("div", {}, bar, text), update: (node) => ((bar.value = Number(node.value)), (text.textContent = bar.ariaLabel = node.label))}
     },
     tabs(id) {
       const el = element("div", {role: "tablist"})
@@ -222,7 +249,7 @@ export function render({model}) {
       return {el: element("div", {}, button, input), update}
     },
     group: () => container(element("div")),
-    fold(id) {
+    fold() {
       const summary = element("summary"), inner = element("div")
       const el = element("details", {}, summary, inner)
       let initial
@@ -241,6 +268,10 @@ export function render({model}) {
     },
   }
 
+  /**
+   * @param {HTMLElement} parent
+   * @param {Control[]} nodes
+   */
   function fill(parent, nodes) {
     const wanted = nodes.map((node) => {
       const key = `${node.kind} ${node.id}`

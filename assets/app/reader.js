@@ -1,8 +1,17 @@
 // A step's text (see pages/lesson_widgets.py): typesets it, keeps the news on the screen and the focus in place,
 // and turns the steps on PageDown and PageUp, which is what a presenter's clicker sends.
 
+import "qbviz/pictures.js" // defines <qb-picture>
+/** @import {Model} from "qbviz/types" */
+
 const SMALLEST = 0.72 // of the projector's type
 const DELIMITERS = [{left: "\\[", right: "\\]", display: true}, {left: "\\(", right: "\\)", display: false}]
+
+/**
+ * Sets the formulas in an element, if KaTeX has been loaded.
+ * @param {HTMLElement} el
+ */
+export const typeset = (el) => window.renderMathInElement?.(el, {delimiters: DELIMITERS, throwOnError: false})
 
 function focused() {
   let node = document.activeElement
@@ -10,22 +19,23 @@ function focused() {
   return node
 }
 
+/** @param {{model: Model<{html: string, fitted: boolean}>}} component */
 export function render({model}) {
   const sheet = document.createElement("div")
-  const pane = () => sheet.getRootNode().host
+  const pane = () => /** @type {ShadowRoot} */ (sheet.getRootNode()).host
   let hadFocus = null, scrolled = 0
 
   function fit() {
     const host = pane()
     if (!host || sheet.querySelector("details[open]")) return // what the reader has unfolded may scroll
-    sheet.style.setProperty("--qb-fit", 1)
+    sheet.style.setProperty("--qb-fit", "1")
     for (let size = 0.96; model.fitted && size >= SMALLEST && host.scrollHeight > host.clientHeight + 1; size -= 0.04)
-      sheet.style.setProperty("--qb-fit", size)
+      sheet.style.setProperty("--qb-fit", String(size))
   }
 
   // The controls below change a moment after the text, and with them the room that it has.
   function settle() {
-    const host = pane(), news = sheet.querySelector(".news")
+    const host = pane(), news = /** @type {HTMLElement | null} */ (sheet.querySelector(".news"))
     if (!host || !news || sheet.querySelector("details[open]")) return
     fit()
     host.scrollTop = 0
@@ -39,7 +49,7 @@ export function render({model}) {
 
   function draw() {
     sheet.innerHTML = model.html
-    window.renderMathInElement?.(sheet, {delimiters: DELIMITERS, throwOnError: false})
+    typeset(sheet)
     requestAnimationFrame(settle)
   }
 

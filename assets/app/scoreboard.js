@@ -1,6 +1,6 @@
 // Every cell is set as text, so a file's name or an error message can never become markup.
 
-const MARKERS = {
+export const MARKERS = {
   circle: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
   square: "M-3.5-3.5h7v7h-7z",
   diamond: "M0-5 3.5 0 0 5-3.5 0z",

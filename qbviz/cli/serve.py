@@ -87,6 +87,7 @@ def _run(options: Namespace, access: AccessControl, shared: Services) -> None:
     from bokeh.settings import settings
 
     from qbviz.pages.heartbeat import heartbeat_routes
+    from qbviz.panel_internals import replace_origin_check
 
     settings.perform_document_validation.set_value(False)  # a check for authors, and a tenth of a page's cost
 
@@ -111,8 +112,7 @@ def _run(options: Namespace, access: AccessControl, shared: Services) -> None:
         verbose=False,
         check_unused_sessions_milliseconds=3000,
     )
-    server._tornado.add_handlers(".*", access.rules())
-    server._tornado.websocket_origins.add("*")  # `access` has judged them
+    replace_origin_check(server, access.rules())
     server.start()
     PeriodicCallback(lambda: None, 1000 * WAKE_EVERY).start()  # on Windows, Ctrl-C does not wake an idle loop
     url, *public = (

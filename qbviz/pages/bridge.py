@@ -7,16 +7,14 @@ from contextlib import contextmanager
 from typing import Any
 from urllib.parse import quote, urlencode
 
-import panel as pn
 import param
-from panel.custom import JSComponent
 
-from qbviz.assets import asset
+from qbviz.panel_internals import ScriptComponent
 from qbviz.study.formats import query_fields, to_query
 from qbviz.study.study import Study
 
 
-class Bridge(JSComponent):
+class Bridge(ScriptComponent):
     """`on_travel` is given the address's fields when the visitor presses Back or Forward."""
 
     address = param.String("{}")  # JSON, so that its parts arrive together
@@ -27,7 +25,7 @@ class Bridge(JSComponent):
     loaded = param.Boolean()
     nudges = param.Integer()  # changed only to make Panel send something
 
-    _esm = asset("bridge.js")
+    script = "bridge.js"
 
     def __init__(self, **values: Any) -> None:
         super().__init__(width=0, height=0, margin=0, **values)
@@ -56,13 +54,13 @@ class Bridge(JSComponent):
         finally:
             self._amending = before
 
-    def _handle_msg(self, message: Mapping[str, Any]) -> None:
+    def receive(self, message: Mapping[str, Any]) -> None:
         self._travels, self._shown = int(message["travels"]), ("", None)
-        with pn.io.hold(), self.amending():
+        with self.amending():
             self.on_travel(query_fields(str(message["query"])))
 
     def open(self, url: str) -> None:
-        self._send_msg({"open": url})
+        self.send({"open": url})
 
     def download(self, name: str, data: bytes) -> None:
-        self._send_msg({"name": name, "base64": base64.b64encode(data).decode()})
+        self.send({"name": name, "base64": base64.b64encode(data).decode()})

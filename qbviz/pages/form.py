@@ -12,15 +12,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import panel as pn
 import param
-from panel.custom import JSComponent
 
 from numerics.errors import InputError
 from numerics.io.archive import base_name
 from numerics.io.limits import check_size
 from numerics.options import Scale
-from qbviz.assets import asset
+from qbviz.panel_internals import ScriptComponent
 
 _LOG_STOPS = (1, 2, 3, 5, 7)
 
@@ -118,12 +116,12 @@ def declared(id: str, parameter: param.Parameter, value: str, write: Callable[[s
     return slider(id, label, value, write, span, isinstance(parameter, Scale), help=doc)
 
 
-class ControlForm(JSComponent):
+class ControlForm(ScriptComponent):
     tree = param.String("[]")  # JSON, which is far cheaper to send than lists that Bokeh must walk
     look = param.String()
 
-    _esm = asset("code.js") + asset("form.js")
-    _stylesheets = [asset("form.css"), asset("code.css")]  # noqa: RUF012
+    script, imports = "form.js", ("code.js",)
+    css = ("form.css", "code.css")
 
     def __init__(self, controls: Callable[[], Sequence[Control]], look: str = "", **layout: Any) -> None:
         super().__init__(look=look, **{"sizing_mode": "stretch_width", "margin": (0, 10)} | layout)
@@ -156,16 +154,12 @@ class ControlForm(JSComponent):
         del fields["write"]
         return fields
 
-    def _handle_msg(self, message: Mapping[str, Any]) -> None:
-        with pn.io.hold():  # all that an edit changes reaches the browser as one message
-            self._edited(message)
-
-    def _edited(self, message: Mapping[str, Any]) -> None:
+    def receive(self, message: Mapping[str, Any]) -> None:
         control, value = self._shown.get(message["id"]), str(message["value"])
         if control is None or control.write is None or control.disabled:
             return
         if control.kind == "file":
-            return self._receive(control.write, message)
+            return self._receive_file(control.write, message)
         self._refused.pop(control.id, None)
         try:
             offered = [key for _, key in control.choices] + [""] * bool(control.reset)
@@ -175,7 +169,7 @@ class ControlForm(JSComponent):
             self._refused[control.id] = control.value, value, str(error)
         self.refresh()
 
-    def _receive(self, write: Callable[[Any], None], message: Mapping[str, Any]) -> None:
+    def _receive_file(self, write: Callable[[Any], None], message: Mapping[str, Any]) -> None:
         """Files come in acknowledged pieces, since one large message would close the connection.
 
         `write` gets {name: bytes}, or the InputError that ended the upload.
@@ -194,5 +188,5 @@ class ControlForm(JSComponent):
         except InputError as error:
             self._incoming = {}
             write(error)
-            return self._send_msg({"more": False})
-        self._send_msg({"more": True})
+            return self.send({"more": False})
+        self.send({"more": True})

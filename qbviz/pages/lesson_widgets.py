@@ -5,16 +5,14 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-import panel as pn
 import param
-from panel.custom import JSComponent
-from panel.models.katex import KaTeX
 
 from numerics.errors import InputError
 from numerics.options import number
 from qbviz.assets import asset
 from qbviz.course.progress import outline
 from qbviz.course.steps import Lesson
+from qbviz.panel_internals import KATEX_STYLESHEETS, ScriptComponent
 from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.formats import strictly, to_fields
 from qbviz.study.study import Study
@@ -29,14 +27,14 @@ def _saved_solution(message: Mapping[str, Any]) -> SavedSolution:
     return None
 
 
-class CourseMap(JSComponent):
+class CourseMap(ScriptComponent):
     """`resume` is given a lesson's name, a step's index, the prediction's, and the kept study and terms."""
 
     outline = param.String()  # JSON, as is the next
     place = param.String("{}")
 
-    _esm = asset("progress.js")
-    _stylesheets = [asset("progress.css")]  # noqa: RUF012
+    script = "progress.js"
+    css = ("progress.css",)
 
     def __init__(
         self, lessons: Mapping[str, Lesson], resume: Callable[[str, int, int | None, SavedSolution], None]
@@ -61,33 +59,31 @@ class CourseMap(JSComponent):
             place |= {"study": to_fields(solution[0]), "terms": solution[1]}
         self.place = json.dumps(place)
 
-    def _handle_msg(self, message: Mapping[str, Any]) -> None:
+    def receive(self, message: Mapping[str, Any]) -> None:
         lesson, step = self._lessons.get(str(message.get("lesson"))), message.get("step")
         if lesson is None or not isinstance(step, int) or not 1 <= step <= len(lesson.steps):
             return
         choices = [text for text, _ in lesson.steps[step - 1].answers]
         answer = choices.index(message["prediction"]) if message.get("prediction") in choices else None
-        with pn.io.hold():
-            self._resume(lesson.name, step - 1, answer, _saved_solution(message))
+        self._resume(lesson.name, step - 1, answer, _saved_solution(message))
 
 
 # It gives way to the controls below it, and scrolls.
 _ROOM = {"flex": "0 1 auto", "min-height": "8em", "overflow-y": "auto"}
 
 
-class StepText(JSComponent):
+class StepText(ScriptComponent):
     """`html` comes from `views.text.lesson`. If `fitted`, the type shrinks until all of it is on the screen."""
 
     html = param.String()
     fitted = param.Boolean()
 
-    _esm = asset("pictures.js") + asset("reader.js")
+    script, imports = "reader.js", ("pictures.js",)
 
     def __init__(self, turn: Callable[[int], None]) -> None:
-        sheets = [*KaTeX.__css__, asset("text.css")]
+        sheets = [*KATEX_STYLESHEETS, asset("text.css")]
         super().__init__(sizing_mode="stretch_width", margin=(4, 0, 4, 10), styles=_ROOM, stylesheets=sheets)
         self._turn = turn
 
-    def _handle_msg(self, message: Mapping[str, Any]) -> None:
-        with pn.io.hold():
-            self._turn(1 if message.get("forward") else -1)
+    def receive(self, message: Mapping[str, Any]) -> None:
+        self._turn(1 if message.get("forward") else -1)

@@ -12,12 +12,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import param
-from panel.custom import JSComponent
 
-from qbviz.assets import asset
 from qbviz.pages import controls
 from qbviz.pages.session import Debouncer
 from qbviz.pages.state import PageState
+from qbviz.panel_internals import ScriptComponent
 from qbviz.study.neighbours import Slider, is_option, quick_rows, results_at
 from qbviz.study.plan import Plan, make_plan
 from qbviz.study.results import Results, with_fallback
@@ -65,7 +64,7 @@ def _layout(items: Sequence[Item], look: Appearance) -> str:
     return str(hash(tuple(FigureSpec.of(item, look, False) if isinstance(item, Chart) else item for item in items)))
 
 
-class Prefetcher(JSComponent):
+class Prefetcher(ScriptComponent):
     """`draw` gives the items for a context and `score` the scoreboard's content, both without changing the page.
 
     `view` gives whatever besides the study and the look decides the items.
@@ -73,7 +72,7 @@ class Prefetcher(JSComponent):
 
     stamp = param.String("{}")  # JSON: what the page's own content answers
 
-    _esm = asset("ahead.js")
+    script = "ahead.js"
 
     def __init__(
         self,
@@ -92,7 +91,7 @@ class Prefetcher(JSComponent):
         self._layout, self._has_frames = "", False
         state.session.closers.append(self._leave)
 
-    def _handle_msg(self, message: Mapping[str, Any]) -> None:
+    def receive(self, message: Mapping[str, Any]) -> None:
         self._turn, self._move, self._slider = str(message["turn"]), int(message["move"]), str(message["slider"])
         self._reach = _FAR if message["touched"] else _NEAR
         if message["waiting"]:
@@ -169,14 +168,14 @@ class Prefetcher(JSComponent):
             items = self._draw(context)
         if all(self._batch[job].finished for job in context.wanted):
             now.visited.add(stops[0])
-            self._send(stops[0], found, items)
+            self._send_frame(stops[0], found, items)
             self._soon()
         else:
             self._batch.want(context.wanted)
             self._debouncer(self._until - begin + 0.01)  # to stop a job that reports nothing
         _limiter.cost += 0.3 * (time.monotonic() - begin - _limiter.cost)
 
-    def _send(self, stop: float, results: Results, items: Sequence[Item]) -> None:
+    def _send_frame(self, stop: float, results: Results, items: Sequence[Item]) -> None:
         look, now = self._state.session.look, self._sent
         if not self._has_frames:
             return
@@ -191,4 +190,4 @@ class Prefetcher(JSComponent):
             "columns": {name: value for name, value in columns.items() if name not in now.columns},
         }
         now.columns |= columns.keys()
-        self._send_msg(json.dumps(frame))
+        self.send(json.dumps(frame))

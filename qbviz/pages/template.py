@@ -5,28 +5,26 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from types import SimpleNamespace
 from typing import Any
 from urllib.parse import quote
 
 import panel as pn
-from bokeh.embed.bundle import extension_dirs
 
 from qbviz.assets import ASSETS, asset
 from qbviz.pages.form import Control, ControlForm
 from qbviz.pages.heartbeat import has_heartbeat
 from qbviz.pages.session import PROJECTOR_ZOOM, Session
+from qbviz.panel_internals import ServedTemplate, serve_folder
 from qbviz.views.render.scoreboard import Scoreboard
 
 # What the link to each page carries, by the names under which `Bridge.show_address` keeps it.
 _PAGES = {"explore": "study explore", "sweep": "study sweep", "learn": "learn"}
-_LOGO = f"data:image/svg+xml,{quote(asset('logo.svg'))}"
+LOGO = f"data:image/svg+xml,{quote(asset('logo.svg'))}"
 
 pn.extension("katex")
 
 
-# Bokeh serves these below static/extensions, wherever the pages are, and so also under `panel serve`.
-extension_dirs["qbviz-fonts"] = ASSETS / "fonts"
+serve_folder("qbviz-fonts", ASSETS / "fonts")
 
 
 @cache
@@ -44,16 +42,6 @@ def math_fonts(served: bool = False) -> str:
         )
         rules.append(f"@font-face {{ font-family: {family}; {kind} src: url({url}); }}")
     return "\n".join(rules)
-
-
-class _Page(pn.Template):
-    """Without what a template prepares for display in a notebook, which is a quarter of a page's cost."""
-
-    def _build_layout(self) -> Any:
-        return [SimpleNamespace()]
-
-    def __repr__(self) -> str:
-        return "qbviz page"
 
 
 @cache
@@ -101,8 +89,8 @@ def header(session: Session, name: str, actions: Callable[[], Sequence[Control]]
 def page_template(
     session: Session, top: ControlForm, main: list[Any], sidebar: ControlForm | None = None
 ) -> pn.Template:
-    page = _Page(_template())
-    page.add_variable("logo", _LOGO)
+    page = ServedTemplate(_template())
+    page.add_variable("logo", LOGO)
     page.add_variable("math_fonts", math_fonts(served=True))
     page.add_variable("has_sidebar", sidebar is not None)
     page.add_variable("link_script", asset("link.js"))

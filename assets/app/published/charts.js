@@ -1,9 +1,19 @@
 // Charts and heat maps (see publishing/plain.py) as SVG. A drag zooms, and a double click zooms out.
 
+import {zoom} from "qbviz/published/components.js"
+import {MARKERS} from "qbviz/scoreboard.js"
+/** @import {Axis, Item, Series} from "qbviz/types" */
+/** @typedef {ReturnType<typeof scale>} Scale */
+
 const SUPERSCRIPT = Object.fromEntries([..."-0123456789"].map((sign, k) => [sign, "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"[k]]))
 const CROSS = "M-3.5-3.5l7 7m0-7l-7 7"
 const NEAR = 12 // pixels within which the pointer names a curve
 
+/**
+ * @param {string} tag
+ * @param {Record<string, any>} [attributes]
+ * @param {...(Node | string)} children
+ */
 function shape(tag, attributes = {}, ...children) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag)
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)
@@ -14,12 +24,22 @@ function shape(tag, attributes = {}, ...children) {
 const ruler = document.createElement("canvas").getContext("2d")
 const textWidth = (text, font) => Object.assign(ruler, {font}).measureText(text).width + 2
 
+/**
+ * @param {number} value
+ * @param {number} [digits]
+ */
 function short(value, digits = 10) {
   const x = Number(value.toPrecision(digits)), size = Math.abs(x)
   return (size && (size < 1e-3 || size >= 1e5) ? x.toExponential().replace("+", "") : String(x)).replaceAll("-", "−")
 }
 
-// Numbers arrive as Axis.place gives them, so only a logarithmic axis is not linear in them.
+/**
+ * Numbers arrive as Axis.place gives them, so only a logarithmic axis is not linear in them.
+ * @param {Axis} axis
+ * @param {number[] | null} zoomed limits in the place of those of the axis
+ * @param {number} from the pixel of the lower limit
+ * @param {number} to that of the upper
+ */
 function scale(axis, zoomed, from, to) {
   const [warp, unwarp] = axis.scale === "log" ? [Math.log10, (x) => 10 ** x] : [(x) => x, (x) => x]
   const limits = zoomed ?? axis.limits, [low, high] = limits.map(warp), slope = (to - from) / (high - low)
@@ -27,9 +47,14 @@ function scale(axis, zoomed, from, to) {
   return {axis, limits, value, pixel: (place) => from + slope * (warp(place) - low), place: (pixel) => unwarp(low + (pixel - from) / slope)}
 }
 
-// At most about `most` pairs of a place and its label.
+/**
+ * At most about `most` pairs of a place and its label.
+ * @param {Scale} scale
+ * @param {number} most
+ * @returns {[number, string][]}
+ */
 function ticks({axis, limits, value}, most) {
-  const low = Math.min(...limits), high = Math.max(...limits), inside = ([place]) => low <= place && place <= high
+  const low = Math.min(...limits), high = Math.max(...limits), inside = (tick) => low <= tick[0] && tick[0] <= high
   const listed = axis.ticks?.findLast((list, k) => !k || list.filter(inside).length <= most)?.filter(inside)
   if (listed && (listed.length > 1 || axis.scale !== "symlog")) return listed
   const every = (step, first, last) => Array.from({length: Math.floor(last / step + 1e-9) - Math.ceil(first / step - 1e-9) + 1}, (_, k) => (Math.ceil(first / step - 1e-9) + k) * step)
@@ -42,6 +67,11 @@ function ticks({axis, limits, value}, most) {
   return every(step, low, high).map((place) => [place, short(value(place), axis.scale === "symlog" ? 3 : 10)])
 }
 
+/**
+ * @param {Series} series
+ * @param {Scale} x
+ * @param {Scale} y
+ */
 function curve(series, x, y) {
   let path = "", pen = "M"
   for (let k = 0; k < series.x.length; k++) {
@@ -56,6 +86,12 @@ const stroke = ({colour, width, dash}, bold) => ({fill: "none", stroke: colour, 
 
 let markers = 0
 
+/**
+ * @param {Series} series
+ * @param {Scale} x
+ * @param {Scale} y
+ * @param {number} bold a factor on widths and sizes
+ */
 function drawSeries(series, x, y, bold) {
   const {style} = series, group = shape("g", {opacity: series.opacity, "stroke-linejoin": "round", class: "series"})
   if (series.draw !== "marks") group.append(shape("path", {d: curve(series, x, y), ...stroke(style, bold)}))
@@ -63,7 +99,7 @@ function drawSeries(series, x, y, bold) {
   // One unseen line that carries the marker, since an element for each of hundreds of poles is slow.
   const size = (bold * style.size) / 8, id = `marker-${markers++}`, url = `url(#${id})`
   const paint = {stroke: style.colour, "stroke-width": 1.4 / size, fill: style.hollow ? "none" : style.colour}
-  const mark = shape("path", {d: qbviz.MARKERS[style.marker] ?? CROSS, transform: `scale(${size})`, ...paint})
+  const mark = shape("path", {d: MARKERS[style.marker] ?? CROSS, transform: `scale(${size})`, ...paint})
   const points = curve(series, x, y).replace(/[ML]/g, " ")
   group.append(
     shape("marker", {id, markerUnits: "userSpaceOnUse", overflow: "visible"}, mark),
@@ -71,7 +107,12 @@ function drawSeries(series, x, y, bold) {
   return group
 }
 
-// One pixel per cell, lowest row first. Colour 0 is for cells without a value.
+/**
+ * One pixel per cell, lowest row first. Colour 0 is for cells without a value.
+ * @param {Uint8Array} cells
+ * @param {number} columns
+ * @param {Uint8Array} palette
+ */
 function picture(cells, columns, palette) {
   const canvas = Object.assign(document.createElement("canvas"), {width: columns, height: cells.length / columns})
   const image = new ImageData(canvas.width, canvas.height)
@@ -80,14 +121,24 @@ function picture(cells, columns, palette) {
   return canvas
 }
 
+/**
+ * @param {HTMLCanvasElement} canvas
+ * @param {number} left
+ * @param {number} right
+ * @param {number} bottom
+ * @param {number} top
+ */
 function placed(canvas, left, right, bottom, top) {
   const box = {x: left, y: Math.min(top, bottom), width: right - left, height: Math.abs(bottom - top)}
   canvas.style.cssText = `display: block; width: 100%; height: 100%; image-rendering: pixelated; scale: 1 ${bottom > top ? -1 : 1}`
   return shape("foreignObject", box, canvas)
 }
 
-class Plot {
-  // `clicked` is given the x value of a click.
+export class Plot {
+  /**
+   * `clicked` is given the x value of a click.
+   * @param {(x: number) => void} clicked
+   */
   constructor(clicked) {
     this.svg = shape("svg", {role: "img"})
     this.tip = Object.assign(document.createElement("div"), {className: "tip", hidden: true, ariaHidden: "true"})
@@ -99,6 +150,7 @@ class Plot {
     this.listen(clicked)
   }
 
+  /** @param {Item} item */
   show(item) {
     if (item === this.item) return
     if (item.subject !== this.item?.subject) this.zoomed = null
@@ -108,6 +160,7 @@ class Plot {
     this.draw()
   }
 
+  /** @param {{x: number[], y: number[]} | null} limits */
   zoom(limits) {
     this.zoomed = limits
     this.draw()
@@ -115,7 +168,7 @@ class Plot {
 
   draw() {
     if (!this.size?.width) return
-    const {item, size: {width, height}} = this, zoom = qbviz.zoom, em = 12 * zoom, bold = zoom ** 1.5
+    const {item, size: {width, height}} = this, em = 12 * zoom(), bold = zoom() ** 1.5
     const left = 5.3 * em, right = width - (item.cells && item.bar ? 5.6 * em : 1.2 * em), top = 2 * em, bottom = height - 3.1 * em
     const x = (this.x = scale(item.x, this.zoomed?.x, left, right)), y = (this.y = scale(item.y, this.zoomed?.y, bottom, top))
     const box = {x: left, y: top, width: Math.max(right - left, 1), height: Math.max(bottom - top, 1)}
@@ -157,8 +210,8 @@ class Plot {
   cells(text) {
     const {item, x, y} = this
     const signs = item.signs.map(([a, b, sign]) => text(sign, x.pixel(a), y.pixel(b), {"text-anchor": "middle", dy: ".35em"}))
-    const [bottom, top] = item.rows.map(y.pixel)
-    return [placed(picture(item.cells, item.columns, item.palette), ...item.x.limits.map(x.pixel), bottom, top), ...signs]
+    const [left, right] = item.x.limits.map(x.pixel), [bottom, top] = item.rows.map(y.pixel)
+    return [placed(picture(item.cells, item.columns, item.palette), left, right, bottom, top), ...signs]
   }
 
   colourBar(text, left, top, bottom, em) {
@@ -176,11 +229,13 @@ class Plot {
     }))
   }
 
+  /** @param {PointerEvent} event */
   point(event) {
     const {left, top} = this.el.getBoundingClientRect()
     return [event.clientX - left, event.clientY - top]
   }
 
+  /** @param {number[]} point */
   hover([a, b]) {
     const {item, x, y, tip} = this
     let best = NEAR, words = ""
@@ -197,6 +252,7 @@ class Plot {
     tip.style.cssText = `${a > this.size.width / 2 ? `right: ${this.size.width - a + 10}` : `left: ${a + 10}`}px; top: ${Math.max(0, b - 44)}px`
   }
 
+  /** @param {(x: number) => void} clicked */
   listen(clicked) {
     const {svg} = this, band = shape("rect", {class: "band"})
     let start = null
@@ -209,7 +265,7 @@ class Plot {
     svg.onpointermove = (event) => {
       if (!start) return this.hover(this.point(event))
       const [[x, right], [y, bottom]] = corners(event)
-      for (const [name, value] of Object.entries({x, y, width: right - x, height: bottom - y})) band.setAttribute(name, value)
+      for (const [name, value] of Object.entries({x, y, width: right - x, height: bottom - y})) band.setAttribute(name, String(value))
       svg.append(band)
     }
     svg.onpointerup = (event) => {
@@ -218,7 +274,7 @@ class Plot {
       start = null
       band.remove()
       const limits = {x: across.map(this.x.place), y: down.reverse().map(this.y.place)}
-      const resolves = ([from, to]) => Math.abs(to - from) > 1e-6 * Math.abs(to) // the numbers have seven digits
+      const resolves = (/** @type {number[]} */ [from, to]) => Math.abs(to - from) > 1e-6 * Math.abs(to) // the numbers have seven digits
       if (Math.min(...sizes) > 8 && resolves(limits.x) && resolves(limits.y)) this.zoom(limits)
       else if (Math.max(...sizes) < 4) clicked(limits.x[0])
     }

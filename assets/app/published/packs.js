@@ -1,10 +1,16 @@
 // Reads what publishing/packs.py wrote. A pack is a script, since a page opened from a disk may fetch nothing else.
 
+/** @import {Pack} from "qbviz/types" */
+
 const arrived = new Map(), opened = new Map()
 const MOST_OPEN = 8
 
-qbviz.pack = (name, text) => arrived.set(name, text)
+window.qbviz = {pack: (name, text) => arrived.set(name, text)} // the function that a pack's script calls
 
+/**
+ * @param {string} name
+ * @returns {Promise<void>}
+ */
 function fetched(name) {
   return new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), {src: `data/${name}.js`})
@@ -13,19 +19,24 @@ function fetched(name) {
   })
 }
 
+/** @param {string} text */
 async function inflated(text) {
   const binary = atob(text), bytes = new Uint8Array(binary.length)
   for (let k = 0; k < bytes.length; k++) bytes[k] = binary.charCodeAt(k)
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer()
 }
 
-// The first bytes of all numbers are stored together, then the second ones, and so on.
+/**
+ * The first bytes of all numbers are stored together, then the second ones, and so on.
+ * @param {Uint8Array} bytes
+ */
 function floats(bytes) {
   const count = bytes.length / 4, woven = new Uint8Array(bytes.length)
   for (let part = 0; part < 4; part++) for (let k = 0; k < count; k++) woven[4 * k + part] = bytes[part * count + k]
   return new Float32Array(woven.buffer)
 }
 
+/** @param {Uint8Array} bytes */
 function rows(bytes) {
   const width = new DataView(bytes.buffer, bytes.byteOffset).getUint32(0, true), sums = bytes.slice(4)
   for (let k = width; k < sums.length; k++) sums[k] += sums[k - width]
@@ -34,7 +45,11 @@ function rows(bytes) {
   return btoa(text)
 }
 
-// Gives the contents, and a function from a part's number to its value. Parts are decoded when first wanted, and equal ones are identical.
+/**
+ * Gives the contents, and a function from a part's number to its value. Parts are decoded when first wanted, and equal ones are identical.
+ * @param {string} name
+ * @returns {Promise<Pack>}
+ */
 async function unpacked(name) {
   if (!arrived.has(name)) await fetched(name)
   const buffer = await inflated(arrived.get(name)), view = new DataView(buffer), places = [], values = []
@@ -51,7 +66,11 @@ async function unpacked(name) {
   return {...part(places.length - 1), part}
 }
 
-function openPack(name) {
+/**
+ * @param {string} name
+ * @returns {Promise<Pack>}
+ */
+export function openPack(name) {
   const pack = opened.get(name) ?? unpacked(name).catch((error) => (opened.delete(name), Promise.reject(error)))
   opened.delete(name)
   opened.set(name, pack)

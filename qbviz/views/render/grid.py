@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import panel as pn
-from panel.models.katex import KaTeX
 
 from qbviz.assets import asset
+from qbviz.panel_internals import KATEX_STYLESHEETS
 from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Picture, Prose, Table
 from qbviz.views.render.holoviews_figures import heat_map
 from qbviz.views.render.live_plot import LivePlot
@@ -32,7 +32,7 @@ def html_pane(html: str = "", **options: Any) -> pn.pane.HTML:
 
 def prose_pane(prose: Prose, **options: Any) -> pn.pane.LaTeX:
     # Without KaTeX's stylesheet in the pane's shadow root, Panel shows MathML, which needs a system font.
-    sheets = [*KaTeX.__css__, asset("text.css")]
+    sheets = [*KATEX_STYLESHEETS, asset("text.css")]
     return pn.pane.LaTeX(
         prose_html(prose), renderer="katex", sizing_mode="stretch_width", stylesheets=sheets, **options
     )

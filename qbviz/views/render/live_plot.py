@@ -7,12 +7,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import panel as pn
 import param
-from panel.custom import JSComponent
 
 from numerics.arrays import Array
-from qbviz.assets import asset
+from qbviz.panel_internals import ScriptComponent
 from qbviz.views.items import Chart, PlotAxis, Series
 from qbviz.views.render.bokeh_figure import FigureSpec, empty_figure
 from qbviz.views.style import Appearance
@@ -86,14 +84,14 @@ def _value_text(axis: PlotAxis, x: float, y: float) -> str:
     return f"{x:.4g} {y:+.4g}i" if axis.scale == "symlog" else f"{x:.4g}: {y:.3g}"
 
 
-class LivePlot(JSComponent):
+class LivePlot(ScriptComponent):
     """`clicked(x)` and `dragged(method, points)` report what a person does in the plot."""
 
     figure = param.String()  # JSON, as is the next
     content = param.String()
     clickable = param.Boolean()
 
-    _esm = asset("plot.js")
+    script = "plot.js"
 
     def __init__(
         self,
@@ -124,17 +122,16 @@ class LivePlot(JSComponent):
         self._chart = chart
         self.param.update(self._values(chart, look))
 
-    def _handle_msg(self, message: Mapping[str, Any]) -> None:
-        with pn.io.hold():
-            if "clicked" in message and self._clicked is not None:
-                self._clicked(float(message["clicked"]))
-            elif "handles" in message and self._dragged is not None:
-                self._drags += 1  # whatever comes of it, the next update puts the handles where they belong
-                handles = _handles(self._chart)
-                for method in {s.handle for s, _ in handles}:
-                    after = [self._moved(x, y, complex(a, b)) for x, y, a, b, m in message["handles"] if m == method]
-                    if after != [z for s, z in handles if s.handle == method]:
-                        self._dragged(method, after)
+    def receive(self, message: Mapping[str, Any]) -> None:
+        if "clicked" in message and self._clicked is not None:
+            self._clicked(float(message["clicked"]))
+        elif "handles" in message and self._dragged is not None:
+            self._drags += 1  # whatever comes of it, the next update puts the handles where they belong
+            handles = _handles(self._chart)
+            for method in {s.handle for s, _ in handles}:
+                after = [self._moved(x, y, complex(a, b)) for x, y, a, b, m in message["handles"] if m == method]
+                if after != [z for s, z in handles if s.handle == method]:
+                    self._dragged(method, after)
 
     def _moved(self, x: float, y: float, was: complex) -> complex:
         """The point that a handle stands for: as it was, or rounded and snapped to a nearby axis."""

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import param
-from panel.custom import JSComponent
 
 from numerics.arrays import Array
-from qbviz.assets import asset
+from qbviz.assets import asset, import_map
+from qbviz.panel_internals import ScriptComponent
 from qbviz.views.items import Layer, Movie
 
 VERSION = 1
@@ -60,19 +60,20 @@ def movie_page(movie: Movie) -> bytes:
         "<style>:root { color-scheme: light dark; font-family: system-ui, sans-serif } body { margin: 0 } "
         f"main {{ height: 100dvh; padding: 1rem; box-sizing: border-box }} {asset('player.css')}</style>"
         f'<main></main><script type="application/json" id="movie">{data}</script>'
-        f'<script type="module">{asset("player.js")}\nconst player = createPlayer()\n'
+        f'<script type="importmap">{json.dumps(import_map("player.js"))}</script>'
+        '<script type="module">import {createPlayer} from "qbviz/player.js"\nconst player = createPlayer()\n'
         'document.querySelector("main").append(player.element)\n'
         'player.show(JSON.parse(document.getElementById("movie").textContent))</script></html>'
     ).encode()
 
 
-class Player(JSComponent):
+class Player(ScriptComponent):
     """It keeps its time, and goes on playing, when it is given another movie."""
 
     data = param.String("null")  # JSON
 
-    _esm = asset("player.js")
-    _stylesheets = [asset("player.css")]  # noqa: RUF012
+    script = "player.js"
+    css = ("player.css",)
 
     def __init__(self) -> None:
         super().__init__(sizing_mode="stretch_both", margin=0)

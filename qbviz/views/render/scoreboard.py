@@ -5,9 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import param
-from panel.custom import JSComponent
 
-from qbviz.assets import asset
+from qbviz.panel_internals import ScriptComponent
 from qbviz.study.cures import Offer
 from qbviz.study.results import Results
 from qbviz.views.items import duration
@@ -25,19 +24,19 @@ def _key(style: Style) -> dict[str, Any]:
     }
 
 
-class Scoreboard(JSComponent):
+class Scoreboard(ScriptComponent):
     """The script writes every cell as text, never as HTML. `act(action, index)` hears of its buttons."""
 
     content = param.String("{}")  # JSON
 
-    _esm = asset("scoreboard.js")
-    _stylesheets = [asset("scoreboard.css")]  # noqa: RUF012
+    script = "scoreboard.js"
+    css = ("scoreboard.css",)
 
     def __init__(self, act: Callable[[str, int], None], pinning: bool = True) -> None:
         super().__init__(sizing_mode="stretch_width", margin=(2, 10, 4, 10))
         self._act, self._pinning = act, pinning
 
-    def _handle_msg(self, data: Any) -> None:
+    def receive(self, data: Any) -> None:
         self._act(str(data["action"]), int(data["index"]))
 
     def show(

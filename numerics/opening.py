@@ -3,7 +3,7 @@
 from numerics.linalg.spectrum import outline
 from numerics.methods.projection.galerkin import projections
 from numerics.models.model import Form, Model
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 Choice = tuple[str, dict[str, str]]  # a method and its options
 
@@ -29,7 +29,7 @@ def _suitable(model: Model) -> tuple[Choice, ...]:
     if not model.original.has_linear_dynamics:
         return PAPERS if model.lifted else (("pod", {}), ("pod-deim", {}), ("cobras", {}))
     if not outline(model.linear.pencil).is_stable:  # nothing keeps a two-sided projection from growing
-        projection = {"projection": projections(Subject(model, Form.ORIGINAL))[0]}
+        projection = {"projection": projections(FullModel(model, Form.ORIGINAL))[0]}
         return ("modal", {}), ("krylov", {"variant": "one-sided"} | projection), ("pod", projection)
     # Without H and N, TQB-IRKA and Krylov's method at IRKA's points are both IRKA.
     return (

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.models.model import Form, model_of
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 T = np.linspace(0, 10, 501)
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -90,5 +90,5 @@ def slicot(name):
     return nm.QBSystem(data["A"], data["B"], data["C"]), data
 
 
-def subject_of(system):
-    return Subject(model_of(system), Form.ORIGINAL)
+def full_model_of(system):
+    return FullModel(model_of(system), Form.ORIGINAL)

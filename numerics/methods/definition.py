@@ -12,11 +12,11 @@ from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.options import Options, Scale
 from numerics.systems.interface import System
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class IterationHistory:
     """Of an iteration, per step: the poles (steps + 1, r), matched column by column; their largest relative change;
     and ‖V₂‖/‖V₁‖.
     """
@@ -34,7 +34,7 @@ class Details(TypedDict, total=False):
 
     points: Array  # of interpolation, with their conjugates
     sites: tuple[tuple[complex, Array, Array], ...]  # those points with their tangential directions
-    history: History
+    history: IterationHistory
     hankel_values: Array  # exact ones, which bound the H∞ error of a linear model
     nodes: Array  # of quadrature
     inner_nodes: Array
@@ -82,12 +82,12 @@ class Reduction:
 
 @dataclass(frozen=True)
 class Method:
-    """A method in two stages: `prepare(subject, options)` does not depend on r, and
-    `finish(subject, stage, r, options)` does.
+    """A method in two stages: `prepare(fom, options)` does not depend on r, and
+    `finish(fom, stage, r, options)` does.
 
-    `forms` are those of a model that it can work on, the one that it prefers first. `obstacle(subject)` gives any
-    further reason why it does not apply. `suggest(subject, options)` gives the defaults that depend on the model and
-    on the options that are known, and `order(subject, options)` its default order. `cheap(options)` names the options
+    `forms` are those of a model that it can work on, the one that it prefers first. `obstacle(fom)` gives any
+    further reason why it does not apply. `suggest(fom, options)` gives the defaults that depend on the model and
+    on the options that are known, and `order(fom, options)` its default order. `cheap(options)` names the options
     that `prepare` ignores, so that changing them keeps the stage.
     """
 
@@ -95,13 +95,13 @@ class Method:
     title: str
     options: type[Options]
     card: MethodCard
-    finish: Callable[[Subject, Any, int, Any], Reduction]
-    prepare: Callable[[Subject, Any], Any] | None = None
+    finish: Callable[[FullModel, Any, int, Any], Reduction]
+    prepare: Callable[[FullModel, Any], Any] | None = None
     forms: tuple[Form, ...] = (Form.QB,)
     cheap: Callable[[Any], Collection[str]] = lambda options: ()
-    obstacle: Callable[[Subject], str | None] = lambda subject: None
-    suggest: Callable[[Subject, Mapping[str, Any]], Mapping[str, Any]] = lambda subject, options: {}
-    order: Callable[[Subject, Any], int | None] = lambda subject, options: None
+    obstacle: Callable[[FullModel], str | None] = lambda fom: None
+    suggest: Callable[[FullModel, Mapping[str, Any]], Mapping[str, Any]] = lambda fom, options: {}
+    order: Callable[[FullModel, Any], int | None] = lambda fom, options: None
     is_optimal: bool = False  # it aims at the optimality conditions of the truncated H2 norm
 
     def for_stage(self, given: Mapping[str, Any], options: Options) -> dict[str, Any]:
@@ -156,8 +156,8 @@ def form_option() -> param.Selector:
     )
 
 
-def suggest_shift(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
-    return {} if "shift" in options else {"shift": subject.shift}
+def suggest_shift(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {} if "shift" in options else {"shift": fom.shift}
 
 
 def numerical_rank(singular_values: Array, tolerance: float) -> int:
@@ -168,6 +168,6 @@ def rank_warning(order: int, rank: int, cure: str = "") -> tuple[str, ...]:
     return (f"The rank is {rank}, so r = {rank} instead of {order}.{cure}",) if rank < order else ()
 
 
-def needs_regular_mass(subject: Subject) -> str | None:
-    reason = subject.algebraic_obstacle
+def needs_regular_mass(fom: FullModel) -> str | None:
+    reason = fom.algebraic_obstacle
     return reason and f"E is singular, and it needs an invertible E or algebraic equations that can be solved. {reason}"

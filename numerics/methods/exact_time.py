@@ -5,29 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from numerics.arrays import Array
 from numerics.methods.definition import Reduction, rank_warning
-from numerics.systems.clocks import clock_rates
+from numerics.systems.clocks import clock_rates, without_clocks
 from numerics.systems.interface import System
 
 _ONLY_TIME = "The time takes one state of the reduced model, and r = 1 leaves no other. Raise the order."
 
 
-def _rates(system: System) -> Array:
-    """Those of the clocks, unless the system is nothing else."""
-    rates = clock_rates(system)
-    return 0 * rates if rates.all() else rates
-
-
-def without_clocks(system: System, X: Array) -> Array:
-    """States or gradients (n, k) with 0 at the clocks."""
-    rates = _rates(system)
-    return np.where(rates[:, None] == 0, X, 0.0) if rates.any() else X
-
-
 def with_exact_time(system: System, order: int, reduce: Callable[[int], Reduction]) -> Reduction:
     """`reduce(order)`; or, if the system has clocks, `reduce(order − 1)` of the other states and one for the time."""
-    if not (rates := _rates(system)).any():
+    if not (rates := clock_rates(system)).any() or rates.all():
         return reduce(order)
     result = reduce(max(order - 1, 1))
     assert result.V is not None

@@ -11,7 +11,7 @@ from numerics.errors import InputError
 from numerics.methods.definition import seed_option
 from numerics.models.ranges import MAX_PERIODS, PERIODS, OperatingRange
 from numerics.options import Input, Options, Scale, number
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 
 class RangeOptions(Options):
@@ -50,9 +50,9 @@ class RangeOptions(Options):
     seed = seed_option()
 
 
-def operating_range(options: RangeOptions, subject: Subject) -> OperatingRange:
+def operating_range(options: RangeOptions, fom: FullModel) -> OperatingRange:
     """What amplitude and sign allow, cut down to the lowest and highest values. A constant input stays as given."""
-    inputs = subject.model.inputs
+    inputs = fom.model.inputs
     floor = 0.0 if options.sign == "positive" else -options.amplitude
     ceiling = 0.0 if options.sign == "negative" else options.amplitude
     given = (
@@ -70,10 +70,10 @@ def operating_range(options: RangeOptions, subject: Subject) -> OperatingRange:
             )
         pairs.append((low, high) if low == high else (max(low, floor), min(high, ceiling)))
     lowest, highest = tuple(low for low, _ in pairs), tuple(high for _, high in pairs)
-    if not any(lowest + highest) and not subject.system.rhs(subject.system.x0, np.zeros(inputs)).any():
+    if not any(lowest + highest) and not fom.system.rhs(fom.system.x0, np.zeros(inputs)).any():
         raise InputError("The range holds only u = 0. Lower the lowest value or raise the highest.")
     found = OperatingRange(lowest, highest, options.t_end, options.bandwidth or 2 * np.pi * PERIODS / options.t_end)
-    found = replace(found, is_brisk=subject.example is not None)
+    found = replace(found, is_brisk=fom.example is not None)
     if found.periods > MAX_PERIODS:
         raise InputError(
             f"The bandwidth {found.bandwidth:g} makes {found.periods:.0f} periods before t = {found.t_end:g}, "
@@ -91,13 +91,13 @@ def _per_input(name: str, given: Any, default: float, inputs: int) -> tuple[floa
     return values * (inputs // len(values))
 
 
-def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The subject's range, as far as the options leave it open. An amplitude or a sign replaces its limits."""
-    known = subject.range
+def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The model's range, as far as the options leave it open. An amplitude or a sign replaces its limits."""
+    known = fom.range
     found: dict[str, Any] = {"t_end": known.t_end}
-    if subject.model.stated.settings and subject.example is None:
+    if fom.model.stated.settings and fom.example is None:
         return found
-    if subject.example or subject.model.stated.inputs:
+    if fom.example or fom.model.stated.inputs:
         found["bandwidth"] = known.bandwidth
     found["amplitude"] = size = known.amplitude or 1.0
     is_symmetric = {*known.lowest, *(-high for high in known.highest)} <= {-size}

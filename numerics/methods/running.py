@@ -14,7 +14,7 @@ from numerics.methods.definition import Method, Reduction
 from numerics.models.model import Form, Model
 from numerics.models.ranges import OperatingRange
 from numerics.options import AUTO, Options, number
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 MAX_QUADRATIC_ORDER = 300  # the reduced H has r³ entries
 _NAMED_FORMS = {"original": Form.ORIGINAL, "lifted": Form.QB}  # the values of a method's option `form`
@@ -24,11 +24,11 @@ _NOTICEABLE = 0.01  # growth within the end time, below which a pole of a margin
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class ReductionTask:
     """A method with what it works on and all its options."""
 
     method: Method
-    subject: Subject
+    fom: FullModel
     options: Options
 
     @property
@@ -38,16 +38,12 @@ class Task:
 
     @property
     def default_order(self) -> int:
-        return (
-            self.subject.model.stated.order
-            or self.method.order(self.subject, self.options)
-            or self.subject.model.default_order
-        )
+        return self.fom.model.stated.order or self.method.order(self.fom, self.options) or self.fom.model.default_order
 
     def checked_order(self, order: Any) -> int:
         r = number("The order r", order, (1, None), whole=True)
-        if self.subject.has_matrices:
-            model = self.subject.model
+        if self.fom.has_matrices:
+            model = self.fom.model
             if r > (n := max(system.order for system in (model.original, model.lifted) if system)):
                 raise InputError(f"The order r = {r} exceeds the model's n = {n}. Lower r.")
             if r > MAX_QUADRATIC_ORDER and model.lifted and model.lifted.H is not None:
@@ -59,65 +55,65 @@ class Task:
     def prepare(self) -> Any:
         """The stage that does not depend on r; None for a method without one."""
         with _named_failures(self.method):
-            return self.method.prepare and self.method.prepare(self.subject, self.options)
+            return self.method.prepare and self.method.prepare(self.fom, self.options)
 
     def finish(self, stage: Any, order: int) -> Reduction:
         with _named_failures(self.method):
-            return self.completed(self.method.finish(self.subject, stage, order, self.options))
+            return self.completed(self.method.finish(self.fom, stage, order, self.options))
 
     def completed(self, result: Reduction) -> Reduction:
         """In the user's coordinates, with the options in use and with what every method has to say."""
-        subject, values = self.subject, self.options.values() | dict(result.options)
-        if subject.has_matrices:
-            result = restored(subject, result)
-        unstable, is_alarming = _instability(subject, result.rom.poles())
+        fom, values = self.fom, self.options.values() | dict(result.options)
+        if fom.has_matrices:
+            result = restored(fom, result)
+        unstable, is_alarming = _instability(fom, result.rom.poles())
         warnings = result.warnings + unstable * is_alarming
         notes, stored = (
             warnings + result.notes + unstable * (not is_alarming),
-            subject.model.stated.good_settings(self.method.name),
+            fom.model.stated.good_settings(self.method.name),
         )
-        if subject.has_matrices and values.get("shift") and "shift" not in stored and subject.shift:
+        if fom.has_matrices and values.get("shift") and "shift" not in stored and fom.shift:
             notes += (f"A is not stable; the shift is {values['shift']:g}.",)
-        if subject.has_matrices and subject.model.instability:
-            notes += (subject.model.instability,)
-        if subject.has_matrices and result.origin is not None and result.origin.any():
-            notes += (f"Reduced about {'the initial' if subject.model.about == 'initial' else 'a steady'} state.",)
+        if fom.has_matrices and fom.model.instability:
+            notes += (fom.model.instability,)
+        if fom.has_matrices and result.origin is not None and result.origin.any():
+            notes += (f"Reduced about {'the initial' if fom.model.about == 'initial' else 'a steady'} state.",)
         return replace(result, notes=notes, warnings=warnings, method=self.method.name, options=values)
 
 
-def restored(subject: Subject, result: Reduction) -> Reduction:
-    """From the subject's coordinates to the user's, unless that has been done."""
+def restored(fom: FullModel, result: Reduction) -> Reduction:
+    """From the coordinates of `fom` to the user's, unless that has been done."""
     if result.origin is not None:
         return result
     V, W = result.V, result.W
     if V is not None:
-        V, W = subject.bases(subject.system.pencil.on_manifold(V) if subject.system.is_proper else V, W)
-    return replace(result, rom=subject.physical(result.rom), V=V, W=W, origin=subject.model.origin(subject.form))
+        V, W = fom.bases(fom.system.pencil.on_manifold(V) if fom.system.is_proper else V, W)
+    return replace(result, rom=fom.physical(result.rom), V=V, W=W, origin=fom.model.origin(fom.form))
 
 
-def _instability(subject: Subject, poles: Array) -> tuple[tuple[str, ...], bool]:
+def _instability(fom: FullModel, poles: Array) -> tuple[tuple[str, ...], bool]:
     """A sentence on an unstable pole, and whether it is a fault: a nonlinear model may well leave where it starts."""
     worst = poles.real.max(initial=-np.inf)
     if worst <= _ROUNDING * abs(poles).max(initial=0):
         return (), False
-    if not subject.has_matrices:
+    if not fom.has_matrices:
         return (f"Unstable pole at Re = {worst:.3g}.",), True
-    full = outline(subject.system.pencil)
-    if not full.is_stable and worst * subject.range.t_end < _NOTICEABLE:
+    full = outline(fom.system.pencil)
+    if not full.is_stable and worst * fom.range.t_end < _NOTICEABLE:
         return (), False
     is_inherited = bool(full.rightmost.real > worst / 2)
     like = f", where the full model has one at {full.rightmost.real:.3g}" * is_inherited
-    return (f"Unstable pole at Re = {worst:.3g}{like}.",), not is_inherited or subject.system.has_linear_dynamics
+    return (f"Unstable pole at Re = {worst:.3g}{like}.",), not is_inherited or fom.system.has_linear_dynamics
 
 
-def _subject(model: Model, method: Method, settings: Mapping[str, Any], example: OperatingRange | None) -> Subject:
+def _full_model(model: Model, method: Method, settings: Mapping[str, Any], example: OperatingRange | None) -> FullModel:
     """Raises if the method does not apply."""
     forms = (_NAMED_FORMS[settings["form"]],) if settings.get("form") in _NAMED_FORMS else method.forms
     if not (reason := model.lacks(*forms)):
         form = next(form for form in forms if model.form(form) is not None)
-        subject = Subject(model, form, example, settings.get("t_end"))
-        if not (reason := method.obstacle(subject)):
-            return subject
+        fom = FullModel(model, form, example, settings.get("t_end"))
+        if not (reason := method.obstacle(fom)):
+            return fom
     raise NotApplicable(method.title, reason)
 
 
@@ -136,7 +132,7 @@ def make_task(
     given: Mapping[str, Any],
     example: OperatingRange | None = None,
     t_end: float | None = None,
-) -> Task:
+) -> ReductionTask:
     """Options come from those `given`, the model's good settings, the method's suggestions, and its defaults.
 
     `example` is the range of an input like those to come. It takes the place of a stored range.
@@ -151,8 +147,8 @@ def make_task(
     if given.get("gamma") == AUTO:  # None leaves an option to the defaults, but the word overrides a stored γ
         stored.pop("gamma", None)
     known = stored | {name: value for name, value in checked.items() if value is not None}
-    subject = _subject(model, method, {"t_end": t_end} | known, example)
-    return Task(method, subject, method.options(**{**method.suggest(subject, known), **known}))
+    fom = _full_model(model, method, {"t_end": t_end} | known, example)
+    return ReductionTask(method, fom, method.options(**{**method.suggest(fom, known), **known}))
 
 
 @contextmanager

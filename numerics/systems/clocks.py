@@ -35,6 +35,12 @@ def _clock_rates(system: System) -> Array:
     return np.where(sum(abs(matrix).sum(axis=1) for matrix in parts.spreads) == 0, parts.core.constant, 0.0)
 
 
+def without_clocks(system: System, X: Array) -> Array:
+    """States or gradients (n, k) with 0 at the clocks, unless the system has no other states."""
+    rates = clock_rates(system)
+    return np.where(rates[:, None] == 0, X, 0.0) if rates.any() and not rates.all() else X
+
+
 def with_time_as_input(system: System) -> System:
     """The equations of the other states, with t as the last input and x0 + c t in the place of the clocks.
 

@@ -20,7 +20,7 @@ from numerics.systems.simulation.simulate import simulate
 from numerics.systems.simulation.tolerances import reach
 from numerics.training.mesh import Mesh
 from numerics.training.probes import Probe
-from numerics.training.runs import Run
+from numerics.training.runs import ProbeRun
 
 LARGEST = 48  # beyond this order, trying a model on the probes costs too much
 _NEAR = 1e-6  # a state at which an output's curvature is looked at
@@ -57,7 +57,7 @@ def tolerance_for(error: float) -> float:
 class Ensemble:
     """Probe runs of the full model: inputs U (probes, times, inputs), outputs Y, and the mean `sizes` of ‖y‖₁."""
 
-    def __init__(self, runs: Sequence[Run], mesh: Mesh) -> None:
+    def __init__(self, runs: Sequence[ProbeRun], mesh: Mesh) -> None:
         self.runs, self.mesh = tuple(runs), mesh
         self.U = np.array([run.probe(mesh.times).T for run in runs])
         self.Y = np.array([run.y.T for run in runs])

@@ -12,9 +12,9 @@ from numerics.integrate.failures import Kind
 from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
+from numerics.training.full_model import FullModel
 from numerics.training.mesh import Mesh
 from numerics.training.probes import SMALLEST, Probe
-from numerics.training.subject import Subject
 
 RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
 TRAINING, VALIDATION, POOL, NOISE = range(4)  # independent random streams
@@ -22,7 +22,7 @@ _MOST_STEPS, _RESOLVED = 5000, 5e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class ProbeRun:
     """Outputs y (outputs, times) and perhaps states x (n, times) at the times of a mesh.
 
     `weakened` says that the full model failed for the probe as drawn, and `probe` is a weaker one.
@@ -36,7 +36,15 @@ class Run:
     baseline: Array | float = 0.0  # from which the size of the outputs is measured
 
 
-def mesh_for(subject: Subject, limits: OperatingRange, probe: Probe) -> Mesh:
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """States X (n, k) and the inputs U (m, k) at the same times."""
+
+    X: Array
+    U: Array
+
+
+def mesh_for(fom: FullModel, limits: OperatingRange, probe: Probe) -> Mesh:
     """Ten steps per period of the input, doubled up to three times if the output for `probe` moves faster.
 
     The output is resolved if a spline through the ends of the steps predicts the values between them.
@@ -46,7 +54,7 @@ def mesh_for(subject: Subject, limits: OperatingRange, probe: Probe) -> Mesh:
     steps = int(np.clip(10 * limits.periods, 100, _MOST_STEPS))
     meshes = [Mesh.of(limits.t_end, steps * factor) for factor in (1, 2, 4, 8) if steps * factor <= _MOST_STEPS]
     dense = Mesh.of(limits.t_end, len(meshes[-1].lengths))
-    y = run(subject, probe, dense, rtol=1e-6).y
+    y = run(fom, probe, dense, rtol=1e-6).y
     exact = CubicSpline(dense.times, y, axis=1)
     for mesh in meshes:
         ends = mesh.edges[1:]
@@ -56,24 +64,24 @@ def mesh_for(subject: Subject, limits: OperatingRange, probe: Probe) -> Mesh:
     return mesh
 
 
-def run(subject: Subject, probe: Probe, mesh: Mesh, states: bool = False, rtol: float | None = None) -> Run:
-    return run_at(subject, probe, mesh.times, states, rtol)
+def run(fom: FullModel, probe: Probe, mesh: Mesh, states: bool = False, rtol: float | None = None) -> ProbeRun:
+    return run_at(fom, probe, mesh.times, states, rtol)
 
 
-def run_at(subject: Subject, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> Run:
+def run_at(fom: FullModel, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> ProbeRun:
     """Simulate the probe. Where the full model itself fails, halve the probe until it does not."""
     rtol, weakened = rtol or (SNAPSHOT_RTOL if states else RTOL), False
     while True:
         with listening(None):
-            result = subject.simulate(probe.formulas(), t, states, rtol, probe.start)
+            result = fom.simulate(probe.formulas(), t, states, rtol, probe.start)
             # A jump at t = 0 can cost a stiff model very many short steps.
             if result.failure and result.failure.kind is Kind.STALLED:
-                result = subject.simulate(probe.formulas(), t, states, 100 * rtol, probe.start)
+                result = fom.simulate(probe.formulas(), t, states, 100 * rtol, probe.start)
         if result.ok:
-            return Run(
-                probe, result.y, result.x, weakened, probe(t), baseline(subject.model.form(Form.ORIGINAL), result.y)
+            return ProbeRun(
+                probe, result.y, result.x, weakened, probe(t), baseline(fom.model.form(Form.ORIGINAL), result.y)
             )
-        if not subject.model.inputs:
+        if not fom.model.inputs:
             raise ReductionError(f"The full model fails. {result.message}")
         if probe.level < SMALLEST / 2:
             raise ReductionError(
@@ -83,7 +91,7 @@ def run_at(subject: Subject, probe: Probe, t: Array, states: bool = False, rtol:
         probe, weakened = probe.weakened(0.5), True
 
 
-def weakening_warning(runs: Sequence[Run]) -> tuple[str, ...]:
+def weakening_warning(runs: Sequence[ProbeRun]) -> tuple[str, ...]:
     count = sum(run.weakened for run in runs)
     text = (
         f"The full model itself fails for {count} of {len(runs)} probes, which were weakened until it did not. "

@@ -18,7 +18,7 @@ from numerics.io.tables.read import TableFile, TableOptions, read_table
 from numerics.linalg.sampled import interpolate
 from numerics.methods import METHODS
 from numerics.methods.definition import Details, Reduction
-from numerics.methods.running import Task, make_task
+from numerics.methods.running import ReductionTask, make_task
 from numerics.models.model import Form, Model, model_of
 from numerics.models.ranges import OperatingRange, sampled
 from numerics.models.response import default_band
@@ -46,7 +46,7 @@ class Example(Job):
         return OperatingRange.like(excitation.inputs, len(excitation.inputs), float(excitation.grid[-1]))
 
 
-def _task(loaded: Loaded, method: str, options: Pairs, example: OperatingRange | None) -> Task:
+def _task(loaded: Loaded, method: str, options: Pairs, example: OperatingRange | None) -> ReductionTask:
     return make_task(loaded.model, METHODS[method], dict(options), example)
 
 

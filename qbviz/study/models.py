@@ -217,7 +217,7 @@ class Describe(Job):
             try:
                 task = make_task(model, method, {})
                 settings[name] = option_texts(name, task.options.values())
-                suggested[name] = tuple(method.suggest(task.subject, {})) if name in adapting else ()
+                suggested[name] = tuple(method.suggest(task.fom, {})) if name in adapting else ()
             except NotApplicable as error:
                 obstacles[name] = error.reason
         order = make_task(model, METHODS[first[0].method], {}).default_order if first[0].method in settings else 1

@@ -15,7 +15,7 @@ from numerics.linalg.rational.poles import Region, left_out_error, modal_form, p
 from numerics.linalg.rational.residues import Fit, Samples, fit_residues, state_count
 from numerics.linalg.rational.search import (
     ENOUGH,
-    Search,
+    OrderSearch,
     common,
     condensed,
     fit_order,
@@ -45,7 +45,7 @@ class Realisation:
     left_out: float
 
 
-def realise(found: Search, order: int, start: Array | None = None) -> Realisation:
+def realise(found: OrderSearch, order: int, start: Array | None = None) -> Realisation:
     """The fit with at most `order` states. `start` may suggest poles, one of each pair."""
     samples = _for_polishing(found)
     fit = tamed(_without_idle_constant(_of_order(found, samples, order, start), found.region), found.region)
@@ -66,7 +66,7 @@ def realise(found: Search, order: int, start: Array | None = None) -> Realisatio
     return Realisation(A, B, C, found.scales * whole.constant, slope, whole.band_error, float(left_out))
 
 
-def best_order(found: Search) -> int:
+def best_order(found: OrderSearch) -> int:
     """The fewest states that fit about as well as the chosen poles with full residues."""
     samples = _for_polishing(found)
     if min(samples.values.shape[1:]) == 1:
@@ -88,11 +88,11 @@ def _expected_error(fit: Fit) -> float:
     return fit.error / max(1 - (fit.order * (p + m) + p * m) / (2 * fit.samples.values.size), 1e-3)
 
 
-def _for_polishing(found: Search) -> Samples:
+def _for_polishing(found: OrderSearch) -> Samples:
     return thinned(found.samples, max(_VALUES // found.samples.values[0].size, 400))
 
 
-def _of_order(found: Search, samples: Samples, order: int, start: Array | None) -> Fit:
+def _of_order(found: OrderSearch, samples: Samples, order: int, start: Array | None) -> Fit:
     rank, few = min(samples.values.shape[1:]), condensed(samples)
     if found.best.error < 1e-4 * ENOUGH:  # further states would have nothing to fit
         order = min(order, best_order(found))
@@ -109,8 +109,8 @@ def _of_order(found: Search, samples: Samples, order: int, start: Array | None) 
     return _alternated(min(fits, key=lambda fit: fit.error), found.region, 8)
 
 
-def _common_poles(found: Search, few: Samples, count: int, starts: Sequence[Array]) -> Array:
-    below = [rung for rung in found.rungs if rung.order <= count][-1]
+def _common_poles(found: OrderSearch, few: Samples, count: int, starts: Sequence[Array]) -> Array:
+    below = [each for each in found.sets if each.order <= count][-1]
     if below.order == count and not starts:
         return below.poles
     fit = fit_order(few, count, found.region, [*starts, grown(few, below.poles, count)])
@@ -168,7 +168,7 @@ def _without_idle_constant(fit: Fit, region: Region) -> Fit:
     return bare if is_as_good(bare, fit) else fit
 
 
-def _within_envelope(found: Search, fit: Fit) -> Fit:
+def _within_envelope(found: OrderSearch, fit: Fit) -> Fit:
     """The fit to all samples, with its gain held down if it leaves the envelope."""
 
     def on_all(fit: Fit) -> Fit:

@@ -18,7 +18,7 @@ _POINTS, _RESPONSES = 800, 16  # at most, of which the poles are sought
 
 
 @dataclass(frozen=True, eq=False)
-class Rung:
+class PoleSet:
     order: int
     poles: Array
     error: float
@@ -26,18 +26,18 @@ class Rung:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class OrderSearch:
     """`samples` carry the weights, and their values are the data divided by `scales` (p, m).
 
-    `best` is the chosen rung. `gain` is by what factor the left-out error falls if poles may be unstable.
-    `outliers` are the frequencies of points that count less, and `envelope` is the gain that a fit may have.
+    `best` is the chosen one among the `sets` of poles. `gain` is by what factor the left-out error falls if poles may
+    be unstable. `outliers` are the frequencies of points that count less; `envelope` is the gain that a fit may have.
     """
 
     samples: Samples
     scales: Array
     region: Region
-    rungs: tuple[Rung, ...]
-    best: Rung
+    sets: tuple[PoleSet, ...]
+    best: PoleSet
     gain: float
     outliers: Array
     envelope: Envelope
@@ -45,7 +45,7 @@ class Search:
 
 def search(
     omega: Array, values: Array, weighting: str = "auto", stable: bool | None = None, quantity: str = "unknown"
-) -> Search:
+) -> OrderSearch:
     """`values` (k, p, m) at `omega` (k,). `weighting` is 'relative', 'uniform', or 'auto' to follow the noise.
 
     `stable` forces or frees the poles' side; with None they are stable unless the data clearly are not.
@@ -60,76 +60,76 @@ def search(
     samples = Samples(omega, values / scales, doubt * sizes**-power)
     region, gain, trust = Region(stable is not False), 1.0, np.ones(len(omega))
     limit = envelope(samples, scales, quantity)
-    rungs = _climb(few := condensed(samples), region)
+    sets = _rising_orders(few := condensed(samples), region)
     if stable is None:
-        free, gain = _unstable_rungs(samples, rungs, limit)
+        free, gain = _unstable_sets(samples, sets, limit)
         if free:
-            region, rungs = Region(False), free
+            region, sets = Region(False), free
     if weighting == "auto":
-        pilot = fit_residues(common(samples), _chosen(rungs, few).poles)
-        misfit = pilot.misfit / samples.weights
-        trust = _trust(pilot.misfit / doubt) if pilot.error > ENOUGH else trust
+        first = fit_residues(common(samples), _chosen(sets, few).poles)
+        misfit = first.misfit / samples.weights
+        trust = _trust(first.misfit / doubt) if first.error > ENOUGH else trust
         samples = replace(samples, weights=trust * _noise_weights(sizes, trust * misfit))
-        rungs = _climb(condensed(samples), region, earlier=rungs)
-    samples, region, rungs = _restrained(samples, region, rungs, limit)
-    rungs = _filled(few := condensed(samples), region, rungs)
-    return Search(samples, scales, region, tuple(rungs), _chosen(rungs, few), gain, omega[trust < 1], limit)
+        sets = _rising_orders(condensed(samples), region, earlier=sets)
+    samples, region, sets = _restrained(samples, region, sets, limit)
+    sets = _filled(few := condensed(samples), region, sets)
+    return OrderSearch(samples, scales, region, tuple(sets), _chosen(sets, few), gain, omega[trust < 1], limit)
 
 
-def _best_fit(samples: Samples, rungs: Sequence[Rung], region: Region) -> Fit:
+def _best_fit(samples: Samples, sets: Sequence[PoleSet], region: Region) -> Fit:
     """Of all channels, with the chosen poles."""
     few = condensed(samples)
-    poles = tamed(fit_residues(few, _chosen(rungs, few).poles), region).poles
+    poles = tamed(fit_residues(few, _chosen(sets, few).poles), region).poles
     return fit_residues(common(thinned(samples, _POINTS)), poles)
 
 
 def _restrained(
-    samples: Samples, region: Region, rungs: list[Rung], limit: Envelope
-) -> tuple[Samples, Region, list[Rung]]:
+    samples: Samples, region: Region, sets: list[PoleSet], limit: Envelope
+) -> tuple[Samples, Region, list[PoleSet]]:
     """If the chosen fit has too high a gain, the search is repeated under a penalty on it."""
-    fit = _best_fit(samples, rungs, region)
+    fit = _best_fit(samples, sets, region)
     if overshoot(fit, limit) <= 1:
-        return samples, region, rungs
+        return samples, region, sets
     start = penalised(fit_residues(condensed(samples), fit.poles), limit, region).samples
     held = replace(samples, outside=start.outside, penalty=start.penalty)
-    others = _climb(start, damped(region))
+    others = _rising_orders(start, damped(region))
     if is_preferable(_best_fit(held, others, damped(region)), fit, limit):
         return held, damped(region), others
-    return samples, region, rungs
+    return samples, region, sets
 
 
-def _unstable_rungs(samples: Samples, rungs: list[Rung], limit: Envelope) -> tuple[list[Rung], float]:
+def _unstable_sets(samples: Samples, sets: list[PoleSet], limit: Envelope) -> tuple[list[PoleSet], float]:
     """The fits with free poles if the data are an unstable system's, or else none; and their `_gain`."""
-    best = _chosen(rungs, few := condensed(samples))
-    has_spike = overshoot(_best_fit(samples, rungs, Region()), limit, within=True) > 1
+    best = _chosen(sets, few := condensed(samples))
+    has_spike = overshoot(_best_fit(samples, sets, Region()), limit, within=True) > 1
     if best.left_out <= ENOUGH and not has_spike:
         return [], 1.0
-    free = _climb(few, Region(False), max(best.order + 4, 12) if best.error < 0.02 else _ORDERS[-1])
+    free = _rising_orders(few, Region(False), max(best.order + 4, 12) if best.error < 0.02 else _ORDERS[-1])
     # A lossless system has true peaks, which free poles fit neither better nor more simply.
-    is_lossless = _gain(rungs, free, samples.omega) < 2 and 3 * _chosen(free, few).order > 2 * best.order
-    if is_lossless or not _has_unstable_pole(min(free, key=lambda rung: rung.left_out), samples.omega):
+    is_lossless = _gain(sets, free, samples.omega) < 2 and 3 * _chosen(free, few).order > 2 * best.order
+    if is_lossless or not _has_unstable_pole(min(free, key=lambda each: each.left_out), samples.omega):
         return [], 1.0
     if has_spike:
-        samples, region, rungs = _restrained(samples, Region(), rungs, limit)
-        has_spike = overshoot(_best_fit(samples, rungs, region), limit, within=True) > 1
-    is_unstable = _is_unstable(rungs, free, few, limit, has_spike)
-    return free if is_unstable else [], _gain(rungs, free, samples.omega)
+        samples, region, sets = _restrained(samples, Region(), sets, limit)
+        has_spike = overshoot(_best_fit(samples, sets, region), limit, within=True) > 1
+    is_unstable = _is_unstable(sets, free, few, limit, has_spike)
+    return free if is_unstable else [], _gain(sets, free, samples.omega)
 
 
-def _gain(stable: Sequence[Rung], free: Sequence[Rung], omega: Array, order: int = _ORDERS[-1]) -> float:
+def _gain(stable: Sequence[PoleSet], free: Sequence[PoleSet], omega: Array, order: int = _ORDERS[-1]) -> float:
     """By what factor unstable poles in or near the band lower the left-out error, up to this order."""
-    rival, best = (min((r for r in rungs if r.order <= order), key=lambda r: r.left_out) for rungs in (free, stable))
+    rival, best = (min((r for r in sets if r.order <= order), key=lambda r: r.left_out) for sets in (free, stable))
     return best.left_out / max(rival.left_out, 1e-3 * ENOUGH) if _has_unstable_pole(rival, omega) else 1.0
 
 
-def _has_unstable_pole(rung: Rung, omega: Array) -> bool:
+def _has_unstable_pole(each: PoleSet, omega: Array) -> bool:
     """In or near the band, where the data can tell its side."""
-    sizes = abs(rung.poles[rung.poles.real > 0])
+    sizes = abs(each.poles[each.poles.real > 0])
     return bool(((sizes > omega[0] / 3) & (sizes < 3 * omega[-1])).any())
 
 
 def _is_unstable(
-    stable: Sequence[Rung], free: Sequence[Rung], samples: Samples, limit: Envelope, has_spike: bool
+    stable: Sequence[PoleSet], free: Sequence[PoleSet], samples: Samples, limit: Envelope, has_spike: bool
 ) -> bool:
     """Whether no stable fit is acceptable, and an unstable one is. `has_spike`: the stable one leaves the envelope.
 
@@ -144,7 +144,7 @@ def _is_unstable(
         return True
     if gain > 5 and (best.left_out > 0.25 or (has_spike and rival.order <= best.order)):
         return True
-    gains = np.array([1.0, *(_gain(stable, free, samples.omega, rung.order) for rung in free)])
+    gains = np.array([1.0, *(_gain(stable, free, samples.omega, each.order) for each in free)])
     is_sudden = (gains[1:] / gains[:-1]).max() > 8 and gains.max() > 15
     return bool(best.left_out > _ACCEPTABLE and is_sudden and (gain > 15 or 2 * rival.order <= best.order))
 
@@ -219,38 +219,40 @@ def most_poles(samples: Samples) -> int:
     return max((2 * k - 1) * p * m // (p * m + 1), 1)
 
 
-def _climb(samples: Samples, region: Region, highest: int = _ORDERS[-1], earlier: Sequence[Rung] = ()) -> list[Rung]:
-    rungs: list[Rung] = []
-    known = {rung.order: rung.poles for rung in earlier}
+def _rising_orders(
+    samples: Samples, region: Region, highest: int = _ORDERS[-1], earlier: Sequence[PoleSet] = ()
+) -> list[PoleSet]:
+    sets: list[PoleSet] = []
+    known = {each.order: each.poles for each in earlier}
     for order in (n for n in _ORDERS if n <= min(highest, most_poles(samples))):
-        if order in known and rungs:
+        if order in known and sets:
             fit = polished(relocated(samples, known[order], region, 4), region)
-        if order not in known or not rungs or fit.band_error > rungs[-1].error:
-            below = [rung for rung in rungs[-2:] if rung.order >= order - 2] or rungs[-1:]
-            fit = fit_order(samples, order, region, [grown(samples, rung.poles, order) for rung in below])
-        rungs.append(Rung(order, fit.poles, fit.band_error, left_out_error(fit)))
-        best = _chosen(rungs, samples)
+        if order not in known or not sets or fit.band_error > sets[-1].error:
+            below = [each for each in sets[-2:] if each.order >= order - 2] or sets[-1:]
+            fit = fit_order(samples, order, region, [grown(samples, each.poles, order) for each in below])
+        sets.append(PoleSet(order, fit.poles, fit.band_error, left_out_error(fit)))
+        best = _chosen(sets, samples)
         # A long delay, or many resonances, show no gain until the order is nearly high enough.
         patience = 14 if best.error > 0.05 and not fit.is_noise else 2 if best.order > 20 and fit.is_noise else 5
-        if best.left_out < ENOUGH or len(rungs) - rungs.index(best) > patience:
+        if best.left_out < ENOUGH or len(sets) - sets.index(best) > patience:
             break
-    return rungs
+    return sets
 
 
-def _filled(samples: Samples, region: Region, rungs: list[Rung]) -> list[Rung]:
-    """With those orders just below the chosen one that the climb has skipped, as long as they do as well."""
-    while (place := rungs.index(best := _chosen(rungs, samples))) and best.order - rungs[place - 1].order > 1:
-        below = rungs[place - 1]
+def _filled(samples: Samples, region: Region, sets: list[PoleSet]) -> list[PoleSet]:
+    """With those orders just below the chosen one that `_rising_orders` has skipped, as long as they do as well."""
+    while (place := sets.index(best := _chosen(sets, samples))) and best.order - sets[place - 1].order > 1:
+        below = sets[place - 1]
         order = below.order + (2 if best.order - below.order > 2 else 1)
         fit = fit_order(samples, order, region, [grown(samples, below.poles, order)])
-        rungs = [*rungs[:place], Rung(order, fit.poles, fit.band_error, left_out_error(fit)), *rungs[place:]]
-    return rungs
+        sets = [*sets[:place], PoleSet(order, fit.poles, fit.band_error, left_out_error(fit)), *sets[place:]]
+    return sets
 
 
-def _chosen(rungs: Sequence[Rung], samples: Samples) -> Rung:
+def _chosen(sets: Sequence[PoleSet], samples: Samples) -> PoleSet:
     """The lowest order that predicts left-out points about as well as any."""
-    enough = max(margin(samples) * min(rung.left_out for rung in rungs), ENOUGH)
-    return next(rung for rung in rungs if rung.left_out <= enough or rung.error < 1e-4 * ENOUGH)
+    enough = max(margin(samples) * min(each.left_out for each in sets), ENOUGH)
+    return next(each for each in sets if each.left_out <= enough or each.error < 1e-4 * ENOUGH)
 
 
 def _channel_scales(values: Array) -> Array:

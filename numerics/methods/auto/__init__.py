@@ -1,7 +1,7 @@
 """Find the best model for an operating range: search the methods, then fit the winner to probe outputs."""
 
 from numerics.cards import MethodCard
-from numerics.methods.auto.search import AutoOptions, Search
+from numerics.methods.auto.search import AutoOptions, ModelSearch
 from numerics.methods.definition import (
     Method,
     Reduction,
@@ -10,11 +10,11 @@ from numerics.methods.definition import (
 from numerics.methods.range_options import suggest
 from numerics.methods.trajectory.cobras import SOURCE
 from numerics.models.model import Form
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 
-def finish(subject: Subject, stage: None, order: int, options: AutoOptions) -> Reduction:
-    return Search(subject, order, options).run()
+def finish(fom: FullModel, stage: None, order: int, options: AutoOptions) -> Reduction:
+    return ModelSearch(fom, order, options).run()
 
 
 METHOD = Method(

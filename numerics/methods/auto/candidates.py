@@ -15,15 +15,15 @@ from numerics.methods.projection import bt, galerkin, irka, krylov, modal, tqb_i
 from numerics.methods.running import make_task, restored
 from numerics.methods.trajectory import cobras, opinf, pod
 from numerics.methods.trajectory.blocks import balance_blocks, splits
-from numerics.methods.trajectory.covariances import Covariances, pooled, snapshots_of
-from numerics.methods.trajectory.deim import Cheapener
+from numerics.methods.trajectory.deim import HyperReduction
 from numerics.methods.trajectory.snapshots import galerkin_model
 from numerics.models.ranges import OperatingRange
 from numerics.models.setup import Setup
 from numerics.progress import listening
 from numerics.systems.interface import System
-from numerics.training.runs import Run
-from numerics.training.subject import Subject
+from numerics.training.covariances import Covariances, pooled, snapshots_of
+from numerics.training.full_model import FullModel
+from numerics.training.runs import ProbeRun
 
 Recipe = tuple[Method, Mapping[str, Any]]  # a method and its settings
 EVENNESS = (0.5, 1.0, 0.0)
@@ -34,7 +34,7 @@ _ITERATIONS = 20  # of IRKA and TQB-IRKA
 class Candidate:
     """A projected model, improved by `steps` steps of refinement, and its worst and typical validation errors.
 
-    `reduction` is in the user's coordinates, and `projected` in the subject's, if it came from the probes.
+    `reduction` is in the user's coordinates, and `projected` in those of `fom`, if it came from the probes.
     """
 
     method: Method
@@ -53,7 +53,7 @@ class Candidate:
         return replace(self, reduction=replace(self.reduction, rom=rom, V=None, W=None), projected=None)
 
 
-def interpolating(subject: Subject, limits: OperatingRange, thorough: bool) -> list[Recipe]:
+def interpolating(fom: FullModel, limits: OperatingRange, thorough: bool) -> list[Recipe]:
     """The cheapest recipes: a few sparse solves each. IRKA's points take hundreds, so the quick search does without."""
     low, high = 1 / limits.t_end, limits.bandwidth
 
@@ -69,30 +69,30 @@ def interpolating(subject: Subject, limits: OperatingRange, thorough: bool) -> l
         (krylov.METHOD, {"variant": "two-sided", "points": "log", "band": band(5 * low, 10 * high)}),
         *(
             (krylov.METHOD, {"variant": "one-sided", "projection": kind, **points})
-            for kind in galerkin.projections(subject)
+            for kind in galerkin.projections(fom)
         ),
     ]
 
 
-def costly(subject: Subject, thorough: bool) -> list[Recipe]:
+def costly(fom: FullModel, thorough: bool) -> list[Recipe]:
     """Recipes that need Gramians, eigenvectors or an iteration. On a nonlinear model they seldom win."""
-    if subject.system.has_linear_dynamics:
+    if fom.system.has_linear_dynamics:
         return [(bt.METHOD, {}), (irka.METHOD, {"max_steps": _ITERATIONS}), (modal.METHOD, {})]
     return [(bt.METHOD, {}), (tqb_irka.METHOD, {"max_steps": _ITERATIONS}), (modal.METHOD, {})] * thorough
 
 
-class Workshop:
+class CandidateBuilder:
     """Builds candidates, and keeps each method's costly stage for the next order."""
 
-    def __init__(self, subject: Subject) -> None:
-        self.subject, model = subject, subject.model
+    def __init__(self, fom: FullModel) -> None:
+        self.fom, model = fom, fom.model
         # No method is to see a benchmark's settings, but all share what has been found out about the model.
-        self._plain = replace(model, stated=Setup(t_end=subject.range.t_end))
+        self._plain = replace(model, stated=Setup(t_end=fom.range.t_end))
         vars(self._plain).update(memo=model.memo, operating_point=model.operating_point)
         self._stages: dict[str, Any] = {}
-        self._pooled = cache(lambda parts, evenness: pooled(subject.system, parts, evenness))
-        self._modes = cache(lambda parts, kind: galerkin.modes(subject, self._pooled(parts, EVENNESS[0])[0], kind))
-        self.cheapener = cache(lambda parts: Cheapener(subject.system, snapshots_of(parts)))
+        self._pooled = cache(lambda parts, evenness: pooled(fom.system, parts, evenness))
+        self._modes = cache(lambda parts, kind: galerkin.modes(fom, self._pooled(parts, EVENNESS[0])[0], kind))
+        self.hyper_reduction = cache(lambda parts: HyperReduction(fom.system, snapshots_of(parts)))
 
     def build(self, recipe: Recipe, order: int, limits: OperatingRange) -> Candidate | None:
         """None if the method does not apply or breaks down."""
@@ -100,7 +100,7 @@ class Workshop:
         try:
             with listening(None):
                 task = make_task(self._plain, method, settings, limits)
-                if task.subject.system.as_qb is None and self.subject.system.as_qb is not None:
+                if task.fom.system.as_qb is None and self.fom.system.as_qb is not None:
                     return None  # a quadratic-bilinear model was asked for
                 if (key := repr([method.name, task.stage_options, limits])) not in self._stages:
                     self._stages[key] = task.prepare()
@@ -109,7 +109,7 @@ class Workshop:
         except InputError:
             return None
         chosen = {name: result.options[name] for name in ("gamma", "shift") if result.options.get(name)}
-        if self.subject.system.has_linear_dynamics:
+        if self.fom.system.has_linear_dynamics:
             chosen.pop("gamma", None)
         return Candidate(method, {**settings, **chosen}, result)
 
@@ -117,11 +117,11 @@ class Workshop:
         self, parts: tuple[Covariances, ...], order: int, evenness: Sequence[float] = EVENNESS
     ) -> Iterator[Candidate]:
         """CoBRAS on the training probes."""
-        sizes = splits(self.subject.system, order)
+        sizes = splits(self.fom.system, order)
         for value in evenness:
             for slaved in sizes:
                 try:
-                    result = balance_blocks(self.subject.system, *self._pooled(parts, value), order, slaved)
+                    result = balance_blocks(self.fom.system, *self._pooled(parts, value), order, slaved)
                 except InputError:
                     continue
                 settings = {"evenness": value} | ({"slaved": slaved} if any(sizes) else {})
@@ -129,26 +129,26 @@ class Workshop:
 
     def one_sided(self, parts: tuple[Covariances, ...], order: int) -> Iterator[Candidate]:
         """POD on the training probes, in each projection."""
-        for kind in galerkin.projections(self.subject):
+        for kind in galerkin.projections(self.fom):
             try:
-                result = galerkin_model(self.subject, self._modes(parts, kind), order)
+                result = galerkin_model(self.fom, self._modes(parts, kind), order)
             except InputError:
                 continue
             yield self._from_probes(pod.METHOD, {"probes": len(parts), "projection": kind}, result, parts)
 
-    def inferred(self, runs: Sequence[Run], t: Array, order: int) -> Iterator[Candidate]:
+    def inferred(self, runs: Sequence[ProbeRun], t: Array, order: int) -> Iterator[Candidate]:
         """Operator inference on the training probes, for a model that has a quadratic term or more."""
-        system = self.subject.system
+        system = self.fom.system
         if system.as_qb is not None and system.as_qb.H is None:
             return
         U, X, Y = ([getattr(run, name) for run in runs] for name in "uxy")
         try:
             with listening(None):
-                rom, V, W = opinf.infer(t, U, X, Y, order, x0=system.x0, **opinf.at_origin(self.subject))
+                rom, V, W = opinf.infer(t, U, X, Y, order, x0=system.x0, **opinf.at_origin(self.fom))
         except InputError:
             return
-        V, _ = self.subject.bases(V, W)
-        origin = self.subject.model.origin(self.subject.form)
+        V, _ = self.fom.bases(V, W)
+        origin = self.fom.model.origin(self.fom.form)
         yield Candidate(opinf.METHOD, {"probes": len(runs)}, Reduction(rom, V, None, origin=origin))
 
     def like(
@@ -164,5 +164,5 @@ class Workshop:
     def _from_probes(
         self, method: Method, settings: Mapping[str, Any], result: Reduction, parts: tuple[Covariances, ...]
     ) -> Candidate:
-        rom = self.cheapener(parts).nearly_exact(result)
-        return Candidate(method, settings, restored(self.subject, replace(result, rom=rom)), result)
+        rom = self.hyper_reduction(parts).nearly_exact(result)
+        return Candidate(method, settings, restored(self.fom, replace(result, rom=rom)), result)

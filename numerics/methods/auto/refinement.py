@@ -14,7 +14,7 @@ import scipy.linalg as la
 
 from numerics.arrays import Array
 from numerics.methods.auto.collocation import collocate
-from numerics.methods.auto.sensitivities import Terms, sensitivities
+from numerics.methods.auto.sensitivities import FreeEntries, sensitivities
 from numerics.systems.interface import System
 from numerics.training.ensemble import LARGEST, Ensemble, ProbeResponse, tolerance_for
 
@@ -27,14 +27,14 @@ _FIRST, _MOST_FIRST = 1e3, 0.3  # the first μ is _FIRST·‖e‖²: removing th
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _LeastSquares:
     """The least-squares problem about one model, with the entries scaled so that D has a unit diagonal.
 
     `weights` (probes, steps) is zero for the output samples that are left out.
     """
 
     rom: System
-    terms: Terms
+    terms: FreeEntries
     training: Ensemble
     weights: Array
     J: Array
@@ -47,7 +47,7 @@ class _Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class _Step:
     rom: System
     response: ProbeResponse
     gain: float  # as a part of the predicted fall of ‖e‖²
@@ -57,31 +57,31 @@ class _Trial:
 def refinable(rom: System) -> bool:
     if rom.parts is None or rom.parts.output_terms:
         return False
-    return rom.order <= LARGEST and Terms.of(rom, _MOST_ENTRIES).count(rom) <= _MOST_ENTRIES
+    return rom.order <= LARGEST and FreeEntries.of(rom, _MOST_ENTRIES).count(rom) <= _MOST_ENTRIES
 
 
 def descend(
-    rom: System, probes: Ensemble, error: float, sound: Callable[[System], bool], pulse: Callable[[], None]
+    rom: System, probes: Ensemble, error: float, is_valid: Callable[[System], bool], on_progress: Callable[[], None]
 ) -> Iterator[System]:
     """Ever better fits to the probes, until no step helps. `error` is the typical error at the start.
 
     Probes for which the model diverges have no residual. They are set aside, and tried again at the next calibration.
-    A step to a model that is not `sound` is taken back and shortened. `pulse` is called between the long parts.
+    A step to a model that is not `is_valid` is taken back and shortened. `on_progress` is called now and then.
     """
-    terms, damping, rom = Terms.of(rom, _MOST_ENTRIES), 0.0, _whitened(rom, probes)
+    terms, damping, rom = FreeEntries.of(rom, _MOST_ENTRIES), 0.0, _whitened(rom, probes)
     training = probes
     for step in count():
         if step % _RECALIBRATE == 0 or (step % _RETRY == 0 and len(training) < len(probes)):
             if (calibrated := _calibrated(rom, probes, error)) is None:
                 return
             training, offset, now = calibrated
-        pulse()
+        on_progress()
         fit = _linearised(rom, terms, training, now, step)
         damping = damping or min(_FIRST * float(np.sum(fit.residual(now) ** 2)), _MOST_FIRST)
         for _ in range(_TRIALS):
-            pulse()
+            on_progress()
             trial = _attempt(fit, now, offset, damping)
-            if trial.gain > 0 and sound(trial.rom):
+            if trial.gain > 0 and is_valid(trial.rom):
                 damping *= 2 if trial.gain < 0.3 else (0.1, 0.3, 0.7, 1)[trial.corrections]
                 break
             damping *= 10
@@ -123,13 +123,13 @@ def _whitened(rom: System, probes: Ensemble) -> System:
     return rom.project_explicit(np.linalg.inv(whitening), whitening.T)[0]
 
 
-def _attempt(fit: _Fit, now: ProbeResponse, offset: Array, damping: float) -> _Trial:
+def _attempt(fit: _LeastSquares, now: ProbeResponse, offset: Array, damping: float) -> _Step:
     """One damped step.
 
     The valley of good models is narrow and curved, so a straight step climbs its side. Solving again
     with the residual found there leads back down, for the price of a simulation.
     """
-    best = _Trial(fit.rom, now, -np.inf, 0)
+    best = _Step(fit.rom, now, -np.inf, 0)
     try:
         factors = la.cho_factor(fit.gram + damping * fit.D, overwrite_a=True)
     except (la.LinAlgError, ValueError):  # indefinite by rounding, or overflown
@@ -145,14 +145,16 @@ def _attempt(fit: _Fit, now: ProbeResponse, offset: Array, damping: float) -> _T
         gain = float((loss - e @ e) / predicted)
         if not gain > best.gain:  # also if it diverged
             break
-        best = _Trial(rom, then, gain, corrections)
+        best = _Step(rom, then, gain, corrections)
         if gain > 0.5 or 1 - gain > 15.0 ** (_CORRECTIONS - corrections):  # each correction wins a factor of ten or so
             break
         change = change - la.cho_solve(factors, e @ fit.J + damping * (fit.D @ change))
     return best
 
 
-def _linearised(rom: System, terms: Terms, training: Ensemble, response: ProbeResponse, step: int) -> _Fit:
+def _linearised(
+    rom: System, terms: FreeEntries, training: Ensemble, response: ProbeResponse, step: int
+) -> _LeastSquares:
     mesh, X, size = training.mesh, response.X, terms.count(rom)
     # Dividing by the root of each probe's error turns the sum of squares into a sum of errors.
     by_probe = np.maximum(response.errors / response.worst, 1e-3) ** -0.5
@@ -179,7 +181,7 @@ def _linearised(rom: System, terms: Terms, training: Ensemble, response: ProbeRe
     scale = 1 / np.sqrt(np.where(np.diag(D) > 0, np.diag(D), np.inf))
     J *= scale
     D = scale * D * scale[:, None] + _FLOOR * np.eye(size)
-    return _Fit(rom, terms, training, weights, J, scale * gram * scale[:, None], D, scale)
+    return _LeastSquares(rom, terms, training, weights, J, scale * gram * scale[:, None], D, scale)
 
 
 def _thinned(training: Ensemble, samples: float, turn: int) -> Array:

@@ -1,7 +1,7 @@
 """One run of the automatic search, from the first probes to its account."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import ceil
 
@@ -10,10 +10,9 @@ import param
 
 from numerics.errors import ReductionError
 from numerics.methods.auto import verdict
-from numerics.methods.auto.candidates import Candidate, Workshop
-from numerics.methods.auto.contest import POOR, Contest
-from numerics.methods.auto.evidence import Evidence
+from numerics.methods.auto.candidates import EVENNESS, Candidate, CandidateBuilder
 from numerics.methods.auto.refinement import refinable
+from numerics.methods.auto.selection import POOR, Selection
 from numerics.methods.definition import (
     Details,
     Reduction,
@@ -24,12 +23,14 @@ from numerics.methods.range_options import RangeOptions, operating_range
 from numerics.models.ranges import OperatingRange
 from numerics.options import Scale
 from numerics.progress import report
+from numerics.systems.interface import System
 from numerics.training.ensemble import LARGEST
+from numerics.training.full_model import FullModel
+from numerics.training.probe_data import ProbeData
 from numerics.training.runs import weakening_warning
-from numerics.training.subject import Subject
 
 _NARROWING, _NARROWINGS = 5, 2
-_MOST_VALIDATION = 44  # probes beyond the pilot
+_MOST_VALIDATION = 44  # probes beyond those for screening
 _LARGER = 1.3  # the ratio between the orders that are looked at if the error is poor
 _COARSE = 1e-6  # a tolerance that tells good errors from poor ones
 _ONE_SIDED = 100  # by which the error on one side of the range exceeds that on the other, if that side is to blame
@@ -55,35 +56,39 @@ class AutoOptions(RangeOptions):
     form = form_option()
 
 
-class Search:
+class ModelSearch:
     """One run of the method, and its reports."""
 
-    def __init__(self, subject: Subject, order: int, options: AutoOptions) -> None:
-        self.subject, self.order, self.options = subject, order, options
-        self.asked = operating_range(options, subject)
-        self.workshop = Workshop(subject)
+    def __init__(self, fom: FullModel, order: int, options: AutoOptions) -> None:
+        self.fom, self.order, self.options = fom, order, options
+        self.asked = operating_range(options, fom)
+        self.builder = CandidateBuilder(fom)
         self.fraction, self.goal_of_phase = 0.0, 0.1
         self.unsent: Candidate | None = None
         self.last_sent = -np.inf
-        self.evidence: Evidence
-        self.contest: Contest
+        self.data: ProbeData
+        self.selection: Selection
         self.fell_back = False
         self.larger: tuple[int, float] | None = None  # a higher order that does better, and its error
 
     def run(self) -> Reduction:
-        contest = self._screened()
-        evidence, steps = self.evidence, self.options.steps
+        selection = self._screened()
+        data, steps = self.data, self.options.steps
         searching = self.options.target is not None
         self.goal_of_phase = 0.2 if searching else 0.5
         if steps:
-            expected = min(POOR, POOR if contest.best is None else contest.best.error)
-            evidence.choose_stand_in(self.workshop, 0 if searching else self.order, self.options.target or expected)
-        idle = not searching and (contest.won or self.order > LARGEST)
-        evidence.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, _MOST_VALIDATION))
-        best = self._finished(contest, 0.4 if searching else 1.0) or self._smaller()
+            expected = min(POOR, POOR if selection.best is None else selection.best.error)
+
+            def balanced(size: int) -> Iterator[System]:
+                return (candidate.rom for candidate in self.builder.balanced(data.parts, size, EVENNESS[:1]))
+
+            data.choose_surrogate(balanced, 0 if searching else self.order, self.options.target or expected)
+        idle = not searching and (selection.meets_goal or self.order > LARGEST)
+        data.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, _MOST_VALIDATION))
+        best = self._finished(selection, 0.4 if searching else 1.0) or self._smaller()
         if best is None:
             raise ReductionError(
-                f"Every model of order {self.order} diverged for some probe with {evidence.limits}. "
+                f"Every model of order {self.order} diverged for some probe with {data.limits}. "
                 "Raise the order, lower the amplitude, or choose one sign."
             )
         if searching and best.error <= self.options.target:
@@ -91,99 +96,99 @@ class Search:
             return self._result(best, best.rom.order)
         if best.error > verdict.GOOD and not searching:
             self._find_sufficient_order(best)
-        return self._result(best, self.order, self.contest.entries)
+        return self._result(best, self.order, self.selection.candidates)
 
-    def _contest(self, order: int, goal: float, announce: Callable[[Candidate], None]) -> Contest:
-        contest = self.contest = Contest(self.workshop, self.evidence, order, goal, announce)
-        contest.screen(thorough=self.options.steps > 0)
-        return contest
+    def _selection(self, order: int, goal: float, announce: Callable[[Candidate], None]) -> Selection:
+        selection = self.selection = Selection(self.builder, self.data, order, goal, announce)
+        selection.screen(thorough=self.options.steps > 0)
+        return selection
 
     def _smaller(self) -> Candidate | None:
         """A lower order that does not diverge, where every model of the order asked for does."""
         for order in sorted({self.order * 3 // 4, self.order // 2} - {0}, reverse=True):
-            contest = self._contest(order, 0, lambda candidate: None)
-            contest.validate()
-            if contest.best is not None and contest.best.error < 1:
+            selection = self._selection(order, 0, lambda candidate: None)
+            selection.validate()
+            if selection.best is not None and selection.best.error < 1:
                 self.fell_back = True
-                return contest.best
+                return selection.best
         return None
 
     def _find_sufficient_order(self, best: Candidate) -> None:
         """Try the winner's recipe and CoBRAS at some higher orders."""
-        evidence, most = self.evidence, min(max(LARGEST, self.order), self.subject.system.order)
-        probes = evidence.validation_probes()
+        data, most = self.data, min(max(LARGEST, self.order), self.fom.system.order)
+        probes = data.validation_probes()
         order = self.order
         while order < most:
             order = min(2 * ceil(_LARGER * order / 2), most)
             self._say(f"looking at r = {order}")
-            for candidate in self.workshop.like(best, evidence.parts, order, evidence.limits):
+            for candidate in self.builder.like(best, data.parts, order, data.limits):
                 error, to_beat = probes.respond(candidate.rom, _COARSE).worst, (self.larger or (0, best.error))[1] / 2
                 if error <= max(to_beat, verdict.GOOD):
                     self.larger = order, error
                 if error <= verdict.GOOD:
                     return
 
-    def _screened(self) -> Contest:
+    def _screened(self) -> Selection:
         """The first round. If one sign alone defeats every candidate, that side of the range is given up in part."""
-        first = contest = self._screen(self.asked)
+        first = selection = self._screen(self.asked)
         for _ in range(_NARROWINGS):
-            if contest.serves or (narrower := self._narrower(contest)) is None:
+            if selection.is_usable or (narrower := self._narrower(selection)) is None:
                 break
-            contest = self._screen(narrower)
-        if not contest.serves:  # narrowing did not help
-            contest, self.evidence, self.unsent, self.contest = first, first.evidence, first.best, first
-        return contest
+            selection = self._screen(narrower)
+        if not selection.is_usable:  # narrowing did not help
+            selection, self.data, self.unsent, self.selection = first, first.data, first.best, first
+        return selection
 
-    def _screen(self, limits: OperatingRange) -> Contest:
+    def _screen(self, limits: OperatingRange) -> Selection:
         self.goal_of_phase = max(self.fraction, 0.1 if self.options.target else 0.25) + 0.05
         self.unsent = None
-        self.evidence = Evidence(self.subject, limits, self.options.seed, self._say)
-        return self._contest(self.order, self.options.target or 0, self._announce)
+        self.data = ProbeData(self.fom, limits, self.options.seed, self._say)
+        return self._selection(self.order, self.options.target or 0, self._announce)
 
-    def _narrower(self, contest: Contest) -> OperatingRange | None:
-        if not contest.entries:
+    def _narrower(self, selection: Selection) -> OperatingRange | None:
+        if not selection.candidates:
             return None
-        pilot, limits = self.evidence.pilot, self.evidence.limits
+        screening, limits = self.data.screening, self.data.limits
         self._say("looking for the part of the range that fails")
-        sides = (pilot.subset(np.arange(len(pilot)) == k) for k in range(2))
-        above, below = (min(side.respond(entry.rom, _COARSE).worst for entry in contest.entries) for side in sides)
+        sides = (screening.subset(np.arange(len(screening)) == k) for k in range(2))
+        above, below = (min(side.respond(each.rom, _COARSE).worst for each in selection.candidates) for side in sides)
         two_sided = any(low < 0 < high for low, high in zip(limits.lowest, limits.highest, strict=True))
         if two_sided and _ONE_SIDED * min(above, below) < min(max(above, below), 1):
             return limits.narrowed(above > below, _NARROWING)
         return None
 
-    def _finished(self, contest: Contest, until: float) -> Candidate | None:
-        contest.validate()
+    def _finished(self, selection: Selection, until: float) -> Candidate | None:
+        selection.validate()
         # Where probes were cheap, there are many of them, and fewer steps give more for the same work.
-        share = 0.8 * _pool_size(self.options.steps) / len(self.evidence.training)
+        share = 0.8 * _pool_size(self.options.steps) / len(self.data.training)
         start, steps = self.fraction, min(self.options.steps, ceil(self.options.steps * share))
 
         def at_step(step: int) -> None:
             self.fraction = max(self.fraction, start + (until - start) * (step - 1) / steps)
             self.goal_of_phase = start + (until - start) * step / steps
-            self._say(f"refining at r = {contest.order}: step {step} of at most {steps}")
+            self._say(f"refining at r = {selection.order}: step {step} of at most {steps}")
 
-        hopeless = contest.order < self.order and contest.best and contest.best.error > _REACH * contest.goal
-        contest.refine(0 if hopeless else steps, at_step)
-        return contest.best
+        hopeless = selection.order < self.order and selection.best and selection.best.error > _REACH * selection.goal
+        selection.refine(0 if hopeless else steps, at_step)
+        return selection.best
 
     def _smallest(self, best: Candidate) -> Candidate:
         """Bisection between an order that missed the target and one that met it."""
         missed, target = 0, self.options.target
 
         def announce(candidate: Candidate) -> None:
-            if candidate.error <= target and self.contest.validated:
+            if candidate.error <= target and self.selection.validated:
                 self._announce(candidate)
 
         while (gap := best.rom.order - missed) > 1:
             until = self.fraction + (1 - self.fraction) / np.ceil(np.log2(gap))
             self.goal_of_phase = (2 * self.fraction + until) / 3
-            contest = self._contest(missed + gap // 2, target, announce)
-            found = self._finished(contest, until)
+            selection = self._selection(missed + gap // 2, target, announce)
+            found = self._finished(selection, until)
             if found is not None and found.error <= target:
                 best = found
             else:
-                missed = contest.order
+                missed = selection.order
         return best
 
     def _announce(self, candidate: Candidate) -> None:
@@ -201,26 +206,28 @@ class Search:
             self.unsent, self.last_sent = None, time.monotonic()
         report(text, float(self.fraction), partial)
 
-    def _result(self, best: Candidate, order: int, entries: Sequence[Candidate] = (), final: bool = True) -> Reduction:
-        evidence, target = self.evidence, self.options.target
+    def _result(
+        self, best: Candidate, order: int, candidates: Sequence[Candidate] = (), final: bool = True
+    ) -> Reduction:
+        data, target = self.data, self.options.target
         refined = f", refined in {best.steps} step{'s' * (best.steps > 1)}" if best.steps else ""
         notes = [
             f"The winner is {best.method.name}{verdict.settings_text(best)}{refined}.",
-            f"Its worst error on {len(evidence.validation)} validation probes with {evidence.limits} is "
+            f"Its worst error on {len(data.validation)} validation probes with {data.limits} is "
             f"{best.error:.1e}, as an estimate for that range, not a bound.",
         ]
-        notes += filter(None, [verdict.losers(best, entries)])
+        notes += filter(None, [verdict.comparison(best, candidates)])
         if self.options.steps and not refinable(best.rom):
             notes.append("It was not refined: it has too many entries, or an output that is not quadratic.")
         smaller = (f"Every model of order {order} diverged for some probe, so r = {best.rom.order}.",)
         warnings = [
             *(smaller if self.fell_back else rank_warning(order, best.rom.order)),
-            *weakening_warning(evidence.validation + evidence.training),
+            *weakening_warning(data.validation + data.training),
         ]
-        if evidence.limits != self.asked:
+        if data.limits != self.asked:
             warnings.append(
                 f"No model of order {self.order} could follow all inputs with {self.asked}, "
-                f"so the range was narrowed to {evidence.limits}."
+                f"so the range was narrowed to {data.limits}."
             )
         if final and target is not None and best.error <= target:
             notes.append(f"r = {order} is the smallest order found that meets the target {target:g}.")
@@ -234,7 +241,7 @@ class Search:
             "validation_error": best.error,
             "typical_error": best.typical,
             "steps": best.steps,
-            "range": evidence.limits,
+            "range": data.limits,
         }
         if self.larger and self.larger[1] <= verdict.GOOD:
             details["sufficient_order"] = self.larger[0]

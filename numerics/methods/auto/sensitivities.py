@@ -12,7 +12,7 @@ from numerics.training.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class FreeEntries:
     """The products z[left]·z[right] of z = [x, u, 1] whose coefficients are free.
 
     A vector of changes holds one row of coefficients of the `dynamics` terms per state, and then one row for
@@ -25,7 +25,7 @@ class Terms:
     points: int = 0
 
     @classmethod
-    def of(cls, model: System, most: int) -> "Terms":
+    def of(cls, model: System, most: int) -> "FreeEntries":
         """The terms of the model's own class. Products of late states are left out to keep within `most` entries."""
         parts = parts_of(model)
         rom, points = parts.core, sum(term.points for term in parts.terms)
@@ -74,7 +74,7 @@ def parts_of(model: System) -> Parts:
 
 
 def sensitivities(
-    model: System, terms: Terms, mesh: Mesh, X: Array, U: Array, wanted: Array, mixtures: Array
+    model: System, terms: FreeEntries, mesh: Mesh, X: Array, U: Array, wanted: Array, mixtures: Array
 ) -> tuple[Array, Array]:
     """∂y/∂θ (k, outputs, entries) and mᵀ ∂x/∂θ (k, entries of the dynamics) at the ends of the k `wanted` steps.
 

@@ -8,7 +8,7 @@ from numerics.arrays import rounded
 from numerics.methods.auto.candidates import Candidate
 
 GOOD = 1e-2  # an error up to this needs no advice
-_CLOSE = 1.5  # by which a loser may be worse and still be called about as good
+_CLOSE = 1.5  # by which another method may be worse and still be called about as good
 
 
 def settings_text(candidate: Candidate) -> str:
@@ -36,11 +36,11 @@ def summary(best: Candidate, larger: tuple[int, float] | None) -> str:
     )
 
 
-def losers(best: Candidate, entries: Sequence[Candidate]) -> str:
+def comparison(best: Candidate, candidates: Sequence[Candidate]) -> str:
     """How each other method's best entry compared with the winner's on the first probes."""
     errors: dict[str, float] = {}
-    for entry in entries:
-        errors[entry.method.title] = min(entry.error, errors.get(entry.method.title, np.inf))
+    for candidate in candidates:
+        errors[candidate.method.title] = min(candidate.error, errors.get(candidate.method.title, np.inf))
     own, phrases = errors.pop(best.method.title, best.error), list[str]()
     for title, error in sorted(errors.items(), key=lambda item: item[1]):
         if np.isinf(error):

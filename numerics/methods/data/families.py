@@ -20,7 +20,7 @@ MEMORY = 2e9  # bytes that one request for samples may take
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class SampleFamily:
     """All arrays have the same number of axes, and broadcast to one member per entry.
 
     A left family has an `output`, and one more argument than its word has letters with one: that
@@ -42,7 +42,7 @@ class Family:
     def size(self) -> int:
         return prod(self.shape)
 
-    def mapped(self, f: Callable[[Array], Array]) -> "Family":
+    def mapped(self, f: Callable[[Array], Array]) -> "SampleFamily":
         output = None if self.output is None else f(self.output)
         return replace(
             self,
@@ -53,7 +53,7 @@ class Family:
         )
 
 
-def crossed(*families: Family) -> list[Family]:
+def crossed(*families: SampleFamily) -> list[SampleFamily]:
     """The families on separate axes, so that they broadcast to all combinations."""
     axes = [family.weight.ndim for family in families]
 
@@ -69,7 +69,7 @@ def _table(
     arguments: Sequence[Any],
     inputs: Sequence[Any],
     output: Any,
-    families: Sequence[Family],
+    families: Sequence[SampleFamily],
     **more: Any,
 ) -> Array:
     values = np.asarray(sample(word, list(arguments), list(inputs), output, **more))
@@ -82,7 +82,11 @@ def _table(
 
 
 def joined(
-    sample: Sample, left: Family, right: Family, junction: Callable[[Array, Array], Array], differentiate: bool = False
+    sample: Sample,
+    left: SampleFamily,
+    right: SampleFamily,
+    junction: Callable[[Array, Array], Array],
+    differentiate: bool = False,
 ) -> Array:
     """(rows, columns): the right word fills the gap, and `junction` merges the two arguments that meet."""
     left, right = crossed(left, right)
@@ -94,7 +98,7 @@ def joined(
 
 
 def linked(
-    sample: Sample, left: Family, letter: str, rights: Sequence[Family] = (), channel: int | None = None
+    sample: Sample, left: SampleFamily, letter: str, rights: Sequence[SampleFamily] = (), channel: int | None = None
 ) -> Array:
     """Rows times B, rows times N times columns, or rows times H(columns ⊗ columns)."""
     left, *others = families = crossed(left, *rights)
@@ -104,7 +108,7 @@ def linked(
     return _table(sample, word, arguments, inputs, left.output, families)
 
 
-def observed(sample: Sample, rights: Sequence[Family], output: int) -> Array:
+def observed(sample: Sample, rights: Sequence[SampleFamily], output: int) -> Array:
     """C times the columns of one family, or columnsᵀ M columns for two."""
     families = crossed(*rights)
     word = "M" * (len(families) - 1) + "".join(family.word for family in families)
@@ -112,21 +116,25 @@ def observed(sample: Sample, rights: Sequence[Family], output: int) -> Array:
     return _table(sample, word, arguments, [k for family in families for k in family.inputs], output, families)
 
 
-def blocks(entry: Callable[[Family, Family], Array], lefts: Sequence[Family], rights: Sequence[Family]) -> Array:
+def blocks(
+    entry: Callable[[SampleFamily, SampleFamily], Array], lefts: Sequence[SampleFamily], rights: Sequence[SampleFamily]
+) -> Array:
     return np.block([[entry(left, right) for right in rights] for left in lefts])
 
 
-def input_matrix(sample: Sample, lefts: Sequence[Family], inputs: int) -> Array:
+def input_matrix(sample: Sample, lefts: Sequence[SampleFamily], inputs: int) -> Array:
     return np.column_stack(
         [np.concatenate([linked(sample, left, "B", channel=k) for left in lefts]) for k in range(inputs)]
     )
 
 
-def output_matrix(sample: Sample, rights: Sequence[Family], outputs: int) -> Array:
+def output_matrix(sample: Sample, rights: Sequence[SampleFamily], outputs: int) -> Array:
     return np.array([np.concatenate([observed(sample, [right], i) for right in rights]) for i in range(outputs)])
 
 
-def bilinear_matrix(sample: Sample, lefts: Sequence[Family], rights: Sequence[Family], channel: int) -> Array:
+def bilinear_matrix(
+    sample: Sample, lefts: Sequence[SampleFamily], rights: Sequence[SampleFamily], channel: int
+) -> Array:
     return blocks(lambda left, right: linked(sample, left, "N", [right], channel), lefts, rights)
 
 

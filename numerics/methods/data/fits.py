@@ -8,35 +8,35 @@ from numerics.analysis.passivity import frequency_text, passivity
 from numerics.arrays import Array
 from numerics.linalg.passivity import worst
 from numerics.linalg.rational.realisation import Realisation, best_order, realise
-from numerics.linalg.rational.search import ENOUGH, Search, search
+from numerics.linalg.rational.search import ENOUGH, OrderSearch, search
 from numerics.methods.definition import Details, Reduction
 from numerics.systems.data.measured import FrequencyData
 from numerics.systems.qb import QBSystem
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 _SUSPECT = 4  # the factor by which unstable poles must fit better to be worth a warning
 _POOR, _CLOSE = 0.2, 3e-3  # relative errors
 _HIGH = 2  # times the table's largest gain, from where the model's is stated
 
 
-def frequency_table(subject: Subject) -> FrequencyData | None:
-    return subject.sampler if not subject.has_matrices and isinstance(subject.sampler, FrequencyData) else None
+def frequency_table(fom: FullModel) -> FrequencyData | None:
+    return fom.sampler if not fom.has_matrices and isinstance(fom.sampler, FrequencyData) else None
 
 
-def searched(subject: Subject, weights: str = "auto", stable: bool | None = None) -> tuple[Search, int]:
+def searched(fom: FullModel, weights: str = "auto", stable: bool | None = None) -> tuple[OrderSearch, int]:
     """The fits of rising order and the best number of states, kept with the model."""
 
-    def run() -> tuple[Search, int]:
-        data = frequency_table(subject)
+    def run() -> tuple[OrderSearch, int]:
+        data = frequency_table(fom)
         assert data is not None
         with np.errstate(all="ignore"):
             found = search(data.omega, data.values, weights, stable, data.quantity)
             return found, best_order(found)
 
-    return subject.memoised(("fits", weights, stable), run)
+    return fom.memoised(("fits", weights, stable), run)
 
 
-def fitted(data: FrequencyData, found: Search, order: int, start: Array | None = None) -> Reduction:
+def fitted(data: FrequencyData, found: OrderSearch, order: int, start: Array | None = None) -> Reduction:
     model = realise(found, order, start)
     rom = QBSystem(model.A, model.B, model.C, D=model.D)
     summary = f"Error on points left out: {model.left_out:.2g}."
@@ -55,13 +55,13 @@ def fitted(data: FrequencyData, found: Search, order: int, start: Array | None =
         "misfit": model.error,
         "left_out": model.left_out,
         "slope": model.slope,
-        "orders": np.array([(rung.order, rung.error, rung.left_out) for rung in found.rungs]),
+        "orders": np.array([(each.order, each.error, each.left_out) for each in found.sets]),
     }
     result = Reduction(rom, None, None, None, tuple(notes), _warnings(found, model), details, summary=summary)
     return with_passivity(result, data)
 
 
-def _gain_notes(data: FrequencyData, found: Search, model: Realisation) -> list[str]:
+def _gain_notes(data: FrequencyData, found: OrderSearch, model: Realisation) -> list[str]:
     notes, largest = [], np.linalg.norm(data.values, 2, axis=(1, 2)).max()
     if data.quantity != "scattering":  # whose worst gain the sentence on passivity gives
         amount, omega = worst(model.A, model.B, model.C / largest, model.D / largest, True)
@@ -78,11 +78,11 @@ def _gain_notes(data: FrequencyData, found: Search, model: Realisation) -> list[
     return notes
 
 
-def _is_close_and_passive(found: Search) -> bool:
+def _is_close_and_passive(found: OrderSearch) -> bool:
     return found.region.is_stable and found.envelope.is_passive and found.best.left_out < _CLOSE
 
 
-def _warnings(found: Search, model: Realisation) -> tuple[str, ...]:
+def _warnings(found: OrderSearch, model: Realisation) -> tuple[str, ...]:
     poles, warnings = np.linalg.eigvals(model.A), []
     growing = poles[abs(poles) < 3 * found.samples.omega[-1]].real > 0
     if not found.region.is_stable and found.gain > 1:

@@ -12,41 +12,41 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.methods.definition import Method
-from numerics.methods.running import Task
+from numerics.methods.running import ReductionTask
 from numerics.systems.data.measured import spread
 from numerics.systems.qb import QBSystem
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 _ORDERS = (*range(1, 13), 14, 16, 20, 24, 30)
 _CHECKS = 300  # rows of the table at which a trial is judged
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _TriedOrder:
     settings: Mapping[str, Any]
     order: int
     error: float
 
 
 def tuned(
-    method: Method, subject: Subject, candidates: Iterable[Mapping[str, Any]]
+    method: Method, fom: FullModel, candidates: Iterable[Mapping[str, Any]]
 ) -> tuple[Mapping[str, Any], int | None]:
     """The settings and the order of the smallest model that fits the table about as well as any."""
 
     def best() -> tuple[Mapping[str, Any], int | None]:
         with np.errstate(all="ignore"):
-            trials = [trial for settings in candidates for trial in _trials(method, subject, settings)]
+            trials = [trial for settings in candidates for trial in _trials(method, fom, settings)]
         if not trials:
-            return subject.sampler.suggested, None
+            return fom.sampler.suggested, None
         enough = max(1.5 * min(trial.error for trial in trials), 1e-7)
         found = min((trial for trial in trials if trial.error <= enough), key=lambda trial: trial.order)
         return found.settings, found.order
 
-    return subject.memoised(("tuned", method.name), best)
+    return fom.memoised(("tuned", method.name), best)
 
 
-def _trials(method: Method, subject: Subject, settings: Mapping[str, Any]) -> Iterator[_Trial]:
-    data, task = subject.sampler, Task(method, subject, method.options(**settings))
+def _trials(method: Method, fom: FullModel, settings: Mapping[str, Any]) -> Iterator[_TriedOrder]:
+    data, task = fom.sampler, ReductionTask(method, fom, method.options(**settings))
     assert data.table is not None
     rows = len(data.table[0])
     at, values = (column[spread(rows, _CHECKS)] for column in data.table)
@@ -60,13 +60,13 @@ def _trials(method: Method, subject: Subject, settings: Mapping[str, Any]) -> It
         if used < min(rows, 2 * order):  # a few chosen points would be interpolated, noise and all
             return
         try:
-            rom: Any = method.finish(subject, stage, order, task.options).rom
+            rom: Any = method.finish(fom, stage, order, task.options).rom
             error = float(np.linalg.norm(respond(rom, at) - values) / np.linalg.norm(values))
             is_stable = (rom.poles().real <= 0).all()
         except (InputError, np.linalg.LinAlgError):
             continue
         if np.isfinite(error):
-            yield _Trial(settings, order, error if is_stable else 5 * error)  # stability is worth some accuracy
+            yield _TriedOrder(settings, order, error if is_stable else 5 * error)  # stability is worth some accuracy
         if rom.order < order - min(rom.inputs, rom.outputs):  # beyond the rank, and not just states that became D
             return
 

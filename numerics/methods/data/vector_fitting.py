@@ -3,12 +3,12 @@
 import param
 
 from numerics.cards import MethodCard
-from numerics.linalg.rational.search import Search
+from numerics.linalg.rational.search import OrderSearch
 from numerics.methods.data.fits import fitted, frequency_table, searched
 from numerics.methods.definition import Method, Reduction
 from numerics.models.model import Form
 from numerics.options import Options
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 _STABLE = {"auto": None, "stable": True, "free": False}
 
@@ -26,12 +26,12 @@ class FittingOptions(Options):
     )
 
 
-def _searched(subject: Subject, options: FittingOptions) -> tuple[Search, int]:
-    return searched(subject, options.weights, _STABLE[options.poles])
+def _searched(fom: FullModel, options: FittingOptions) -> tuple[OrderSearch, int]:
+    return searched(fom, options.weights, _STABLE[options.poles])
 
 
-def finish(subject: Subject, stage: Search, order: int, options: FittingOptions) -> Reduction:
-    data = frequency_table(subject)
+def finish(fom: FullModel, stage: OrderSearch, order: int, options: FittingOptions) -> Reduction:
+    data = frequency_table(fom)
     assert data is not None
     return fitted(data, stage, order)
 
@@ -56,8 +56,8 @@ METHOD = Method(
         "IEEE Trans. Power Delivery 14(3), 1999.",
     ),
     finish,
-    lambda subject, options: _searched(subject, options)[0],
+    lambda fom, options: _searched(fom, options)[0],
     forms=(Form.SAMPLES,),
-    obstacle=lambda subject: None if frequency_table(subject) else "It needs a table of the frequency response.",
-    order=lambda subject, options: _searched(subject, options)[1],
+    obstacle=lambda fom: None if frequency_table(fom) else "It needs a table of the frequency response.",
+    order=lambda fom, options: _searched(fom, options)[1],
 )

@@ -21,7 +21,7 @@ from numerics.methods.projection.balancing import balance
 from numerics.methods.projection.gamma import for_bases, with_gamma
 from numerics.methods.projection.gramians import Gramians, full_gramians, truncated_gramians
 from numerics.options import Options
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 
 class BTOptions(Options):
@@ -41,8 +41,8 @@ class BTOptions(Options):
     )
 
 
-def prepare(subject: Subject, options: BTOptions) -> Gramians:
-    shifted = for_bases(subject, options.gamma, options.shift)
+def prepare(fom: FullModel, options: BTOptions) -> Gramians:
+    shifted = for_bases(fom, options.gamma, options.shift)
     require_stable(shifted.pencil, "Balanced truncation", options.shift)
     solve = lyapunov_solver(shifted.pencil, options.solver)
     if options.gramians == "full":
@@ -50,16 +50,16 @@ def prepare(subject: Subject, options: BTOptions) -> Gramians:
     return truncated_gramians(shifted, solve)
 
 
-def finish(subject: Subject, gramians: Gramians, order: int, options: BTOptions) -> Reduction:
-    result = with_gamma(subject, options.gamma, lambda gamma: balance(subject.qb, *gramians.factors(gamma), order))
-    is_exact = subject.qb.kind == "linear" and subject.qb.inputs == subject.model.inputs and not options.shift
+def finish(fom: FullModel, gramians: Gramians, order: int, options: BTOptions) -> Reduction:
+    result = with_gamma(fom, options.gamma, lambda gamma: balance(fom.qb, *gramians.factors(gamma), order))
+    is_exact = fom.qb.kind == "linear" and fom.qb.inputs == fom.model.inputs and not options.shift
     assert result.singular_values is not None
     return replace(result, details={"hankel_values": result.singular_values}) if is_exact else result
 
 
-def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
     """Each γ would take full Gramians of its own, so there is no search for those."""
-    return suggest_shift(subject, options) | ({"gamma": 1.0} if options.get("gramians") == "full" else {})
+    return suggest_shift(fom, options) | ({"gamma": 1.0} if options.get("gramians") == "full" else {})
 
 
 METHOD = Method(

@@ -11,11 +11,11 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from numerics.arrays import Array, Matrix, dense, scaled
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import svd
-from numerics.methods.exact_time import without_clocks
 from numerics.methods.projection.descriptor import is_descriptor, project_descriptor
+from numerics.systems.clocks import without_clocks
 from numerics.systems.hessian import factored
 from numerics.systems.interface import System
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 _RANK = 1e-14
 
@@ -30,7 +30,7 @@ def projection_option() -> param.Selector:
 
 
 @dataclass(frozen=True, eq=False)
-class SecondOrder:
+class SecondOrderStructure:
     """x[positions]' = rates ∘ x[velocities]. The forces, multiplied by `weights`, have a symmetric stiffness."""
 
     positions: Array
@@ -39,12 +39,12 @@ class SecondOrder:
     weights: Array
 
 
-def second_order(subject: Subject) -> SecondOrder | None:
+def second_order(fom: FullModel) -> SecondOrderStructure | None:
     """The structure M q'' + D q' + K q + g(q) = B u, if every state is a position or its velocity."""
-    return subject.memoised("second order", lambda: _recognised(subject.system))
+    return fom.memoised("second order", lambda: _recognised(fom.system))
 
 
-def _recognised(system: System) -> SecondOrder | None:
+def _recognised(system: System) -> SecondOrderStructure | None:
     if (parts := system.parts) is None:
         return None
     core = parts.core
@@ -59,7 +59,7 @@ def _recognised(system: System) -> SecondOrder | None:
     rates = sp.csr_array(core.A)[positions, velocities] / core.pencil.E.diagonal()[positions]
     stiffness = sp.csr_array(system.jacobian(0 * system.x0, np.zeros(system.inputs)))[velocities][:, positions]
     mass = core.pencil.E.diagonal()[velocities] / rates
-    return SecondOrder(positions, velocities, rates, _symmetriser(stiffness, 1 / mass))
+    return SecondOrderStructure(positions, velocities, rates, _symmetriser(stiffness, 1 / mass))
 
 
 def _symmetriser(K: Matrix, fallback: Array) -> Array:
@@ -75,19 +75,19 @@ def _symmetriser(K: Matrix, fallback: Array) -> Array:
     return w if abs(weighted - weighted.T).max() <= 1e-8 * abs(weighted).max() else fallback
 
 
-def projections(subject: Subject) -> list[str]:
-    """Those that differ from each other for this subject, the one that keeps most first."""
-    is_plain = subject.system.E is None and subject.model.centred(subject.form).scaling is None
-    return ["second-order"] * bool(second_order(subject)) + ["energy"] * (not is_plain) + ["explicit"]
+def projections(fom: FullModel) -> list[str]:
+    """Those that differ from each other for this model, the one that keeps most first."""
+    is_plain = fom.system.E is None and fom.model.centred(fom.form).scaling is None
+    return ["second-order"] * bool(second_order(fom)) + ["energy"] * (not is_plain) + ["explicit"]
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class GalerkinBasis:
     """The dominant directions of some states, with all singular values. `bases(r)` gives V and W."""
 
     vectors: Array
     singular_values: Array
-    structure: SecondOrder | None = None
+    structure: SecondOrderStructure | None = None
     weights: Array | None = None  # W = weights ∘ V; None stands for E⁻ᵀV
 
     @property
@@ -116,13 +116,13 @@ class Modes:
 
 
 def modes(
-    subject: Subject, X: Array, projection: str, rank: Callable[[Array], int] = lambda s: int((s > _RANK * s[0]).sum())
-) -> Modes:
+    fom: FullModel, X: Array, projection: str, rank: Callable[[Array], int] = lambda s: int((s > _RANK * s[0]).sum())
+) -> GalerkinBasis:
     """Of the states X (n, k), in the inner product that belongs to the projection."""
-    system, structure, weights = subject.system, None, None
+    system, structure, weights = fom.system, None, None
     metric, X = np.ones(len(X)), system.pencil.differential(X) if system.is_proper else without_clocks(system, X)
     if projection == "second-order":
-        if (structure := second_order(subject)) is None:
+        if (structure := second_order(fom)) is None:
             raise ReductionError(
                 "The states of this model are not positions and their velocities. Choose another projection."
             )
@@ -130,9 +130,9 @@ def modes(
         blocks = (X[structure.positions], structure.rates[:, None] * X[structure.velocities])
         X = np.hstack([block / (np.linalg.norm(block) or 1.0) for block in blocks])
     elif projection == "energy":
-        V, W = subject.bases(np.ones((len(X), 1)), np.ones((len(X), 1)))
+        V, W = fom.bases(np.ones((len(X), 1)), np.ones((len(X), 1)))
         weights = (V / dense(W))[:, 0]  # W = V in the user's coordinates
         metric = abs(weights * system.pencil.E.diagonal())
     root = np.sqrt(np.where(metric > 0, metric, metric.max() or 1.0) / (metric.max() or 1.0))[:, None]
     U, s, _ = svd(root * X)
-    return Modes(U[:, : rank(s)] / root, s, structure, weights)
+    return GalerkinBasis(U[:, : rank(s)] / root, s, structure, weights)

@@ -15,51 +15,51 @@ from numerics.errors import InputError, ReductionError
 from numerics.methods.definition import Reduction
 from numerics.progress import listening, report
 from numerics.systems.qb import QBSystem
-from numerics.training.pilot import pilot, score
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
+from numerics.training.validation import score, screening_probes
 
 _POWERS = (-2.0, -1.0, -3.0, 0.0, -4.0, 1.0)  # of ten, the likeliest first
 _MOST_RAISED = 1e3  # by which a weak input counts more than its size warrants
 
 
-def _units(subject: Subject) -> tuple[Array, float, float]:
+def _units(fom: FullModel) -> tuple[Array, float, float]:
     """A factor on each input that gives all the same gain; the size of the one that has the most effect; and ω."""
-    system, limits = subject.qb, subject.range
+    system, limits = fom.qb, fom.range
     rate, sizes = limits.rate, np.full(system.inputs, limits.amplitude or 1.0)
     sizes[: len(limits.lowest)] = np.maximum(np.abs(limits.lowest), np.abs(limits.highest))
-    gains = np.linalg.norm(system.C @ system.pencil.factor(subject.shift + rate * (1 + 1j)).solve(system.B), axis=0)
+    gains = np.linalg.norm(system.C @ system.pencil.factor(fom.shift + rate * (1 + 1j)).solve(system.B), axis=0)
     first = int(np.argmax(gains * sizes)) if gains.any() else int(np.argmax(sizes))
     factors = np.divide(gains[first], gains, out=np.ones_like(gains), where=gains > 0)
     return np.minimum(factors, _MOST_RAISED * sizes / (sizes[first] or 1.0)), float(sizes[first]) or 1.0, rate
 
 
-def for_bases(subject: Subject, gamma: float | None, shift: float) -> QBSystem:
+def for_bases(fom: FullModel, gamma: float | None, shift: float) -> QBSystem:
     """The shifted QB form. For an automatic γ its terms have the weights that they would have without units."""
-    system = subject.qb.shifted(shift)
+    system = fom.qb.shifted(shift)
     if gamma is not None or system.has_linear_dynamics:
         return system
-    factors, _, rate = _units(subject)
+    factors, _, rate = _units(fom)
     excess = 1.0 if system.H is None else np.sqrt(rate)  # γ is that of H, which leaves √ω for N
     return system.replace(B=system.B * factors, N=[excess * a * Nk for a, Nk in zip(factors, system.N, strict=False)])
 
 
-def typical_sizes(subject: Subject) -> tuple[float, float, float]:
+def typical_sizes(fom: FullModel) -> tuple[float, float, float]:
     """Of B, H and N in the result of `for_bases`, for states of size 1."""
-    _, size, rate = _units(subject)
-    return rate / size, rate, rate / size * (1.0 if subject.qb.H is None else np.sqrt(rate))
+    _, size, rate = _units(fom)
+    return rate / size, rate, rate / size * (1.0 if fom.qb.H is None else np.sqrt(rate))
 
 
 def with_gamma(
-    subject: Subject,
+    fom: FullModel,
     gamma: float | None,
     build: Callable[[float], Reduction],
     screen: Callable[[float], Reduction] | None = None,
 ) -> Reduction:
-    """`build` for the given γ, or for the best one. `screen` is a cheaper stand-in for it during the search."""
-    if gamma is not None or subject.qb.has_linear_dynamics:
+    """`build` for the given γ, or for the best one. `screen` is a cheaper substitute for it during the search."""
+    if gamma is not None or fom.qb.has_linear_dynamics:
         return replace(build(gamma or 1.0), options={"gamma": gamma or 1.0})
-    _, size, rate = _units(subject)
-    unit, probes = size / (np.sqrt(rate) if subject.qb.H is None else rate), pilot(subject, subject.range)
+    _, size, rate = _units(fom)
+    unit, probes = size / (np.sqrt(rate) if fom.qb.H is None else rate), screening_probes(fom, fom.range)
     tried: dict[float, tuple[float, Reduction | InputError]] = {}
 
     def attempt(power: float) -> None:
@@ -67,7 +67,7 @@ def with_gamma(
         try:
             with listening(None):
                 result = (screen or build)(unit * 10.0**power)
-            tried[power] = score(subject, result.rom), result
+            tried[power] = score(fom, result.rom), result
         except InputError as error:
             tried[power] = np.inf, error
 
@@ -83,7 +83,7 @@ def with_gamma(
         raise ReductionError(str(result))
     if screen is not None and np.isfinite(error):
         finished = build(unit * 10.0**power)
-        result = finished if score(subject, finished.rom) < 2 * error else result
+        result = finished if score(fom, finished.rom) < 2 * error else result
     note = f"γ = {unit * 10.0**power:.2g} did best on {len(probes)} probes, with inputs and time made free of units."
     failure = ("No γ gave a model that follows all probes of the operating range.",) * (not np.isfinite(error))
     return replace(

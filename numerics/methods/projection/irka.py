@@ -14,7 +14,7 @@ from numerics.methods.definition import (
 )
 from numerics.methods.projection.iteration import as_reduction, iterate, linear_part, steps_option, tolerance_option
 from numerics.options import Options
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 
 class IRKAOptions(Options):
@@ -24,8 +24,8 @@ class IRKAOptions(Options):
     max_steps = steps_option()
 
 
-def finish(subject: Subject, stage: None, order: int, options: IRKAOptions) -> Reduction:
-    system = subject.qb
+def finish(fom: FullModel, stage: None, order: int, options: IRKAOptions) -> Reduction:
+    system = fom.qb
     linear = linear_part(system, options.shift)
     require_stable(linear.pencil, "IRKA", options.shift)
     found = iterate(linear, order, 0.0, options.seed, options.tolerance, options.max_steps)
@@ -35,8 +35,8 @@ def finish(subject: Subject, stage: None, order: int, options: IRKAOptions) -> R
     return replace(result, notes=(*result.notes, "The bases see the linear part only."))
 
 
-def obstacle(subject: Subject) -> str | None:
-    return needs_regular_mass(subject) if subject.qb.C.any() else "It needs a linear output, but C is zero."
+def obstacle(fom: FullModel) -> str | None:
+    return needs_regular_mass(fom) if fom.qb.C.any() else "It needs a linear output, but C is zero."
 
 
 METHOD = Method(

@@ -10,7 +10,7 @@ from numerics.arrays import Array
 from numerics.errors import InputError, ReductionError
 from numerics.linalg.lowrank import orthonormal
 from numerics.linalg.spectrum import outline
-from numerics.methods.definition import History, Reduction, rank_warning
+from numerics.methods.definition import IterationHistory, Reduction, rank_warning
 from numerics.methods.projection.sylvester import Modal, modal_form, solve_sylvester
 from numerics.options import Scale
 from numerics.progress import report
@@ -45,7 +45,7 @@ class FixedPoint:
     V: Array
     W: Array
     modal: Modal  # the projection on V and W, unstable poles reflected
-    history: History
+    history: IterationHistory
 
 
 class _Exhausted(Exception):
@@ -138,7 +138,7 @@ def iterate(
         raise ReductionError("The iteration broke down at its first step. Try another seed or a lower order.")
     return FixedPoint(
         *best,
-        History(
+        IterationHistory(
             np.array(poles), np.array(changes), np.array(ratios), changes[-1] < tolerance, kept, len(changes) == step
         ),
     )

@@ -34,7 +34,7 @@ from numerics.methods.projection.iteration import iterate, linear_part
 from numerics.models.response import default_band
 from numerics.options import Interval, Options, Points, upper_half
 from numerics.systems.qb import QBSystem
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 
 class KrylovOptions(Options):
@@ -154,9 +154,9 @@ def _dominant(vectors: list[Array]) -> Array:
 
 
 def _bases(
-    subject: Subject, options: KrylovOptions, K: int, count: int, order: int
-) -> tuple[list[Site], galerkin.Modes, Array | None]:
-    system, pencil = subject.qb, subject.qb.pencil
+    fom: FullModel, options: KrylovOptions, K: int, count: int, order: int
+) -> tuple[list[Site], galerkin.GalerkinBasis, Array | None]:
+    system, pencil = fom.qb, fom.qb.pencil
     if options.points == "irka":
         sites = _irka_sites(system, count, options.shift)
     else:
@@ -171,7 +171,7 @@ def _bases(
         left += w
     if system.is_proper:  # a vector's length is that of its differential part
         right = [pencil.differential(v) for v in right]
-    V = galerkin.modes(subject, _normalised(right), "explicit" if left else options.projection, _rank)
+    V = galerkin.modes(fom, _normalised(right), "explicit" if left else options.projection, _rank)
     if not left:
         return sites, V, None
     if is_descriptor(system):
@@ -180,21 +180,21 @@ def _bases(
     return sites, V, pencil.solve_mass(_dominant([pencil.gradient(w) for w in left]), True)
 
 
-def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) -> Reduction:
-    system = subject.qb
+def finish(fom: FullModel, stage: None, order: int, options: KrylovOptions) -> Reduction:
+    system = fom.qb
     K = 1 if system.has_linear_dynamics else options.subsystems
     if options.variant == "two-sided" and K > 2:
         raise ReductionError("The two-sided variant matches at most K = 2 subsystems. For more, choose regular.")
     if not system.C.any() and (options.variant != "one-sided" or options.points == "irka"):
         raise ReductionError("C is zero, so choose the one-sided variant with log-spaced or given points.")
-    if options.points == "irka" and (reason := needs_regular_mass(subject)):
+    if options.points == "irka" and (reason := needs_regular_mass(fom)):
         raise ReductionError(f"IRKA cannot choose the points: take log-spaced or given ones. {reason}")
     ports = max(system.inputs, system.outputs) if options.points == "block" else 1
     count = options.count or ceil(order / (K * ports))
     free = options.count is None and isinstance(options.points, str)
     reached = 0
     while True:  # some moments may be zero or dependent, and then it takes more points to reach r
-        sites, modes, W = _bases(subject, options, K, count, order)
+        sites, modes, W = _bases(fom, options, K, count, order)
         r = min(order, modes.rank, order if W is None else W.shape[1])
         if r == order or r <= reached or not free or count >= order:
             break
@@ -216,9 +216,9 @@ def finish(subject: Subject, stage: None, order: int, options: KrylovOptions) ->
     return Reduction(rom, V, W, modes.singular_values, notes, warnings, details)
 
 
-def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
-    band = {"band": default_band(subject.qb)}
-    return band | ({"points": "block"} if is_descriptor(subject.qb) else suggest_shift(subject, options))
+def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
+    band = {"band": default_band(fom.qb)}
+    return band | ({"points": "block"} if is_descriptor(fom.qb) else suggest_shift(fom, options))
 
 
 METHOD = Method(

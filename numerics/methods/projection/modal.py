@@ -16,7 +16,7 @@ from numerics.linalg.spectrum import outline
 from numerics.methods.definition import Method, Reduction, rank_warning
 from numerics.models.model import Form
 from numerics.options import Options
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 _DENSE = 600  # up to this order all modes are computed
 _INFINITE = 1e-12  # an eigenvalue of the inverted pencil below this, relatively, stands for no pole
@@ -70,8 +70,8 @@ def _slow_spaces(pencil: Pencil, sigma: float, count: int) -> tuple[Array, Array
     return orthonormal(V), orthonormal(W)
 
 
-def prepare(subject: Subject, options: ModalOptions) -> Eigenvectors:
-    system, pencil = subject.system, subject.system.pencil
+def prepare(fom: FullModel, options: ModalOptions) -> Eigenvectors:
+    system, pencil = fom.system, fom.system.pencil
     found, linear = outline(pencil), system.as_qb or system.linearized()
     sigma = 1.5 * max(found.rightmost.real, 0) + found.slowest
     if pencil.n > max(_DENSE, 2 * options.candidates):
@@ -84,15 +84,15 @@ def prepare(subject: Subject, options: ModalOptions) -> Eigenvectors:
     keep = (abs(mu) > _INFINITE * abs(mu).max()) & (mu.imag >= 0)
     poles, right, left = sigma - 1 / mu[keep], V @ T[:, keep], W @ (np.linalg.solve(T, inverse)[keep].T / mu[keep])
     # How far the range's inputs, the constant and the start each move a mode, and how much of it the output sees.
-    t_end, rest = subject.range.t_end, np.zeros(system.inputs)
-    drive = np.column_stack([linear.B * (subject.range.amplitude or 1.0), system.rhs(system.x0, rest)])
+    t_end, rest = fom.range.t_end, np.zeros(system.inputs)
+    drive = np.column_stack([linear.B * (fom.range.amplitude or 1.0), system.rhs(system.x0, rest)])
     seen = np.linalg.norm(linear.C @ right if linear.C.any() else right, axis=0)
     dominance = np.linalg.norm(left.T @ drive, axis=1) * seen / np.maximum(abs(poles.real), 1 / t_end)
     order = np.argsort(-dominance if options.keep == "dominant" else abs(poles), kind="stable")
     return Eigenvectors(poles[order], right[:, order], left[:, order], dominance[order])
 
 
-def finish(subject: Subject, modes: Eigenvectors, order: int, options: ModalOptions) -> Reduction:
+def finish(fom: FullModel, modes: Eigenvectors, order: int, options: ModalOptions) -> Reduction:
     V, W = list[Array](), list[Array]()
     for pole, v, w in zip(modes.poles, modes.right.T, modes.left.T, strict=True):
         parts = (np.real, np.imag) if pole.imag else (np.real,)
@@ -102,7 +102,7 @@ def finish(subject: Subject, modes: Eigenvectors, order: int, options: ModalOpti
     if not V:
         raise ReductionError("Every mode oscillates, and so takes two states. Raise the order to 2 or more.")
     right = orthonormal(np.column_stack(V))
-    rom, left = subject.system.project_explicit(right, orthonormal(np.column_stack(W)))
+    rom, left = fom.system.project_explicit(right, orthonormal(np.column_stack(W)))
     notes = (f"An oscillating mode takes two states, so r = {rom.order}.",) * (rom.order == order - 1)
     return Reduction(rom, right, left, None, notes, () if notes else rank_warning(order, rom.order))
 

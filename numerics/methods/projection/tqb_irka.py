@@ -14,7 +14,7 @@ from numerics.methods.definition import (
 from numerics.methods.projection.gamma import for_bases, typical_sizes, with_gamma
 from numerics.methods.projection.iteration import PLAIN, as_reduction, iterate, steps_option, tolerance_option
 from numerics.options import Options
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 _SCREENING_STEPS = 12  # of each iteration while γ is sought
 
@@ -27,18 +27,16 @@ class TQBOptions(Options):
     max_steps = steps_option()
 
 
-def finish(subject: Subject, stage: None, order: int, options: TQBOptions) -> Reduction:
-    shifted = for_bases(subject, options.gamma, options.shift)
+def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Reduction:
+    shifted = for_bases(fom, options.gamma, options.shift)
     require_stable(shifted.pencil, "TQB-IRKA", options.shift)
-    sizes = PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(subject)
+    sizes = PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(fom)
 
     def build(gamma: float, steps: int = options.max_steps) -> Reduction:
         found = iterate(shifted, order, gamma, options.seed, options.tolerance, steps, sizes)
-        return as_reduction(subject.qb, found, order, options.shift)
+        return as_reduction(fom.qb, found, order, options.shift)
 
-    return with_gamma(
-        subject, options.gamma, build, lambda gamma: build(gamma, min(_SCREENING_STEPS, options.max_steps))
-    )
+    return with_gamma(fom, options.gamma, build, lambda gamma: build(gamma, min(_SCREENING_STEPS, options.max_steps)))
 
 
 METHOD = Method(

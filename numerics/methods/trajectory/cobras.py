@@ -14,15 +14,15 @@ from numerics.methods.definition import (
 )
 from numerics.methods.range_options import RangeOptions, operating_range, suggest
 from numerics.methods.trajectory.blocks import balance_blocks, splits
-from numerics.methods.trajectory.covariances import Covariances, pooled, snapshots_of, traced
-from numerics.methods.trajectory.deim import Cheapener, terms_option
+from numerics.methods.trajectory.deim import HyperReduction, terms_option
 from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.progress import report
+from numerics.training.covariances import Covariances, pooled, snapshots_of, traced
 from numerics.training.ensemble import LARGEST, Ensemble
+from numerics.training.full_model import FullModel
 from numerics.training.probes import draw
 from numerics.training.runs import TRAINING, mesh_for, weakening_warning
-from numerics.training.subject import Subject
 
 SOURCE = "Otto, Padovan, Rowley: CoBRAS. SISC, 2023"
 
@@ -50,27 +50,27 @@ class CobrasOptions(RangeOptions):
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class TrainingData:
     limits: OperatingRange
     parts: tuple[Covariances, ...]
     training: Ensemble
     warnings: tuple[str, ...]
 
 
-def prepare(subject: Subject, options: CobrasOptions) -> Stage:
-    limits = operating_range(options, subject)
-    probes = draw(limits, options.probes, (options.seed, TRAINING), subject.starts)
-    mesh, runs, parts = mesh_for(subject, limits, probes[0]), [], []
+def prepare(fom: FullModel, options: CobrasOptions) -> TrainingData:
+    limits = operating_range(options, fom)
+    probes = draw(limits, options.probes, (options.seed, TRAINING), fom.starts)
+    mesh, runs, parts = mesh_for(fom, limits, probes[0]), [], []
     for i, probe in enumerate(probes):
         report(f"simulating probe {i + 1} of {len(probes)} and its adjoint", i / len(probes))
-        found, part = traced(subject, probe, mesh, options.seed, i)
+        found, part = traced(fom, probe, mesh, options.seed, i)
         runs.append(replace(found, x=None))
         parts.append(part)
-    return Stage(limits, tuple(parts), Ensemble(runs, mesh), weakening_warning(runs))
+    return TrainingData(limits, tuple(parts), Ensemble(runs, mesh), weakening_warning(runs))
 
 
-def finish(subject: Subject, stage: Stage, order: int, options: CobrasOptions) -> Reduction:
-    system = subject.system
+def finish(fom: FullModel, stage: TrainingData, order: int, options: CobrasOptions) -> Reduction:
+    system = fom.system
     U, L = pooled(system, stage.parts, options.evenness)
     sizes = splits(system, order) if options.slaved is None else [options.slaved]
     if order > LARGEST:
@@ -79,7 +79,7 @@ def finish(subject: Subject, stage: Stage, order: int, options: CobrasOptions) -
         results = [balance_blocks(system, U, L, order, size) for size in sizes]
         errors = [stage.training.respond(result.rom, 1e-7).worst for result in results]
         result, error = results[int(np.argmin(errors))], min(errors)
-    rom = Cheapener(system, snapshots_of(stage.parts)).treated(
+    rom = HyperReduction(system, snapshots_of(stage.parts)).treated(
         result, options.terms, lambda rom: stage.training.respond(rom, 1e-8).worst
     )
     failure = "The reduced model fails for some of its own probes. Try another order, or a narrower range."

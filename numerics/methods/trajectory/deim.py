@@ -13,11 +13,12 @@ from numerics.arrays import Array
 from numerics.expressions.tree import Node
 from numerics.linalg.lowrank import svd
 from numerics.methods.definition import Reduction
-from numerics.methods.trajectory.snapshots import Snapshots, snapshot_rank
+from numerics.methods.trajectory.snapshots import snapshot_rank
 from numerics.systems.clocks import clock_rates, time_breaks
 from numerics.systems.hessian import factored
 from numerics.systems.interface import Parts, System, system_of
 from numerics.systems.terms import Term
+from numerics.training.runs import Snapshots
 
 _POINTS = (2, 4, 8)  # per reduced state: the numbers that are tried
 _HARMLESS = 1.2  # by which interpolation may raise the error
@@ -129,7 +130,7 @@ def with_exact_terms(rom: System) -> System:
 
 
 @dataclass(frozen=True, eq=False)
-class Cheapener:
+class HyperReduction:
     """Frees the projections of a system from its grid. H needs none of this: its projection is small and exact."""
 
     system: System

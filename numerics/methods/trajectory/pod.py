@@ -6,11 +6,11 @@ import param
 
 from numerics.cards import TQB_PAPER, MethodCard
 from numerics.methods.definition import Method, Reduction, needs_regular_mass
-from numerics.methods.projection.galerkin import Modes
+from numerics.methods.projection.galerkin import GalerkinBasis
 from numerics.methods.trajectory.deim import with_exact_terms
 from numerics.methods.trajectory.snapshots import SnapshotOptions, galerkin_model, state_modes, suggest, take_snapshots
 from numerics.models.model import Form
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 
 class PODOptions(SnapshotOptions):
@@ -22,12 +22,12 @@ class PODOptions(SnapshotOptions):
     )
 
 
-def prepare(subject: Subject, options: PODOptions) -> Modes:
-    return state_modes(subject, take_snapshots(subject, options).X, options)
+def prepare(fom: FullModel, options: PODOptions) -> GalerkinBasis:
+    return state_modes(fom, take_snapshots(fom, options).X, options)
 
 
-def finish(subject: Subject, modes: Modes, order: int, options: PODOptions) -> Reduction:
-    result = galerkin_model(subject, modes, order)
+def finish(fom: FullModel, modes: GalerkinBasis, order: int, options: PODOptions) -> Reduction:
+    result = galerkin_model(fom, modes, order)
     return replace(result, rom=with_exact_terms(result.rom)) if options.terms == "exact" else result
 
 

@@ -7,13 +7,13 @@ import param
 from numerics.cards import LOEWNER_PAPER, MethodCard
 from numerics.errors import ReductionError
 from numerics.methods.definition import Method, Reduction, needs_regular_mass
-from numerics.methods.projection.galerkin import Modes
+from numerics.methods.projection.galerkin import GalerkinBasis
 from numerics.methods.trajectory.deim import TermModes, pointwise_terms, term_modes, with_deim
 from numerics.methods.trajectory.snapshots import SnapshotOptions, galerkin_model, state_modes, suggest, take_snapshots
 from numerics.models.model import Form
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
-Stage = tuple[Modes, list[TermModes]]
+Bases = tuple[GalerkinBasis, list[TermModes]]
 
 
 class DEIMOptions(SnapshotOptions):
@@ -22,16 +22,16 @@ class DEIMOptions(SnapshotOptions):
     )
 
 
-def prepare(subject: Subject, options: DEIMOptions) -> Stage:
-    snapshots = take_snapshots(subject, options)
-    terms = term_modes(subject.system, pointwise_terms(subject.system), snapshots)
+def prepare(fom: FullModel, options: DEIMOptions) -> Bases:
+    snapshots = take_snapshots(fom, options)
+    terms = term_modes(fom.system, pointwise_terms(fom.system), snapshots)
     if not any(term.vectors.size for term in terms):
         raise ReductionError("The training input never excites the nonlinearity. Choose another one, or plain POD.")
-    return state_modes(subject, snapshots.X, options), terms
+    return state_modes(fom, snapshots.X, options), terms
 
 
-def finish(subject: Subject, stage: Stage, order: int, options: DEIMOptions) -> Reduction:
-    result = galerkin_model(subject, stage[0], order)
+def finish(fom: FullModel, stage: Bases, order: int, options: DEIMOptions) -> Reduction:
+    result = galerkin_model(fom, stage[0], order)
     assert result.V is not None
     assert result.W is not None
     rom, points = with_deim(result.rom, stage[1], result.V, result.W, options.deim_points or 2 * order)
@@ -43,10 +43,10 @@ def finish(subject: Subject, stage: Stage, order: int, options: DEIMOptions) -> 
     )
 
 
-def obstacle(subject: Subject) -> str | None:
-    if not pointwise_terms(subject.system):
+def obstacle(fom: FullModel) -> str | None:
+    if not pointwise_terms(fom.system):
         return "There is no nonlinearity in the state to interpolate: use POD."
-    return needs_regular_mass(subject)
+    return needs_regular_mass(fom)
 
 
 METHOD = Method(

@@ -1,7 +1,6 @@
 """Snapshots of the original equations, and the Galerkin model on their dominant directions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,12 @@ from numerics.errors import ReductionError
 from numerics.expressions.signal import as_signals, values_of
 from numerics.methods.definition import Reduction, numerical_rank, rank_warning, seed_option
 from numerics.methods.exact_time import with_exact_time
-from numerics.methods.projection.galerkin import Modes, modes, projection_option
+from numerics.methods.projection.galerkin import GalerkinBasis, modes, projection_option
 from numerics.options import Input, Options, Scale
 from numerics.progress import report
+from numerics.training.full_model import FullModel
 from numerics.training.probes import draw
-from numerics.training.runs import TRAINING, run_at
-from numerics.training.subject import Subject
+from numerics.training.runs import TRAINING, Snapshots, run_at
 
 _PROBES = 6
 
@@ -43,27 +42,19 @@ class SnapshotOptions(Options):
     projection = projection_option()
 
 
-@dataclass(frozen=True, eq=False)
-class Snapshots:
-    """States X (n, k) and the inputs U (m, k) at the same times."""
-
-    X: Array
-    U: Array
-
-
-def take_snapshots(subject: Subject, options: SnapshotOptions) -> Snapshots:
+def take_snapshots(fom: FullModel, options: SnapshotOptions) -> Snapshots:
     t = np.linspace(0, options.t_end, options.snapshots + 1)[1:]
     if options.probes or options.training_input is None:
-        probes, runs = draw(subject.range, options.probes or _PROBES, (options.seed, TRAINING), subject.starts), []
+        probes, runs = draw(fom.range, options.probes or _PROBES, (options.seed, TRAINING), fom.starts), []
         for i, probe in enumerate(probes):
             report(f"simulating probe {i + 1} of {len(probes)}", i / len(probes))
-            runs.append(run_at(subject, probe, t[i % 2 :: 2], states=True))
+            runs.append(run_at(fom, probe, t[i % 2 :: 2], states=True))
         found = Snapshots(np.hstack([run.x for run in runs]), np.hstack([run.u for run in runs]))  # type: ignore[misc]
     else:
-        run = subject.simulate(options.training_input, t, states=True)
+        run = fom.simulate(options.training_input, t, states=True)
         if not run.ok or run.x is None:
             raise ReductionError(f"The training run failed. {run.message} Choose a smaller training input.")
-        found = Snapshots(run.x, values_of(as_signals(options.training_input, subject.model.inputs, options.t_end), t))
+        found = Snapshots(run.x, values_of(as_signals(options.training_input, fom.model.inputs, options.t_end), t))
     if not found.X.any():
         raise ReductionError("The training input leaves the state at zero. Choose another one.")
     return found
@@ -73,20 +64,20 @@ def snapshot_rank(singular_values: Array) -> int:
     return numerical_rank(singular_values, 10 * EPS)
 
 
-def state_modes(subject: Subject, X: Array, options: SnapshotOptions) -> Modes:
-    return modes(subject, X, options.projection, snapshot_rank)
+def state_modes(fom: FullModel, X: Array, options: SnapshotOptions) -> GalerkinBasis:
+    return modes(fom, X, options.projection, snapshot_rank)
 
 
-def galerkin_model(subject: Subject, found: Modes, order: int) -> Reduction:
+def galerkin_model(fom: FullModel, found: GalerkinBasis, order: int) -> Reduction:
     def projected(order: int) -> Reduction:
-        rom, V, W = found.project(subject.system, order)
+        rom, V, W = found.project(fom.system, order)
         return Reduction(rom, V, W, found.singular_values, (), rank_warning(order, min(order, found.rank)))
 
-    return with_exact_time(subject.system, order, projected)
+    return with_exact_time(fom.system, order, projected)
 
 
-def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
     """A model with good settings trains on its first example. For any other, that would be the input on the screen."""
-    setup = subject.model.stated
-    own = {"training_input": setup.inputs[0]} if setup.settings and subject.example is None else {}
-    return own | {"t_end": options.get("t_end") or subject.range.t_end}
+    setup = fom.model.stated
+    own = {"training_input": setup.inputs[0]} if setup.settings and fom.example is None else {}
+    return own | {"t_end": options.get("t_end") or fom.range.t_end}

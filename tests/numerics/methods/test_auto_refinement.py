@@ -9,13 +9,13 @@ import numerics as nm
 from numerics.integrate.compiler import machine
 from numerics.methods.auto.collocation import collocate
 from numerics.methods.auto.refinement import descend
-from numerics.methods.auto.sensitivities import Terms, sensitivities
+from numerics.methods.auto.sensitivities import FreeEntries, sensitivities
 from numerics.models.ranges import OperatingRange
 from numerics.training.ensemble import Ensemble
 from numerics.training.mesh import Mesh
 from numerics.training.probes import Probe, draw
-from numerics.training.runs import Run, run
-from tests.models import subject_of
+from numerics.training.runs import ProbeRun, run
+from tests.models import full_model_of
 
 MESH = Mesh.of(5, 50)
 
@@ -36,7 +36,7 @@ def model(terms="HNM"):
 
 def probed(system, count):
     probes = draw(OperatingRange((-1, -1), (1, 1), 5, 4), count, (0,))
-    return Ensemble([run(subject_of(system), probe, MESH) for probe in probes], MESH)
+    return Ensemble([run(full_model_of(system), probe, MESH) for probe in probes], MESH)
 
 
 @pytest.mark.parametrize("terms", ["", "N", "HNM"])
@@ -47,7 +47,7 @@ def test_copies_side_by_side_match_separate_simulations(terms, either_way):
 def test_a_divergence_is_traced_to_its_probe(either_way):
     explosive = nm.QBSystem([[-1]], [1], [1], H=[[1]])  # diverges beyond u = 1/4
     constants = [Probe(np.array([[u + 0j]]), np.zeros((1, 1), complex), 1) for u in (0.1, -1, 2, 0.2, -3)]
-    probes = Ensemble([Run(probe, np.ones((1, len(MESH.times))), None) for probe in constants], MESH)
+    probes = Ensemble([ProbeRun(probe, np.ones((1, len(MESH.times))), None) for probe in constants], MESH)
     assert np.isinf(probes.respond(explosive, blame=1).errors).tolist() == [False, False, True, False, False]
     assert probes.respond(explosive).worst == np.inf
     guess = np.ones((5, len(MESH.times), 1))
@@ -61,7 +61,7 @@ def test_collocation_has_order_five():
     for steps in (20, 40):
         mesh = Mesh(np.linspace(0, 5, steps + 1))
         exact = nm.simulate(rom, probe.formulas(), mesh.times, states=True, rtol=1e-12).x.T
-        X = collocate(rom, Ensemble([Run(probe, exact.T, None)], mesh), 0.9 * exact[None], 1e-9)[0]
+        X = collocate(rom, Ensemble([ProbeRun(probe, exact.T, None)], mesh), 0.9 * exact[None], 1e-9)[0]
         errors.append(abs(X - exact)[2::3].max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(5, abs=0.3)
 
@@ -69,7 +69,7 @@ def test_collocation_has_order_five():
 @pytest.mark.parametrize("terms", ["", "N", "HNM"])
 def test_sensitivities_match_finite_differences(terms, either_way):
     rom = model(terms)
-    free, probes = Terms.of(rom, 1000), probed(rom, 1)
+    free, probes = FreeEntries.of(rom, 1000), probed(rom, 1)
     wanted, mixture = np.r_[0, 1, 5, 12:60:3], np.array([1, -2, 0.5])
     dy, dx = sensitivities(rom, free, MESH, probes.respond(rom).X[0], probes.U[0], wanted, mixture)
     for direction in np.random.default_rng(0).normal(size=(3, free.count(rom))):
@@ -85,14 +85,14 @@ def test_sensitivities_match_finite_differences(terms, either_way):
 def test_terms_keep_the_class_and_the_limit():
     for terms in ("", "N", "M", "HN"):
         rom = model(terms)
-        free = Terms.of(rom, 1000)
+        free = FreeEntries.of(rom, 1000)
         assert free.changed(rom, np.ones(free.count(rom))).kind == rom.kind
-    assert 37 < Terms.of(model("HN"), 40).count(model("HN")) <= 40
+    assert 37 < FreeEntries.of(model("HN"), 40).count(model("HN")) <= 40
 
 
 def test_descent_recovers_a_disturbed_model(either_way):
     truth = model()
-    free, probes = Terms.of(truth, 1000), probed(truth, 12)
+    free, probes = FreeEntries.of(truth, 1000), probed(truth, 12)
     start = free.changed(truth, 0.01 * np.random.default_rng(0).normal(size=free.count(truth)))
     *_, last = islice(descend(start, probes, 1e-4, lambda rom: True, lambda: None), 10)
     t, u = np.linspace(0, 5, 101), ["0.8*sin(3t)", "exp(-t)"]

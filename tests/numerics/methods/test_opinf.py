@@ -7,8 +7,8 @@ import scipy.linalg as la
 import numerics as nm
 from numerics.methods.trajectory.opinf import infer, regression
 from numerics.methods.trajectory.opinf.energy import solve_dissipative
-from numerics.methods.trajectory.opinf.rollout import course, roll_out
-from numerics.methods.trajectory.opinf.terms import Terms
+from numerics.methods.trajectory.opinf.rollout import roll_out, segmented
+from numerics.methods.trajectory.opinf.terms import Monomials
 from tests.models import T, distance, random_system, response_distance
 from tests.recordings import burgers_runs, lorenz, noisy, record, tones
 
@@ -30,7 +30,7 @@ def small_runs(system, count=4):
 @pytest.mark.parametrize("penalty", [1e-3, 0.5])
 def test_operators_equal_those_of_the_opinf_package(penalty):
     opinf = pytest.importorskip("opinf")
-    rng, terms = np.random.default_rng(0), Terms(4, 2, "cABNH")
+    rng, terms = np.random.default_rng(0), Monomials(4, 2, "cABNH")
     x, u, rates = (rng.standard_normal((rows, 90)) for rows in (4, 2, 4))
     theirs = opinf.models.ContinuousModel("cAHBN", solver=opinf.lstsq.L2Solver(penalty)).fit(x, rates, u)
     R = regression.triangle(np.hstack([terms.features(x.T, u.T), rates.T]))
@@ -145,7 +145,7 @@ def test_preserving_energy_allows_an_unstable_equilibrium():
 
 def test_the_constrained_fit_is_the_best_that_does_no_work():
     """Against least squares in a basis of the null space, for data on which A dissipates anyway."""
-    rng, terms = np.random.default_rng(0), Terms(3, 1, "cABNH")
+    rng, terms = np.random.default_rng(0), Monomials(3, 1, "cABNH")
     x, u = rng.standard_normal((200, 3)), rng.standard_normal((200, 1))
     D, rates = terms.features(x, u), -5 * x + rng.standard_normal((200, 3))
     work = ((D * terms.among("NH"))[:, :, None] * x[:, None, :]).reshape(200, -1)
@@ -156,7 +156,7 @@ def test_the_constrained_fit_is_the_best_that_does_no_work():
 
 
 def test_the_constrained_fit_dissipates_whatever_the_data():
-    rng, terms = np.random.default_rng(0), Terms(3, 0, "A")
+    rng, terms = np.random.default_rng(0), Monomials(3, 0, "A")
     x, growing = rng.standard_normal((50, 3)) * [1, 5, 0.2], rng.standard_normal((3, 3)) + np.eye(3)
     R = regression.triangle(np.hstack([x, x @ growing]))
     found = solve_dissipative(R, np.full(3, 1e-8), terms)
@@ -167,14 +167,14 @@ def test_the_constrained_fit_dissipates_whatever_the_data():
 
 
 def test_candidates_are_simulated_rightly_even_if_stiff():
-    system, terms = random_system(n=3), Terms(3, 1, "cABNH")
+    system, terms = random_system(n=3), Monomials(3, 1, "cABNH")
     system = system.replace(A=system.A - np.diag([0, 0, 1e5]))
     data = nm.Trajectories(*record(system, ["sin(2t)"], [T]))
     i, j = terms.factors
     operators = (system.tensor()[:, i, j] * np.where(i == j, 1, 2)).T
-    along = course(data.runs, 8)
-    good, growing = roll_out(terms, np.array([[operators], [-operators]]), along).swapaxes(0, 1)
-    assert distance(good, along.x) < 1e-5
+    segments = segmented(data.runs, 8)
+    good, growing = roll_out(terms, np.array([[operators], [-operators]]), segments).swapaxes(0, 1)
+    assert distance(good, segments.x) < 1e-5
     assert np.isnan(growing[-1]).all()
 
 

@@ -14,7 +14,7 @@ from numerics.linalg.spectrum import outline
 from numerics.methods.data.families import route_note
 from numerics.methods.data.fits import fitted, frequency_table, searched, with_passivity
 from numerics.methods.data.loewner.bands import bands, has_automatic_band
-from numerics.methods.data.loewner.compression import LoewnerOptions, Stage, compressed
+from numerics.methods.data.loewner.compression import Compression, LoewnerOptions, compressed
 from numerics.methods.data.loewner.feedthrough import without_far_poles
 from numerics.methods.data.tuning import tuned
 from numerics.methods.definition import (
@@ -26,17 +26,15 @@ from numerics.methods.definition import (
 from numerics.models.model import Form
 from numerics.models.response import default_band
 from numerics.systems.qb import QBSystem
-from numerics.training.pilot import score
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
+from numerics.training.validation import score
 
 
-def prepare(subject: Subject, options: LoewnerOptions) -> dict[Any, Stage]:
+def prepare(fom: FullModel, options: LoewnerOptions) -> dict[Any, Compression]:
     """One stage for each band that is to be tried."""
-    if options.band is None and isinstance(options.points, str) and has_automatic_band(subject):
-        return {
-            band: compressed(subject, LoewnerOptions(**options.values() | {"band": band})) for band in bands(subject)
-        }
-    return {options.band: compressed(subject, options)}
+    if options.band is None and isinstance(options.points, str) and has_automatic_band(fom):
+        return {band: compressed(fom, LoewnerOptions(**options.values() | {"band": band})) for band in bands(fom)}
+    return {options.band: compressed(fom, options)}
 
 
 def _projected(model: QBSystem, V: Array, W: Array) -> tuple[QBSystem, Array]:
@@ -44,7 +42,7 @@ def _projected(model: QBSystem, V: Array, W: Array) -> tuple[QBSystem, Array]:
     return (model.project(V, W), W) if Pencil(E, E).mass_is_singular else model.project_explicit(V, W)
 
 
-def _with_feedthrough(model: QBSystem, stage: Stage, r: int) -> QBSystem:
+def _with_feedthrough(model: QBSystem, stage: Compression, r: int) -> QBSystem:
     """A model of order r, or failing that a smaller one, once the states that only stand for D have become D."""
     sizes = abs(stage.points[stage.points != 0])
     for size in range(min(r + min(model.inputs, model.outputs), stage.rank), r - 1, -1):
@@ -55,34 +53,32 @@ def _with_feedthrough(model: QBSystem, stage: Stage, r: int) -> QBSystem:
     return whole.explicit() if rom is whole and not whole.pencil.mass_is_singular else rom
 
 
-def finish(subject: Subject, stages: dict[Any, Stage], order: int, options: LoewnerOptions) -> Reduction:
-    results = [
-        replace(_model(subject, stage, order, options), options={"band": band}) for band, stage in stages.items()
-    ]
-    return results[0] if len(results) == 1 else min(results, key=lambda result: score(subject, result.rom))
+def finish(fom: FullModel, stages: dict[Any, Compression], order: int, options: LoewnerOptions) -> Reduction:
+    results = [replace(_model(fom, stage, order, options), options={"band": band}) for band, stage in stages.items()]
+    return results[0] if len(results) == 1 else min(results, key=lambda result: score(fom, result.rom))
 
 
-def _model(subject: Subject, stage: Stage, order: int, options: LoewnerOptions) -> Reduction:
-    data = frequency_table(subject)
+def _model(fom: FullModel, stage: Compression, order: int, options: LoewnerOptions) -> Reduction:
+    data = frequency_table(fom)
     if not options.refit:
-        result = _as_published(subject, stage, order)
+        result = _as_published(fom, stage, order)
         return result if data is None else with_passivity(result, data)
     if data is None:
         raise ReductionError("Only the model of a frequency table can be refitted. Set refit to false.")
     try:
-        poles = _as_published(subject, stage, order).rom.poles() if stage.rank else None
+        poles = _as_published(fom, stage, order).rom.poles() if stage.rank else None
     except (InputError, np.linalg.LinAlgError):  # the fit has starts of its own
         poles = None
-    fit = fitted(data, searched(subject)[0], order, None if poles is None else poles[poles.imag >= 0])
+    fit = fitted(data, searched(fom)[0], order, None if poles is None else poles[poles.imag >= 0])
     notes = (*fit.notes, "The poles were stabilised and refitted to the table; refit=false gives Loewner as published.")
     details: Details = {"points": stage.points, "route": stage.route, "samples": stage.samples, **fit.details}
     return replace(fit, singular_values=stage.singular_values if stage.rank else None, notes=notes, details=details)
 
 
-def _as_published(subject: Subject, stage: Stage, order: int) -> Reduction:
-    r, model, V, W = min(order, stage.rank), stage.model or subject.qb, None, None
+def _as_published(fom: FullModel, stage: Compression, order: int) -> Reduction:
+    r, model, V, W = min(order, stage.rank), stage.model or fom.qb, None, None
     notes = (route_note(stage.route, stage.samples), *stage.notes)
-    if not subject.has_matrices and subject.sampler.feedthrough is None and not subject.letters:
+    if not fom.has_matrices and fom.sampler.feedthrough is None and not fom.letters:
         rom = _with_feedthrough(model, stage, r)
         notes += ("A constant part of the response became D.",) * bool(rom.D.any())
     else:
@@ -92,35 +88,35 @@ def _as_published(subject: Subject, stage: Stage, order: int) -> Reduction:
     return Reduction(rom, V, W, stage.singular_values, notes, rank_warning(order, rom.order), details)
 
 
-def obstacle(subject: Subject) -> str | None:
-    if not subject.sampler.has_transfer:
+def obstacle(fom: FullModel) -> str | None:
+    if not fom.sampler.has_transfer:
         return "It needs samples of transfer functions."
-    return "It has no ladder for a quadratic output." if "M" in subject.letters else None
+    return "It has no ladder for a quadratic output." if "M" in fom.letters else None
 
 
-def _tuned(subject: Subject) -> tuple[Mapping[str, Any], int | None]:
+def _tuned(fom: FullModel) -> tuple[Mapping[str, Any], int | None]:
     """For a table, the points and the order that fit it best."""
-    data: Any = subject.sampler
+    data: Any = fom.sampler
     if data.table is None:
         return data.suggested, None
     counts = (count for count in (400, 150, 60, 24) if count == 400 or count < len(data.omega))
-    return tuned(METHOD, subject, map(data.points, counts))
+    return tuned(METHOD, fom, map(data.points, counts))
 
 
-def suggest(subject: Subject, options: Mapping[str, Any]) -> Mapping[str, Any]:
+def suggest(fom: FullModel, options: Mapping[str, Any]) -> Mapping[str, Any]:
     # Whoever chooses the points wants the model that interpolates them.
-    if frequency_table(subject) and options.get("refit", not {"points", "band", "samples"} & set(options)):
-        return {**subject.sampler.suggested, "refit": True}
-    if (system := subject.known) is None:
-        return _tuned(subject)[0]
-    if has_automatic_band(subject) and not options.keys() & {"band", "points"}:
+    if frequency_table(fom) and options.get("refit", not {"points", "band", "samples"} & set(options)):
+        return {**fom.sampler.suggested, "refit": True}
+    if (system := fom.known) is None:
+        return _tuned(fom)[0]
+    if has_automatic_band(fom) and not options.keys() & {"band", "points"}:
         return {"units": "range"}
     many = system.has_linear_dynamics and (outline(system.pencil).ringing or max(system.inputs, system.outputs) > 2)
     return {"band": options.get("band") or default_band(system), "samples": 300 if many else 60}
 
 
-def default_order(subject: Subject, options: LoewnerOptions) -> int | None:
-    return searched(subject)[1] if options.refit and frequency_table(subject) else _tuned(subject)[1]
+def default_order(fom: FullModel, options: LoewnerOptions) -> int | None:
+    return searched(fom)[1] if options.refit and frequency_table(fom) else _tuned(fom)[1]
 
 
 METHOD = Method(

@@ -19,7 +19,7 @@ from numerics.options import MAX_POINTS, Interval, Options, Points, upper_half
 from numerics.systems.carleman import carleman
 from numerics.systems.data.system_sampler import SystemSampler
 from numerics.systems.qb import QBSystem
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 _BLOCK_SIZE = 900  # rows of 𝕃 up to which a linear model gets several channels at each point
 _NOISE = 2e-15  # singular values below this, relative to the first, are rounding
@@ -58,7 +58,7 @@ class LoewnerOptions(Options):
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Compression:
     """`model` is projected on leading columns of V and W; it is None if it is the source itself."""
 
     model: QBSystem | None
@@ -120,14 +120,14 @@ def _linear_scales(ladders: Ladders, channels: int) -> tuple[Array, Array, Array
     return np.sqrt(left), np.sqrt(right), highest, highest
 
 
-def compressed(subject: Subject, options: LoewnerOptions) -> Stage:
-    system, model = subject.qb if subject.has_matrices else None, None
+def compressed(fom: FullModel, options: LoewnerOptions) -> Compression:
+    system, model = fom.qb if fom.has_matrices else None, None
     if options.carleman:
         if system is None:
             raise ReductionError("The Carleman form needs the model's matrices.")
         system = model = carleman(system)
-    sampler = subject.sampler if model is None else SystemSampler(model)
-    letters = subject.letters if model is None else sampler.letters
+    sampler = fom.sampler if model is None else SystemSampler(model)
+    letters = fom.letters if model is None else sampler.letters
     rungs = len(RUNGS[letters])
     points, notes = _points(options, 2 * rungs)
     m, p = sampler.inputs, sampler.outputs
@@ -156,9 +156,9 @@ def compressed(subject: Subject, options: LoewnerOptions) -> Stage:
     if not E.any() and not options.refit:
         raise ReductionError("Every sample is zero or constant: check B and C.")
     if not E.any():
-        return Stage(model, R[:, :0], O[:, :0], np.zeros(0), 0, points, route, count, notes)
+        return Compression(model, R[:, :0], O[:, :0], np.zeros(0), 0, points, route, count, notes)
     if letters:
-        a, rate = (subject.range.amplitude or 1.0, subject.range.rate) if options.units == "range" else (1.0, 1.0)
+        a, rate = (fom.range.amplitude or 1.0, fom.range.rate) if options.units == "range" else (1.0, 1.0)
         per_rung = [1.0] + [a] * (rungs - 1)  # a rung above the first is ∝ u²
         weights = np.tile(np.repeat(per_rung, k // (2 * rungs)), 2)
         rows, columns = (weights * own for own in _scales(weights[:, None] * E * weights))
@@ -170,4 +170,4 @@ def compressed(subject: Subject, options: LoewnerOptions) -> Stage:
     _, other, Xt = svd(np.vstack([E, A / left_unit[:, None]]))
     rank = min(numerical_rank(s, _NOISE), numerical_rank(other, _NOISE), system.order if system else k)
     V, W = R @ (columns[:, None] * Xt[:rank].T), O @ (rows[:, None] * Y[:, :rank])
-    return Stage(model, V, W, s, rank, np.unique(np.r_[points, points.conj()]), route, count, notes)
+    return Compression(model, V, W, s, rank, np.unique(np.r_[points, points.conj()]), route, count, notes)

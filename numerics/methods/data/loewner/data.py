@@ -13,7 +13,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.methods.data.families import (
-    Family,
+    SampleFamily,
     bilinear_matrix,
     blocks,
     input_matrix,
@@ -51,17 +51,17 @@ def make_ladders(points: Array, letters: str, inputs: int, outputs: int, repeats
     return Ladders(letters, right, left, j % inputs, (j + j // inputs) % inputs, j % outputs)
 
 
-def families(ladders: Ladders) -> tuple[list[Family], list[Family]]:
+def families(ladders: Ladders) -> tuple[list[SampleFamily], list[SampleFamily]]:
     """The left and the right families, one per rung."""
     mu, lam, b, k = ladders.left.T, ladders.right.T, ladders.input, ladders.bilinear_input
     lefts, rights, one = [], [], np.ones(len(b))
     for i, word in enumerate(RUNGS[ladders.letters]):
         if word == "HBB":
-            rights.append(Family(word, (lam[i], lam[0], lam[0]), (b, b), one))
-            lefts.append(Family("HB", (mu[0], lam[0], mu[i]), (b,), one, ladders.output))
+            rights.append(SampleFamily(word, (lam[i], lam[0], lam[0]), (b, b), one))
+            lefts.append(SampleFamily("HB", (mu[0], lam[0], mu[i]), (b,), one, ladders.output))
         else:
-            rights.append(Family(word, tuple(lam[i::-1]), (k,) * i + (b,), one))
-            lefts.append(Family(word[:-1], tuple(mu[: i + 1]), (k,) * i, one, ladders.output))
+            rights.append(SampleFamily(word, tuple(lam[i::-1]), (k,) * i + (b,), one))
+            lefts.append(SampleFamily(word[:-1], tuple(mu[: i + 1]), (k,) * i, one, ladders.output))
     return lefts, rights
 
 

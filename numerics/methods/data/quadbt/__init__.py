@@ -34,7 +34,7 @@ from numerics.models.model import Form
 from numerics.models.response import transport_delay
 from numerics.options import Options, Scale
 from numerics.systems.qb import QBSystem
-from numerics.training.subject import Subject
+from numerics.training.full_model import FullModel
 
 MAX_NODES = 50_000
 _USUAL_SAMPLES = 1e8  # automatic inner nodes keep the sample route below this
@@ -72,18 +72,18 @@ class QuadBTOptions(Options):
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class QuadratureData:
     """Gramians on the factor route; the balanced model and its singular values on the sample route."""
 
     content: Gramians | tuple[QBSystem, Array]
     details: Details
 
 
-def _rules(subject: Subject, options: QuadBTOptions, route: str) -> tuple[QuadratureRule, QuadratureRule, int]:
+def _rules(fom: FullModel, options: QuadBTOptions, route: str) -> tuple[QuadratureRule, QuadratureRule, int]:
     """The outer and the inner rule, and the number of samples that they stand for."""
     if options.horizon is None:
         raise ReductionError("Samples do not tell how long the response lasts: give QuadBT a horizon.")
-    letters, m, p = subject.letters, subject.sampler.inputs, subject.sampler.outputs
+    letters, m, p = fom.letters, fom.sampler.inputs, fom.sampler.outputs
 
     def count(inner: int) -> int:
         return sample_count(*quadbt_data.sizes(letters, m, p, options.nodes, inner), letters, m, p)
@@ -102,26 +102,28 @@ def _rules(subject: Subject, options: QuadBTOptions, route: str) -> tuple[Quadra
     )
 
 
-def prepare(subject: Subject, options: QuadBTOptions) -> Stage:
-    route = options.route if subject.has_matrices else "sample"
-    outer, inner, count = _rules(subject, options, route)
+def prepare(fom: FullModel, options: QuadBTOptions) -> QuadratureData:
+    route = options.route if fom.has_matrices else "sample"
+    outer, inner, count = _rules(fom, options, route)
     details: Details = {"nodes": outer.nodes, "inner_nodes": inner.nodes, "route": route, "samples": count}
-    if subject.has_matrices:
-        shifted = for_bases(subject, options.gamma, options.shift)
+    if fom.has_matrices:
+        shifted = for_bases(fom, options.gamma, options.shift)
         require_stable(shifted.pencil, "QuadBT", options.shift)
         if route == "factor":
             coarse = None if len(inner.nodes) == len(outer.nodes) else quadrature_solver(shifted.pencil, inner)
-            return Stage(truncated_gramians(shifted, quadrature_solver(shifted.pencil, outer), coarse), details)
-    source = subject.sampler
+            return QuadratureData(
+                truncated_gramians(shifted, quadrature_solver(shifted.pencil, outer), coarse), details
+            )
+    source = fom.sampler
     lefts, rights = quadbt_data.families(source, outer, inner, options.gamma or 1.0, options.shift)
-    return Stage(quadbt_data.balanced_model(source, lefts, rights), details)
+    return QuadratureData(quadbt_data.balanced_model(source, lefts, rights), details)
 
 
-def finish(subject: Subject, stage: Stage, order: int, options: QuadBTOptions) -> Reduction:
+def finish(fom: FullModel, stage: QuadratureData, order: int, options: QuadBTOptions) -> Reduction:
     note = route_note(stage.details["route"], stage.details["samples"])
-    notes = (note + " They are read off a spline through the table." * subject.sampler.is_spline,)
+    notes = (note + " They are read off a spline through the table." * fom.sampler.is_spline,)
     if isinstance(content := stage.content, Gramians):
-        result = with_gamma(subject, options.gamma, lambda gamma: balance(subject.qb, *content.factors(gamma), order))
+        result = with_gamma(fom, options.gamma, lambda gamma: balance(fom.qb, *content.factors(gamma), order))
         return replace(result, notes=notes + result.notes, details=stage.details)
     model, s = content
     r = min(order, model.order)
@@ -131,23 +133,23 @@ def finish(subject: Subject, stage: Stage, order: int, options: QuadBTOptions) -
     )
 
 
-def obstacle(subject: Subject) -> str | None:
-    if "M" in subject.letters and len(subject.letters) > 1:
+def obstacle(fom: FullModel) -> str | None:
+    if "M" in fom.letters and len(fom.letters) > 1:
         return "It takes a quadratic output only with linear dynamics."
-    if subject.has_matrices:
-        return needs_regular_mass(subject)
-    return None if subject.sampler.has_kernel else "It needs samples of impulse responses."
+    if fom.has_matrices:
+        return needs_regular_mass(fom)
+    return None if fom.sampler.has_kernel else "It needs samples of impulse responses."
 
 
-def order_for_table(subject: Subject, options: Options) -> int | None:
-    return None if subject.sampler.table is None else tuned(METHOD, subject, [subject.sampler.suggested])[1]
+def order_for_table(fom: FullModel, options: Options) -> int | None:
+    return None if fom.sampler.table is None else tuned(METHOD, fom, [fom.sampler.suggested])[1]
 
 
-def suggest(subject: Subject, options: Mapping[str, Any]) -> Mapping[str, Any]:
-    if (system := subject.known) is None or is_descriptor(system):
-        return {"gamma": 1.0, **subject.sampler.suggested}
-    shift = options.get("shift", subject.shift if subject.has_matrices else 0.0)
-    sampled = {"gamma": 1.0} if options.get("route") == "sample" or not subject.has_matrices else {}
+def suggest(fom: FullModel, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    if (system := fom.known) is None or is_descriptor(system):
+        return {"gamma": 1.0, **fom.sampler.suggested}
+    shift = options.get("shift", fom.shift if fom.has_matrices else 0.0)
+    sampled = {"gamma": 1.0} if options.get("route") == "sample" or not fom.has_matrices else {}
     return {"shift": shift} | sampled | _nodes_for(system.shifted(shift))
 
 

@@ -16,8 +16,8 @@ from numerics.errors import ReductionError
 from numerics.linalg.quadrature import QuadratureRule
 from numerics.methods.data.families import (
     MEMORY,
-    Family,
     Sample,
+    SampleFamily,
     bilinear_matrix,
     blocks,
     input_matrix,
@@ -54,10 +54,10 @@ def require_affordable(rows: int, columns: int, count: int) -> None:
 
 def families(
     sampler: Sampler, outer: QuadratureRule, inner: QuadratureRule, gamma: float, shift: float
-) -> tuple[list[Family], list[Family]]:
+) -> tuple[list[SampleFamily], list[SampleFamily]]:
     """The left and right families. γ and the shift, e^{(A − σE)t} = e^{−σt}e^{At}, only change weights."""
 
-    def family(word: str, rules: list[QuadratureRule], scale: float, is_left: bool) -> Family:
+    def family(word: str, rules: list[QuadratureRule], scale: float, is_left: bool) -> SampleFamily:
         channels = [np.arange(sampler.inputs)] * (word.count("B") + word.count("N"))
         axes = np.ix_(
             *(np.arange(len(rule.nodes)) for rule in rules), *channels, np.arange(sampler.outputs if is_left else 1)
@@ -66,7 +66,7 @@ def families(
         weight = np.asarray(scale)
         for rule, i in zip(rules, axes, strict=False):
             weight = weight * (np.sqrt(rule.weights) * np.exp(-shift * rule.nodes))[i]
-        return Family(word, nodes, axes[len(rules) : -1], weight, axes[-1] if is_left else None)
+        return SampleFamily(word, nodes, axes[len(rules) : -1], weight, axes[-1] if is_left else None)
 
     lefts, rights = [family("", [outer], 1, True)], [family("B", [outer], 1, False)]
     if "N" in sampler.letters:
@@ -80,7 +80,7 @@ def families(
     return lefts, rights
 
 
-def balanced_model(sampler: Sampler, lefts: list[Family], rights: list[Family]) -> tuple[QBSystem, Array]:
+def balanced_model(sampler: Sampler, lefts: list[SampleFamily], rights: list[SampleFamily]) -> tuple[QBSystem, Array]:
     """The balanced model up to the rank of the Hankel matrix, and that matrix's singular values."""
     sample = sampler.kernel
     report("sampling the Hankel matrix", 0.0)
@@ -98,7 +98,7 @@ def balanced_model(sampler: Sampler, lefts: list[Family], rights: list[Family]) 
     return QBSystem(A, B, C, H=H, N=N, M=M, D=sampler.feedthrough), s
 
 
-def _hessian(sample: Sample, lefts: list[Family], rights: list[Family], Y: Array, X: Array) -> Array:
+def _hessian(sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamily], Y: Array, X: Array) -> Array:
     """Yᵀ·samples·(X ⊗ X), contracted block by block so that the samples never stand in memory together."""
     H, done = np.zeros((X.shape[1],) * 3), 0
     columns = list(zip(rights, np.split(X, np.cumsum([right.size for right in rights])[:-1]), strict=True))
@@ -113,7 +113,7 @@ def _hessian(sample: Sample, lefts: list[Family], rights: list[Family], Y: Array
     return H
 
 
-def _pieces(family: Family, most: int) -> Iterator[Family]:
+def _pieces(family: SampleFamily, most: int) -> Iterator[SampleFamily]:
     """The family cut along its leading axes into consecutive pieces of at most `most` members."""
     if family.size <= most:
         yield family

@@ -21,9 +21,9 @@ from numerics.models.ranges import OperatingRange
 from numerics.options import Scale
 from numerics.progress import report
 from numerics.systems.data.trajectories import Record
+from numerics.training.full_model import FullModel
 from numerics.training.probes import draw
 from numerics.training.runs import RTOL, TRAINING, mesh_for, run, weakening_warning
-from numerics.training.subject import Subject
 
 __all__ = ["METHOD", "at_origin", "infer"]
 
@@ -62,7 +62,7 @@ _FIT_OPTIONS = ("terms", "energy", "regularisation")
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshots:
+class FormData:
     """Runs in the states of one form, and their bases: with each state scaled to its own size, and as it is."""
 
     form: Form
@@ -71,44 +71,42 @@ class Snapshots:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class SimulatedData:
     """Of a model with equations. Recorded runs need none, and stay with their model."""
 
-    snapshots: tuple[Snapshots, ...]
+    snapshots: tuple[FormData, ...]
     limits: OperatingRange
     warnings: tuple[str, ...]
 
 
-def prepare(subject: Subject, options: OpinfOptions) -> Stage | None:
-    if not subject.has_matrices:
+def prepare(fom: FullModel, options: OpinfOptions) -> SimulatedData | None:
+    if not fom.has_matrices:
         return None
-    limits = range_options.operating_range(options, subject)
-    can_vary = subject.starts or limits.lowest != limits.highest
-    probes = draw(limits, options.probes if can_vary else 1, (options.seed, TRAINING), subject.starts, strong=True)
-    mesh, found = mesh_for(subject, limits, probes[0]), []
+    limits = range_options.operating_range(options, fom)
+    can_vary = fom.starts or limits.lowest != limits.highest
+    probes = draw(limits, options.probes if can_vary else 1, (options.seed, TRAINING), fom.starts, strong=True)
+    mesh, found = mesh_for(fom, limits, probes[0]), []
     for i, probe in enumerate(probes):
         report(f"simulating probe {i + 1} of {len(probes)}", i / len(probes))
-        found.append(run(subject, probe, mesh, states=True, rtol=RTOL))
-    runs = {subject.form: [Record(mesh.times, each.probe(mesh.times), np.asarray(each.x), each.y) for each in found]}
-    if options.form == "auto" and subject.model.lifting is not None:  # lifted states obey quadratic equations
-        lifted, origin = replace(subject, form=Form.QB), subject.model.origin(subject.form)[:, None]
-        runs[Form.QB] = [
-            replace(each, x=lifted.seen(origin + subject.bases(each.x, None)[0])) for each in runs[subject.form]
-        ]
+        found.append(run(fom, probe, mesh, states=True, rtol=RTOL))
+    runs = {fom.form: [Record(mesh.times, each.probe(mesh.times), np.asarray(each.x), each.y) for each in found]}
+    if options.form == "auto" and fom.model.lifting is not None:  # lifted states obey quadratic equations
+        lifted, origin = replace(fom, form=Form.QB), fom.model.origin(fom.form)[:, None]
+        runs[Form.QB] = [replace(each, x=lifted.seen(origin + fom.bases(each.x, None)[0])) for each in runs[fom.form]]
     snapshots = tuple(
-        Snapshots(form, tuple(own), tuple(find_basis(own, scaled, 0 * own[0].x[:, 0]) for scaled in (True, False)))
+        FormData(form, tuple(own), tuple(find_basis(own, scaled, 0 * own[0].x[:, 0]) for scaled in (True, False)))
         for form, own in runs.items()
     )
-    return Stage(snapshots, limits, weakening_warning(found))
+    return SimulatedData(snapshots, limits, weakening_warning(found))
 
 
-def _recorded_basis(subject: Subject, scaled: bool = True) -> Basis:
-    runs = subject.model.form(Form.TRAJECTORIES).runs
-    return subject.memoised(("opinf basis", scaled), lambda: find_basis(runs, scaled))
+def _recorded_basis(fom: FullModel, scaled: bool = True) -> Basis:
+    runs = fom.model.form(Form.TRAJECTORIES).runs
+    return fom.memoised(("opinf basis", scaled), lambda: find_basis(runs, scaled))
 
 
 def _best(
-    data: Snapshots, order: int, options: OpinfOptions, rest: Array | None = None, constant: bool = True
+    data: FormData, order: int, options: OpinfOptions, rest: Array | None = None, constant: bool = True
 ) -> Inferred:
     """The energy depends on the scales of the states, so both are tried for it. The rest is as in `infer`."""
     nonlinear = _NONLINEAR[options.terms]
@@ -118,10 +116,10 @@ def _best(
     return min(found, key=lambda each: each.fit.error)
 
 
-def _from_records(subject: Subject, order: int, options: OpinfOptions) -> Reduction:
-    runs = subject.model.form(Form.TRAJECTORIES).runs
-    bases = tuple(_recorded_basis(subject, scaled) for scaled in (True, False)[: 1 + options.energy])
-    found = _best(Snapshots(subject.form, runs, bases), order, options)
+def _from_records(fom: FullModel, order: int, options: OpinfOptions) -> Reduction:
+    runs = fom.model.form(Form.TRAJECTORIES).runs
+    bases = tuple(_recorded_basis(fom, scaled) for scaled in (True, False)[: 1 + options.energy])
+    found = _best(FormData(fom.form, runs, bases), order, options)
     rom, V, W, origin = found.rom, found.V, found.W, found.basis.origin
     if not found.basis.is_start:
         rom = rom.replace(x0=W.T @ (runs[0].x[:, 0] - origin))
@@ -129,38 +127,38 @@ def _from_records(subject: Subject, order: int, options: OpinfOptions) -> Reduct
         rom, V, W = rom.project_explicit(W.T, V.T)[0], np.eye(len(V)), np.eye(len(V))
     source = f"{len(runs)} runs" if len(runs) > 1 else "one run"
     result = _described(found, order, source, len(runs), replay_error(runs, rom, W, origin))
-    doubts = subject.memoised(("opinf doubts",), lambda: data_warnings(runs, subject.model.stated.input_names))
+    doubts = fom.memoised(("opinf doubts",), lambda: data_warnings(runs, fom.model.stated.input_names))
     return replace(result, rom=rom, V=V, W=W, origin=origin, warnings=doubts + result.warnings)
 
 
-def at_origin(subject: Subject) -> dict[str, Any]:
+def at_origin(fom: FullModel) -> dict[str, Any]:
     """What a model's equations say of its operating point, as keywords of `infer`."""
-    system, x, u = subject.system, np.zeros(subject.system.order), np.zeros(subject.model.inputs)
+    system, x, u = fom.system, np.zeros(fom.system.order), np.zeros(fom.model.inputs)
     return {"rest": system.output(x[:, None], u[:, None])[:, 0], "constant": bool(system.rhs(x, u).any())}
 
 
-def _from_probes(subject: Subject, stage: Stage, order: int, options: OpinfOptions) -> Reduction:
-    fits = {data.form: _best(data, order, options, **at_origin(subject)) for data in stage.snapshots}
-    subject = replace(subject, form=min(fits, key=lambda form: fits[form].fit.error))
-    found, system, count = fits[subject.form], subject.system, len(stage.snapshots[0].runs)
-    states = "the lifted states of " * (subject.form is Form.QB and subject.model.lifting is not None)
+def _from_probes(fom: FullModel, stage: SimulatedData, order: int, options: OpinfOptions) -> Reduction:
+    fits = {data.form: _best(data, order, options, **at_origin(fom)) for data in stage.snapshots}
+    fom = replace(fom, form=min(fits, key=lambda form: fits[form].fit.error))
+    found, system, count = fits[fom.form], fom.system, len(stage.snapshots[0].runs)
+    states = "the lifted states of " * (fom.form is Form.QB and fom.model.lifting is not None)
     source = f"{states}{count} probe{'s' * (count > 1)} with {stage.limits}"
     result = _described(found, order, source, count, float(np.median(found.fit.fitted)))
     pencil = system.pencil
-    V, W = subject.bases(found.V, found.W if pencil.mass_is_singular else pencil.solve_mass(found.W, True))
+    V, W = fom.bases(found.V, found.W if pencil.mass_is_singular else pencil.solve_mass(found.W, True))
     return replace(
         result,
         rom=found.rom.replace(x0=found.W.T @ system.x0),
         V=V,
         W=W,
-        origin=subject.model.origin(subject.form),
+        origin=fom.model.origin(fom.form),
         warnings=result.warnings + stage.warnings,
         details={**result.details, "range": stage.limits},
     )
 
 
-def finish(subject: Subject, stage: Stage | None, order: int, options: OpinfOptions) -> Reduction:
-    return _from_records(subject, order, options) if stage is None else _from_probes(subject, stage, order, options)
+def finish(fom: FullModel, stage: SimulatedData | None, order: int, options: OpinfOptions) -> Reduction:
+    return _from_records(fom, order, options) if stage is None else _from_probes(fom, stage, order, options)
 
 
 def _described(found: Inferred, order: int, source: str, runs: int, replayed: float) -> Reduction:
@@ -194,18 +192,18 @@ def _described(found: Inferred, order: int, source: str, runs: int, replayed: fl
     return Reduction(rom, found.V, found.W, found.basis.singular_values, tuple(filter(None, notes)), warnings, details)
 
 
-def suggest(subject: Subject, options: Mapping[str, Any]) -> dict[str, Any]:
+def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
     """A model's own kind of terms."""
-    if not subject.has_matrices:
+    if not fom.has_matrices:
         return {}
-    qb = subject.system.as_qb
+    qb = fom.system.as_qb
     terms = "bilinear" if qb is not None and qb.H is None else "quadratic-bilinear"
-    is_linear = subject.system.has_linear_dynamics
-    return range_options.suggest(subject, options) | {"terms": "linear" if is_linear else terms}
+    is_linear = fom.system.has_linear_dynamics
+    return range_options.suggest(fom, options) | {"terms": "linear" if is_linear else terms}
 
 
-def _obstacle(subject: Subject) -> str | None:
-    return "It needs runs in time, and this model cannot be simulated." if subject.model.domain == "frequency" else None
+def _obstacle(fom: FullModel) -> str | None:
+    return "It needs runs in time, and this model cannot be simulated." if fom.model.domain == "frequency" else None
 
 
 METHOD = Method(
@@ -237,5 +235,5 @@ METHOD = Method(
     cheap=lambda options: _FIT_OPTIONS,
     obstacle=_obstacle,
     suggest=suggest,
-    order=lambda subject, options: None if subject.has_matrices else _recorded_basis(subject).usual_order,
+    order=lambda fom, options: None if fom.has_matrices else _recorded_basis(fom).usual_order,
 )

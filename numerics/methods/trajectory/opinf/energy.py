@@ -13,7 +13,7 @@ import scipy.linalg as la
 
 from numerics.arrays import Array
 from numerics.methods.trajectory.opinf.regression import penalised
-from numerics.methods.trajectory.opinf.terms import Terms
+from numerics.methods.trajectory.opinf.terms import Monomials
 
 _ROUNDS = 25  # of cutting planes
 _JITTER = 1e-13
@@ -21,7 +21,7 @@ _FAR = 300.0  # a distance of the centre, in units of the states, that weighs as
 
 
 @cache
-def _monomials(terms: Terms) -> tuple[Array, Array]:
+def _monomials(terms: Monomials) -> tuple[Array, Array]:
     """Which features are nonlinear, and for each of them and each equation k the number of its term in xᵀrhs."""
     nonlinear = terms.among("NH")
     i, j = (index[nonlinear, None] for index in terms.factors)
@@ -29,7 +29,7 @@ def _monomials(terms: Terms) -> tuple[Array, Array]:
     return nonlinear, np.unique(triples.reshape(-1, 3), axis=0, return_inverse=True)[1].reshape(len(i), terms.order)
 
 
-def solve_dissipative(R: Array, penalties: Array, terms: Terms, prior: Array | float = 0.0) -> Array:
+def solve_dissipative(R: Array, penalties: Array, terms: Monomials, prior: Array | float = 0.0) -> Array:
     """As `regression.solve`, under those constraints. They hold to rounding, however well the optimum is reached."""
     q, (nonlinear, number) = len(terms), _monomials(terms)
     both, present = penalised(R, penalties, prior), np.isfinite(penalties)[:, None]
@@ -79,7 +79,7 @@ def _multipliers(cuts: Array, moves: Array, operators: Array) -> Array:
     return scipy.optimize.nnls((vectors * roots).T, target, maxiter=100 * len(K))[0] / scale
 
 
-def _centre(operators: Array, terms: Terms) -> Array:
+def _centre(operators: Array, terms: Monomials) -> Array:
     """A state at which the largest eigenvalue of J + Jᵀ, a convex function, is negative or at least small."""
     r, T = terms.order, terms.tensor(operators)
     start, slopes = _symmetric(2 * T[:, :r, -1]), _symmetric(2 * T[:, :r, :r].transpose(2, 0, 1))

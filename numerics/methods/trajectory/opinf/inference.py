@@ -8,7 +8,7 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.linalg.sampled import resting_value
 from numerics.methods.trajectory.opinf.basis import Basis, find_basis
-from numerics.methods.trajectory.opinf.selection import Choices, Fit, select
+from numerics.methods.trajectory.opinf.selection import Choices, OperatorFit, select
 from numerics.systems.data.trajectories import Record, Trajectories
 from numerics.systems.qb import QBSystem
 
@@ -21,7 +21,7 @@ class Inferred:
     V: Array
     W: Array
     basis: Basis
-    fit: Fit
+    fit: OperatorFit
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.methods.trajectory.opinf.regression import joined, residual, solve, triangle
-from numerics.methods.trajectory.opinf.terms import Terms
+from numerics.methods.trajectory.opinf.terms import Monomials
 from numerics.systems.data.trajectories import Record
 
 _PENALTIES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-12)
@@ -21,7 +21,7 @@ _MOST_SQUARED = 20  # outputs
 class OutputMap:
     """y = terms.features(x, u) @ operators."""
 
-    terms: Terms
+    terms: Monomials
     operators: Array
 
     def __call__(self, x: Array, u: Array) -> Array:
@@ -34,13 +34,13 @@ def fit_outputs(runs: Sequence[Record], weights: Array, folds: Array, letters: s
     `letters` are the terms that it has in any case.
     """
     r, m, p = len(runs[0].x), len(runs[0].u), len(runs[0].y)
-    terms = Terms(r, m, letters + "B" + "H" * (p <= _MOST_SQUARED))
+    terms = Monomials(r, m, letters + "B" + "H" * (p <= _MOST_SQUARED))
     rows = [
         np.hstack([terms.features(run.x.T, run.u.T), run.y.T]) * (weight * np.sqrt(np.gradient(run.t)))[:, None]
         for run, weight in zip(runs, weights, strict=True)
     ]
     if p > _MOST_SQUARED:  # such as all the states: too many for anything but plain least squares
-        linear, whole = Terms(r, m, letters), np.vstack(rows)
+        linear, whole = Monomials(r, m, letters), np.vstack(rows)
         D = whole[:, : len(terms)][:, terms.among(letters)]
         return OutputMap(linear, np.linalg.pinv(D, rcond=_PENALTIES[-1]) @ whole[:, len(terms) :])
     parts = [triangle(np.vstack([rows[k] for k in np.flatnonzero(folds == fold)])) for fold in np.unique(folds)]
@@ -61,7 +61,7 @@ def fit_outputs(runs: Sequence[Record], weights: Array, folds: Array, letters: s
     # The roots keep one fold that no penalty can predict, such as that with the only step, from deciding.
     size = min(_PENALTIES, key=lambda size: np.sqrt(misfits[extra, size]).sum())
     operators = solve(reduce(joined, parts), penalties(extra, size))
-    return OutputMap(Terms(r, m, letters + extra), operators[terms.among(letters + extra)])
+    return OutputMap(Monomials(r, m, letters + extra), operators[terms.among(letters + extra)])
 
 
 def all_but_one(parts: Sequence[Array]) -> list[Array]:

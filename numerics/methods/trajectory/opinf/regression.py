@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array
 from numerics.linalg.sampled import interpolate
-from numerics.methods.trajectory.opinf.terms import Terms
+from numerics.methods.trajectory.opinf.terms import Monomials
 from numerics.systems.data.trajectories import Record
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -30,7 +30,7 @@ class Smoothing:
     window: int
 
 
-def interval_rows(run: Record, terms: Terms, points: int) -> Array:
+def interval_rows(run: Record, terms: Monomials, points: int) -> Array:
     """[means of the features, mean rate of the state] for each interval, by Gauss's rule."""
     steps, means = np.diff(run.t), np.zeros((len(run.t) - 1, len(terms)))
     times = (run.t[:-1] + steps * (1 + _NODES[:, None]) / 2).ravel()
@@ -59,7 +59,7 @@ def windowed(rows: Array, t: Array, trust: Array, window: int) -> Array:
 
 
 def trusted(
-    runs: Sequence[Record], weights: Array, rows: Sequence[Array], coarse: Sequence[Array], terms: Terms
+    runs: Sequence[Record], weights: Array, rows: Sequence[Array], coarse: Sequence[Array], terms: Monomials
 ) -> list[Array]:
     """A weight up to 1 for each interval. It is small at an outlier, and where the samples miss a quick change.
 

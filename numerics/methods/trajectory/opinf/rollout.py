@@ -12,7 +12,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.linalg.sampled import interpolate
-from numerics.methods.trajectory.opinf.terms import Terms
+from numerics.methods.trajectory.opinf.terms import Monomials
 from numerics.systems.data.trajectories import Record
 
 _FEWEST_STEPS, _MOST_STEPS = 150, 500
@@ -23,7 +23,7 @@ _TAYLOR = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Segments:
     """Pieces of runs, all with the same number of equal steps.
 
     `source` (pieces,) is the run of each, and `h` its step. x and y are (steps + 1, pieces, ·). u is
@@ -38,7 +38,7 @@ class Course:
     y: Array
     direct: Array
 
-    def harder(self, gain: float) -> "Course":
+    def harder(self, gain: float) -> "Segments":
         """With stronger inputs, which run backwards."""
         return replace(self, u=gain * self.u[::-1, ::-1])
 
@@ -52,7 +52,7 @@ def _needed_steps(run: Record) -> int:
     return int(min(len(steps), max(paces) * steps.sum() / _STEP))
 
 
-def course(runs: Sequence[Record], points: int, cuts: int = 1, whole: Record | None = None) -> Course:
+def segmented(runs: Sequence[Record], points: int, cuts: int = 1, whole: Record | None = None) -> Segments:
     """A run that needs too many steps is cut into pieces, as is every run into at least `cuts`.
 
     If the runs are parts of a `whole` one, the values between their samples come from that.
@@ -83,7 +83,7 @@ def course(runs: Sequence[Record], points: int, cuts: int = 1, whole: Record | N
         y.append(interpolate(run.t, run.y, t, points, run.corners).T)
         direct.append(interpolate(run.t, run.u, t, points, run.corners).T)
     source = np.array([k for k, _ in pieces])
-    return Course(source, np.array(h), np.stack(u, 2), np.stack(x, 1), np.stack(y, 1), np.stack(direct, 1))
+    return Segments(source, np.array(h), np.stack(u, 2), np.stack(x, 1), np.stack(y, 1), np.stack(direct, 1))
 
 
 def _doubled(e: Array, p1: Array, p2: Array, p3: Array) -> tuple[Array, ...]:
@@ -105,12 +105,12 @@ def _phi(Z: Array) -> tuple[Array, ...]:
     return found
 
 
-def roll_out(terms: Terms, operators: Array, along: Course) -> Array:
+def roll_out(terms: Monomials, operators: Array, segments: Segments) -> Array:
     """The states (steps + 1, candidates, pieces, r) for operators (candidates, pieces or 1, features, r).
 
     They are NaN from where a candidate diverges.
     """
-    linear, r, h = terms.among("A"), terms.order, along.h[:, None, None]
+    linear, r, h = terms.among("A"), terms.order, segments.h[:, None, None]
     rest = ~linear & operators.any(axis=(0, 1, 3))
     (i, j), forcing = (index[rest] for index in terms.factors), np.ascontiguousarray(operators[:, :, rest])
     z = np.ones((len(operators), len(h), 1, r + terms.inputs + 1))
@@ -119,18 +119,18 @@ def roll_out(terms: Terms, operators: Array, along: Course) -> Array:
         z[..., :r], z[:, :, 0, r:-1] = x, u
         return (z.take(i, axis=-1) * z.take(j, axis=-1)) @ forcing
 
-    X = np.empty((len(along.x), len(operators), len(h), 1, r))
-    X[0] = x = np.broadcast_to(along.x[0, :, None], X.shape[1:])
+    X = np.empty((len(segments.x), len(operators), len(h), 1, r))
+    X[0] = x = np.broadcast_to(segments.x[0, :, None], X.shape[1:])
     with np.errstate(all="ignore"):
         halves = _phi(h / 2 * operators[:, :, linear])
         half, push, (_, p1, p2, p3) = halves[0], h / 2 * halves[1], _doubled(*halves)
         first, middle, last = h * (p1 - 3 * p2 + 4 * p3), h * (2 * p2 - 4 * p3), h * (4 * p3 - p2)
-        for k, (start, centre, end) in enumerate(along.u):
+        for k, (start, centre, end) in enumerate(segments.u):
             fx, free = f(x, start), x @ half
             a = free + fx @ push
             fa = f(a, centre)
             fb = f(free + fa @ push, centre)
             fc = f(a @ half + (2 * fb - fx) @ push, end)
             X[k + 1] = x = free @ half + fx @ first + (fa + fb) @ middle + fc @ last
-        X[np.logical_or.accumulate(~(abs(X).max(axis=-1) <= _BOUND * abs(along.x).max()), axis=0)] = np.nan
+        X[np.logical_or.accumulate(~(abs(X).max(axis=-1) <= _BOUND * abs(segments.x).max()), axis=0)] = np.nan
     return X[:, :, :, 0]

@@ -12,8 +12,8 @@ from numerics.methods.trajectory.opinf import regression
 from numerics.methods.trajectory.opinf.energy import solve_dissipative
 from numerics.methods.trajectory.opinf.outputs import OutputMap, all_but_one, fit_outputs
 from numerics.methods.trajectory.opinf.regression import Smoothing
-from numerics.methods.trajectory.opinf.rollout import Course, course, roll_out
-from numerics.methods.trajectory.opinf.terms import Terms
+from numerics.methods.trajectory.opinf.rollout import Segments, roll_out, segmented
+from numerics.methods.trajectory.opinf.terms import Monomials
 from numerics.progress import report
 from numerics.systems.data.trajectories import FEWEST_TIMES, Record
 
@@ -35,7 +35,7 @@ _SIMPLER = 0.9  # the score of a model is multiplied by this for each term that 
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Hyperparameters:
     """The penalties on c, A and B and on N and H, and the terms that are left out.
 
     The penalty draws A towards −damping·I. Quick states follow the others so closely that the data hardly tell how
@@ -48,7 +48,7 @@ class Candidate:
     without: str = ""
     damping: float = 0.0
 
-    def penalties(self, terms: Terms) -> Array:
+    def penalties(self, terms: Monomials) -> Array:
         sizes = np.where(terms.among("NH"), self.nonlinear, self.linear)
         return np.where(terms.among(self.without), np.inf, sizes)
 
@@ -65,13 +65,13 @@ class Choices:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class OperatorFit:
     """`errors` are those of the outputs on the held-out pieces, and `fitted` those of the final model on whole runs."""
 
-    terms: Terms
+    terms: Monomials
     operators: Array
     outputs: OutputMap
-    candidate: Candidate
+    candidate: Hyperparameters
     errors: Array
     fitted: Array
 
@@ -80,7 +80,7 @@ class Fit:
         return _typical(self.errors, self.errors) if np.isfinite(self.fitted).all() else np.inf
 
 
-class Contest:
+class CrossValidation:
     """Runs in reduced states, with states, inputs, outputs and times all of a size near 1."""
 
     def __init__(self, runs: Sequence[Record], noise: float, choices: Choices) -> None:
@@ -88,7 +88,7 @@ class Contest:
         self.points = 8 if noise < _NOISY else 4 if noise < _VERY_NOISY else 2
         self.runs = runs if len(runs) > 1 else _blocks(runs[0])
         self.folds = np.arange(len(self.runs)) % (3 if choices.energy else 6)
-        self.terms = terms = Terms(len(runs[0].x), len(runs[0].u), choices.letters)
+        self.terms = terms = Monomials(len(runs[0].x), len(runs[0].u), choices.letters)
         self.sizes = np.array([[_size(run.x, noise), _size(run.y, noise)] for run in runs])
         # Weak runs count for more than their size, and long ones for no more than short ones.
         weights = 1 / np.sqrt(self.sizes[:, 0] * [np.ptp(run.t) for run in runs] * len(runs))
@@ -101,17 +101,17 @@ class Contest:
         trust = regression.trusted(self.runs, self.weights, rows[8], rows[6], terms)
         self.parts = {each: self._triangles(rows[each.points], trust, each.window) for each in self.smoothings}
         self.others = {each: all_but_one(parts) for each, parts in self.parts.items()}
-        self.along = self.held_out_course()
+        self.segments = self.held_out_segments()
         self.rate = 1 / float(np.median(np.concatenate([np.diff(run.t) for run in runs])))  # of the sampling
-        self.scores: dict[Candidate, tuple[float, Array]] = {}
+        self.scores: dict[Hyperparameters, tuple[float, Array]] = {}
 
     def _rows(self, points: int) -> list[Array]:
         """A single run is interpolated before it is cut, or its short blocks would get polynomials of a low degree."""
         rows = np.vstack([regression.interval_rows(run, self.terms, points) for run in self.whole])
         return np.split(rows, np.cumsum([len(run.t) - 1 for run in self.runs])[:-1])
 
-    def held_out_course(self, cuts: int = 1) -> Course:
-        return course(self.runs, self.points, cuts, self.whole[0] if len(self.whole) == 1 else None)
+    def held_out_segments(self, cuts: int = 1) -> Segments:
+        return segmented(self.runs, self.points, cuts, self.whole[0] if len(self.whole) == 1 else None)
 
     def _triangles(self, rows: Sequence[Array], trust: Sequence[Array], window: int) -> list[Array]:
         """One per fold."""
@@ -119,20 +119,20 @@ class Contest:
         members = (np.flatnonzero(self.folds == fold) for fold in np.unique(self.folds))
         return [regression.triangle(np.vstack([each[k] for k in some])) for some in members]
 
-    def _solve(self, R: Array, candidate: Candidate) -> Array:
+    def _solve(self, R: Array, candidate: Hyperparameters) -> Array:
         penalties = candidate.penalties(self.terms)
         prior = -candidate.damping * self.terms.slopes(np.zeros(self.terms.order))
         if self.choices.energy:
             return solve_dissipative(R, np.maximum(penalties, _LEAST_CONSTRAINED), self.terms, prior)
         return regression.solve(R, penalties, prior)
 
-    def _errors(self, operators: Array, along: Course) -> tuple[Array, Array]:
+    def _errors(self, operators: Array, segments: Segments) -> tuple[Array, Array]:
         """Relative ones (candidates, pieces) of the states and of the outputs; NaN for a candidate that diverges."""
-        X, sizes = roll_out(self.terms, operators, along), self.sizes[along.source % len(self.sizes)]
-        U, X = along.direct[1:], X[1:].swapaxes(0, 1)
+        X, sizes = roll_out(self.terms, operators, segments), self.sizes[segments.source % len(self.sizes)]
+        U, X = segments.direct[1:], X[1:].swapaxes(0, 1)
         with np.errstate(all="ignore"):
-            states = [self._mean_size(x - along.x[1:]) for x in X]
-            outputs = [self._mean_size(self.outputs(x, U) - along.y[1:]) for x in X]
+            states = [self._mean_size(x - segments.x[1:]) for x in X]
+            outputs = [self._mean_size(self.outputs(x, U) - segments.y[1:]) for x in X]
         return np.array(states) / sizes[:, 0], np.array(outputs) / sizes[:, 1]
 
     def _mean_size(self, error: Array) -> Array:
@@ -141,12 +141,12 @@ class Contest:
             error = error[len(error) % _AVERAGED :].reshape(-1, _AVERAGED, *error.shape[1:]).mean(axis=1)
         return np.linalg.norm(error, axis=-1).mean(axis=0)
 
-    def judge(self, candidates: Sequence[Candidate]) -> None:
+    def judge(self, candidates: Sequence[Hyperparameters]) -> None:
         """Fit each to all folds but one, and simulate that one. The misfit of the equations there breaks ties."""
         if not (new := [each for each in dict.fromkeys(candidates) if each not in self.scores]):
             return
         fits = np.array([[self._solve(R, each) for R in self.others[each.smoothing]] for each in new])
-        states, outputs = self._errors(fits[:, self.folds[self.along.source]], self.along)
+        states, outputs = self._errors(fits[:, self.folds[self.segments.source]], self.segments)
         common = self.parts[self.smoothings[min(1, len(self.smoothings) - 1)]]
         for k, each in enumerate(new):
             misfit = sum(map(regression.residual, common, fits[k])) + 1e-14
@@ -155,23 +155,23 @@ class Contest:
             score *= _UNSTABLE if growth > 0 else 1
             self.scores[each] = score, np.nan_to_num(outputs[k], nan=np.inf)
 
-    def ranked(self) -> list[Candidate]:
+    def ranked(self) -> list[Hyperparameters]:
         return sorted(self.scores, key=lambda each: self.scores[each][0])
 
-    def final(self, candidates: Sequence[Candidate]) -> Fit:
+    def final(self, candidates: Sequence[Hyperparameters]) -> OperatorFit:
         """Fit them to all runs. The best is one that also stays near those, and survives somewhat harder inputs."""
         fits = np.array([[self._solve(reduce(regression.joined, self.parts[c.smoothing]), c)] for c in candidates])
-        along = course(self.whole, self.points)
-        states, outputs = self._errors(fits, along)
+        segments = segmented(self.whole, self.points)
+        states, outputs = self._errors(fits, segments)
         scores = np.array([self.scores[each][0] for each in candidates])
         scores *= np.array(list(map(_typical, states, outputs))) ** (0.25 if len(self.whole) > 1 else 0.75)
         scores *= np.where(np.isnan(states).any(axis=1), _DIVERGING, 1)
         if self.terms.inputs and not self.choices.energy:
-            ends = roll_out(self.terms, fits, along.harder(_HARDER))[-1]
+            ends = roll_out(self.terms, fits, segments.harder(_HARDER))[-1]
             scores *= np.where(np.isnan(ends).any(axis=(1, 2)), _FRAGILE, 1)
         k = int(np.argmin(scores))
         errors, fitted = self.scores[candidates[k]][1], np.nan_to_num(outputs[k], nan=np.inf)
-        return Fit(self.terms, fits[k, 0], self.outputs, candidates[k], errors, fitted)
+        return OperatorFit(self.terms, fits[k, 0], self.outputs, candidates[k], errors, fitted)
 
 
 def _blocks(run: Record) -> list[Record]:
@@ -190,40 +190,40 @@ def _typical(states: Array, outputs: Array) -> float:
     return float(np.sqrt(errors).mean() ** 2) + 1e-14
 
 
-def select(runs: Sequence[Record], noise: float, choices: Choices) -> Fit:
+def select(runs: Sequence[Record], noise: float, choices: Choices) -> OperatorFit:
     """First a ladder of penalties for each smoothing, then the surroundings of the best, with terms left out."""
-    contest = Contest(runs, noise, choices)
+    validation = CrossValidation(runs, noise, choices)
     ladder = (choices.penalty,) if choices.penalty else _LADDER[2 * choices.energy :]
-    optional = [letter for letter in choices.optional if contest.terms.among(letter).any()]
+    optional = [letter for letter in choices.optional if validation.terms.among(letter).any()]
     nonlinear = "".join(letter for letter in optional if letter != "c")
-    first = [Candidate(each, size, size) for each in contest.smoothings for size in ladder]
-    usual = contest.smoothings[-1 if noise > _VERY_NOISY else 0]
-    first += [Candidate(usual, size, size, nonlinear) for size in ladder[::2]]
+    first = [Hyperparameters(each, size, size) for each in validation.smoothings for size in ladder]
+    usual = validation.smoothings[-1 if noise > _VERY_NOISY else 0]
+    first += [Hyperparameters(usual, size, size, nonlinear) for size in ladder[::2]]
     shares = () if choices.penalty else _DAMPINGS[choices.energy :]  # a constrained fit is costly
-    dampings = [share * min(contest.rate, _MOST_RATE) for share in shares]
-    first += [Candidate(usual, size, size, "", damping) for size in ladder[-7:-1] for damping in dampings]
+    dampings = [share * min(validation.rate, _MOST_RATE) for share in shares]
+    first += [Hyperparameters(usual, size, size, "", damping) for size in ladder[-7:-1] for damping in dampings]
     report("trying penalties on held-out data", 0.2)
-    contest.judge(first)
+    validation.judge(first)
     for cuts in (4, 16):
-        if np.median(contest.scores[contest.ranked()[0]][1]) > _LOST:
-            contest.along, contest.scores = contest.held_out_course(cuts), {}
-            contest.judge(first)
+        if np.median(validation.scores[validation.ranked()[0]][1]) > _LOST:
+            validation.segments, validation.scores = validation.held_out_segments(cuts), {}
+            validation.judge(first)
     report("trying fewer terms", 0.6)
-    best = contest.ranked()[0]
-    full = next(each for each in contest.ranked() if not each.without)
+    best = validation.ranked()[0]
+    full = next(each for each in validation.ranked() if not each.without)
     second = [replace(best, without=letters) for letters in _subsets(optional)]
     if not choices.penalty:
         second += [_scaled(full, *factors) for factors in _NEAR[: None if nonlinear else 2]]
         second += [_scaled(replace(best, without=nonlinear), i, i) for i in (0.01, 0.1, 0.3, 3)]
-        rival = next(each for each in contest.ranked() if not each.without and each.damping != full.damping)
+        rival = next(each for each in validation.ranked() if not each.without and each.damping != full.damping)
         second += [_scaled(rival, *factors) for factors in _NEAR[2:6] if nonlinear and not choices.energy]
-    contest.judge(second)
-    ranked = contest.ranked()
-    fit = contest.final(ranked[: _FINALISTS if len(runs) > 1 else None])
-    return fit if np.isfinite(fit.fitted).all() else contest.final(ranked)
+    validation.judge(second)
+    ranked = validation.ranked()
+    fit = validation.final(ranked[: _FINALISTS if len(runs) > 1 else None])
+    return fit if np.isfinite(fit.fitted).all() else validation.final(ranked)
 
 
-def _scaled(candidate: Candidate, linear: float, nonlinear: float) -> Candidate:
+def _scaled(candidate: Hyperparameters, linear: float, nonlinear: float) -> Hyperparameters:
     return replace(candidate, linear=linear * candidate.linear, nonlinear=nonlinear * candidate.nonlinear)
 
 

@@ -11,7 +11,7 @@ MOST_QUADRATIC = 20  # only the leading states are multiplied with each other, o
 
 
 @dataclass(frozen=True)
-class Terms:
+class Monomials:
     """The right-hand side is features(z) @ O, for operators O (features, r).
 
     `letters` are those present among c (constant), A, B, N and H, and the features stand in this order.

@@ -8,14 +8,13 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import compress
-from numerics.methods.exact_time import without_clocks
-from numerics.methods.trajectory.snapshots import Snapshots
+from numerics.systems.clocks import without_clocks
 from numerics.systems.interface import System
 from numerics.training.adjoints import gradients
+from numerics.training.full_model import FullModel
 from numerics.training.mesh import Mesh
 from numerics.training.probes import Probe
-from numerics.training.runs import NOISE, Run, run
-from numerics.training.subject import Subject
+from numerics.training.runs import NOISE, ProbeRun, Snapshots, run
 
 _TOLERANCE = 1e-9
 _FUNCTIONALS = 4
@@ -39,7 +38,7 @@ def snapshots_of(parts: Sequence[Covariances]) -> Snapshots:
     return Snapshots(*(np.hstack([getattr(part.snapshots, name) for part in parts]) for name in "XU"))
 
 
-def covariances(system: System, run: Run, mesh: Mesh, rng: np.random.Generator) -> Covariances:
+def covariances(system: System, run: ProbeRun, mesh: Mesh, rng: np.random.Generator) -> Covariances:
     """White noise ξ drives the adjoint, so that one backward run samples the gradients of all later outputs.
 
     For a linear system, G Gᵀ estimates EᵀQE, where Q is the observability Gramian.
@@ -61,10 +60,10 @@ def covariances(system: System, run: Run, mesh: Mesh, rng: np.random.Generator) 
     return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), size, snapshots)
 
 
-def traced(subject: Subject, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[Run, Covariances]:
+def traced(fom: FullModel, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[ProbeRun, Covariances]:
     """The run of training probe number `index`, and its share of the covariances."""
-    found = run(subject, probe, mesh, states=True)
-    return found, covariances(subject.system, found, mesh, np.random.default_rng((seed, NOISE, index)))
+    found = run(fom, probe, mesh, states=True)
+    return found, covariances(fom.system, found, mesh, np.random.default_rng((seed, NOISE, index)))
 
 
 def pooled(system: System, parts: Sequence[Covariances], evenness: float) -> tuple[Array, Array]:

@@ -7,26 +7,26 @@ from numerics.models.ranges import OperatingRange
 from numerics.progress import report
 from numerics.systems.interface import System
 from numerics.training.ensemble import Ensemble, ProbeResponse, tolerance_for
+from numerics.training.full_model import FullModel
 from numerics.training.probes import draw
 from numerics.training.runs import VALIDATION, mesh_for, run
-from numerics.training.subject import Subject
 
-PILOT = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
+SCREENING = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
 _RESOLVED = 1000  # an error below this many tolerances may be the integrator's
 
 
-def pilot(subject: Subject, limits: OperatingRange, seed: int = 0) -> Ensemble:
+def screening_probes(fom: FullModel, limits: OperatingRange, seed: int = 0) -> Ensemble:
     """The full model's responses. The latest are kept with the model, for the next order or method."""
-    memo = subject.model.memo
-    if memo.get("pilot", (None,))[0] != (limits, seed):
-        probes = draw(limits, PILOT, (seed, VALIDATION), subject.starts)
+    memo = fom.model.memo
+    if memo.get("screening probes", (None,))[0] != (limits, seed):
+        probes = draw(limits, SCREENING, (seed, VALIDATION), fom.starts)
         report("simulating probes", 0.0)
-        mesh = mesh_for(subject, limits, probes[0])
-        runs = [run(subject, probe, mesh) for probe in probes]
+        mesh = mesh_for(fom, limits, probes[0])
+        runs = [run(fom, probe, mesh) for probe in probes]
         if not any(found.y.any() for found in runs):
             raise ReductionError("The output stays zero for every probe: check B and C.")
-        memo["pilot"] = (limits, seed), Ensemble(runs, mesh)
-    return memo["pilot"][1]
+        memo["screening probes"] = (limits, seed), Ensemble(runs, mesh)
+    return memo["screening probes"][1]
 
 
 def response_of(rom: System, probes: Ensemble, expected: float = np.inf) -> ProbeResponse:
@@ -39,11 +39,11 @@ def response_of(rom: System, probes: Ensemble, expected: float = np.inf) -> Prob
     return response
 
 
-def score(subject: Subject, rom: System) -> float:
-    """Between the worst and the typical error of a reduced model on the pilot; infinite if it fails there."""
-    probes = pilot(subject, subject.range)
+def score(fom: FullModel, rom: System) -> float:
+    """Between the worst and the typical error of a reduced model on the screening probes; infinite if it fails."""
+    probes = screening_probes(fom, fom.range)
     try:
-        response = response_of(subject.physical(rom), probes)
+        response = response_of(fom.physical(rom), probes)
     except InputError:  # its E is singular
         return np.inf
     return float(np.sqrt(response.worst * response.typical))

@@ -1,4 +1,4 @@
-"""The search at one order: try the candidates, then refine the winner."""
+"""Model selection at one order: screen the candidates, validate the leading ones, and refine the best."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from numerics.methods.auto.candidates import Candidate, Recipe, Workshop, costly, interpolating
-from numerics.methods.auto.evidence import Evidence
+from numerics.methods.auto.candidates import Candidate, CandidateBuilder, Recipe, costly, interpolating
 from numerics.methods.auto.refinement import descend, refinable
 from numerics.systems.interface import System
 from numerics.training.ensemble import Ensemble
-from numerics.training.pilot import response_of
+from numerics.training.probe_data import ProbeData
+from numerics.training.validation import response_of
 
 EXACT = 2e-8  # below this, errors are those of the integration
 POOR = 0.1  # from this error on, a model is of no use
@@ -21,54 +21,54 @@ _SURVIVAL_RTOL = 1e-6
 _PATIENCE = 4  # steps without a gain in validation after which refinement ends
 
 
-class Contest:
+class Selection:
     """`best` is the best model of this order so far; `announce` hears of each new one. It ends early at `goal`."""
 
     def __init__(
-        self, workshop: Workshop, evidence: Evidence, order: int, goal: float, announce: Callable[[Candidate], None]
+        self, builder: CandidateBuilder, data: ProbeData, order: int, goal: float, announce: Callable[[Candidate], None]
     ) -> None:
-        self.workshop, self.evidence, self.order, self.announce = workshop, evidence, order, announce
+        self.builder, self.data, self.order, self.announce = builder, data, order, announce
         self.goal = max(goal, EXACT)
-        self.entries: list[Candidate] = []
+        self.candidates: list[Candidate] = []
         self.best: Candidate | None = None
         self.validated = False
 
     @property
-    def won(self) -> bool:
+    def meets_goal(self) -> bool:
         return self.best is not None and self._rank(self.best) <= self.goal
 
     @property
-    def serves(self) -> bool:
+    def is_usable(self) -> bool:
         return self.best is not None and self.best.error < POOR
 
     def screen(self, thorough: bool) -> None:
-        """Try every recipe on the few probes of the pilot, the cheap ones first."""
-        evidence, pilot = self.evidence, self.evidence.pilot
-        for candidate in self._candidates(thorough):
-            self.entries.append(self._judged(candidate, pilot))
-            self._offer(self.entries[-1], self._rank)
+        """Try every recipe on the few screening probes, the cheap ones first."""
+        data, screening = self.data, self.data.screening
+        for candidate in self._generated(thorough):
+            self.candidates.append(self._judged(candidate, screening))
+            self._offer(self.candidates[-1], self._rank)
             if self.best is not None and self._rank(self.best) <= EXACT:
                 break
-        evidence.gather_covariances()
-        self.entries.sort(key=self._rank)
+        data.gather_covariances()
+        self.candidates.sort(key=self._rank)
 
     def validate(self) -> None:
-        """Judge the leading entries afresh on all validation probes."""
-        probes, self.best, self.validated = self.evidence.validation_probes(), None, True
-        for k, entry in enumerate(self.entries):
-            if self.won or not np.isfinite(entry.error) or (k >= _FINALISTS and self.best is not None):
+        """Judge the leading candidates afresh on all validation probes."""
+        probes, self.best, self.validated = self.data.validation_probes(), None, True
+        for k, candidate in enumerate(self.candidates):
+            if self.meets_goal or not np.isfinite(candidate.error) or (k >= _FINALISTS and self.best is not None):
                 break
-            self.evidence.say(f"validating {entry.method.title} at r = {self.order}")
-            judged = self._judged(entry, probes)
+            self.data.say(f"validating {candidate.method.title} at r = {self.order}")
+            judged = self._judged(candidate, probes)
             if (self.best is None or self._rank(judged) < self._rank(self.best)) and self._survives(judged.rom):
                 self._offer(judged, self._rank)
-        self._cheapen(probes)
+        self._hyper_reduce(probes)
 
     def _survives(self, rom: System) -> bool:
         """The training probes say little about the error, but a divergence counts there too."""
-        return self.evidence.traced_probes().respond(rom, _SURVIVAL_RTOL).worst < np.inf
+        return self.data.traced_probes().respond(rom, _SURVIVAL_RTOL).worst < np.inf
 
-    def _cheapen(self, probes: Ensemble) -> None:
+    def _hyper_reduce(self, probes: Ensemble) -> None:
         """Evaluate the winner's nonlinear terms at as few points as do no harm."""
         if (best := self.best) is None or best.projected is None or best.rom.as_qb is not None:
             return
@@ -76,7 +76,7 @@ class Contest:
         def error_of(rom: System) -> float:
             return response_of(rom, probes, best.typical).worst if self._survives(rom) else np.inf
 
-        rom = self.workshop.cheapener(self.evidence.parts).cheapest(best.projected, error_of, best.error)
+        rom = self.builder.hyper_reduction(self.data.parts).cheapest(best.projected, error_of, best.error)
         cheaper = self._judged(replace(best, reduction=replace(best.reduction, rom=rom)), probes)
         if cheaper.error < 2 * best.error:
             self.best = cheaper
@@ -84,14 +84,14 @@ class Contest:
     def refine(self, steps: int, at_step: Callable[[int], None]) -> None:
         """Fit the winner to the training probes, and keep a step's model only if it validates better.
 
-        If every entry diverged for some probe, the one that did best on the pilot gets its chance.
+        If every candidate diverged for some probe, the one that did best in screening is refined.
         `at_step` hears the number of the step under way, several times each.
         """
-        start = self.best or next((entry for entry in self.entries if np.isfinite(entry.error)), None)
-        if start is None or self.won or not steps or not refinable(start.rom):
+        start = self.best or next((candidate for candidate in self.candidates if np.isfinite(candidate.error)), None)
+        if start is None or self.meets_goal or not steps or not refinable(start.rom):
             return
         ceiling, idle = np.inf if self.best is None else start.error, 0
-        training, probes = self.evidence.training_probes(), self.evidence.validation_probes()
+        training, probes = self.data.training_probes(), self.data.validation_probes()
 
         def merit(candidate: Candidate) -> float:
             """One outlier that no training probe resembles should not veto a gain on all the others."""
@@ -101,35 +101,35 @@ class Contest:
 
         latest, step = start, 1
 
-        def pulse() -> None:
+        def on_progress() -> None:
             at_step(step)
 
-        def sound(rom: System) -> bool:
+        def is_valid(rom: System) -> bool:
             nonlocal latest
             latest = self._judged(start.with_rom(rom), probes, (self.best or start).typical)
             return latest.error < np.inf or self.best is None
 
-        for _ in islice(descend(start.rom, training, start.typical, sound, pulse), steps):
+        for _ in islice(descend(start.rom, training, start.typical, is_valid, on_progress), steps):
             idle = 0 if self._offer(replace(latest, steps=step), merit) else idle + 1
-            if self.won or idle == _PATIENCE:
+            if self.meets_goal or idle == _PATIENCE:
                 break
             step += 1
 
-    def _candidates(self, thorough: bool) -> Iterator[Candidate]:
-        evidence, workshop = self.evidence, self.workshop
-        yield from self._built(interpolating(workshop.subject, evidence.limits, thorough))
-        evidence.gather_covariances()
-        yield from workshop.balanced(evidence.parts, self.order)
-        yield from workshop.one_sided(evidence.parts, self.order)
-        yield from self._built(costly(workshop.subject, thorough))
+    def _generated(self, thorough: bool) -> Iterator[Candidate]:
+        data, builder = self.data, self.builder
+        yield from self._built(interpolating(builder.fom, data.limits, thorough))
+        data.gather_covariances()
+        yield from builder.balanced(data.parts, self.order)
+        yield from builder.one_sided(data.parts, self.order)
+        yield from self._built(costly(builder.fom, thorough))
         if thorough:
-            evidence.say(f"trying operator inference at r = {self.order}")
-            yield from workshop.inferred(evidence.traced, evidence.mesh.times, self.order)
+            data.say(f"trying operator inference at r = {self.order}")
+            yield from builder.inferred(data.traced, data.mesh.times, self.order)
 
     def _built(self, recipes: Iterable[Recipe]) -> Iterator[Candidate]:
         for recipe in recipes:
-            self.evidence.say(f"trying {recipe[0].title} at r = {self.order}")
-            if (candidate := self.workshop.build(recipe, self.order, self.evidence.limits)) is not None:
+            self.data.say(f"trying {recipe[0].title} at r = {self.order}")
+            if (candidate := self.builder.build(recipe, self.order, self.data.limits)) is not None:
                 yield candidate
 
     def _judged(self, candidate: Candidate, probes: Ensemble, expected: float = np.inf) -> Candidate:

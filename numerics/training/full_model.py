@@ -21,7 +21,7 @@ _NOT_QB = "Without its algebraic equations the model has products with the input
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class FullModel:
     """Methods see the states z = (x − x̄) / columns. `example` is the range of the input that the caller named."""
 
     model: Model

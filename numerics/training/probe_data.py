@@ -1,0 +1,127 @@
+"""The full model's responses to training probes, and to validation probes that are kept apart from them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from numerics.analysis.errors import baseline
+from numerics.models.ranges import OperatingRange
+from numerics.progress import listening
+from numerics.systems.interface import System
+from numerics.training.covariances import Covariances, traced
+from numerics.training.ensemble import LARGEST, Ensemble
+from numerics.training.full_model import FullModel
+from numerics.training.probes import Probe, draw
+from numerics.training.runs import POOL, TRAINING, VALIDATION, ProbeRun, run
+from numerics.training.validation import SCREENING, screening_probes
+
+_TRAINING = 8
+_BATCH = 12
+_SURROGATE_ORDERS = (26, 32, 40, LARGEST)  # their orders
+_MARGIN = 300  # by which a surrogate should beat the model that learns from it
+_LEAST_MARGIN = 10
+_EXACT_ENOUGH = 3e-8  # an error of a surrogate that ends the search for one
+_COSTLY = 1 / 11  # of the evaluations that a model may take, beyond which a surrogate is stiff
+_WITHOUT_SURROGATE = 6, 3  # by which the numbers of training and validation probes are then divided
+_FEWEST_MORE = 4  # validation probes beyond those for screening
+
+
+class ProbeData:
+    """Runs of the full model on one mesh, simulated on demand. `say` takes a few words of progress.
+
+    `traced` are the training runs that have states and adjoints, and `parts` their shares of the covariances.
+    """
+
+    def __init__(self, fom: FullModel, limits: OperatingRange, seed: int, say: Callable[[str], None]) -> None:
+        self.fom, self.limits, self.seed, self.say = fom, limits, seed, say
+        say("simulating the first probes")
+        with listening(None):
+            self.screening = screening_probes(fom, limits, seed)
+        self.mesh, self.validation = self.screening.mesh, list(self.screening.runs)
+        self.training: list[ProbeRun] = []
+        self.traced: list[ProbeRun] = []
+        self.parts: tuple[Covariances, ...] = ()
+        self.surrogate: System | None = None
+        self.surrogate_error, self._tolerance, self._costly = np.inf, 1e-9, False
+
+    def training_probes(self) -> Ensemble:
+        return Ensemble(self.training, self.mesh)
+
+    def traced_probes(self) -> Ensemble:
+        """Those that gave the snapshots."""
+        return Ensemble(self.traced, self.mesh)
+
+    def validation_probes(self) -> Ensemble:
+        return Ensemble(self.validation, self.mesh)
+
+    def gather_covariances(self) -> None:
+        if self.parts:
+            return
+        for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING), self.fom.starts)):
+            self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
+            found, part = traced(self.fom, probe, self.mesh, self.seed, i)
+            self.traced.append(found)
+            self.training.append(found)
+            self.parts += (part,)
+
+    def choose_surrogate(self, models: Callable[[int], Iterable[System]], order: int, error: float) -> None:
+        """A model of medium order that answers further probes in the full model's place, at a tenth of the cost.
+
+        `models(size)` gives those to try, at sizes above `order`. They are judged on the screening probes, and must be
+        far more accurate than `error`.
+        """
+        self._tolerance = float(np.clip(1e-5 * error, 1e-10, 1e-7))
+        if self.fom.system.order <= LARGEST // 2:
+            self.surrogate, self.surrogate_error = self.fom.system.explicit(), 0.0
+            return
+        for size in (size for size in _SURROGATE_ORDERS if size > order):
+            self.say(f"trying a surrogate of order {size}")
+            for rom in models(size):
+                found = self.screening.respond(rom, self._tolerance)
+                if found.worst < min(self.surrogate_error, error / _LEAST_MARGIN):
+                    self.surrogate, self.surrogate_error = rom, found.worst
+                    self._costly = found.evaluations > _COSTLY * self.mesh.patience
+                if self.surrogate_error < max(error / _MARGIN, _EXACT_ENOUGH):
+                    return
+
+    def extend(self, training: int, validation: int) -> None:
+        """Answer up to this many further probes: fewer for a stiff surrogate, and far fewer without one."""
+        if self.surrogate is None:
+            training, validation = (
+                training // _WITHOUT_SURROGATE[0],
+                max(validation // _WITHOUT_SURROGATE[1], _FEWEST_MORE),
+            )
+        elif self._costly:
+            training //= 2
+        more = draw(self.limits, SCREENING + validation, (self.seed, VALIDATION), self.fom.starts)[SCREENING:]
+        self.validation += self._answered(more, "validation")
+        pool = self._answered(draw(self.limits, training, (self.seed, POOL), self.fom.starts, strong=True), "training")
+        # The runs that gave the snapshots were integrated more loosely than a fit may need.
+        self.training = pool if len(pool) >= 4 * len(self.training) else self.training + pool
+
+    def _answered(self, probes: Sequence[Probe], purpose: str) -> list[ProbeRun]:
+        if self.surrogate is None:
+            return self._simulated(probes, purpose)
+        runs: list[ProbeRun] = []
+        probes = sorted(probes, key=lambda probe: -probe.level)
+        for first in range(0, len(probes), _BATCH):
+            self.say(f"simulating {purpose} probe {first + 1} of {len(probes)}")
+            batch = probes[first : first + _BATCH]
+            # The absolute tolerance follows the size of the outputs, so borrow those of like probes.
+            guesses = [
+                replace(min(self.training, key=lambda run: abs(np.log(run.probe.level / p.level))), probe=p)
+                for p in batch
+            ]
+            response = Ensemble(guesses, self.mesh).respond(self.surrogate, self._tolerance, blame=2)
+            for probe, Y, error in zip(batch, response.Y, response.errors, strict=True):
+                answer = ProbeRun(probe, Y.T, None, baseline=baseline(self.fom.system, Y.T))
+                runs.append(answer if np.isfinite(error) else run(self.fom, probe, self.mesh))
+        return runs
+
+    def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[ProbeRun]:
+        runs = []
+        for i, probe in enumerate(probes):
+            self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}")
+            runs.append(run(self.fom, probe, self.mesh))
+        return runs

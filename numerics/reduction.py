@@ -1,4 +1,4 @@
-"""`reduce`."""
+"""The public entry to the reduction methods."""
 
 from typing import Any
 
@@ -19,12 +19,47 @@ def reduce(
     about: str | None = None,
     **options: Any,
 ) -> Reduction:
-    """Reduce a system, a model or samples to at most `order` states with the named method, or a usual one.
+    """Reduce a model with n states, or data of one, to a model with at most `order` states.
 
-    Options left out, and the order, take a benchmark's good settings; for other models they follow from the model and
-    its operating range. `like` is an input, as `simulate` takes it, whose size, sign and bandwidth up to `t_end` give
-    that range. `about` is the operating point: "initial" or "steady". Where the rank is below `order`, the model is
-    smaller and a note says so.
+    What is left out takes a benchmark's stored settings, or else follows from the model and the size of its inputs.
+
+    Parameters
+    ----------
+    system : QBSystem, model, Sampler or Trajectories
+        What to reduce. A model comes from `benchmark`, `equations`, `load` or `load_table`.
+    method : str, optional
+        "auto", "bt", "cobras", "irka", "krylov", "loewner", "modal", "opinf", "pod", "pod-deim", "quadbt", "tqb-irka"
+        or "vector-fitting". By default, the first that the dashboard would show for this model.
+    order : int, optional
+        The number r of reduced states. If the rank is lower, the model is smaller and a warning says so.
+    like : input, optional
+        An example of the inputs to come, as `simulate` takes it. Its size, sign and bandwidth give the operating range.
+    about : {"initial", "steady"}, optional
+        The state about which the model is reduced: its initial state, or an equilibrium.
+    **options
+        The method's own, which docs/options.md lists. Every method takes `t_end`, the end time of the inputs to come.
+
+    Returns
+    -------
+    Reduction
+        The reduced model `rom`; `V`, `W` (n, r) and `origin` (n,), with which x ≈ origin + V x̂; `notes` and more.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the method does not apply or breaks down. The message names the cause.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import numerics as nm
+    >>> fom, t = nm.benchmark("heat", grid=20), np.linspace(0, 10, 101)
+    >>> red = nm.reduce(fom, "bt", order=6)
+    >>> red.rom.order
+    6
+    >>> full, small = (nm.simulate(each, "sin(t)", t) for each in (fom, red.rom))
+    >>> bool(nm.relative_error(full.y, small.y) < 1e-3)
+    True
     """
     model = model_of(system).at(about)
     if method is None:

@@ -1,70 +1,57 @@
 """What a method consists of, what it returns, and the options that several share."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import param
 
 from numerics.arrays import Array
 from numerics.cards import MethodCard
+from numerics.methods.details import Details
 from numerics.models.model import Form
-from numerics.models.ranges import OperatingRange
 from numerics.options import Options, Scale
 from numerics.systems.interface import System
 from numerics.training.full_model import FullModel
-
-
-@dataclass(frozen=True, eq=False)
-class IterationHistory:
-    """Of an iteration, per step: the poles (steps + 1, r), matched column by column; their largest relative change;
-    and ‖V₂‖/‖V₁‖.
-    """
-
-    poles: Array
-    change: Array
-    ratio: Array
-    converged: bool
-    kept: int
-    broke_down: bool
-
-
-class Details(TypedDict, total=False):
-    """What some methods know beyond the model."""
-
-    points: Array  # of interpolation, with their conjugates
-    sites: tuple[tuple[complex, Array, Array], ...]  # those points with their tangential directions
-    history: IterationHistory
-    hankel_values: Array  # exact ones, which bound the H∞ error of a linear model
-    nodes: Array  # of quadrature
-    inner_nodes: Array
-    route: str
-    samples: int
-    deim_points: Array
-    range: OperatingRange  # that the model was made for
-    misfit: float  # of a fit to a table, relative and weighted; the same on points left out; and both for each order
-    left_out: float
-    orders: Array
-    slope: Array  # the part of its response that grows like s
-    is_passive: bool
-    winner: str  # of a search, with its settings, its errors on the probes, and its steps of refinement
-    settings: dict[str, Any]
-    validation_error: float
-    typical_error: float
-    steps: int
-    sufficient_order: int  # at which a search expects an error of 1 %, if its own is larger
-    seconds: float  # to reduce, and the part of that which depends on r; where someone measured them
-    order_seconds: float
+from numerics.training.state_map import StateMap
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A reduced model `rom`, with x ≈ origin + V x̂.
+    """A reduced model of order r, and how its state x̂ stands for the n full states: x ≈ origin + V x̂.
 
-    V and W are (n, r), or None where the method saw only samples. `singular_values` are
-    unnormalised, or None. `notes` are sentences on how it went; `warnings` are those among
-    them that a user should not miss, and `summary` is the one for a newcomer. `details` holds what is particular to
-    the method. A method leaves `origin` out, and gives in `options` those that it chose itself.
+    Attributes
+    ----------
+    rom : system
+        The reduced model, which `simulate` takes.
+    V, W : ndarray of shape (n, r), or None
+        The trial and the test basis. They are None if the model is no projection, as when it comes from samples.
+    singular_values : ndarray or None
+        How much each direction matters, in falling order and not normalised.
+    notes, warnings : tuple of str
+        Sentences on how it went, and those among them that a user should not miss.
+    details : dict
+        What is particular to the method. `numerics.methods.details` lists the keys for each.
+    method : str
+        The name of the method that ran.
+    options : dict
+        Its options, with every default filled in.
+    origin : ndarray of shape (n,), or None
+        The state about which the model was reduced.
+    summary : str
+        The verdict of a search or a fit, in a sentence or two.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import numerics as nm
+    >>> system = nm.QBSystem(-np.diag([1.0, 2, 50, 90]), np.ones(4), np.ones(4))
+    >>> red = nm.reduce(system, "bt", order=3)
+    >>> red.V.shape, sorted(red.details)
+    ((4, 3), ['hankel_values'])
+    >>> full, small = (nm.simulate(each, "sin(t)", [0, 1, 2], states=True) for each in (system, red.rom))
+    >>> np.allclose(red.origin[:, None] + red.V @ small.x, full.x, atol=0.01)
+    True
     """
 
     rom: System
@@ -73,17 +60,33 @@ class Reduction:
     singular_values: Array | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    details: Details = field(default_factory=Details)
+    details: Details = field(default_factory=dict)
     method: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     origin: Array | None = None
     summary: str = ""
 
+    @property
+    def state_map(self) -> StateMap | None:
+        """`origin`, V and W as one value, or None without a basis."""
+        return None if self.V is None or self.origin is None else StateMap(self.origin, self.V, self.W)
+
+    def in_model_states(self, fom: FullModel) -> "Reduction":
+        """With the inputs and states of the user's model in place of those of `fom`. One with an `origin` has them."""
+        if self.origin is not None:
+            return self
+        result = replace(self, rom=fom.with_model_inputs(self.rom), origin=fom.state_map.origin)
+        if self.V is None:
+            return result
+        states = fom.state_map.projected(fom.on_manifold(self.V), self.W)
+        return replace(result, V=states.V, W=states.W)
+
 
 @dataclass(frozen=True)
 class Method:
     """A method in two stages: `prepare(fom, options)` does not depend on r, and
-    `finish(fom, stage, r, options)` does.
+    `finish(fom, stage, r, options)` does. The latter gives a `Reduction` of `fom.system` without an `origin`, and in
+    its `options` those that it chose itself.
 
     `forms` are those of a model that it can work on, the one that it prefers first. `obstacle(fom)` gives any
     further reason why it does not apply. `suggest(fom, options)` gives the defaults that depend on the model and

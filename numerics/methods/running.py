@@ -65,13 +65,11 @@ class ReductionTask:
         """In the user's coordinates, with the options in use and with what every method has to say."""
         fom, values = self.fom, self.options.values() | dict(result.options)
         if fom.has_matrices:
-            result = restored(fom, result)
+            result = result.in_model_states(fom)
         unstable, is_alarming = _instability(fom, result.rom.poles())
-        warnings = result.warnings + unstable * is_alarming
-        notes, stored = (
-            warnings + result.notes + unstable * (not is_alarming),
-            fom.model.stated.good_settings(self.method.name),
-        )
+        warnings = result.warnings + unstable if is_alarming else result.warnings
+        notes = warnings + result.notes if is_alarming else warnings + result.notes + unstable
+        stored = fom.model.stated.good_settings(self.method.name)
         if fom.has_matrices and values.get("shift") and "shift" not in stored and fom.shift:
             notes += (f"A is not stable; the shift is {values['shift']:g}.",)
         if fom.has_matrices and fom.model.instability:
@@ -79,16 +77,6 @@ class ReductionTask:
         if fom.has_matrices and result.origin is not None and result.origin.any():
             notes += (f"Reduced about {'the initial' if fom.model.about == 'initial' else 'a steady'} state.",)
         return replace(result, notes=notes, warnings=warnings, method=self.method.name, options=values)
-
-
-def restored(fom: FullModel, result: Reduction) -> Reduction:
-    """From the coordinates of `fom` to the user's, unless that has been done."""
-    if result.origin is not None:
-        return result
-    V, W = result.V, result.W
-    if V is not None:
-        V, W = fom.bases(fom.system.pencil.on_manifold(V) if fom.system.is_proper else V, W)
-    return replace(result, rom=fom.physical(result.rom), V=V, W=W, origin=fom.model.origin(fom.form))
 
 
 def _instability(fom: FullModel, poles: Array) -> tuple[tuple[str, ...], bool]:
@@ -102,7 +90,7 @@ def _instability(fom: FullModel, poles: Array) -> tuple[tuple[str, ...], bool]:
     if not full.is_stable and worst * fom.range.t_end < _NOTICEABLE:
         return (), False
     is_inherited = bool(full.rightmost.real > worst / 2)
-    like = f", where the full model has one at {full.rightmost.real:.3g}" * is_inherited
+    like = f", where the full model has one at {full.rightmost.real:.3g}" if is_inherited else ""
     return (f"Unstable pole at Re = {worst:.3g}{like}.",), not is_inherited or fom.system.has_linear_dynamics
 
 

@@ -16,13 +16,17 @@ from numerics.systems.data.system_sampler import SystemSampler, letters_of
 from numerics.systems.interface import System
 from numerics.systems.qb import QBSystem
 from numerics.systems.simulation.simulate import Simulation
+from numerics.training.state_map import StateMap
 
 _NOT_QB = "Without its algebraic equations the model has products with the input that no quadratic-bilinear form holds."
 
 
 @dataclass(frozen=True, eq=False)
 class FullModel:
-    """Methods see the states z = (x − x̄) / columns. `example` is the range of the input that the caller named."""
+    """One form of a model, in states that are measured from the operating point and scaled to like sizes.
+
+    `example` is the range of the input that the caller named, and `t_end` the end time that the caller named.
+    """
 
     model: Model
     form: Form
@@ -107,11 +111,10 @@ class FullModel:
         letters = letters_of(self.qb) if self.has_matrices else self.sampler.letters
         return "".join(letter for letter in "NHM" if letter in letters)
 
-    @property
-    def _scales(self) -> tuple[Array, Array]:
-        """The factors on the equations and on the states, as columns."""
-        scaling, ones = self.model.centred(self.form).scaling, np.ones((1, 1))
-        return (ones, ones) if scaling is None else (scaling.rows[:, None], scaling.columns[:, None])
+    @cached_property
+    def state_map(self) -> StateMap:
+        """From the states of `system` to those of the form."""
+        return StateMap.scaling(self.model, self.form)
 
     def simulate(self, u: Any, t: Array, states: bool = False, rtol: float = 1e-9, start: float = 1.0) -> Simulation:
         """Through the original equations, from x̄ + start·(x0 − x̄); the states are those of `system`."""
@@ -121,22 +124,20 @@ class FullModel:
         run = model.simulate(
             u, t, states=states, rtol=rtol, x0=None if start == 1 else x0, complete=not self.system.is_proper
         )
-        return run if run.x is None else replace(run, x=self.seen(run.x))
+        return run if run.x is None else replace(run, x=self.from_original(run.x))
 
-    def seen(self, X: Array) -> Array:
+    def from_original(self, X: Array) -> Array:
         """Original states (n, times) as those of `system`."""
         if self.form is Form.QB and self.model.lifting is not None:
             X = self.model.lifting.lift(X)
-        X = (X - self.model.origin(self.form)[:, None]) / self._scales[1]
+        return self.on_manifold((X - self.state_map.origin[:, None]) / self.state_map.V.diagonal()[:, None])
+
+    def on_manifold(self, X: Array) -> Array:
+        """States or directions (n, k) of `system`, changed so that they meet its algebraic equations."""
         return self.system.pencil.on_manifold(X) if self.system.is_proper else X
 
-    def bases(self, V: Array, W: Array | None) -> tuple[Array, Array | None]:
-        """In the user's coordinates."""
-        rows, columns = self._scales
-        return columns * V, None if W is None else rows * W
-
-    def physical(self, rom: Any) -> System:
-        """With the further inputs of `qb` as constant and start again, and with the output's offset."""
+    def with_model_inputs(self, rom: Any) -> System:
+        """A reduced `qb`, with its further inputs as constant and start again, and with the output's offset."""
         if (parts := self.system.parts) is None:
             return rom
         m, offset = self.model.inputs, parts.core.offset
@@ -148,7 +149,7 @@ class FullModel:
         return rom.replace(B=rom.B[:, :m], D=rom.D[:, :m], N=rom.N[:m], offset=offset, **found)
 
     def memoised(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """Kept with the model."""
+        """The result of `compute`, which is kept with the model under this key."""
         if (key, self.form) not in self.model.memo:
             self.model.memo[key, self.form] = compute()
         return self.model.memo[key, self.form]

@@ -66,7 +66,7 @@ def draw(
             for k in range(len(limits.lowest))
         ]
         weights, rates = (np.reshape([pair[k] for pair in channels], (-1, _TONES + 2)) for k in range(2))
-        probes.append(Probe(weights, rates, level, 1 - (1 - SMALLEST) * (i * _GOLDEN % 1) * starts))
+        probes.append(Probe(weights, rates, level, 1 - (1 - SMALLEST) * (i * _GOLDEN % 1) if starts else 1.0))
     return probes
 
 

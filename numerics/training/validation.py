@@ -43,7 +43,7 @@ def score(fom: FullModel, rom: System) -> float:
     """Between the worst and the typical error of a reduced model on the screening probes; infinite if it fails."""
     probes = screening_probes(fom, fom.range)
     try:
-        response = response_of(fom.physical(rom), probes)
+        response = response_of(fom.with_model_inputs(rom), probes)
     except InputError:  # its E is singular
         return np.inf
     return float(np.sqrt(response.worst * response.typical))

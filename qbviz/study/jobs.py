@@ -17,7 +17,8 @@ from numerics.io.questions import Ambiguous
 from numerics.io.tables.read import TableFile, TableOptions, read_table
 from numerics.linalg.sampled import interpolate
 from numerics.methods import METHODS
-from numerics.methods.definition import Details, Reduction
+from numerics.methods.definition import Reduction
+from numerics.methods.details import Details
 from numerics.methods.running import ReductionTask, make_task
 from numerics.models.model import Form, Model, model_of
 from numerics.models.ranges import OperatingRange, sampled
@@ -111,9 +112,9 @@ class Excitation:
 
     def started(self, result: Reduction) -> Any:
         """The reduced model. On a recorded run, it starts where that run does."""
-        if self.run is None or result.W is None:
+        if self.run is None or (states := result.state_map) is None:
             return result.rom
-        return require_qb("Scoring on a run", result.rom).replace(x0=result.W.T @ (self.run.x[:, 0] - result.origin))
+        return require_qb("Scoring on a run", result.rom).replace(x0=states.reduced(self.run.x[:, 0]))
 
 
 @dataclass(frozen=True)

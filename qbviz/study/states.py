@@ -72,26 +72,24 @@ class States(Job):
     def run(  # type: ignore[override]
         self, loaded: Loaded, excitation: Excitation, result: Reduction | None = None
     ) -> tuple[FieldHistory, ...]:
-        model, V = loaded.model, None if result is None else result.V
+        model, states = loaded.model, None if result is None else result.state_map
         if (source := model.original or model.trajectories) is None:
             raise InputError("A picture of the state needs a model, and there are only samples.")
-        if result is not None and V is None:
+        if result is not None and states is None:
             raise InputError("This model has no basis V, so the state cannot be reconstructed from it.")
-        if V is not None and model.lifting and len(V) != model.order:
-            V = model.lifting.restore(V)
+        states = states and states.unlifted(model)
         times, X = excitation.states(model, result)
-        origin = result.origin if result and model.original is None else model.original and model.operating_point
         pictures = []
         for field in model.setup.fields:
             domain, maps, offsets = _readout(field, source.order)
             if isinstance(field, MeshField) and field.since_start:
                 offsets = -np.array([M @ model.form(Form.ORIGINAL).x0 for M in maps])
             stride = next((k for k in _STRIDES if len(domain.places) * X.shape[1] <= k * _VALUES), _STRIDES[-1])
-            if V is None:
+            if states is None:
                 values, basis = np.array([M @ X[:, ::stride] for M in maps]), None
             else:
-                basis = np.array([M @ V for M in maps])
-                offsets = offsets + np.array([M @ origin for M in maps])
+                basis = np.array([M @ states.V for M in maps])
+                offsets = offsets + np.array([M @ states.origin for M in maps])
                 values, basis = basis @ X[:, ::stride], basis[:, :, :_BASIS_VECTORS]
             t, label = times[::stride], "Full model" if model.original else "Data"
             pictures.append(FieldHistory(field.name, domain, t, values + offsets[:, :, None], basis, label))

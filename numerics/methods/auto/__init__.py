@@ -2,11 +2,7 @@
 
 from numerics.cards import MethodCard
 from numerics.methods.auto.search import AutoOptions, ModelSearch
-from numerics.methods.definition import (
-    Method,
-    Reduction,
-    needs_regular_mass,
-)
+from numerics.methods.definition import Method, Reduction, needs_regular_mass
 from numerics.methods.range_options import suggest
 from numerics.methods.trajectory.cobras import SOURCE
 from numerics.models.model import Form

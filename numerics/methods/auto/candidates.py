@@ -12,7 +12,7 @@ from numerics.errors import InputError
 from numerics.methods.data import loewner
 from numerics.methods.definition import Method, Reduction
 from numerics.methods.projection import bt, galerkin, irka, krylov, modal, tqb_irka
-from numerics.methods.running import make_task, restored
+from numerics.methods.running import make_task
 from numerics.methods.trajectory import cobras, opinf, pod
 from numerics.methods.trajectory.blocks import balance_blocks, splits
 from numerics.methods.trajectory.deim import HyperReduction
@@ -78,7 +78,7 @@ def costly(fom: FullModel, thorough: bool) -> list[Recipe]:
     """Recipes that need Gramians, eigenvectors or an iteration. On a nonlinear model they seldom win."""
     if fom.system.has_linear_dynamics:
         return [(bt.METHOD, {}), (irka.METHOD, {"max_steps": _ITERATIONS}), (modal.METHOD, {})]
-    return [(bt.METHOD, {}), (tqb_irka.METHOD, {"max_steps": _ITERATIONS}), (modal.METHOD, {})] * thorough
+    return [(bt.METHOD, {}), (tqb_irka.METHOD, {"max_steps": _ITERATIONS}), (modal.METHOD, {})] if thorough else []
 
 
 class CandidateBuilder:
@@ -144,12 +144,11 @@ class CandidateBuilder:
         U, X, Y = ([getattr(run, name) for run in runs] for name in "uxy")
         try:
             with listening(None):
-                rom, V, W = opinf.infer(t, U, X, Y, order, x0=system.x0, **opinf.at_origin(self.fom))
+                rom, V, _ = opinf.infer(t, U, X, Y, order, x0=system.x0, **opinf.at_origin(self.fom))
         except InputError:
             return
-        V, _ = self.fom.bases(V, W)
-        origin = self.fom.model.origin(self.fom.form)
-        yield Candidate(opinf.METHOD, {"probes": len(runs)}, Reduction(rom, V, None, origin=origin))
+        states = self.fom.state_map.projected(V, None)
+        yield Candidate(opinf.METHOD, {"probes": len(runs)}, Reduction(rom, states.V, None, origin=states.origin))
 
     def like(
         self, winner: Candidate, parts: tuple[Covariances, ...], order: int, limits: OperatingRange
@@ -165,4 +164,4 @@ class CandidateBuilder:
         self, method: Method, settings: Mapping[str, Any], result: Reduction, parts: tuple[Covariances, ...]
     ) -> Candidate:
         rom = self.hyper_reduction(parts).nearly_exact(result)
-        return Candidate(method, settings, restored(self.fom, replace(result, rom=rom)), result)
+        return Candidate(method, settings, replace(result, rom=rom).in_model_states(self.fom), result)

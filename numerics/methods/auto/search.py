@@ -13,12 +13,8 @@ from numerics.methods.auto import verdict
 from numerics.methods.auto.candidates import EVENNESS, Candidate, CandidateBuilder
 from numerics.methods.auto.refinement import refinable
 from numerics.methods.auto.selection import POOR, Selection
-from numerics.methods.definition import (
-    Details,
-    Reduction,
-    form_option,
-    rank_warning,
-)
+from numerics.methods.definition import Reduction, form_option, rank_warning
+from numerics.methods.details import AutoDetails
 from numerics.methods.range_options import RangeOptions, operating_range
 from numerics.models.ranges import OperatingRange
 from numerics.options import Scale
@@ -210,7 +206,7 @@ class ModelSearch:
         self, best: Candidate, order: int, candidates: Sequence[Candidate] = (), final: bool = True
     ) -> Reduction:
         data, target = self.data, self.options.target
-        refined = f", refined in {best.steps} step{'s' * (best.steps > 1)}" if best.steps else ""
+        refined = f", refined in {best.steps} step{'s' if best.steps > 1 else ''}" if best.steps else ""
         notes = [
             f"The winner is {best.method.name}{verdict.settings_text(best)}{refined}.",
             f"Its worst error on {len(data.validation)} validation probes with {data.limits} is "
@@ -235,7 +231,7 @@ class ModelSearch:
             warnings.append(f"No order up to {self.order} meets the target {target:g}. Raise r or the target.")
         elif final and best.error > POOR:
             warnings.append(f"Even the best model is off by {best.error:.0%}. Raise the order, or narrow the range.")
-        details: Details = {
+        details: AutoDetails = {
             "winner": best.method.name,
             "settings": dict(best.settings),
             "validation_error": best.error,

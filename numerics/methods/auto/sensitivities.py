@@ -33,11 +33,12 @@ class FreeEntries:
         linear = [(i, one) for i in range(r)]
         squares = [(i, j) for j in range(r) for i in range(j + 1)]
         dynamics = linear + [(r + k, one) for k in range(m)]
-        dynamics += [(one, one)] * bool(rom.constant.any())
+        if rom.constant.any():
+            dynamics.append((one, one))
         readout = linear + (squares[: most // (3 * rom.outputs)] if rom.M else [])
         bilinear = [(i, r + k) for i in range(r) for k in range(m)] if rom.N else []
         room = max(0, (most - rom.outputs * len(readout)) // r - len(dynamics))
-        points *= points <= room
+        points = points if points <= room else 0
         room -= points
         dynamics += (bilinear + (squares if rom.H is not None else []))[:room]
         return cls(np.array(dynamics).T, np.array(readout).T, points)

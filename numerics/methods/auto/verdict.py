@@ -23,7 +23,7 @@ def settings_text(candidate: Candidate) -> str:
 
 def summary(best: Candidate, larger: tuple[int, float] | None) -> str:
     """`larger` is a higher order that would do, or else the best that was found, with its error."""
-    refined = " and was then fitted to the full model's outputs" * bool(best.steps)
+    refined = " and was then fitted to the full model's outputs" if best.steps else ""
     advice = ""
     if larger is not None:
         order, error = larger

@@ -9,7 +9,8 @@ from numerics.arrays import Array
 from numerics.linalg.passivity import worst
 from numerics.linalg.rational.realisation import Realisation, best_order, realise
 from numerics.linalg.rational.search import ENOUGH, OrderSearch, search
-from numerics.methods.definition import Details, Reduction
+from numerics.methods.definition import Reduction
+from numerics.methods.details import FittingDetails
 from numerics.systems.data.measured import FrequencyData
 from numerics.systems.qb import QBSystem
 from numerics.training.full_model import FullModel
@@ -49,9 +50,9 @@ def fitted(data: FrequencyData, found: OrderSearch, order: int, start: Array | N
         notes.append(f"A part of the response grows like {size}. Poles beyond the band stand for it.")
     notes += _gain_notes(data, found, model)
     if len(found.outliers):
-        places = ", ".join(f"{omega:.4g}" for omega in found.outliers[:5]) + ", …" * (len(found.outliers) > 5)
+        places = ", ".join(f"{omega:.4g}" for omega in found.outliers[:5]) + (", …" if len(found.outliers) > 5 else "")
         notes.append(f"{len(found.outliers)} point(s) lie far off the others and count less: at {places} rad/s.")
-    details: Details = {
+    details: FittingDetails = {
         "misfit": model.error,
         "left_out": model.left_out,
         "slope": model.slope,
@@ -109,7 +110,7 @@ def with_passivity(result: Reduction, data: FrequencyData) -> Reduction:
         return result
     if data.quantity == "unknown":
         note = f"If this is an impedance or admittance: {found.sentence}"
-        return replace(result, notes=result.notes + (note,) * found.data_are_passive)
+        return replace(result, notes=(*result.notes, note)) if found.data_are_passive else result
     summary = f"{found.sentence} {result.summary}".strip()
     notes = (summary, *(note for note in result.notes if note != result.summary))
     return replace(result, summary=summary, notes=notes, details={**result.details, "is_passive": found.is_passive})

@@ -9,14 +9,8 @@ import param
 from numerics.cards import THESIS, MethodCard
 from numerics.linalg.lyapunov import lyapunov_solver
 from numerics.linalg.spectrum import require_stable
-from numerics.methods.definition import (
-    Method,
-    Reduction,
-    gamma_option,
-    needs_regular_mass,
-    shift_option,
-    suggest_shift,
-)
+from numerics.methods.definition import Method, Reduction, gamma_option, needs_regular_mass, shift_option, suggest_shift
+from numerics.methods.details import BTDetails
 from numerics.methods.projection.balancing import balance
 from numerics.methods.projection.gamma import for_bases, with_gamma
 from numerics.methods.projection.gramians import Gramians, full_gramians, truncated_gramians
@@ -54,7 +48,7 @@ def finish(fom: FullModel, gramians: Gramians, order: int, options: BTOptions) -
     result = with_gamma(fom, options.gamma, lambda gamma: balance(fom.qb, *gramians.factors(gamma), order))
     is_exact = fom.qb.kind == "linear" and fom.qb.inputs == fom.model.inputs and not options.shift
     assert result.singular_values is not None
-    return replace(result, details={"hankel_values": result.singular_values}) if is_exact else result
+    return replace(result, details=BTDetails(hankel_values=result.singular_values)) if is_exact else result
 
 
 def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import param
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from numerics.arrays import Array, Matrix, dense, scaled
+from numerics.arrays import Array, Matrix, scaled
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import svd
 from numerics.methods.projection.descriptor import is_descriptor, project_descriptor
@@ -78,7 +78,8 @@ def _symmetriser(K: Matrix, fallback: Array) -> Array:
 def projections(fom: FullModel) -> list[str]:
     """Those that differ from each other for this model, the one that keeps most first."""
     is_plain = fom.system.E is None and fom.model.centred(fom.form).scaling is None
-    return ["second-order"] * bool(second_order(fom)) + ["energy"] * (not is_plain) + ["explicit"]
+    kinds = ["explicit"] if is_plain else ["energy", "explicit"]
+    return ["second-order", *kinds] if second_order(fom) else kinds
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +131,8 @@ def modes(
         blocks = (X[structure.positions], structure.rates[:, None] * X[structure.velocities])
         X = np.hstack([block / (np.linalg.norm(block) or 1.0) for block in blocks])
     elif projection == "energy":
-        V, W = fom.bases(np.ones((len(X), 1)), np.ones((len(X), 1)))
-        weights = (V / dense(W))[:, 0]  # W = V in the user's coordinates
+        assert fom.state_map.W is not None
+        weights = fom.state_map.V.diagonal() / fom.state_map.W.diagonal()  # W = V in the user's coordinates
         metric = abs(weights * system.pencil.E.diagonal())
     root = np.sqrt(np.where(metric > 0, metric, metric.max() or 1.0) / (metric.max() or 1.0))[:, None]
     U, s, _ = svd(root * X)

@@ -85,7 +85,7 @@ def with_gamma(
         finished = build(unit * 10.0**power)
         result = finished if score(fom, finished.rom) < 2 * error else result
     note = f"γ = {unit * 10.0**power:.2g} did best on {len(probes)} probes, with inputs and time made free of units."
-    failure = ("No γ gave a model that follows all probes of the operating range.",) * (not np.isfinite(error))
+    failure = ("No γ gave a model that follows all probes of the operating range.",) if not np.isfinite(error) else ()
     return replace(
         result,
         notes=(*result.notes, note),

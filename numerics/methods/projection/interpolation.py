@@ -30,5 +30,5 @@ def lost_points(system: QBSystem, rom: QBSystem, sites: Sequence[tuple[complex, 
 
 def lost_message(points: Sequence[complex]) -> str:
     names = [f"{s:.4g}".replace("j", "i") if s.imag else f"{s.real:.4g}" for s in dict.fromkeys(points)]
-    listed = ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+    listed = ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
     return f"The match at s = {listed} is lost in rounding. Take points where the transfer function is larger."

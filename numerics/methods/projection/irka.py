@@ -4,14 +4,7 @@ from dataclasses import replace
 
 from numerics.cards import TQB_PAPER, MethodCard
 from numerics.linalg.spectrum import require_stable
-from numerics.methods.definition import (
-    Method,
-    Reduction,
-    needs_regular_mass,
-    seed_option,
-    shift_option,
-    suggest_shift,
-)
+from numerics.methods.definition import Method, Reduction, needs_regular_mass, seed_option, shift_option, suggest_shift
 from numerics.methods.projection.iteration import as_reduction, iterate, linear_part, steps_option, tolerance_option
 from numerics.options import Options
 from numerics.training.full_model import FullModel

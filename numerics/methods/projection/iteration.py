@@ -10,7 +10,8 @@ from numerics.arrays import Array
 from numerics.errors import InputError, ReductionError
 from numerics.linalg.lowrank import orthonormal
 from numerics.linalg.spectrum import outline
-from numerics.methods.definition import IterationHistory, Reduction, rank_warning
+from numerics.methods.definition import Reduction, rank_warning
+from numerics.methods.details import IRKADetails, IterationHistory
 from numerics.methods.projection.sylvester import Modal, modal_form, solve_sylvester
 from numerics.options import Scale
 from numerics.progress import report
@@ -158,7 +159,8 @@ def as_reduction(system: QBSystem, found: FixedPoint, order: int, shift: float) 
             f"{'Broke down' if history.broke_down else 'Not converged'} after {steps} steps; "
             f"kept step {history.kept + 1}, whose poles moved by {history.change[history.kept]:.0e}.",
         )
-    return Reduction(rom, found.V, W, None, notes, warnings, {"history": history, "points": shift - found.modal.poles})
+    details = IRKADetails(history=history, points=shift - found.modal.poles)
+    return Reduction(rom, found.V, W, None, notes, warnings, details)
 
 
 def linear_part(system: QBSystem, shift: float) -> QBSystem:

@@ -19,7 +19,6 @@ from numerics.linalg.lowrank import svd
 from numerics.linalg.pencil import Factorization
 from numerics.linalg.spectrum import require_stable
 from numerics.methods.definition import (
-    Details,
     Method,
     Reduction,
     needs_regular_mass,
@@ -27,6 +26,7 @@ from numerics.methods.definition import (
     rank_warning,
     suggest_shift,
 )
+from numerics.methods.details import KrylovDetails
 from numerics.methods.projection import galerkin
 from numerics.methods.projection.descriptor import is_descriptor, project_descriptor
 from numerics.methods.projection.interpolation import lost_message, lost_points
@@ -212,7 +212,7 @@ def finish(fom: FullModel, stage: None, order: int, options: KrylovOptions) -> R
             notes += (lost_message(lost),)
         else:
             warnings += (lost_message(lost),)
-    details: Details = {"points": np.unique(points), "sites": tuple(sites)}
+    details: KrylovDetails = {"points": np.unique(points), "sites": tuple(sites)}
     return Reduction(rom, V, W, modes.singular_values, notes, warnings, details)
 
 

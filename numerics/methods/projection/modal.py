@@ -103,7 +103,7 @@ def finish(fom: FullModel, modes: Eigenvectors, order: int, options: ModalOption
         raise ReductionError("Every mode oscillates, and so takes two states. Raise the order to 2 or more.")
     right = orthonormal(np.column_stack(V))
     rom, left = fom.system.project_explicit(right, orthonormal(np.column_stack(W)))
-    notes = (f"An oscillating mode takes two states, so r = {rom.order}.",) * (rom.order == order - 1)
+    notes = (f"An oscillating mode takes two states, so r = {rom.order}.",) if rom.order == order - 1 else ()
     return Reduction(rom, right, left, None, notes, () if notes else rank_warning(order, rom.order))
 
 

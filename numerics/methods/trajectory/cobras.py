@@ -6,12 +6,8 @@ import numpy as np
 import param
 
 from numerics.cards import MethodCard
-from numerics.methods.definition import (
-    Method,
-    Reduction,
-    form_option,
-    needs_regular_mass,
-)
+from numerics.methods.definition import Method, Reduction, form_option, needs_regular_mass
+from numerics.methods.details import CobrasDetails
 from numerics.methods.range_options import RangeOptions, operating_range, suggest
 from numerics.methods.trajectory.blocks import balance_blocks, splits
 from numerics.methods.trajectory.deim import HyperReduction, terms_option
@@ -87,8 +83,8 @@ def finish(fom: FullModel, stage: TrainingData, order: int, options: CobrasOptio
         result,
         rom=rom,
         notes=(f"Balanced along {len(stage.parts)} probes with {stage.limits}.", *result.notes),
-        warnings=result.warnings + stage.warnings + (failure,) * (error >= 1),
-        details={"range": stage.limits},
+        warnings=result.warnings + stage.warnings + ((failure,) if error >= 1 else ()),
+        details=CobrasDetails(range=stage.limits),
     )
 
 

@@ -7,6 +7,7 @@ import param
 from numerics.cards import LOEWNER_PAPER, MethodCard
 from numerics.errors import ReductionError
 from numerics.methods.definition import Method, Reduction, needs_regular_mass
+from numerics.methods.details import DEIMDetails
 from numerics.methods.projection.galerkin import GalerkinBasis
 from numerics.methods.trajectory.deim import TermModes, pointwise_terms, term_modes, with_deim
 from numerics.methods.trajectory.snapshots import SnapshotOptions, galerkin_model, state_modes, suggest, take_snapshots
@@ -38,9 +39,8 @@ def finish(fom: FullModel, stage: Bases, order: int, options: DEIMOptions) -> Re
     warnings = result.warnings
     if len(points) < (options.deim_points or 0):
         warnings += (f"The nonlinear snapshots have rank {len(points)}, so there are no more DEIM points than that.",)
-    return replace(
-        result, rom=rom, notes=(f"{len(points)} DEIM points.",), warnings=warnings, details={"deim_points": points}
-    )
+    notes = (f"{len(points)} DEIM points.",)
+    return replace(result, rom=rom, notes=notes, warnings=warnings, details=DEIMDetails(deim_points=points))
 
 
 def obstacle(fom: FullModel) -> str | None:

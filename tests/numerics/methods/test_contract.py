@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from numerics.methods import METHODS
+from numerics.methods import METHODS, details
 from tests.models import random_system, response_distance, with_mass
 
 CASES = [(name, {}) for name in METHODS if name not in ("auto", "vector-fitting")] + [
@@ -17,6 +17,18 @@ CASES = [(name, {}) for name in METHODS if name not in ("auto", "vector-fitting"
     ("quadbt", {"route": "sample", "nodes": 10, "inner_nodes": 2, "rule": "gauss", "horizon": 3}),
     *([("auto", {"steps": 2})] if "auto" in METHODS else []),
 ]
+DETAILS = {
+    "bt": details.BTDetails,
+    "irka": details.IRKADetails,
+    "tqb-irka": details.IRKADetails,
+    "krylov": details.KrylovDetails,
+    "loewner": details.LoewnerDetails,
+    "quadbt": details.QuadBTDetails,
+    "pod-deim": details.DEIMDetails,
+    "cobras": details.CobrasDetails,
+    "opinf": details.OpinfDetails,
+    "auto": details.AutoDetails,
+}
 pytestmark = pytest.mark.parametrize(("method", "options"), CASES, ids=[f"{m} {o or ''}" for m, o in CASES])
 
 
@@ -30,6 +42,8 @@ def test_gives_a_real_reproducible_model_of_the_stated_order(method, options, ch
     assert np.array_equal(rom.A, second.rom.A)
     assert np.array_equal(rom.H.toarray(), pickle.loads(pickle.dumps(second)).rom.H.toarray())
     assert first.V is None or first.V.shape == first.W.shape == (6, 4)
+    if kind := DETAILS.get(method):
+        assert kind.__required_keys__ <= first.details.keys() <= kind.__annotations__.keys()
     assert first.singular_values is None or (np.diff(first.singular_values) <= 0).all()
 
 

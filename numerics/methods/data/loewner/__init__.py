@@ -17,12 +17,7 @@ from numerics.methods.data.loewner.bands import bands, has_automatic_band
 from numerics.methods.data.loewner.compression import Compression, LoewnerOptions, compressed
 from numerics.methods.data.loewner.feedthrough import without_far_poles
 from numerics.methods.data.tuning import tuned
-from numerics.methods.definition import (
-    Details,
-    Method,
-    Reduction,
-    rank_warning,
-)
+from numerics.methods.definition import Method, Reduction, rank_warning
 from numerics.models.model import Form
 from numerics.models.response import default_band
 from numerics.systems.qb import QBSystem
@@ -44,7 +39,8 @@ def _projected(model: QBSystem, V: Array, W: Array) -> tuple[QBSystem, Array]:
 
 def _with_feedthrough(model: QBSystem, stage: Compression, r: int) -> QBSystem:
     """A model of order r, or failing that a smaller one, once the states that only stand for D have become D."""
-    sizes = abs(stage.points[stage.points != 0])
+    points = stage.details["points"]
+    sizes = abs(points[points != 0])
     for size in range(min(r + min(model.inputs, model.outputs), stage.rank), r - 1, -1):
         whole = model.project(stage.V[:, :size], stage.W[:, :size])
         rom = without_far_poles(whole, sizes.min(), sizes.max())
@@ -71,21 +67,21 @@ def _model(fom: FullModel, stage: Compression, order: int, options: LoewnerOptio
         poles = None
     fit = fitted(data, searched(fom)[0], order, None if poles is None else poles[poles.imag >= 0])
     notes = (*fit.notes, "The poles were stabilised and refitted to the table; refit=false gives Loewner as published.")
-    details: Details = {"points": stage.points, "route": stage.route, "samples": stage.samples, **fit.details}
+    details = {**stage.details, **fit.details}
     return replace(fit, singular_values=stage.singular_values if stage.rank else None, notes=notes, details=details)
 
 
 def _as_published(fom: FullModel, stage: Compression, order: int) -> Reduction:
     r, model, V, W = min(order, stage.rank), stage.model or fom.qb, None, None
-    notes = (route_note(stage.route, stage.samples), *stage.notes)
+    notes = (route_note(stage.details["route"], stage.details["samples"]), *stage.notes)
     if not fom.has_matrices and fom.sampler.feedthrough is None and not fom.letters:
         rom = _with_feedthrough(model, stage, r)
-        notes += ("A constant part of the response became D.",) * bool(rom.D.any())
+        if rom.D.any():
+            notes += ("A constant part of the response became D.",)
     else:
         rom, left = _projected(model, stage.V[:, :r], stage.W[:, :r])
         V, W = (stage.V[:, :r], left) if stage.model is None else (None, None)
-    details: Details = {"points": stage.points, "route": stage.route, "samples": stage.samples}
-    return Reduction(rom, V, W, stage.singular_values, notes, rank_warning(order, rom.order), details)
+    return Reduction(rom, V, W, stage.singular_values, notes, rank_warning(order, rom.order), stage.details)
 
 
 def obstacle(fom: FullModel) -> str | None:

@@ -11,10 +11,8 @@ from numerics.errors import ReductionError
 from numerics.linalg.lowrank import svd
 from numerics.methods.data.families import MEMORY, sample_count
 from numerics.methods.data.loewner.data import RUNGS, Ladders, factors, make_ladders, real_model, sample_data
-from numerics.methods.definition import (
-    numerical_rank,
-    route_option,
-)
+from numerics.methods.definition import numerical_rank, route_option
+from numerics.methods.details import LoewnerDetails
 from numerics.options import MAX_POINTS, Interval, Options, Points, upper_half
 from numerics.systems.carleman import carleman
 from numerics.systems.data.system_sampler import SystemSampler
@@ -66,9 +64,7 @@ class Compression:
     W: Array
     singular_values: Array
     rank: int
-    points: Array
-    route: str
-    samples: int
+    details: LoewnerDetails
     notes: tuple[str, ...]
 
 
@@ -87,7 +83,7 @@ def _points(options: LoewnerOptions, per_ladder: int) -> tuple[Array, tuple[str,
             f"there are {len(points)}."
         )
     points = points[np.argsort(abs(points), kind="stable")][: len(points) - spare]
-    return points, (f"Ladders take {per_ladder} points each, so the largest {spare} went unused.",) * bool(spare)
+    return points, (f"Ladders take {per_ladder} points each, so the largest {spare} went unused.",) if spare else ()
 
 
 def _scales(L: Array) -> tuple[Array, Array]:
@@ -156,7 +152,8 @@ def compressed(fom: FullModel, options: LoewnerOptions) -> Compression:
     if not E.any() and not options.refit:
         raise ReductionError("Every sample is zero or constant: check B and C.")
     if not E.any():
-        return Compression(model, R[:, :0], O[:, :0], np.zeros(0), 0, points, route, count, notes)
+        details = LoewnerDetails(points=points, route=route, samples=count)
+        return Compression(model, R[:, :0], O[:, :0], np.zeros(0), 0, details, notes)
     if letters:
         a, rate = (fom.range.amplitude or 1.0, fom.range.rate) if options.units == "range" else (1.0, 1.0)
         per_rung = [1.0] + [a] * (rungs - 1)  # a rung above the first is ∝ u²
@@ -170,4 +167,5 @@ def compressed(fom: FullModel, options: LoewnerOptions) -> Compression:
     _, other, Xt = svd(np.vstack([E, A / left_unit[:, None]]))
     rank = min(numerical_rank(s, _NOISE), numerical_rank(other, _NOISE), system.order if system else k)
     V, W = R @ (columns[:, None] * Xt[:rank].T), O @ (rows[:, None] * Y[:, :rank])
-    return Compression(model, V, W, s, rank, np.unique(np.r_[points, points.conj()]), route, count, notes)
+    details = LoewnerDetails(points=np.unique(np.r_[points, points.conj()]), route=route, samples=count)
+    return Compression(model, V, W, s, rank, details, notes)

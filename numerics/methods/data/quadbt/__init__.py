@@ -17,7 +17,6 @@ from numerics.methods.data.families import route_note, sample_count
 from numerics.methods.data.quadbt import data as quadbt_data
 from numerics.methods.data.tuning import tuned
 from numerics.methods.definition import (
-    Details,
     Method,
     Reduction,
     gamma_option,
@@ -26,6 +25,7 @@ from numerics.methods.definition import (
     route_option,
     shift_option,
 )
+from numerics.methods.details import QuadBTDetails
 from numerics.methods.projection.balancing import balance
 from numerics.methods.projection.descriptor import is_descriptor
 from numerics.methods.projection.gamma import for_bases, with_gamma
@@ -76,7 +76,7 @@ class QuadratureData:
     """Gramians on the factor route; the balanced model and its singular values on the sample route."""
 
     content: Gramians | tuple[QBSystem, Array]
-    details: Details
+    details: QuadBTDetails
 
 
 def _rules(fom: FullModel, options: QuadBTOptions, route: str) -> tuple[QuadratureRule, QuadratureRule, int]:
@@ -105,7 +105,7 @@ def _rules(fom: FullModel, options: QuadBTOptions, route: str) -> tuple[Quadratu
 def prepare(fom: FullModel, options: QuadBTOptions) -> QuadratureData:
     route = options.route if fom.has_matrices else "sample"
     outer, inner, count = _rules(fom, options, route)
-    details: Details = {"nodes": outer.nodes, "inner_nodes": inner.nodes, "route": route, "samples": count}
+    details: QuadBTDetails = {"nodes": outer.nodes, "inner_nodes": inner.nodes, "route": route, "samples": count}
     if fom.has_matrices:
         shifted = for_bases(fom, options.gamma, options.shift)
         require_stable(shifted.pencil, "QuadBT", options.shift)
@@ -121,7 +121,7 @@ def prepare(fom: FullModel, options: QuadBTOptions) -> QuadratureData:
 
 def finish(fom: FullModel, stage: QuadratureData, order: int, options: QuadBTOptions) -> Reduction:
     note = route_note(stage.details["route"], stage.details["samples"])
-    notes = (note + " They are read off a spline through the table." * fom.sampler.is_spline,)
+    notes = (f"{note} They are read off a spline through the table." if fom.sampler.is_spline else note,)
     if isinstance(content := stage.content, Gramians):
         result = with_gamma(fom, options.gamma, lambda gamma: balance(fom.qb, *content.factors(gamma), order))
         return replace(result, notes=notes + result.notes, details=stage.details)

@@ -10,7 +10,8 @@ import param
 from numerics.arrays import Array
 from numerics.cards import MethodCard
 from numerics.methods import range_options
-from numerics.methods.definition import Details, Method, Reduction, form_option, rank_warning
+from numerics.methods.definition import Method, Reduction, form_option, rank_warning
+from numerics.methods.details import OpinfDetails
 from numerics.methods.trajectory.opinf.basis import Basis, find_basis
 from numerics.methods.trajectory.opinf.inference import Inferred, infer, inferred
 from numerics.methods.trajectory.opinf.selection import Choices
@@ -72,7 +73,7 @@ class FormData:
 
 @dataclass(frozen=True, eq=False)
 class SimulatedData:
-    """Of a model with equations. Recorded runs need none, and stay with their model."""
+    """The runs of a model with equations for probes within `limits`, in the states of each form that is tried."""
 
     snapshots: tuple[FormData, ...]
     limits: OperatingRange
@@ -91,8 +92,8 @@ def prepare(fom: FullModel, options: OpinfOptions) -> SimulatedData | None:
         found.append(run(fom, probe, mesh, states=True, rtol=RTOL))
     runs = {fom.form: [Record(mesh.times, each.probe(mesh.times), np.asarray(each.x), each.y) for each in found]}
     if options.form == "auto" and fom.model.lifting is not None:  # lifted states obey quadratic equations
-        lifted, origin = replace(fom, form=Form.QB), fom.model.origin(fom.form)[:, None]
-        runs[Form.QB] = [replace(each, x=lifted.seen(origin + fom.bases(each.x, None)[0])) for each in runs[fom.form]]
+        lifted = replace(fom, form=Form.QB)
+        runs[Form.QB] = [replace(each, x=lifted.from_original(fom.state_map.full(each.x))) for each in runs[fom.form]]
     snapshots = tuple(
         FormData(form, tuple(own), tuple(find_basis(own, scaled, 0 * own[0].x[:, 0]) for scaled in (True, False)))
         for form, own in runs.items()
@@ -110,8 +111,8 @@ def _best(
 ) -> Inferred:
     """The energy depends on the scales of the states, so both are tried for it. The rest is as in `infer`."""
     nonlinear = _NONLINEAR[options.terms]
-    optional = "c" + nonlinear * (options.terms == "auto")
-    choices = Choices("c" * constant + "AB" + nonlinear, optional, options.energy, options.regularisation)
+    optional = "c" + nonlinear if options.terms == "auto" else "c"
+    choices = Choices(("cAB" if constant else "AB") + nonlinear, optional, options.energy, options.regularisation)
     found = [inferred(data.runs, basis, order, choices, rest) for basis in data.bases[: 1 + options.energy]]
     return min(found, key=lambda each: each.fit.error)
 
@@ -141,17 +142,18 @@ def _from_probes(fom: FullModel, stage: SimulatedData, order: int, options: Opin
     fits = {data.form: _best(data, order, options, **at_origin(fom)) for data in stage.snapshots}
     fom = replace(fom, form=min(fits, key=lambda form: fits[form].fit.error))
     found, system, count = fits[fom.form], fom.system, len(stage.snapshots[0].runs)
-    states = "the lifted states of " * (fom.form is Form.QB and fom.model.lifting is not None)
-    source = f"{states}{count} probe{'s' * (count > 1)} with {stage.limits}"
+    source = f"{count} probes with {stage.limits}" if count > 1 else f"1 probe with {stage.limits}"
+    if fom.form is Form.QB and fom.model.lifting is not None:
+        source = f"the lifted states of {source}"
     result = _described(found, order, source, count, float(np.median(found.fit.fitted)))
     pencil = system.pencil
-    V, W = fom.bases(found.V, found.W if pencil.mass_is_singular else pencil.solve_mass(found.W, True))
+    states = fom.state_map.projected(found.V, found.W if pencil.mass_is_singular else pencil.solve_mass(found.W, True))
     return replace(
         result,
         rom=found.rom.replace(x0=found.W.T @ system.x0),
-        V=V,
-        W=W,
-        origin=fom.model.origin(fom.form),
+        V=states.V,
+        W=states.W,
+        origin=states.origin,
         warnings=result.warnings + stage.warnings,
         details={**result.details, "range": stage.limits},
     )
@@ -171,12 +173,13 @@ def _described(found: Inferred, order: int, source: str, runs: int, replayed: fl
     penalty = f"η = {chosen.linear:.1g}"
     if not rom.has_linear_dynamics and chosen.nonlinear != chosen.linear:
         penalty += f", and {chosen.nonlinear:.1g} for the nonlinear terms"
-    penalty += " (which draws A towards decay)" * bool(chosen.damping)
-    notes = [
-        f"Inferred from {source}. Terms: {', '.join(kept)}; {penalty}.",
-        f"On {held}, the typical error is {typical:.1e}." if np.isfinite(typical) and not is_belied else "",
-        f"Only the first {MOST_QUADRATIC} states enter H." * (rom.H is not None and rom.order > MOST_QUADRATIC),
-    ]
+    if chosen.damping:
+        penalty += " (which draws A towards decay)"
+    notes = [f"Inferred from {source}. Terms: {', '.join(kept)}; {penalty}."]
+    if np.isfinite(typical) and not is_belied:
+        notes.append(f"On {held}, the typical error is {typical:.1e}.")
+    if rom.H is not None and rom.order > MOST_QUADRATIC:
+        notes.append(f"Only the first {MOST_QUADRATIC} states enter H.")
     warnings = rank_warning(order, rom.order)
     if not np.isfinite(replayed):
         warnings += ("The model diverges on some of its own runs. Preserve energy, or try another order.",)
@@ -188,8 +191,8 @@ def _described(found: Inferred, order: int, source: str, runs: int, replayed: fl
     elif typical > _POOR:
         warnings += (f"It predicts {held} poorly. More runs, more varied inputs or another order may help.",)
     typical = replayed if is_belied else typical
-    details = Details(validation_error=max(float(fit.errors.max()), typical), typical_error=typical)
-    return Reduction(rom, found.V, found.W, found.basis.singular_values, tuple(filter(None, notes)), warnings, details)
+    details = OpinfDetails(validation_error=max(float(fit.errors.max()), typical), typical_error=typical)
+    return Reduction(rom, found.V, found.W, found.basis.singular_values, tuple(notes), warnings, details)
 
 
 def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:

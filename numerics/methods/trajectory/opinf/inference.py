@@ -94,14 +94,13 @@ def infer(
     x0: Array | None = None,
     rest: Array | None = None,
     constant: bool = True,
-    linear: bool = False,
 ) -> tuple[QBSystem, Array, Array]:
     """A model of at most this order, V and W from simulated runs, one array per run with time last, about x = 0.
 
     `x0` is the full initial state. `rest` is the output at x = 0 and u = 0, which the model then matches. Leave out
-    the `constant` if that is an equilibrium. With `linear`, the model has neither H nor N.
+    the `constant` if that is an equilibrium.
     """
     runs = Trajectories(t, list(U), list(X), list(Y), hold=False).runs
-    letters = "c" * constant + "AB" + "NH" * (not linear)
+    letters = "cABNH" if constant else "ABNH"
     found = inferred(runs, find_basis(runs, False, np.zeros(len(X[0]))), order, Choices(letters, ""), rest)
     return found.rom if x0 is None else found.rom.replace(x0=found.W.T @ x0), found.V, found.W

@@ -34,7 +34,7 @@ def fit_outputs(runs: Sequence[Record], weights: Array, folds: Array, letters: s
     `letters` are the terms that it has in any case.
     """
     r, m, p = len(runs[0].x), len(runs[0].u), len(runs[0].y)
-    terms = Monomials(r, m, letters + "B" + "H" * (p <= _MOST_SQUARED))
+    terms = Monomials(r, m, letters + ("BH" if p <= _MOST_SQUARED else "B"))
     rows = [
         np.hstack([terms.features(run.x.T, run.u.T), run.y.T]) * (weight * np.sqrt(np.gradient(run.t)))[:, None]
         for run, weight in zip(runs, weights, strict=True)

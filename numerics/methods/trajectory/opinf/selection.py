@@ -93,7 +93,7 @@ class CrossValidation:
         # Weak runs count for more than their size, and long ones for no more than short ones.
         weights = 1 / np.sqrt(self.sizes[:, 0] * [np.ptp(run.t) for run in runs] * len(runs))
         self.weights = np.resize(weights, len(self.runs))
-        self.outputs = fit_outputs(self.runs, self.weights, self.folds, "c" * choices.offset + "A")
+        self.outputs = fit_outputs(self.runs, self.weights, self.folds, "cA" if choices.offset else "A")
         self.smoothings = [Smoothing(8, 1)]
         if noise > _NOISY:
             self.smoothings = [Smoothing(8, 1), Smoothing(4, 8), Smoothing(2, 8), Smoothing(4, 32)]

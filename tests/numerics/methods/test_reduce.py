@@ -1,0 +1,31 @@
+"""The documentation of `reduce`, and the way from its result to the full states."""
+
+import doctest
+
+import numpy as np
+import pytest
+
+import numerics as nm
+from numerics.methods import METHODS
+from numerics.methods.definition import Reduction
+from tests.models import distance
+
+
+@pytest.mark.parametrize("documented", [nm.reduce, Reduction])
+def test_the_example_runs(documented):
+    example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, documented.__name__, None, 0)
+    result = doctest.DocTestRunner().run(example)
+    assert result.attempted
+    assert not result.failed
+
+
+def test_every_method_is_named():
+    assert all(f'"{name}"' in nm.reduce.__doc__ for name in METHODS)
+
+
+def test_a_lifted_scaled_and_centred_model_leads_back_to_the_original_states():
+    model = nm.equations("input u\na' = -a + 1e-4*sin(b) + 1e-4*u\nb' = -2*b + 1e4*a\nb(0) = 1\noutput y = b")
+    red, t = nm.reduce(model, "cobras", order=model.lifted.order, form="lifted", t_end=2), np.linspace(0, 2, 21)
+    full, small = (nm.simulate(each, "sin(3t)", t, states=True).x for each in (model, red.rom))
+    assert len(red.V) > len(full)
+    assert all(distance(a, b) < 1e-5 for a, b in zip(red.state_map.unlifted(model).full(small), full, strict=True))

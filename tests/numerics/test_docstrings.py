@@ -12,15 +12,13 @@ from numerics.io.assembly.options import ModelOptions
 from numerics.io.runs.options import RunOptions
 from numerics.io.tables.options import TableOptions
 
-NAMES = [name for name in nm.__all__ if name != "reduce"]
-
 
 def section(name, title):
     found = re.search(rf"^{title}\n-+\n(.*?)(?=^\w+\n-+\n|\Z)", inspect.getdoc(getattr(nm, name)), re.M | re.S)
     return found[1] if found else ""
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", nm.__all__)
 def test_the_example_runs(name, tmp_path, monkeypatch):
     for library in {"control", "pymor"} & set(name.split("_")):
         pytest.importorskip(library)
@@ -31,7 +29,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert not doctest.DocTestRunner(verbose=False).run(example).failed
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "InputError"])
+@pytest.mark.parametrize("name", [name for name in nm.__all__ if name != "InputError"])
 def test_the_parameters_and_the_result_are_described(name):
     headings = re.findall(r"^\**(\w[\w, ]*?)(?: : .*)?$", section(name, "Parameters"), re.M)
     described = [word for heading in headings for word in heading.split(", ")]

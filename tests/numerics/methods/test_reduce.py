@@ -3,20 +3,25 @@
 import doctest
 
 import numpy as np
-import pytest
 
 import numerics as nm
-from numerics.methods import METHODS
+from numerics.methods import METHODS, definition
 from numerics.methods.definition import Reduction
 from tests.models import distance
 
 
-@pytest.mark.parametrize("documented", [nm.reduce, Reduction])
-def test_the_example_runs(documented):
-    example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, documented.__name__, None, 0)
+def test_the_example_of_a_reduction_runs():
+    example = doctest.DocTestParser().get_doctest(Reduction.__doc__, {}, "Reduction", None, 0)
     result = doctest.DocTestRunner().run(example)
     assert result.attempted
     assert not result.failed
+
+
+def test_the_former_path_of_the_definitions_still_imports():
+    from numerics.methods.shared import definition as former
+
+    for name in ("Method", "Reduction", "shift_option"):
+        assert getattr(former, name) is getattr(definition, name)
 
 
 def test_every_method_is_named():

@@ -1,0 +1,3 @@
+"""The former path of `numerics.methods.definition`."""
+
+from numerics.methods.definition import *  # noqa: F403

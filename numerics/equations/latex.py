@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from numerics.equations.language.greek import NAMES
 from numerics.equations.language.statements import Statement
 from numerics.equations.language.syntax import Syntax
+from numerics.expressions.functions import ATOM, FUNCTIONS, POWER, PRODUCT, SUM
+from numerics.expressions.text import written
+from numerics.expressions.tree import Node
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_COMMANDS = {name: rf"\{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "min", "max", "delta")}
-_COMMANDS |= {"log": r"\ln", "log10": r"\log_{10}", "asin": r"\arcsin", "acos": r"\arccos", "atan": r"\arctan"}
-_FRAMES = {"sqrt": r"\sqrt{%s}", "abs": r"\left|%s\right|", "floor": r"\left\lfloor %s\right\rfloor"}
+_COMMANDS = {name: function.latex for name, function in FUNCTIONS.items() if function.latex} | {"delta": r"\delta"}
 _PREFIXES = {"sum": r"\sum ", "integral": r"\int ", "Δ": r"\Delta "}
 _DOTS = {1: r"\dot{%s}", 2: r"\ddot{%s}"}
 
@@ -43,11 +43,11 @@ def _number(text: str) -> str:
 
 def _level(tree: Syntax) -> int:
     if tree.kind in ("sum", "negative"):
-        return _SUM
+        return SUM
     is_prefixed = tree.kind == "function" and tree.text in _PREFIXES
     if tree.kind in "*/" or is_prefixed or (tree.kind == "number" and "e" in tree.text.lower()):
-        return _PRODUCT
-    return _POWER if tree.kind == "^" else _ATOM
+        return PRODUCT
+    return POWER if tree.kind == "^" else ATOM
 
 
 def _within(tree: Syntax, level: int) -> str:
@@ -66,25 +66,25 @@ def latex(tree: Syntax) -> str:
         case "more":
             return r"\dots"
         case "sum":
-            terms = [latex(part) if part.kind == "negative" else _within(part, _PRODUCT) for part in parts]
+            terms = [latex(part) if part.kind == "negative" else _within(part, PRODUCT) for part in parts]
             return " ".join(term if term[0] == "-" or not k else f"+ {term}" for k, term in enumerate(terms))
         case "negative":
-            inner = _within(parts[0], _PRODUCT)
+            inner = _within(parts[0], PRODUCT)
             return rf"-\left({inner}\right)" if inner[0] == "-" else f"- {inner}"
         case "*":
-            left = _within(parts[0], _SUM if parts[0].kind == "negative" else _PRODUCT)
+            left = _within(parts[0], SUM if parts[0].kind == "negative" else PRODUCT)
             left = rf"\left({left}\right)" if parts[0].kind == "function" and parts[0].text in _PREFIXES else left
-            right = _within(parts[1], _PRODUCT)
+            right = _within(parts[1], PRODUCT)
             right = rf"\left({right}\right)" if right[0] == "-" else right
             return left + (r" \cdot " if right[0] in "0123456789." or parts[1].kind == "/" else r"\, ") + right
         case "/":
             return rf"\frac{{{latex(parts[0])}}}{{{latex(parts[1])}}}"
         case "^":
-            return f"{{{_within(parts[0], _ATOM)}}}^{{{latex(parts[1])}}}"
-        case "function" if tree.text in _FRAMES:
-            return _FRAMES[tree.text] % latex(parts[0])
+            return f"{{{_within(parts[0], ATOM)}}}^{{{latex(parts[1])}}}"
+        case "function" if "{0}" in _COMMANDS.get(tree.text, ""):
+            return _COMMANDS[tree.text].replace("{0}", latex(parts[0]))
         case "function" if tree.text in _PREFIXES:
-            return _PREFIXES[tree.text] + _within(parts[0], _PRODUCT if tree.text != "Δ" else _ATOM)
+            return _PREFIXES[tree.text] + _within(parts[0], PRODUCT if tree.text != "Δ" else ATOM)
         case "function":
             return _COMMANDS.get(tree.text, rf"\operatorname{{{tree.text}}}") + rf"\left({_listed(parts)}\right)"
         case "defined":
@@ -108,31 +108,23 @@ def _decorated(tree: Syntax) -> str:
     return f"{stem}_{{{','.join(subscripts)}}}" if subscripts else stem
 
 
-def plain(tree: Syntax) -> str:
+def plain(tree: Syntax, precedence: int = SUM) -> str:
     """In the language itself, for the trees that stand for polynomials."""
 
-    def within(part: Syntax, level: int) -> str:
-        return f"({plain(part)})" if _level(part) < level else plain(part)
+    def node(part: Syntax) -> Node:
+        """What a formula has no operation for is a leaf, with its text as its kind."""
+        match part.kind:
+            case "*" | "/" | "^" | "function":
+                return Node(part.text or part.kind, tuple(map(node, part.parts)))
+            case "sum":
+                return Node(" + ".join(map(plain, part.parts)).replace("+ -", "- "))
+            case "negative":
+                return Node("-" + plain(part.parts[0], PRODUCT))
+            case "index":
+                return Node(f"{plain(part.parts[0])}[{', '.join(map(plain, part.parts[1:]))}]")
+        return Node(plain(part.parts[0]) + "'" if part.kind == "derivative" else part.text or "…")
 
-    match tree.kind:
-        case "sum":
-            return " + ".join(map(plain, tree.parts)).replace("+ -", "- ")
-        case "negative":
-            return "-" + within(tree.parts[0], _PRODUCT)
-        case "*" | "/" | "^":
-            right = _PRODUCT if tree.kind == "*" else _POWER
-            return (
-                within(tree.parts[0], _ATOM if tree.kind == "^" else _PRODUCT)
-                + tree.kind
-                + within(tree.parts[1], right)
-            )
-        case "function":
-            return f"{tree.text}({', '.join(map(plain, tree.parts))})"
-        case "index":
-            return f"{plain(tree.parts[0])}[{', '.join(map(plain, tree.parts[1:]))}]"
-        case "derivative":
-            return plain(tree.parts[0]) + "'"
-    return tree.text or "…"
+    return written(node(tree), "formula", lambda leaf: leaf.kind, precedence)
 
 
 def of_statement(statement: Statement, values: Mapping[str, float], points: Mapping[str, int]) -> str:

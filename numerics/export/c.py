@@ -1,146 +1,406 @@
-"""A small system and its example inputs as the pieces of a C file. Only numbers and fixed names reach the text."""
+"""The printer for C. Only numbers, fixed names and a checked name reach the text."""
 
-import textwrap
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from string import Template
 
 import numpy as np
 
-from numerics.arrays import Array, dense
-from numerics.export import c_templates
-from numerics.export.fixed_step import ROWS
+from numerics.arrays import Array
+from numerics.errors import InputError
+from numerics.export.fixed_step import ROWS, steps_per_row
+from numerics.export.request import CodeRequest, is_identifier
+from numerics.export.summands import listed, output_summands, rhs_summands, tables_of
 from numerics.expressions.formula import parse
 from numerics.expressions.signal import Measured
-from numerics.expressions.steps import steps_of
+from numerics.expressions.text import statements
 from numerics.expressions.tree import Node
+from numerics.io.assembly.stored import parts_of
+from numerics.io.variables import shown
 from numerics.systems.interface import Parts
+from numerics.systems.lowered.form import Lowered
 from numerics.systems.terms import Term
 
-_SPELLINGS = {kind: f"{{0}} {kind} {{1}}" for kind in "+-*/"} | {
-    "^": "pow({0}, {1})",
-    "abs": "fabs({0})",
-    "min": "fmin({0}, {1})",
-    "max": "fmax({0}, {1})",
-    "step": "{0} >= 0",
-    "sign": "({0} > 0) - ({0} < 0)",
+# The call that adds each kind of summand to f, and its derivative to J.
+_CALLS = {
+    "linear": "linear({s.rows}, {s.name}_LINEAR, z, {f}, {J});",
+    "products": "products({s.rows}, {s.count}, {s.name}_PRODUCTS, {s.name}_LEFT, {s.name}_RIGHT, z, {f}, {J});",
+    "term": "term({s.rows}, {s.count}, {s.term.arity}, {s.name}_G, {s.name}_S, {s.name}_function, z, {f}, {J});",
 }
 
 
-def numbers_in(parts: Parts) -> int:
+def c_file(request: CodeRequest, name: str) -> str:
+    if not is_identifier(name):
+        cure = "Start with a letter, and go on with letters, digits and underscores."
+        raise InputError(f"'{shown(name)}' cannot name C functions. {cure}")
+    request.require_writable(_numbers_in(request.parts))
+    parts = parts_of(request.system.explicit(), "written as code")
+    rhs, output = rhs_summands(parts), output_summands(parts)
+    tables = {"X0": parts.core.x0, "UNITS": request.units, "SCALES": request.scales}
+    tables |= {"OWN_BREAKS": np.r_[request.own_breaks, np.inf], **tables_of(rhs + output)}
+    functions = [_PRODUCTS] if any(s.kind == "products" for s in rhs + output) else []
+    if arities := [s.term.arity for s in rhs + output if s.term]:
+        functions.append(_TERM.substitute(arity=max(arities)))
+    functions += [_function(s.name, s.term, s.term.derivatives if s in rhs else ()) for s in rhs + output if s.term]
+    return _FILE.substitute(
+        request.fields("// ") | _example(request.inputs, request.breaks),
+        name=name,
+        advice=_step_advice(request, Lowered.dense(parts)),
+        is_linear=int(len(rhs) == 1),
+        tables="".join(map(_table, tables, tables.values())),
+        functions="".join(functions),
+        dynamics=_body(_CALLS[s.kind].format(s=s, f="f", J="J") for s in rhs),
+        output=_body(_CALLS[s.kind].format(s=s, f="y", J="0") for s in output),
+    )
+
+
+def _numbers_in(parts: Parts) -> int:
     """How many the file would hold, at most."""
     core = parts.core
     n, p, d = core.order, core.outputs, core.order + core.inputs + 1
-    quadratic = n * (n + 1) // 2 * (n * (core.H is not None) + len(core.M)) + len(core.N) * n * n
+    quadratic = n * (n + 1) // 2 * (len(core.M) if core.H is None else len(core.M) + n) + len(core.N) * n * n
     terms = sum(term.P.shape[0] * d + term.G.shape[0] * term.points for term in (*parts.terms, *parts.output_terms))
     return (n + p) * d + quadratic + terms
 
 
-def model_fields(parts: Parts, units: Array, scales: Array, breaks: Array) -> dict[str, Any]:
-    """Of a system with E = I, whose states have the sizes `units` and the `scales` of `simulate`."""
-    core, n, m = parts.core, parts.core.order, parts.core.inputs
-    i, j = np.triu_indices(n)
-
-    def squares(T: Array) -> dict[tuple[int, int], Array]:
-        return {(a, b): T[:, a, b] + (a < b) * T[:, b, a] for a, b in zip(i.tolist(), j.tolist(), strict=True)}
-
-    products = {} if core.H is None else squares(core.H.toarray().reshape(n, n, n))
-    products |= {(a, n + k): column for k, N in enumerate(core.N) for a, column in enumerate(dense(N).T)}
-    forms = squares(np.array([dense(M) for M in core.M])) if core.M else {}
-    vectors = {"X0": core.x0, "UNITS": units, "SCALES": scales, "OWN_BREAKS": np.r_[breaks, np.inf]}
-    pieces = _Pieces(m, [_table(name, values) for name, values in vectors.items()])
-    dynamics = pieces.sum("F", np.c_[dense(core.A), core.B, core.constant], products, parts.terms, True)
-    output = pieces.sum("Y", np.c_[core.C, core.D, core.offset], forms, parts.output_terms, False)
-    arity = max((term.arity for term in (*parts.terms, *parts.output_terms)), default=0)
-    helpers = [c_templates.PRODUCTS] * pieces.has_products + [c_templates.TERM.substitute(arity=arity)] * bool(arity)
-    return {
-        "is_linear": int(core.has_linear_dynamics and not parts.terms),
-        "tables": "".join(pieces.tables),
-        "functions": "".join(helpers + pieces.functions),
-        "dynamics": dynamics,
-        "output": output,
-    }
-
-
-def step_advice(t_end: float, per_row: int | None) -> str:
-    if per_row is None:
+def _step_advice(request: CodeRequest, form: Lowered) -> str:
+    if (per_row := steps_per_row(form, request.run, request.signals, request.breaks, request.units)) is None:
         return "No fixed step was found that follows the example."
-    return f"For the example, h = {t_end / ROWS / per_row:.6g} works, which is {per_row} steps per row."
+    return f"For the example, h = {request.t_end / ROWS / per_row:.6g} works, which is {per_row} steps per row."
 
 
-def example_fields(inputs: Sequence[str | Measured], breaks: Array) -> dict[str, str]:
-    samples, lines = [_table("BREAKS", np.r_[breaks, np.inf])], []
+def _example(inputs: Sequence[str | Measured], breaks: Array) -> dict[str, str]:
+    samples, lines = [], []
     for k, u in enumerate(inputs):
         if isinstance(u, Measured):
             samples.append(_table(f"SAMPLES_{k}", np.r_[u.t, u.u]))
             lines.append(f"u[{k}] = between({len(u.t)}, SAMPLES_{k}, t);")
         else:
-            (statements,), (value,) = _statements([parse(u)], f"u{k}_")
-            lines += [*statements, f"u[{k}] = {value};"]
-    return {"samples": "".join(samples) + c_templates.INTERPOLATION * (len(samples) > 1), "example": _body(lines)}
+            ((variables, value),) = statements([parse(u)], "c", _leaf)
+            lines += ["{", *(f"    {line}" for line in _assigned(variables, f"u[{k}] = {value};")), "}"]
+    tables = [_table("BREAKS", np.r_[breaks, np.inf]), *samples, _INTERPOLATION if samples else ""]
+    return {"samples": "".join(tables), "example": _body(lines)}
 
 
-class _Pieces:
-    """Collects the tables and functions that sums need."""
-
-    def __init__(self, inputs: int, tables: list[str]) -> None:
-        self.inputs, self.tables, self.has_products = inputs, tables, False
-        self.functions: list[str] = []
-
-    def sum(
-        self, name: str, linear: Array, products: dict[tuple[int, int], Array], terms: Sequence[Term], is_rhs: bool
-    ) -> str:
-        """The statements that add up linear · z, the products z[a] z[b] with their columns, and the terms."""
-        rows, products = len(linear), {pair: column for pair, column in products.items() if column.any()}
-        ends = "z, f, J" if is_rhs else "z, y, 0"
-        self.tables.append(_table(f"{name}_LINEAR", linear))
-        calls = [f"linear({rows}, {name}_LINEAR, {ends});"]
-        if products:
-            self.has_products = True
-            self.tables.append(_table(f"{name}_PRODUCTS", np.array(list(products.values()))))
-            self.tables.append(_table(f"{name}_FACTORS", np.array(list(products)), "int"))
-            calls.append(f"products({rows}, {len(products)}, {name}_PRODUCTS, {name}_FACTORS, {ends});")
-        for k, term in enumerate(terms, 1):
-            function = f"{name.lower()}_{k}"
-            by_point = dense(term.affine(self.inputs)).reshape(term.arity, term.points, -1).transpose(1, 0, 2)
-            self.tables += _table(f"{name}_G{k}", dense(term.G)), _table(f"{name}_S{k}", by_point)
-            self.functions.append(_function(function, term, with_slopes=is_rhs))
-            calls.append(f"term({rows}, {term.points}, {term.arity}, {name}_G{k}, {name}_S{k}, {function}, {ends});")
-        return _body(calls)
+def _function(name: str, term: Term, derivatives: Sequence[Node]) -> str:
+    """It returns the term's value at the arguments s, and fills `slopes` unless that is null."""
+    (variables, value), *slopes = statements([term.function, *derivatives], "c", _leaf)
+    lines = ["(void)s, (void)slopes;", *_assigned(variables, f"const double value = {value};")]
+    if slopes:
+        lines.append("if (!slopes) return value;")
+    for k, (variables, slope) in enumerate(slopes):
+        lines += _assigned(variables, f"slopes[{k}] = {slope};")
+    body = _body([*lines, "return value;"])
+    return f"\nstatic double {name}_function(const double *s, double *slopes) {{\n{body}\n}}\n"
 
 
-def _function(name: str, term: Term, with_slopes: bool) -> str:
-    (own, *further), (value, *slopes) = _statements([term.function, *(term.derivatives if with_slopes else ())], "v")
-    lines = ["(void)s, (void)slopes;", *own]
-    if with_slopes:
-        lines.append(f"if (!slopes) return {value};")
-    for k, (statements, slope) in enumerate(zip(further, slopes, strict=True)):
-        lines += [*statements, f"slopes[{k}] = {slope};"]
-    return f"\nstatic double {name}(const double *s, double *slopes) {{\n{_body([*lines, f'return {value};'])}\n}}\n"
+def _assigned(variables: dict[str, str], statement: str) -> list[str]:
+    return [*(f"const double {name} = {text};" for name, text in variables.items()), statement]
 
 
-def _statements(roots: Sequence[Node], prefix: str) -> tuple[list[list[str]], list[str]]:
-    """For each tree, the statements that it needs beyond those of the trees before it, and the name of its value."""
-    (steps, results), names, groups = steps_of(roots), list[str](), list[list[str]]()
-    for result in results:
-        groups.append([])
-        for kind, *operands in steps[len(names) : result + 1]:
-            if kind in ("number", "argument", "t"):
-                names.append(_number(operands[0]) if kind == "number" else "t" if kind == "t" else f"s[{operands[0]}]")
-            else:
-                text = _SPELLINGS.get(kind, kind + "({0})").format(*(names[k] for k in operands))
-                names.append(f"{prefix}{len(names)}")
-                groups[-1].append(f"const double {names[-1]} = {text};")
-    return groups, [names[result] for result in results]
-
-
-def _body(lines: Sequence[str]) -> str:
+def _body(lines: Iterable[str]) -> str:
     return "\n".join(f"    {line}" for line in lines)
 
 
-def _number(x: float) -> str:
-    return repr(x).replace("inf", "HUGE_VAL").replace("nan", "NAN")
+def _leaf(node: Node) -> str:
+    return {"number": _numbers(np.array(node.value)), "t": "t"}.get(node.kind) or f"s[{node.value}]"
 
 
-def _table(name: str, values: Array, kind: str = "double") -> str:
-    numbers = textwrap.wrap(", ".join(map(_number, values.ravel().tolist())), 112, break_on_hyphens=False)
-    return f"static const {kind} {name}[] = {{\n{_body(numbers)}\n}};\n"
+def _numbers(values: Array) -> str:
+    return listed(values, "\n    ").replace("inf", "HUGE_VAL").replace("nan", "NAN")
+
+
+def _table(name: str, values: Array) -> str:
+    kind = "int" if values.dtype.kind == "i" else "double"
+    return f"static const {kind} {name}[] = {{\n    {_numbers(values)}\n}};\n"
+
+
+_FILE = Template("""\
+// A model written by qbviz: $order states, $inputs input(s), $outputs output(s). C99, with nothing but <math.h>.
+//
+//     static ${name}_state model;
+//     ${name}_reset(&model);  // to the initial state
+//     ${name}_step(&model, h, u_start, u_end);  // on by the time h; not 0 if that failed
+//     ${name}_output(&model, u_end, y);
+//
+// The inputs go linearly from u_start to u_end within a step. To hold them, pass the same array twice.
+// Nothing is allocated, models share nothing, and a step takes at most 3 * ITERATIONS Newton iterations.
+// Its error is not controlled. $advice
+// With other inputs, halve h until the outputs stop changing. Or give up the bound on the work, and call
+//
+//     ${name}_advance(&model, span, u_start, u_end, 1e-8);  // on by any time, in steps with this relative error
+//
+// As a program it prints the response to the example inputs as CSV:  cc -O2 FILE.c -lm && ./a.out [STEPS_PER_ROW]
+// Without that number it controls the error. Define NO_MAIN to leave the program out.
+
+$provenance
+
+#include <math.h>
+
+enum { ${name}_ORDER = $order, ${name}_INPUTS = $inputs, ${name}_OUTPUTS = $outputs };
+
+typedef struct {
+    double x[$order];  // the state
+    double h;  // the step size that the factors belong to
+    double lu[$order * $order];
+    int pivots[$order];
+    double t;  // since the reset
+    double trial;  // the step that ${name}_advance tries next
+} ${name}_state;
+
+void ${name}_reset(${name}_state *model);
+int ${name}_step(${name}_state *model, double h, const double *u_start, const double *u_end);
+int ${name}_advance(${name}_state *model, double span, const double *u_start, const double *u_end, double tolerance);
+void ${name}_output(const ${name}_state *model, const double *u, double *y);
+
+// The equations are functions of z = [x, u, 1], which has D entries. Matrices are stored by rows.
+enum { N = $order, M = $inputs, D = N + M + 1, IS_LINEAR = $is_linear, ITERATIONS = 12, MOST_ATTEMPTS = 1000000 };
+
+$tables
+// f = A z. Here and below J, unless null, receives the derivative of f with respect to x.
+static void linear(int rows, const double *A, const double *z, double *f, double *J) {
+    for (int i = 0; i < rows; i++) {
+        f[i] = 0;
+        for (int j = 0; j < D; j++) f[i] += A[i * D + j] * z[j];
+        for (int j = 0; J && j < N; j++) J[i * N + j] = A[i * D + j];
+    }
+}
+$functions
+// x' = f
+static void dynamics(const double *z, double *f, double *J) {
+$dynamics
+}
+
+static void gather(const double *x, const double *u_start, const double *u_end, double part, double *z) {
+    for (int i = 0; i < N; i++) z[i] = x[i];
+    for (int i = 0; i < M; i++) z[N + i] = u_start[i] + part * (u_end[i] - u_start[i]);
+    z[D - 1] = 1;
+}
+
+// Turns the Jacobian J into the LU factors of I - c J.
+static void factor(double *a, int *pivots, double c) {
+    for (int i = 0; i < N * N; i++) a[i] = (i % (N + 1) == 0) - c * a[i];
+    for (int i = 0; i < N * N; i++) a[i] *= UNITS[i % N] / UNITS[i / N];
+    for (int k = 0; k < N; k++) {
+        int best = k;
+        for (int i = k + 1; i < N; i++)
+            if (fabs(a[i * N + k]) > fabs(a[best * N + k])) best = i;
+        pivots[k] = best;
+        for (int j = 0; j < N; j++) {
+            const double kept = a[k * N + j];
+            a[k * N + j] = a[best * N + j];
+            a[best * N + j] = kept;
+        }
+        for (int i = k + 1; i < N; i++) {
+            const double multiple = a[i * N + k] /= a[k * N + k];
+            for (int j = k + 1; j < N; j++) a[i * N + j] -= multiple * a[k * N + j];
+        }
+    }
+}
+
+// In place. Both sides are measured in UNITS.
+static void solve(const double *a, const int *pivots, double *b) {
+    for (int i = 0; i < N; i++) {
+        double sum = b[pivots[i]];
+        b[pivots[i]] = b[i];
+        for (int j = 0; j < i; j++) sum -= a[i * N + j] * b[j];
+        b[i] = sum;
+    }
+    for (int i = N - 1; i >= 0; i--) {
+        for (int j = i + 1; j < N; j++) b[i] -= a[i * N + j] * b[j];
+        b[i] /= a[i * N + i];
+    }
+}
+
+// Solves x = known + c f(z) by Newton's method, from the x in z. Returns 0 if that converges.
+static int settle(${name}_state *model, const double *known, double c, int is_stale, double *z) {
+    double d[N], before = HUGE_VAL, length = 0, size = 0;
+    for (int k = 0; k < ITERATIONS; k++) {
+        dynamics(z, d, is_stale ? model->lu : 0);
+        if (is_stale) factor(model->lu, model->pivots, c);
+        for (int i = 0; i < N; i++) d[i] = (known[i] + c * d[i] - z[i]) / UNITS[i];
+        solve(model->lu, model->pivots, d);
+        length = size = 0;
+        for (int i = 0; i < N; i++) {
+            size += fabs(z[i] / UNITS[i]) + fabs(known[i] / UNITS[i]) + fabs(d[i]);
+            length += fabs(d[i]);
+            z[i] += d[i] * UNITS[i];
+        }
+        if (!(size < HUGE_VAL)) return 1;
+        if (IS_LINEAR || length <= 1e-10 * size) return 0;
+        is_stale = length > 0.03 * fmin(before, size);
+        before = length;
+    }
+    return length > 1e-6 * size;  // in a very stiff model, rounding may allow no better
+}
+
+void ${name}_reset(${name}_state *model) {
+    for (int i = 0; i < N; i++) model->x[i] = X0[i];
+    model->h = model->t = 0;
+    model->trial = HUGE_VAL;
+}
+
+// Alexander's diagonally implicit Runge-Kutta method of order 3, which is L-stable. A failure leaves x as it was.
+int ${name}_step(${name}_state *model, double h, const double *u_start, const double *u_end) {
+    const double g = 0.43586652150845899942, part[3] = {g, (1 + g) / 2, 1};
+    const double a[3][2] = {{0, 0}, {(1 - g) / 2, 0}, {-(6 * g * g - 16 * g + 1) / 4, (6 * g * g - 20 * g + 5) / 4}};
+    double z[D], known[N], moves[3][N];
+    if (!(h > 0)) return 1;
+    for (int stage = 0; stage < 3; stage++) {
+        gather(stage ? z : model->x, u_start, u_end, part[stage], z);
+        for (int i = 0; i < N; i++) {
+            known[i] = model->x[i];
+            for (int j = 0; j < stage; j++) known[i] += a[stage][j] * moves[j][i];
+        }
+        const int is_stale = stage == 0 && !(IS_LINEAR && h == model->h);
+        model->h = h;
+        if (settle(model, known, g * h, is_stale, z)) return 1;
+        for (int i = 0; i < N; i++) moves[stage][i] = (z[i] - known[i]) / g;
+    }
+    for (int i = 0; i < N; i++) model->x[i] = z[i];
+    model->t += h;
+    return 0;
+}
+
+// One step and two half steps from the same state. Leaves the state of the halves, and returns how far the two differ,
+// relative to the state. If that exceeds the tolerance, or a step fails, the state stays as it was.
+static double attempt(${name}_state *model, double h, double u[3][M + 1], double tolerance) {
+    const double t = model->t;
+    double start[N], whole[N], error = 0;
+    for (int i = 0; i < N; i++) start[i] = model->x[i];
+    int failed = ${name}_step(model, h, u[0], u[2]);
+    for (int i = 0; i < N; i++) whole[i] = model->x[i], model->x[i] = start[i];
+    failed = failed || ${name}_step(model, h / 2, u[0], u[1]) || ${name}_step(model, h / 2, u[1], u[2]);
+    for (int i = 0; i < N; i++)
+        error = fmax(error, fabs(model->x[i] - whole[i]) / (fabs(model->x[i]) + 0.01 * SCALES[i]));
+    if (failed) error = HUGE_VAL;
+    for (int i = 0; error > tolerance && i < N; i++) model->x[i] = start[i];
+    model->t = error > tolerance ? t : t + h;
+    return error;
+}
+
+// Steps end at OWN_BREAKS, which surround the jumps and pulses that t makes in the equations. A failure leaves the
+// state at model->t.
+int ${name}_advance(${name}_state *model, double span, const double *u_start, const double *u_end, double tolerance) {
+    const double start = model->t, *jump = OWN_BREAKS;
+    double u[3][M + 1], done = 0;
+    if (!(span > 0 && tolerance > 0)) return 1;
+    for (long k = 0; done < span; k++) {
+        while (*jump - start <= done + 1e-13 * (start + span)) jump++;
+        const double stop = fmin(span, *jump - start), h = fmin(model->trial, stop - done);
+        if (k == MOST_ATTEMPTS || !(done + h > done)) return 1;
+        for (int j = 0; j < 3; j++)
+            for (int i = 0; i < M; i++) u[j][i] = u_start[i] + (done + j * h / 2) / span * (u_end[i] - u_start[i]);
+        const double error = attempt(model, h, u, tolerance);
+        const double factor = fmin(fmax(0.8 * pow(error / tolerance + 1e-9, -0.25), 0.1), 4);
+        if (h == model->trial || factor < 1) model->trial = factor * h;
+        if (error <= tolerance) done = h == stop - done ? stop : done + h;
+    }
+    model->t = start + span;
+    return 0;
+}
+
+void ${name}_output(const ${name}_state *model, const double *u, double *y) {
+    double z[D];
+    gather(model->x, u, u, 0, z);
+$output
+}
+
+#ifndef NO_MAIN
+#include <stdio.h>
+#include <stdlib.h>
+
+$samples
+static void example(double t, double *u) {
+    (void)t, (void)u;
+$example
+}
+
+int main(int count, char **words) {
+    enum { ROWS = 500 };
+    static ${name}_state model;
+    const long per_row = count > 1 ? atol(words[1]) : 20;
+    if (per_row < 1 || per_row > 1000000) {
+        fputs("The number of steps per row must lie between 1 and 1000000.\\n", stderr);
+        return 2;
+    }
+    const double t_end = $t_end, h = t_end / ROWS / per_row, gap = 1e-12 * t_end, *jump = BREAKS;
+    double u_start[M + 1], u_end[M + 1], y[$outputs];
+    ${name}_reset(&model);
+    for (long k = 0;; k++) {
+        double t = k * h, left = h;
+        if (k % per_row == 0) {
+            example(k / per_row * (t_end / ROWS), u_end);
+            ${name}_output(&model, u_end, y);
+            printf("%.17g", t);
+            for (int i = 0; i < $outputs; i++) printf(",%.17g", y[i]);
+            putchar('\\n');
+        }
+        if (k == ROWS * per_row) return 0;
+        while (left > 0) {  // a step is split where an input jumps
+            while (*jump < t + 4 * gap) jump++;
+            const double length = *jump < t + left - 4 * gap ? *jump - t : left;
+            example(t + 5 * gap, u_start);
+            example(t + length - 5 * gap, u_end);
+            if (count > 1 ? ${name}_step(&model, length, u_start, u_end)
+                          : ${name}_advance(&model, length, u_start, u_end, 1e-8)) {
+                const char *cure = count > 1 ? "Take more steps per row, unless the model diverges."
+                                             : "The model may diverge.";
+                fprintf(stderr, "The step at t = %g failed. %s\\n", t, cure);
+                return 1;
+            }
+            t += length;
+            left -= length;
+        }
+    }
+}
+#endif
+""")
+
+_PRODUCTS = """
+// f += sum over k of (row k of Q) z[left[k]] z[right[k]]. The right factor is a state.
+static void products(int rows, int count, const double *Q, const int *left, const int *right,
+                     const double *z, double *f, double *J) {
+    for (int k = 0; k < count; k++) {
+        const int a = right[k], b = left[k];
+        const double *weights = Q + k * rows, product = z[a] * z[b];
+        for (int i = 0; i < rows; i++) f[i] += weights[i] * product;
+        for (int i = 0; J && i < rows; i++) {
+            J[i * N + a] += weights[i] * z[b];
+            if (b < N) J[i * N + b] += weights[i] * z[a];
+        }
+    }
+}
+"""
+
+_TERM = Template("""
+// f += G g(S z), with g taken at each point. S has the first argument of all points, then the second, and so on.
+static void term(int rows, int points, int arity, const double *G, const double *S,
+                 double (*g)(const double *, double *), const double *z, double *f, double *J) {
+    double s[$arity], slopes[$arity];
+    for (int k = 0; k < points; k++, S += D) {
+        for (int a = 0; a < arity; a++) linear(1, S + a * points * D, z, s + a, 0);
+        const double value = g(s, J ? slopes : 0);
+        for (int i = 0; i < rows; i++) f[i] += G[i * points + k] * value;
+        for (int j = 0; J && j < N; j++) {
+            double slope = 0;
+            for (int a = 0; a < arity; a++)
+                if (isfinite(slopes[a])) slope += slopes[a] * S[a * points * D + j];
+            for (int i = 0; i < rows; i++) J[i * N + j] += G[i * points + k] * slope;
+        }
+    }
+}
+""")
+
+_INTERPOLATION = """\
+// `samples` holds the times and then the values. The signal is constant before the first time and after the last.
+static double between(int count, const double *samples, double t) {
+    int low = 0, high = count - 1;
+    while (high - low > 1) {
+        const int middle = (low + high) / 2;
+        if (samples[middle] <= t) low = middle;
+        else high = middle;
+    }
+    const double part = fmin(fmax((t - samples[low]) / (samples[high] - samples[low]), 0), 1);
+    return samples[count + low] + part * (samples[count + high] - samples[count + low]);
+}
+"""

@@ -14,7 +14,7 @@ _COUNTS = (20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_
 _POINTS, _WORK = 100, 1e7  # of each of three kinds, at most; points times order³
 _ITERATIONS, _CONVERGED = 8, 1e-9  # fewer than the C code allows, since that keeps a Jacobian while it serves
 _ERROR = 1e-3  # of one step at most, and of all steps together, relative to the states' sizes
-_G = 0.43586652150845899942  # Alexander's method, as in `c_templates`
+_G = 0.43586652150845899942  # Alexander's method, as in the C code
 _NODES = (_G, (1 + _G) / 2, 1.0)
 _WEIGHTS = ((), ((1 - _G) / 2,), (-(6 * _G**2 - 16 * _G + 1) / 4, (6 * _G**2 - 20 * _G + 5) / 4))
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from numerics.errors import InputError
-from numerics.expressions.tree import FUNCTIONS
+from numerics.expressions.functions import FUNCTIONS, OPERATIONS
 
 MAX_DEPTH = 40
-CALLED = (*FUNCTIONS, "pow")
+CALLED = FUNCTIONS | {"pow": OPERATIONS["^"]}
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 SUPERSCRIPT_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -181,7 +181,7 @@ class Parser(ABC, Generic[Tree]):
             self.tokens.pop()
         if self.next.text not in BRACKETS:
             raise self.error(self.next, f"{name} needs its argument in brackets, as in {name}(t)")
-        arguments = self.bracketed({"min": None, "max": None, "pow": 2}.get(name, 1), name)
+        arguments = self.bracketed(None if name in ("min", "max") else CALLED[name].arity, name)
         if name == "pow":
             tree = self.operation(Token("symbol", "^", token.position), *arguments)
         else:

@@ -1,7 +1,7 @@
 """One input channel, prepared for an integrator: its values, and the times it must not step over."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
 from operator import length_hint
@@ -12,10 +12,10 @@ import numpy as np
 from numerics.arrays import Array, read_only
 from numerics.errors import InputError
 from numerics.expressions.formula import parse
-from numerics.expressions.tree import Node, apply, number
+from numerics.expressions.functions import JUMPS, KINKS
+from numerics.expressions.tree import Node, apply, number, substituted
 
 STEPS = 250  # an integrator takes at least this many, so it meets every feature wider than T / STEPS
-JUMPS = ("step", "sign", "floor")
 _PARTNERS = {"sin": "cos", "cos": "sin"}  # each vanishes where the other peaks
 _SCAN, _MAX_BREAKS, _MOST_IN_TERMS = 10_001, 2000, 100_000
 
@@ -107,15 +107,8 @@ def as_signals(u: Any, inputs: int, t_end: float) -> list[Signal]:
 
 def continued(signal: Signal, t_end: float) -> Signal:
     """The signal from t_end on, in a time that starts anew: a formula goes on, and any other is held."""
-
-    def later(node: Node) -> Node:
-        return (
-            apply("+", node, number(t_end))
-            if node.kind == "t"
-            else replace(node, arguments=(*map(later, node.arguments),))
-        )
-
-    tree = later(signal.at.tree) if isinstance(signal.at, Formula) else number(signal.at(t_end))
+    later = apply("+", Node("t"), number(t_end))
+    tree = substituted([signal.at.tree], [later])[0] if isinstance(signal.at, Formula) else number(signal.at(t_end))
     return Signal(Formula(tree), tree.values, np.zeros(0), signal.amplitude)
 
 
@@ -166,8 +159,8 @@ def formula_breaks(tree: Node, t_end: float) -> Array:
     t = np.union1d(_scan_times(t_end, hints), grid)
     tips = _tips(t, np.nan_to_num(tree.values(t), posinf=0, neginf=0))
     tips = tips[~_is_beside(tips, jumps, t_end)]
-    bends = [node for node in set(tree.walk()) if node.kind in ("abs", "min", "max")]
-    gaps = [node.arguments[0] if node.kind == "abs" else apply("-", *node.arguments) for node in bends]
+    bends = [node for node in set(tree.walk()) if node.kind in KINKS]
+    gaps = [node.arguments[0] if len(node.arguments) == 1 else apply("-", *node.arguments) for node in bends]
     kinks = [_changes(apply("step", gap).values, t) for gap in gaps]
     breaks = np.unique(np.concatenate([jumps, tips, hints[_is_beside(hints, tips, t_end)], *kinks]))
     if len(breaks) > _MOST_IN_TERMS:
@@ -256,7 +249,7 @@ def _tips(t: Array, u: Array) -> Array:
     variation = np.r_[0, np.cumsum(abs(change))]
     start = np.clip(t[1:] - window / 2, 0, t[-1] - window)
     mean_slope = (np.interp(start + window, t, variation) - np.interp(start, t, variation)) / window
-    direction = np.sign(change) * (abs(change) > 4 * mean_slope * np.diff(t))
+    direction = np.where(abs(change) > 4 * mean_slope * np.diff(t), np.sign(change), 0.0)
     edges = np.r_[0, np.flatnonzero(np.diff(direction)) + 1, len(change)]
     first, last = edges[:-1], edges[1:]
     return t[last[(direction[first] != 0) & (abs(u[last] - u[first]) > 1e-4 * np.ptp(u))]]

@@ -11,7 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, is_zero
-from numerics.expressions.signal import JUMPS, Formula, Signal, as_signals, formula_breaks
+from numerics.expressions.functions import JUMPS
+from numerics.expressions.signal import Formula, Signal, as_signals, formula_breaks
 from numerics.expressions.tree import Node, apply, argument, number
 from numerics.systems.interface import Parts, System, system_of
 from numerics.systems.qb import QBSystem

@@ -10,7 +10,9 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, scaled, shape_text
 from numerics.errors import InputError
-from numerics.expressions.tree import Node, gradient, vectorised
+from numerics.expressions.derivatives import gradient
+from numerics.expressions.steps import vectorised
+from numerics.expressions.tree import Node
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,9 @@ from numerics.arrays import Array
 from numerics.equations.algebra.atoms import FORM, GROUP, LARGEST, POWER, ROLES, STATE, Atoms, function_values
 from numerics.equations.algebra.polynomials import Polynomials, codes, collected, groups, pieced, total
 from numerics.equations.mistakes import MAX_EXPONENT
+from numerics.expressions.functions import FUNCTIONS
 
 _LONGEST_PRODUCT = 150  # terms in one entry, beyond which the factors are not multiplied out
-_PARITY = dict.fromkeys(("sin", "tan", "sinh", "tanh", "asin", "atan", "erf", "sign"), -1)
-_PARITY |= dict.fromkeys(("cos", "cosh", "abs"), 1)
 
 
 def product(atoms: Atoms, a: Polynomials, b: Polynomials) -> Polynomials:
@@ -49,9 +48,10 @@ def function(atoms: Atoms, name: str, a: Polynomials, b: Polynomials | None = No
             return power(atoms, a, np.full(a.count, 0.5))
         if name == "log10":
             return function(atoms, "log", a).scaled(1 / np.log(10))
-        sign = np.sign(_leading(a)) if name in _PARITY else 1.0
+        parity = FUNCTIONS[name].parity if name in FUNCTIONS else 0
+        sign = np.sign(_leading(a)) if parity else 1.0
         value = _applied(atoms, ROLES.index(name), a.scaled(sign), np.zeros(a.count))
-        return value.scaled(sign) if _PARITY.get(name) == -1 else value
+        return value.scaled(sign) if parity == -1 else value
     if name == "^":
         if b.is_constant:
             return power(atoms, a, b.constants)

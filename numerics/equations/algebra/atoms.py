@@ -8,21 +8,11 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array
 from numerics.equations.algebra.polynomials import Polynomials, distinct, groups, stacked
-from numerics.expressions.tree import FUNCTIONS
+from numerics.expressions.functions import FUNCTIONS
 
 # A "form" is its argument, which is affine in the states, and a "group" is its argument too, which is not.
 # "^" has an exponent, and "ramp" is max(a, 0). The argument of "largest" lists atoms, and it is the largest of them.
-ROLES = (
-    "one",
-    "input",
-    "state",
-    "form",
-    "group",
-    "^",
-    "largest",
-    "ramp",
-    *(name for name in FUNCTIONS if name not in ("min", "max")),
-)
+ROLES = ("one", "input", "state", "form", "group", "^", "largest", "ramp", *FUNCTIONS)
 ONE, INPUT, STATE, FORM, GROUP, POWER, LARGEST = range(7)
 NOWHERE = -1  # the place of what lives on no grid
 ROW = 2**22  # node (i, j) has the place i·ROW + j
@@ -153,7 +143,7 @@ def function_values(role: int, argument: Array, exponent: Array | float) -> Arra
             return np.power(argument, exponent)
         if ROLES[role] == "ramp":
             return np.maximum(argument, 0)
-        return argument if role in (FORM, GROUP, LARGEST) else FUNCTIONS[ROLES[role]][1](argument)
+        return argument if role in (FORM, GROUP, LARGEST) else FUNCTIONS[ROLES[role]].array(argument)
 
 
 def mixed(keys: Array) -> Array:

@@ -11,7 +11,7 @@ from numerics.equations.algebra.atoms import FORM, GROUP, LARGEST, POWER, ROLES,
 from numerics.equations.algebra.polynomials import Polynomials, codes, groups, stacked, total
 from numerics.equations.algebra.quadratic import Coordinates, is_quadratic, quadratic_system
 from numerics.equations.mistakes import Mistake
-from numerics.expressions.tree import Node, apply, argument, number, paired
+from numerics.expressions.tree import Node, apply, argument, number, paired, substituted
 from numerics.systems.interface import Parts, System, system_of
 from numerics.systems.terms import Term
 
@@ -88,9 +88,10 @@ class _Formula:
         for like in groups(np.unique(self.atoms.shape[members[:, 0]], return_inverse=True)[1]):
             shared = _Formula(self.atoms)
             function = shared.of_atoms(members[like].ravel())
-            nodes += [_renumbered(function, self.arity + k, len(like)) for k in range(len(like))]
+            own = [argument(self.arity + k) for k in range(shared.arity * len(like))]
+            nodes += [substituted([function], own[k :: len(like)])[0] for k in range(len(like))]
             self.arguments += shared.arguments
-            self.arity += shared.arity * len(like)
+            self.arity += len(own)
         return _balanced("max", nodes)
 
     def of_polynomials(self, f: Polynomials) -> Node:
@@ -107,10 +108,3 @@ class _Formula:
 
 def _balanced(operator: str, nodes: list[Node]) -> Node:
     return paired(partial(apply, operator), nodes)
-
-
-def _renumbered(node: Node, first: int, stride: int) -> Node:
-    """With the argument first + k·stride in place of each argument k."""
-    if node.kind == "argument":
-        return argument(first + int(node.value) * stride)
-    return Node(node.kind, tuple(_renumbered(part, first, stride) for part in node.arguments), node.value)

@@ -6,8 +6,9 @@ from sympy import Expr
 from numerics.equations.language import symbols as s
 from numerics.equations.language.problem import Problem
 from numerics.equations.language.rates import Rule
+from numerics.expressions.functions import FUNCTIONS, REALS
 
-_ENTIRE = ("exp", "sin", "cos", "sinh", "cosh", "tanh", "atan", "erf")  # functions with a value for any argument
+_ENTIRE = [name for name, function in FUNCTIONS.items() if function.domain == REALS and not function.singularity]
 
 
 class Edges:

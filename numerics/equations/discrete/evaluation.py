@@ -20,7 +20,7 @@ from numerics.equations.discrete.nodes import Nodes
 from numerics.equations.language import symbols as s
 from numerics.equations.language.problem import Problem
 from numerics.equations.mistakes import Mistake, located
-from numerics.expressions.tree import FUNCTIONS
+from numerics.expressions.functions import OPERATIONS
 
 Evaluate = Callable[[Sites], Polynomials]
 
@@ -123,7 +123,7 @@ class Evaluator:
         x0 = np.zeros(self.atoms.order) if self.x0 is None else self.x0
         unknown = np.full((self.atoms.inputs, 1), np.nan)
         values = np.array([self.atoms.evaluated(argument, x0[:, None], unknown)[:, 0] for argument in arguments])
-        bad = np.isfinite(values).all(axis=0) & ~np.isfinite((np.power if name == "^" else FUNCTIONS[name][1])(*values))
+        bad = np.isfinite(values).all(axis=0) & ~np.isfinite(OPERATIONS[name].array(*values))
         if not bad.any():
             return
         value, moving = values[0, bad.argmax()], not all(argument.is_constant for argument in arguments)

@@ -15,8 +15,9 @@ from numerics.equations.language.roles import Roles
 from numerics.equations.language.statements import Statement
 from numerics.equations.language.syntax import OPERATORS, Syntax
 from numerics.equations.mistakes import MAX_HEIGHT, MAX_OPERATIONS, Mistake, located
+from numerics.expressions.functions import FUNCTIONS
 from numerics.expressions.grammar import CONSTANTS, built_in
-from numerics.expressions.tree import FUNCTIONS, paired
+from numerics.expressions.tree import paired
 
 Bound = Mapping[str, Expr]  # the indices that have a value here, and the arguments of an abbreviation
 

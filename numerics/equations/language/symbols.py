@@ -4,16 +4,19 @@ The nodes never simplify themselves and all numbers are rational, so the cost of
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterator, Mapping
 
 import sympy
 from sympy import Expr, Rational, Symbol
 
 from numerics.equations.mistakes import Mistake
-from numerics.expressions.tree import ERF_SLOPE
+from numerics.expressions.derivatives import slopes
+from numerics.expressions.tree import Node, folded
 
 TIME = Symbol("t")
 ZERO, ONE = sympy.S.Zero, sympy.S.One
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class Input(sympy.Function):
@@ -100,23 +103,17 @@ def number(value: float) -> Rational:
     return Rational(repr(float(value)))
 
 
-_SLOPES: dict[str, Callable[[Expr], Expr]] = {
-    "sin": lambda a: call("cos", a),
-    "cos": lambda a: -call("sin", a),
-    "tan": lambda a: 1 + call("tan", a) ** 2,
-    "sinh": lambda a: call("cosh", a),
-    "cosh": lambda a: call("sinh", a),
-    "tanh": lambda a: 1 - call("tanh", a) ** 2,
-    "atan": lambda a: 1 / (1 + a**2),
-    "asin": lambda a: 1 / call("sqrt", 1 - a**2),
-    "acos": lambda a: -1 / call("sqrt", 1 - a**2),
-    "erf": lambda a: number(ERF_SLOPE) * call("exp", -(a**2)),
-    "exp": lambda a: call("exp", a),
-    "log": lambda a: 1 / a,
-    "log10": lambda a: number(1 / math.log(10)) / a,
-    "sqrt": lambda a: 1 / (2 * call("sqrt", a)),
-    "abs": lambda a: call("sign", a),
-} | dict.fromkeys(("floor", "step", "sign"), lambda a: ZERO)
+def _slopes(f: Call) -> list[Expr]:
+    """The derivatives of a function by each of its arguments."""
+
+    def combine(node: Node, parts: list[Expr]) -> Expr:
+        if not parts:
+            return number(node.value) if node.kind == "number" else (f.args[1], f.args[-1], f)[int(node.value)]
+        if node.kind in _ARITHMETIC:
+            return _ARITHMETIC[node.kind](*parts)
+        return parts[0] ** parts[1] if node.kind == "^" and parts[1].is_Integer else call(node.kind, *parts)
+
+    return folded(slopes(f.args[0].name), combine)
 
 
 def derive(f: Expr, rule: Callable[[Expr], Expr]) -> Expr:
@@ -126,8 +123,8 @@ def derive(f: Expr, rule: Callable[[Expr], Expr]) -> Expr:
     if f.is_Add:
         return sympy.Add(*(derive(term, rule) for term in f.args))
     if f.is_Mul:
-        slopes = ((k, derive(factor, rule)) for k, factor in enumerate(f.args))
-        return sympy.Add(*(sympy.Mul(*f.args[:k], slope, *f.args[k + 1 :]) for k, slope in slopes if slope != 0))
+        rates = ((k, derive(factor, rule)) for k, factor in enumerate(f.args))
+        return sympy.Add(*(sympy.Mul(*f.args[:k], rate, *f.args[k + 1 :]) for k, rate in rates if rate != 0))
     if f.is_Pow:
         return f.exp * f.base ** (f.exp - 1) * derive(f.base, rule)
     if isinstance(f, Case):
@@ -135,13 +132,10 @@ def derive(f: Expr, rule: Callable[[Expr], Expr]) -> Expr:
         return a if a == b else Case(f.args[0], a, b)
     if not isinstance(f, Call):
         return rule(f)
-    name, (a, *others) = f.args[0].name, f.args[1:]
-    if not others:
-        return _SLOPES[name](a) * derive(a, rule)
-    b, da, db = others[0], derive(a, rule), derive(others[0], rule)
-    if name == "^":
-        return b * call("^", a, b - 1) * da + f * call("log", a) * db
-    return db + call("step", a - b if name == "max" else b - a) * (da - db)
+    outer, inner = _slopes(f), [derive(part, rule) for part in f.args[1:]]
+    if f.args[0].name in ("min", "max"):  # in this form, what both arguments share cancels
+        return inner[1] + outer[0] * (inner[0] - inner[1])
+    return sympy.Add(*map(operator.mul, outer, inner))
 
 
 def partial(f: Expr, leaf: Expr) -> Expr:

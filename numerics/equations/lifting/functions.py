@@ -6,9 +6,9 @@ from numerics.arrays import Array
 from numerics.equations.algebra.arithmetic import function, packed, power
 from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, POWER, ROLES, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, collected, distinct, groups, pieced, stacked, total
-from numerics.expressions.tree import ERF_SLOPE
-
-_PARTNERS = {"sin": ("cos", 1.0), "cos": ("sin", -1.0), "sinh": ("cosh", 1.0), "cosh": ("sinh", 1.0)}
+from numerics.expressions.derivatives import slopes
+from numerics.expressions.functions import FUNCTIONS, OPERATIONS
+from numerics.expressions.tree import Node
 
 
 class Obstacle(Exception):
@@ -99,24 +99,32 @@ def _by_kind(atoms: Atoms, chosen: Array) -> list[Array]:
 
 
 def _slope(atoms: Atoms, chosen: Array, a: Polynomials) -> Polynomials:
-    """f'(a) as a polynomial in f(a) itself and at most one more atom."""
-    role, z, one = atoms.role[chosen[0]], Polynomials.of(chosen), Polynomials.constant(np.ones(len(chosen)))
-    name, minus_one = ROLES[role], np.full(len(chosen), -1.0)
+    """f'(a) for the atoms z = f(a), as a polynomial in z and further atoms."""
+    role, z, ones = atoms.role[chosen[0]], Polynomials.of(chosen), np.ones(len(chosen))
     if role in (FORM, GROUP):
-        return one
+        return Polynomials.constant(ones)
     if role == POWER:
-        return (z * power(atoms, a, minus_one)).scaled(atoms.exponent[chosen])
-    if name in _PARTNERS:
-        return function(atoms, _PARTNERS[name][0], a).scaled(_PARTNERS[name][1])
-    if name in ("log", "atan"):
-        return power(atoms, a if name == "log" else one + a * a, minus_one)
-    if name in ("asin", "acos"):
-        return power(atoms, one - a * a, minus_one / 2).scaled(1.0 if name == "asin" else -1.0)
-    if name == "erf":
-        return function(atoms, "exp", (a * a).scaled(-1.0)).scaled(ERF_SLOPE)
-    if name in ("exp", "tan", "tanh"):
-        return z if name == "exp" else one + z * z if name == "tan" else one - z * z
-    raise Obstacle(chosen[:1], "{} is not smooth.")
+        return (z * power(atoms, a, -ones)).scaled(atoms.exponent[chosen])
+    if ROLES[role] not in FUNCTIONS or FUNCTIONS[ROLES[role]].singularity:
+        raise Obstacle(chosen[:1], "{} is not smooth.")
+
+    def value(node: Node) -> Polynomials:
+        match node:
+            case Node("number", value=constant):
+                return Polynomials.constant(constant * ones)
+            case Node("argument", value=index):
+                return z if index else a
+            case Node("/", (above, Node("sqrt", (below,)))):  # one variable, and not a root and its reciprocal
+                return value(above) * power(atoms, value(below), -ones / 2)
+            case Node("/", (above, below)):
+                return value(above) * power(atoms, value(below), -ones)
+            case Node("^", (base, Node("number", value=2))):
+                return value(base) * value(base)
+            case Node("+" | "-" | "*" as symbol, operands):
+                return OPERATIONS[symbol].scalar(*map(value, operands))  # type: ignore[return-value]
+        return function(atoms, node.kind, *map(value, node.arguments))
+
+    return value(slopes(ROLES[role])[0])
 
 
 def _simple_divisors(atoms: Atoms, chosen: Array) -> tuple[Array, Array]:

@@ -5,24 +5,27 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
-import scipy.special
 
 from numerics.arrays import Array
-from numerics.expressions.tree import Node, flattened
-from numerics.integrate.compiler.language import LANES, Floats, Ints, Struct, lanes, padded, struct, zeros
+from numerics.expressions.functions import OPERATIONS
+from numerics.expressions.steps import steps_of
+from numerics.expressions.tree import Node
+from numerics.integrate.compiler import machine
+from numerics.integrate.compiler.language import LANES, Floats, Ints, Struct, called_at, lanes, padded, struct, zeros
 
-_SYMBOLS = {"+": "ADD", "-": "SUBTRACT", "*": "MULTIPLY", "/": "DIVIDE", "^": "POWER"}
-_FIELDS = 5  # of an instruction: operation, target, two operands, and the number of entries
+_FIELDS = 6  # of an instruction: operation, target, two operands, the number of entries, and a function's address
 
 
 class Op(IntEnum):
-    """Entry by entry; named as in formulas. Those up to COPY work in whole lanes, and may write past the end."""
+    """Entry by entry, on the operands a and b. Those up to COPY work in whole lanes, and may write past the end."""
 
     ADD, SUBTRACT, MULTIPLY, DIVIDE, SCALE, COPY = range(6)  # SCALE multiplies by the first entry of b
-    POWER, SIN, COS, TAN, SINH, COSH, TANH, ATAN, EXP, EXPM1, LOG, LOG10, SQRT = range(6, 19)
-    FLOOR, ABS, STEP, SIGN, MIN, MAX, FINITE = range(19, 26)  # FINITE turns all else into 0
-    INTERPOLATE = 26  # at b, between the times at a and the values that follow them
-    ASIN, ACOS, ERF = range(27, 30)
+    UNARY, BINARY = 6, 7  # call a function
+    FINITE = 8  # turns all else into 0
+    INTERPOLATE = 9  # at b, between the times at a and the values that follow them
+
+
+_ARITHMETIC = {"+": Op.ADD, "-": Op.SUBTRACT, "*": Op.MULTIPLY, "/": Op.DIVIDE}
 
 
 @struct
@@ -51,19 +54,23 @@ class Assembler:
         self.preset(place := self.reserve(len(values)), values)
         return place
 
-    def emit(self, op: Op, target: int, a: int, b: int, count: int) -> None:
-        self._code += op, target, a, b, count
+    def emit(self, op: Op, target: int, a: int, b: int, count: int, function: int = 0) -> None:
+        self._code += op, target, a, b, count, function
 
     def trees(self, roots: Sequence[Node], arguments: Sequence[int], count: int) -> list[int]:
         """The places of the trees' values at `count` points, given those of their arguments."""
-        start, steps, results = flattened(roots, len(arguments))
-        places = [*arguments, *(self.reserve(count) for _ in start[len(arguments) :])]
-        for place, value in zip(places, start, strict=True):
-            if value is not None:
-                self.preset(place, np.full(count, value))
-        for kind, first, second, target in steps:
-            op = Op[_SYMBOLS.get(kind, kind.upper())]
-            self.emit(op, places[target], places[first], places[first if second is None else second], count)
+        (steps, results), places = steps_of(roots, multiplies_out=True), list[int]()
+        for kind, *operands in steps:
+            if kind == "number":
+                place = self.reserve(count)
+                self.preset(place, np.full(count, operands[0]))
+            elif kind in OPERATIONS:
+                op = _ARITHMETIC.get(kind, Op.UNARY if len(operands) == 1 else Op.BINARY)
+                function = 0 if kind in _ARITHMETIC else machine.address(OPERATIONS[kind].scalar)
+                self.emit(op, place := self.reserve(count), places[operands[0]], places[operands[-1]], count, function)
+            else:
+                place = arguments[int(operands[0])]
+            places.append(place)
         return [places[k] for k in results]
 
     def program(self) -> Program:
@@ -86,7 +93,7 @@ def execute(program: Program, w: Floats) -> None:
             out[0] = _interpolated(a, a[count:], count, b[0])
         elif count == 1 or op > Op.COPY:
             for i in range(count):
-                out[i] = _operated(op, a[i], b[i])
+                out[i] = _operated(op, code[k + 5], a[i], b[i])
         else:
             for i in range(0, count, LANES):
                 if op == Op.SCALE:
@@ -103,7 +110,7 @@ def execute(program: Program, w: Floats) -> None:
                     out[lanes(i)] = a[lanes(i)]
 
 
-def _operated(op: int, a: float, b: float) -> float:
+def _operated(op: int, function: int, a: float, b: float) -> float:
     if op == Op.ADD:
         return a + b
     if op == Op.SUBTRACT:
@@ -112,50 +119,10 @@ def _operated(op: int, a: float, b: float) -> float:
         return a * b
     if op == Op.DIVIDE:
         return a / b
-    if op == Op.POWER:
-        return np.power(a, b)
-    if op == Op.SIN:
-        return np.sin(a)
-    if op == Op.COS:
-        return np.cos(a)
-    if op == Op.TAN:
-        return np.tan(a)
-    if op == Op.SINH:
-        return np.sinh(a)
-    if op == Op.COSH:
-        return np.cosh(a)
-    if op == Op.TANH:
-        return np.tanh(a)
-    if op == Op.ATAN:
-        return np.arctan(a)
-    if op == Op.EXP:
-        return np.exp(a)
-    if op == Op.EXPM1:
-        return np.expm1(a)
-    if op == Op.LOG:
-        return np.log(a)
-    if op == Op.LOG10:
-        return np.log10(a)
-    if op == Op.SQRT:
-        return np.sqrt(a)
-    if op == Op.FLOOR:
-        return np.floor(a)
-    if op == Op.ABS:
-        return abs(a)
-    if op == Op.STEP:
-        return 1.0 if a >= 0 else 0.0 if a < 0 else a
-    if op == Op.SIGN:
-        return 1.0 if a > 0 else -1.0 if a < 0 else a
-    if op == Op.MIN:
-        return a if a < b or a != a else b
-    if op == Op.MAX:
-        return a if a > b or a != a else b
-    if op == Op.ASIN:
-        return np.arcsin(a)
-    if op == Op.ACOS:
-        return np.arccos(a)
-    if op == Op.ERF:
-        return scipy.special.erf(a)
+    if op == Op.UNARY:
+        return called_at(function, a)
+    if op == Op.BINARY:
+        return called_at(function, a, b)
     if op == Op.FINITE:
         return a if abs(a) < np.inf else 0.0
     return a

@@ -27,6 +27,11 @@ def lanes(start: int) -> slice:
     return slice(start, start + LANES)
 
 
+def called_at(address: int, *arguments: float) -> float:
+    """The value of the function of numbers whose machine code is at this address."""
+    return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * len(arguments))(int(address))(*arguments)
+
+
 def padded(count: int) -> int:
     """Rounded up to whole lanes."""
     return -(-count // LANES) * LANES

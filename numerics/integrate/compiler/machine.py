@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from types import BuiltinFunctionType
 from typing import Any
 
 import numpy as np
@@ -45,12 +46,13 @@ def compiled(routine: Callable[..., Any]) -> tuple[Callable[..., Any], list[Any]
     """The routine as a C function, and the kinds of its arguments."""
     *kinds, result = signature(routine).values()
     prototype = ctypes.CFUNCTYPE(SCALARS.get(result), *(SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
-    return prototype(_address(routine)), kinds
+    return prototype(address(routine)), kinds
 
 
-def _address(function: Any) -> int:
-    """Of a routine, or of the C library's counterpart of a NumPy function."""
-    if isinstance(function, np.ufunc):
+@cache
+def address(function: Any) -> int:
+    """Of a routine, or of the C library's counterpart of a function of NumPy or `math`."""
+    if isinstance(function, np.ufunc | BuiltinFunctionType):
         library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
         return ctypes.cast(library[_C_NAMES.get(function.__name__, function.__name__)], ctypes.c_void_p).value or 0
     with _compiling:  # a second engine for one routine would be freed while its code is in use
@@ -62,7 +64,7 @@ def _engine(routine: Callable[..., Any]) -> Any:
     """It owns the code. Routines call each other by address, so each compiles alike whatever was compiled before."""
     import llvmlite.binding as llvm
 
-    module = llvm.parse_assembly(translate(routine, _address), llvm.create_context())
+    module = llvm.parse_assembly(translate(routine, address), llvm.create_context())
     module.verify()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.integrate.compiler.language import LANES, Floats, Ints, lanes, signature
+from numerics.integrate.compiler.language import LANES, Floats, Ints, called_at, lanes, signature
 
 _TYPES = {None: "void", bool: "i1", int: "i64", float: "double", lanes: f"<{LANES} x double>"}
 _ELEMENTS = {Floats: float, Ints: int}
@@ -141,6 +141,9 @@ class Operands:
         if function in (min, max):
             order = ast.Lt() if function is min else ast.Gt()
             return reduce(lambda a, b: self.chosen(self.compared(order, b, a), b, a), arguments)
+        if function is called_at:
+            pointer = self.emit(Floats, f"inttoptr {arguments[0]} to ptr")
+            return self.emit(float, f"call double {pointer.name}({', '.join(map(str, arguments[1:]))})")
         if function is sum:
             return self.intrinsic(float, f"vector.reduce.fadd.v{LANES}f64", [_constant(0.0), *arguments], "reassoc")
         if function in _INTRINSICS:

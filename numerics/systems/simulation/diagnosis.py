@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from numerics.arrays import Array, dense, rounded
-from numerics.expressions.signal import JUMPS
-from numerics.expressions.tree import Node, vectorised
+from numerics.expressions.functions import JUMPS, POWER, SUM
+from numerics.expressions.steps import vectorised
+from numerics.expressions.text import written
+from numerics.expressions.tree import Node
 from numerics.integrate.failures import Failure, Kind
 from numerics.systems.interface import System
 from numerics.systems.terms import Term
@@ -16,7 +18,6 @@ _SEPARATELY = 12  # arguments of a term that are moved one by one; more are move
 _LONGEST = 80  # characters of a formula in a message
 _WIDTH = 1e-3  # of a smooth stand-in, as a part of the size of its argument
 _MOMENT = 1e-9  # of the end time
-_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,7 @@ class Diagnosis:
         return bool((later[0] - first) * (first - second) < 0 < (later[1] - second) * (first - second))
 
     def _chatters(self, suspect: Suspect, x: Array, u: Array) -> str:
-        kind, operand = suspect.node.kind, self._text(suspect, suspect.node.arguments[0], _BINDING["^"])
+        kind, operand = suspect.node.kind, self._text(suspect, suspect.node.arguments[0], POWER)
         text = f"{self._text(suspect, suspect.node)} switches back and forth without end."
         if kind == "floor":
             return f"{text} Use a smooth function in its place."
@@ -131,8 +132,13 @@ class Diagnosis:
             return f"{text} takes the root of a negative number, since {first} passes 0. {cure}"
         return f"{first} leaves the domain of {text}."
 
-    def _text(self, suspect: Suspect, node: Node, binding: int = 0) -> str:
-        text = _written(node, lambda k: self._argument(suspect.term, k * suspect.term.points + suspect.point), binding)
+    def _text(self, suspect: Suspect, node: Node, precedence: int = SUM) -> str:
+        def leaf(end: Node) -> str:
+            if end.kind == "number":
+                return f"{end.value:.4g}"
+            return self._argument(suspect.term, int(end.value) * suspect.term.points + suspect.point)
+
+        text = written(node, "formula", leaf, precedence)
         return text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
 
     def _argument(self, term: Term, row: int) -> str:
@@ -159,19 +165,3 @@ def _is_undefined(node: Node, here: Sequence[Array], there: Sequence[Array]) -> 
     is_pole = (node.kind == "/") & (here[-2] * there[-2] <= 0)
     is_lost = np.isnan(here[-1] + there[-1]) | (np.isinf(here[-1] + there[-1]) & (here[0] * there[0] == 0))
     return (is_pole | is_lost) & np.isfinite(sum(here[:-1]) + sum(there[:-1]))
-
-
-def _written(node: Node, argument: Callable[[int], str], binding: int = 0) -> str:
-    """As it would be typed, in brackets if it binds less tightly than `binding`."""
-    if not node.arguments:
-        text = f"{node.value:.4g}" if node.kind == "number" else argument(int(node.value))
-        own = 1 if " " in text or text[0] == "-" else 2 if "*" in text else 4
-    elif node.kind == "^" and node.arguments[1] == Node("number", value=0.5):
-        text, own = f"sqrt({_written(node.arguments[0], argument)})", 4
-    elif node.kind in _BINDING:
-        own, (first, second) = _BINDING[node.kind], node.arguments
-        left, right = _written(first, argument, own + (own == 3)), _written(second, argument, own + (node.kind != "+"))
-        text = f"{left} {node.kind} {right}" if own == 1 else f"{left}{node.kind}{right}"
-    else:
-        text, own = f"{node.kind}({', '.join(_written(part, argument) for part in node.arguments)})", 4
-    return f"({text})" if own < binding else text

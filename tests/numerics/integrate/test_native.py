@@ -12,8 +12,9 @@ import scipy.sparse as sp
 import numerics as nm
 from numerics.arrays import dense
 from numerics.expressions.formula import parse
+from numerics.expressions.functions import OPERATIONS
 from numerics.expressions.signal import Formula, Measured
-from numerics.expressions.tree import OPERATIONS, apply, argument
+from numerics.expressions.tree import apply, argument
 from numerics.integrate import stepping
 from numerics.integrate.compiled import algebra, bdf, equations, program, radau, resolvent
 from numerics.integrate.compiled.control import Status, StepControl
@@ -65,12 +66,12 @@ SYSTEMS = pytest.mark.parametrize(("n", "mass"), [(1, False), (8, False), (13, T
 @pytest.mark.parametrize("count", [1, 11])
 def test_every_operation_agrees_with_numpy(kind, count):
     a, b = np.array([[0.3, -2, 0, 7, 1e3, -0.5, np.nan, np.inf, 1, 2, 3], [1.5, 3, 0, -1, 2, 0.5, 1, 1, np.nan, 2, 0]])
-    operands = (a[:count], b[:count])[: 1 + (kind in ("+", "-", "*", "/", "^", "min", "max"))]
+    operands = (a[:count], b[:count])[: OPERATIONS[kind].arity]
     assembler, tree = program.Assembler(), apply(kind, *map(argument, range(len(operands))))
     (result,) = assembler.trees([tree], [assembler.constant(values) for values in operands], count)
     machine.run(program.execute, assembler.program(), w := assembler.workspace())
     with np.errstate(all="ignore"):
-        np.testing.assert_allclose(w[result : result + count], OPERATIONS[kind][1](*operands), rtol=1e-14)
+        np.testing.assert_allclose(w[result : result + count], OPERATIONS[kind].array(*operands), rtol=1e-14)
 
 
 @pytest.mark.parametrize("n", [1, 8, 19])

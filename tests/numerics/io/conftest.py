@@ -9,7 +9,8 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from numerics.expressions.tree import FUNCTIONS, apply, argument, number
+from numerics.expressions.functions import FUNCTIONS
+from numerics.expressions.tree import apply, argument, number
 from numerics.io.read import read_model
 from numerics.systems.interface import NonlinearSystem
 from numerics.systems.qb import QBSystem

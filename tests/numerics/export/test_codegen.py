@@ -1,28 +1,20 @@
 """Generated code is run, and compared with `simulate` or a closed form."""
 
 import io
-import os
 import re
 import runpy
-import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from scipy.special import erf
 
 import numerics as nm
 from numerics.export.codegen import matlab_code, python_code
-from numerics.export.expressions import formula
-from numerics.expressions.formula import FUNCTIONS, parse
 from numerics.expressions.signal import Measured
 
 LAG = nm.QBSystem(-1.0, 1.0, 1.0)
 PULSE = "1e4*(step(t - 1.00003) - step(t - 1.00005))"
-FORMULAS = [f"{name}(t{', 0.5' * (name in ('min', 'max'))})" for name in FUNCTIONS]
-FORMULAS += ["-t^2", "(-2)^2 t", "2^t^2", "(2^t)^3", "1-(t-2)", "t/(2t)/3", "e^-t", "t^-2", "-pi*t", "min(t, 1/0)"]
-FORMULAS += ["(-2)^floor(t+2)", "t+" * 240 + "t"]
 
 
 @pytest.fixture(
@@ -130,17 +122,18 @@ def test_a_pulse_in_the_caller_s_own_input_is_found(tmp_path):
     np.testing.assert_allclose(y[0], 100 * np.expm1(0.002) * np.exp(3.0004 - np.array([5, 10])), rtol=1e-5)
 
 
-def test_formulas_and_the_caller_s_pulse_in_octave(octave, tmp_path):
+def test_a_pulse_in_the_caller_s_own_input_is_found_in_octave(octave, tmp_path):
     (tmp_path / "rom.m").write_text(matlab_code(LAG, ["1"], 1.0, name="rom"))
-    values = ", ".join(f"({formula(parse(text), True)})" for text in FORMULAS)
-    found = numbers(octave(f"t = 0.7; printf('%.17g ', {values}, rom(@(t) 100 * (t >= 3.0004 && t < 3.0024), [5 10]))"))
-    np.testing.assert_allclose(found[:-2], [parse(text).closure()(0.7) for text in FORMULAS], rtol=1e-13)
-    np.testing.assert_allclose(found[-2:], 100 * np.expm1(0.002) * np.exp(3.0004 - np.array([5, 10])), rtol=1e-5)
+    found = numbers(octave("printf('%.17g ', rom(@(t) 100 * (t >= 3.0004 && t < 3.0024), [5 10]))"))
+    np.testing.assert_allclose(found, 100 * np.expm1(0.002) * np.exp(3.0004 - np.array([5, 10])), rtol=1e-5)
 
 
-def test_formulas_in_python():
-    found = [eval(formula(parse(text), False), {"np": np, "erf": erf, "t": 0.7}) for text in FORMULAS]
-    np.testing.assert_allclose(found, [parse(text).closure()(0.7) for text in FORMULAS], rtol=1e-13)
+def test_a_large_factored_hessian_stays_short():
+    system, module = nm.benchmark("burgers", grid=300).original, {}
+    exec(code := python_code(system, ["1"], 1e-3), module)
+    x, u = np.cos(np.arange(300)), np.ones(system.inputs)
+    np.testing.assert_allclose(module["rhs"](x, u), system.rhs(x, u), atol=1e-9)
+    assert max(len(code), len(matlab_code(system, ["1"], 1e-3))) < 200_000
 
 
 def test_divergence_is_an_error(tmp_path):
@@ -165,21 +158,6 @@ def test_divergence_is_an_error(tmp_path):
 def test_refusals(arguments, cause):
     with pytest.raises(nm.InputError, match=cause):
         matlab_code(**{"system": LAG, "inputs": ["1"], "t_end": 1.0} | arguments)
-
-
-@pytest.fixture
-def cc(tmp_path):
-    """Compiles a source text without any warning, and runs it."""
-    if (compiler := shutil.which("cc")) is None and not os.environ.get("CI"):
-        pytest.skip("There is no C compiler.")
-
-    def build(code):
-        (tmp_path / "main.c").write_text(code)
-        flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
-        subprocess.run([compiler, *flags, "main.c", "-o", "main", "-lm"], cwd=tmp_path, check=True)
-        return lambda *words: subprocess.run([tmp_path / "main", *words], capture_output=True, text=True)
-
-    return build
 
 
 def printed(run):

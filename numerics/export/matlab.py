@@ -1,115 +1,97 @@
-"""The fixed text of generated code. Both integrate piece by piece between the input's jumps."""
+"""The printer for MATLAB and Octave. Only numbers, fixed names and a checked name reach the text."""
 
+import re
+from collections.abc import Sequence
 from string import Template
 
-PYTHON = Template('''\
-"""A model written by qbviz: $order states, $inputs input(s), $outputs output(s), starting from x(0) = $start.
-
-Import `simulate`, or run this file to print the response to `example_input` as CSV.
-"""
-
-$provenance
-
-import sys
-
 import numpy as np
-from scipy.integrate import solve_ivp
-from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse import coo_array
-from scipy.special import erf
 
-T_END = $t_end
-EXAMPLE_BREAKS = $breaks
-OWN_BREAKS = $own_breaks  # around the jumps and pulses that t makes in the equations, up to T_END
-$samples
+from numerics.arrays import Array
+from numerics.errors import InputError
+from numerics.export.request import CodeRequest, is_identifier
+from numerics.export.summands import is_mostly_zero, listed
+from numerics.expressions.formula import parse
+from numerics.expressions.signal import Measured
+from numerics.expressions.text import statements, written
+from numerics.expressions.tree import Node
+from numerics.io.variables import shown
+from numerics.systems.terms import Term
 
-def example_input(t):
-    return [$example]
-
-
-def rhs(x, u):
-    return $rhs
-
-
-def jacobian(x, u):
-    return $jacobian
-
-
-def output(x, u):
-    return $output
-$functions
-
-def simulate(u, t, breaks=(), rtol=1e-9):
-    """The outputs, of shape (outputs, times), at the increasing times t >= 0.
-
-    u(t) returns one value per input; a list of one function per input works too, and None if there is no
-    input. The integrator restarts at the jumps that a scan of 10,001 times finds, and at `breaks`: list the edges of
-    narrower pulses there.
-    """
-    t = np.asarray(t, dtype=float)
-    if t.ndim != 1 or not len(t) or t[0] < 0 or t[-1] <= 0 or (np.diff(t) <= 0).any():
-        raise ValueError("The times must start at 0 or later, and increase.")
-    end, gap = t[-1], 1e-12 * t[-1]
-
-    def at(s):
-        with np.errstate(all="ignore"):
-            value = u(np.float64(s)) if callable(u) else [f(np.float64(s)) for f in u or ()]
-        return np.asarray(value, dtype=float).reshape($inputs)
-
-    grid = np.linspace(0, end, 10001)
-    scan = np.array([at(s) for s in grid])
-    change = np.pad(abs(np.diff(scan, axis=0)), ((1, 1), (0, 0)), mode="reflect")
-    steep = change[1:-1] > 4 * np.minimum(change[:-2], change[2:]) + 1e-3 * np.ptp(scan, axis=0)
-    edges = list(breaks) + OWN_BREAKS + list(EXAMPLE_BREAKS if u is example_input else [])
-    for k, channel in np.argwhere(steep):
-        low, high = grid[k], grid[k + 1]
-        for _ in range(40):
-            middle = (low + high) / 2
-            before = abs(at(middle)[channel] - scan[k, channel]) < change[k + 1, channel] / 2
-            low, high = (middle, high) if before else (low, middle)
-        edges.append(high)
-    edges = np.unique([0.0] + [s for s in edges if 0 < s < end - 100 * gap] + [end])
-    edges = edges[np.r_[True, np.diff(edges) > 100 * gap]]
-
-    def integrate(atol):
-        x, states = x0, np.tile(x0, (len(t), 1))
-        for a, b in zip(edges[:-1], edges[1:]):
-            def inside(s):  # each piece sees only its own side of a jump
-                return at(min(max(s, a + gap), b - gap))
-
-            def slope(s, x):
-                if not abs(x / units).max() < 1e100:
-                    raise RuntimeError(f"The model diverges at t = {s:g}.")
-                return rhs(x, inside(s))
-
-            wanted = (t > a) & (t <= b)
-            piece = solve_ivp(
-                slope, (a, b), x, method="LSODA", t_eval=np.union1d(t[wanted], [b]),
-                jac=lambda s, x: jacobian(x, inside(s)), rtol=rtol, atol=atol, max_step=end / 250, min_step=1e-8 * gap,
-            )
-            if not piece.success:
-                raise RuntimeError(f"The integration failed between t = {a:g} and {b:g}; the model may diverge.")
-            x, states[wanted] = piece.y[:, -1], piece.y.T[: wanted.sum()]
-        return states
-
-    states = integrate(0.01 * rtol * units)  # units holds the sizes of the states that matter in the example
-    largest = abs(states / units).max()
-    if 0 < largest < 0.1:  # the absolute tolerance must suit a small state
-        states = integrate(0.01 * rtol * units * largest)
-    return np.array([output(x, at(s)) for x, s in zip(states, t)]).T
+_KEYWORDS = (
+    "break case catch classdef continue do global otherwise parfor persistent return spmd switch try until while"
+)
+# Of each kind of summand: its value, and its derivative with respect to the n states.
+_VALUES = {
+    "linear": "{0}_LINEAR * xu",
+    "products": "{0}_PRODUCTS' * (xu({0}_LEFT) .* xu({0}_RIGHT))",
+    "term": "{0}_G * {0}_values({0}_S * xu)",
+}
+_JACOBIANS = {
+    "linear": "{0}_LINEAR(:, 1:{n})",
+    "products": "{0}_PRODUCTS' * (xu({0}_RIGHT) .* ({0}_LEFT == 1:{n}) + xu({0}_LEFT) .* ({0}_RIGHT == 1:{n}))",
+    "term": "{0}_G * {0}_slopes({0}_S * xu, {0}_S(:, 1:{n}))",
+}
 
 
-$matrices
+def matlab_file(request: CodeRequest, name: str) -> str:
+    (rhs, output, tables), system = request.matrix_form(), request.system
+    solved = "{}" if system.E is None else "E \\ ({})"
+    functions = [_function(_TERM_VALUES, s.name, s.term, [s.term.function]) for s in rhs + output if s.term]
+    functions += [_function(_TERM_SLOPES, s.name, s.term, s.term.derivatives) for s in rhs if s.term]
+    inputs = [_input(f"U{k}", u) for k, u in enumerate(request.inputs, 1)]
+    fields = request.fields("% ") | {
+        "rhs": solved.format(" + ".join(_VALUES[s.kind].format(s.name) for s in rhs)),
+        "jacobian": solved.format(" + ".join(_JACOBIANS[s.kind].format(s.name, n=system.order) for s in rhs)),
+        "output": " + ".join(_VALUES[s.kind].format(s.name) for s in output),
+        "functions": "".join(functions),
+        "matrices": "\n".join(f"{key} = {_table(table)};" for key, table in tables.items()),
+        "samples": "".join(samples for samples, _ in inputs),
+        "example": "; ...\n        ".join(f"({value})" for _, value in inputs),
+        "breaks": _row(np.setdiff1d(request.breaks, request.own_breaks)),
+        "own_breaks": _row(request.own_breaks),
+    }
+    code = re.sub(r"(?m)%.*$|'\w[^'\n]*'", "", _FILE.substitute(fields, name="_"))
+    if not is_identifier(name) or name in (*re.findall(r"\b[A-Za-z]\w*", code), *_KEYWORDS.split()):
+        raise InputError(
+            f"'{shown(name)}' cannot name the MATLAB function. Start with a letter, go on with letters, digits and "
+            "underscores, and avoid the names of built-in functions."
+        )
+    return _FILE.substitute(fields, name=name)
 
 
-if __name__ == "__main__":
-    times = np.linspace(0, T_END, 501)
-    y = simulate(example_input, times)
-    header = ",".join(["t"] + [f"y{k + 1}" for k in range(len(y))])
-    np.savetxt(sys.stdout, np.column_stack([times, y.T]), fmt="%.12g", delimiter=",", header=header, comments="")
-''')
+def _input(name: str, u: str | Measured) -> tuple[str, str]:
+    """The statement that holds its samples, if it has any, and its value at t."""
+    if isinstance(u, str):
+        return "", written(parse(u), "matlab", _leaf)
+    return f"    {name} = {_table(np.array([u.t, u.u]))};\n", f"between_samples({name}, t)"
 
-MATLAB = Template("""\
+
+def _function(template: Template, name: str, term: Term, roots: Sequence[Node]) -> str:
+    lines = []
+    for k, (variables, value) in enumerate(statements(roots, "matlab", _leaf), 1):
+        lines += [f"{target} = {text};" for target, text in (*variables.items(), (f"f(:, {k})", value))]
+    return template.substitute(name=name, points=term.points, arity=term.arity, statements="\n".join(lines))
+
+
+def _leaf(node: Node) -> str:
+    return {"number": repr(node.value), "t": "t"}.get(node.kind) or f"s(:, {node.value + 1})"
+
+
+def _row(values: Array) -> str:
+    """Whole numbers are indices, which count from 1."""
+    return "[" + listed(values + 1 if values.dtype.kind == "i" else values, " ...\n     ") + "]"
+
+
+def _table(table: Array) -> str:
+    if table.ndim == 1:
+        return _row(table) + "'"
+    if is_mostly_zero(table):
+        i, j, entries = map(_row, (*table.nonzero(), table[table.nonzero()]))
+        return f"full(sparse({i}, ...\n    {j}, ...\n    {entries}, {len(table)}, {table.shape[1]}))"
+    return "[ ...\n" + ";\n".join(f"    {_row(row)[1:-1]}" for row in table) + "]"
+
+
+_FILE = Template("""\
 function [y, t] = $name(u, t, breaks)
 % A model written by qbviz: $order states, $inputs input(s), $outputs output(s), starting from x(0) = $start.
 %
@@ -211,36 +193,21 @@ end
 end
 
 function [rhs, jacobian, output, x0, units] = equations()
+% They are functions of xu = [x; u; 1]. So F_LINEAR is [A, B, constant], and Y_LINEAR is [C, D, offset].
 $matrices
-rhs = @(x, u) $rhs;
-jacobian = @(x, u) $jacobian;
-output = @(x, u) $output;
+rhs_of = @(xu) $rhs;
+jacobian_of = @(xu) $jacobian;
+output_of = @(xu) $output;
+rhs = @(x, u) rhs_of([x; u; 1]);
+jacobian = @(x, u) jacobian_of([x; u; 1]);
+output = @(x, u) output_of([x; u; 1]);
 end
 $functions""")
 
 # A nonlinear term G f(s): f at each point, and the derivative of f(P x + ...) with respect to x.
 # The slope of sqrt(s) is infinite at 0, which would stop an integrator that the values do not.
 
-PYTHON_VALUES = Template("""
-
-def ${name}_values(s):
-    s, f = s.reshape($arity, $points), np.empty((1, $points))
-    with np.errstate(all="ignore"):
-$statements
-    return f[0]
-""")
-
-PYTHON_SLOPES = Template("""
-
-def ${name}_slopes(s, P):
-    s, f = s.reshape($arity, $points), np.empty(($arity, $points))
-    with np.errstate(all="ignore"):
-$statements
-    f[~np.isfinite(f)] = 0
-    return (f[:, :, None] * P.reshape($arity, $points, -1)).sum(axis=0)
-""")
-
-MATLAB_VALUES = Template("""
+_TERM_VALUES = Template("""
 function f = ${name}_values(s)
 s = reshape(s, $points, $arity);
 f = zeros($points, 1);
@@ -250,7 +217,7 @@ f = real(f);
 end
 """)
 
-MATLAB_SLOPES = Template("""
+_TERM_SLOPES = Template("""
 function J = ${name}_slopes(s, P)
 s = reshape(s, $points, $arity);
 f = zeros($points, $arity);

@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +27,6 @@ from qbviz.views.text.markup import table_text
 from qbviz.views.text.published import notes, published_records, published_table
 from qbviz.views.text.scores import sweep_records, sweep_table
 from qbviz.views.text.spreadsheets import records_csv
-from qbviz.workers.batch import Batch, JobState
-from qbviz.workers.engine import Priority
-from qbviz.workers.job import Job
 from qbviz.workers.pool import JobLimits
 
 
@@ -182,29 +180,17 @@ def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tup
         )
     except InputError as error:
         raise InputError(f"{error} Name it or its folder with --data.") from None
-    about = {key: getattr(experiment, key) for key in ("name", "title", "source", "reported", "remark")} | {
-        "study": to_fields(study)
-    }
+    about = {key: getattr(experiment, key) for key in ("name", "title", "source", "reported", "remark")}
+    about["study"] = to_fields(study)
+    comparison = Comparison(shared.engine, files=shared.store.lookup(""))
     if experiment.show == "sweep":
         if experiment.file:
-            info = Comparison(shared.engine, files=shared.store.lookup("")).describe(study)
-            experiment.check_file(study.model, info)
+            experiment.check_file(study.model, comparison.describe(study))
         results = _swept(shared, study, experiment.ranges)
-        return replace(sweep_table(results), title=experiment.title, note=notes(experiment)), about | {
-            "results": sweep_records(results)
-        }
-    batch, wanted = Batch(shared.engine, "", Priority.INTERACTIVE), list[Job]()
-
-    def ask(job: Job) -> JobState:
-        wanted.append(job)
-        return batch[job]
-
-    while True:
-        table = findings(experiment, study, shared.store.lookup(""), ask)
-        if table and not any(finding.pending for found in table for finding in found):
-            return published_table(experiment, table), about | {"results": published_records(table)}
-        batch.want(wanted)
-        batch.wait()
+        about["results"] = sweep_records(results)
+        return replace(sweep_table(results), title=experiment.title, note=notes(experiment)), about
+    table = comparison.batch.finish(partial(findings, experiment, study, comparison.files))
+    return published_table(experiment, table), about | {"results": published_records(table)}
 
 
 def _reproduce(options: Namespace, shared: Services) -> None:

@@ -15,10 +15,8 @@ from qbviz.study.diagnostics import FORMS, MAX_TERMS, Residuals, SimulateForm, V
 from qbviz.study.jobs import Excitation, Reference, Respond
 from qbviz.study.plan import Plan, optimality_settings
 from qbviz.study.results import Results, Row
-from qbviz.workers.batch import JobState
-from qbviz.workers.job import Job
-
-Ask = Callable[[Job], JobState]
+from qbviz.workers.batch import Ask, JobState
+from qbviz.workers.job import Given
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "<": operator.lt, ">": operator.gt}
 _TERM = re.compile(
@@ -64,12 +62,9 @@ class ClaimTerm:
 
     @property
     def phrase(self) -> str:
-        method, _, variant = self.subject.partition("#")
-        subject = (
-            find_method(method).title + f" (no. {variant})" * bool(variant)
-            if QUANTITIES[self.name][0] == "method"
-            else method
-        )
+        subject, _, variant = self.subject.partition("#")
+        if QUANTITIES[self.name][0] == "method":
+            subject = find_method(subject).title + (f" (no. {variant})" if variant else "")
         return QUANTITIES[self.name][1].format(subject or "the shown").replace("ᵢ", f"({self.index:g})")
 
 
@@ -81,14 +76,8 @@ class Claim:
     right: ClaimTerm
 
 
-@dataclass(frozen=True)
-class _SingleFrequency(Job):
-    """One angular frequency, as the place where responses are compared."""
-
-    omega: float
-
-    def run(self) -> Excitation:  # type: ignore[override]
-        return Excitation("frequency", np.array([self.omega]))
+def _at_frequency(omega: float) -> Given:
+    return Given(f"frequency {omega!r}", Excitation("frequency", np.array([omega])))
 
 
 def _term(text: str) -> ClaimTerm:
@@ -117,17 +106,13 @@ def _term(text: str) -> ClaimTerm:
     )
 
 
-def parse_claim(text: str) -> Claim:
-    parts = re.split("(<=|>=|==|<|>)", text)
-    if len(parts) != 3:
-        raise InputError("A claim has exactly one comparison, such as error(bt) < 1e-3.")
-    return Claim(text.strip(), _term(parts[0]), parts[1], _term(parts[2]))
-
-
 def parse_claims(text: str) -> list[Claim]:
     """One claim, or the two of a chain such as 0.1 < error(bt) < 0.2."""
     parts = re.split("(<=|>=|==|<|>)", text)
-    return [parse_claim(each) for each in (["".join(parts[:3]), "".join(parts[2:])] if len(parts) == 5 else [text])]
+    if len(parts) not in (3, 5):
+        raise InputError("A claim has exactly one comparison, such as error(bt) < 1e-3.")
+    triples = (parts[k : k + 3] for k in range(0, len(parts) - 1, 2))
+    return [Claim((left + sign + right).strip(), _term(left), sign, _term(right)) for left, sign, right in triples]
 
 
 def row_index(subject: str, methods: list[str]) -> int | None:
@@ -152,19 +137,15 @@ def measure(term: ClaimTerm, results: Results, plan: Plan, ask: Ask, terms: int)
     if term.name == "form":
         return _from(ask(SimulateForm(build, excite, term.subject)), lambda form: relative_error(y, form[1].y))
     if term.name == "bode":
-        return _from(
-            ask(Reference(build, _SingleFrequency(float(term.subject)))), lambda full: float(abs(full.y).max())
-        )
+        return _from(ask(Reference(build, _at_frequency(float(term.subject)))), lambda full: float(abs(full.y).max()))
     if QUANTITIES[term.name][0] != "method":
         return _of_model(term, results)
     i = row_index(term.subject, [entry.method for entry in plan.study.entries])
     if i is None or (reduce := plan.lines[i].reduce) is None:
         return np.nan
     if term.name == "miss":
-        full, own = (
-            ask(Reference(build, _SingleFrequency(term.index))),
-            ask(Respond(reduce, _SingleFrequency(term.index))),
-        )
+        there = _at_frequency(term.index)
+        full, own = ask(Reference(build, there)), ask(Respond(reduce, there))
         return _from(full, lambda G: _from(own, lambda it: float(abs(it.response.y - G.y).max() / abs(G.y).max())))
     if term.name == "residual":
         return _from(

@@ -8,15 +8,15 @@ from typing import Any
 
 from numerics.errors import InputError, unknown
 from qbviz.assets import asset
-from qbviz.course.claims import Ask
 from qbviz.study.diagnostics import CONDITIONS, Residuals
 from qbviz.study.files import Lookup
 from qbviz.study.formats import strictly
 from qbviz.study.models import Describe, ModelInfo
-from qbviz.study.plan import Plan, build_job, make_plan, optimality_settings
-from qbviz.study.results import Row, make_row, variants
+from qbviz.study.plan import EntryJobs, Plan, build_job, make_plan, optimality_settings
+from qbviz.study.results import Row, make_row, rows_of, variants
 from qbviz.study.study import ModelSpec, Study
 from qbviz.study.sweep import Range, parse_range
+from qbviz.workers.batch import Ask
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,9 @@ class Finding:
     row: Row
     column: str
     ours: float | None
-    published: float | None
     message: str
     pending: bool
+    published: float | None = None
 
 
 def findings(experiment: Experiment, study: Study, files: Lookup, ask: Ask) -> list[list[Finding]]:
@@ -106,36 +106,23 @@ def findings(experiment: Experiment, study: Study, files: Lookup, ask: Ask) -> l
     experiment.check_file(study.model, described.value)
     studies = [strictly({"input": u}, study) for u in experiment.inputs] or [study]
     plans = [make_plan(each, described.value, files) for each in studies]
-    table = []
-    for i, variant in enumerate(variants(study)):
-        found = (
-            _residuals(plans[0], i, variant, ask)
-            if experiment.show == "residuals"
-            else [_error(plan, i, variant, ask) for plan in plans]
-        )
-        published = experiment.published[i] if i < len(experiment.published) else [None] * len(found)
-        table.append([replace(finding, published=value) for finding, value in zip(found, published, strict=True)])
+    if experiment.show == "residuals":
+        table = [_residuals(plans[0], line, k, ask) for line, k in zip(plans[0].lines, variants(study), strict=True)]
+    else:
+        columns = [[_error(plan, row) for row in rows_of(plan, ask)] for plan in plans]
+        table = [list(found) for found in zip(*columns, strict=True)]
+    for found, published in zip(table, experiment.published, strict=False):
+        found[:] = (replace(finding, published=value) for finding, value in zip(found, published, strict=True))
     return table
 
 
-def _error(plan: Plan, i: int, variant: int, ask: Ask) -> Finding:
-    row = make_row(plan, plan.lines[i], variant, ask)
-    return Finding(
-        row,
-        f"u = {plan.study.inputs[0]}",
-        row.error,
-        None,
-        row.message if row.status != "ok" else "",
-        row.status == "running",
-    )
+def _error(plan: Plan, row: Row) -> Finding:
+    message = "" if row.status == "ok" else row.message
+    return Finding(row, f"u = {plan.study.inputs[0]}", row.error, message, row.status == "running")
 
 
-def _residuals(plan: Plan, i: int, variant: int, ask: Ask) -> list[Finding]:
-    line = plan.lines[i]
+def _residuals(plan: Plan, line: EntryJobs, variant: int, ask: Ask) -> list[Finding]:
     row = make_row(plan, replace(line, respond=None), variant, ask)
     assert line.reduce is not None
     state = ask(Residuals(plan.build, line.reduce, *optimality_settings(plan)))
-    return [
-        Finding(row, name, (state.value or {}).get(name), None, state.failure, not state.finished)
-        for name in CONDITIONS
-    ]
+    return [Finding(row, name, (state.value or {}).get(name), state.failure, not state.finished) for name in CONDITIONS]

@@ -7,20 +7,10 @@ from numerics.errors import InputError
 from qbviz.pages.form import Control, button, group, note
 from qbviz.pages.session import Debouncer
 from qbviz.pages.state import PageState
-from qbviz.study.models import Describe, ModelInfo, Reading
+from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import build_job
 from qbviz.study.study import ModelSpec, Study
-from qbviz.study.typed import (
-    EXAMPLE,
-    EquationProblem,
-    LocateProblem,
-    ParseEquations,
-    as_typed,
-    clean_text,
-    edited_model,
-    edited_study,
-    typed_model,
-)
+from qbviz.study.typed import EXAMPLE, ParseEquations, as_typed, clean_text, edited_model, edited_study, typed_model
 from qbviz.views.exports import identifier
 from qbviz.workers.batch import JobState
 from qbviz.workers.engine import Priority
@@ -44,7 +34,7 @@ class Editor:
         self._base = self._draft = state.study.model.text  # the study's text, and that in the box
         self._is_new = False  # whether the draft is a loaded file's, and no edit of the study's text
         self._unfinished: dict[str, str] = {}  # the drafts that were left for another model, by their base
-        self._verdict: EquationProblem | None = None
+        self._failed: JobState | None = None  # the step at which the text in the box fails
         self._batch = state.session.batch(Priority.INTERACTIVE, Debouncer(state.session, self._advance))
         self._wanted: list[Job] = []
         self._source = state.study.model.source
@@ -103,7 +93,7 @@ class Editor:
                 self._unfinished[self._base] = self._draft
             self._source, self._base = model.source, model.text
             self._draft = self._unfinished.pop(model.text, model.text)
-            self._is_new, self._verdict = False, None
+            self._is_new, self._failed = False, None
         self.is_open &= bool(model.text or self._is_new)
         self._check()
 
@@ -120,19 +110,22 @@ class Editor:
             self._draft = self._base if is_new else self._draft
             with self._state.session.bridge.amending(False):  # the visitor's own change, which Back can undo
                 self._chosen(study[0].model) if is_new else self._state.revise(*study)
-        self.is_open |= self._is_new and self._verdict is not None
-        self._state.announce() if study or self.is_open != was_open else self.form.refresh()
+        self.is_open |= self._is_new and self._failed is not None
+        if study or self.is_open != was_open:
+            self._state.announce()
+        else:
+            self.form.refresh()
 
     def _check(self) -> tuple[Study, ModelInfo] | None:
         """Ask for the next steps. Returns the study of a changed draft that has passed them all."""
-        self._wanted, self._verdict, found = [], None, None
+        self._wanted, self._failed, found = [], None, None
         try:
             if self._is_changed:
                 found = self._tried(typed_model(self._draft))
             elif self._base and self._state.results.problem and self._state.results.info is None:
-                self._verdict = self._located(self._state.study.model, self._state.results.problem)
+                self._failed = self._state.comparison.description
         except InputError as error:
-            self._verdict = EquationProblem(str(error))
+            self._failed = JobState(failure=str(error))
         self._batch.want(self._wanted)
         return found
 
@@ -143,27 +136,21 @@ class Editor:
     def _tried(self, model: ModelSpec) -> tuple[Study, ModelInfo] | None:
         state, after = self._state, self._ask(ParseEquations(model.text))
         earlier = JobState(True) if self._is_new else self._ask(ParseEquations(state.study.model.text))
-        if after.failure or isinstance(after.value, EquationProblem):
-            self._verdict = after.value or EquationProblem(after.failure)
-        if not isinstance(after.value, Reading) or not earlier.finished:
+        self._failed = after if after.failure else None
+        if after.value is None or not earlier.finished:
             return None
-        before = earlier.value if isinstance(earlier.value, Reading) else None
-        model = model if self._is_new else edited_model(state.study.model, model, before, after.value)
+        model = model if self._is_new else edited_model(state.study.model, model, earlier.value, after.value)
         described = self._ask(Describe(build_job(model, state.session.files)))
-        if described.failure:
-            self._verdict = self._located(model, described.failure)
+        self._failed = described if described.failure else None
         if (info := described.value) is None:
             return None
-        return edited_study(state.study, model, info, before, after.value), info
-
-    def _located(self, model: ModelSpec, failure: str) -> EquationProblem:
-        return self._ask(LocateProblem(model)).value or EquationProblem(failure)
+        return edited_study(state.study, model, info, earlier.value, after.value), info
 
     def _status(self) -> Control:
         state, info = self._state, self._state.results.info
-        if self._verdict is not None:
+        if self._failed is not None:
             stays = " The plots show the last model that worked." * (info is not None)
-            return note("verdict", self._verdict.message + stays, "wrong")
+            return note("verdict", self._failed.failure + stays, "wrong")
         if self._is_changed or info is None:
             return note("verdict", "Reading the equations…", "busy")
         if info.lifted_order is None:
@@ -186,17 +173,13 @@ class Editor:
     def _controls(self) -> list[Control]:
         if not self.is_open:
             return []
-        problem = self._verdict
         box = Control("code", "equations", "Equations", self._draft, self._write)
-        box = (
-            replace(box, error=problem.message, place=problem.place, choices=(("base", self._base),))
-            if problem
-            else box
-        )
+        if failed := self._failed:
+            box = replace(box, error=failed.failure, place=failed.place, choices=(("base", self._base),))
         actions = group(
             "actions",
             button("Save .eq", self._save, help="Download this text, for Load file or the command line."),
-            button("Revert", self._discard, help="Go back to the last text that worked.", disabled=problem is None),
+            button("Revert", self._discard, help="Go back to the last text that worked.", disabled=failed is None),
             button("Close editor", self._close, look="push"),
         )
         guide = Control("guide", "guide", choices=_GUIDE)

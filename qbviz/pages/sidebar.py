@@ -58,10 +58,9 @@ def _menu(state: PageState, chosen: Callable[[ModelSpec], None]) -> Control:
 
 def _model(state: PageState, chosen: Callable[[ModelSpec], None], editor: Editor) -> list[Control]:
     info = state.info
-    facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored)) if info else ()
     lines = [
-        note(name, f"{name}: {'; '.join(text.rstrip('.') for text in texts)}.", "small" + " bad" * (name == "Assumed"))
-        for name, texts in facts
+        note(name, f"{name}: {'; '.join(t.rstrip('.') for t in texts)}.", "small bad" if name == "Assumed" else "small")
+        for name, texts in (info.facts.items() if info else ())
         if texts
     ]
     if info and info.warnings and not editor.is_open:

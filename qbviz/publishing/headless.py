@@ -43,10 +43,4 @@ class HeadlessState(PageState):
     def finished(self, read: Callable[[Context], T]) -> T:
         """What `read` gives once the study, and all that it asks for besides, is computed."""
         self.results = self.comparison.finish(self.study)
-        while True:
-            context = Context(self.results, self.comparison.plan, self.focus, self._side.__getitem__)
-            value = read(context)
-            if all(self._side[job].finished for job in context.wanted):
-                return value
-            self._side.want(context.wanted)
-            self._side.wait()
+        return self._side.finish(lambda ask: read(Context(self.results, self.comparison.plan, self.focus, ask)))

@@ -10,9 +10,9 @@ from qbviz.study.files import Lookup, no_files
 from qbviz.study.jobs import Respond
 from qbviz.study.models import Describe, ModelInfo, Poles
 from qbviz.study.plan import EntryJobs, Plan, build_job, make_plan
-from qbviz.study.results import Results, make_row, variants, waiting
+from qbviz.study.results import Results, results_of, waiting
 from qbviz.study.study import Study
-from qbviz.workers.batch import CANCELLED, Batch
+from qbviz.workers.batch import CANCELLED, Batch, JobState
 from qbviz.workers.engine import Engine, Priority
 from qbviz.workers.job import Given, Job
 
@@ -29,7 +29,8 @@ class Comparison:
         self.batch = Batch(engine, owner, Priority.INTERACTIVE, changed)
         self.files, self.study = files, Study()
         self.plan: Plan | None = None
-        self._previews: dict[str, Job] = {}
+        self.description = JobState()  # of the job that describes the model, at the last poll
+        self._previews: dict[Job | None, Job] = {}
         self._cancelled = False
 
     def start(self, study: Study) -> Results:
@@ -50,49 +51,34 @@ class Comparison:
 
     def poll(self) -> Results:
         """Ask for whatever has become possible, and return the results so far."""
-        study, batch, info = self.study, self.batch, None
+        study, info = self.study, None
         try:
             describe = Describe(self.plan.build if self.plan else build_job(study.model, self.files))
-            if (info := batch[describe].value) is None:
+            state = self.description = self.batch[describe]
+            if (info := state.value) is None:
                 self._want([describe])
-                if batch[describe].cancelled:
+                if state.cancelled:
                     return Results(study, rows=waiting(study, "cancelled", CANCELLED), done=True)
-                if batch[describe].failure:
-                    raise refusal(batch[describe].failure, batch[describe].questions)
-                return Results(study, doing=batch[describe].doing, rows=waiting(study, "running", "waiting"))
+                if state.failure:
+                    raise refusal(state.failure, state.questions)
+                return Results(study, doing=state.doing, rows=waiting(study, "running", "waiting"))
             plan = self.plan = self.plan or make_plan(study, info, self.files)
         except InputError as error:
             self._want([] if info is None else [describe])
             rows = waiting(study, "failed", "Not computed.")
             return Results(study, info, str(error), rows=rows, done=True, questions=questions_of(error))
-        poles, previews = Poles(plan.build), [self._preview(line) for line in plan.lines]
-        self._want([describe, *plan.jobs(), poles, *(job for pair in previews for job in pair)])
-        # Read before the states: what finishes in between must not be missing from results that claim to be done.
-        done = all(batch[job].finished for job in (*plan.jobs(), poles))
-        reference = batch[plan.reference]
-        rows = tuple(
-            make_row(plan, line, k, batch.__getitem__, pair[0] if pair else None)
-            for line, k, pair in zip(plan.lines, variants(plan.study), previews, strict=True)
-        )
-        problem = "" if reference.cancelled else reference.failure
-        if problem:
-            rows = tuple(
-                row if row.message != problem else lost
-                for row, lost in zip(rows, waiting(plan.study, "failed", "Not computed."), strict=True)
-            )
-        elif reference.value and reference.value.failure:
-            problem = f"The full model fails on this input, so there are no errors. {reference.value.failure}"
-        doing = "" if reference.finished else reference.doing
-        return Results(plan.study, info, problem, doing, batch[poles].value, reference.value, rows, done)
+        previews = [job for line in plan.lines for job in self._preview(line)]
+        self._want([describe, *plan.jobs(), Poles(plan.build), *previews])
+        return results_of(plan, self.batch.__getitem__, self._previews)
 
     def _preview(self, line: EntryJobs) -> list[Job]:
         """The response of a running method's best model so far: the one to show, and the newest."""
         if line.respond is None or (best := self.batch[line.respond].best) is None:
             return []
         newest = Respond(Given(hashlib.sha256(best.data).hexdigest(), best), line.respond.excite)
-        if self.batch[newest].finished or line.respond.key not in self._previews:
-            self._previews[line.respond.key] = newest
-        return [self._previews[line.respond.key], newest]
+        if self.batch[newest].finished or line.respond not in self._previews:
+            self._previews[line.respond] = newest
+        return [self._previews[line.respond], newest]
 
     def finish(self, study: Study) -> Results:
         """Start the study and wait for all of it."""
@@ -111,9 +97,7 @@ class Comparison:
 
     def describe(self, study: Study) -> ModelInfo:
         """Wait for the description of the study's model alone."""
-        describe = Describe(build_job(study.model, self.files))
-        self.batch.want([describe])
-        self.batch.wait()
-        if (info := self.batch[describe].value) is None:
-            raise refusal(self.batch[describe].failure, self.batch[describe].questions)
-        return info
+        state = self.batch.finish(lambda ask: ask(Describe(build_job(study.model, self.files))))
+        if state.value is None:
+            raise refusal(state.failure, state.questions)
+        return state.value

@@ -1,6 +1,5 @@
 """What one click can do for a row that has failed: a change that was tried, and found to work."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from numerics.cures import Cure, find_cure
@@ -12,7 +11,7 @@ from qbviz.study.models import Build, Loaded
 from qbviz.study.plan import EntryJobs, Plan
 from qbviz.study.results import Results, Row
 from qbviz.study.study import Pairs, Study
-from qbviz.workers.batch import JobState
+from qbviz.workers.batch import Ask, JobState
 from qbviz.workers.job import Job
 
 
@@ -74,7 +73,7 @@ def _higher_order(study: Study, row: Row) -> Offer | None:
     return Offer(f"Try r = {order}", "The order at which the search expects a good model.", replace(study, order=order))
 
 
-def offers(study: Study, results: Results, plan: Plan, ask: Callable[[Job], JobState]) -> dict[int, Offer]:
+def offers(study: Study, results: Results, plan: Plan, ask: Ask) -> dict[int, Offer]:
     """By row. Cures are looked for once all else is done, and for one row at a time."""
     found, full, is_busy = dict[int, Offer](), results.reference, False
     if not results.done or results.problem or full is None or study.opening:

@@ -143,18 +143,6 @@ _BETWEEN = 600  # frequencies, at least, at which a fit is drawn
 
 
 @dataclass(frozen=True)
-class Quantity(Job):
-    """What the table holds, and its unit."""
-
-    doing = "looking at the table"
-    build: Build
-
-    def run(self, loaded: Loaded) -> tuple[str, str]:  # type: ignore[override]
-        data = loaded.model.form(Form.SAMPLES)
-        return data.quantity, data.unit
-
-
-@dataclass(frozen=True)
 class Between(Job):
     """Frequencies spaced like the table's but closer, which show what a fit does between its points."""
 

@@ -187,6 +187,12 @@ class ModelInfo:
     suggested: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the options that each method derives
     parameters: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    quantity: tuple[str, str] = ("", "")  # what a table of samples holds, and its unit
+
+    @property
+    def facts(self) -> dict[str, tuple[str, ...]]:
+        """What the reader of the model's file has to say, by heading."""
+        return {"Read": self.read, "Assumed": self.assumed, "Ignored": self.ignored}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -221,27 +227,27 @@ class Describe(Job):
             except NotApplicable as error:
                 obstacles[name] = error.reason
         order = make_task(model, METHODS[first[0].method], {}).default_order if first[0].method in settings else 1
-        system, facts = model.form(model.shown), (loaded.read, loaded.assumed, loaded.ignored)
-        info = ModelInfo(
-            system and system.order,
-            model.kind,
-            model.domain,
-            replace(model.setup, order=order),
-            settings,
-            obstacles,
-            *facts,
-        )
+        system, samples = model.form(model.shown), model.samples
         is_worth_saying = system and (model.about == "steady" or model.operating_point.any() or _moves_by_itself(model))
-        return replace(
-            info,
+        return ModelInfo(
+            order=system and system.order,
+            kind=model.kind,
+            domain=model.domain,
+            setup=replace(model.setup, order=order),
+            settings=settings,
+            obstacles=obstacles,
+            read=loaded.read,
+            assumed=loaded.assumed,
+            ignored=loaded.ignored,
             opening=first,
             adapting=adapting,
-            about=model.about * bool(is_worth_saying),
+            about=model.about if is_worth_saying else "",
             lifted_order=model.lifted.order if model.lifted else None,
             reading=loaded.reading,
             suggested=suggested,
             parameters=loaded.parameters,
             remarks=model.remarks,
+            quantity=("", "") if samples is None else (samples.quantity, samples.unit),
         )
 
 

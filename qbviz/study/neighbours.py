@@ -1,6 +1,6 @@
 """The studies that one slider leads to, and their results as far as they are quick to compute."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from numerics.errors import InputError
@@ -9,7 +9,7 @@ from qbviz.study.files import Lookup
 from qbviz.study.plan import EntryJobs, Plan, make_plan
 from qbviz.study.results import Results, Row, make_row
 from qbviz.study.study import Study
-from qbviz.workers.batch import JobState
+from qbviz.workers.batch import Ask, JobState
 from qbviz.workers.job import Job
 
 _QUICK = 1.0  # seconds: only reductions below this are worth guessing at
@@ -58,9 +58,7 @@ def quick_rows(slider: Slider, plan: Plan, results: Results, files: Lookup) -> s
     return {k for k, parts in enumerate(zip(results.rows, first.lines, last.lines, strict=True)) if follows(*parts)}
 
 
-def results_at(
-    there: Plan, plan: Plan, results: Results, quick: Collection[int], ask: Callable[[Job], JobState]
-) -> Results:
+def results_at(there: Plan, plan: Plan, results: Results, quick: Collection[int], ask: Ask) -> Results:
     """The results of `there`, given the finished ones of `plan`. Rows that differ and are not `quick` are waiting."""
 
     def row_at(k: int, row: Row, line: EntryJobs) -> Row:

@@ -1,6 +1,6 @@
 """What is known of a study at one moment: the values that views draw and the command line prints."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,10 +11,10 @@ from numerics.io.questions import Question
 from numerics.methods import METHODS
 from numerics.opening import RECOMMENDED
 from qbviz.study.jobs import ModelResponse, Outcome
-from qbviz.study.models import ModelInfo, Spectrum
+from qbviz.study.models import ModelInfo, Poles, Spectrum
 from qbviz.study.plan import EntryJobs, Plan
 from qbviz.study.study import MEASURES, MethodEntry, Pairs, Study
-from qbviz.workers.batch import CANCELLED, JobState
+from qbviz.workers.batch import CANCELLED, Ask
 from qbviz.workers.job import Job
 
 _SYMBOLS = {"gamma": "γ", "subsystems": "K"}
@@ -82,26 +82,25 @@ class Results:
         return "Truncated H2 error" if truncated else MEASURES[self.study.measure]
 
 
+def _option_label(name: str, value: str) -> str:
+    if len(value) > 24:
+        value = f"{value.count(',') + 1} given" if name == "points" else value[:22] + "…"
+    if name in ("variant", "rule", "terms"):
+        return value
+    return name if value == "true" else f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {value}"
+
+
 def label(entry: MethodEntry, info: ModelInfo | None) -> str:
     """The method's title, with the options that differ from the model's good settings."""
-    usual, parts, title = dict(info.settings.get(entry.method, ())) if info else {}, [], METHODS[entry.method].title
+    usual, title = dict(info.settings.get(entry.method, ())) if info else {}, METHODS[entry.method].title
     if entry.is_recommended:
         usual, title = usual | RECOMMENDED[1], "Recommended"
-    for name, value in entry.options:
-        if value != usual.get(name) or name == "variant":
-            short = (
-                value if len(value) <= 24 else f"{value.count(',') + 1} given" if name == "points" else value[:22] + "…"
-            )
-            plain = name in ("variant", "rule", "terms")
-            parts.append(
-                short
-                if plain
-                else name
-                if value == "true"
-                else f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {short}"
-            )
-    parts += [] if entry.order is None else [f"r = {entry.order}"]
-    return title + " · " * bool(parts) + ", ".join(parts)
+    parts = [
+        _option_label(name, value) for name, value in entry.options if value != usual.get(name) or name == "variant"
+    ]
+    if entry.order is not None:
+        parts.append(f"r = {entry.order}")
+    return f"{title} · {', '.join(parts)}" if parts else title
 
 
 def variants(study: Study) -> list[int]:
@@ -118,25 +117,40 @@ def waiting(study: Study, status: str, message: str) -> tuple[Row, ...]:
     )
 
 
-def make_row(
-    plan: Plan, line: EntryJobs, variant: int, state: Callable[[Job], JobState], preview: Job | None = None
-) -> Row:
+def rows_of(plan: Plan, ask: Ask, previews: Mapping[Job | None, Job] | None = None) -> tuple[Row, ...]:
+    """A row for each entry. `previews` are those of `make_row`, by the jobs that they stand in for."""
+    pairs = zip(plan.lines, variants(plan.study), strict=True)
+    return tuple(make_row(plan, line, k, ask, (previews or {}).get(line.respond)) for line, k in pairs)
+
+
+def results_of(plan: Plan, ask: Ask, previews: Mapping[Job | None, Job] | None = None) -> Results:
+    """What the states of the plan's jobs say so far."""
+    # Read before the rows: what finishes in between must not be missing from results that claim to be done.
+    *_, poles = states = [ask(job) for job in (*plan.jobs(), Poles(plan.build))]
+    reference, rows = ask(plan.reference), rows_of(plan, ask, previews)
+    if problem := "" if reference.cancelled else reference.failure:
+        lost = waiting(plan.study, "failed", "Not computed.")
+        rows = tuple(lost[k] if row.message == problem else row for k, row in enumerate(rows))
+    elif reference.value and reference.value.failure:
+        problem = f"The full model fails on this input, so there are no errors. {reference.value.failure}"
+    doing, done = "" if reference.finished else reference.doing, all(state.finished for state in states)
+    return Results(plan.study, plan.info, problem, doing, poles.value, reference.value, rows, done)
+
+
+def make_row(plan: Plan, line: EntryJobs, variant: int, ask: Ask, preview: Job | None = None) -> Row:
     """`preview` is the response of the best model so far, for a method that is still improving it."""
     row = Row(line.entry, variant, label(line.entry, plan.info), "failed", line.obstacle)
     if line.respond is None:
         return row
-    own, reference = state(line.respond), state(plan.reference)
-    outcome = own.value or (state(preview).value if preview else None)
+    own, reference = ask(line.respond), ask(plan.reference)
+    outcome = own.value or (ask(preview).value if preview else None)
     if outcome is not None:
         row = _scored(row, outcome, reference.value, plan.study.measure)
-    norm = state(line.norm) if line.norm and own.value else None
+    norm = ask(line.norm) if line.norm and own.value else None
     for part in (own, norm, reference):
         if part is not None and part.cancelled:
-            return replace(
-                row,
-                status="cancelled",
-                message=CANCELLED + " This is the best model so far." * (not own.value and bool(outcome)),
-            )
+            remark = " This is the best model so far." if outcome and not own.value else ""
+            return replace(row, status="cancelled", message=CANCELLED + remark)
         if part is not None and not part.finished:
             doing = part.doing if part is not reference else "waiting for the full model"
             return replace(row, status="running", message=doing, notes=(), fraction=part.fraction)
@@ -145,18 +159,12 @@ def make_row(
     if norm is None:
         return row
     error, note = norm.value or (None, norm.failure)
-    return replace(
-        row,
-        error=error,
-        message=f"{note} {row.message}".strip(),
-        status=row.status if error is not None and np.isfinite(error) else "failed",
-    )
+    status = row.status if error is not None and np.isfinite(error) else "failed"
+    return replace(row, error=error, message=f"{note} {row.message}".strip(), status=status)
 
 
 def _scored(row: Row, outcome: Outcome, reference: ModelResponse | None, measure: str) -> Row:
-    response = outcome.response
-    warnings = outcome.warnings
-    summary = outcome.summary
+    response, warnings, summary = outcome.response, outcome.warnings, outcome.summary
     row = replace(
         row,
         outcome=outcome,

@@ -83,12 +83,11 @@ def _option(entry: MethodEntry, variable: str) -> str | None:
 def varied(study: Study, values: Mapping[str, float]) -> Study:
     """The study at one point. A method that lacks a variable stays as it is."""
     for variable, value in values.items():
+        study = replace(study, entries=tuple(_entry_at(entry, variable, value) for entry in study.entries))
         if variable == "order":
-            study = replace(study, order=int(value), entries=tuple(replace(e, order=None) for e in study.entries))
+            study = replace(study, order=int(value))
         elif variable == "amplitude":
             study = replace(study, amplitude=study.amplitude * value)
-        else:
-            study = replace(study, entries=tuple(_entry_at(e, variable, value) for e in study.entries))
     return study
 
 
@@ -100,24 +99,15 @@ def value_in(study: Study, variable: str) -> float | None:
     return next((float(text) for text in given if text[:1].isdigit()), None)
 
 
-def _entry_at(entry: MethodEntry, variable: str, value: float) -> MethodEntry:
-    name = _option(entry, variable)
-    if name is None:
+def _entry_at(entry: MethodEntry, variable: str, value: float | None) -> MethodEntry:
+    """With this value of the variable, or with None without any. A number of points replaces a list of them."""
+    if variable == "order":
+        return replace(entry, order=None)
+    if (name := _option(entry, variable)) is None:
         return entry
     if variable == "points" and entry.lists_points:
-        entry = replace(entry, options=tuple(pair for pair in entry.options if pair[0] != "points"))
+        entry = entry.given(points=None)
     return entry.given(**{name: value})
-
-
-def _unswept(entry: MethodEntry, ranges: tuple[Range, ...]) -> MethodEntry:
-    """What is left of an entry's own settings all along the sweep, and may therefore label it."""
-    for r in ranges:
-        dropped = {_option(entry, r.variable)}
-        if r.variable == "points" and entry.lists_points:
-            dropped.add("points")
-        options = tuple(pair for pair in entry.options if pair[0] not in dropped)
-        entry = replace(entry, options=options, order=None if r.variable == "order" else entry.order)
-    return entry
 
 
 def check_sweep(study: Study, ranges: tuple[Range, ...]) -> None:
@@ -202,7 +192,10 @@ class Sweep:
 
     def _point(self, values: tuple[float, ...], i: int, info: ModelInfo) -> Point:
         plan, entry, variant = self._plans[values, i], self.study.entries[i], variants(self.study)[i]
-        name = label(_unswept(entry, self.ranges), info)
+        unswept = entry  # a label names only what holds all along the sweep
+        for r in self.ranges:
+            unswept = _entry_at(unswept, r.variable, None)
+        name = label(unswept, info)
         if isinstance(plan, str):
             return Point(values, i, Row(entry, variant, name, "failed", plan), None)
         row = replace(make_row(plan, plan.lines[0], variant, self.batch.__getitem__), label=name)

@@ -6,9 +6,9 @@ from typing import Any
 from numerics.benchmarks import find_benchmark
 from numerics.benchmarks.typed import typed_text
 from numerics.equations.gallery import gallery
-from numerics.equations.mistakes import MAX_CHARACTERS, EquationError
+from numerics.equations.mistakes import MAX_CHARACTERS
 from numerics.errors import InputError
-from qbviz.study.models import Build, ModelInfo, Reading, reading_of
+from qbviz.study.models import ModelInfo, Reading, reading_of
 from qbviz.study.study import TYPED, ModelSpec, Study
 from qbviz.workers.job import Job
 
@@ -51,47 +51,16 @@ def as_typed(model: ModelSpec) -> ModelSpec | None:
 
 
 @dataclass(frozen=True)
-class EquationProblem:
-    """What is wrong with a text. `place` is the line and column, counted from 1, if it has one."""
-
-    message: str
-    place: tuple[int, ...] = ()
-
-
-def _problem(error: EquationError) -> EquationProblem:
-    return EquationProblem(str(error), (error.line, error.column))
-
-
-@dataclass(frozen=True)
 class ParseEquations(Job):
-    """A text's outline, or what is wrong with it. This is quick, since nothing is discretised."""
+    """The outline of typed equations. This is quick, since nothing is discretised."""
 
     doing = "reading the equations"
     text: str
 
-    def run(self) -> Reading | EquationProblem:
+    def run(self) -> Reading:
         from numerics.equations.outline import outline
 
-        try:
-            return reading_of(outline(self.text))
-        except EquationError as error:
-            return _problem(error)
-
-
-@dataclass(frozen=True)
-class LocateProblem(Job):
-    """The mistake for which a model could not be built; None if the fault is at no place in its text."""
-
-    model: ModelSpec
-
-    def run(self) -> EquationProblem | None:
-        try:
-            Build(self.model).run()
-        except EquationError as error:
-            return _problem(error)
-        except InputError:
-            pass
-        return None
+        return reading_of(outline(self.text))
 
 
 def edited_model(old: ModelSpec, new: ModelSpec, before: Reading | None, after: Reading) -> ModelSpec:

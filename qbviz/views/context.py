@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from qbviz.study.jobs import Outcome
-from qbviz.study.plan import EntryJobs, Plan
+from qbviz.study.plan import Plan
 from qbviz.study.results import Results, Row
 from qbviz.views.items import Note
 from qbviz.views.style import Style, style_of
-from qbviz.workers.batch import JobState
+from qbviz.workers.batch import Ask, JobState
 from qbviz.workers.job import Job
 
 
@@ -30,7 +30,7 @@ class Context:
     results: Results
     plan: Plan | None = None
     focus: Focus = Focus()
-    state: Callable[[Job], JobState] = lambda job: JobState()
+    state: Ask = lambda job: JobState()
     movable: Callable[[str], bool] = lambda control: False  # whether a control, such as krylov.points, is on offer
     wanted: list[Job] = field(default_factory=list)
 
@@ -42,10 +42,10 @@ class Context:
         """The rows that have an outcome, current or stale."""
         return ((row, row.outcome, style_of(*row.slot)) for row in self.results.rows if row.outcome is not None)
 
-    def reduced(self) -> list[tuple[Row, EntryJobs]]:
-        """The rows whose reduced model is current and final."""
+    def reduced(self) -> dict[Row, Job]:
+        """The rows whose reduced model is current and final, each with the job that gives that model."""
         pairs = zip(self.results.rows, self.plan.lines if self.plan else (), strict=False)
-        return [(row, line) for row, line in pairs if row.outcome and not row.stale and row.seconds is not None]
+        return {row: line.reduce for row, line in pairs if line.reduce and not row.stale and row.seconds is not None}
 
     @property
     def subject(self) -> str:

@@ -21,7 +21,7 @@ from qbviz.study.script import script
 from qbviz.study.study import TYPED
 from qbviz.study.sweep import SweepResults
 from qbviz.views.context import Context
-from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Table
+from qbviz.views.items import Chart, HeatMap, Movie, Note, Table
 from qbviz.views.plots.catalog import OVERVIEW, draw
 from qbviz.views.plots.sweep import sweep_plots
 from qbviz.views.render.animation import gif_bytes
@@ -60,26 +60,20 @@ def _given(value: Any) -> Given:
 
 
 @dataclass(frozen=True)
-class _Figure(Job):
-    items: Given
+class _Render(Job):
+    """A figure of a view's items, or with the format gif or html an animation of a movie."""
+
+    content: Given
     format: str
 
-    def run(self, items: Sequence[Item]) -> bytes:  # type: ignore[override]
-        return figure_bytes(items, self.format)
-
-
-@dataclass(frozen=True)
-class _Animation(Job):
-    movie: Given
-    format: str
-
-    def run(self, movie: Movie) -> bytes:  # type: ignore[override]
-        return gif_bytes(movie) if self.format == "gif" else movie_page(movie)
+    def run(self, content: Any) -> bytes:  # type: ignore[override]
+        animate = {"gif": gif_bytes, "html": movie_page}.get(self.format)
+        return animate(content) if animate else figure_bytes(content, self.format)
 
 
 @dataclass(frozen=True)
 class _Report(Job):
-    figure: _Figure
+    figure: _Render
     before: str
     after: str
 
@@ -123,8 +117,7 @@ def identifier(text: str) -> str:
 def model_export(context: Context, index: int, format: str, stem: str | None = None) -> tuple[str, Job]:
     """The file name and the job for the reduced model of one row."""
     plan, row = context.plan, context.results.rows[index]
-    line = next((line for ready, line in context.reduced() if ready is row), None)
-    if plan is None or line is None or line.reduce is None or row.outcome is None:
+    if plan is None or (reduce := context.reduced().get(row)) is None or row.outcome is None:
         raise InputError(f"{row.label} has no model to export: {row.message}")
     model = plan.study.model
     name = model.title.lower()[:30] if model.name == TYPED else model.name.rsplit(".", 1)[0]
@@ -134,7 +127,7 @@ def model_export(context: Context, index: int, format: str, stem: str | None = N
         **scores.options_record(context.results, row),
         "study": to_fields(plan.study) | {"methods": [entry_text(row.entry)]},
     }
-    return f"{stem}.{format}", _ModelExport(line.reduce, plan.reference.excite, format, stem, json.dumps(provenance))
+    return f"{stem}.{format}", _ModelExport(reduce, plan.reference.excite, format, stem, json.dumps(provenance))
 
 
 def animation_export(context: Context, format: str) -> tuple[str, Job]:
@@ -145,7 +138,7 @@ def animation_export(context: Context, format: str) -> tuple[str, Job]:
     if not all(context.state(job).finished for job in context.wanted) or not context.results.done:
         raise InputError("The fields are still being computed. Try again when they are done.")
     name = identifier(f"{context.results.study.model.name.rsplit('.', 1)[0]}_{movie.quantity}")
-    return f"{name}.{format}", _Animation(Given(f"{movie.name} {movie.note}", movie), format)
+    return f"{name}.{format}", _Render(Given(f"{movie.name} {movie.note}", movie), format)
 
 
 def sweep_export(sweep: SweepResults | None, format: str) -> tuple[str, Job]:
@@ -154,7 +147,7 @@ def sweep_export(sweep: SweepResults | None, format: str) -> tuple[str, Job]:
         raise InputError("There is nothing to export yet. Run a sweep first.")
     if format == "csv":
         return "sweep.csv", _given(records_csv(sweep_records(sweep)))
-    return f"sweep.{format}", _Figure(_given([plot.item for plot in sweep_plots(sweep)]), format)
+    return f"sweep.{format}", _Render(_given([plot.item for plot in sweep_plots(sweep)]), format)
 
 
 def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -> Job:
@@ -164,18 +157,15 @@ def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -
         return _given(to_json(results.study).encode())
     if plan is None or results.reference is None or not results.done or results.stale:
         raise InputError(results.problem or "The results are still being computed. Try again when they are done.")
-    if kind in ("script", "scores", "curves"):
-        makers = {
-            "script": lambda: script(plan, results.reference).encode(),  # type: ignore[arg-type]
-            "scores": lambda: records_csv(scores.records(results)),
-            "curves": lambda: curves_csv(results),
-        }
-        return _given(makers[kind]())
+    if kind == "script":
+        return _given(script(plan, results.reference).encode())
+    if kind in ("scores", "curves"):
+        return _given(curves_csv(results) if kind == "curves" else records_csv(scores.records(results)))
     items = draw(OVERVIEW if kind == "report" else plots, context)
     if not any(isinstance(item, Chart | HeatMap | Movie) for item in items):
         raise InputError("This tab has no plot to export yet.")
     if kind != "report":
-        return _Figure(_given(items), kind)
+        return _Render(_given(items), kind)
     settings = tuple(
         (row.label, ", ".join(f"{name} = {value}" for name, value in scores.row_settings(results, row).items()))
         for row in results.rows
@@ -186,4 +176,4 @@ def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -
         + table_html(Table("Settings", (), settings))
         + f'<div class="prose"><h3>Study</h3><pre>{escape(to_json(results.study))}</pre></div>'
     )
-    return _Report(_Figure(_given(items), "svg"), table_html(scores.scoreboard(results)), after)
+    return _Report(_Render(_given(items), "svg"), table_html(scores.scoreboard(results)), after)

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from numerics.io.questions import Question
 from qbviz.workers.engine import Engine, JobRequest, Priority
@@ -12,11 +12,12 @@ from qbviz.workers.job import Job, Result
 from qbviz.workers.waiting import patiently
 
 CANCELLED = "Cancelled."
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class JobState:
-    """Of one job: its `value`, its `failure` and open `questions`, or what it is doing and its `best` so far."""
+    """A job's `value`; or its `failure`, as a `Result` describes it; or its progress and `best` so far."""
 
     finished: bool = False
     value: Any = None
@@ -25,11 +26,15 @@ class JobState:
     fraction: float | None = None
     best: Result | None = None
     questions: tuple[Question, ...] = ()
+    place: tuple[int, ...] = ()
     cancelled: bool = False
 
 
+Ask = Callable[[Job], JobState]  # gives a job's state, and may see to it that the job is run
+
+
 class Batch:
-    """`changed` is called from the engine's thread whenever a state changes."""
+    """The jobs that one owner waits for. `changed` is called from the engine's thread whenever a state changes."""
 
     def __init__(
         self, engine: Engine, owner: str, priority: Priority, changed: Callable[[], None] | None = None
@@ -81,12 +86,23 @@ class Batch:
         with self._lock:
             return patiently(partial(self._lock.wait_for, lambda: not self._requests), timeout)
 
+    def finish(self, read: Callable[[Ask], T]) -> T:
+        """Run the jobs that `read` asks about, until it finds them all finished. Returns what it then gives."""
+        seen: dict[Job, JobState] = {}
+        while True:
+            seen.clear()
+            value = read(lambda job: seen.setdefault(job, self[job]))
+            if all(state.finished for state in seen.values()):
+                return value
+            self.want(seen)
+            self.wait()
+
     def _done(self, key: str, result: Result) -> None:
         value = None if result.failure else result.load()
         with self._lock:
             if self._requests.pop(key, None) is None:
                 return
-            self._states[key] = JobState(True, value, result.failure, questions=result.questions)
+            self._states[key] = JobState(True, value, result.failure, questions=result.questions, place=result.place)
             self._lock.notify_all()
         if self._changed:
             self._changed()

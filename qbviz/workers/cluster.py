@@ -60,7 +60,7 @@ class DaskPool:
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
         self.limits = limits or JobLimits()
-        self._waiting: dict[str, tuple[_DaskCall, Done]] = {}  # by ticket, in the order of arrival
+        self._waiting: dict[str, tuple[Callable[[], Any], Done]] = {}  # by ticket, in the order of arrival
         self._sent: dict[str, Any] = {}  # Dask's futures
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._count()
@@ -90,8 +90,9 @@ class DaskPool:
         if len(self._sent) >= self._threads:
             progress("waiting for a free worker of the cluster", None, None)
         with self._lock:
-            # The inputs travel inside the task, so that no lost worker can hold the only copy.
-            self._waiting[ticket] = _DaskCall(job, inputs, self._topic, ticket, self.limits), done
+            # The inputs travel inside the task, so that no lost worker can hold the only copy. They are bound
+            # to the function, since Dask would look inside dataclasses and dictionaries that are passed as arguments.
+            self._waiting[ticket] = partial(_remote, job, inputs, self._topic, ticket, self.limits), done
         self._send()
         return partial(self._cancel, ticket)
 
@@ -135,13 +136,3 @@ class DaskPool:
     def close(self) -> None:
         self._closed.set()
         self.client.close()
-
-
-class _DaskCall:
-    """A closed call: Dask would look inside dataclasses and dictionaries that are passed as arguments."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
-
-    def __call__(self) -> Result | None:
-        return _remote(*self.arguments)

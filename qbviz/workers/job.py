@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
+from numerics.equations.mistakes import EquationError
 from numerics.errors import InputError
 from numerics.io.questions import Question, questions_of
 from numerics.progress import Listener, listening
@@ -49,13 +50,14 @@ class Given(Job):
 class Result:
     """A pickled value, or the reason why there is none. A `passing` failure might not happen again.
 
-    `questions` are those whose answers would cure the failure.
+    `questions` are those whose answers would cure the failure, and `place` is its line and column in typed equations.
     """
 
     data: bytes = b""
     failure: str = ""
     passing: bool = False
     questions: tuple[Question, ...] = ()
+    place: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, value: Any) -> "Result":
@@ -85,7 +87,8 @@ def execute(job: Job, values: Sequence[Any], listener: Listener | None) -> Resul
         with listening(listener):
             return Result.of(job.run(*values))
     except InputError as error:
-        return Result(failure=str(error), questions=questions_of(error))
+        place = (error.line, error.column) if isinstance(error, EquationError) else ()
+        return Result(failure=str(error), questions=questions_of(error), place=place)
     except MemoryError:
         return Result(failure=OUT_OF_MEMORY, passing=True)
 

@@ -65,10 +65,8 @@ def model_card(context: Context) -> list[Item]:
         return items
     info = plan.info
     if model.digest:
-        facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored))
-        items.append(
-            Table(model.name, (), tuple((name, text) for name, texts in facts for text in texts or ("nothing",)))
-        )
+        facts = tuple((name, text) for name, texts in info.facts.items() for text in texts or ("nothing",))
+        items.append(Table(model.name, (), facts))
     if info.lifted_order is not None:
         job = SparsityPatterns(plan.build)
         if (state := context.ask(job)).value is None:

@@ -21,9 +21,8 @@ def _spectral(context: Context) -> Context | list[Item]:
         return []
     grid = Frequencies(plan.build)
     full, rows = context.ask(Reference(plan.build, grid)), []
-    for row, line in context.reduced():
-        assert line.reduce is not None
-        if (outcome := context.ask(Respond(line.reduce, grid)).value) and full.value:
+    for row, reduce in context.reduced().items():
+        if (outcome := context.ask(Respond(reduce, grid)).value) and full.value:
             curve = error_over_time(full.value.y / full.value.unit, outcome.response.y / full.value.unit)
             rows.append(replace(row, outcome=outcome, error_curve=curve))
     if full.value is None:
@@ -100,8 +99,8 @@ def second_order(context: Context) -> list[Item]:
     omega, exact = full.value
     k = int(np.argmax(exact.any(axis=(1, 2))))  # the first shown output that has a second order
     size, items = abs(exact[k]).max(), list[Item]()
-    for row, line in context.reduced():
-        job = SecondTransferFunction(plan.build, *channels, line.reduce)
+    for row, reduce in context.reduced().items():
+        job = SecondTransferFunction(plan.build, *channels, reduce)
         if (state := context.ask(job)).value is None:
             items.append(waiting(state, row.label))
             continue

@@ -54,9 +54,8 @@ def optimality(context: Context) -> list[Item]:
     if context.plan is None or not context.reduced():
         return []
     (gamma, shift), rows, failures = optimality_settings(context.plan, context.results.used), [], {}
-    for row, line in context.reduced():
-        assert line.reduce is not None
-        state = context.ask(Residuals(context.plan.build, line.reduce, gamma, shift))
+    for row, reduce in context.reduced().items():
+        state = context.ask(Residuals(context.plan.build, reduce, gamma, shift))
         if state.failure:
             failures[row.label] = state.failure
         rows.append(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from numerics.arrays import Array
-from qbviz.study.diagnostics import Between, Quantity
+from qbviz.study.diagnostics import Between
 from qbviz.study.jobs import Respond
 from qbviz.views.context import Context
 from qbviz.views.items import Chart, Item, PlotAxis, Series, Table, linear_axis, log_axis
@@ -27,7 +27,7 @@ def _holds_data(context: Context) -> bool:
 
 def _named(context: Context) -> tuple[str, str]:
     """The response's symbol, and its unit in brackets."""
-    quantity, unit = (context.plan and context.ask(Quantity(context.plan.build)).value) or ("", "")
+    quantity, unit = context.results.info.quantity if context.results.info else ("", "")
     return _SYMBOLS.get(quantity, "G"), f" ({unit})" * bool(unit)
 
 
@@ -46,9 +46,9 @@ def nyquist(context: Context) -> list[Item]:
     points = replace(_POINTS, hollow=True)
     series = [Series(g.real, up * g.imag, "Data", points, draw, tag=tag) for g, tag in zip(G, tags, strict=False)]
     closer = {}
-    for row, line in context.reduced():
-        if line.reduce and context.plan:
-            closer[row.slot] = context.ask(Respond(line.reduce, Between(context.plan.build))).value
+    for row, reduce in context.reduced().items():
+        if context.plan:
+            closer[row.slot] = context.ask(Respond(reduce, Between(context.plan.build))).value
     for row, outcome, style in context.drawn():
         drawn = curves(context, (closer.get(row.slot) or outcome).response)
         series += [Series(g.real, up * g.imag, row.label, style, dim=row.stale) for g in drawn]
@@ -120,8 +120,9 @@ def understood(context: Context) -> list[Item]:
     rows = tuple(tuple(f"{v:.5g}" for v in row) for row in zip(*(c[listed] for c in columns.values()), strict=True))
     note = "Not every row is listed." * (len(rows) < len(x))
     items: list[Item] = [Table(f"As understood{where}", tuple(columns), rows, note)]
-    facts = (("Read", info.read), ("Assumed", info.assumed), ("Ignored", info.ignored))
-    items.append(Table(context.results.study.model.name, (), tuple((a, b) for a, texts in facts for b in texts)))
+    items.append(
+        Table(context.results.study.model.name, (), tuple((a, b) for a, texts in info.facts.items() for b in texts))
+    )
     some, grid = _some(len(x), _MARKS), next(iter(columns.values()))
     for k, label in enumerate(drawn):
         y = columns[label]

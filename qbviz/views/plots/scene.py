@@ -1,20 +1,25 @@
 """What stands beside a step's text, and whether its challenge is met. Plain values, for any kind of page."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from numerics.errors import InputError
-from qbviz.course.asking import results_of, sweep_of
+from numerics.methods import METHODS
 from qbviz.course.claims import judge
 from qbviz.course.steps import Scene, Step
 from qbviz.study.files import Lookup, no_files
-from qbviz.study.sweep import Range, value_in
+from qbviz.study.models import Describe
+from qbviz.study.plan import Plan, build_job, make_plan
+from qbviz.study.results import results_of, rows_of, variants
+from qbviz.study.sweep import Point, Range, SweepResults, value_in, varied
 from qbviz.views.context import Context
 from qbviz.views.items import Chart, Item, Note, Picture, PlotAxis, Series, number
 from qbviz.views.plots.catalog import draw
 from qbviz.views.plots.sweep import sweep_plots
+from qbviz.workers.batch import Ask
 
 _PALE = "66"  # the opacity, as the last two digits of a colour
 BEFORE = "Before"
@@ -58,12 +63,25 @@ def _with_earlier(items: Sequence[Item], before: Sequence[Item]) -> list[Item]:
     ]
 
 
+def _swept(plan: Plan, swept: Range, files: Lookup, ask: Ask) -> SweepResults:
+    """Amplitudes are the swept values themselves, so that the sweep stays put while the amplitude is moved."""
+    study = replace(plan.study, amplitude=1.0) if swept.variable == "amplitude" else plan.study
+    points = []
+    for value in swept.values:
+        there = varied(study, {swept.variable: value})
+        rows = rows_of(make_plan(there, plan.info, files), ask)
+        for i, (row, variant) in enumerate(zip(rows, variants(study), strict=True)):
+            label = METHODS[row.entry.method].title + (f" (no. {variant + 1})" if variant else "")
+            points.append(Point((value,), i, replace(row, label=label, variant=variant), there))
+    return SweepResults(study, (swept,), plan.info, tuple(points))
+
+
 def _sweep(swept: Range, context: Context, files: Lookup) -> list[Item]:
     """With a line at the value that the other plots show."""
     if context.plan is None:
         return []
     try:
-        chart = sweep_plots(sweep_of(context.plan, swept, files, context.ask))[0].item
+        chart = sweep_plots(_swept(context.plan, swept, files, context.ask))[0].item
     except InputError as error:
         return [Note(str(error))]
     assert isinstance(chart, Chart)
@@ -73,10 +91,12 @@ def _sweep(swept: Range, context: Context, files: Lookup) -> list[Item]:
 
 def _earlier_items(before: Scene, now: Scene, context: Context, files: Lookup) -> list[Item]:
     names = [name for name in now.plots if now.overlays is None or name in now.overlays]
-    if not names or (found := results_of(before.study, files, context.ask)) is None:
-        return []
-    focus = replace(context.focus, terms=before.terms)
-    return draw(names, replace(context, results=found[0], plan=found[1], focus=focus))
+    with suppress(InputError):  # a study that cannot be run has nothing to show
+        if names and (info := context.ask(Describe(build_job(before.study.model, files))).value):
+            plan, focus = make_plan(before.study, info, files), replace(context.focus, terms=before.terms)
+            if (results := results_of(plan, context.ask)).done:
+                return draw(names, replace(context, results=results, plan=plan, focus=focus))
+    return []
 
 
 def scene_items(step: Step, answer: int | None, context: Context, files: Lookup = no_files) -> list[Item]:

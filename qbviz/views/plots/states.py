@@ -43,8 +43,8 @@ def _pair(context: Context) -> _Pair | Note:
         advice = "Switch on a method." * context.movable("methods")
         return waiting(full) if full.value is None else _Pair(full.value, job.key, note=advice)
     row = rows[min(context.focus.row, len(rows) - 1)]
-    line = next((line for ready, line in context.reduced() if ready is row), None)
-    own = None if line is None else States(plan.build, plan.reference.excite, line.reduce)
+    reduce = context.reduced().get(row)
+    own = None if reduce is None else replace(job, reduce=reduce)
     reduced = None if own is None else context.ask(own)
     if full.value is None:
         return waiting(full, "Full model")

@@ -16,10 +16,11 @@ from qbviz.study.comparison import Comparison
 from qbviz.study.files import FileStore
 from qbviz.study.formats import from_fields, from_json, query_fields, strictly, to_fields, to_json, to_query
 from qbviz.study.local import local_study
-from qbviz.study.models import TypedParameter
+from qbviz.study.models import Build, TypedParameter
 from qbviz.study.study import MethodEntry, ModelSpec, Study
-from qbviz.study.typed import LocateProblem, ParseEquations, edited_model, typed_model
+from qbviz.study.typed import ParseEquations, edited_model, typed_model
 from qbviz.views.plots.catalog import PLOTS
+from qbviz.workers.job import execute
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 SAMPLE = (SAMPLES / "study-v2.json").read_text(encoding="utf-8")
@@ -108,8 +109,8 @@ def test_compare_prints_what_may_have_been_misread(tmp_path, capsys):
 
 
 def test_mistakes_have_their_place_at_either_stage():
-    assert ParseEquations("x' = -x +* 2").run().place == (1, 10)
-    assert LocateProblem(typed_model("output y = x\nx' = -x + k")).run().place == (2, 11)
+    assert execute(ParseEquations("x' = -x +* 2"), (), None).place == (1, 10)
+    assert execute(Build(typed_model("output y = x\nx' = -x + k")), (), None).place == (2, 11)
 
 
 def test_an_edit_keeps_a_slider_unless_it_changes_that_line():

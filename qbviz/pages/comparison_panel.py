@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import panel as pn
 
@@ -15,27 +16,27 @@ from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
 from qbviz.views.plots.catalog import OVERVIEW, draw
 from qbviz.views.render.grid import PlotGrid
-from qbviz.views.render.scoreboard import Scoreboard
+from qbviz.views.render.scoreboard import Scoreboard, scoreboard_content
 from qbviz.workers.engine import Priority
 
 
 class ComparisonPanel(PageState):
-    """`plots` names what the grid shows. `item_sources` see each context too, and may ask for jobs or add items.
+    """The plots that `plots` names, and the scoreboard. With `pinning`, its rows offer pins and cures.
 
-    `frame_sources` give the readers' items for a slider's other stops, and must change nothing.
+    `more_items` adds to the grid, and may ask for jobs. It also serves a slider's other stops, so it must change
+    nothing; `on_paint` may, and sees only the context that is shown.
     """
 
     def __init__(self, session: Session, study: Study, notices: tuple[str, ...] = (), pinning: bool = True) -> None:
         super().__init__(session, study, notices)
         self.plots: tuple[str, ...] = OVERVIEW
-        self.item_sources: list[Callable[[Context], list[Item]]] = []
-        self.frame_sources: list[Callable[[Context], list[Item]]] = []
+        self.more_items: Callable[[Context], list[Item]] = lambda context: []
+        self.on_paint: Callable[[Context], None] = lambda context: None
         self.movable: Callable[[str], bool] = lambda control: True
-        self.grid, self.scoreboard = PlotGrid(self._set_order, self._move_points), Scoreboard(self._act, pinning)
+        self.grid, self.scoreboard = PlotGrid(self._set_order, self._move_points), Scoreboard(self._act)
         self._views = 0  # how often the plots have been chosen
-        self._prefetcher = Prefetcher(
-            self, self._frame_items, self.scoreboard.plain, lambda: self._views, lambda id: self.movable(id)
-        )
+        score = partial(scoreboard_content, pinning=pinning)
+        self._prefetcher = Prefetcher(self, self._items, score, lambda: self._views, lambda id: self.movable(id))
         self.layout = pn.Column(
             self.grid.layout,
             self.scoreboard,
@@ -46,7 +47,7 @@ class ComparisonPanel(PageState):
         self._side = session.batch(Priority.INTERACTIVE, self.tick)
         self._cures = session.batch(Priority.SWEEP, Debouncer(session, self._show_scores))
         self._offers: dict[int, Offer] = {}
-        self._has_offers = pinning  # a lesson's failures are there to be studied
+        self._pinning = pinning
         self._shown: Results | None = None
         session.on_look(self.tick)
 
@@ -56,19 +57,15 @@ class ComparisonPanel(PageState):
         self.tick()
 
     def context(self) -> Context:
-        return Context(
-            with_fallback(self.results, self._shown),
-            self.comparison.plan,
-            self.focus,
-            self._side.__getitem__,
-            self.movable,
-        )
+        results = with_fallback(self.results, self._shown)
+        return Context(results, self.comparison.plan, self.focus, self._side.__getitem__, self.movable)
 
     def started(self) -> None:
         self._side.forget_failures()
         self._cures.want(())
         self._offers = {}
-        self.scoreboard.show(self.results, self.notices)  # at once: no old number stands beside a new setting
+        # At once, so that no old number stands beside a new setting.
+        self.scoreboard.show(self.results, pinning=self._pinning, notices=self.notices)
 
     def cancel(self) -> None:
         self._side.cancel()
@@ -78,7 +75,8 @@ class ComparisonPanel(PageState):
     def paint(self) -> None:
         context = self.context()
         self._shown = context.results
-        items = draw(self.plots, context) + [item for source in self.item_sources for item in source(context)]
+        self.on_paint(context)
+        items = self._items(context)
         self._side.want(context.wanted)
         # A diagnostic that is being recomputed keeps its place, faded, instead of collapsing to a message.
         between = all(isinstance(item, Note) for item in items) and (self._side.pending or not self.results.done)
@@ -89,13 +87,14 @@ class ComparisonPanel(PageState):
 
     def _show_scores(self) -> None:
         search = Context(self.results, state=self._cures.__getitem__)
-        plan = self.comparison.plan if self._has_offers else None
+        plan = self.comparison.plan if self._pinning else None  # a lesson's failures are there to be studied
         self._offers = offers(self.study, self.results, plan, search.ask) if plan else {}
         self._cures.want(search.wanted)
-        self.scoreboard.show(self.results, self.notices, bool(self._side.pending), self._offers)
+        busy = bool(self._side.pending)
+        self.scoreboard.show(self.results, pinning=self._pinning, notices=self.notices, busy=busy, offers=self._offers)
 
-    def _frame_items(self, context: Context) -> list[Item]:
-        return draw(self.plots, context) + [item for source in self.frame_sources for item in source(context)]
+    def _items(self, context: Context) -> list[Item]:
+        return draw(self.plots, context) + self.more_items(context)
 
     def _set_order(self, x: float) -> None:
         if self.movable("order") and self.info is not None:

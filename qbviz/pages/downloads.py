@@ -17,6 +17,7 @@ from qbviz.views.exports import (
     model_export,
     study_export,
 )
+from qbviz.views.items import Movie
 from qbviz.workers.engine import Priority
 from qbviz.workers.job import Job
 
@@ -88,7 +89,7 @@ def study_offers(panel: ComparisonPanel, downloads: Downloads) -> list[Control]:
         heading("This study"),
         downloads.buttons("study", {label: partial(study, kind) for kind, (label, _) in STUDY_EXPORTS.items()}),
         note("link", "The address of this page is a link to the study. Figures show the open tab."),
-        *(moving if panel.grid.has_movie else []),
+        *(moving if any(isinstance(item, Movie) for item in panel.grid.items) else []),
         heading("A reduced model"),
         row_choice(panel, "exported", "Method"),
         downloads.buttons("formats", {label: partial(model, format) for format, label in MODEL_FORMATS.items()}),

@@ -42,7 +42,7 @@ class ExplorePage:
         self._editor.is_open = session.arguments.get("edit") == "on"
         if "model" in session.arguments and "methods" not in session.arguments:
             panel.adapt_methods()
-        panel.item_sources.append(self._published)
+        panel.more_items = self._published
         panel.watchers.append(self._follow)
         session.bridge.on_travel = self._travel
         self.sidebar = sidebar(panel, self._choose_model, self._editor)

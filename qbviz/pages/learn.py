@@ -1,6 +1,8 @@
 """The Learn page: a lesson's text beside the live plots."""
 
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,15 +21,15 @@ from qbviz.pages.form import Control, button, choice, group, note
 from qbviz.pages.lesson_widgets import CourseMap, StepText
 from qbviz.pages.session import Session
 from qbviz.pages.template import header, page_template
-from qbviz.study.formats import KEYS, from_fields, to_query
+from qbviz.study.diagnostics import MAX_TERMS
+from qbviz.study.formats import KEYS, from_fields, strictly, to_fields, to_query
 from qbviz.study.study import Study
 from qbviz.views.context import Context
-from qbviz.views.items import Item, Note
+from qbviz.views.items import Note
 from qbviz.views.plots.catalog import PLOTS, TABS
 from qbviz.views.plots.scene import Verdict, scene_items, verdict
-from qbviz.views.render.grid import html_pane
+from qbviz.views.render.grid import text_pane
 from qbviz.views.text.lesson import step_html
-from qbviz.views.text.markup import note_html
 
 _TEXT = {
     "flex": "1 1 calc(360px * var(--qb-zoom, 1))",
@@ -55,27 +57,23 @@ def _fits(study: Study, scene: Scene) -> bool:
 
 
 class LearnPage:
-    """`answer` is the index of the prediction made. `watchers` hear of every move, prediction and verdict."""
+    """One visitor's way through the lessons: step `index` of `lesson`, and in `answer` the prediction made there."""
 
     def __init__(self, session: Session, lessons: dict[str, Lesson], mistakes: list[str]) -> None:
         self.session, self.lessons, self.mistakes = session, lessons, tuple(mistakes)
         self.lesson, self.index = next(iter(lessons.values())), 0
         self.answer: int | None = None
         self.verdict = Verdict()
-        self.watchers: list[Callable[[], None]] = [self._keep]
-        self._course_map, self._has_arrived, self._saw_solution = (
-            CourseMap(lessons, self._resume),
-            "lesson" not in session.arguments,
-            False,
-        )
+        self._course_map = CourseMap(lessons, self._resume)
+        self._has_arrived, self._saw_solution = "lesson" not in session.arguments, False
         study, notices = self._read_address(session.arguments)
         self.panel = panel = ComparisonPanel(session, study, notices, pinning=False)
         panel.watchers.append(self._show_address)
         session.bridge.on_travel = self._travel
         session.on_look(self._present)
         panel.plots, panel.grid.is_narrow = (), True
-        panel.item_sources.append(self._read)
-        panel.frame_sources.append(self._items)
+        panel.on_paint = self._judge
+        panel.more_items = lambda context: scene_items(self.step, self.answer, context, session.files)
         panel.movable = lambda control: control in self.scene.controls and not self._undecided
         self._text, self._task = StepText(self._turn), panel.form(self._task_controls, "lesson")
         navigation = panel.form(self._navigation, "lesson", margin=(8, 10, 0, 10))
@@ -95,7 +93,7 @@ class LearnPage:
         self._present()
         panel.focus = replace(panel.focus, terms=self.scene.terms)
         panel.start()
-        self._keep()
+        self._save_progress()
 
     @property
     def step(self) -> Step:
@@ -104,10 +102,6 @@ class LearnPage:
     @property
     def scene(self) -> Scene:
         return self.step.scene_at(self.answer)
-
-    @property
-    def solved(self) -> bool:
-        return bool(self.verdict.solved)
 
     @property
     def _undecided(self) -> bool:
@@ -119,14 +113,30 @@ class LearnPage:
         self._present()
         self._set(self.scene)
 
-    def _keep(self) -> None:
-        solution = (self.panel.study, self.panel.focus.terms) if self.solved else None
-        self._course_map.show(self.lesson, self.index, self.answer, solution, self._saw_solution, self._has_arrived)
+    def _save_progress(self) -> None:
+        """Tell the course map where the visitor is. One who has only arrived is offered to continue elsewhere."""
+        place = {"lesson": self.lesson.name, "step": self.index + 1}
+        place |= {"solution_shown": self._saw_solution, "arrived": self._has_arrived}
+        if self.answer is not None:
+            place["prediction"], place["right"] = self.step.answers[self.answer]
+        if self.verdict.solved:
+            place |= {"study": to_fields(self.panel.study), "terms": self.panel.focus.terms}
+        self._course_map.place = json.dumps(place)
 
-    def _resume(self, name: str, index: int, answer: int | None, kept: tuple[Study, int] | None) -> None:
-        self.go(name, index, answer)
-        if kept and not self._undecided and _fits(kept[0], self.scene):
-            self._set(replace(self.scene, study=kept[0], terms=kept[1]))
+    def _resume(self, saved: Mapping[str, Any]) -> None:
+        """Go to a place that the browser has kept, with its prediction and, if it still fits the step, its study."""
+        lesson, step = self.lessons.get(str(saved.get("lesson"))), saved.get("step")
+        if lesson is None or not isinstance(step, int) or not 1 <= step <= len(lesson.steps):
+            return
+        choices = [text for text, _ in lesson.steps[step - 1].answers]
+        self.go(
+            lesson.name, step - 1, choices.index(saved["prediction"]) if saved.get("prediction") in choices else None
+        )
+        if isinstance(fields := saved.get("study"), dict) and not self._undecided:
+            with suppress(InputError):
+                study, terms = strictly(fields), number("terms", saved.get("terms", 1), (1, MAX_TERMS), whole=True)
+                if _fits(study, self.scene):
+                    self._set(replace(self.scene, study=study, terms=terms))
 
     def _show_solution(self, solution: Scene) -> None:
         self._saw_solution = True
@@ -178,11 +188,7 @@ class LearnPage:
         self.panel.change(scene.study, notices or self.mistakes)
         self.panel.show(())
         self.panel.set_focus(terms=scene.terms)
-        self._announce()
-
-    def _announce(self) -> None:
-        for watcher in self.watchers:
-            watcher()
+        self._save_progress()
 
     def _present(self) -> None:
         is_projected = self.session.look.zoom > 1
@@ -238,17 +244,13 @@ class LearnPage:
             found.append(button("Show a solution", partial(self._show_solution, step.solution)))
         return found
 
-    def _read(self, context: Context) -> list[Item]:
-        """The scene's items. On the way, check the challenge against the current results."""
+    def _judge(self, context: Context) -> None:
+        """Check the challenge against the current results."""
         if self.step.goal and not self._undecided:
             before, self.verdict = self.verdict, verdict(self.step, replace(context, results=self.panel.results))
             self._task.refresh()
             if self.verdict != before:
-                self._announce()
-        return self._items(context)
-
-    def _items(self, context: Context) -> list[Item]:
-        return scene_items(self.step, self.answer, context, self.session.files)
+                self._save_progress()
 
 
 def page() -> pn.Template:
@@ -257,6 +259,6 @@ def page() -> pn.Template:
     top = header(session, "learn")
     if not lessons:
         return page_template(
-            session, top, [html_pane(note_html(Note(text))) for text in mistakes or ["The folder has no lessons."]]
+            session, top, [text_pane(Note(text)) for text in mistakes or ["The folder has no lessons."]]
         )
     return page_template(session, top, LearnPage(session, dict(lessons), mistakes).main)

@@ -2,33 +2,18 @@
 
 import json
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import param
 
-from numerics.errors import InputError
-from numerics.options import number
 from qbviz.assets import asset
 from qbviz.course.progress import outline
 from qbviz.course.steps import Lesson
 from qbviz.panel_internals import KATEX_STYLESHEETS, ScriptComponent
-from qbviz.study.diagnostics import MAX_TERMS
-from qbviz.study.formats import strictly, to_fields
-from qbviz.study.study import Study
-
-SavedSolution = tuple[Study, int] | None
-
-
-def _saved_solution(message: Mapping[str, Any]) -> SavedSolution:
-    with suppress(InputError):
-        if isinstance(fields := message.get("study"), dict):
-            return strictly(fields), number("terms", message.get("terms", 1), (1, MAX_TERMS), whole=True)
-    return None
 
 
 class CourseMap(ScriptComponent):
-    """`resume` is given a lesson's name, a step's index, the prediction's, and the kept study and terms."""
+    """The map of the course, which keeps a student's answers in the browser. `resume` is given a saved `place`."""
 
     outline = param.String()  # JSON, as is the next
     place = param.String("{}")
@@ -36,36 +21,12 @@ class CourseMap(ScriptComponent):
     script = "progress.js"
     css = ("progress.css",)
 
-    def __init__(
-        self, lessons: Mapping[str, Lesson], resume: Callable[[str, int, int | None, SavedSolution], None]
-    ) -> None:
+    def __init__(self, lessons: Mapping[str, Lesson], resume: Callable[[Mapping[str, Any]], None]) -> None:
         super().__init__(outline=json.dumps(outline(lessons)), sizing_mode="stretch_width", margin=(8, 10, 0, 10))
-        self._lessons, self._resume = lessons, resume
-
-    def show(
-        self,
-        lesson: Lesson,
-        index: int,
-        answer: int | None,
-        solution: SavedSolution,
-        solution_shown: bool,
-        arrived: bool,
-    ) -> None:
-        """`solution` is the study and terms that solve the challenge now. Who has only `arrived` may continue."""
-        place = {"lesson": lesson.name, "step": index + 1, "solution_shown": solution_shown, "arrived": arrived}
-        if answer is not None:
-            place["prediction"], place["right"] = lesson.steps[index].answers[answer]
-        if solution is not None:
-            place |= {"study": to_fields(solution[0]), "terms": solution[1]}
-        self.place = json.dumps(place)
+        self._resume = resume
 
     def receive(self, message: Mapping[str, Any]) -> None:
-        lesson, step = self._lessons.get(str(message.get("lesson"))), message.get("step")
-        if lesson is None or not isinstance(step, int) or not 1 <= step <= len(lesson.steps):
-            return
-        choices = [text for text, _ in lesson.steps[step - 1].answers]
-        answer = choices.index(message["prediction"]) if message.get("prediction") in choices else None
-        self._resume(lesson.name, step - 1, answer, _saved_solution(message))
+        self._resume(message)
 
 
 # It gives way to the controls below it, and scrolls.

@@ -52,7 +52,7 @@ def comparison(model: Any, methods: Sequence[str] | None, fields: dict[str, Any]
     results = runner.finish(study)
     if results.reference is None:
         raise InputError(results.problem)
-    grid, scoreboard = PlotGrid(), Scoreboard(lambda action, index: None, pinning=False)
+    grid, scoreboard = PlotGrid(), Scoreboard()
     grid.show(draw(OVERVIEW, Context(results)), Appearance())
     scoreboard.show(results)
     return pn.Column(

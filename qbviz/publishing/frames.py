@@ -1,6 +1,5 @@
 """The frames of one scene: its plots and scoreboard for each combination of its controls' values."""
 
-import json
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from qbviz.publishing.plain import plain
 from qbviz.study.formats import to_fields, to_query
 from qbviz.views.context import Context
 from qbviz.views.items import Item
-from qbviz.views.render.scoreboard import Scoreboard
+from qbviz.views.render.scoreboard import scoreboard_content
 
 _LEAST_FRAMES = 6  # however long they take: with fewer, a challenge would be a list of its answers
 
@@ -58,33 +57,16 @@ class FrameSet:
     problem: str
 
 
-class _FramePacker:
-    def __init__(
-        self, state: HeadlessState, discretes: Sequence[DiscreteControl], content_of: Callable[[Context], FrameContent]
-    ) -> None:
-        self.state, self.discretes, self.content_of, self.pack = state, discretes, content_of, Pack()
-        self.solving: set[int] = set()
-
-    def frame(self) -> int:
-        """Compute the state's setting. Returns the frame's number in the pack."""
-        state, pack, board = self.state, self.pack, Scoreboard(lambda action, index: None, pinning=False)
-        content = state.finished(self.content_of)
-        board.show(state.results)
-        number = pack.add(
-            {
-                "tabs": {name: [Shared(plain(item)) for item in items] for name, items in content.tabs.items()},
-                "board": json.loads(board.content),
-                "verdict": content.verdict,
-                "solved": content.solved,
-                "about": content.about,
-                "displays": displays(state, self.discretes),
-                "study": to_fields(state.study),
-                "query": to_query(state.study),
-                "terms": state.focus.terms,
-            }
-        )
-        self.solving |= {number} if content.solved else set()
-        return number
+def _frame(state: HeadlessState, discretes: Sequence[DiscreteControl], content: FrameContent) -> dict[str, Any]:
+    """What a published page shows for the state's finished setting."""
+    return vars(content) | {
+        "tabs": {name: [Shared(plain(item)) for item in items] for name, items in content.tabs.items()},
+        "board": scoreboard_content(state.results),
+        "displays": displays(state, discretes),
+        "study": to_fields(state.study),
+        "query": to_query(state.study),
+        "terms": state.focus.terms,
+    }
 
 
 def _next_control(discretes: Sequence[DiscreteControl], frames: int, most: int) -> DiscreteControl | None:
@@ -106,8 +88,17 @@ def precompute(
     """From the state's setting. Values that the step's `text` suggests come first. `besides` joins the contents."""
     start, results = state.setting, state.finished(lambda context: context.results)
     discretes = discrete_controls(state, controls, solution, text) if results.info else []
-    packer, opening = _FramePacker(state, discretes, content_of), current_values(state, discretes)
-    pack, frames, began = packer.pack, {opening: packer.frame()}, time.monotonic()
+    pack, opening, solving = Pack(), current_values(state, discretes), set[int]()
+
+    def add_frame() -> int:
+        """Compute the state's setting. Returns the frame's number in the pack."""
+        content = state.finished(content_of)
+        number = pack.add(_frame(state, discretes, content))
+        if content.solved:
+            solving.add(number)
+        return number
+
+    frames, began = {opening: add_frame()}, time.monotonic()
 
     def missing() -> dict[tuple[str, ...], int]:
         found = {}
@@ -115,14 +106,14 @@ def precompute(
             if values not in frames:
                 state.setting, state.results = start, results
                 set_values(state, discretes, values)
-                found[values] = packer.frame()
+                found[values] = add_frame()
         return found
 
     frames |= missing()
     shown = None
     if solution is not None:
         state.setting = solution
-        shown = {"frame": packer.frame(), "values": current_values(state, discretes)}
+        shown = {"frame": add_frame(), "values": current_values(state, discretes)}
     while discrete := _next_control(discretes, len(frames), budget.settings):
         if len(frames) >= _LEAST_FRAMES and time.monotonic() - began > budget.seconds:
             break
@@ -139,7 +130,7 @@ def precompute(
         "frames": list(frames.items()),
         "opening": opening,
         "solution": shown,
-        "solvable": not packer.solving.isdisjoint(frames.values()),
+        "solvable": not solving.isdisjoint(frames.values()),
         **(besides or {}),
     }
     return FrameSet(pack.text(contents), len(frames), contents["solvable"], results.problem)

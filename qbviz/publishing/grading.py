@@ -19,6 +19,7 @@ from qbviz.study.formats import strictly
 from qbviz.study.study import Study
 from qbviz.views.context import Focus
 from qbviz.views.plots.scene import verdict
+from qbviz.views.text.markup import printable
 
 RIGHT, WRONG, UNKNOWN = "right", "wrong", "no such choice"
 SOLVED, HELPED, FAILED, REFUSED = "solved", "solved after seeing the solution", "not solved", "not accepted"
@@ -106,13 +107,12 @@ def _record(sheet: AnswerSheet, problem: str, tasks: Sequence[GradedStep], state
             marks |= {f"{task.label} challenge": mark, f"{task.label} result": reason}
             counts[mark] += 1
     strays = [each for each in answers.values() if each.study is not None or each.prediction not in (None, "Reveal")]
-    problems = [
-        problem,
-        f"{counts[FAILED] + counts[REFUSED]} claimed solution(s) did not hold."
-        * bool(counts[FAILED] + counts[REFUSED]),
-        f"{counts[UNKNOWN]} prediction(s) are not among today's choices." * bool(counts[UNKNOWN]),
-        f"{len(strays)} answer(s) belong to no step of these lessons; see --lessons." * bool(strays),
-    ]
+    faults = {
+        "claimed solution(s) did not hold.": counts[FAILED] + counts[REFUSED],
+        "prediction(s) are not among today's choices.": counts[UNKNOWN],
+        "answer(s) belong to no step of these lessons; see --lessons.": len(strays),
+    }
+    problems = " ".join([problem, *(f"{count} {what}" for what, count in faults.items() if count)]).strip()
     totals = {
         "predictions right": counts[RIGHT],
         "predictions made": counts[RIGHT] + counts[WRONG],
@@ -122,9 +122,7 @@ def _record(sheet: AnswerSheet, problem: str, tasks: Sequence[GradedStep], state
         "challenges set": sum(bool(task.step.goal) for task in tasks),
     }
     about = {"name": sheet.name, "saved": sheet.saved}
-    return (
-        about | (dict.fromkeys(totals) if problem else totals) | {"problems": " ".join(filter(None, problems))} | marks
-    )
+    return about | (dict.fromkeys(totals) if problem else totals) | {"problems": problems} | marks
 
 
 def _sheets(folder: Path) -> Iterator[tuple[str, AnswerSheet, str]]:
@@ -143,8 +141,7 @@ def _sheets(folder: Path) -> Iterator[tuple[str, AnswerSheet, str]]:
 
 
 def _printable(value: Any) -> Any:
-    """Control characters would command a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in value) if isinstance(value, str) else value
+    return "\n".join(map(printable, value.split("\n"))) if isinstance(value, str) else value
 
 
 def grade(folder: Path, lessons: Mapping[str, Lesson], shared: Services) -> list[dict[str, Any]]:

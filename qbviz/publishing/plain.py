@@ -8,17 +8,14 @@ import numpy as np
 
 from numerics.arrays import Array
 from qbviz.publishing.packs import Rows, Shared
-from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Picture, PlotAxis, Prose, Series, Table
+from qbviz.views.items import COLOUR_MAPS, Chart, HeatMap, Item, Movie, Picture, PlotAxis, Prose, Series, Table
 from qbviz.views.render.player import movie_data
 from qbviz.views.text.alternatives import alternative
-from qbviz.views.text.markup import note_html, picture_html, prose_html, table_html
+from qbviz.views.text.markup import item_html
 
 Plain = dict[str, Any]
 
-_DIM = 0.2
 _TICK_COUNTS = (3, 5, 7, 10)  # the browser takes the longest list that fits
-_COLOUR_MAPS = {"signed": "RdBu_r", "plain": "viridis", "log": "viridis", "cells": "viridis_r"}
-_LOGARITHMIC = ("log", "cells")
 _SHADES = 255
 _FOUR_DIGITS = np.uint32(0xFFFFF800)  # of a single-precision number: finer than a pixel, at half the size
 
@@ -36,7 +33,7 @@ def _series(series: Series, chart: Chart) -> Plain:
         "label": series.label,
         "style": vars(series.style),
         "draw": series.draw,
-        "opacity": _DIM if series.dim else 1,
+        "opacity": series.opacity,
         "tag": series.tag,
         "peak": series.peak if series.tag else 0,
     }
@@ -59,7 +56,7 @@ def _palette(colours: str) -> Array:
 
     if colours == "pattern":
         return np.array([(0, 0, 0, 0), *[(0, 0x72, 0xB2, 255)] * _SHADES], np.uint8)
-    shades = colormaps[_COLOUR_MAPS[colours]](np.linspace(0, 1, _SHADES), bytes=True)
+    shades = colormaps[COLOUR_MAPS[colours]](np.linspace(0, 1, _SHADES), bytes=True)
     return np.vstack([np.zeros(4, np.uint8), shades])
 
 
@@ -74,7 +71,7 @@ def _edges(centres: Array, log: bool) -> tuple[float, float]:
 def _shades(item: HeatMap) -> Array:
     if item.colours == "pattern":
         return (item.values != 0).astype(np.uint8)
-    warp = np.log if item.colours in _LOGARITHMIC else np.asarray
+    warp = np.log if item.is_logarithmic else np.asarray
     (low, high), values = warp(item.colour_limits), warp(np.clip(item.values.astype(float), *item.colour_limits))
     return np.nan_to_num(1 + np.round((_SHADES - 1) * (values - low) / ((high - low) or 1))).astype(np.uint8)
 
@@ -87,7 +84,7 @@ def _heat_map(item: HeatMap) -> Plain:
     )
     for axis, ticks in zip((x, y), item.ticks, strict=False):
         axis["ticks"] = [sorted(ticks.items())]
-    bar = None if is_pattern else PlotAxis("", item.colour_limits, "log" if item.colours in _LOGARITHMIC else "linear")
+    bar = None if is_pattern else PlotAxis("", item.colour_limits, "log" if item.is_logarithmic else "linear")
     return {
         "name": "map",
         "title": item.title,
@@ -128,11 +125,9 @@ def plain(item: Item) -> Plain:
         case Movie():
             return {"kind": "movie", "movie": _movie(item)}
         case Table():
-            return {"kind": "html", "html": table_html(item), "look": "wide" * item.wide}
+            look = "wide" if item.wide else ""
         case Prose():
             look = "tall" if item.schematic else "text"
-            return {"kind": "html", "html": prose_html(item), "look": look, "formulas": True}
-        case Picture():
-            return {"kind": "html", "html": picture_html(item), "look": "picture"}
-        case Note():
-            return {"kind": "html", "html": note_html(item), "look": "centred"}
+        case _:
+            look = "picture" if isinstance(item, Picture) else "centred"
+    return {"kind": "html", "html": item_html(item), "look": look, "formulas": isinstance(item, Prose)}

@@ -1,13 +1,15 @@
 """What a view is given: the results, the part of them in focus, and a way to ask for more."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+from numerics.arrays import Array
 from qbviz.study.jobs import Outcome
 from qbviz.study.plan import Plan
 from qbviz.study.results import Results, Row
-from qbviz.views.items import Note
-from qbviz.views.style import Style, style_of
+from qbviz.views.items import Note, Series
+from qbviz.views.style import style_of
 from qbviz.workers.batch import Ask, JobState
 from qbviz.workers.job import Job
 
@@ -38,9 +40,9 @@ class Context:
         self.wanted.append(job)
         return self.state(job)
 
-    def drawn(self) -> Iterator[tuple[Row, Outcome, Style]]:
+    def drawn(self) -> list[tuple[Row, Outcome]]:
         """The rows that have an outcome, current or stale."""
-        return ((row, row.outcome, style_of(*row.slot)) for row in self.results.rows if row.outcome is not None)
+        return [(row, row.outcome) for row in self.results.rows if row.outcome is not None]
 
     def reduced(self) -> dict[Row, Job]:
         """The rows whose reduced model is current and final, each with the job that gives that model."""
@@ -49,6 +51,7 @@ class Context:
 
     @property
     def subject(self) -> str:
+        """The `Chart.subject` of a plot that keeps its zoom until the model changes."""
         return repr(self.results.study.model)
 
 
@@ -56,3 +59,8 @@ def waiting(state: JobState, subject: str = "") -> Note:
     """Why a job's value is not there."""
     text = state.failure or f"{state.doing.capitalize()}…"
     return Note(f"{subject}: {text}" if subject else text)
+
+
+def row_series(row: Row, x: Array, y: Array, draw: str = "line", label: str = "{}", **style: Any) -> Series:
+    """A curve in the row's style with these changes, dimmed if the row is stale. In `label`, {} is the row's."""
+    return Series(x, y, label.format(row.label), replace(style_of(*row.slot), **style), draw, row.stale)

@@ -8,6 +8,7 @@ from numerics.arrays import Array
 from qbviz.study.states import Domain
 from qbviz.views.style import FULL, Style
 
+COLOUR_MAPS = {"signed": "RdBu_r", "plain": "viridis", "log": "viridis", "cells": "viridis_r"}  # see HeatMap.colours
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -87,6 +88,10 @@ class Series:
     handle: str = ""
 
     @property
+    def opacity(self) -> float:
+        return 0.2 if self.dim else 1.0
+
+    @property
     def peak(self) -> int:
         """The index of the highest point, where the tag goes."""
         return int(np.argmax(np.where(np.isfinite(self.y), self.y, -np.inf)))
@@ -124,6 +129,10 @@ class HeatMap:
     limits: tuple[float, float] | None = None
     ticks: tuple[dict[int, str], ...] = ()  # for cells, whose x and y only count
     signs: tuple[tuple[int, int, str], ...] = ()  # texts on cells
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.colours in ("log", "cells")
 
     @property
     def colour_limits(self) -> tuple[float, float]:
@@ -204,11 +213,6 @@ def number(value: float | None, digits: int = 3) -> str:
         return "∞"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent)}" if value else "0"
-
-
-def literal(text: str) -> str:
-    """For Matplotlib, which would read $…$ as mathematics."""
-    return text.replace("$", r"\$")
 
 
 def duration(seconds: float | None) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from qbviz.study.diagnostics import CARLEMAN_STATES
 from qbviz.study.models import ModelInfo
@@ -29,8 +30,8 @@ PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "iteration": iteration.iteration,
     "optimality": iteration.optimality,
     "nodes": nodes.nodes,
-    "states": states.states,
-    "motion": states.motion,
+    "states": partial(states.fields, moving=False),
+    "motion": partial(states.fields, still=False),
     "fields": states.fields,
     "phase": states.phase_plane,
     "cycles": states.cycles_along,

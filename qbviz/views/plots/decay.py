@@ -4,18 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from qbviz.views.context import Context
-from qbviz.views.items import Chart, PlotAxis, Series, log_axis
+from qbviz.views.context import Context, row_series
+from qbviz.views.items import Chart, PlotAxis, log_axis
 
 
 def decay(context: Context) -> Chart:
     order = context.results.study.order
     most = 10 * int(np.ceil(max(30, 1.5 * (order or 0)) / 10))
-    series = []
-    for row, outcome, style in context.drawn():
-        if outcome.singular_values is not None:
-            s = outcome.singular_values[:most]
-            series.append(Series(np.arange(1.0, len(s) + 1), s / s[0], row.label, style, "both", row.stale))
+    values = [(row, s[:most]) for row, outcome in context.drawn() if (s := outcome.singular_values) is not None]
+    series = [row_series(row, np.arange(1.0, len(s) + 1), s / s[0], "both") for row, s in values]
     height = log_axis("σᵢ / σ₁", [s.y for s in series], floor=1e-17)
     return Chart(
         "decay",

@@ -8,7 +8,7 @@ from numerics.analysis.errors import error_over_time, relative_error
 from numerics.arrays import Array
 from qbviz.study.diagnostics import FORMS, SimulateForm, Volterra
 from qbviz.views.context import Context, waiting
-from qbviz.views.items import Chart, Item, Note, Series, number
+from qbviz.views.items import Item, Note, Series, number
 from qbviz.views.plots.response import error_axis, response, shown_outputs
 from qbviz.views.style import numbered
 
@@ -29,36 +29,24 @@ def _against_full(context: Context, name: str, title: str, outputs: dict[str, Ar
     size = replace(size, limits=(low, high * (high / low) ** 0.35))  # room for the legend
     low, high = chart.y.limits
     height = replace(chart.y, limits=(low, high + 0.3 * (high - low)))
-    return [
-        replace(chart, name=name, title=title, y=height, series=chart.series + tuple(curves), legend=True),
-        Chart(
-            f"{name}-error",
-            "Error (legend: relative error)",
-            chart.x,
-            size,
-            tuple(errors),
-            chart.subject,
-            legend=True,
-        ),
-    ]
+    chart = replace(chart, name=name, title=title, y=height, series=chart.series + tuple(curves), legend=True)
+    title = "Error (legend: relative error)"
+    return [chart, replace(chart, name=f"{name}-error", title=title, y=size, series=tuple(errors))]
 
 
 def _is_ready(context: Context) -> bool:
     return context.results.reference is not None and "reference" not in context.results.stale
 
 
-def partial_sums(context: Context) -> Array | Note:
-    """y₁, y₁ + y₂, … as (terms, outputs, times)."""
-    if context.plan is None:
-        return Note("Waiting for the model…")
-    state = context.ask(Volterra(context.plan.build, context.plan.reference.excite))
-    return waiting(state) if state.value is None else np.cumsum(state.value, axis=0)
-
-
 def volterra(context: Context) -> list[Item]:
-    sums = partial_sums(context)
-    if isinstance(sums, Note) or not _is_ready(context):
-        return [sums if isinstance(sums, Note) else Note("Simulating the full model…")]
+    """The partial sums y₁, y₁ + y₂, … of the Volterra series."""
+    if context.plan is None:
+        return [Note("Waiting for the model…")]
+    if (state := context.ask(Volterra(context.plan.build, context.plan.reference.excite))).value is None:
+        return [waiting(state)]
+    if not _is_ready(context):
+        return [Note("Simulating the full model…")]
+    sums = np.cumsum(state.value, axis=0)
     outputs = {f"K = {k + 1}": y for k, y in enumerate(sums[: context.focus.terms])}
     return _against_full(context, "volterra", "Sums of K Volterra terms", outputs)
 

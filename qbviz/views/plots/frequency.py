@@ -1,13 +1,16 @@
 """The first transfer function along the imaginary axis, and the error in the second."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from numerics.analysis.errors import error_over_time
+from numerics.arrays import Array
 from qbviz.study.diagnostics import SecondTransferFunction
-from qbviz.study.jobs import Frequencies, Reference, Respond
-from qbviz.views.context import Context, waiting
+from qbviz.study.jobs import Frequencies, Outcome, Reference, Respond
+from qbviz.study.results import Row
+from qbviz.views.context import Context, row_series, waiting
 from qbviz.views.items import HeatMap, Item, Series, linear_axis, log_axis
 from qbviz.views.plots.response import channel_text, curves, error, response, shown_input, shown_outputs
 from qbviz.views.text.scores import point_text
@@ -34,39 +37,35 @@ def _is_linear(context: Context) -> bool:
     return context.plan is not None and context.plan.info.kind in ("linear", "data")
 
 
+def _point_marks(context: Context, heights: Callable[[Row, Outcome], Array | None]) -> tuple[Series, ...]:
+    """Each row's interpolation points s, at |s| on the highest of its shown curves."""
+    marks = []
+    for row, outcome in context.drawn():
+        if (points := outcome.details.get("points")) is not None:
+            omega, grid = np.unique(abs(points)), outcome.response.excitation.grid
+            curve = curves(context, outcome.response, heights(row, outcome)).max(axis=0)
+            y = np.exp(np.interp(np.log(omega + 1e-300), np.log(grid), np.log(curve + 1e-300)))
+            marks.append(row_series(row, omega, y, "marks", "Points: {}", marker="x", size=4 if len(omega) > 40 else 9))
+    return tuple(marks)
+
+
 def frequency(context: Context) -> list[Item]:
     if not isinstance(spectral := _spectral(context), Context):
         return spectral
-    assert context.plan is not None
-    charts, setup = [], context.plan.info.setup
-    point = f" at {point_text(context.results)}" * bool(context.plan.info.about)
-    for chart, name in ((response(spectral), "bode"), (error(spectral), "bode-error")):
-        marks = []
-        for row, outcome, style in spectral.drawn():
-            if (points := outcome.details.get("points")) is not None:
-                omega, heights = np.unique(abs(points)), abs(outcome.response.y) if name == "bode" else row.error_curve
-                on_curve = curves(spectral, outcome.response, heights).max(axis=0)
-                y = np.exp(
-                    np.interp(
-                        np.log(omega + 1e-300), np.log(outcome.response.excitation.grid), np.log(on_curve + 1e-300)
-                    )
-                )
-                marks.append(
-                    Series(
-                        omega,
-                        y,
-                        f"Points: {row.label}",
-                        replace(style, marker="x", size=4 if len(omega) > 40 else 9),
-                        "marks",
-                    )
-                )
-        title = chart.title + f", linear part{point}" * (not _is_linear(context)) * (name == "bode")
-        if marks and name == "bode-error":
-            lowest = log_axis("", [mark.y for mark in marks], 1e-16).limits[0]  # the dips belong in the picture
-            chart = replace(chart, y=replace(chart.y, limits=(min(chart.y.limits[0], lowest), chart.y.limits[1])))
-            title += "; × at |s|" + ", tangential" * (len(setup.input_names) * len(setup.output_names) > 1)
-        charts.append(replace(chart, name=name, title=title, series=chart.series + tuple(marks)))
-    return list(charts)
+    gain, misfit = response(spectral), error(spectral)
+    if not _is_linear(context):
+        point = point_text(context.results)
+        gain = replace(gain, title=gain.title + (f", linear part at {point}" if point else ", linear part"))
+    if dips := _point_marks(spectral, lambda row, _: row.error_curve):
+        assert context.plan is not None
+        setup, (low, high) = context.plan.info.setup, misfit.y.limits
+        low = min(low, log_axis("", [mark.y for mark in dips], 1e-16).limits[0])  # the dips belong in the picture
+        legend = "; × at |s|, tangential" if len(setup.input_names) * len(setup.output_names) > 1 else "; × at |s|"
+        misfit = replace(misfit, title=misfit.title + legend, y=replace(misfit.y, limits=(low, high)))
+    return [
+        replace(gain, name="bode", series=gain.series + _point_marks(spectral, lambda _, own: abs(own.response.y))),
+        replace(misfit, name="bode-error", series=misfit.series + dips),
+    ]
 
 
 def phase(context: Context) -> list[Item]:
@@ -78,11 +77,11 @@ def phase(context: Context) -> list[Item]:
     G, omega = curves(context, full), full.excitation.grid
     exact = np.where(abs(G) > _NOISE * abs(G).max(), np.unwrap(np.angle(G)), np.nan)
     series = [replace(curve, y=np.degrees(row)) for curve, row in zip(magnitude.series, exact, strict=False)]
-    for row, outcome, style in spectral.drawn():
+    for row, outcome in spectral.drawn():
         own = np.unwrap(np.angle(curves(context, outcome.response)))
         turns = np.take_along_axis(exact - own, abs(G).argmax(axis=1)[:, None], 1) / (2 * np.pi)
         phases = np.degrees(own) + 360 * turns.round()
-        series += [Series(omega, degrees, row.label, style) for degrees in phases]
+        series += [row_series(row, omega, degrees) for degrees in phases]
     axis = linear_axis("arg G(iω) (degrees)", [np.degrees(exact)], 0.12)
     title = "Phase" + channel_text(context, shown_outputs(context))
     return [replace(magnitude, name="bode-phase", title=title, y=axis, series=tuple(series))]

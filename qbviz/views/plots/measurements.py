@@ -6,8 +6,8 @@ import numpy as np
 
 from numerics.arrays import Array
 from qbviz.study.diagnostics import Between
-from qbviz.study.jobs import Respond
-from qbviz.views.context import Context
+from qbviz.study.jobs import ModelResponse, Respond
+from qbviz.views.context import Context, row_series
 from qbviz.views.items import Chart, Item, PlotAxis, Series, Table, linear_axis, log_axis
 from qbviz.views.plots.decay import decay
 from qbviz.views.plots.response import channel_text, curves, frequency_axis, grid_axis, response, shown_outputs
@@ -20,9 +20,10 @@ _APART = 120  # points up to which marks leave the fit visible
 _MARKS = 400  # of a curve that are drawn
 
 
-def _holds_data(context: Context) -> bool:
+def _data(context: Context) -> ModelResponse | None:
+    """The measured response, if the model is a table of samples."""
     info = context.results.info
-    return info is not None and info.order is None and context.results.reference is not None
+    return context.results.reference if info is not None and info.order is None else None
 
 
 def _named(context: Context) -> tuple[str, str]:
@@ -37,7 +38,7 @@ def _some(count: int, most: int) -> slice:
 
 def nyquist(context: Context) -> list[Item]:
     """An impedance is drawn with −Im upwards, as is usual for it."""
-    if not _holds_data(context) or (full := context.results.reference) is None or full.excitation.domain != "frequency":
+    if (full := _data(context)) is None or full.excitation.domain != "frequency":
         return []
     symbol, unit = _named(context)
     up, G = -1 if symbol == "Z" else 1, curves(context, full)
@@ -45,32 +46,29 @@ def nyquist(context: Context) -> list[Item]:
     tags = [curve.tag for curve in response(context).series]
     points = replace(_POINTS, hollow=True)
     series = [Series(g.real, up * g.imag, "Data", points, draw, tag=tag) for g, tag in zip(G, tags, strict=False)]
-    closer = {}
-    for row, reduce in context.reduced().items():
-        if context.plan:
-            closer[row.slot] = context.ask(Respond(reduce, Between(context.plan.build))).value
-    for row, outcome, style in context.drawn():
-        drawn = curves(context, (closer.get(row.slot) or outcome).response)
-        series += [Series(g.real, up * g.imag, row.label, style, dim=row.stale) for g in drawn]
+    reduced = context.reduced()
+    for row, outcome in context.drawn():
+        if row in reduced and context.plan:
+            outcome = context.ask(Respond(reduced[row], Between(context.plan.build))).value or outcome
+        series += [row_series(row, g.real, up * g.imag) for g in curves(context, outcome.response)]
     x = linear_axis(f"Re {symbol}{unit}", [G.real], 0.06)
-    y = linear_axis(f"{'−' * (up < 0)}Im {symbol}{unit}", [up * G.imag], 0.08)
+    y = linear_axis(f"{'−Im' if up < 0 else 'Im'} {symbol}{unit}", [up * G.imag], 0.08)
     title = "Nyquist plot" + channel_text(context, shown_outputs(context))
     return [Chart("nyquist", title, x, y, tuple(series), response(context).subject)]
 
 
 def residuals(context: Context) -> list[Item]:
     """Relative to the size of the response at each frequency. Noise scatters about zero, and a poor fit makes waves."""
-    if not _holds_data(context) or (full := context.results.reference) is None or full.excitation.domain != "frequency":
+    if (full := _data(context)) is None or full.excitation.domain != "frequency":
         return []
     symbol, G, omega = _named(context)[0], curves(context, full), full.excitation.grid
     sizes, series = np.linalg.norm(G, axis=0), []
-    for row, outcome, style in context.drawn():
+    for row, outcome in context.drawn():
         if outcome.response.y.shape != full.y.shape:
             continue
         for misfit in 100 * (G - curves(context, outcome.response)) / np.where(sizes > 0, sizes, np.nan):
-            for name, part, dash in (("Re", misfit.real, ()), ("Im", misfit.imag, (2, 3))):
-                look = replace(style, width=1.4, dash=dash)
-                series.append(Series(omega, part, f"{row.label}, {name}", look, dim=row.stale))
+            series.append(row_series(row, omega, misfit.real, label="{}, Re", width=1.4, dash=()))
+            series.append(row_series(row, omega, misfit.imag, label="{}, Im", width=1.4, dash=(2, 3)))
     height = max((np.nanpercentile(abs(s.y), 99) for s in series if np.isfinite(s.y).any()), default=0.0) or 1.0
     y = PlotAxis(f"(data − fit) / |{symbol}| (%)", (-1.2 * height, 1.2 * height))
     title = "Residuals (Re solid, Im dotted)" + channel_text(context, shown_outputs(context))
@@ -81,13 +79,11 @@ def orders(context: Context) -> list[Item]:
     """Why a fit chose its order, and the singular values of the methods that have them."""
     singular: list[Item] = [chart] if (chart := decay(context)).series else []
     series = []
-    for row, outcome, style in context.drawn():
+    for row, outcome in context.drawn():
         if (found := outcome.details.get("orders")) is not None:
             count, misfit, left_out = found.T
-            series.append(Series(count, left_out, f"{row.label}, left out", style, "both", row.stale))
-            series.append(
-                Series(count, misfit, f"{row.label}, fitted", replace(style, hollow=True), "marks", row.stale)
-            )
+            series.append(row_series(row, count, left_out, "both", "{}, left out"))
+            series.append(row_series(row, count, misfit, "marks", "{}, fitted", hollow=True))
     if not series or context.results.info is None:
         return singular
     setup = context.results.info.setup
@@ -103,8 +99,7 @@ def orders(context: Context) -> list[Item]:
 
 def understood(context: Context) -> list[Item]:
     """The numbers after all units, signs and forms have been applied, and a plot of them alone."""
-    full, info = context.results.reference, context.results.info
-    if not _holds_data(context) or full is None or info is None:
+    if (full := _data(context)) is None or (info := context.results.info) is None:
         return []
     x, values, columns = full.excitation.grid, curves(context, full)[0], dict[str, Array]()
     if full.excitation.domain == "frequency":

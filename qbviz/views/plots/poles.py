@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.methods import METHODS
-from qbviz.views.context import Context
+from qbviz.views.context import Context, row_series
 from qbviz.views.items import Chart, PlotAxis, Series
 from qbviz.views.style import FULL
 from qbviz.views.text.scores import point_text
@@ -36,20 +36,17 @@ def _thinned(poles: Array, x: PlotAxis, y: PlotAxis) -> Array:
 
 def poles(context: Context) -> Chart:
     results, series = context.results, []
-    for row, outcome, style in context.drawn():
+    for row, outcome in context.drawn():
         z = outcome.poles
-        series.append(
-            Series(z.real, z.imag, f"Poles: {row.label}", replace(style, hollow=True, size=9), "marks", row.stale)
-        )
+        series.append(row_series(row, z.real, z.imag, "marks", "Poles: {}", hollow=True, size=9))
         if "points" in outcome.details:
             z = outcome.details["points"]
             method = row.entry.method
             movable = row.variant == 0 and not row.stale and context.movable(f"{method}.points")
             movable &= "points" in METHODS[method].options.declared() and bool(results.info and results.info.order)
-            mark = replace(style, marker="x", size=3 if len(z) > 40 else 9 if movable else 6)
-            series.append(
-                Series(z.real, z.imag, f"Points: {row.label}", mark, "marks", row.stale, handle=method * movable)
-            )
+            size = 3 if len(z) > 40 else 9 if movable else 6
+            marks = row_series(row, z.real, z.imag, "marks", "Points: {}", marker="x", size=size)
+            series.append(replace(marks, handle=method) if movable else marks)
     spectrum, everything = results.spectrum, [s.x + 1j * s.y for s in series]
     full = spectrum.poles if spectrum else np.zeros(0, complex)
     x, y = complex_plane([full, *everything], full if len(full) else np.concatenate([full, *everything]))
@@ -57,8 +54,9 @@ def poles(context: Context) -> Chart:
         full = _thinned(full, x, y)
         series.insert(0, Series(full.real, full.imag, "Poles: full model", FULL, "marks", "spectrum" in results.stale))
     point = point_text(results)
-    title = "Poles" + f" at {point}" * bool(point)
+    title = f"Poles at {point}" if point else "Poles"
     if spectrum is not None and not spectrum.complete:
         title += f" (full model: the {len(spectrum.poles)} slowest)"
-    title += f"{',' * bool(point)} and interpolation points (×)" * any(s.style.marker == "x" for s in series)
+    if any(s.style.marker == "x" for s in series):
+        title += ", and interpolation points (×)" if point else " and interpolation points (×)"
     return Chart("poles", title, x, y, tuple(series), context.subject, shade_right=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from qbviz.study.jobs import ModelResponse
-from qbviz.views.context import Context
+from qbviz.views.context import Context, row_series
 from qbviz.views.items import Chart, PlotAxis, Series, linear_axis, log_axis
 from qbviz.views.style import FULL
 
@@ -29,11 +29,11 @@ def channel_text(context: Context, outputs: list[int]) -> str:
     if context.results.info is None:
         return ""
     setup = context.results.info.setup
-    source = setup.input_names[shown_input(context)] if setup.input_names else ""
-    if len(outputs) > 1:
-        return f", from {source}" * (len(setup.input_names) > 1)
     target = setup.output_names[outputs[0]]
-    return f", {source} → {target}" if len(setup.input_names) > 1 else f", {target}" * (len(setup.output_names) > 1)
+    if len(setup.input_names) > 1:
+        source = setup.input_names[shown_input(context)]
+        return f", from {source}" if len(outputs) > 1 else f", {source} → {target}"
+    return f", {target}" if len(outputs) == 1 < len(setup.output_names) else ""
 
 
 def curves(context: Context, response: ModelResponse, values: Array | None = None) -> Array:
@@ -63,7 +63,7 @@ def error_axis(label: str, series: list[Series]) -> PlotAxis:
 
 def _leading(context: Context) -> ModelResponse | None:
     """The response that sets the axes."""
-    return context.results.reference or next((outcome.response for _, outcome, _ in context.drawn()), None)
+    return context.results.reference or next((outcome.response for _, outcome in context.drawn()), None)
 
 
 def _subject(context: Context) -> str:
@@ -78,19 +78,12 @@ def response(context: Context) -> Chart:
     shown = abs if domain == "frequency" else np.real
     series = []
     if (full := results.reference) is not None and results.info:
-        for name, y in zip(names, curves(context, full), strict=False):
-            tag = name if len(names) > 1 else ""
-            series.append(
-                Series(
-                    full.excitation.grid, shown(y), results.info.label, FULL, dim="reference" in results.stale, tag=tag
-                )
-            )
-    for row, outcome, style in context.drawn():
-        own = outcome.response
-        if own.excitation.domain == domain:
-            series += [
-                Series(own.excitation.grid, shown(y), row.label, style, dim=row.stale) for y in curves(context, own)
-            ]
+        label, is_stale = results.info.label, "reference" in results.stale
+        for tag, y in zip(names if len(names) > 1 else [""], curves(context, full), strict=False):
+            series.append(Series(full.excitation.grid, shown(y), label, FULL, dim=is_stale, tag=tag))
+    for row, outcome in context.drawn():
+        if (own := outcome.response).excitation.domain == domain:
+            series += [row_series(row, own.excitation.grid, shown(y)) for y in curves(context, own)]
     # Only the leading response sets the height, so that a diverging model leaves the picture instead of flattening it.
     heights = [shown(curves(context, leading))] if leading else []
     if domain == "frequency":
@@ -103,51 +96,34 @@ def response(context: Context) -> Chart:
         y_axis = linear_axis(
             label, [h[:, : h.shape[1] * 9 // 10] if leading and leading.failure else h for h in heights], 0.12
         )
-    title = _TITLES[domain] + channel_text(context, shown_outputs(context)) * (domain not in _JOINT)
+    title = _TITLES[domain] + ("" if domain in _JOINT else channel_text(context, shown_outputs(context)))
     return Chart("response", title, grid_axis(leading), y_axis, tuple(series), _subject(context))
 
 
 def error(context: Context) -> Chart:
     leading = _leading(context)
     domain, series = leading.excitation.domain if leading else "time", []
-    for row, outcome, style in context.drawn():
+    for row, outcome in context.drawn():
         own = outcome.response
-        if (
-            row.error_curve is not None
-            and own.excitation.domain == domain
-            and len(parts := curves(context, own, row.error_curve))
-        ):
+        if row.error_curve is None or own.excitation.domain != domain:
+            continue
+        if len(parts := curves(context, own, row.error_curve)):
             worst = parts.max(axis=0)
-            series.append(
-                Series(own.excitation.grid, np.where(worst > 0, worst, np.nan), row.label, style, dim=row.stale)
-            )
-    title, label = (
-        ("Error over frequency", "|G − Ĝ| / max |G|")
-        if domain == "frequency"
-        else ("Error over time", "|y − ŷ| / max |y|")
-    )
-    if domain == "impulse":
-        label = "|h − ĥ| / max |h|"
-    elif leading is not None and leading.excitation.is_local:
+            series.append(row_series(row, own.excitation.grid, np.where(worst > 0, worst, np.nan)))
+    label = {"frequency": "|G − Ĝ| / max |G|", "impulse": "|h − ĥ| / max |h|"}.get(domain, "|y − ŷ| / max |y|")
+    if leading is not None and leading.excitation.is_local:
         label = "|G − Ĝ| / |G| near ω"
-    title += " (worst output)" * (len(shown_outputs(context)) > 1)
+    title = "Error over frequency" if domain == "frequency" else "Error over time"
+    if len(shown_outputs(context)) > 1:
+        title += " (worst output)"
     return Chart("error", title, grid_axis(leading), error_axis(label, series), tuple(series), _subject(context))
 
 
 def input_chart(context: Context) -> Chart:
     full, info = context.results.reference, context.results.info
-    u = full.excitation.u if full else None
-    series = []
-    if full and info and u is not None:
-        for name, values in zip(info.setup.input_names, u, strict=False):
-            series.append(
-                Series(full.excitation.grid, values, name, FULL, dim="reference" in context.results.stale, tag=name)
-            )
-    return Chart(
-        "input",
-        "Input",
-        grid_axis(full),
-        linear_axis("u(t)", [s.y for s in series], 0.12),
-        tuple(series),
-        _subject(context),
-    )
+    series, is_stale = [], "reference" in context.results.stale
+    if full and info and full.excitation.u is not None:
+        for name, values in zip(info.setup.input_names, full.excitation.u, strict=False):
+            series.append(Series(full.excitation.grid, values, name, FULL, dim=is_stale, tag=name))
+    height = linear_axis("u(t)", [s.y for s in series], 0.12)
+    return Chart("input", "Input", grid_axis(full), height, tuple(series), _subject(context))

@@ -9,10 +9,11 @@ from numerics.arrays import Array
 from numerics.models.setup import Setup, StateField
 from numerics.systems.data.measured import spread
 from qbviz.study.states import FieldHistory, States
-from qbviz.views.context import Context, waiting
+from qbviz.views.context import Context, row_series, waiting
 from qbviz.views.items import Chart, HeatMap, Item, Movie, Note, Series, linear_axis
 from qbviz.views.plots.motion import movie
 from qbviz.views.style import FULL, Style, numbered, style_of
+from qbviz.workers.batch import JobState
 
 _RUNAWAY = 5  # times the full model's outputs: a curve beyond leaves the picture instead of flattening it
 _CYCLES = 6
@@ -44,16 +45,13 @@ def _pair(context: Context) -> _Pair | Note:
         return waiting(full) if full.value is None else _Pair(full.value, job.key, note=advice)
     row = rows[min(context.focus.row, len(rows) - 1)]
     reduce = context.reduced().get(row)
-    own = None if reduce is None else replace(job, reduce=reduce)
-    reduced = None if own is None else context.ask(own)
+    own = replace(job, reduce=reduce)
+    reduced = context.ask(own) if reduce else JobState(row.status != "running", failure=row.message)
     if full.value is None:
         return waiting(full, "Full model")
-    if own is None or reduced is None:
-        text = f"{row.label}: {row.message}"
-        return Note(text) if row.status == "running" else _Pair(full.value, job.key, note=text)
     if reduced.value is None:
         why = waiting(reduced, row.label)
-        return _Pair(full.value, job.key, note=why.text) if reduced.failure else why
+        return _Pair(full.value, job.key, note=why.text) if reduced.finished else why
     return _Pair(full.value, job.key, reduced.value, own.key + row.label, row.label, style_of(*row.slot))
 
 
@@ -113,8 +111,8 @@ def _curves(pair: _Pair, k: int, subject: str) -> list[Item]:
     return [chart, Chart("state-error", "Difference", time, scale, errors, subject)]
 
 
-def _items(context: Context, moving: bool, still: bool) -> list[Item]:
-    """The field in focus. One in the plane can only move, and a few states only stand still."""
+def fields(context: Context, moving: bool = True, still: bool = True) -> list[Item]:
+    """The field in focus, as a movie and as maps over time. A plane gets a movie, and a few states curves."""
     pair = _pair(context)
     if isinstance(pair, Note):
         return [pair]
@@ -130,18 +128,6 @@ def _items(context: Context, moving: bool, still: bool) -> list[Item]:
     return [*_maps(pair, k), *(basis or [Note(pair.note)])]
 
 
-def states(context: Context) -> list[Item]:
-    return _items(context, moving=False, still=True)
-
-
-def motion(context: Context) -> list[Item]:
-    return _items(context, moving=True, still=False)
-
-
-def fields(context: Context) -> list[Item]:
-    return _items(context, moving=True, still=True)
-
-
 def has_pair(setup: Setup) -> bool:
     """Whether the first two fields lie on one line, so that each place has a phase plane."""
     lines = [field.axes[0][1] for field in setup.fields[:2] if isinstance(field, StateField) and len(field.axes) == 1]
@@ -151,17 +137,13 @@ def has_pair(setup: Setup) -> bool:
 def phase_plane(context: Context) -> Chart:
     results, series = context.results, []
     names = results.info.setup.output_names if results.info else ()
-    if results.reference is not None and len(results.reference.y) > 1:
-        series.append(
-            Series(results.reference.y[0], results.reference.y[1], "Full model", FULL, dim="reference" in results.stale)
-        )
+    if results.reference is not None and len(y := results.reference.y) > 1:
+        series.append(Series(y[0], y[1], "Full model", FULL, dim="reference" in results.stale))
     framed = list(series)
-    for row, outcome, style in context.drawn():
+    for row, outcome in context.drawn():
         if len(y := outcome.response.y) > 1:
-            series.append(Series(y[0], y[1], row.label, style, dim=row.stale))
-            series.append(
-                Series(y[0, -1:], y[1, -1:], f"End: {row.label}", replace(style, size=10), "marks", row.stale)
-            )
+            series.append(row_series(row, y[0], y[1]))
+            series.append(row_series(row, y[0, -1:], y[1, -1:], "marks", "End: {}", size=10))
             if not framed or abs(y[:2]).max() < _RUNAWAY * max(abs(framed[0].x).max(), abs(framed[0].y).max()):
                 framed.append(series[-2])
     axes = [

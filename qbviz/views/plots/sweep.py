@@ -16,7 +16,7 @@ from qbviz.views.text.scores import measure_name
 Mark = tuple[float, float, Point]
 
 _FLOOR, _CEILING = 1e-16, 9.0  # errors beyond are zero but for rounding, or useless
-_LANE = 0.04  # of the axis: the height of each method's row of failures or zeros
+_ROW = 0.04  # of the axis: the height of each method's row of failures or zeros
 _QUICKEST = 1e-4  # seconds
 
 
@@ -48,7 +48,7 @@ def _chart(
 ) -> SweepPlot:
     axis, count = _error_axis(sweep), len(sweep.study.entries)
     low, top = axis.limits
-    lane = (top / low) ** _LANE
+    step = (top / low) ** _ROW
     drawn: list[tuple[Series, tuple[Mark, ...]]] = []
     for index in range(count):
         points = [(at, point) for point in _settled(sweep, index) if (at := place(point)) is not None]
@@ -60,8 +60,8 @@ def _chart(
         good, zero, failed = errors > _FLOOR, errors <= _FLOOR, np.isnan(errors)
         for chosen, y, look, draw in (
             (good, np.minimum(errors, _CEILING), style, "both" if joined else "marks"),
-            (zero, low / lane ** (index + 1), replace(style, hollow=True), "marks"),
-            (failed, top * lane ** (index + 0.7), replace(style, marker="x", size=8), "marks"),
+            (zero, low / step ** (index + 1), replace(style, hollow=True), "marks"),
+            (failed, top * step ** (index + 0.7), replace(style, marker="x", size=8), "marks"),
         ):
             if chosen.any():
                 ys = np.where(chosen, y, np.nan)
@@ -74,7 +74,8 @@ def _chart(
         "in the grey band: the error is zero": has_zeros,
         f"errors above {_CEILING:g} are drawn at {_CEILING:g}": (errors > _CEILING).any(),
     }
-    y = replace(axis, limits=(low / lane ** ((count + 1) * has_zeros), top * lane ** ((count + 1) * has_failures)))
+    room = step ** (count + 1)
+    y = replace(axis, limits=(low / room if has_zeros else low, top * room if has_failures else top))
     note = "; ".join(text for text, applies in remarks.items() if applies)
     chart = Chart(
         name,
@@ -84,7 +85,7 @@ def _chart(
         tuple(series for series, _ in drawn),
         note=note,
         names_marks=True,
-        zeros_below=low / lane**0.4 if has_zeros else None,
+        zeros_below=low / step**0.4 if has_zeros else None,
     )
     return SweepPlot(chart, tuple(marks for _, marks in drawn))
 
@@ -112,14 +113,12 @@ def _heat_map(sweep: SweepResults, index: int) -> SweepPlot:
         (first.values.index(p.values[0]), second.values.index(p.values[1]), p) for p in _settled(sweep, index)
     )
     values = np.full((len(second.values), len(first.values)), np.nan)
-    failed, zeros = [], []
     for a, b, point in marks:
-        values[b, a] = error = _error(point)
-        failed += [(a, b)] * bool(np.isnan(error))
-        zeros += [(a, b)] * bool(error <= _FLOOR)
+        values[b, a] = _error(point)
+    signs = [(a, b, "×") for a, b, _ in marks if np.isnan(values[b, a])]
+    signs += [(a, b, "0") for a, b, _ in marks if values[b, a] <= _FLOOR]
     label = next(point.row.label for point in sweep.points if point.index == index)
-    signs = {sign: tuple(cells) for sign, cells in (("×", failed), ("0", zeros)) if cells}
-    meanings = ", ".join({"×": "×: failed", "0": "0: zero"}[sign] for sign in signs)
+    meanings = ", ".join(dict.fromkeys({"×": "×: failed", "0": "0: zero"}[sign] for _, _, sign in signs))
     item = HeatMap(
         f"sweep-map-{index}",
         f"{label}: {measure_name(sweep)}" + f" ({meanings})" * bool(signs),
@@ -130,7 +129,7 @@ def _heat_map(sweep: SweepResults, index: int) -> SweepPlot:
         "cells",
         _error_axis(sweep).limits,
         (_ticks(first.values), _ticks(second.values)),
-        tuple((a, b, sign) for sign, cells in signs.items() for a, b in cells),
+        tuple(signs),
     )
     return SweepPlot(item, (marks,))
 

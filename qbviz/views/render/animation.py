@@ -7,13 +7,27 @@ from typing import Any
 import numpy as np
 
 from numerics.progress import report
-from qbviz.views.items import Layer, Movie, literal
+from qbviz.views.items import Layer, Movie
+from qbviz.views.style import Style
 
 _FRAMES, _MILLISECONDS = 250, 50  # the most frames of a GIF, and how long each stays
 _WIDTH, _DPI = 7.0, 120  # inches
 _ASPECTS = 0.4, 7.0
 
+RC: Any = {"font.size": 8, "axes.titlesize": 9, "axes.linewidth": 0.6, "svg.fonttype": "path", "svg.hashsalt": "qbviz"}
+
 Update = Callable[[int], list[Any]]  # moves artists to a frame, and returns them
+
+
+def literal(text: str) -> str:
+    """With its dollar signs escaped, since Matplotlib would read $…$ as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def stroke(style: Style) -> dict[str, Any]:
+    """Matplotlib's keywords for a line in this style."""
+    dash = (0, tuple(d / 2 for d in style.dash)) if style.dash else "-"
+    return {"color": style.colour, "linewidth": 0.6 * style.width, "linestyle": dash}
 
 
 def _aspect(movie: Movie) -> float:
@@ -33,7 +47,7 @@ def height(movie: Movie, with_stills: bool) -> float:
         main, small = len(moving) * (5.6 / _aspect(movie) + 0.4) + 0.5, 2 * (2.2 / _aspect(movie) + 0.3)
     else:
         main, small = min(5.4 / len(moving), 3) / _aspect(movie) + 1.4, 1.1 / _aspect(movie) + 0.4
-    return main + small * bool(stills and with_stills)
+    return main + small if stills and with_stills else main
 
 
 def _picture(axes: Any, movie: Movie, layer: Layer) -> tuple[Any, Update]:
@@ -59,20 +73,18 @@ def _pictures(figure: Any, movie: Movie) -> list[Update]:
         axes.set(xlabel=literal(movie.domain.axes[0]), ylabel=literal(movie.domain.axes[1]))
         axes.label_outer()
         low, high = layer.limits
-        beyond = bool((layer.values < low).any()) + 2 * bool((layer.values > high).any())
+        below, above = (layer.values < low).any(), (layer.values > high).any()
+        beyond = "both" if below and above else "min" if below else "max" if above else "neither"
         place = {"aspect": 8, "pad": 0.02} if stacked else {"location": "bottom", "shrink": 0.9}
-        bar = figure.colorbar(mesh, ax=axes, extend=("neither", "min", "max", "both")[beyond], **place)
+        bar = figure.colorbar(mesh, ax=axes, extend=beyond, **place)
         bar.formatter.set_powerlimits((-2, 4))
         updates.append(update)
     return updates
 
 
 def _profile(axes: Any, movie: Movie, layer: Layer) -> Update:
-    (low, high), style, places = layer.limits, layer.style, movie.domain.places
-    dash = (0, tuple(d / 2 for d in style.dash)) if style.dash else "-"
-    (line,) = axes.plot(
-        places, 0 * places, color=style.colour, linewidth=0.6 * style.width, linestyle=dash, label=literal(layer.title)
-    )
+    (low, high), places = layer.limits, movie.domain.places
+    (line,) = axes.plot(places, 0 * places, label=literal(layer.title), **stroke(layer.style))
     room = 0.06 * (high - low)
     axes.set(xlabel=literal(movie.domain.axes[0]), xlim=places[[0, -1]], ylim=(low - room, high + room))
     axes.grid(True, alpha=0.25, linewidth=0.4)
@@ -86,7 +98,7 @@ def _profile(axes: Any, movie: Movie, layer: Layer) -> Update:
 
 def _profiles(figure: Any, movie: Movie) -> list[Update]:
     layers = movie.layers
-    panels = figure.subplots(1, 1 + (len(layers) > 2), squeeze=False).ravel()
+    panels = figure.subplots(1, 2 if len(layers) > 2 else 1, squeeze=False).ravel()
     updates = [_profile(panels[k // 2], movie, layer) for k, layer in enumerate(layers)]
     for axes in panels:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
@@ -123,7 +135,7 @@ def gif_bytes(movie: Movie) -> bytes:
     from matplotlib.figure import Figure
     from PIL import Image
 
-    with rc_context({"font.size": 8, "axes.titlesize": 9, "axes.linewidth": 0.6}):
+    with rc_context(RC):
         figure = Figure((_WIDTH, height(movie, False)), _DPI, layout="constrained")
         canvas, update = FigureCanvasAgg(figure), _draw(figure, movie)
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qbviz.views.items import Chart, HeatMap, Item, Movie, literal
+from qbviz.views.items import COLOUR_MAPS, Chart, HeatMap, Item, Movie
 from qbviz.views.render import animation
+from qbviz.views.render.animation import RC, literal, stroke
 from qbviz.views.style import FULL
 
 _MARKERS = {
@@ -22,13 +23,6 @@ _MARKERS = {
     "x": "x",
 }
 _PAPER = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
-_STYLE: Any = {
-    "font.size": 8,
-    "axes.titlesize": 9,
-    "axes.linewidth": 0.6,
-    "svg.fonttype": "path",
-    "svg.hashsalt": "qbviz",
-}
 
 
 def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
@@ -52,10 +46,8 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
         (line,) = axes.plot(
             x,
             y,
-            color=style.colour,
+            **stroke(style) | ({"linestyle": "none"} if s.draw == "marks" else {}),
             alpha=0.3 if s.dim else 1,
-            linewidth=0.6 * style.width,
-            linestyle="none" if s.draw == "marks" else (0, tuple(d / 2 for d in style.dash)) if style.dash else "-",
             marker=None if s.draw == "line" else _MARKERS[style.marker],
             markersize=0.55 * style.size,
             markerfacecolor="none" if style.hollow else style.colour,
@@ -96,12 +88,12 @@ def _heat_map(axes: Any, item: HeatMap) -> None:
         axes.pcolormesh(item.x, item.y, item.values, cmap="Blues", vmin=0, vmax=1, rasterized=True)
         axes.invert_yaxis()
         return
-    limits, log = item.colour_limits, item.colours in ("log", "cells")
+    limits = item.colour_limits
     mesh = axes.pcolormesh(
         *(np.r_[k, len(k)] - 0.5 if item.ticks else k for k in (item.x, item.y)),  # edges, so that one cell shows
         np.clip(item.values, *limits),
-        cmap={"log": "viridis", "plain": "viridis", "cells": "viridis_r"}.get(item.colours, "RdBu_r"),
-        norm=(LogNorm if log else Normalize)(*limits),
+        cmap=COLOUR_MAPS[item.colours],
+        norm=(LogNorm if item.is_logarithmic else Normalize)(*limits),
         rasterized=True,
     )
     axes.figure.colorbar(mesh, ax=axes)
@@ -123,7 +115,7 @@ def figure_bytes(items: Sequence[Item], format: str) -> bytes:
     columns = 2 if movies else min(len(drawn), 2)
     rows = -(-len(drawn) // columns)
     heights = [animation.height(movie, True) for movie in movies] + [2.5 * rows + 0.4] * bool(rows)
-    with rc_context(_STYLE):
+    with rc_context(RC):
         figure, entries = Figure((3.5 * columns, sum(heights)), layout="constrained"), dict[str, Any]()
         parts: Any = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0] if movies else [figure]
         for part, movie in zip(parts, movies, strict=False):

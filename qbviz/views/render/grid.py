@@ -13,7 +13,7 @@ from qbviz.views.render.holoviews_figures import heat_map
 from qbviz.views.render.live_plot import LivePlot
 from qbviz.views.render.player import Player
 from qbviz.views.style import Appearance
-from qbviz.views.text.markup import note_html, picture_html, prose_html, table_html
+from qbviz.views.text.markup import item_html
 
 _GRID = {
     "display": "grid",
@@ -25,17 +25,20 @@ _GRID = {
 }
 
 
-def html_pane(html: str = "", **options: Any) -> pn.pane.HTML:
-    """For HTML from `views.text.markup`, or the project's own."""
-    return pn.pane.HTML(html, **{"sizing_mode": "stretch_width", "stylesheets": [asset("text.css")]} | options)
-
-
-def prose_pane(prose: Prose, **options: Any) -> pn.pane.LaTeX:
-    # Without KaTeX's stylesheet in the pane's shadow root, Panel shows MathML, which needs a system font.
-    sheets = [*KATEX_STYLESHEETS, asset("text.css")]
-    return pn.pane.LaTeX(
-        prose_html(prose), renderer="katex", sizing_mode="stretch_width", stylesheets=sheets, **options
-    )
+def text_pane(item: Prose | Table | Picture | Note) -> pn.pane.HTML | pn.pane.LaTeX:
+    """The pane of an item that is not a plot, with its place in a grid."""
+    kind, options = pn.pane.HTML, dict[str, Any](sizing_mode="stretch_width", stylesheets=[asset("text.css")])
+    if isinstance(item, Prose):
+        # Without KaTeX's stylesheet in the pane's shadow root, Panel shows MathML, which needs a system font.
+        kind, sheets = pn.pane.LaTeX, [*KATEX_STYLESHEETS, asset("text.css")]
+        options.update(renderer="katex", stylesheets=sheets, styles={"grid-row": "span 3"} if item.schematic else {})
+    elif isinstance(item, Picture):
+        options.update(sizing_mode="stretch_both", margin=0, styles={"grid-row": "span 2"})
+    elif isinstance(item, Note):
+        options.update(align="center")
+    else:
+        options.update(styles={"overflow": "auto"} | ({"grid-column": "1 / -1", "order": "-1"} if item.wide else {}))
+    return kind(item_html(item), **options)
 
 
 def figure_grid(least_height: int) -> pn.Column:
@@ -83,6 +86,8 @@ def _dimmed(chart: Chart) -> Chart:
 
 
 class PlotGrid:
+    """A grid of a view's items. `set_order` hears of a click among the singular values, `move_points` of a drag."""
+
     def __init__(
         self,
         set_order: Callable[[float], None] | None = None,
@@ -91,24 +96,12 @@ class PlotGrid:
         self._hooks: dict[str, dict[str, Any]] = {"decay": {"clicked": set_order}, "poles": {"dragged": move_points}}
         self._plots: dict[str, LivePlot] = {}
         self._panes: dict[Any, Any] = {}
-        self._items: Sequence[Item] = ()
+        self.items: Sequence[Item] = ()
         self._view: Any = None
         self._faded: list[Any] = []
         self.layout = figure_grid(200)
         self.is_low = False  # whether there is room for only one row of plots
         self.is_narrow = False  # whether any two charts are better one above the other
-
-    @property
-    def items(self) -> Sequence[Item]:
-        return self._items
-
-    @property
-    def has_movie(self) -> bool:
-        return any(isinstance(item, Movie) for item in self._items)
-
-    def show(self, items: Sequence[Item], look: Appearance, view: Any = None) -> None:
-        self._show(items, look, view)
-        self._fade([])
 
     def _fade(self, panes: list[Any]) -> None:
         for pane in self._faded:
@@ -118,8 +111,9 @@ class PlotGrid:
             pane.styles = pane.styles | {"--qb-outdated": "0.3"}
         self._faded = panes
 
-    def _show(self, items: Sequence[Item], look: Appearance, view: Any) -> None:
-        self._items, self._view, panes = items, view, {}
+    def show(self, items: Sequence[Item], look: Appearance, view: Any = None) -> None:
+        """`view` names the choice of plots, for `dim`."""
+        self.items, self._view, panes = items, view, {}
         for item in items:
             key, build = self._prepare(item, look)
             panes[key] = self._panes[key] if key in self._panes else build()
@@ -137,13 +131,14 @@ class PlotGrid:
             rows = "minmax(min-content, 1fr)" if tall else "minmax(var(--qb-plot-height, 185px), 1fr)"
             styles = _GRID | {"grid-auto-rows": rows} | _columns(items, look, self.is_low, self.is_narrow)
             self.layout.param.update(objects=list(panes.values()), styles=styles)
+        self._fade([])
 
     def dim(self, view: Any, look: Appearance) -> bool:
         """Fade the plots of this view while their successors are computed. False if something else is shown."""
-        items = self._items
+        items = self.items
         if view != self._view or not items or not all(isinstance(item, Chart | HeatMap | Movie) for item in items):
             return False
-        self._show([_dimmed(item) if isinstance(item, Chart) else item for item in items], look, view)
+        self.show([_dimmed(item) if isinstance(item, Chart) else item for item in items], look, view)
         self._fade(
             [pane for pane, item in zip(self._panes.values(), items, strict=True) if not isinstance(item, Chart)]
         )
@@ -161,18 +156,7 @@ class PlotGrid:
             return (item.name, look), lambda: figure_pane(heat_map(item, look))
         if isinstance(item, Movie):
             return (Movie, item.domain.triangles is None), Player
-        if isinstance(item, Prose):
-            return item, lambda: prose_pane(item, styles={"grid-row": "span 3"} if item.schematic else {})
-        if isinstance(item, Picture):
-            return item, lambda: html_pane(
-                picture_html(item), sizing_mode="stretch_both", margin=0, styles={"grid-row": "span 2"}
-            )
-        if isinstance(item, Note):
-            return item, lambda: html_pane(note_html(item), align="center")
-        return item, lambda: html_pane(
-            table_html(item),
-            styles={"overflow": "auto"} | ({"grid-column": "1 / -1", "order": "-1"} if item.wide else {}),
-        )
+        return item, lambda: text_pane(item)
 
 
 def figure_pane(figure: Any) -> pn.pane.Bokeh:

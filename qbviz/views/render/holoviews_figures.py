@@ -12,7 +12,7 @@ from bokeh.events import Tap
 from bokeh.models import BoxAnnotation, HoverTool, Title
 
 from qbviz.study.sweep import Point, SweepResults
-from qbviz.views.items import Chart, HeatMap, PlotAxis, number
+from qbviz.views.items import COLOUR_MAPS, Chart, HeatMap, PlotAxis, number
 from qbviz.views.plots.sweep import Mark, sweep_plots
 from qbviz.views.render.bokeh_figure import GREY, apply_look
 from qbviz.views.style import Appearance
@@ -37,31 +37,25 @@ def render(element: Any, title: str, look: Appearance) -> Any:
     return figure
 
 
+def _colour_bar(item: HeatMap) -> dict[str, Any]:
+    scale = {"cmap": COLOUR_MAPS[item.colours], "clim": item.colour_limits, "logz": item.is_logarithmic}
+    return scale | {"colorbar": True, "colorbar_opts": {"width": 10, "padding": 4}}
+
+
 def heat_map(item: HeatMap, look: Appearance) -> Any:
-    """The Bokeh figure."""
+    """The Bokeh figure of a heat map that does not answer clicks."""
     hv = holoviews()
-    axes, values = (
-        [hv.Dimension(name, label=label) for name, label in zip("xy", item.labels, strict=True)],
-        item.values.astype(float),
-    )
+    axes = [hv.Dimension(name, label=label) for name, label in zip("xy", item.labels, strict=True)]
     if item.colours == "pattern":
-        element = hv.Image((item.x, item.y, np.where(values, 1, np.nan)), axes)
+        element = hv.Image((item.x, item.y, np.where(item.values, 1, np.nan)), axes)
         options = {"cmap": ["#0072B2"], "invert_yaxis": True, "clim": (0, 1)}
     else:
-        low, high = item.colour_limits
-        data = item.x, item.y, np.clip(values, low, high).astype(np.float32)
-        options = {
-            "colorbar": True,
-            "clim": (low, high),
-            "colorbar_opts": {"width": 10, "padding": 4},
-            "tools": ["hover"],
-        }
+        values = np.clip(item.values, *item.colour_limits).astype(np.float32)
+        options = _colour_bar(item) | {"tools": ["hover"]}
         if item.colours == "log":
-            element = hv.QuadMesh(data, axes, "error")
-            options |= {"cmap": "viridis", "logx": True, "logy": True, "logz": True}
+            element = hv.QuadMesh((item.x, item.y, values), axes, "error").opts(logx=True, logy=True)
         else:
-            element = hv.Image((data[0], np.linspace(item.y[0], item.y[-1], len(item.y)), data[2]), axes, "value")
-            options |= {"cmap": "viridis" if item.colours == "plain" else "RdBu_r"}
+            element = hv.Image((item.x, np.linspace(item.y[0], item.y[-1], len(item.y)), values), axes, "value")
     figure = render(element.opts(**options), item.title, look)
     figure.html_attributes = {"role": "figure", "aria-label": alternative(item)}
     return figure
@@ -156,15 +150,7 @@ def _heat_map(sweep: SweepResults, item: HeatMap, marks: Sequence[Mark], picked:
         for a, b, point in marks
     ]
     layers = hv.Rectangles(cells or [(0, 0, 0, 0, limits[0], "")], vdims=["error", "text"]).opts(
-        color="error",
-        cmap="viridis_r",
-        logz=True,
-        clim=limits,
-        colorbar=True,
-        line_alpha=0,
-        tools=[_hover()],
-        clipping_colors={"NaN": "#8A8F9833"},
-        colorbar_opts={"width": 10, "padding": 4},
+        color="error", line_alpha=0, tools=[_hover()], clipping_colors={"NaN": "#8A8F9833"}, **_colour_bar(item)
     )
     layers *= hv.Labels(list(item.signs), ["x0", "y0"], "sign").opts(
         text_color="#E5484D", text_font_size=f"{16 * look.zoom:.0f}px"
@@ -175,7 +161,7 @@ def _heat_map(sweep: SweepResults, item: HeatMap, marks: Sequence[Mark], picked:
 
 
 def sweep_figures(sweep: SweepResults, picked: Picked, look: Appearance) -> list[Any]:
-    """The Bokeh figures."""
+    """A Bokeh figure for each of the sweep's plots. `picked` is given the point that a person clicks."""
     return [
         _curves(sweep, plot.item, plot.marks, picked, look)
         if isinstance(plot.item, Chart)

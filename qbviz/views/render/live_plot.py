@@ -1,6 +1,5 @@
 """A chart whose Bokeh figure lives in the browser and is updated in place: quick, and the zoom is kept. See plot.js."""
 
-import base64
 import hashlib
 import json
 from collections.abc import Callable, Mapping
@@ -9,14 +8,13 @@ from typing import Any
 import numpy as np
 import param
 
-from numerics.arrays import Array
 from qbviz.panel_internals import ScriptComponent
 from qbviz.views.items import Chart, PlotAxis, Series
 from qbviz.views.render.bokeh_figure import FigureSpec, empty_figure
+from qbviz.views.render.player import packed
 from qbviz.views.style import Appearance
 from qbviz.views.text.alternatives import alternative
 
-_DIM = 0.2
 _TICKS = (10, 7)  # the most on a symlog x and y axis
 
 Columns = dict[str, str | list[str]]
@@ -33,17 +31,20 @@ def chart_content(chart: Chart, look: Appearance, columns: Columns) -> dict[str,
         return name
 
     def placed(x: Any, y: Any) -> dict[str, str]:
-        return {"x": named(_packed(chart.x.place(np.asarray(x)))), "y": named(_packed(chart.y.place(np.asarray(y))))}
+        return {
+            "x": named(packed(chart.x.place(np.asarray(x)), "<f8")),
+            "y": named(packed(chart.y.place(np.asarray(y)), "<f8")),
+        }
 
     def drawn(s: Series) -> dict[str, Any]:
-        return placed(s.x, s.y) | {"label": s.label, "colour": s.style.colour, "alpha": _DIM if s.dim else 1.0}
+        return placed(s.x, s.y) | {"label": s.label, "colour": s.style.colour, "alpha": s.opacity}
 
     def line(s: Series) -> dict[str, Any]:
         return drawn(s) | {"dash": [round(zoom * length) for length in s.style.dash], "width": zoom * s.style.width}
 
     def marks(s: Series) -> dict[str, Any]:
         texts = [_value_text(chart.x, x, y) for x, y in zip(s.x.tolist(), s.y.tolist(), strict=True)]
-        fill = 0.0 if s.style.hollow else _DIM if s.dim else 1.0
+        fill = 0.0 if s.style.hollow else s.opacity
         return drawn(s) | {"texts": named(texts), "marker": s.style.marker, "size": zoom * s.style.size, "fill": fill}
 
     def axis(spec: PlotAxis, most: int) -> dict[str, Any]:
@@ -76,10 +77,6 @@ def _handles(chart: Chart) -> list[tuple[Series, complex]]:
     return [(s, complex(x, y)) for s in marks for x, y in zip(s.x, s.y, strict=True) if y >= 0 and np.isfinite(x + y)]
 
 
-def _packed(values: Array) -> str:
-    return base64.b64encode(values.astype("<f8").tobytes()).decode()
-
-
 def _value_text(axis: PlotAxis, x: float, y: float) -> str:
     return f"{x:.4g} {y:+.4g}i" if axis.scale == "symlog" else f"{x:.4g}: {y:.3g}"
 
@@ -106,21 +103,15 @@ class LivePlot(ScriptComponent):
             sizing_mode="stretch_both",
             margin=0,
             styles={"opacity": "var(--qb-outdated, 1)", "min-height": "170px", "min-width": "0"},
-            **self._values(chart, look),
         )
-        self._chart = chart
-
-    def _values(self, chart: Chart, look: Appearance) -> dict[str, str]:
-        columns: Columns = {}
-        content = chart_content(chart, look, columns) | {"columns": columns, "drags": self._drags}
-        return {
-            "figure": empty_figure(FigureSpec.of(chart, look, self._dragged is not None)),
-            "content": json.dumps(content),
-        }
+        self.show(chart, look)
 
     def show(self, chart: Chart, look: Appearance) -> None:
         self._chart = chart
-        self.param.update(self._values(chart, look))
+        columns: Columns = {}
+        content = chart_content(chart, look, columns) | {"columns": columns, "drags": self._drags}
+        figure = empty_figure(FigureSpec.of(chart, look, self._dragged is not None))
+        self.param.update(figure=figure, content=json.dumps(content))
 
     def receive(self, message: Mapping[str, Any]) -> None:
         if "clicked" in message and self._clicked is not None:

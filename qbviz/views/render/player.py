@@ -16,7 +16,8 @@ from qbviz.views.items import Layer, Movie
 VERSION = 1
 
 
-def _packed(values: Array, kind: str) -> str:
+def packed(values: Array, kind: str) -> str:
+    """The values as base64, each in this NumPy type."""
     return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
 
 
@@ -27,9 +28,9 @@ def _layer(layer: Layer, is_picture: bool) -> dict[str, Any]:
         share = (layer.values.T - low) / (high - low)
         beyond = [bool((share < -1e-9).any()), bool((share > 1 + 1e-9).any())]
         if is_picture:
-            values = _packed(np.where(np.isnan(share), 255, np.round(254 * np.clip(share, 0, 1))), "u1")
+            values = packed(np.where(np.isnan(share), 255, np.round(254 * np.clip(share, 0, 1))), "u1")
         else:
-            values = _packed(np.clip(share, -20, 20), "<f4")
+            values = packed(np.clip(share, -20, 20), "<f4")
     stroke = {"colour": layer.style.colour, "dash": layer.style.dash, "width": layer.style.width}
     return {"title": layer.title, "limits": [low, high], "beyond": beyond, "stroke": stroke, "values": values}
 

@@ -32,11 +32,6 @@ def prose_html(prose: Prose) -> str:
     return f'<div class="prose" tabindex="0">{markdown_html(prose.markdown)}{picture}</div>'
 
 
-def picture_html(picture: Picture) -> str:
-    """pictures.js draws it."""
-    return f'<qb-picture name="{escape(picture.name)}"></qb-picture>'
-
-
 def _unbroken(cell: str) -> str:
     """A browser would break a number such as 6.3e-12 at its minus sign."""
     return ' class="figure"' if cell[:1].isdigit() and len(cell) < 24 else ""
@@ -54,18 +49,25 @@ def table_html(table: Table) -> str:
     )
 
 
-def note_html(note: Note) -> str:
-    return f'<div class="note" role="status">{escape(note.text)}</div>'
+def item_html(item: Prose | Table | Picture | Note) -> str:
+    """The HTML of an item that is not a plot. pictures.js draws a picture."""
+    if isinstance(item, Picture):
+        return f'<qb-picture name="{escape(item.name)}"></qb-picture>'
+    if isinstance(item, Note):
+        return f'<div class="note" role="status">{escape(item.text)}</div>'
+    return prose_html(item) if isinstance(item, Prose) else table_html(item)
+
+
+def printable(text: str) -> str:
+    """With spaces for the control characters, which would command a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def table_text(table: Table) -> str:
-    """For a terminal, with control characters made harmless."""
-    rows = [
-        ["".join(c if c.isprintable() else " " for c in cell) for cell in row]
-        for row in (table.header, *table.rows)
-        if row
-    ]
+    """For a terminal."""
+    rows = [list(map(printable, row)) for row in (table.header, *table.rows) if row]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
-    heading = "".join(c if c.isprintable() else " " for c in table.title)
-    return "\n".join([heading, "", *lines, *(f"\n{text}" for text in (table.caveat, table.note) if text)])
+    return "\n".join(
+        [printable(table.title), "", *lines, *(f"\n{text}" for text in (table.caveat, table.note) if text)]
+    )

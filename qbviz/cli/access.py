@@ -66,7 +66,7 @@ class Origin:
     def url(self, server_port: int) -> str:
         scheme = self.scheme or ("https" if self.port == _PORTS["https"] else "http")
         port = self.port or (_PORTS[scheme] if self.scheme else server_port)
-        return f"{scheme}://{self.name}" + f":{port}" * (port != _PORTS[scheme])
+        return f"{scheme}://{self.name}" if port == _PORTS[scheme] else f"{scheme}://{self.name}:{port}"
 
 
 def allowed_origin(text: str) -> Origin:
@@ -170,7 +170,7 @@ class _Refusal(_Handler):
 
 class _Home(_Handler):
     def prepare(self) -> None:
-        self.redirect(f"{self.access.prefix}/" + f"?{self.request.query}" * bool(self.request.query))
+        self.redirect(f"{self.access.prefix}/" + (f"?{self.request.query}" if self.request.query else ""))
 
 
 class _ToLogin(_Handler):

@@ -1,4 +1,4 @@
-"""compare, sweep and reproduce."""
+"""Runs a command of the command line. The commands compare, sweep and reproduce are here."""
 
 import json
 import sys
@@ -23,8 +23,8 @@ from qbviz.views.context import Context
 from qbviz.views.exports import MODEL_FORMATS, identifier, model_export, study_export
 from qbviz.views.items import Table
 from qbviz.views.text import scores
-from qbviz.views.text.markup import table_text
-from qbviz.views.text.published import notes, published_records, published_table
+from qbviz.views.text.markup import printable, table_text
+from qbviz.views.text.published import disagreement, published_records, published_table, source_note
 from qbviz.views.text.scores import sweep_records, sweep_table
 from qbviz.views.text.spreadsheets import records_csv
 from qbviz.workers.pool import JobLimits
@@ -43,7 +43,7 @@ def run(options: Namespace) -> None:
     except Ambiguous as error:
         path, given = split_path(getattr(options, "model", "FILE"))
         answers = [f"{each.option}={each.example or '…'}" for each in error.questions]
-        example = f"{path}:{','.join([given] * bool(given) + answers)}"
+        example = f"{path}:{','.join(filter(None, [given, *answers]))}"
         raise InputError(f"{error} Options follow the file's name, as in {example}") from None
     finally:
         shared.engine.close()
@@ -90,24 +90,17 @@ def _compare(options: Namespace, shared: Services) -> None:
     if results.reference is None or results.info is None:
         raise refusal(results.problem, results.questions)
     info = results.info
-    unused = ("--input, since there is no time simulation",) * bool(options.input and info.domain != "time")
-    lines = [f"Read: {text}" for text in info.read if info.order is None] + [
-        f"Assumed: {text}" for text in info.assumed
-    ]
+    unused = ("--input, since there is no time simulation",) if options.input and info.domain != "time" else ()
+    lines = [f"Read: {text}" for text in info.read if info.order is None]
+    lines += [f"Assumed: {text}" for text in info.assumed]
     lines += [f"Note: {text}" for text in info.remarks if not any(text in line for line in lines)]
     lines += [f"Warning: {text}" for text in info.warnings]
-    for line in lines + [f"Ignored: {'; '.join(info.ignored + unused)}"] * bool(info.ignored + unused):
-        print(table_text(Table(line, (), ())).strip(), file=sys.stderr)
-    model = {
-        "order": info.order,
-        "kind": info.kind,
-        "about": info.about or None,
-        "read": info.read,
-        "assumed": info.assumed,
-        "ignored": info.ignored,
-        "remarks": info.remarks,
-        "warnings": info.warnings,
-    }
+    if ignored := info.ignored + unused:
+        lines.append(f"Ignored: {'; '.join(ignored)}")
+    for line in lines:
+        print(printable(line).strip(), file=sys.stderr)
+    model = {"order": info.order, "kind": info.kind, "about": info.about or None}
+    model |= {key: getattr(info, key) for key in ("read", "assumed", "ignored", "remarks", "warnings")}
     _print(
         options,
         scores.scoreboard(results),
@@ -126,17 +119,15 @@ def _compare(options: Namespace, shared: Services) -> None:
     for index, row in enumerate(results.rows if "model" in paths else ()):
         path = paths["model"]
         if len(results.rows) > 1:
-            path = path.with_stem(
-                f"{path.stem}_{identifier(row.entry.method)}" + f"_{row.variant + 1}" * bool(row.variant)
-            )
+            variant = f"_{row.variant + 1}" if row.variant else ""
+            path = path.with_stem(f"{path.stem}_{identifier(row.entry.method)}{variant}")
         try:
             jobs[path] = model_export(context, index, formats["model"], identifier(path.stem))[1]
         except InputError as error:
             failures.append(f"{path.name}: {error}")
-    comparison.batch.want(jobs.values())
-    comparison.batch.wait()
-    for path, job in jobs.items():
-        if (state := comparison.batch[job]).failure:
+    states = comparison.batch.finish(lambda ask: list(map(ask, jobs.values())))
+    for path, state in zip(jobs, states, strict=True):
+        if state.failure:
             failures.append(f"{path.name}: {state.failure}")
         else:
             write_atomically(path, state.value)
@@ -188,7 +179,8 @@ def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tup
             experiment.check_file(study.model, comparison.describe(study))
         results = _swept(shared, study, experiment.ranges)
         about["results"] = sweep_records(results)
-        return replace(sweep_table(results), title=experiment.title, note=notes(experiment)), about
+        note = f"{source_note(experiment)} {disagreement(experiment)}".strip()
+        return replace(sweep_table(results), title=experiment.title, note=note), about
     table = comparison.batch.finish(partial(findings, experiment, study, comparison.files))
     return published_table(experiment, table), about | {"results": published_records(table)}
 
@@ -201,16 +193,13 @@ def _reproduce(options: Namespace, shared: Services) -> None:
         )
     if options.name:
         return _print(options, *_one_experiment(find_experiment(options.name), options.data, shared))
-    everything = []
+    everything, folder = [], options.data if options.data.is_dir() else options.data.parent
     for experiment in experiments().values():
         try:
-            folder = options.data if options.data.is_dir() else options.data.parent
             table, data = _one_experiment(experiment, folder, shared)
         except InputError as error:
-            table, data = (
-                Table(experiment.title, (), (), f"Skipped. {error}"),
-                {"name": experiment.name, "skipped": str(error)},
-            )
+            table = Table(experiment.title, (), (), f"Skipped. {error}")
+            data = {"name": experiment.name, "skipped": str(error)}
         everything.append(data)
         if not options.json:
             print(table_text(table), end="\n\n\n", flush=True)

@@ -115,9 +115,8 @@ def _run(options: Namespace, access: AccessControl, shared: Services) -> None:
     replace_origin_check(server, access.rules())
     server.start()
     PeriodicCallback(lambda: None, 1000 * WAKE_EVERY).start()  # on Windows, Ctrl-C does not wake an idle loop
-    url, *public = (
-        f"{each}{access.prefix}/" + "learn" * bool(options.lessons) for each in _addresses(options.host, access)
-    )
+    path = f"{access.prefix}/learn" if options.lessons else f"{access.prefix}/"
+    url, *public = (address + path for address in _addresses(options.host, access))
     print(f"qbviz is at {' and, for visitors, at '.join([url, *public])} (Ctrl-C stops it)", flush=True)
     if not options.no_browser:
         server.io_loop.run_in_executor(None, webbrowser.open, url)
@@ -129,4 +128,4 @@ def _addresses(host: str, access: AccessControl) -> list[str]:
     name = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
     own = f"http://{name}:{access.port}"
     public = [origin.url(access.port) for origin in access.origins if "*" not in origin.name][:1]
-    return list(dict.fromkeys([own] * (is_loopback(name) or not public) + public))
+    return list(dict.fromkeys([own, *public])) if is_loopback(name) or not public else public

@@ -1,4 +1,4 @@
-"""publish and grade."""
+"""The commands publish and grade."""
 
 import json
 import sys
@@ -45,7 +45,7 @@ def _publish(options: Namespace, shared: Services) -> None:
     if study is None:
         if options.control:
             raise InputError("--control is for the page of a study. A lesson names its controls itself.")
-        command = "qbviz" + " --lessons FOLDER" * bool(options.lessons)
+        command = "qbviz --lessons FOLDER" if options.lessons else "qbviz"
         title = options.title or "Model order reduction"
         settings = publish_course(folder, _lessons(options, shared), shared, budget, title, command, _say)
     elif options.lessons:

@@ -89,17 +89,13 @@ def read_scene(base: Scene, body: list[str], start: int, plots: Collection[str])
             raise LineError(
                 start + next((k for k, line in enumerate(body, 1) if line.strip().startswith(key)), 0), str(error)
             ) from None
-    usable = (
-        name
-        for name in scene.controls
-        if name.split(".")[0] not in METHODS or scene.study.live(name.split(".")[0]) is not None
-    )
-    return replace(
-        scene,
-        controls=tuple(
-            name for name in usable if not name.startswith("model.") or scene.study.model.may_have(name[6:])
-        ),
-    )
+    return replace(scene, controls=tuple(name for name in scene.controls if _still_applies(name, scene.study)))
+
+
+def _still_applies(control: str, study: Study) -> bool:
+    """Whether the study has the method or the parameter of a control that an earlier step has named."""
+    owner, _, part = control.partition(".")
+    return study.model.may_have(part) if owner == "model" else owner not in METHODS or study.live(owner) is not None
 
 
 def read_claims(body: list[str], start: int, study: Study) -> tuple[Claim, ...]:
@@ -222,7 +218,7 @@ def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
     title, part, steps, starts, around = "", "", list[Step](), list[int](), dict.fromkeys(_AROUND, "")
     version = _version(text.splitlines())
     parts = (*_PARTS, *_AROUND) if version > 1 else ("predict", "reveal", "challenge")
-    for line, kind, content in _pieces(text.splitlines(), _BLOCKS + ("aside",) * (version > 1)):
+    for line, kind, content in _pieces(text.splitlines(), (*_BLOCKS, "aside") if version > 1 else _BLOCKS):
         if kind == "text" and _VERSION.fullmatch(content.strip()):
             continue
         if kind == "#":
@@ -236,7 +232,8 @@ def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
         elif part in _AROUND:
             if kind not in ("text", "###"):
                 raise LineError(line, f"A {kind} block belongs to a step, not under '### {part.capitalize()}'.")
-            around[part] = (around[part] + (content + "\n") * (kind == "text")).lstrip()
+            if kind == "text":
+                around[part] = f"{around[part]}{content}\n".lstrip()
         elif not steps:
             if kind != "text" or content.strip():
                 raise LineError(line, "Everything after the title belongs to a step. Start one with '## Its title'.")

@@ -58,7 +58,7 @@ class Step:
     @property
     def answers(self) -> tuple[tuple[str, bool], ...]:
         """What there is to click: a question without choices has one button."""
-        return self.choices or (("Reveal", True),) * bool(self.question)
+        return (("Reveal", True),) if self.question and not self.choices else self.choices
 
     def is_undecided(self, answer: int | None) -> bool:
         return bool(self.question) and answer is None

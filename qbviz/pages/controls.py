@@ -17,6 +17,7 @@ from qbviz.study.formats import strictly
 from qbviz.study.models import TypedParameter
 from qbviz.study.settings import OptionValue, settings
 from qbviz.study.study import MEASURES, MethodEntry, PointOptions
+from qbviz.views.plots.response import MOST_OUTPUTS
 
 _MOST_STOPS = 100
 _WIDE = 100  # the ratio of its ends from which a slider is logarithmic
@@ -53,7 +54,7 @@ def typed_names(state: PageState) -> list[str]:
     """Until a worker has read the text, those that the study gives."""
     if (reading := state.info.reading if state.info else None) is None:
         return list(state.study.model.numbers) if state.study.model.text else []
-    return list(dict.fromkeys([each.name for each in reading.parameters] + ["grid"] * bool(reading.points)))
+    return list(dict.fromkeys([each.name for each in reading.parameters] + (["grid"] if reading.points else [])))
 
 
 def typed_parameters(state: PageState) -> list[Control]:
@@ -61,8 +62,8 @@ def typed_parameters(state: PageState) -> list[Control]:
         model = state.study.model
         state.change(replace(state.study, model=model.source.given(about=model.about)))
 
-    back = button("Use the text's values", reset, look="quiet")
-    return [_typed(state, name) for name in typed_names(state)] + [back] * bool(state.study.model.numbers)
+    back = [button("Use the text's values", reset, look="quiet")] if state.study.model.numbers else []
+    return [_typed(state, name) for name in typed_names(state)] + back
 
 
 def _typed(state: PageState, name: str) -> Control:
@@ -146,19 +147,29 @@ def terms(state: PageState) -> Control:
     def write(text: str) -> None:
         state.set_focus(terms=number("K", text, (1, MAX_TERMS), whole=True))
 
-    return slider(
-        "terms",
-        "Terms K",
-        str(state.focus.terms),
-        write,
-        (1, MAX_TERMS),
-        help="How many Volterra subsystems are summed.",
-    )
+    doc = "How many Volterra subsystems are summed."
+    return slider("terms", "Terms K", str(state.focus.terms), write, (1, MAX_TERMS), help=doc)
 
 
-def row_choice(state: PageState, id: str, label: str) -> Control:
-    rows = {str(k): row.label for k, row in enumerate(state.results.rows)}
-    return choice(id, label, str(min(state.focus.row, len(rows) - 1)), lambda k: state.set_focus(row=int(k)), rows)
+def focus(state: PageState, part: str) -> Control:
+    """The control for one field of `Focus`. But for the terms and the row, the model must be known."""
+    if part == "terms":
+        return terms(state)
+    if part == "row":
+        rows = {str(k): row.label for k, row in enumerate(state.results.rows)}
+        return choice(
+            part, "Method", str(min(state.focus.row, len(rows) - 1)), lambda k: state.set_focus(row=int(k)), rows
+        )
+    assert state.info is not None
+    setup, value = state.info.setup, str(getattr(state.focus, part))
+    names = {"input": setup.input_names, "output": setup.output_names, "field": [f.name for f in setup.fields]}[part]
+    choices = {"None": "all"} if part == "output" and 1 < len(names) <= MOST_OUTPUTS else {}
+    choices |= {str(k): name for k, name in enumerate(names)}
+
+    def write(k: str) -> None:
+        state.set_focus(**{part: None if k == "None" else int(k)})
+
+    return choice(part, part.capitalize(), value if value in choices else "0", write, choices)
 
 
 def _formula(state: PageState, part: slice, label: str) -> Control:

@@ -1,11 +1,12 @@
 """The Export dialog."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from numerics.errors import InputError
 from qbviz.pages.comparison_panel import ComparisonPanel
-from qbviz.pages.controls import row_choice
+from qbviz.pages.controls import focus
 from qbviz.pages.form import Control, button, group, heading, note
 from qbviz.pages.session import Debouncer
 from qbviz.pages.state import PageState
@@ -91,6 +92,6 @@ def study_offers(panel: ComparisonPanel, downloads: Downloads) -> list[Control]:
         note("link", "The address of this page is a link to the study. Figures show the open tab."),
         *(moving if any(isinstance(item, Movie) for item in panel.grid.items) else []),
         heading("A reduced model"),
-        row_choice(panel, "exported", "Method"),
+        replace(focus(panel, "row"), id="exported"),
         downloads.buttons("formats", {label: partial(model, format) for format, label in MODEL_FORMATS.items()}),
     ]

@@ -12,6 +12,7 @@ from qbviz.study.plan import build_job
 from qbviz.study.study import ModelSpec, Study
 from qbviz.study.typed import EXAMPLE, ParseEquations, as_typed, clean_text, edited_model, edited_study, typed_model
 from qbviz.views.exports import identifier
+from qbviz.views.items import counted
 from qbviz.workers.batch import JobState
 from qbviz.workers.engine import Priority
 from qbviz.workers.job import Job
@@ -149,7 +150,7 @@ class Editor:
     def _status(self) -> Control:
         state, info = self._state, self._state.results.info
         if self._failed is not None:
-            stays = " The plots show the last model that worked." * (info is not None)
+            stays = " The plots show the last model that worked." if info is not None else ""
             return note("verdict", self._failed.failure + stays, "wrong")
         if self._is_changed or info is None:
             return note("verdict", "Reading the equations…", "busy")
@@ -160,8 +161,8 @@ class Editor:
         else:
             form = f"The lifting has {info.lifted_order:,}; the Model tab shows its steps."
         moved = ", ".join(f"{name} = {value:g}" for name, value in state.study.model.numbers.items())
-        sliders = f" The sidebar sets {moved}." * bool(moved)
-        states = f"{info.order:,} state{'s' * (info.order != 1)}"
+        sliders = f" The sidebar sets {moved}." if moved else ""
+        states = counted(info.order, "state")
         if info.warnings:
             return note("verdict", f"Warning: {' '.join(info.warnings)} The model has {states}.{sliders}", "bad")
         return note("verdict", f"Understood: {states}. {form}{sliders}", "good")

@@ -23,7 +23,6 @@ from qbviz.study.study import ModelSpec, Study
 from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
 from qbviz.views.plots.catalog import TABS, Tab
-from qbviz.views.plots.response import MOST_OUTPUTS
 from qbviz.views.text.published import published_table
 
 _PUBLISHED = Tab("Published", ("response", "error"))
@@ -103,49 +102,13 @@ class ExplorePage:
 
     def _tab_bar(self) -> list[Control]:
         panel, tabs, key = self.panel, self._tabs(), self._current()
-        bar = [
-            Control(
-                "tabs",
-                "tabs",
-                value=key,
-                write=self._open,
-                choices=tuple((tab.title, name) for name, tab in tabs.items()),
-            )
-        ]
+        bar = [choice("tabs", "", key, self._open, {name: tab.title for name, tab in tabs.items()}, kind="tabs")]
         for name in tabs[key].choices if panel.info else ():
-            control = (
-                controls.terms(panel)
-                if name == "terms"
-                else controls.row_choice(panel, "row", "Method")
-                if name == "row"
-                else self._part(name)
-            )
+            control = controls.focus(panel, name)
             in_time = key == "overview" and panel.info is not None and panel.info.domain in ("time", "runs")
             if len(control.choices) > 1 and not (name == "input" and in_time):  # there, all inputs act together
-                bar.append(replace(control, look="push" * (len(bar) == 1)))
+                bar.append(replace(control, look="push" if len(bar) == 1 else ""))
         return bar
-
-    def _part(self, part: str) -> Control:
-        """The choice of an input, of an output, or of a field of the state."""
-        panel = self.panel
-        assert panel.info is not None
-        setup = panel.info.setup
-        names = {
-            "input": setup.input_names,
-            "output": setup.output_names,
-            "field": [field.name for field in setup.fields],
-        }[part]
-        choices = ({"None": "all"} if part == "output" and 1 < len(names) <= MOST_OUTPUTS else {}) | {
-            str(k): name for k, name in enumerate(names)
-        }
-        value = str(getattr(panel.focus, part))
-        return choice(
-            part,
-            part.capitalize(),
-            value if value in choices else "0",
-            lambda k: panel.set_focus(**{part: None if k == "None" else int(k)}),
-            choices,
-        )
 
     def _choose_model(self, model: ModelSpec) -> None:
         self.experiment = None
@@ -162,7 +125,9 @@ class ExplorePage:
         try:
             study = self.experiment.study_for(self.panel.study.model if self.panel.study.model.digest else None)
             table = published_table(self.experiment, findings(self.experiment, study, self.session.files, context.ask))
-            moved = " (at the source's settings; only the plots follow your changes)" * (study != self.panel.study)
+            moved = (
+                " (at the source's settings; only the plots follow your changes)" if study != self.panel.study else ""
+            )
             return [replace(table, title=table.title + moved)]
         except InputError as error:
             return [Note(str(error))]

@@ -54,10 +54,13 @@ class Control:
 def choice(
     id: str, label: str, value: str, write: Callable[[str], None], choices: Mapping[str, str], **more: Any
 ) -> Control:
-    """`choices` maps values to labels."""
-    return Control(
-        "choice", id, label, value, write, choices=tuple((text, key) for key, text in choices.items()), **more
-    )
+    """`choices` maps values to labels. They stand in a list box, unless `kind` is tabs or menu."""
+    pairs = tuple((text, key) for key, text in choices.items())
+    return Control(more.pop("kind", "choice"), id, label, value, write, choices=pairs, **more)
+
+
+def switch(id: str, label: str, is_on: bool, write: Callable[[bool], None], help: str = "") -> Control:
+    return Control("switch", id, label, str(is_on).lower(), lambda text: write(text == "true"), help)
 
 
 def slider(
@@ -96,7 +99,7 @@ def group(id: str, *children: Control, look: str = "row", colour: str = "") -> C
 
 
 def fold(id: str, label: str, children: Sequence[Control], is_open: bool = False) -> Control:
-    return Control("fold", id, label, "open" * is_open, children=tuple(children))
+    return Control("fold", id, label, "open" if is_open else "", children=tuple(children))
 
 
 def declared(id: str, parameter: param.Parameter, value: str, write: Callable[[str], None]) -> Control:
@@ -162,8 +165,8 @@ class ControlForm(ScriptComponent):
             return self._receive_file(control.write, message)
         self._refused.pop(control.id, None)
         try:
-            offered = [key for _, key in control.choices] + [""] * bool(control.reset)
-            if control.kind not in ("choice", "tabs", "menu") or value in offered:
+            is_offered = value in (key for _, key in control.choices) or (control.reset and not value)
+            if control.kind not in ("choice", "tabs", "menu") or is_offered:
                 control.write(value)
         except InputError as error:
             self._refused[control.id] = control.value, value, str(error)

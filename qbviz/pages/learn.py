@@ -179,7 +179,7 @@ class LearnPage:
         place: dict[str, Any] = {"lesson": self.lesson.name, "step": self.index + 1}
         if self.answer is not None:
             place["answer"] = self.answer + 1
-        moved = f"&{to_query(self.panel.study)}" * (self.panel.study != self.scene.study)
+        moved = f"&{to_query(self.panel.study)}" if self.panel.study != self.scene.study else ""
         query = urlencode(place) + moved
         self.session.bridge.show_address(query, query, {"learn": query})
 

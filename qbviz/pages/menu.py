@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from numerics.errors import InputError
 from qbviz.course.experiments import Experiment, experiments, find_experiment
-from qbviz.pages.form import Control
+from qbviz.pages.form import Control, choice
 from qbviz.pages.state import PageState
 from qbviz.study.formats import to_query
 from qbviz.study.study import ModelSpec, Study
@@ -18,24 +18,19 @@ class ExperimentMenu:
         self.awaited: Experiment | None = None  # one that waits for the visitor's file
 
     def control(self) -> Control:
-        return Control(
-            "menu",
-            "experiments",
-            "Experiments",
-            write=lambda name: self._reproduce(find_experiment(name)),
-            help="Recompute an experiment from one of the papers.",
-            choices=tuple((experiment.title, name) for name, experiment in experiments().items()),
-        )
+        titles = {name: experiment.title for name, experiment in experiments().items()}
+        doc = "Recompute an experiment from one of the papers."
+        return choice("experiments", "Experiments", "", self._reproduce, titles, kind="menu", help=doc)
 
     def choose_model(self, model: ModelSpec) -> None:
         awaited, self.awaited = self.awaited, None
         if awaited and model.digest:
-            self._reproduce(awaited, model)
+            self._reproduce(awaited.name, model)
         else:
             self._state.choose_model(model)
 
-    def _reproduce(self, experiment: Experiment, file: ModelSpec | None = None) -> None:
-        state, self.awaited = self._state, None
+    def _reproduce(self, name: str, file: ModelSpec | None = None) -> None:
+        state, experiment, self.awaited = self._state, find_experiment(name), None
         try:
             study = experiment.study_for(
                 file or next((model for model in state.uploads if model.name == experiment.file), None)

@@ -17,7 +17,7 @@ from numerics.options import Options
 from qbviz.pages import controls
 from qbviz.pages.controls import operating_point, parameter, typed_parameters
 from qbviz.pages.editor import Editor
-from qbviz.pages.form import Control, ControlForm, button, choice, fold, group, heading, note
+from qbviz.pages.form import Control, ControlForm, button, choice, fold, group, heading, note, switch
 from qbviz.pages.state import PageState
 from qbviz.pages.uploads import model_button, signal_button
 from qbviz.study.files import digest_of, holds_table
@@ -42,7 +42,8 @@ def _menu(state: PageState, chosen: Callable[[ModelSpec], None]) -> Control:
     models, titles = known | own, dict[str, str]()
     for key, model in models.items():
         twins = sum(models[earlier].title == model.title for earlier in titles)
-        titles[key] = model.title + f" (your version{f' {twins}' * (twins > 1)})" * bool(twins and model.text)
+        version = f"your version {twins}" if twins > 1 else "your version"
+        titles[key] = f"{model.title} ({version})" if twins and model.text else model.title
     groups = {"Benchmarks": list(known), "Gallery of typed equations": list(gallery()), "Yours": list(own)}
     return choice(
         "model",
@@ -66,13 +67,9 @@ def _model(state: PageState, chosen: Callable[[ModelSpec], None], editor: Editor
     if info and info.warnings and not editor.is_open:
         lines.append(note("Warning", f"Warning: {' '.join(info.warnings)}", "small bad"))
     choose = group("choose", _menu(state, chosen), model_button(state, chosen, editor.load))
-    point = [operating_point(state)] * _point_matters(state)
+    point = [operating_point(state)] if state.study.model.about or (info and info.about) else []
     remarks = [note(f"remark {k}", text, "small") for k, text in enumerate(state.info.remarks if state.info else ())]
     return [heading("Model"), choose, editor.buttons(), *lines, *_parameters(state), *point, *remarks]
-
-
-def _point_matters(state: PageState) -> bool:
-    return state.study.model.about is not None or bool(state.info and state.info.about)
 
 
 def _is_table(state: PageState) -> bool:
@@ -92,28 +89,27 @@ def _parameters(state: PageState) -> list[Control]:
 
     if state.study.model.text:
         sliders = typed_parameters(state)
-        return [fold("sliders", "Parameters", sliders, is_open=True)] * bool(sliders)
+        return [fold("sliders", "Parameters", sliders, is_open=True)] if sliders else []
     if not state.study.model.digest:
         return [fold("parameters", "Grid and parameters", all_of(state.study.model.options))]
     if _holds_runs(state):
         scoring = [] if state.results.questions else all_of(ScoringOptions)
         of_table = _is_table(state) or any(question.option in OF_TABLES for question in state.results.questions)
-        shown = _reading(state, TableOptions, OF_TABLES) * of_table + _reading(state, RunOptions)
+        shown = (_reading(state, TableOptions, OF_TABLES) if of_table else []) + _reading(state, RunOptions)
         return [fold("reading", "How to read the runs", shown, bool(state.results.questions)), *scoring]
     if _is_table(state):
         return [fold("reading", "How to read the table", _reading(state, TableOptions), is_open=True)]
-    answers = state.study.model.answers(ModelOptions)
+    answers, part = (
+        state.study.model.answers(ModelOptions),
+        fold("parameters", "Part of the model", all_of(PartOptions)),
+    )
     if (state.info and state.info.parameters) or answers.keys() & FLOW_OPTIONS:
         own = [parameter(state, name) for name in FLOW_OPTIONS]
         own[0] = replace(own[0], value="1") if own[0].value == "auto" else own[0]
-        return [*own, fold("parameters", "Part of the model", all_of(PartOptions))]
+        return [*own, part]
     is_open = bool(state.results.questions or answers)
     reading = fold("reading", "How to read the file", _reading(state, ModelOptions), is_open)
-    return (
-        [reading]
-        if state.results.questions
-        else [reading, fold("parameters", "Part of the model", all_of(PartOptions))]
-    )
+    return [reading] if state.results.questions else [reading, part]
 
 
 def _reading(state: PageState, options: type[Options], only: tuple[str, ...] = ()) -> list[Control]:
@@ -181,20 +177,11 @@ def _method(state: PageState, name: str) -> Control:
     first = MethodEntry(name).given(**RECOMMENDED[1] if name == RECOMMENDED[0] else {})  # what its switch turns on
     is_quick = (first if index is None else state.study.entries[index]).is_recommended
 
-    def switch(on: str) -> None:
-        study = state.study
-        state.change(study.with_entry(first) if on == "true" and index is None else study.switched(name, on == "true"))
+    def write(on: bool) -> None:
+        state.change(state.study.with_entry(first) if on and index is None else state.study.switched(name, on))
 
-    parts = [
-        Control(
-            "switch",
-            name,
-            "Recommended" if is_quick else method.title,
-            str(index is not None).lower(),
-            switch,
-            "" if "$" in method.card.idea else method.card.idea,
-        )
-    ]
+    idea = "" if "$" in method.card.idea else method.card.idea
+    parts = [switch(name, "Recommended" if is_quick else method.title, index is not None, write, idea)]
     if obstacle:
         parts.append(note(f"{name} obstacle", obstacle, "small indented"))
     elif index is not None:
@@ -202,9 +189,9 @@ def _method(state: PageState, name: str) -> Control:
         for option, declaration in method.options.declared().items():
             if _is_relevant(state, index, option):
                 (advanced if declaration.precedence or is_quick else usual).append(controls.option(state, name, option))
-        parts.append(
-            group(f"{name} options", *usual, *[fold(f"{name} more", "More", advanced)] * bool(advanced), look="options")
-        )
+        if advanced:
+            usual.append(fold(f"{name} more", "More", advanced))
+        parts.append(group(f"{name} options", *usual, look="options"))
     return group(f"{name} all", *parts, look="", colour=style_of(name).colour)
 
 
@@ -220,7 +207,7 @@ def _methods(state: PageState) -> list[Control]:
         note(f"obstacle {k}", f"{', '.join(titles)}: {why}", "reason")
         for k, (why, titles) in enumerate(reasons.items())
     ]
-    return shown + [fold("obstacles", "Methods that do not apply", lines)] * bool(lines)
+    return [*shown, fold("obstacles", "Methods that do not apply", lines)] if lines else shown
 
 
 def _shortcut(state: PageState) -> list[Control]:

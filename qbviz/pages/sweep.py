@@ -114,15 +114,14 @@ class SweepPage(PageState):
     def _lines(self) -> list[Control]:
         results = self._latest
         alerts = [*self.notices, self.results.problem, results.problem if results else ""]
-        alerts.append("The settings have changed since this sweep. Press “Run sweep”." * self._is_outdated())
+        if self._is_outdated():
+            alerts.append("The settings have changed since this sweep. Press “Run sweep”.")
         lines = [note(f"alert {k}", alert, "bad") for k, alert in enumerate(dict.fromkeys(filter(None, alerts)))]
         if results is not None:
             total, failed = len(results.points), sum(point.row.status == "failed" for point in results.points)
             state = "Running" if not results.done else "Done" if results.finished == total else "Cancelled"
-            text = (
-                f"{state}: {results.finished} of {total} points{f', {failed} failed' * bool(failed)}. Click a "
-                "point to open it in Explore."
-            )
+            failures = f", {failed} failed" if failed else ""
+            text = f"{state}: {results.finished} of {total} points{failures}. Click a point to open it in Explore."
             text = text if total or results.done else "Looking at the model…"
             lines.append(Control("progress", "progress", text, str(results.finished / max(total, 1))))
         return lines + self._paper()
@@ -141,7 +140,7 @@ class SweepPage(PageState):
             experiment.check_file(self.study.model, self.info)
         except InputError as error:
             return [note("paper", str(error), "bad")]
-        differs = [note("differs", disagreement(experiment), "bad")] * bool(experiment.differs)
+        differs = [note("differs", disagreement(experiment), "bad")] if experiment.differs else []
         return [note("paper", source_note(experiment)), *differs]
 
     def _ranges(self) -> tuple[Range, ...]:

@@ -11,7 +11,7 @@ from urllib.parse import quote
 import panel as pn
 
 from qbviz.assets import ASSETS, asset
-from qbviz.pages.form import Control, ControlForm
+from qbviz.pages.form import Control, ControlForm, switch
 from qbviz.pages.heartbeat import has_heartbeat
 from qbviz.pages.session import PROJECTOR_ZOOM, Session
 from qbviz.panel_internals import ServedTemplate, serve_folder
@@ -22,8 +22,6 @@ _PAGES = {"explore": "study explore", "sweep": "study sweep", "learn": "learn"}
 LOGO = f"data:image/svg+xml,{quote(asset('logo.svg'))}"
 
 pn.extension("katex")
-
-
 serve_folder("qbviz-fonts", ASSETS / "fonts")
 
 
@@ -52,32 +50,19 @@ def _template() -> Any:
 def header(session: Session, name: str, actions: Callable[[], Sequence[Control]] = tuple) -> ControlForm:
     """Each link opens its page as this tab left it, and Explore and Sweep share their study."""
 
-    def project(on: str) -> None:
-        session.bridge.zoom = PROJECTOR_ZOOM if on == "true" else 1.0
+    def project(on: bool) -> None:
+        session.bridge.zoom = PROJECTOR_ZOOM if on else 1.0
 
     def content() -> list[Control]:
         links = [
-            Control("page", page, page.capitalize(), kept, look="current" * (page == name))
+            Control("page", page, page.capitalize(), kept, look="current" if page == name else "")
             for page, kept in _PAGES.items()
         ]
-        look = (
-            Control(
-                "switch",
-                "projector",
-                "Projector",
-                str(session.look.zoom > 1).lower(),
-                project,
-                "Large type and thick lines.",
-            ),
-            Control(
-                "switch",
-                "dark",
-                "Dark",
-                str(session.look.dark).lower(),
-                lambda on: session.bridge.param.update(dark=on == "true"),
-            ),
-        )
-        right: list[Control] = [*actions(), *look]
+        right = [
+            *actions(),
+            switch("projector", "Projector", session.look.zoom > 1, project, "Large type and thick lines."),
+            switch("dark", "Dark", session.look.dark, lambda on: session.bridge.param.update(dark=on)),
+        ]
         return [*links, replace(right[0], look=f"{right[0].look} push"), *right[1:]]
 
     form = ControlForm(content, "header", margin=(0, 6, 0, 16))

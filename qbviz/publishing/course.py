@@ -7,7 +7,6 @@ from functools import partial
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from textwrap import indent
-from urllib.parse import urlencode
 
 from qbviz.course.progress import outline
 from qbviz.course.steps import Lesson, Scene, Step
@@ -18,7 +17,7 @@ from qbviz.publishing.index import index_html
 from qbviz.publishing.packs import pack_script
 from qbviz.services import Services
 from qbviz.views.context import Context, Focus
-from qbviz.views.items import Prose
+from qbviz.views.items import Prose, counted
 from qbviz.views.plots.scene import scene_items, verdict
 from qbviz.views.text.lesson import step_html
 
@@ -28,8 +27,8 @@ _LARGE = 3  # times its even share of what is left may go to one scene, since mo
 
 
 @dataclass(frozen=True)
-class Part:
-    """A step before its prediction, or after any. A step without a question has only the first."""
+class StepScene:
+    """A step's scene before its prediction, or after any. A step without a question has only the first."""
 
     lesson: Lesson
     index: int
@@ -54,23 +53,23 @@ class Part:
 
     @property
     def controls(self) -> tuple[str, ...]:
-        return self.scene.controls * self.is_open
+        return self.scene.controls if self.is_open else ()
 
     def __str__(self) -> str:
-        return f"{self.lesson.name}, step {self.index + 1}" + ", revealed" * self.is_revealed
+        return f"{self.lesson.name}, step {self.index + 1}" + (", revealed" if self.is_revealed else "")
 
 
-def _parts(lessons: Mapping[str, Lesson]) -> Iterator[Part]:
+def _parts(lessons: Mapping[str, Lesson]) -> Iterator[StepScene]:
     for lesson in lessons.values():
         for index, step in enumerate(lesson.steps):
-            yield from (Part(lesson, index, is_revealed) for is_revealed in sorted({False, bool(step.question)}))
+            yield from (StepScene(lesson, index, is_revealed) for is_revealed in sorted({False, bool(step.question)}))
 
 
 def _setting(scene: Scene) -> Setting:
     return scene.study, Focus(terms=scene.terms)
 
 
-def _content(part: Part, context: Context) -> FrameContent:
+def _content(part: StepScene, context: Context) -> FrameContent:
     items = {"step": scene_items(part.step, part.answer, context)}
     if part.scene.editor and (text := context.results.study.model.text):
         items["step"].insert(0, Prose("**The model's text**\n\n" + indent(text, "    ")))  # in the editor's place
@@ -80,15 +79,11 @@ def _content(part: Part, context: Context) -> FrameContent:
     return FrameContent(items, judged.text, bool(judged.solved))
 
 
-def _address(name: str) -> str:
-    return f"#{urlencode({'lesson': name})}"
-
-
-def _frame_set(shared: Services, budget: FrameBudget, part: Part) -> FrameSet:
+def _frame_set(shared: Services, budget: FrameBudget, part: StepScene) -> FrameSet:
     step, state = part.step, HeadlessState(shared, str(part))
     state.setting = _setting(part.scene)
     texts = [
-        [step_html(part.lesson, part.index, answer, compact, _address) for compact in (False, True)]
+        [step_html(part.lesson, part.index, answer, compact, page="#") for compact in (False, True)]
         for answer in (range(len(step.answers)) if part.is_revealed else [None])
     ]
     return precompute(
@@ -98,11 +93,11 @@ def _frame_set(shared: Services, budget: FrameBudget, part: Part) -> FrameSet:
         budget,
         _setting(step.solution) if step.solution and part.is_open else None,
         "\n".join([step.text, step.answer, step.challenge, *step.hints]),
-        {"texts": texts, "rights": [right for _, right in step.answers] * part.is_revealed},
+        {"texts": texts, "rights": [right for _, right in step.answers if part.is_revealed]},
     )
 
 
-def _remarks(part: Part, frame_set: FrameSet, size: int) -> Iterator[str]:
+def _remarks(part: StepScene, frame_set: FrameSet, size: int) -> Iterator[str]:
     if frame_set.problem:
         yield frame_set.problem
     if part.step.goal and part.is_open and not (frame_set.solvable or part.scene.editor):
@@ -125,7 +120,7 @@ def publish_course(
     parts = list(_parts(lessons))
     sizes: list[int] = []
 
-    def make(part: Part) -> FrameSet:
+    def make(part: StepScene) -> FrameSet:
         room = (_MARGIN * COURSE_BYTES - sum(sizes)) * min(1, _LARGE / (len(parts) - len(sizes)))
         frame_set = _frame_set(shared, replace(budget, size=min(budget.size, room)), part)
         sizes.append(len(frame_set.text))
@@ -139,10 +134,11 @@ def publish_course(
             # Named by its content, so that no browser's cache mixes two publications.
             name = hashlib.sha256(frame_set.text.encode()).hexdigest()[:20]
             files[f"data/{name}.js"] = data = pack_script(name, frame_set.text).encode()
-            packs += [[]] * (not part.is_revealed)
+            if not part.is_revealed:
+                packs.append([])
             packs[-1].append(name)
             settings += frame_set.settings
-            report(f"[{k}/{len(parts)}] {part}: {frame_set.settings} setting{'s' * (frame_set.settings > 1)}")
+            report(f"[{k}/{len(parts)}] {part}: {counted(frame_set.settings, 'setting')}")
             for remark in _remarks(part, frame_set, shell_size + len(data)):
                 report(f"Warning: {part}: {remark}")
     files["index.html"] = index_html(title, "course", {"outline": outline(lessons), "packs": packs, "command": command})

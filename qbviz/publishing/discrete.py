@@ -145,7 +145,9 @@ def _candidates(state: HeadlessState, discrete: DiscreteControl, text: str) -> I
     elif control.kind == "text":
         quoted = re.findall(r"`([^`\n]+)`", text)
         if isinstance(declaration, Points | Interval) or _number(control.value) is not None:
-            yield from quoted + ["0"] * ("0" in mentioned and _number(control.value) is not None)
+            yield from quoted
+            if "0" in mentioned and _number(control.value) is not None:
+                yield "0"
             for value in list(discrete.values):
                 yield from _scaled(declaration, discrete.name, value)
         elif state.info is not None:

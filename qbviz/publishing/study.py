@@ -25,7 +25,7 @@ def _usual_controls(study: Study, info: ModelInfo) -> list[str]:
     """The order, unless every result has its own; and the amplitude, where it changes more than the scale."""
     has_order = any(entry.order is None for entry in study.entries)
     is_nonlinear = info.domain == "time" and info.kind != "linear" and bool(info.setup.input_names)
-    return ["order"] * has_order + ["amplitude"] * is_nonlinear
+    return [name for name, applies in (("order", has_order), ("amplitude", is_nonlinear)) if applies]
 
 
 def _content(tabs: Sequence[str], context: Context) -> FrameContent:

@@ -42,9 +42,6 @@ class Comparison:
         self._cancelled = True
         self.batch.cancel()
 
-    def close(self) -> None:
-        self.batch.want(())
-
     def _want(self, jobs: Iterable[Job]) -> None:
         if not self._cancelled:
             self.batch.want(jobs)

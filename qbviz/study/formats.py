@@ -45,7 +45,7 @@ Problems = list[str]
 
 
 def _spec(name: str, options: Pairs) -> str:
-    return name + ":" * bool(options) + ",".join(f"{key}={value}" for key, value in options)
+    return f"{name}:" + ",".join(f"{key}={value}" for key, value in options) if options else name
 
 
 def entry_text(entry: MethodEntry) -> str:

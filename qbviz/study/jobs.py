@@ -154,7 +154,7 @@ class Excite(Job):
             -1, TIMES
         )
         ends = sorted({f"{signal.t[-1]:g}" for signal in signals if abs(signal.t[-1] / self.t_end - 1) > 0.01})
-        note = f"The measured input ends at t = {' and '.join(ends)}, and the run at {self.t_end:g}." * bool(ends)
+        note = f"The measured input ends at t = {' and '.join(ends)}, and the run at {self.t_end:g}." if ends else ""
         note = " ".join(filter(None, [note, *(line for table in tables for line in table.assumed)]))
         return Excitation("time", t, tuple(scaled(u, a) for u in inputs), values, note)
 

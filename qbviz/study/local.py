@@ -97,7 +97,7 @@ def _input(text: str, store: FileStore, visitor: str) -> str:
     path, answers = split_path(text)
     if not _names_a_file(path):
         return text
-    return signal_text(Path(path).name, store.put(visitor, _alone(path)), f":{answers}" * bool(answers))
+    return signal_text(Path(path).name, store.put(visitor, _alone(path)), f":{answers}" if answers else "")
 
 
 def local_study(model: str | ModelSpec, fields: dict[str, Any], store: FileStore, visitor: str = "") -> Study:

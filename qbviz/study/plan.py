@@ -114,4 +114,4 @@ def optimality_settings(plan: Plan, used: Mapping[MethodEntry, Pairs] | None = N
 def applicable(study: Study, info: ModelInfo) -> Study:
     """Without the methods that do not apply to the model; if none is left, with its opening ones."""
     usable = tuple(entry for entry in study.entries if entry.method not in info.obstacles)
-    return replace(study, entries=usable or info.opening * bool(study.entries))
+    return replace(study, entries=(usable or info.opening) if study.entries else ())

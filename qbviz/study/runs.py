@@ -48,7 +48,9 @@ def held_out(whole: Model, held_out: int | None = None) -> tuple[Model, ScoringR
         note = f"Scored on t = {run.t[0]:.4g} to {run.t[-1]:.4g}, which the fits did not see."
     # A temperature that moves by 1 around 300 would make any model look good.
     baseline = resting_value(np.hstack(data.y))[:, None]
-    note += " Errors are relative to the output's swing about its mean." * bool(baseline.any())
+    if baseline.any():
+        note += " Errors are relative to the output's swing about its mean."
     floor = _MEAN_OF_NORMAL * run.noise(run.y).sum() / (abs(run.y - baseline).mean(axis=1).sum() or np.inf)
-    note += f" Its noise alone makes a relative error of about {floor:.0e}." * bool(floor > _NOTICEABLE)
+    if floor > _NOTICEABLE:
+        note += f" Its noise alone makes a relative error of about {floor:.0e}."
     return replace(whole, trajectories=seen), ScoringRun(data, run, held_out != 0, note, baseline)

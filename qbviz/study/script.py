@@ -1,5 +1,6 @@
 """A short Python script that repeats a study with `numerics`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,48 +9,43 @@ from numerics.benchmarks import find_benchmark
 from numerics.io.assembly.options import ModelOptions
 from numerics.io.tables.read import TableOptions
 from numerics.methods import METHODS
-from numerics.options import AUTO, Options
+from numerics.options import AUTO
 from qbviz.study.files import signal_file
 from qbviz.study.formats import table_answers
 from qbviz.study.jobs import ModelResponse, scaled
 from qbviz.study.plan import Plan
 from qbviz.study.runs import ScoringOptions
-from qbviz.study.study import ModelSpec, PartOptions
+from qbviz.study.study import PartOptions
 
 # Every value goes through repr, so that no name or formula can become code.
 
 
-def _keywords(model: ModelSpec, options: type[Options]) -> str:
-    return "".join(f", {name}={value!r}" for name, value in model.answers(options).items())
+def _keywords(values: Mapping[str, Any]) -> str:
+    return "".join(f", {name}={value!r}" for name, value in values.items())
 
 
 def _runs(plan: Plan) -> list[str]:
     model, content = plan.study.model, plan.build.content
     names = sorted(content.value) if content else []
     path = names if len(names) > 1 and model.name in names else model.name
-    answers = "".join(f", {name}={value!r}" for name, value in model.run_answers.items())
     number = model.answers(ScoringOptions).get("held_out")
     split = "data, data.runs[-1]" if number == 0 else f"data.split({number or ''})"
-    return [f"data = nm.load({path!r}{answers})", f"fom, run = {split}"]
+    return [f"data = nm.load({path!r}{_keywords(model.run_answers)})", f"fom, run = {split}"]
 
 
 def _model(plan: Plan) -> list[str]:
     model = plan.study.model
     if model.text:
         lines = [f"    {line!r}" for line in model.text.splitlines(keepends=True)]
-        return [
-            "equations = (",
-            *lines,
-            ")",
-            f"fom = nm.equations(equations{f', **{model.numbers!r}' * bool(model.numbers)})",
-        ]
+        numbers = f", **{model.numbers!r}" if model.numbers else ""
+        return ["equations = (", *lines, ")", f"fom = nm.equations(equations{numbers})"]
     if not model.digest:
-        return [f"fom = nm.benchmark({model.name!r}{_keywords(model, find_benchmark(model.name).parameters)})"]
+        return [f"fom = nm.benchmark({model.name!r}{_keywords(model.answers(find_benchmark(model.name).parameters))})"]
     if plan.info.domain == "runs":
         return _runs(plan)
     if plan.info.order is None:
-        return [f"fom = nm.load_table({model.name!r}{_keywords(model, TableOptions)})"]
-    lines, part = [f"fom = nm.load({model.name!r}{_keywords(model, ModelOptions)})"], model.answers(PartOptions)
+        return [f"fom = nm.load_table({model.name!r}{_keywords(model.answers(TableOptions))})"]
+    lines, part = [f"fom = nm.load({model.name!r}{_keywords(model.answers(ModelOptions))})"], model.answers(PartOptions)
     if part.get("input") or part.get("output"):
         j, i = (f"{k - 1}:{k}" if k else ":" for k in (part.get("input"), part.get("output")))
         outputs = f"C=fom.C[{i}], D=fom.D[{i}, {j}], M=fom.M[{i}], offset=fom.offset[{i}]"
@@ -64,26 +60,22 @@ def _input(text: str, amplitude: float) -> str:
     if (file := signal_file(text)) is None:
         return repr(scaled(text, amplitude))
     answers = TableOptions.checked(dict(table_answers(text)), "a table") | {"kind": "signal"}
-    signal = f"nm.load_table({file[0]!r}, {', '.join(f'{name}={value!r}' for name, value in answers.items())})"
+    signal = f"nm.load_table({file[0]!r}{_keywords(answers)})"
     return signal if amplitude == 1 else f"lambda t, u={signal}: {amplitude!r} * u(t)"
 
 
 def _response(plan: Plan, grid: Any, baseline: Any) -> list[str]:
     """Lines that define `respond(model)` and the full model's y."""
     study, info = plan.study, plan.info
+    offset = f" - np.array({np.asarray(baseline).tolist()!r})" if np.any(baseline) else ""
+    full = "fom.values[some]" if info.order is None else "respond(fom)"
     if info.domain == "runs":
-        part = "y[:, some]" + f" - np.array({np.asarray(baseline).tolist()!r})" * bool(np.any(baseline))
-        return [
-            "some = slice(None, None, -(-len(run.t) // 2000))", "", "", "def respond(model):",
-            f"    return run.replay(model.replace(x0=red.W.T @ (run.x[:, 0] - red.origin))).{part}",
-            "", "", f"y = run.{part}",
-        ]  # fmt: skip
-    if info.domain == "time":
+        setup, full = ["some = slice(None, None, -(-len(run.t) // 2000))"], f"run.y[:, some]{offset}"
+        body = f"run.replay(model.replace(x0=red.W.T @ (run.x[:, 0] - red.origin))).y[:, some]{offset}"
+    elif info.domain == "time":
         inputs = ", ".join(_input(text, study.amplitude) for text in study.inputs)
-        setup, body = (
-            [f"t = np.linspace(0, {study.t_end!r}, {len(grid)})", f"u = [{inputs}]"],
-            "nm.simulate(model, u, t).y" + f" - np.array({np.asarray(baseline).tolist()!r})" * bool(np.any(baseline)),
-        )
+        setup = [f"t = np.linspace(0, {study.t_end!r}, {len(grid)})", f"u = [{inputs}]"]
+        body = f"nm.simulate(model, u, t).y{offset}"
     elif info.order is not None:
         setup = [f"omega = np.geomspace({float(grid[0])!r}, {float(grid[-1])!r}, {len(grid)})"]
         body = "model.transfer_function(1j * omega)"
@@ -93,23 +85,14 @@ def _response(plan: Plan, grid: Any, baseline: Any) -> list[str]:
         if info.domain == "impulse":
             setup.append("t, i, j = np.ix_(fom.t[some], range(fom.outputs), range(fom.inputs))")
             body = "nm.sampler(model).kernel('B', [t], [j], i)"
-    return [
-        *setup,
-        "",
-        "",
-        "def respond(model):",
-        f"    return {body}",
-        "",
-        "",
-        "y = " + ("fom.values[some]" if info.order is None else "respond(fom)"),
-    ]
+    return [*setup, f"\n\ndef respond(model):\n    return {body}\n\n", f"y = {full}"]
 
 
 def script(plan: Plan, full: ModelResponse) -> str:
     """`full` is the full model's response in the study."""
     study, is_local = plan.study, plan.info.domain == "frequency" and plan.info.order is not None
     error = {
-        "relative": f"nm.relative_error(y, respond(red.rom){', omega' * is_local})",
+        "relative": f"nm.relative_error(y, respond(red.rom){', omega' if is_local else ''})",
         "maximum": "abs(y - respond(red.rom)).max() / abs(y).max()",
         "h2": f"nm.h2_error(fom, red.rom, shift={plan.info.shift!r})",
         "hinf": "nm.hinf_error(fom, red.rom)",
@@ -127,7 +110,7 @@ def script(plan: Plan, full: ModelResponse) -> str:
         checked = METHODS[entry.method].options.checked(dict(entry.options), "")
         options = {name: AUTO if value is None else value for name, value in checked.items()}
         options |= {"about": study.model.about} if study.model.about else {}
-        like = ' | {"like": u}' * (entry.method in plan.info.adapting)
+        like = ' | {"like": u}' if entry.method in plan.info.adapting else ""
         if like:
             options.setdefault("t_end", study.t_end)
         runs.append(f"    ({entry.method!r}, {entry.order or study.order}, {options!r}{like}),")

@@ -172,7 +172,7 @@ def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -
     )
     text = results.study.model.text
     after = (
-        f'<div class="prose"><h3>Equations</h3><pre>{escape(text)}</pre></div>' * bool(text)
+        (f'<div class="prose"><h3>Equations</h3><pre>{escape(text)}</pre></div>' if text else "")
         + table_html(Table("Settings", (), settings))
         + f'<div class="prose"><h3>Study</h3><pre>{escape(to_json(results.study))}</pre></div>'
     )

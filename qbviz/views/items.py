@@ -47,7 +47,7 @@ class PlotAxis:
         for sign, powers in sides:
             for power in map(int, powers[(stride - 1) // 2 :: stride]):
                 text = f"{10.0**power:g}" if -1 <= power <= 2 else "10" + str(power).translate(_SUPERSCRIPT)
-                ticks[float(self.place(np.array(sign * 10.0**power)))] = "−" * (sign < 0) + text
+                ticks[float(self.place(np.array(sign * 10.0**power)))] = f"−{text}" if sign < 0 else text
         return ticks
 
 
@@ -217,3 +217,8 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def duration(seconds: float | None) -> str:
     return "–" if seconds is None else f"{seconds * 1e3:.0f} ms" if seconds < 0.9995 else f"{seconds:.1f} s"
+
+
+def counted(count: int | None, thing: str) -> str:
+    """Such as '1 state' or '2,000 states'."""
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"

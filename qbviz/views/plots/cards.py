@@ -12,7 +12,7 @@ from qbviz.study.diagnostics import SparsityPatterns
 from qbviz.study.models import ModelInfo
 from qbviz.study.study import ModelSpec
 from qbviz.views.context import Context, waiting
-from qbviz.views.items import HeatMap, Item, Note, Prose, Table
+from qbviz.views.items import HeatMap, Item, Note, Prose, Table, counted
 
 
 def _literal(text: str) -> str:
@@ -24,27 +24,23 @@ def _step(title: str, text: str, lines: Iterable[str] = ()) -> str:
     return "\n\n".join([f"### {title}", text, *(rf"$\displaystyle {line.strip()}{{}}$" for line in lines)])
 
 
-def _count(number: int | None, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
-
-
 def typed_cards(model: ModelSpec, info: ModelInfo) -> list[Item]:
     """One card for what was typed, and one for each further step."""
     assert info.reading is not None
     reading, entry = info.reading, gallery().get(model.name)
     about = _literal(f"{entry.summary} Source: {entry.source}") if entry else ""
     typed = _step(f"1\\. {_literal(model.title)}, as understood", about, reading.equations)
-    nodes = " Those of a field or a chain are written for one inner node." * bool(info.setup.fields)
-    steps = [_step("2\\. Discretised", f"There are {_count(info.order, 'state')}.{nodes}", reading.discretised)]
+    nodes = " Those of a field or a chain are written for one inner node." if info.setup.fields else ""
+    steps = [_step("2\\. Discretised", f"There are {counted(info.order, 'state')}.{nodes}", reading.discretised)]
     if info.lifted_order is None:
         usable = "The methods that work on the original equations still apply."
         steps.append(_step("3\\. No lifting", f"{_literal(reading.obstacle)} {usable}"))
     elif not reading.variables:
         steps.append(_step("3\\. No lifting is needed", "The equations are at most quadratic as they stand."))
     else:
-        names = f"These {_count(info.lifted_order - (info.order or 0), 'new state')} stand for what is not quadratic."
+        names = f"These {counted(info.lifted_order - (info.order or 0), 'new state')} stand for what is not quadratic."
         rates = (
-            f"The chain rule gives the rates of all {_count(info.lifted_order, 'state')}. Each is now at most "
+            f"The chain rule gives the rates of all {counted(info.lifted_order, 'state')}. Each is now at most "
             "quadratic, and the output is exactly that of step 2. "
             "Terms that vanish by step 3 may have been added, to keep the new states stable."
         )

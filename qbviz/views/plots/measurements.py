@@ -29,7 +29,7 @@ def _data(context: Context) -> ModelResponse | None:
 def _named(context: Context) -> tuple[str, str]:
     """The response's symbol, and its unit in brackets."""
     quantity, unit = context.results.info.quantity if context.results.info else ("", "")
-    return _SYMBOLS.get(quantity, "G"), f" ({unit})" * bool(unit)
+    return _SYMBOLS.get(quantity, "G"), f" ({unit})" if unit else ""
 
 
 def _some(count: int, most: int) -> slice:
@@ -113,7 +113,7 @@ def understood(context: Context) -> list[Item]:
         columns, axis, drawn = {"t (s)": x, "h": values.real}, linear_axis("time t (s)", [x]), ["h"]
     where, listed = channel_text(context, shown_outputs(context)[:1]), _some(len(x), _ROWS)
     rows = tuple(tuple(f"{v:.5g}" for v in row) for row in zip(*(c[listed] for c in columns.values()), strict=True))
-    note = "Not every row is listed." * (len(rows) < len(x))
+    note = "Not every row is listed." if len(rows) < len(x) else ""
     items: list[Item] = [Table(f"As understood{where}", tuple(columns), rows, note)]
     items.append(
         Table(context.results.study.model.name, (), tuple((a, b) for a, texts in info.facts.items() for b in texts))

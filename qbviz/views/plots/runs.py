@@ -42,7 +42,7 @@ class _Runs(Job):
             rows.append((label, f"{len(run.t):,}", f"{run.t[0]:.4g} to {run.t[-1]:.4g}", step, use))
             if is_held or k < _MOST_RUNS:
                 u, y = run.u[self.input : self.input + 1, some], run.y[self.output, None][:, some]
-                drawn[label + ", held out" * is_held] = Record(run.t[some], u, y[:0], y)
+                drawn[f"{label}, held out" if is_held else label] = Record(run.t[some], u, y[:0], y)
         return drawn, tuple(rows)
 
 

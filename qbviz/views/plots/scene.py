@@ -110,7 +110,7 @@ def scene_items(step: Step, answer: int | None, context: Context, files: Lookup 
     if scene.picture:
         items = [Picture(scene.picture), *items]
     if not (scene.plots or scene.sweep or scene.picture):
-        return [Note("The plots appear once you have made your prediction.")] * step.is_undecided(answer)
+        return [Note("The plots appear once you have made your prediction.")] if step.is_undecided(answer) else []
     return items
 
 

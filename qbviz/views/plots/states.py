@@ -41,7 +41,7 @@ def _pair(context: Context) -> _Pair | Note:
     job = States(plan.build, plan.reference.excite)
     full = context.ask(job)
     if not rows:
-        advice = "Switch on a method." * context.movable("methods")
+        advice = "Switch on a method." if context.movable("methods") else ""
         return waiting(full) if full.value is None else _Pair(full.value, job.key, note=advice)
     row = rows[min(context.focus.row, len(rows) - 1)]
     reduce = context.reduced().get(row)
@@ -97,7 +97,7 @@ def _curves(pair: _Pair, k: int, subject: str) -> list[Item]:
     """A few states, each over time."""
     full = pair.full[k]
     exact, places, time = full.values[0], full.domain.places, linear_axis("time t", [full.t])
-    tags = [f"{full.domain.axes[0]} = {place:.3g}" * (len(places) > 1) for place in places]
+    tags = [f"{full.domain.axes[0]} = {place:.3g}" if len(places) > 1 else "" for place in places]
     series = [Series(full.t, y, full.source, FULL, tag=tag) for y, tag in zip(exact, tags, strict=True)]
     values = pair.reduced[k].values[0] if pair.reduced else exact[:0]
     series += [Series(full.t, y, pair.label, pair.style) for y in values]

@@ -121,7 +121,7 @@ def _heat_map(sweep: SweepResults, index: int) -> SweepPlot:
     meanings = ", ".join(dict.fromkeys({"×": "×: failed", "0": "0: zero"}[sign] for _, _, sign in signs))
     item = HeatMap(
         f"sweep-map-{index}",
-        f"{label}: {measure_name(sweep)}" + f" ({meanings})" * bool(signs),
+        f"{label}: {measure_name(sweep)}" + (f" ({meanings})" if signs else ""),
         np.arange(len(first.values)),
         np.arange(len(second.values)),
         values,

@@ -114,7 +114,7 @@ def figure_bytes(items: Sequence[Item], format: str) -> bytes:
     movies = [item for item in items if isinstance(item, Movie)]
     columns = 2 if movies else min(len(drawn), 2)
     rows = -(-len(drawn) // columns)
-    heights = [animation.height(movie, True) for movie in movies] + [2.5 * rows + 0.4] * bool(rows)
+    heights = [animation.height(movie, True) for movie in movies] + ([2.5 * rows + 0.4] if rows else [])
     with rc_context(RC):
         figure, entries = Figure((3.5 * columns, sum(heights)), layout="constrained"), dict[str, Any]()
         parts: Any = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0] if movies else [figure]

@@ -111,8 +111,8 @@ class PlotGrid:
             pane.styles = pane.styles | {"--qb-outdated": "0.3"}
         self._faded = panes
 
-    def show(self, items: Sequence[Item], look: Appearance, view: Any = None) -> None:
-        """`view` names the choice of plots, for `dim`."""
+    def show(self, items: Sequence[Item], look: Appearance, view: Any = None, outdated: bool = False) -> None:
+        """`view` names the choice of plots, for `dim`. Items that are `outdated` are faded."""
         self.items, self._view, panes = items, view, {}
         for item in items:
             key, build = self._prepare(item, look)
@@ -131,17 +131,14 @@ class PlotGrid:
             rows = "minmax(min-content, 1fr)" if tall else "minmax(var(--qb-plot-height, 185px), 1fr)"
             styles = _GRID | {"grid-auto-rows": rows} | _columns(items, look, self.is_low, self.is_narrow)
             self.layout.param.update(objects=list(panes.values()), styles=styles)
-        self._fade([])
+        self._fade([pane for pane in panes.values() if outdated and not isinstance(pane, LivePlot)])
 
     def dim(self, view: Any, look: Appearance) -> bool:
         """Fade the plots of this view while their successors are computed. False if something else is shown."""
         items = self.items
         if view != self._view or not items or not all(isinstance(item, Chart | HeatMap | Movie) for item in items):
             return False
-        self.show([_dimmed(item) if isinstance(item, Chart) else item for item in items], look, view)
-        self._fade(
-            [pane for pane, item in zip(self._panes.values(), items, strict=True) if not isinstance(item, Chart)]
-        )
+        self.show([_dimmed(item) if isinstance(item, Chart) else item for item in items], look, view, outdated=True)
         return True
 
     def _prepare(self, item: Item, look: Appearance) -> tuple[Any, Callable[[], Any]]:

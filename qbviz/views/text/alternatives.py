@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from qbviz.views.items import Chart, HeatMap, PlotAxis, Series
+from qbviz.views.items import Chart, HeatMap, PlotAxis, Series, counted
 
 _MOST = 8  # curves that are described
 
 
 def _axis(axis: PlotAxis) -> str:
-    return axis.label + " (logarithmic)" * (axis.scale != "linear")
+    return axis.label if axis.scale == "linear" else f"{axis.label} (logarithmic)"
 
 
 def _series(series: Series, chart: Chart) -> str:
@@ -17,7 +17,7 @@ def _series(series: Series, chart: Chart) -> str:
     if not len(x):
         return f"{series.label}: no values."
     if series.draw == "marks":
-        count = f"{len(x)} point{'s' * (len(x) > 1)}"
+        count = counted(len(x), "point")
         across, up = f"{x.min():.2g} to {x.max():.2g}", f"{y.min():.2g} to {y.max():.2g}"
         return f"{series.label}: {count}, with {chart.x.label} from {across} and {chart.y.label} from {up}."
     turns = [
@@ -38,7 +38,7 @@ def alternative(item: Chart | HeatMap) -> str:
     parts = [
         f"{item.title}. {_axis(item.y)} against {_axis(item.x)}.",
         *(_series(series, item) for series in item.series[-_MOST:]),
-        f"And {more} more." * (more > 0),
+        f"And {more} more." if more > 0 else "",
         item.note,
     ]
     return " ".join(filter(None, parts))

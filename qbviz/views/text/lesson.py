@@ -4,7 +4,7 @@ All of these work without scripts. Formulas are left to KaTeX.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from html import escape
 from typing import Any
@@ -34,8 +34,8 @@ def _finder(glossary: tuple[GlossaryEntry, ...]) -> tuple[re.Pattern[str], dict[
 class _StepWriter:
     """Turns the texts of one step into HTML. A term is explained where it first stands, unless it is bold there."""
 
-    def __init__(self, lesson: Lesson, address: Callable[[str], str]) -> None:
-        self._lesson, self._address = lesson, address
+    def __init__(self, lesson: Lesson, page: str) -> None:
+        self._lesson, self._page = lesson, page
         self._met: set[GlossaryEntry] = set()
         self._count = 0
 
@@ -74,7 +74,7 @@ class _StepWriter:
             if token.type in ("link_open", "link_close", "strong_open", "strong_close"):
                 depth += token.nesting
             if token.type == "link_open" and (target := token.attrs["href"]).startswith(_LESSON):
-                token.attrs["href"] = self._address(target.removeprefix(_LESSON))
+                token.attrs["href"] = self._page + urlencode({"lesson": target.removeprefix(_LESSON)})
             elif token.type == "text" and explained:
                 token.type, token.content = "html_inline", "".join(self._pieces(token.content, is_plain=not depth))
 
@@ -88,7 +88,7 @@ class _StepWriter:
             if is_plain:
                 yield escape(text[done : match.start()]) + self._term(match[0], entry)
                 done = match.end()
-                yield _JOINER * text.startswith(tuple(".,:;?)'"), done)
+                yield _JOINER if text.startswith(tuple(".,:;?)'"), done) else ""
         yield escape(text[done:])
 
     def _term(self, word: str, entry: GlossaryEntry) -> str:
@@ -98,10 +98,6 @@ class _StepWriter:
             f'<button class="term" popovertarget="{name}">{escape(word)}</button><span popover id="{name}" role="note">'
             f"<b>{escape(entry.names[0])}:</b> {self.line(entry.text)}</span>"
         )
-
-
-def served_address(name: str) -> str:
-    return f"learn?{urlencode({'lesson': name})}"
 
 
 def _opening(lesson: Lesson, write: _StepWriter) -> str:
@@ -116,7 +112,7 @@ def _verdict(step: Step, answer: int, write: _StepWriter) -> str:
     text, is_right = step.choices[answer]
     correct = " or ".join(choice for choice, right in step.choices if right)
     lines = [f"**Right.** {text}"] if is_right else [f"**Not quite.** You said: {text}"]
-    lines += [*step.reasons[answer : answer + 1], f"**The answer:** {correct}" * (not is_right)]
+    lines += [*step.reasons[answer : answer + 1], "" if is_right else f"**The answer:** {correct}"]
     inner = write("\n\n".join(filter(None, lines)))
     return f'<blockquote class="{"right" if is_right else "wrong"}">{inner}</blockquote>'
 
@@ -130,20 +126,16 @@ def _hints(step: Step, write: _StepWriter) -> str:
 
 
 def step_html(
-    lesson: Lesson,
-    index: int,
-    answer: int | None = None,
-    compact: bool = False,
-    address: Callable[[str], str] = served_address,
+    lesson: Lesson, index: int, answer: int | None = None, compact: bool = False, page: str = "learn?"
 ) -> str:
-    """`compact` folds away what was read before the prediction. `address` gives the link to a lesson by its name.
+    """`compact` folds away what was read before the prediction. A link to a lesson starts with `page`.
 
     The element of the class `news` is where reading goes on.
     """
-    step, write = lesson.steps[index], _StepWriter(lesson, address)
+    step, write = lesson.steps[index], _StepWriter(lesson, page)
     is_revealed = bool(step.question) and answer is not None
     news = ' class="news" tabindex="-1"'
-    parts = [f"<h2{news * (not is_revealed)}>{write.line(step.title)}</h2>"]
+    parts = [f"<h2{'' if is_revealed else news}>{write.line(step.title)}</h2>"]
     parts.append(_opening(lesson, write) if index == 0 else "")
     is_read = compact and is_revealed and step.text.strip()
     parts.append(fold_html("The setting", write.folded(step.text)) if is_read else write(step.text))

@@ -41,8 +41,8 @@ def table_html(table: Table) -> str:
     def line(cells: tuple[str, ...], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}{_unbroken(cell)}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    body = line(table.header, "th") * bool(table.header) + "".join(line(row, "td") for row in table.rows)
-    caveat = f'<p class="caveat">{escape(table.caveat)}</p>' * bool(table.caveat)
+    body = (line(table.header, "th") if table.header else "") + "".join(line(row, "td") for row in table.rows)
+    caveat = f'<p class="caveat">{escape(table.caveat)}</p>' if table.caveat else ""
     return (
         f'<div class="prose" tabindex="0"><h3>{escape(table.title)}</h3>{caveat}<table>{body}</table>'
         f'<p class="small">{escape(table.note)}</p></div>'

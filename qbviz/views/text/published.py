@@ -11,11 +11,6 @@ def disagreement(experiment: Experiment) -> str:
     return f"Our result disagrees with the source. {experiment.differs}" if experiment.differs else ""
 
 
-def notes(experiment: Experiment) -> str:
-    """All that is to be said, where it cannot be laid out."""
-    return f"{source_note(experiment)} {disagreement(experiment)}".strip()
-
-
 def source_note(experiment: Experiment) -> str:
     reported = f"The source reports: {experiment.reported}" if experiment.reported else ""
     return " ".join(filter(None, (reported, experiment.remark, f"Source: {experiment.source}.")))
@@ -37,15 +32,9 @@ def published_table(experiment: Experiment, table: list[list[Finding]]) -> Table
     header = ("Method", *(finding.column for finding in table[0]), "Status") if table else ()
     what = "Relative optimality residuals" if experiment.show == "residuals" else "Relative errors"
     orders = dict.fromkeys(str(found[0].row.outcome.order) for found in table if found[0].row.outcome)
-    return Table(
-        experiment.title,
-        header,
-        rows,
-        f"{what} at r = {' and '.join(orders) or '…'}{', published ones in brackets' * bool(experiment.published)}. "
-        + source_note(experiment),
-        wide=True,
-        caveat=disagreement(experiment),
-    )
+    brackets = ", published ones in brackets" if experiment.published else ""
+    note = f"{what} at r = {' and '.join(orders) or '…'}{brackets}. {source_note(experiment)}"
+    return Table(experiment.title, header, rows, note, wide=True, caveat=disagreement(experiment))
 
 
 def published_records(table: list[list[Finding]]) -> list[dict[str, Any]]:

@@ -11,10 +11,9 @@ from numerics.errors import InputError
 from numerics.io.disk import write_atomically
 from qbviz.course.lessons import read_folder
 from qbviz.course.steps import Lesson
-from qbviz.publishing.course import publish_course
 from qbviz.publishing.frames import STEP, STUDY
 from qbviz.publishing.grading import grade
-from qbviz.publishing.study import publish_study
+from qbviz.publishing.sites import publish_course, publish_study
 from qbviz.services import Services
 from qbviz.study.local import local_study
 from qbviz.views.plots.catalog import PLOTS

@@ -24,8 +24,7 @@ from qbviz.views.context import Context
 from qbviz.views.items import Chart, HeatMap, Movie, Note, Table
 from qbviz.views.plots.catalog import OVERVIEW, draw
 from qbviz.views.plots.sweep import sweep_plots
-from qbviz.views.render.animation import gif_bytes
-from qbviz.views.render.figures import figure_bytes
+from qbviz.views.render.matplotlib_figures import figure_bytes, gif_bytes
 from qbviz.views.render.player import movie_page
 from qbviz.views.text import scores
 from qbviz.views.text.markup import table_html

@@ -9,9 +9,7 @@ from qbviz.study.models import ModelInfo
 from qbviz.views.context import Context
 from qbviz.views.items import Item
 from qbviz.views.plots import cards, expansions, frequency, iteration, measurements, nodes, response, states
-from qbviz.views.plots.decay import decay
-from qbviz.views.plots.poles import poles
-from qbviz.views.plots.runs import runs
+from qbviz.views.plots.spectra import decay, poles
 
 PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "decay": decay,
@@ -25,7 +23,7 @@ PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "residuals": measurements.residuals,
     "orders": measurements.orders,
     "table": measurements.understood,
-    "runs": runs,
+    "runs": measurements.runs,
     "second-order": frequency.second_order,
     "iteration": iteration.iteration,
     "optimality": iteration.optimality,

@@ -6,7 +6,7 @@ from qbviz.study.diagnostics import CONDITIONS, Residuals
 from qbviz.study.plan import optimality_settings
 from qbviz.views.context import Context, row_series
 from qbviz.views.items import Chart, Item, Note, Series, Table, linear_axis, log_axis, number
-from qbviz.views.plots.poles import complex_plane
+from qbviz.views.plots.spectra import complex_plane
 
 
 def iteration(context: Context) -> list[Item]:

@@ -22,9 +22,8 @@ from qbviz.views.items import Chart, HeatMap, Movie, Note, PlotAxis
 from qbviz.views.plots import states
 from qbviz.views.plots.catalog import draw
 from qbviz.views.plots.motion import movie
-from qbviz.views.render.animation import gif_bytes
-from qbviz.views.render.figures import figure_bytes
 from qbviz.views.render.grid import PlotGrid
+from qbviz.views.render.matplotlib_figures import figure_bytes, gif_bytes
 from qbviz.views.render.player import movie_data, movie_page
 from qbviz.views.style import Appearance, numbered
 from tests.movies import SAMPLE, sample_movie

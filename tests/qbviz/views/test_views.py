@@ -21,8 +21,8 @@ from qbviz.views.context import Context, Focus
 from qbviz.views.exports import model_export, study_export
 from qbviz.views.items import Chart, HeatMap, Movie, Note, PlotAxis, Prose, Table
 from qbviz.views.plots.catalog import TABS, draw
-from qbviz.views.render.figures import figure_bytes
 from qbviz.views.render.grid import PlotGrid
+from qbviz.views.render.matplotlib_figures import figure_bytes
 from qbviz.views.style import Appearance, style_of
 from qbviz.views.text.markup import prose_html, table_html
 from tests.flows import FLOWS

@@ -1,4 +1,4 @@
-"""Poles and interpolation points in the complex plane, on axes that span many decades on both sides of zero."""
+"""Singular values; and poles and interpolation points, on axes that span many decades on both sides of zero."""
 
 from dataclasses import replace
 
@@ -7,9 +7,28 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.methods import METHODS
 from qbviz.views.context import Context, row_series
-from qbviz.views.items import Chart, PlotAxis, Series
+from qbviz.views.items import Chart, PlotAxis, Series, log_axis
 from qbviz.views.style import FULL
 from qbviz.views.text.scores import point_text
+
+
+def decay(context: Context) -> Chart:
+    """Each row's singular values divided by the first, with a line at r."""
+    order = context.results.study.order
+    most = 10 * int(np.ceil(max(30, 1.5 * (order or 0)) / 10))
+    values = [(row, s[:most]) for row, outcome in context.drawn() if (s := outcome.singular_values) is not None]
+    series = [row_series(row, np.arange(1.0, len(s) + 1), s / s[0], "both") for row, s in values]
+    height = log_axis("σᵢ / σ₁", [s.y for s in series], floor=1e-17)
+    return Chart(
+        "decay",
+        "Singular values",
+        PlotAxis("index i", (0, most + 1), whole=True),
+        replace(height, limits=(height.limits[0], 2.0)),
+        tuple(series),
+        context.subject,
+        guide=order,
+        note="" if series or not context.results.done else "None of the chosen methods has singular values.",
+    )
 
 
 def complex_plane(values: list[Array], slow: Array) -> tuple[PlotAxis, PlotAxis]:

@@ -1,13 +1,15 @@
-"""The course as index.html, and a pack for each scene in data/."""
+"""The course as index.html with a pack for each scene in data/, and one study as one page."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from textwrap import indent
 
+from numerics.errors import InputError
+from qbviz.course.lessons import checked_control
 from qbviz.course.progress import outline
 from qbviz.course.steps import Lesson, Scene, Step
 from qbviz.publishing.folder import require_free, write_site
@@ -16,11 +18,16 @@ from qbviz.publishing.headless import HeadlessState, Setting
 from qbviz.publishing.index import index_html
 from qbviz.publishing.packs import pack_script
 from qbviz.services import Services
+from qbviz.study.models import ModelInfo
+from qbviz.study.study import Study
 from qbviz.views.context import Context, Focus
 from qbviz.views.items import Prose, counted
+from qbviz.views.plots.catalog import TABS, draw
 from qbviz.views.plots.scene import scene_items, verdict
+from qbviz.views.text import scores
 from qbviz.views.text.lesson import step_html
 
+_STUDY_TABS = ("overview", "frequency", "model")
 COURSE_BYTES, STEP_BYTES = 100e6, 5e6
 _MARGIN = 0.8  # of the course's bytes are given out, which leaves room for the scenes still being computed
 _LARGE = 3  # times its even share of what is left may go to one scene, since most need far less
@@ -69,7 +76,7 @@ def _setting(scene: Scene) -> Setting:
     return scene.study, Focus(terms=scene.terms)
 
 
-def _content(part: StepScene, context: Context) -> FrameContent:
+def _step_content(part: StepScene, context: Context) -> FrameContent:
     items = {"step": scene_items(part.step, part.answer, context)}
     if part.scene.editor and (text := context.results.study.model.text):
         items["step"].insert(0, Prose("**The model's text**\n\n" + indent(text, "    ")))  # in the editor's place
@@ -89,7 +96,7 @@ def _frame_set(shared: Services, budget: FrameBudget, part: StepScene) -> FrameS
     return precompute(
         state,
         part.controls,
-        partial(_content, part),
+        partial(_step_content, part),
         budget,
         _setting(step.solution) if step.solution and part.is_open else None,
         "\n".join([step.text, step.answer, step.challenge, *step.hints]),
@@ -144,3 +151,36 @@ def publish_course(
     files["index.html"] = index_html(title, "course", {"outline": outline(lessons), "packs": packs, "command": command})
     write_site(folder, files)
     return settings
+
+
+def _usual_controls(study: Study, info: ModelInfo) -> list[str]:
+    """The order, unless every result has its own; and the amplitude, where it changes more than the scale."""
+    has_order = any(entry.order is None for entry in study.entries)
+    is_nonlinear = info.domain == "time" and info.kind != "linear" and bool(info.setup.input_names)
+    return [name for name, applies in (("order", has_order), ("amplitude", is_nonlinear)) if applies]
+
+
+def _study_content(tabs: Sequence[str], context: Context) -> FrameContent:
+    items = {name: draw(TABS[name].plots_for(context.results.info), context) for name in tabs}
+    return FrameContent(items, about=scores.description(context.results))
+
+
+def publish_study(
+    folder: Path, study: Study, shared: Services, budget: FrameBudget, title: str = "", controls: Sequence[str] = ()
+) -> int:
+    """Returns the number of settings that the page holds."""
+    require_free(folder, ["index.html"])
+    state = HeadlessState(shared, "")
+    study = state.study = state.comparison.with_usual_methods(study)
+    names = [checked_control(name, study) for name in dict.fromkeys(controls)]
+    results = state.comparison.finish(study)
+    if results.info is None or results.reference is None:
+        raise InputError(results.problem)
+    tabs = [name for name in _STUDY_TABS if TABS[name].applies(results.info)]
+    frame_set = precompute(state, names or _usual_controls(study, results.info), partial(_study_content, tabs), budget)
+    site = {"pack": "study", "tabs": [(TABS[name].title, name) for name in tabs]}
+    write_site(
+        folder,
+        {"index.html": index_html(title or study.model.title, "study", site, pack_script("study", frame_set.text))},
+    )
+    return frame_set.settings

@@ -35,7 +35,7 @@ def install(shared: Services) -> None:
 
 
 def services() -> Services:
-    """Those that `qbviz` installed; under `panel serve` or in a notebook, default ones on first use."""
+    """The services that the command installed; under `panel serve` or in a notebook, default ones."""
     if not _current:
         install(Services(make_engine()))
         atexit.register(_current[0].engine.close)

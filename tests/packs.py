@@ -10,7 +10,7 @@ import numpy as np
 
 
 def read_pack(script):
-    """The contents, with `frames` as a dictionary from the dials' values to the frame."""
+    """The contents, with `frames` as a dictionary from the controls' values to the frame."""
     data, parts = zlib.decompress(base64.b64decode(re.search(r'pack\("\w+", "(.*?)"\)', script)[1])), []
     while data:
         kind, length = struct.unpack("<cI", data[:5])

@@ -55,9 +55,9 @@ export interface Place {
   number: number
 }
 
-/** See publishing/frames.py. `dials` are the controls, and `frames` pairs their values with the number of a part. */
+/** See publishing/frames.py. `frames` pairs the controls' values with the number of a part. */
 export interface Pack {
-  dials: (Pick<Control, "kind" | "id" | "label" | "help" | "look" | "choices"> & {typed: boolean})[]
+  controls: (Pick<Control, "kind" | "id" | "label" | "help" | "look" | "choices"> & {typed: boolean})[]
   frames: [string[], number][]
   opening: string[]
   solution: {frame: number; values: string[]} | null

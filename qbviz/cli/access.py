@@ -79,7 +79,7 @@ def allowed_origin(text: str) -> Origin:
 
 
 def checked_prefix(text: str) -> str:
-    """With a slash before each part and none at the end, so "" for the root."""
+    """A path prefix with a slash before each part and none at the end, so "" for the root."""
     parts = [part for part in text.split("/") if part]
     if not all(re.fullmatch(r"[\w~-][\w.~-]*", part, re.ASCII) for part in parts):
         raise InputError(f"--prefix takes a path of letters, digits, - and _, such as /qbviz, not {text!r}.")
@@ -92,7 +92,7 @@ _LOGIN_DAYS = 1
 
 @dataclass(frozen=True)
 class AccessControl:
-    """`pages` are the paths below `prefix` to which a login may lead. The first is the usual one."""
+    """Who may reach the server. `pages` are the paths below `prefix` to which a login may lead, the usual first."""
 
     origins: Sequence[Origin]
     port: int
@@ -102,7 +102,7 @@ class AccessControl:
     secret: str = field(default_factory=secrets.token_hex, repr=False)
 
     def rules(self) -> list[Rule]:
-        """To be tried in this order, before the server's own."""
+        """Tornado's rules, to be tried in this order before the server's own."""
 
         def path_is(*paths: str) -> Callable[[HTTPServerRequest], bool]:
             return lambda request: request.path in paths

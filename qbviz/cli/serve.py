@@ -51,7 +51,7 @@ def _check_lessons(options: Namespace) -> None:
         print(f"qbviz: {mistake}", file=sys.stderr)
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_worth_logging(record: logging.LogRecord) -> bool:
     """Panel logs a traceback when a tab closes in the middle of an update, which harms nobody."""
     from tornado.websocket import WebSocketClosedError
 
@@ -97,7 +97,7 @@ def _run(options: Namespace, access: AccessControl, shared: Services) -> None:
     import_module("qbviz.pages.explore")
     gc.freeze()  # Bokeh collects garbage whenever a page closes, and need not look through the modules each time
     gc.enable()
-    logging.getLogger("asyncio").addFilter(_is_news)
+    logging.getLogger("asyncio").addFilter(_is_worth_logging)
     server = pn.serve(
         {path: route(name) for path, name in _PAGES.items()},
         address=options.host,
@@ -124,7 +124,7 @@ def _run(options: Namespace, access: AccessControl, shared: Services) -> None:
 
 
 def _addresses(host: str, access: AccessControl) -> list[str]:
-    """The one for this machine, where that is allowed, and the first one for visitors."""
+    """The address for this machine, where that is allowed, and the first one for visitors."""
     name = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
     own = f"http://{name}:{access.port}"
     public = [origin.url(access.port) for origin in access.origins if "*" not in origin.name][:1]

@@ -160,7 +160,7 @@ def _from(state: JobState, value: Callable[..., float | None]) -> float | None:
 
 
 def _of_model(term: ClaimTerm, results: Results) -> float:
-    """Modes count from the pole nearest to zero, and a conjugate pair is one mode."""
+    """A quantity of the full model. Modes count from the pole nearest to zero, and a conjugate pair is one mode."""
     assert results.reference is not None
     if term.name == "states":
         return (results.info and results.info.order) or np.nan

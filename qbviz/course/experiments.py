@@ -97,7 +97,7 @@ class Finding:
 
 
 def findings(experiment: Experiment, study: Study, files: Lookup, ask: Ask) -> list[list[Finding]]:
-    """One list per method; empty until the model is known."""
+    """The experiment's numbers, in one list per method; empty until the model is known."""
     described = ask(Describe(build_job(study.model, files)))
     if described.failure:
         raise InputError(described.failure)

@@ -13,7 +13,7 @@ _MARK = re.compile(r"<!--\s*qbviz-glossary\s+(\S+)\s*-->")
 
 @dataclass(frozen=True)
 class GlossaryEntry:
-    """`names` are the term and its other spellings; `text` is one paragraph of Markdown."""
+    """A term: `names` are its spellings, and `text` is one paragraph of Markdown."""
 
     names: tuple[str, ...]
     text: str

@@ -113,7 +113,7 @@ def read_claims(body: list[str], start: int, study: Study) -> tuple[Claim, ...]:
 
 
 def read_aside(base: Scene, body: list[str], start: int, plots: Collection[str]) -> Scene:
-    """Lines of a study block, and then claims."""
+    """The scene of an aside block, which holds the lines of a study block and then claims."""
     first = next((k for k, line in enumerate(body) if re.search("[<>]|==", line)), len(body))
     scene = read_scene(base, body[:first], start, plots)
     return replace(scene, claims=read_claims(body[first:], start + first, scene.study))
@@ -262,7 +262,7 @@ def _read(path: Path) -> str:
 
 
 def read_lesson(path: Path, plots: Collection[str]) -> Lesson:
-    """`plots` are the names that a lesson may show."""
+    """The lesson in a Markdown file. `plots` are the names that a lesson may show."""
     try:
         return _parse(path.stem, _read(path), tuple(plots))
     except LineError as mistake:

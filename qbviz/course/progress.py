@@ -24,7 +24,7 @@ def lesson_numbers(lessons: Mapping[str, Lesson]) -> dict[str, str]:
 
 
 def outline(lessons: Mapping[str, Lesson]) -> dict[str, Any]:
-    """For progress.js. It does not tell which choices are right."""
+    """The course's lessons and steps, for progress.js. It does not tell which choices are right."""
 
     def plain(step: Step, repeat: int) -> dict[str, Any]:
         tasks = {"asks": bool(step.question), "challenges": bool(step.goal), "edits": step.scene.editor}
@@ -52,7 +52,7 @@ _KINDS = {str: "a text", int: "a whole number", bool: "true or false", dict: "an
 
 @dataclass(frozen=True)
 class Answer:
-    """To the step with this title, or to the `repeat`-th later one of the same title.
+    """An answer to the step with this title, or to the `repeat`-th later one of the same title.
 
     `prediction` is the text of the first choice made. `study` and `terms` are the settings that solved the challenge.
     """
@@ -68,7 +68,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class AnswerSheet:
-    """`notes` holds the student's own words, by lesson."""
+    """A student's answers. `notes` holds the student's own words, by lesson."""
 
     name: str = ""
     saved: str = ""

@@ -69,7 +69,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Lesson:
-    """The texts are Markdown. The aims and prerequisites stand in the first step, and the references in the last."""
+    """A lesson, with Markdown texts. Aims and prerequisites stand in the first step, and references in the last."""
 
     name: str
     title: str
@@ -82,6 +82,6 @@ class Lesson:
 
 
 def titles(lessons: Mapping[str, Lesson]) -> dict[str, str]:
-    """Numbered from 1, or from 0 if the first name starts with '0-'."""
+    """The lessons' titles by name, numbered from 1, or from 0 if the first name starts with '0-'."""
     first = 0 if next(iter(lessons), "").startswith("0-") else 1
     return {name: f"{k}. {lesson.title}" for k, (name, lesson) in enumerate(lessons.items(), first)}

@@ -51,7 +51,7 @@ def parameter(state: PageState, name: str) -> Control:
 
 
 def typed_names(state: PageState) -> list[str]:
-    """Until a worker has read the text, those that the study gives."""
+    """The parameters of typed equations; until a worker has read the text, those that the study gives."""
     if (reading := state.info.reading if state.info else None) is None:
         return list(state.study.model.numbers) if state.study.model.text else []
     return list(dict.fromkeys([each.name for each in reading.parameters] + (["grid"] if reading.points else [])))

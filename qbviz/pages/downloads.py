@@ -26,7 +26,7 @@ Export = Callable[[], tuple[str, Job]]  # gives a file's name and the job for it
 
 
 class Downloads:
-    """Files are made by the workers, so a large figure does not hold up the page. `offers` fills the dialog."""
+    """The dialog, which `offers` fills. The workers make the files, so a large figure does not hold up the page."""
 
     def __init__(self, state: PageState, offers: Callable[["Downloads"], list[Control]]) -> None:
         self._state, self._offers, self._waiting = state, offers, dict[Job, str]()
@@ -45,7 +45,7 @@ class Downloads:
         return [opener, Control("dialog", "dialog", "Export", write=lambda _: self._show(False), children=content)]
 
     def buttons(self, id: str, exports: Mapping[str, Export]) -> Control:
-        """A row of them, by their labels."""
+        """A row of buttons, one for each label and its export."""
         return group(
             id, *(button(label, partial(self._make, each)) for label, each in exports.items()), look="row wrap"
         )

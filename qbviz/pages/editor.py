@@ -28,7 +28,7 @@ _GUIDE = (
 
 
 class Editor:
-    """`chosen` is told of a text that is a new model, as opposed to an edit of the present one."""
+    """The box for equations. `chosen` is told of a text that is a new model, and no edit of the present one."""
 
     def __init__(self, state: PageState, chosen: Callable[[ModelSpec], None]) -> None:
         self._state, self._chosen, self.is_open = state, chosen, False
@@ -47,7 +47,7 @@ class Editor:
         return self._is_new or (self._draft != self._base and clean_text(self._draft) != self._base)
 
     def buttons(self) -> Control:
-        """For the sidebar."""
+        """The sidebar's buttons that open the editor."""
         doc = "Write your own differential equations, starting from a short example."
         found = [button("Type equations", self._type, help=doc)]
         if as_typed(self._state.study.model):
@@ -55,7 +55,7 @@ class Editor:
         return group("typing", *found, look="row wrap spaced")
 
     def load(self, text: str) -> None:
-        """A file's text. It is shown in the editor only if it holds a mistake."""
+        """Take a file's text as a new model. The editor opens only if the text holds a mistake."""
         if not self._is_new:
             self._unfinished[self._base] = self._draft
         self._is_new = True

@@ -25,8 +25,8 @@ _LOG_STOPS = (1, 2, 3, 5, 7)
 
 @dataclass(frozen=True)
 class Control:
-    """`kind` and `look` name entries of form.js and form.css. `write` gets the new value as text,
-    or a file control's files. If it raises an InputError, the reason stands under the control.
+    """A widget, whose `kind` and `look` name entries of form.js and form.css. `write` gets the new value as text, or a
+    file control's files. If it raises an InputError, the reason stands under the control.
     """
 
     kind: str

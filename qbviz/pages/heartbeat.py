@@ -66,5 +66,5 @@ def heartbeat_routes() -> list[tuple[str, Any]]:
 
 
 def has_heartbeat() -> bool:
-    """False under `panel serve`, which knows only the pages."""
+    """Whether this server sends a heartbeat. It does not under `panel serve`, which knows only the pages."""
     return _beating.is_set()

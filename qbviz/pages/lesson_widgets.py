@@ -34,7 +34,7 @@ _ROOM = {"flex": "0 1 auto", "min-height": "8em", "overflow-y": "auto"}
 
 
 class StepText(ScriptComponent):
-    """`html` comes from `views.text.lesson`. If `fitted`, the type shrinks until all of it is on the screen."""
+    """A step's text, from `views.text.lesson`. If `fitted`, the type shrinks until all of it is on the screen."""
 
     html = param.String()
     fitted = param.Boolean()

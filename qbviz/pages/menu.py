@@ -11,7 +11,7 @@ from qbviz.study.study import ModelSpec, Study
 
 
 class ExperimentMenu:
-    """`start` is given the experiments that belong on this `page`; the others open on theirs."""
+    """The menu. `start` is given the experiments that belong on this `page`; the others open on theirs."""
 
     def __init__(self, state: PageState, page: str, start: Callable[[Experiment, Study], None]) -> None:
         self._state, self._page, self._start = state, page, start

@@ -28,7 +28,7 @@ from qbviz.views.style import Appearance
 from qbviz.workers.engine import Priority
 
 _NEAR, _FAR = 1, 40  # stops to each side: of a slider that is left alone, and of one that is pointed at
-_EFFORT = 15.0  # seconds after the last change or touch at which the guessing ends
+_EFFORT = 15.0  # seconds after the last change or touch at which prefetching ends
 _SHARE = 0.4  # of the server's time, which the frames of all pages together may take
 
 
@@ -60,14 +60,15 @@ class _SentFrames:
 
 
 def _layout(items: Sequence[Item], look: Appearance) -> str:
-    """Equal for items that differ only in what a frame can replace."""
+    """A key that is equal for items that differ only in what a frame can replace."""
     return str(hash(tuple(FigureSpec.of(item, look, False) if isinstance(item, Chart) else item for item in items)))
 
 
 class Prefetcher(ScriptComponent):
-    """`draw` gives the items for a context and `score` the scoreboard's content, both without changing the page.
+    """Sends the frames of the slider that is in use.
 
-    `view` gives whatever besides the study and the look decides the items.
+    `draw` gives the items for a context and `score` the scoreboard's content, both without changing the page. `view`
+    gives whatever besides the study and the look decides the items.
     """
 
     stamp = param.String("{}")  # JSON: what the page's own content answers
@@ -146,7 +147,7 @@ class Prefetcher(ScriptComponent):
         self._soon()
 
     def _soon(self) -> None:
-        """May be called from any thread."""
+        """Schedule the next step within the rate limit. May be called from any thread."""
         if not self._is_due:
             self._is_due = True
             self._debouncer(_limiter.delay())

@@ -29,7 +29,10 @@ _ARRIVAL = 90.0  # seconds that a page waits for its browser
 
 
 class Bridge(ScriptComponent):
-    """`on_travel` is given the address's fields when the visitor presses Back or Forward."""
+    """The page's link to the browser: address and history, downloads and the look. See bridge.js.
+
+    `on_travel` is given the address's fields when the visitor presses Back or Forward.
+    """
 
     address = param.String("{}")  # JSON, so that its parts arrive together
     visitor = param.String()
@@ -61,7 +64,7 @@ class Bridge(ScriptComponent):
 
     @contextmanager
     def amending(self, on: bool = True) -> Iterator[None]:
-        """For what the page changes by itself, which belongs to the visitor's last change."""
+        """Within this, a new address replaces the last one in the history, as suits the page's own changes."""
         before, self._amending = self._amending, on
         try:
             yield
@@ -81,7 +84,7 @@ class Bridge(ScriptComponent):
 
 
 class Session:
-    """The visitor is known by a random cookie, which is what keeps their files to themselves."""
+    """One open page. Its visitor is known by a random cookie, which keeps their files to themselves."""
 
     def __init__(self) -> None:
         self.services = services()
@@ -120,7 +123,7 @@ class Session:
         self.bridge.param.watch(lambda _: changed(), ["zoom", "dark", "touch"])
 
     def batch(self, priority: Priority, changed: Callable[[], None] | None = None) -> Batch:
-        """One that ends with the page."""
+        """A batch of jobs that is withdrawn when the page closes."""
         batch = Batch(self.services.engine, self.visitor, priority, changed)
         self.closers.append(lambda: batch.want(()))
         return batch

@@ -165,7 +165,7 @@ def _is_relevant(state: PageState, index: int, name: str) -> bool:
 
 
 def _is_offered(state: PageState, name: str) -> bool:
-    """Methods for matrices would bury the few that take a table, and a method for tables is none for a model."""
+    """Whether to list a method. Those for matrices are left out for a table, and those for tables for a model."""
     if state.info is None or name not in state.info.obstacles or state.study.live(name) is not None:
         return True
     return state.info.order is not None and METHODS[name].forms != (Form.SAMPLES,)
@@ -196,7 +196,7 @@ def _method(state: PageState, name: str) -> Control:
 
 
 def _methods(state: PageState) -> list[Control]:
-    """Those that do not apply would bury the others, so they are folded away, with each reason said once."""
+    """The methods' switches. Those that do not apply are folded away, with each reason said once."""
     shown, reasons = list[Control](), dict[str, list[str]]()
     for name in (name for name in dict.fromkeys((RECOMMENDED[0], *METHODS)) if _is_offered(state, name)):
         if state.info and name in state.info.obstacles and state.study.live(name) is None:
@@ -211,7 +211,7 @@ def _methods(state: PageState) -> list[Control]:
 
 
 def _shortcut(state: PageState) -> list[Control]:
-    """For a newcomer, who cannot know which method and settings work."""
+    """The button that starts the automatic search, for a newcomer who cannot know which method works."""
     if state.info is None or "auto" in state.info.obstacles:
         return []
     doc = "Searches methods and settings for this order, on inputs of its own. Takes about a minute."
@@ -223,7 +223,7 @@ def _shortcut(state: PageState) -> list[Control]:
 
 
 def sidebar(state: PageState, chosen: Callable[[ModelSpec], None], editor: Editor) -> ControlForm:
-    """`chosen` hears of a newly chosen model in place of `state`."""
+    """The sidebar's form. `chosen` hears of a newly chosen model in place of `state`."""
 
     def content() -> list[Control]:
         return [

@@ -17,12 +17,12 @@ from qbviz.study.results import Results
 from qbviz.study.study import MethodEntry, ModelSpec, Study
 from qbviz.views.context import Focus
 
-_PATIENCE = 0.2  # seconds for which quick results may arrive together, before the old ones are dimmed
-_REST = 0.1  # seconds between repaints, so that a dragged slider cannot bury the browser
+_DIM_AFTER = 0.2  # seconds for which quick results may arrive together, before the old ones are dimmed
+_REPAINT_EVERY = 0.1  # seconds between repaints, so that a dragged slider cannot bury the browser
 
 
-def _controlled(results: Results) -> tuple[Any, ...]:
-    """What the controls show of them."""
+def _shown_in_controls(results: Results) -> tuple[Any, ...]:
+    """The parts of the results that the controls display, which are redrawn when one of these changes."""
     return (
         results.info,
         results.questions,
@@ -32,7 +32,7 @@ def _controlled(results: Results) -> tuple[Any, ...]:
 
 
 class PageState:
-    """Widgets call `change`; `watchers` hear when the study, the model or the focus has changed."""
+    """A page's study. Widgets call `change`; `watchers` hear when the study, the model or the focus has changed."""
 
     def __init__(self, session: Session, study: Study, notices: tuple[str, ...] = ()) -> None:
         self.session, self.study, self.notices, self.focus = session, study, notices, Focus()
@@ -53,12 +53,12 @@ class PageState:
 
     @property
     def info(self) -> ModelInfo | None:
-        """While the same model is built with other parameters, the last one: its controls and tabs stay in place."""
+        """The model's description. While it is rebuilt with other parameters the last one, so that controls stay."""
         return self.results.info or (None if self.study.model.digest else self._known)
 
     @property
     def has_own_methods(self) -> bool:
-        """Whether the visitor has chosen them, as opposed to those with which a model opens."""
+        """Whether the visitor has chosen the methods, as opposed to keeping those with which a model opens."""
         info = self.info or self._known
         usual = [[name for name, _ in PAPERS], *([[entry.method for entry in info.opening]] if info else [])]
         chosen = {entry.method for entry in self.study.entries} | set(self._set_aside)
@@ -71,7 +71,7 @@ class PageState:
 
     @property
     def full_study(self) -> Study:
-        """With the model's defaults filled in, once they are known."""
+        """The study with the model's defaults filled in, once they are known."""
         return completed(self.study, self.info) if self.info else self.study
 
     def form(self, controls: Callable[[], Sequence[Control]], look: str, **layout: Any) -> ControlForm:
@@ -127,7 +127,7 @@ class PageState:
 
     def restart(self) -> None:
         if self._due <= time.monotonic():
-            self._due = time.monotonic() + _PATIENCE
+            self._due = time.monotonic() + _DIM_AFTER
         self.results = self.comparison.start(self.computed(self.study))
         self.started()
         self.announce()
@@ -189,10 +189,12 @@ class PageState:
         known, self.results = self.results, self.comparison.poll()
         if self._settle():
             return None
-        if _controlled(self.results) != _controlled(known):
+        if _shown_in_controls(self.results) != _shown_in_controls(known):
             self.announce()
         now = time.monotonic()
-        ready = self._painted + _REST if self.results.done else max(self._due, self._painted + 2 * _REST)
+        ready = (
+            self._painted + _REPAINT_EVERY if self.results.done else max(self._due, self._painted + 2 * _REPAINT_EVERY)
+        )
         if now < ready:
             return self.tick(ready - now)
         self._due = 0.0

@@ -31,7 +31,7 @@ _REDRAW = 1.0  # seconds between redraws of a running sweep, at the least
 
 
 class SweepPage(PageState):
-    """`axes` holds, for the first and the second variable, its name and its values as typed."""
+    """The Sweep page. `axes` holds, for the first and the second variable, its name and its values as typed."""
 
     def __init__(self, session: Session) -> None:
         super().__init__(session, *self._read(session.arguments))
@@ -127,7 +127,7 @@ class SweepPage(PageState):
         return lines + self._paper()
 
     def _experiment(self) -> Experiment | None:
-        """The one that the page was opened with, for as long as the settings are its own."""
+        """The experiment that the page was opened with, for as long as the settings are its own."""
         experiment, model = self.experiment, self.study.model
         if experiment is None or not experiment.vary or not experiment.concerns(model):
             return None
@@ -173,7 +173,7 @@ class SweepPage(PageState):
             self._advance()
 
     def _describe(self) -> None:
-        """The address, the buttons and the status line."""
+        """Bring the address, the buttons and the status line up to date."""
         vary = {
             key: name and f"{name}={values}" for key, (name, values) in zip(("vary", "vary2"), self.axes, strict=True)
         }

@@ -27,7 +27,7 @@ serve_folder("qbviz-fonts", ASSETS / "fonts")
 
 @cache
 def math_fonts(served: bool = False) -> str:
-    """Panel ships KaTeX without its fonts. The rules hold them, or name `served` files that a browser keeps."""
+    """CSS for the fonts that Panel's KaTeX lacks. It holds them, or names `served` files that a browser keeps."""
     rules = []
     for path in sorted((ASSETS / "fonts").glob("*.woff2")):
         family, shape = path.stem.split("-")
@@ -48,7 +48,7 @@ def _template() -> Any:
 
 
 def header(session: Session, name: str, actions: Callable[[], Sequence[Control]] = tuple) -> ControlForm:
-    """Each link opens its page as this tab left it, and Explore and Sweep share their study."""
+    """A page's header. Each link opens its page as this tab left it; Explore and Sweep share their study."""
 
     def project(on: bool) -> None:
         session.bridge.zoom = PROJECTOR_ZOOM if on else 1.0

@@ -32,7 +32,7 @@ def _store(state: PageState, content: Content, is_model: bool = False) -> str:
 
 
 def model_button(state: PageState, chosen: Callable[[ModelSpec], None], typed: Callable[[str], None]) -> Control:
-    """`typed` is given the text of a file of equations."""
+    """The button that loads a model or a study. `typed` is given the text of a file of equations."""
 
     def take(content: Content) -> None:
         name = min(content)

@@ -119,7 +119,7 @@ def _scaled(declaration: object, name: str, text: str) -> Iterator[str]:
 
 
 def _variations(formula: str) -> Iterator[str]:
-    """With one of its numbers changed; then with a factor."""
+    """Formulas near this one: with one of its numbers changed, and then with a factor."""
     for factor in _FORMULA_FACTORS:
         for found in re.finditer(r"(?<![\w.^])\d+(\.\d+)?(e-?\d+)?", formula):
             yield f"{formula[: found.start()]}{float(f'{factor * float(found[0]):.2g}'):g}{formula[found.end() :]}"
@@ -128,14 +128,14 @@ def _variations(formula: str) -> Iterator[str]:
 
 
 def _is_signal(text: str) -> bool:
-    """A formula in t. Other code in a lesson's text may happen to be a constant."""
+    """Whether the text is a formula in t. Other code in a lesson's text may happen to be a constant."""
     with suppress(InputError):
         return all(parse(formula) for formula in text.split(";")) and bool(re.search(r"(?<![a-z_])t\b", text))
     return False
 
 
 def _candidates(state: HeadlessState, discrete: DiscreteControl, text: str) -> Iterator[str]:
-    """What the step's `text` tells the reader to try comes first."""
+    """Values worth computing for a control. What the step's `text` tells the reader to try comes first."""
     control, declaration = discrete.control, _declaration(discrete.name)
     choices = [value for _, value in control.choices]
     mentioned = re.findall(r"(?<![\w.^{-])\d+(?:\.\d+)?(?:e-?\d+)?(?![\w}])", text)
@@ -175,7 +175,7 @@ def _accepted(state: HeadlessState, discrete: DiscreteControl, value: str) -> st
 def discrete_controls(
     state: HeadlessState, names: Sequence[str], solution: Setting | None, text: str
 ) -> list[DiscreteControl]:
-    """For the state's finished setting. Each begins with its present value and that of the solution."""
+    """The named controls in the state's finished setting, each with its present value and the solution's."""
     start = state.setting
     discretes = [
         DiscreteControl(name, part, [_plain_value(part.value)]) for name in names for part in _parts(state, name)
@@ -195,7 +195,7 @@ def discrete_controls(
 
 
 def _shown_values(discrete: DiscreteControl) -> list[str]:
-    """In an order that does not give the solution away."""
+    """A control's values, in an order that does not give the solution away."""
     number = r"(?:^-)?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
     def place(value: str) -> tuple[str, list[float]]:
@@ -209,7 +209,7 @@ def _shown_values(discrete: DiscreteControl) -> list[str]:
 
 
 def plain_control(discrete: DiscreteControl) -> dict[str, object]:
-    """As form.js takes a control. What would be typed is chosen from a list."""
+    """A control as form.js takes it. What would be typed is chosen from a list."""
     control, values = discrete.control, _shown_values(discrete)
     slides = control.kind == "slider" and len(set(values) - {AUTO}) > 1
     kind = "slider" if slides else "switch" if control.kind == "switch" and len(values) == 2 else "choice"

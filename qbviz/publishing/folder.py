@@ -30,7 +30,7 @@ def _recorded(folder: Path) -> dict[str, list[str]]:
 
 
 def _is_ours(folder: Path, name: str, recorded: Mapping[str, list[str]]) -> bool:
-    """Written by qbviz, unchanged since, and really in this folder."""
+    """Whether a file was written by qbviz, is unchanged since, and really lies in this folder."""
     path = folder / name
     inside = path.resolve() == folder.resolve() / PurePosixPath(name) and path.resolve().is_relative_to(
         folder.resolve()

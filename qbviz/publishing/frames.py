@@ -49,7 +49,7 @@ class FrameContent:
 
 @dataclass(frozen=True)
 class FrameSet:
-    """`text` is the pack. `problem` is what stops the study as the scene gives it."""
+    """A scene's frames, with their pack as `text`. `problem` is what stops the study as the scene gives it."""
 
     text: str
     settings: int
@@ -85,7 +85,7 @@ def precompute(
     text: str = "",
     besides: Mapping[str, Any] | None = None,
 ) -> FrameSet:
-    """From the state's setting. Values that the step's `text` suggests come first. `besides` joins the contents."""
+    """Pack the frames around the state's setting, those that `text` suggests first. `besides` joins the contents."""
     start, results = state.setting, state.finished(lambda context: context.results)
     discretes = discrete_controls(state, controls, solution, text) if results.info else []
     pack, opening, solving = Pack(), current_values(state, discretes), set[int]()
@@ -126,7 +126,7 @@ def precompute(
             break
         frames |= more
     contents: dict[str, Any] = {
-        "dials": [plain_control(discrete) for discrete in discretes],
+        "controls": [plain_control(discrete) for discrete in discretes],
         "frames": list(frames.items()),
         "opening": opening,
         "solution": shown,

@@ -18,7 +18,7 @@ Setting = tuple[Study, Focus]
 
 
 class HeadlessState(PageState):
-    """A control's edit changes only the setting; `finished` computes."""
+    """A page's state in which a control's edit changes only the setting, and `finished` computes."""
 
     def __init__(self, shared: Services, owner: str) -> None:
         self.study, self.focus, self.results = Study(), Focus(), Results(Study())

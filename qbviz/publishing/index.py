@@ -19,7 +19,7 @@ _COMPONENTS = (ControlForm, Scoreboard, StepText, CourseMap, Player)  # of the s
 
 
 def index_html(title: str, program: str, site: dict[str, Any], packs: str = "") -> bytes:
-    """`program` is course or study, whose module is given `site`. `packs` are scripts of packs to hold in the page."""
+    """The page for `program`, course or study, whose module is given `site`. It holds the scripts `packs`."""
     scripts = [name for component in _COMPONENTS for name in (component.script, *component.imports)]
     scripts += sorted(f"published/{path.name}" for path in (ASSETS / "published").glob("*.js"))
     names = [*(name for component in _COMPONENTS for name in component.css), "text.css", "published/form.css"]

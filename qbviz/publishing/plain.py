@@ -116,7 +116,7 @@ def _movie(movie: Movie) -> Plain:
 
 
 def plain(item: Item) -> Plain:
-    """`kind` tells the browser how to show it."""
+    """An item as JSON and arrays. `kind` tells the browser how to show it."""
     match item:
         case Chart():
             return {"kind": "plot"} | _chart(item)

@@ -122,7 +122,7 @@ def publish_course(
     command: str,
     report: Callable[[str], None] = lambda line: None,
 ) -> int:
-    """Returns the number of settings computed. `command` starts the live program with these lessons."""
+    """Write the course, and return the number of settings. `command` starts the live program with its lessons."""
     require_free(folder, ["index.html", "data/any"])
     parts = list(_parts(lessons))
     sizes: list[int] = []
@@ -168,7 +168,7 @@ def _study_content(tabs: Sequence[str], context: Context) -> FrameContent:
 def publish_study(
     folder: Path, study: Study, shared: Services, budget: FrameBudget, title: str = "", controls: Sequence[str] = ()
 ) -> int:
-    """Returns the number of settings that the page holds."""
+    """Write a study's page, and return the number of settings that it holds."""
     require_free(folder, ["index.html"])
     state = HeadlessState(shared, "")
     study = state.study = state.comparison.with_usual_methods(study)

@@ -1,1 +1,1 @@
-"""What to compute, its results, the cache and the workers. No widgets."""
+"""What to compute, the jobs that compute it, and their results. No widgets."""

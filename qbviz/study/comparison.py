@@ -18,7 +18,7 @@ from qbviz.workers.job import Given, Job
 
 
 class Comparison:
-    """Results are looked up by the current study's own jobs, so an old result can never pass for a new one.
+    """Runs studies. Results are looked up by the current study's own jobs, so an old one never passes for new.
 
     `changed` comes from the engine's thread, and asks for a call of `poll` from the owner's.
     """

@@ -7,7 +7,7 @@ from numerics.methods import METHODS
 from numerics.models.ranges import OperatingRange
 from numerics.opening import RECOMMENDED
 from qbviz.study.jobs import Example, Excitation, ModelResponse, Reference
-from qbviz.study.models import Build, Loaded
+from qbviz.study.models import Build, LoadedModel
 from qbviz.study.plan import EntryJobs, Plan
 from qbviz.study.results import Results, Row
 from qbviz.study.study import Pairs, Study
@@ -27,7 +27,7 @@ class FindCure(Job):
     reference: Reference
 
     def run(  # type: ignore[override]
-        self, loaded: Loaded, example: OperatingRange | None, excitation: Excitation, full: ModelResponse
+        self, loaded: LoadedModel, example: OperatingRange | None, excitation: Excitation, full: ModelResponse
     ) -> Cure | None:
         run = excitation.inputs, excitation.grid, full.y
         return find_cure(
@@ -50,14 +50,14 @@ def has_failed(row: Row) -> bool:
 
 
 def _cured(study: Study, index: int, cure: Cure) -> Study:
-    """Another order pins the row, so that the others stay as they are."""
+    """The study with the cure applied to one entry. Another order pins that entry, so that the others stay."""
     entry = study.entries[index].given(**cure.options)
     entry = replace(entry, order=cure.order or entry.order)
     return replace(study, entries=(*study.entries[:index], entry, *study.entries[index + 1 :]))
 
 
 def _job(plan: Plan, line: EntryJobs) -> FindCure | None:
-    """None for the search itself, which has tried what there is to try."""
+    """The job that looks for an entry's cure; None for the automatic search, which has tried all there is."""
     if (reduce := line.reduce) is None or reduce.method == RECOMMENDED[0]:
         return None
     reference = plan.reference
@@ -74,7 +74,7 @@ def _higher_order(study: Study, row: Row) -> Offer | None:
 
 
 def offers(study: Study, results: Results, plan: Plan, ask: Ask) -> dict[int, Offer]:
-    """By row. Cures are looked for once all else is done, and for one row at a time."""
+    """What one click can do, by row. Cures are looked for once all else is done, and for one row at a time."""
     found, full, is_busy = dict[int, Offer](), results.reference, False
     if not results.done or results.problem or full is None or study.opening:
         return found

@@ -15,7 +15,7 @@ from numerics.models.response import default_band
 from numerics.systems.hessian import factored, row_pairs
 from numerics.systems.volterra import subsystems
 from qbviz.study.jobs import Excitation, ModelResponse, respond
-from qbviz.study.models import Build, Loaded
+from qbviz.study.models import Build, LoadedModel
 from qbviz.workers.job import Job
 
 MAX_TERMS = 6
@@ -25,7 +25,7 @@ CONDITIONS = ("C", "B", "N", "H", "λ")
 _SECOND_ORDER_GRID, _PATTERN = 24, 60
 
 
-def _system(source: Loaded | Reduction, what: str) -> nm.QBSystem:
+def _system(source: LoadedModel | Reduction, what: str) -> nm.QBSystem:
     """The QB form, about the operating point."""
     if isinstance(source, Reduction):
         system = source.rom.as_qb
@@ -45,7 +45,7 @@ class SecondTransferFunction(Job):
     outputs: tuple[int, ...]
     reduce: Job | None = None
 
-    def run(self, loaded: Loaded, result: Reduction | None = None) -> tuple[Array, Array]:  # type: ignore[override]
+    def run(self, loaded: LoadedModel, result: Reduction | None = None) -> tuple[Array, Array]:  # type: ignore[override]
         omega = np.geomspace(*default_band(_system(loaded, "The second transfer function")), _SECOND_ORDER_GRID)
         sampler = nm.sampler(_system(result or loaded, "The second transfer function"))
         inputs, outputs = [self.input] * 2, np.array(self.outputs)[:, None]
@@ -59,7 +59,7 @@ class Residuals(Job):
     gamma: float
     shift: float
 
-    def run(self, loaded: Loaded, result: Reduction) -> dict[str, float]:  # type: ignore[override]
+    def run(self, loaded: LoadedModel, result: Reduction) -> dict[str, float]:  # type: ignore[override]
         system = _system(loaded, "An optimality residual")
         return nm.optimality_residuals(system, result.rom, gamma=self.gamma, shift=self.shift)
 
@@ -73,7 +73,7 @@ class Impulse(Job):
     start: float
     shift: float
 
-    def run(self, loaded: Loaded) -> tuple[Array, Array]:  # type: ignore[override]
+    def run(self, loaded: LoadedModel) -> tuple[Array, Array]:  # type: ignore[override]
         if (samples := loaded.model.samples) is not None and samples.table is not None:
             return samples.table[0], samples.table[1][:, 0, 0]
         system = _system(loaded, "An impulse response").shifted(self.shift)
@@ -92,7 +92,7 @@ class Volterra(Job):
     build: Build
     excite: Job
 
-    def run(self, loaded: Loaded, excitation: Excitation) -> Array:  # type: ignore[override]
+    def run(self, loaded: LoadedModel, excitation: Excitation) -> Array:  # type: ignore[override]
         cascade = subsystems(_system(loaded, "The Volterra series"), MAX_TERMS)
         return nm.simulate(cascade, excitation.inputs, excitation.grid, rtol=1e-8).y.reshape(
             MAX_TERMS, -1, len(excitation.grid)
@@ -108,7 +108,7 @@ class SimulateForm(Job):
     excite: Job
     form: str
 
-    def run(self, loaded: Loaded, excitation: Excitation) -> tuple[int, ModelResponse]:  # type: ignore[override]
+    def run(self, loaded: LoadedModel, excitation: Excitation) -> tuple[int, ModelResponse]:  # type: ignore[override]
         system = _system(loaded, "This comparison").replace()
         if self.form == "carleman":
             if system.order > CARLEMAN_STATES:
@@ -128,7 +128,7 @@ class SparsityPatterns(Job):
 
     build: Build
 
-    def run(self, loaded: Loaded) -> dict[str, Array]:  # type: ignore[override]
+    def run(self, loaded: LoadedModel) -> dict[str, Array]:  # type: ignore[override]
         system = _system(loaded, "A sparsity pattern")
         matrices = {"A": system.A, "E": system.E, "N": sum(map(abs, system.N)) if system.N else None}
         places = {name: sp.coo_array(matrix).nonzero() for name, matrix in matrices.items() if matrix is not None}
@@ -143,12 +143,12 @@ _BETWEEN = 600  # frequencies, at least, at which a fit is drawn
 
 
 @dataclass(frozen=True)
-class Between(Job):
+class DenserFrequencies(Job):
     """Frequencies spaced like the table's but closer, which show what a fit does between its points."""
 
     build: Build
 
-    def run(self, loaded: Loaded) -> Excitation:  # type: ignore[override]
+    def run(self, loaded: LoadedModel) -> Excitation:  # type: ignore[override]
         omega = loaded.model.form(Form.SAMPLES).table[0]
         places = np.linspace(0, len(omega) - 1, min(max(_BETWEEN, 2 * len(omega)), 2000))
         return Excitation("frequency", np.exp(np.interp(places, np.arange(len(omega)), np.log(omega))))

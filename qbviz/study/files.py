@@ -17,7 +17,7 @@ _SIGNAL = re.compile(r"@(?P<name>.*)#(?P<digest>[0-9a-f]{64})(?P<answers>:.*)?",
 
 
 def digest_of(content: Content) -> str:
-    """Of a single file, its plain SHA-256; of a set, that of its members' names and hashes."""
+    """The SHA-256 of a single file, or that of the names and hashes of a set's members."""
     hashes = {name: hashlib.sha256(data).hexdigest() for name, data in content.items()}
     if len(hashes) == 1:
         return next(iter(hashes.values()))
@@ -25,7 +25,7 @@ def digest_of(content: Content) -> str:
 
 
 def holds_table(content: Content) -> bool:
-    """One file that is no model, whatever its extension. Several CSV files are the matrices of a model."""
+    """Whether this is one file that is no model, whatever its extension. Several CSV files are a model's matrices."""
     name = min(content)
     return len(content) == 1 and not name.lower().endswith(".gz") and not is_model_file(name, content[name])
 
@@ -75,7 +75,7 @@ class FileStore:
         return digest
 
     def models(self, visitor: str) -> dict[str, str]:
-        """The names of this sessionor's model files that are still held, by digest."""
+        """The names of this visitor's model files that are still held, by digest."""
         with self._lock:
             return {key[1]: name for key, name in self._models.items() if key[0] == visitor and key in self._held}
 

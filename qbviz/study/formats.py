@@ -158,7 +158,7 @@ def _items(value: Any) -> list[Any]:
 
 
 def _inputs(value: Any) -> tuple[str, ...]:
-    """Formulas are kept even if they hold a mistake, which is reported where they can be corrected."""
+    """The field `input` as texts. A formula with a mistake is kept, to be reported where it can be corrected."""
     if not all(isinstance(item, str | int | float) for item in _items(value)):
         raise InputError("input takes a formula, or a list of formulas.")
     return tuple(str(item) for item in _items(value))
@@ -237,7 +237,7 @@ def to_json(study: Study) -> str:
 
 
 def is_study(data: bytes) -> bool:
-    """In any of the encodings that JSON may have."""
+    """Whether a file looks like a study, in any of the encodings that JSON may have."""
     return FORMAT.encode() in data[:40_000].replace(b"\0", b"")
 
 
@@ -268,7 +268,7 @@ def query_fields(query: str) -> dict[str, Any]:
 
 
 def argument_fields(arguments: Mapping[str, list[Any]]) -> dict[str, Any]:
-    """From a query's lists of values, which may be bytes."""
+    """A study's fields from a query's lists of values, which may be bytes."""
     texts = {
         key: [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
         for key, values in arguments.items()

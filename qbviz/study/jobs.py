@@ -27,7 +27,7 @@ from numerics.systems.data.trajectories import Record
 from numerics.systems.interface import require_qb
 from qbviz.study.clock import stopwatch
 from qbviz.study.files import Content
-from qbviz.study.models import Build, Loaded, option_texts
+from qbviz.study.models import Build, LoadedModel, option_texts
 from qbviz.study.study import Pairs
 from qbviz.workers.job import Given, Job
 
@@ -47,7 +47,7 @@ class Example(Job):
         return OperatingRange.like(excitation.inputs, len(excitation.inputs), float(excitation.grid[-1]))
 
 
-def _task(loaded: Loaded, method: str, options: Pairs, example: OperatingRange | None) -> ReductionTask:
+def _task(loaded: LoadedModel, method: str, options: Pairs, example: OperatingRange | None) -> ReductionTask:
     return make_task(loaded.model, METHODS[method], dict(options), example)
 
 
@@ -61,7 +61,7 @@ class Prepare(Job):
     options: Pairs
     example: Example
 
-    def run(self, loaded: Loaded, example: OperatingRange | None) -> tuple[Any, float]:  # type: ignore[override]
+    def run(self, loaded: LoadedModel, example: OperatingRange | None) -> tuple[Any, float]:  # type: ignore[override]
         elapsed = stopwatch()
         return _task(loaded, self.method, self.options, example).prepare(), elapsed()
 
@@ -77,7 +77,7 @@ class Reduce(Job):
     stage: Prepare | None
 
     def run(  # type: ignore[override]
-        self, loaded: Loaded, example: OperatingRange | None, stage: tuple[Any, float] = (None, 0.0)
+        self, loaded: LoadedModel, example: OperatingRange | None, stage: tuple[Any, float] = (None, 0.0)
     ) -> Reduction:
         elapsed = stopwatch()
         task = _task(loaded, self.method, self.options, example)
@@ -171,11 +171,11 @@ class Frequencies(Job):
 
     build: Build
 
-    def run(self, loaded: Loaded) -> Excitation:  # type: ignore[override]
+    def run(self, loaded: LoadedModel) -> Excitation:  # type: ignore[override]
         model = loaded.model
-        if (trial := loaded.trial) is not None:
-            run, some = trial.run, _thinned(trial.run.t)
-            return Excitation(model.domain, run.t[some], u=run.u[:, some], note=trial.note, run=run)
+        if (scoring := loaded.scoring) is not None:
+            run, some = scoring.run, _thinned(scoring.run.t)
+            return Excitation(model.domain, run.t[some], u=run.u[:, some], note=scoring.note, run=run)
         if model.samples is not None and model.samples.table is not None:
             grid = model.samples.table[0]
             return Excitation(model.domain, grid[_thinned(grid)])
@@ -191,7 +191,7 @@ def _thinned(grid: Array) -> slice:
 
 @dataclass(frozen=True, eq=False)
 class ModelResponse:
-    """`y` is (outputs, times); for frequency and impulse responses its rows are all pairs (output, input)."""
+    """A model's response: `y` is (outputs, times), or over frequency and for impulses (outputs · inputs, grid)."""
 
     excitation: Excitation
     y: Array
@@ -239,10 +239,10 @@ class Reference(Job):
     build: Build
     excite: Job
 
-    def run(self, loaded: Loaded, excitation: Excitation) -> ModelResponse:  # type: ignore[override]
+    def run(self, loaded: LoadedModel, excitation: Excitation) -> ModelResponse:  # type: ignore[override]
         found, system = respond(loaded.model, excitation), loaded.model.original
-        if loaded.trial is not None:
-            return replace(found, baseline=loaded.trial.baseline)
+        if loaded.scoring is not None:
+            return replace(found, baseline=loaded.scoring.baseline)
         if (
             system is None
             or excitation.domain != "time"
@@ -309,7 +309,7 @@ class Norm(Job):
     measure: str
     shift: float
 
-    def run(self, loaded: Loaded, result: Reduction) -> tuple[float, str]:  # type: ignore[override]
+    def run(self, loaded: LoadedModel, result: Reduction) -> tuple[float, str]:  # type: ignore[override]
         if loaded.model.original is None:
             raise InputError("A system norm needs a model, and there are only samples.")
         system = loaded.model.centred(Form.QB if loaded.model.lifted else Form.ORIGINAL)

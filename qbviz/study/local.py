@@ -18,7 +18,7 @@ from qbviz.study.typed import typed_model
 
 
 def _names_a_file(text: str) -> bool:
-    """As opposed to a formula."""
+    """Whether the text of an input names a file, as opposed to a formula."""
     return is_table(text) or (Path(text).suffix[1:2].isalpha() and _exists(text))
 
 
@@ -42,7 +42,7 @@ def split_path(model: str) -> tuple[str, str]:
 
 
 def file_model(path: str, store: FileStore, visitor: str) -> ModelSpec:
-    """A folder's model is named after the folder."""
+    """The model in a file, which goes into the store. A folder's model is named after the folder."""
     if holds_equations(path):
         return typed_model(text_at(path))
     model, folder = content_model(content := files_at(path), store, visitor), Path(path)
@@ -69,7 +69,7 @@ def _beside(study: Path, name: str, digest: str) -> Content:
 
 
 def _stored_study(path: Path, store: FileStore, visitor: str) -> Study:
-    """Its files are looked for beside it."""
+    """The study in a JSON file. The files that it names are looked for beside it."""
     study, problems = from_json(_alone(path)[path.name])
     if problems:
         raise InputError(f"{path.name}: {' '.join(problems)}")
@@ -101,7 +101,7 @@ def _input(text: str, store: FileStore, visitor: str) -> str:
 
 
 def local_study(model: str | ModelSpec, fields: dict[str, Any], store: FileStore, visitor: str = "") -> Study:
-    """`model` is a benchmark, equations, a model file or a table (each with ':name=value' options), or a study file.
+    """The study of a benchmark, equations, a model file or a table (each with ':name=value' options), or a study file.
 
     A study of a file has no methods unless `fields` gives some: which ones apply is known only later.
     """

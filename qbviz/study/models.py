@@ -48,8 +48,9 @@ class TypedParameter:
 
 @dataclass(frozen=True)
 class Reading:
-    """`inputs` are each a name, an example and a range. The four stages are lines of LaTeX.
+    """How typed equations were understood, as plain values that the server can hold without loading the parser.
 
+    `inputs` are each a name, an example and a range. `equations` and the three later stages are lines of LaTeX.
     `obstacle` says why there is no lifting, and `warnings` what may have been misread.
     """
 
@@ -81,7 +82,7 @@ _SHOWN_POLES = 60  # of a model too large for all of them
 
 
 @dataclass(frozen=True, eq=False)
-class Loaded:
+class LoadedModel:
     """A model, and what its reader had to say."""
 
     model: Model
@@ -90,7 +91,7 @@ class Loaded:
     ignored: tuple[str, ...] = ()
     reading: Reading | None = None  # of typed equations
     parameters: tuple[str, ...] = ()  # the options that are a file's parameters
-    trial: ScoringRun | None = None  # of recorded runs
+    scoring: ScoringRun | None = None  # of recorded runs
 
 
 @dataclass(frozen=True)
@@ -99,22 +100,22 @@ class Build(Job):
     model: ModelSpec
     content: Given | None = None
 
-    def run(self, content: Content | None = None) -> Loaded:  # type: ignore[override]
+    def run(self, content: Content | None = None) -> LoadedModel:  # type: ignore[override]
         loaded = self._read(content)
         model = loaded.model.at(self.model.about)
         if model.original is not None:
             model.operating_point  # noqa: B018  # found once, and sent along
         return replace(loaded, model=model)
 
-    def _read(self, content: Content | None) -> Loaded:
+    def _read(self, content: Content | None) -> LoadedModel:
         if self.model.text:
             from numerics.equations.build import build
 
             typed = build(self.model.text, self.model.numbers)
-            return Loaded(typed.model, reading=reading_of(typed.outline, typed.steps))
+            return LoadedModel(typed.model, reading=reading_of(typed.outline, typed.steps))
         if content is None:
             name = self.model.name
-            return Loaded(benchmark_model(name, **self.model.answers(find_benchmark(name).parameters)))
+            return LoadedModel(benchmark_model(name, **self.model.answers(find_benchmark(name).parameters)))
         answers = self.model.run_answers
         is_table = holds_table(content)
         if not ((is_table or self.model.answers(RunOptions)) and has_runs(content, answers)):
@@ -127,10 +128,10 @@ class Build(Job):
                 if not has_runs(content, answers, loosely=True) or (is_table and isinstance(error, Ambiguous)):
                     raise
         runs = read_runs(content, **answers)
-        model, trial = held_out(runs.system.model, **self.model.answers(ScoringOptions))
-        return Loaded(model, runs.read, runs.assumed, runs.ignored, trial=trial)
+        model, scoring = held_out(runs.system.model, **self.model.answers(ScoringOptions))
+        return LoadedModel(model, runs.read, runs.assumed, runs.ignored, scoring=scoring)
 
-    def _read_file(self, content: Content, is_table: bool) -> Loaded:
+    def _read_file(self, content: Content, is_table: bool) -> LoadedModel:
         if is_table:
             [(name, data)] = content.items()
             table = read_table(name, data, **self.model.answers(TableOptions))
@@ -138,13 +139,13 @@ class Build(Job):
                 raise InputError(
                     f"{name} was read as an input signal, not as a model. Load it under Input, or set its kind."
                 )
-            return Loaded(model_of(table.content), table.read, table.assumed, table.ignored)
+            return LoadedModel(model_of(table.content), table.read, table.assumed, table.ignored)
         file = read_model(content, **self.model.answers(ModelOptions))
         system = _part(file.system, **self.model.answers(PartOptions))
         model, whole = model_of(system), model_of(file.system)
         if model is not whole:
             model = replace(model, stated=Setup(t_end=whole.stated.t_end, fields=whole.stated.fields))
-        return Loaded(model, file.read, file.assumed, file.ignored, parameters=file.parameters)
+        return LoadedModel(model, file.read, file.assumed, file.ignored, parameters=file.parameters)
 
 
 def _part(whole: System, input: int | None = None, output: int | None = None, square: str = "none") -> System:
@@ -205,7 +206,7 @@ class ModelInfo:
 
     @property
     def shift(self) -> float:
-        """The one that makes the model stable."""
+        """The shift that makes the model stable, or 0."""
         shifts = (dict(pairs).get("shift", AUTO) for pairs in self.settings.values())
         return next((float(shift) for shift in shifts if shift != AUTO), 0.0)
 
@@ -215,7 +216,7 @@ class Describe(Job):
     doing = "looking at the model"
     build: Build
 
-    def run(self, loaded: Loaded) -> ModelInfo:  # type: ignore[override]
+    def run(self, loaded: LoadedModel) -> ModelInfo:  # type: ignore[override]
         model, settings, suggested, obstacles = loaded.model, {}, {}, {}
         adapting = _adapting(model)
         first = tuple(MethodEntry(name).given(**options) for name, options in opening(model))
@@ -265,7 +266,9 @@ def option_texts(method: str, values: Mapping[str, Any]) -> Pairs:
 
 
 def _adapting(model: Model) -> frozenset[str]:
-    """None where good settings are stored. Of a plain linear model, only those that simulate depend on the input."""
+    """The methods that follow the input in use: none with stored settings, and for a plain linear model those that
+    simulate.
+    """
     if model.domain != "time" or model.stated.settings:
         return frozenset()
     linear = model.linear
@@ -284,7 +287,7 @@ class Poles(Job):
     doing = "finding the poles"
     build: Build
 
-    def run(self, loaded: Loaded) -> Spectrum:  # type: ignore[override]
+    def run(self, loaded: LoadedModel) -> Spectrum:  # type: ignore[override]
         if (system := loaded.model.form(loaded.model.shown)) is None:
             return Spectrum(np.zeros(0, complex), True)
         complete = system.order <= (3000 if system.constraints is None else 600)  # constraints make them far dearer

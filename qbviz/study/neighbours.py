@@ -12,7 +12,7 @@ from qbviz.study.study import Study
 from qbviz.workers.batch import Ask, JobState
 from qbviz.workers.job import Job
 
-_QUICK = 1.0  # seconds: only reductions below this are worth guessing at
+_QUICK = 1.0  # seconds: only reductions below this are worth computing ahead
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`problem` is what stops the whole study, such as a bad formula. `stale` names parts from an earlier study."""
+    """What is known of a study. `problem` stops all of it, as a bad formula does; `stale` names earlier parts."""
 
     study: Study
     info: ModelInfo | None = None
@@ -138,7 +138,7 @@ def results_of(plan: Plan, ask: Ask, previews: Mapping[Job | None, Job] | None =
 
 
 def make_row(plan: Plan, line: EntryJobs, variant: int, ask: Ask, preview: Job | None = None) -> Row:
-    """`preview` is the response of the best model so far, for a method that is still improving it."""
+    """One entry's row. `preview` is the response of the best model so far, while the method improves it."""
     row = Row(line.entry, variant, label(line.entry, plan.info), "failed", line.obstacle)
     if line.respond is None:
         return row

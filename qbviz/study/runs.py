@@ -36,7 +36,7 @@ class ScoringRun:
 
 
 def held_out(whole: Model, held_out: int | None = None) -> tuple[Model, ScoringRun]:
-    """The model of what the methods may see, and their trial."""
+    """The model of the data that the methods may see, and the run on which they are scored."""
     data: Trajectories = whole.form(Form.TRAJECTORIES)
     count = len(data.runs)
     seen, run = (data, data.runs[-1]) if held_out == 0 else data.split(held_out)

@@ -89,7 +89,7 @@ def _response(plan: Plan, grid: Any, baseline: Any) -> list[str]:
 
 
 def script(plan: Plan, full: ModelResponse) -> str:
-    """`full` is the full model's response in the study."""
+    """The script's text. `full` is the full model's response in the study."""
     study, is_local = plan.study, plan.info.domain == "frequency" and plan.info.order is not None
     error = {
         "relative": f"nm.relative_error(y, respond(red.rom){', omega' if is_local else ''})",

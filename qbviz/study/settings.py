@@ -13,7 +13,7 @@ from qbviz.study.study import MethodEntry
 
 @dataclass(frozen=True)
 class OptionValue:
-    """`value` is in the option's text form. It is 'auto' for as long as the choice is not known."""
+    """An option's value in its text form. An automatic one is 'auto' for as long as the choice is not known."""
 
     value: str
     is_automatic: bool = False
@@ -36,7 +36,7 @@ def _rounded(text: str) -> str:
 
 
 def settings(entry: MethodEntry, info: ModelInfo | None, outcome: Outcome | None = None) -> dict[str, OptionValue]:
-    """An option is automatic if it is neither given, nor stored with the model, nor a fixed default."""
+    """An entry's options. One is automatic if it is neither given, nor stored with the model, nor a fixed default."""
     given, usual = dict(entry.options), dict(info.settings.get(entry.method, ())) if info else {}
     used, adapts = dict(outcome.options) if outcome else {}, info is not None and entry.method in info.adapting
     following, found = info.suggested.get(entry.method, ()) if info else (), {}

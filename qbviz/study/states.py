@@ -13,7 +13,7 @@ from numerics.models.model import Form
 from numerics.models.setup import MeshField, StateField
 from numerics.systems.data.measured import spread
 from qbviz.study.jobs import Excitation
-from qbviz.study.models import Build, Loaded
+from qbviz.study.models import Build, LoadedModel
 from qbviz.workers.job import Job
 
 _LINE_PLACES, _GRID_PLACES, _MESH_PLACES = 200, 72, 6000  # the most: along a line, along a grid's side, and on a mesh
@@ -70,7 +70,7 @@ class States(Job):
     reduce: Job | None = None
 
     def run(  # type: ignore[override]
-        self, loaded: Loaded, excitation: Excitation, result: Reduction | None = None
+        self, loaded: LoadedModel, excitation: Excitation, result: Reduction | None = None
     ) -> tuple[FieldHistory, ...]:
         model, states = loaded.model, None if result is None else result.state_map
         if (source := model.original or model.trajectories) is None:

@@ -84,7 +84,7 @@ class ModelSpec:
 
     @property
     def source(self) -> "ModelSpec":
-        """Without its parameters."""
+        """The same model without its parameters."""
         return replace(self, parameters=())
 
     @property
@@ -111,7 +111,7 @@ class ModelSpec:
         return {name: int(x) if x.is_integer() and abs(x) < 1e15 else x for name, x in values.items()}
 
     def may_have(self, parameter: str) -> bool:
-        """Of a text, whether it holds that word."""
+        """Whether the model may have this parameter. Typed equations may if they hold that word."""
         words = {*re.findall(r"[^\W\d]\w*", self.text), "grid"} if self.text else ()
         return parameter in self.options.declared() or parameter in words
 
@@ -121,12 +121,12 @@ class ModelSpec:
 
     @property
     def run_answers(self) -> dict[str, Any]:
-        """Those that bear on reading recorded runs."""
+        """The given parameters that bear on reading recorded runs."""
         table = {name: value for name, value in self.answers(TableOptions).items() if name in OF_TABLES}
         return table | self.answers(RunOptions)
 
     def given(self, /, **values: Any) -> "ModelSpec":
-        """None takes a value back."""
+        """The model with these parameters set. None takes a value back."""
         merged = {name: value for name, value in (dict(self.parameters) | values).items() if value is not None}
         if self.text:
             return replace(self, parameters=tuple(_typed_pair(*pair) for pair in sorted(merged.items())))
@@ -155,7 +155,7 @@ class MethodEntry:
         return not dict(self.options).get("points", "log").isalpha()
 
     def given(self, /, **values: Any) -> "MethodEntry":
-        """None takes a value back."""
+        """The entry with these options set. None takes a value back."""
         merged = {name: value for name, value in (dict(self.options) | values).items() if value is not None}
         return replace(self, options=pairs(find_method(self.method).options, merged, self.method))
 
@@ -167,7 +167,7 @@ class MethodEntry:
 
 @dataclass(frozen=True)
 class Study:
-    """None, or no inputs, means the model's own default. `amplitude` multiplies the inputs.
+    """What to compute. None, or no inputs, means the model's own default. `amplitude` multiplies the inputs.
 
     With `opening`, the model's opening methods are still to be put before the `entries`.
     """

@@ -25,7 +25,7 @@ MAX_POINTS = 1000
 
 @dataclass(frozen=True)
 class Variable:
-    """`options` are the methods' names for it; `usual` are values to start from."""
+    """What a sweep can vary. `options` are the methods' names for it; `usual` are values to start from."""
 
     title: str
     usual: str
@@ -150,7 +150,7 @@ class SweepResults:
 
 
 class Sweep:
-    """Like `Comparison`: `changed` asks for a call of `poll`."""
+    """Runs a study at all combinations of the ranges' values. `changed` asks for a call of `poll`."""
 
     def __init__(
         self,

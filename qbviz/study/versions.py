@@ -54,7 +54,7 @@ def model_version(model: ModelSpec) -> int:
 
 
 def version(study: Study) -> int:
-    """The oldest one that can express the study."""
+    """The oldest version of the format that can express the study."""
     methods = all(_says(_METHODS.get(entry.method), entry.options) for entry in study.entries)
     return (
         model_version(study.model)

@@ -27,7 +27,7 @@ class Focus:
 
 @dataclass
 class Context:
-    """`ask` returns a job's state and notes that it is wanted, so nothing is computed unless it is shown."""
+    """What a view draws from. `ask` gives a job's state and marks it as wanted, so only what is shown is computed."""
 
     results: Results
     plan: Plan | None = None

@@ -150,7 +150,7 @@ def sweep_export(sweep: SweepResults | None, format: str) -> tuple[str, Job]:
 
 
 def study_export(context: Context, kind: str, plots: Sequence[str] = OVERVIEW) -> Job:
-    """`plots` are those of a figure; a report always has the four of the overview."""
+    """The job for one kind of file. `plots` are those of a figure; a report has the four of the overview."""
     results, plan = context.results, context.plan
     if kind == "study":
         return _given(to_json(results.study).encode())

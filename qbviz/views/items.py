@@ -14,7 +14,7 @@ _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 @dataclass(frozen=True)
 class PlotAxis:
-    """`scale` is linear, log or symlog: logarithmic on both sides, and linear within `unit` of zero."""
+    """An axis. `scale` is linear, log or symlog: logarithmic on both sides, and linear within `unit` of zero."""
 
     label: str
     limits: tuple[float, float]
@@ -66,7 +66,7 @@ def linear_axis(label: str, arrays: list[Array], margin: float = 0.0, whole: boo
 def log_axis(
     label: str, arrays: list[Array], floor: float = 1e-300, ceiling: float = 1e300, snap: bool = True
 ) -> PlotAxis:
-    """With `snap`, whole decades, which then stay put while a slider moves."""
+    """A logarithmic axis that holds the arrays. With `snap` it has whole decades, which stay put under a slider."""
     values = _finite(arrays)
     powers = np.log10(np.clip(values[values > 0], floor, ceiling)) if (values > 0).any() else np.array([-6.0, 0.0])
     low, high = (np.floor(powers.min()), np.ceil(powers.max() + 0.05)) if snap else (powers.min(), powers.max())
@@ -76,7 +76,7 @@ def log_axis(
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`draw` is line, marks or both. A `tag` stands beside the curve. Points with a `handle` are that method's."""
+    """A curve, drawn as line, marks or both. A `tag` stands beside it. `handle` names the method of movable points."""
 
     x: Array
     y: Array
@@ -99,7 +99,7 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """`name` identifies the plot across updates, and `subject` what it shows: a new subject resets the zoom."""
+    """A plot of curves. `name` identifies it across updates, and a new `subject` resets its zoom."""
 
     name: str
     title: str
@@ -117,7 +117,7 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class HeatMap:
-    """`values` is (len(y), len(x)); equal names mean equal content. `colours` names the kind of scale."""
+    """A matrix `values` (len(y), len(x)) in colours. Equal names mean equal content."""
 
     name: str
     title: str
@@ -144,7 +144,7 @@ class HeatMap:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`values` is (places, times). Limits that are symmetric get colours that diverge from zero."""
+    """One field of a movie, with `values` (places, times). Symmetric limits get colours that diverge from zero."""
 
     title: str
     values: Array
@@ -206,7 +206,7 @@ Item = Chart | HeatMap | Movie | Table | Prose | Note | Picture
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """Such as 1.23e-4."""
+    """A number in short scientific notation, such as 1.23e-4; a dash if there is none."""
     if value is None or np.isnan(value):
         return "–"
     if np.isinf(value):

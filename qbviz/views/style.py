@@ -74,7 +74,7 @@ def numbered(k: int) -> Style:
 
 
 def style_of(method: str, variant: int = 0) -> Style:
-    """Further entries of a method keep its hue, in another shade and dash, and wider than any other method."""
+    """A method's style. Its further entries keep the hue, in another shade and dash, and are drawn wider."""
     k = list(METHODS).index(method)
     own, other, shade = numbered(k), numbered(k + variant), _SHADES[variant % len(_SHADES)]
     channels = (int(own.colour[i : i + 2], 16) for i in (1, 3, 5))

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from numerics.io.questions import Question
 from qbviz.workers.engine import Engine, JobRequest, Priority
 from qbviz.workers.job import Job, Result
-from qbviz.workers.waiting import patiently
+from qbviz.workers.waiting import wait_in_steps
 
 CANCELLED = "Cancelled."
 T = TypeVar("T")
@@ -78,13 +78,13 @@ class Batch:
             self._lock.notify_all()
 
     def forget_failures(self) -> None:
-        """So that the next `want` asks again for what failed or was cancelled."""
+        """Make the next `want` ask again for the jobs that failed or were cancelled."""
         with self._lock:
             self._states = {key: state for key, state in self._states.items() if not state.failure}
 
     def wait(self, timeout: float | None = None) -> bool:
         with self._lock:
-            return patiently(partial(self._lock.wait_for, lambda: not self._requests), timeout)
+            return wait_in_steps(partial(self._lock.wait_for, lambda: not self._requests), timeout)
 
     def finish(self, read: Callable[[Ask], T]) -> T:
         """Run the jobs that `read` asks about, until it finds them all finished. Returns what it then gives."""

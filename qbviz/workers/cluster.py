@@ -20,7 +20,7 @@ _starting = threading.Lock()
 
 @cache
 def _processes(limits: JobLimits) -> LocalPool:
-    """Those of one Dask worker. They end with it."""
+    """The local processes of one Dask worker. They end with it."""
     return LocalPool(1, limits)
 
 
@@ -44,7 +44,7 @@ def _remote(job: Job, inputs: Mapping[str, Result], topic: str, ticket: str, lim
 
 
 def _failure(error: Exception) -> Result:
-    return Result(failure=f"The cluster could not run this job: {error}", passing=True)
+    return Result(failure=f"The cluster could not run this job: {error}", transient=True)
 
 
 class DaskPool:

@@ -19,7 +19,7 @@ from cachetools import LRUCache
 
 from qbviz.workers.job import Given, Job, Result
 from qbviz.workers.pool import Done, Progress
-from qbviz.workers.waiting import patiently
+from qbviz.workers.waiting import wait_in_steps
 
 CACHE_BYTES = 512e6
 _LONG = 0.5  # seconds after which a running job no longer keeps others from starting
@@ -42,7 +42,7 @@ class Priority(IntEnum):
 
 @dataclass(eq=False)
 class JobRequest:
-    """`done` gets the job's result; `progress` hears of the job and of those it needs."""
+    """One owner's wish for a job. `done` gets its result; `progress` hears of it and of the jobs that it needs."""
 
     job: Job
     owner: str
@@ -78,7 +78,7 @@ class Engine:
         self._events.put(partial(self._add, requests))
 
     def withdraw(self, *requests: JobRequest) -> None:
-        """A running job is stopped once no request needs it."""
+        """Drop these requests. A running job is stopped once no request needs it."""
         self._events.put(partial(self._drop, requests))
 
     @property
@@ -88,7 +88,7 @@ class Engine:
     def close(self) -> None:
         self._events.put(None)
         try:
-            patiently(self._has_ended)
+            wait_in_steps(self._has_ended)
         finally:
             self.pool.close()
 
@@ -131,7 +131,7 @@ class Engine:
                 self._collect(request, need)
 
     def _remember(self, key: str, result: Result) -> None:
-        if not result.passing and len(result.data) < self.cache.maxsize / 2:
+        if not result.transient and len(result.data) < self.cache.maxsize / 2:
             self.cache[key] = result
 
     def _drop(self, requests: tuple[JobRequest, ...]) -> None:

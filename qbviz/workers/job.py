@@ -16,7 +16,7 @@ from numerics.progress import Listener, listening
 
 @dataclass(frozen=True)
 class Job:
-    """Fields that are jobs are computed first, and `run` gets their values in order."""
+    """One computation. Fields that are jobs are computed first, and `run` gets their values in order."""
 
     doing: ClassVar[str] = "computing"
 
@@ -48,14 +48,14 @@ class Given(Job):
 
 @dataclass(frozen=True)
 class Result:
-    """A pickled value, or the reason why there is none. A `passing` failure might not happen again.
+    """A pickled value, or the reason why there is none. A `transient` failure might not happen again.
 
     `questions` are those whose answers would cure the failure, and `place` is its line and column in typed equations.
     """
 
     data: bytes = b""
     failure: str = ""
-    passing: bool = False
+    transient: bool = False
     questions: tuple[Question, ...] = ()
     place: tuple[int, ...] = ()
 
@@ -64,7 +64,7 @@ class Result:
         return cls(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
 
     def load(self) -> Any:
-        """Only ever bytes that this program's own workers pickled."""
+        """The unpickled value. These are only ever bytes that this program's own workers pickled."""
         return pickle.loads(self.data)
 
 
@@ -77,12 +77,13 @@ OUT_OF_MEMORY = "Stopped: this needs more memory than one job may use. Lower the
 
 def over_time(seconds: float) -> Result:
     return Result(
-        failure=f"Stopped at the time limit of {seconds:g} s. Lower the grid, the order or the end time.", passing=True
+        failure=f"Stopped at the time limit of {seconds:g} s. Lower the grid, the order or the end time.",
+        transient=True,
     )
 
 
 def execute(job: Job, values: Sequence[Any], listener: Listener | None) -> Result:
-    """Failures that the input explains become results; any other exception passes."""
+    """Run the job. A failure that the input explains becomes a result; any other exception is raised."""
     try:
         with listening(listener):
             return Result.of(job.run(*values))
@@ -90,9 +91,9 @@ def execute(job: Job, values: Sequence[Any], listener: Listener | None) -> Resul
         place = (error.line, error.column) if isinstance(error, EquationError) else ()
         return Result(failure=str(error), questions=questions_of(error), place=place)
     except MemoryError:
-        return Result(failure=OUT_OF_MEMORY, passing=True)
+        return Result(failure=OUT_OF_MEMORY, transient=True)
 
 
 def internal_error(error: Exception) -> Result:
     traceback.print_exception(error)
-    return Result(failure=f"Internal error, please report it: {type(error).__name__}: {error}", passing=True)
+    return Result(failure=f"Internal error, please report it: {type(error).__name__}: {error}", transient=True)

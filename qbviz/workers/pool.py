@@ -17,7 +17,7 @@ from typing import Any
 import psutil
 
 from qbviz.workers.job import OUT_OF_MEMORY, Job, Result, over_time
-from qbviz.workers.waiting import patiently
+from qbviz.workers.waiting import wait_in_steps
 
 Done = Callable[[Result | None], None]  # None: cancelled
 Progress = Callable[[str, float | None, Result | None], None]
@@ -41,7 +41,7 @@ class _Assignment:
     progress: Progress
     deadline: float
     cancelled: bool = False
-    verdict: Result | None = None  # why the pool itself killed the process
+    kill_reason: Result | None = None  # why the pool itself killed the process
 
 
 class _Process:
@@ -125,7 +125,7 @@ def usable_cores() -> int:
 
 
 class LocalPool:
-    """`cores` workers start at once. More start when the engine has work for them."""
+    """Worker processes on this machine. `cores` of them start at once, and more when there is work for them."""
 
     def __init__(self, cores: int | None = None, limits: JobLimits | None = None) -> None:
         self.cores = cores or min(usable_cores(), 4)
@@ -163,7 +163,7 @@ class LocalPool:
             return
         if died and not assignment.cancelled:
             text = f"The worker process died (exit code {process.child.returncode}), perhaps for lack of memory."
-            result = assignment.verdict or Result(failure=text, passing=True)
+            result = assignment.kill_reason or Result(failure=text, transient=True)
         assignment.done(result)
 
     def _watch(self) -> None:
@@ -172,11 +172,11 @@ class LocalPool:
                 if (assignment := process.assignment) is None:
                     continue
                 if time.monotonic() > assignment.deadline:
-                    assignment.verdict = over_time(self.limits.seconds)
+                    assignment.kill_reason = over_time(self.limits.seconds)
                 elif process.memory() > self.limits.memory:
-                    assignment.verdict = Result(failure=OUT_OF_MEMORY, passing=True)
+                    assignment.kill_reason = Result(failure=OUT_OF_MEMORY, transient=True)
                 with self._lock:
-                    if assignment.verdict is not None and process.assignment is assignment:
+                    if assignment.kill_reason is not None and process.assignment is assignment:
                         process.kill()
 
     def close(self) -> None:
@@ -186,4 +186,4 @@ class LocalPool:
         for process in processes:
             process.kill()
         for process in processes:
-            patiently(process.has_ended)
+            wait_in_steps(process.has_ended)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 WAKE_EVERY = 0.2  # seconds
 
 
-def patiently(wait: Callable[[float], bool], timeout: float | None = None) -> bool:
+def wait_in_steps(wait: Callable[[float], bool], timeout: float | None = None) -> bool:
     """Call `wait(seconds)` with short times until it returns True, or until `timeout` has passed."""
     deadline = time.monotonic() + (math.inf if timeout is None else timeout)
     while not wait(min(max(deadline - time.monotonic(), 0), WAKE_EVERY)):

@@ -58,8 +58,8 @@ export function start({outline, packs, command}) {
     const {pack, frame} = selection
     const limit = here.step.edits ? `The editor needs the live program: ${command}`
       : here.step.challenges && !pack.solvable ? `None of the values here solves this challenge. It needs the live program: ${command}`
-      : pack.dials.some((input) => input.typed) ? `Choose from the list here. Typing or dragging needs the live program: ${command}`
-      : pack.dials.length ? `Other values need the live program: ${command}` : ""
+      : pack.controls.some((input) => input.typed) ? `Choose from the list here. Typing or dragging needs the live program: ${command}`
+      : pack.controls.length ? `Other values need the live program: ${command}` : ""
     return [
       ...selection.controls(changed),
       here.step.challenges && control("note", "verdict", frame.verdict, {look: frame.solved ? "good" : "bad"}),

@@ -31,10 +31,10 @@ export class FrameSelection {
    * @param {boolean} [quietly]
    */
   setValue(id, typed, quietly = false) {
-    const k = this.pack.dials.findIndex((input) => input.id === id)
+    const k = this.pack.controls.findIndex((input) => input.id === id)
     if (k < 0) return
-    const onOffer = (value, j) => (this.pack.dials[j].choices.some(([, each]) => each === value) ? value : this.pack.opening[j])
-    const offered = this.pack.dials[k].choices.map(([, value]) => value), x = typed.trim() === "" ? NaN : Number(typed.replace("−", "-"))
+    const onOffer = (value, j) => (this.pack.controls[j].choices.some(([, each]) => each === value) ? value : this.pack.opening[j])
+    const offered = this.pack.controls[k].choices.map(([, value]) => value), x = typed.trim() === "" ? NaN : Number(typed.replace("−", "-"))
     const distances = offered.map((value) => (value === typed ? -1 : Math.abs(Math.asinh(1e12 * Number(value)) - Math.asinh(1e12 * x))))
     const nearest = offered[distances.indexOf(Math.min(...distances.filter(Number.isFinite)))]
     if (nearest === undefined) return (this.complaints = {[id]: `${typed.slice(0, 40) || "This"} is not among the values that were computed beforehand.`})
@@ -68,12 +68,12 @@ export class FrameSelection {
   follow(fields) {
     /** @type {Record<string, string>} */
     const complaints = {}
-    for (const {id} of this.pack.dials) if (fields.has(id)) this.setValue(id, fields.get(id)), Object.assign(complaints, this.complaints)
+    for (const {id} of this.pack.controls) if (fields.has(id)) this.setValue(id, fields.get(id)), Object.assign(complaints, this.complaints)
     this.complaints = complaints
   }
 
   get moved() {
-    return this.pack.dials.map(({id}, k) => [id, this.values[k]]).filter(([, value], k) => value !== this.pack.opening[k])
+    return this.pack.controls.map(({id}, k) => [id, this.values[k]]).filter(([, value], k) => value !== this.pack.opening[k])
   }
 
   /**
@@ -81,7 +81,7 @@ export class FrameSelection {
    * @returns {Control[]}
    */
   controls(changed) {
-    return this.pack.dials.map((input, k) => {
+    return this.pack.controls.map((input, k) => {
       const value = this.values[k], error = this.complaints[input.id] ?? ""
       const stops = input.choices.filter(([, each]) => each !== AUTO), mayBeAutomatic = stops.length < input.choices.length
       const write = (typed) => (this.setValue(input.id, mayBeAutomatic && /^(auto.*)?$/.test(typed) ? AUTO : typed), changed())

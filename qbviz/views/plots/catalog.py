@@ -48,7 +48,7 @@ def draw(names: Iterable[str], context: Context) -> list[Item]:
 
 @dataclass(frozen=True)
 class Tab:
-    """`choices` are the parts of the focus that matter to it."""
+    """A tab of Explore. `choices` are the parts of the focus that matter to it."""
 
     title: str
     plots: tuple[str, ...]

@@ -69,7 +69,7 @@ def frequency(context: Context) -> list[Item]:
 
 
 def phase(context: Context) -> list[Item]:
-    """Of a linear model. Each is unwrapped, and a reduced one is on the full model's branch at its peak."""
+    """The unwrapped phase of a linear model. A reduced one is put on the full model's branch at its peak."""
     if not _is_linear(context) or not isinstance(spectral := _spectral(context), Context):
         return []
     full, magnitude = spectral.results.reference, response(spectral)

@@ -7,9 +7,9 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.systems.data.measured import spread
 from numerics.systems.data.trajectories import Record
-from qbviz.study.diagnostics import Between
+from qbviz.study.diagnostics import DenserFrequencies
 from qbviz.study.jobs import ModelResponse, Respond
-from qbviz.study.models import Build, Loaded
+from qbviz.study.models import Build, LoadedModel
 from qbviz.views.context import Context, row_series, waiting
 from qbviz.views.items import Chart, Item, PlotAxis, Series, Table, linear_axis, log_axis
 from qbviz.views.plots.response import (
@@ -49,7 +49,7 @@ def _some(count: int, most: int) -> slice:
 
 
 def nyquist(context: Context) -> list[Item]:
-    """An impedance is drawn with −Im upwards, as is usual for it."""
+    """The Nyquist plot of a table and its fits. An impedance is drawn with −Im upwards, as is usual for it."""
     if (full := _data(context)) is None or full.excitation.domain != "frequency":
         return []
     symbol, unit = _named(context)
@@ -61,7 +61,7 @@ def nyquist(context: Context) -> list[Item]:
     reduced = context.reduced()
     for row, outcome in context.drawn():
         if row in reduced and context.plan:
-            outcome = context.ask(Respond(reduced[row], Between(context.plan.build))).value or outcome
+            outcome = context.ask(Respond(reduced[row], DenserFrequencies(context.plan.build))).value or outcome
         series += [row_series(row, g.real, up * g.imag) for g in curves(context, outcome.response)]
     x = linear_axis(f"Re {symbol}{unit}", [G.real], 0.06)
     y = linear_axis(f"{'−Im' if up < 0 else 'Im'} {symbol}{unit}", [up * G.imag], 0.08)
@@ -70,7 +70,7 @@ def nyquist(context: Context) -> list[Item]:
 
 
 def residuals(context: Context) -> list[Item]:
-    """Relative to the size of the response at each frequency. Noise scatters about zero, and a poor fit makes waves."""
+    """Data less fit, relative to the data's size at each frequency. Noise scatters, and a poor fit makes waves."""
     if (full := _data(context)) is None or full.excitation.domain != "frequency":
         return []
     symbol, G, omega = _named(context)[0], curves(context, full), full.excitation.grid
@@ -155,16 +155,16 @@ class _Runs(Job):
     input: int
     output: int
 
-    def run(self, loaded: Loaded) -> tuple[dict[str, Record], tuple[tuple[str, ...], ...]]:  # type: ignore[override]
-        trial, seen = loaded.trial, loaded.model.trajectories
-        assert trial is not None
+    def run(self, loaded: LoadedModel) -> tuple[dict[str, Record], tuple[tuple[str, ...], ...]]:  # type: ignore[override]
+        scoring, seen = loaded.scoring, loaded.model.trajectories
+        assert scoring is not None
         assert seen is not None
-        parts = {f"Run {k}": run for k, run in enumerate(trial.data.runs, 1)}
-        if trial.is_unseen and len(parts) == 1:
-            parts = {"Start of the run": seen.runs[0], "End of the run": trial.run}
+        parts = {f"Run {k}": run for k, run in enumerate(scoring.data.runs, 1)}
+        if scoring.is_unseen and len(parts) == 1:
+            parts = {"Start of the run": seen.runs[0], "End of the run": scoring.run}
         drawn, rows = dict[str, Record](), []
         for k, (label, run) in enumerate(parts.items()):
-            is_held = trial.is_unseen and run is trial.run
+            is_held = scoring.is_unseen and run is scoring.run
             steps, some = np.diff(run.t), spread(len(run.t), _MOST_TIMES)
             step = " to ".join(dict.fromkeys(f"{h:.3g}" for h in (steps.min(), steps.max())))
             use = "held out for the score" if is_held else "fitted"

@@ -57,7 +57,7 @@ def _stills(reduced: FieldHistory) -> tuple[Layer, ...]:
     return tuple(layers)
 
 
-def _telling(changes: list[Array]) -> int:
+def _poster_frame(changes: list[Array]) -> int:
     """The time at which these (places, times) are large together, so that a player opens on something to see."""
     sizes = [np.nan_to_num(abs(change).mean(axis=0), posinf=0) for change in changes]
     return int(np.argmax(sum(size / (size.max() or 1) for size in sizes)))
@@ -66,7 +66,7 @@ def _telling(changes: list[Array]) -> int:
 def movie(
     name: str, full: FieldHistory, reduced: FieldHistory | None, label: str, style: Style, note: str = ""
 ) -> Movie:
-    """Without a reduced model, the full one alone, and `note` says why."""
+    """The movie of a field. Without a reduced model it shows the full one alone, and `note` says why."""
     values = _size(full.values)
     low, high = limits = _limits(values, full.domain)
     layers, stills = [Layer(full.source, values, limits, FULL)], tuple[Layer, ...]()
@@ -76,5 +76,5 @@ def movie(
             _difference(full, reduced, high - low, replace(style, dash=())),
         ]
         stills = () if full.domain.triangles is None else _stills(reduced)
-    poster = _telling([values - values[:, :1], *(layer.values for layer in layers[2:])])
+    poster = _poster_frame([values - values[:, :1], *(layer.values for layer in layers[2:])])
     return Movie(name, full.name, full.domain, full.t, poster, tuple(layers), stills, note)

@@ -14,7 +14,7 @@ _MOST = 3000
 
 
 def nodes(context: Context) -> list[Item]:
-    """On a linear and on a logarithmic time axis."""
+    """The quadrature nodes on the impulse response, over linear and over logarithmic time."""
     chosen = {row: outcome.details["nodes"] for row, outcome in context.drawn() if "nodes" in outcome.details}
     if context.plan is None or not chosen:
         busy = any(row.entry.method == "quadbt" and row.status == "running" for row in context.results.rows)

@@ -25,7 +25,7 @@ def shown_input(context: Context) -> int:
 
 
 def channel_text(context: Context, outputs: list[int]) -> str:
-    """Such as ', u1 → y2'; empty if there is nothing to tell apart."""
+    """The shown channel for a title, such as ', u1 → y2'; empty if there is nothing to tell apart."""
     if context.results.info is None:
         return ""
     setup = context.results.info.setup
@@ -46,7 +46,7 @@ def curves(context: Context, response: ModelResponse, values: Array | None = Non
 
 
 def frequency_axis(label: str, grid: Array) -> PlotAxis:
-    """Linear for a narrow band, such as a network analyser's."""
+    """A logarithmic axis, or a linear one for a narrow band such as a network analyser's."""
     return log_axis(label, [grid], snap=False) if grid[-1] > 10 * grid[0] else linear_axis(label, [grid])
 
 

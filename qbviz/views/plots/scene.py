@@ -64,7 +64,7 @@ def _with_earlier(items: Sequence[Item], before: Sequence[Item]) -> list[Item]:
 
 
 def _swept(plan: Plan, swept: Range, files: Lookup, ask: Ask) -> SweepResults:
-    """Amplitudes are the swept values themselves, so that the sweep stays put while the amplitude is moved."""
+    """A lesson's sweep. Its amplitudes are the swept values themselves, so it stays put when the slider moves."""
     study = replace(plan.study, amplitude=1.0) if swept.variable == "amplitude" else plan.study
     points = []
     for value in swept.values:
@@ -77,7 +77,7 @@ def _swept(plan: Plan, swept: Range, files: Lookup, ask: Ask) -> SweepResults:
 
 
 def _sweep(swept: Range, context: Context, files: Lookup) -> list[Item]:
-    """With a line at the value that the other plots show."""
+    """The chart of a lesson's sweep, with a line at the value that the other plots show."""
     if context.plan is None:
         return []
     try:
@@ -100,7 +100,7 @@ def _earlier_items(before: Scene, now: Scene, context: Context, files: Lookup) -
 
 
 def scene_items(step: Step, answer: int | None, context: Context, files: Lookup = no_files) -> list[Item]:
-    """`context` holds the results of the scene's study, or of what the student has made of it."""
+    """What a step shows. `context` holds the results of the scene's study, or of the student's change of it."""
     scene = step.scene_at(answer)
     items = draw(scene.plots, context)
     if scene is not step.scene and step.scene.plots:
@@ -116,7 +116,7 @@ def scene_items(step: Step, answer: int | None, context: Context, files: Lookup 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`solved` is None while that is not known. `look` names an entry of form.css."""
+    """Whether a challenge is met: `solved` is None while that is not known. `look` names an entry of form.css."""
 
     text: str = "Computing…"
     solved: bool | None = None
@@ -127,7 +127,7 @@ class Verdict:
 
 
 def verdict(step: Step, context: Context) -> Verdict:
-    """Of the step's challenge, with the quantities that it is about."""
+    """Whether the step's challenge is met, with the quantities that it is about."""
     if context.plan is None:
         return Verdict("Not yet. There is no result.", False) if context.results.problem else Verdict()
     judged = [judge(claim, context.results, context.plan, context.ask, context.focus.terms) for claim in step.goal]

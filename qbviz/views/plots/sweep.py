@@ -22,14 +22,14 @@ _QUICKEST = 1e-4  # seconds
 
 @dataclass(frozen=True, eq=False)
 class SweepPlot:
-    """`marks` are the points with their places: a tuple for each series of a chart, or one for a heat map."""
+    """A plot with its points and their places: `marks` has a tuple for each series, or one for a heat map."""
 
     item: Chart | HeatMap
     marks: tuple[tuple[Mark, ...], ...]
 
 
 def _error(point: Point) -> float:
-    """NaN for a failure."""
+    """A point's error, or NaN for a failure."""
     error = point.row.error
     return error if point.row.status != "failed" and error is not None and np.isfinite(error) else np.nan
 

@@ -130,7 +130,7 @@ def empty_figure(spec: FigureSpec) -> str:
 
 
 def _add_glyphs(plot: Any, spec: FigureSpec) -> Any:
-    """Returns the glyph of the tags."""
+    """Add the sources, glyphs and tools that plot.js fills. Returns the glyph of the tags."""
 
     def add(name: str, glyph: Any) -> Any:
         """Bokeh's own helpers add two more glyphs each, for selections, and every model slows a page's opening."""
@@ -179,7 +179,7 @@ def _add_glyphs(plot: Any, spec: FigureSpec) -> Any:
 
 
 def _add_annotations(plot: Any, spec: FigureSpec) -> Any:
-    """Returns the note."""
+    """Add the guide, the note, the shading and the tickers. Returns the note."""
     guide = models.Span(name="guide", dimension="height", line_color=GREY, line_width=2, line_dash="dashed")
     note = models.Label(name="note", x=14, y=10, x_units="screen", y_units="screen", text="")
     plot.add_layout(guide)

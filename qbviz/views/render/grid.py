@@ -58,7 +58,7 @@ def fill_last_row(figures: list[Any], cells: int) -> None:
 
 
 def _share_an_axis(items: Sequence[Item]) -> bool:
-    """Two such charts read better one above the other than tall and narrow."""
+    """Whether these are two charts with one x axis, which read better one above the other."""
     labels = [item.x.label for item in items if isinstance(item, Chart)]
     return len(items) == len(labels) == 2 and labels[0] == labels[1]
 

@@ -82,7 +82,7 @@ def _value_text(axis: PlotAxis, x: float, y: float) -> str:
 
 
 class LivePlot(ScriptComponent):
-    """`clicked(x)` and `dragged(method, points)` report what a person does in the plot."""
+    """A chart on the screen. `clicked(x)` and `dragged(method, points)` report what a person does in it."""
 
     figure = param.String()  # JSON, as is the next
     content = param.String()

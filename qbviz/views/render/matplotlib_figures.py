@@ -51,7 +51,7 @@ def _is_stacked(movie: Movie) -> bool:
 
 
 def _movie_height(movie: Movie, with_stills: bool) -> float:
-    """In inches, on a page that is 7 wide."""
+    """The height of a movie's picture in inches, on a page that is 7 wide."""
     moving, stills = movie.layers, movie.stills
     if movie.domain.triangles is None:
         return 2.8
@@ -175,7 +175,7 @@ def gif_bytes(movie: Movie) -> bytes:
 
 
 def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
-    """Draws it, and returns a legend entry per label."""
+    """Draw a chart on the axes, and return an entry of the shared legend for each label."""
     from matplotlib.lines import Line2D
     from matplotlib.ticker import LogLocator, MaxNLocator
 

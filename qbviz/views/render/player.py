@@ -22,7 +22,7 @@ def packed(values: Array, kind: str) -> str:
 
 
 def _layer(layer: Layer, is_picture: bool) -> dict[str, Any]:
-    """A picture has only 255 colours, so a byte holds a value. A curve may leave its plot, by 20 times its height."""
+    """A layer's values as shares of its range: a byte each for a picture, and within ±20 for a curve."""
     low, high = map(float, layer.limits)
     with np.errstate(all="ignore"):
         share = (layer.values.T - low) / (high - low)
@@ -36,7 +36,7 @@ def _layer(layer: Layer, is_picture: bool) -> dict[str, Any]:
 
 
 def movie_data(movie: Movie) -> dict[str, Any]:
-    """See player.js for the format."""
+    """A movie as plain data, in the format that player.js describes."""
     domain = movie.domain
     data = {
         "version": VERSION,
@@ -69,7 +69,7 @@ def movie_page(movie: Movie) -> bytes:
 
 
 class Player(ScriptComponent):
-    """It keeps its time, and goes on playing, when it is given another movie."""
+    """The player of a movie. It keeps its time, and goes on playing, when it is given another."""
 
     data = param.String("null")  # JSON
 

@@ -64,7 +64,7 @@ def scoreboard_content(
 
 
 class Scoreboard(ScriptComponent):
-    """The script writes every cell as text, never as HTML. `act(action, index)` hears of its buttons."""
+    """The scoreboard on the screen. Cells are written as text, never HTML. `act(action, index)` hears of clicks."""
 
     content = param.String("{}")  # `scoreboard_content` as JSON
 

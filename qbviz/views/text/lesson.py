@@ -19,13 +19,13 @@ _JOINER = "\u2060"  # without it, a line may break between a button and its full
 
 
 def fold_html(title: str, inner: str, kind: str = "") -> str:
-    """`title` and `inner` are HTML."""
+    """A part of the page that opens on a click. `title` and `inner` are HTML."""
     return f'<details class="{kind}"><summary>{title}</summary>{inner}</details>'
 
 
 @lru_cache(maxsize=16)
 def _finder(glossary: tuple[GlossaryEntry, ...]) -> tuple[re.Pattern[str], dict[str, GlossaryEntry]]:
-    """The longest name wins, and so does the later of two entries. A plural counts."""
+    """A pattern for the glossary's terms and their plurals, and the entries by name. The longest and latest wins."""
     named = {name.lower(): entry for entry in glossary for name in entry.names}
     names = "|".join(map(re.escape, sorted(named, key=len, reverse=True))) or "(?!)"
     return re.compile(rf"(?<![\w-])({names})s?(?![\w-])", re.IGNORECASE), named
@@ -54,7 +54,7 @@ class _StepWriter:
         return str(markdown_parser().renderer.render(tokens, markdown_parser().options, {}))
 
     def folded(self, text: str) -> str:
-        """What only a closed fold explains is still to be explained."""
+        """The HTML of a text in a closed fold. A term that is explained only there is explained again later."""
         outside = set(self._met)
         html, self._met = self(text), outside
         return html
@@ -118,7 +118,7 @@ def _verdict(step: Step, answer: int, write: _StepWriter) -> str:
 
 
 def _hints(step: Step, write: _StepWriter) -> str:
-    """Each opens to show the next."""
+    """The step's hints as nested folds, so that each opens to show the next."""
     texts, html = [write.folded(hint) for hint in step.hints], ""
     for k in reversed(range(len(texts))):
         html = fold_html(f"Hint {k + 1} of {len(texts)}" if len(texts) > 1 else "Hint", texts[k] + html, "hint")

@@ -22,7 +22,7 @@ def markdown_parser() -> Any:
 
 @lru_cache(maxsize=256)
 def markdown_html(text: str) -> str:
-    """With formulas between KaTeX's delimiters."""
+    """Markdown as HTML, with formulas between KaTeX's delimiters."""
     return str(markdown_parser().render(text))
 
 
@@ -64,7 +64,7 @@ def printable(text: str) -> str:
 
 
 def table_text(table: Table) -> str:
-    """For a terminal."""
+    """A table in aligned columns, for a terminal."""
     rows = [list(map(printable, row)) for row in (table.header, *table.rows) if row]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]

@@ -21,7 +21,7 @@ def header(results: Results) -> tuple[str, ...]:
 
 
 def cells(row: Row) -> tuple[str, ...]:
-    """A stale outcome's numbers are never shown."""
+    """A row of the scoreboard as texts. A stale outcome's numbers are never shown."""
     outcome = None if row.stale else row.outcome
     order, seconds = (str(outcome.order), row.seconds) if outcome else ("–", None)
     status = f"{row.message[:1].upper()}{row.message[1:]}…" if row.status == "running" else row.message or "Done."
@@ -90,7 +90,7 @@ def records(results: Results) -> list[dict[str, Any]]:
 
 
 def point_text(results: Results) -> str:
-    """Such as 'a steady state'; empty if the model simply rests at the state 0."""
+    """The operating point in words, such as 'a steady state'; empty if the model rests at the state 0."""
     return {"initial": "the initial state", "steady": "a steady state"}.get(
         results.info.about if results.info else "", ""
     )
@@ -101,7 +101,7 @@ def measure_name(sweep: SweepResults) -> str:
 
 
 def sweep_records(sweep: SweepResults) -> list[dict[str, Any]]:
-    """A swept order is `r`, since `order` is the one that the model turned out to have."""
+    """A record for each point. A swept order is `r`, since `order` is the one that the model turned out to have."""
     names = ["r" if r.variable == "order" else r.variable for r in sweep.ranges]
     return [dict(zip(names, point.values, strict=True)) | record(point.row) for point in sweep.points]
 

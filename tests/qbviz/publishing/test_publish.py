@@ -38,7 +38,7 @@ def frame_set(engine):
 
 
 def values(pack):
-    return [[value for _, value in discrete["choices"]] for discrete in pack["dials"]]
+    return [[value for _, value in discrete["choices"]] for discrete in pack["controls"]]
 
 
 def test_every_combination_holds_what_python_computes(frame_set):
@@ -70,7 +70,7 @@ def test_what_would_be_typed_becomes_a_list(frame_set):
     pack = frame_set(
         ["krylov.points"], FrameBudget(4, 1e9), "Try `2i, 5` but not `A`.", methods=["krylov:points=1, 3i"]
     )
-    assert (pack["dials"][0]["kind"], values(pack)) == ("choice", [["0.1, 0.3i", "1, 3i", "2i, 5", "10, 30i"]])
+    assert (pack["controls"][0]["kind"], values(pack)) == ("choice", [["0.1, 0.3i", "1, 3i", "2i, 5", "10, 30i"]])
     assert pack["frames"]["2i, 5",]["study"]["methods"] == ["krylov:points=2i, 5"]
 
 
@@ -82,7 +82,7 @@ def test_a_formula_gets_neighbours(frame_set):
     assert ("t^2" in formulas, "x" in formulas) == (True, False)
 
 
-def test_an_automatic_value_stays_automatic_while_other_dials_move(frame_set):
+def test_an_automatic_value_stays_automatic_while_other_controls_move(frame_set):
     pack = frame_set(["bt.gamma", "order"], FrameBudget(4, 1e9), model="burgers:grid=12", methods=["bt:gamma=auto"])
     automatic = [frame for (gamma, _), frame in pack["frames"].items() if gamma == "auto"]
     assert [frame["displays"][0][:6] for frame in automatic] == ["auto ("] * 2

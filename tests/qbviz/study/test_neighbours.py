@@ -30,7 +30,7 @@ def test_the_nearest_stops_come_first():
     assert ORDER.nearest(40) == [4, 5, 3, 6, 2, 1]
 
 
-def test_only_options_of_chosen_methods_are_dials(study):
+def test_only_options_of_chosen_methods_are_sliders(study):
     names = ("bt.gamma", "quadbt.gamma", "bt.nothing", "model.grid", "")
     assert [name for name in names if is_option(name, study)] == ["bt.gamma"]
 

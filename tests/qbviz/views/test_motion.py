@@ -15,7 +15,7 @@ from numerics.models.model import Model
 from numerics.models.setup import Setup, StateField
 from qbviz.study.formats import strictly
 from qbviz.study.jobs import Excite
-from qbviz.study.models import Loaded
+from qbviz.study.models import LoadedModel
 from qbviz.study.states import Domain, FieldHistory, States
 from qbviz.views.exports import animation_export
 from qbviz.views.items import Chart, HeatMap, Movie, Note, PlotAxis
@@ -39,7 +39,7 @@ def decaying(n, fields):
 
 
 def pictures(model, result=None):
-    return States(None, None).run(Loaded(model), RUN, result)
+    return States(None, None).run(LoadedModel(model), RUN, result)
 
 
 def test_fields_of_different_sizes_and_plain_states_each_get_their_picture(monkeypatch):

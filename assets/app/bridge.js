@@ -2,7 +2,7 @@
 
 const SETTLED = 700 // ms after which a slider that is not held has come to rest
 
-// See pages/bridge.py. All that one movement of a slider changes is one stop in the history.
+// See pages/session.py. All that one movement of a slider changes is one stop in the history.
 function followAddress(model) {
   let travels = 0, held = false, movement = null
   addEventListener("pointerdown", () => ((held = true), (movement = null)), true)

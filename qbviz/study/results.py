@@ -13,7 +13,7 @@ from numerics.opening import RECOMMENDED
 from qbviz.study.jobs import ModelResponse, Outcome
 from qbviz.study.models import ModelInfo, Poles, Spectrum
 from qbviz.study.plan import EntryJobs, Plan
-from qbviz.study.study import MEASURES, MethodEntry, Pairs, Study
+from qbviz.study.study import MEASURES, MethodEntry, ModelSpec, Pairs, Study
 from qbviz.workers.batch import CANCELLED, Ask
 from qbviz.workers.job import Job
 
@@ -69,6 +69,7 @@ class Results:
     rows: tuple[Row, ...] = ()
     done: bool = False
     stale: frozenset[str] = frozenset()
+    stale_model: ModelSpec | None = None  # the one that the oldest stale parts belong to
     questions: tuple[Question, ...] = ()  # about the model's file; their answers would cure the problem
 
     @property
@@ -196,6 +197,9 @@ def with_fallback(new: Results, old: Results | None) -> Results:
     """`new`, with what it still lacks taken from `old` and marked stale."""
     if old is None or (new.done and not new.problem):
         return new
+    model = old.stale_model or old.study.model
+    if new.done and new.info is not None and model != new.study.model:
+        return new  # another model's curves say nothing about this one's failure
     earlier = {row.slot: row for row in old.rows}
     rows = []
     for row in new.rows:
@@ -204,4 +208,4 @@ def with_fallback(new: Results, old: Results | None) -> Results:
             row = replace(row, outcome=before.outcome, error_curve=before.error_curve, stale=True)
         rows.append(row)
     missing = {name: getattr(old, name) for name in ("info", "spectrum", "reference") if getattr(new, name) is None}
-    return replace(new, rows=tuple(rows), stale=frozenset(missing), **missing)
+    return replace(new, rows=tuple(rows), stale=frozenset(missing), stale_model=model, **missing)

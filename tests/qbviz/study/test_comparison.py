@@ -6,7 +6,7 @@ import pytest
 import numerics as nm
 from qbviz.study.comparison import Comparison
 from qbviz.study.formats import strictly
-from qbviz.study.results import with_fallback
+from qbviz.study.results import Results, waiting, with_fallback
 from tests.models import T
 
 
@@ -85,6 +85,18 @@ def test_old_results_are_only_ever_shown_as_stale(engine):
     assert "ends too early" in broken.problem
     assert (broken.rows[0].stale, broken.rows[0].error, "reference" in broken.stale) == (True, None, True)
     assert not with_fallback(comparison.finish(study(order=4)), broken).rows[0].stale
+
+
+def test_another_models_curves_go_once_this_one_has_failed(engine):
+    comparison, diverging = Comparison(engine), study(model="heat-bilinear:grid=3", input="-1000", order=2)
+    old = comparison.finish(study())
+    running = with_fallback(Results(diverging, rows=waiting(diverging, "running", "waiting")), old)
+    assert running.rows[0].stale
+    for failing in (diverging, replace(diverging, inputs=("sin(",))):
+        shown = with_fallback(comparison.finish(failing), running)
+        assert shown.problem
+        assert not shown.stale
+        assert not any(row.stale for row in shown.rows)
 
 
 def test_a_failing_full_model_gives_no_errors(engine):

@@ -125,7 +125,7 @@ def test_a_figure_shows_a_moment_of_the_movie_above_the_charts(planar):
 def test_a_name_cannot_end_the_exported_script():
     page = movie_page(replace(sample_movie(True), quantity="</script><img src=x>")).decode()
     assert "<img" not in page
-    assert page.count("</script>") == 2
+    assert page.count("</script>") == page.count("<script ") == 3
 
 
 def test_a_model_without_a_basis_leaves_the_full_field_and_the_reason(engine):

@@ -63,7 +63,7 @@ def test_every_tab_of_every_benchmark_draws(engine, name):
     model = f"{name}:grid=3,reynolds=20" if name in FLOWS else f"{name}:grid=6"
     context = finished(engine, strictly({"model": model, "methods": methods, "order": 4, "t_end": 2}))
     assert (ASSETS / "schematics" / f"{name}.svg").exists()
-    info, labels = context.results.info, [row.label for row, _, _ in context.drawn()]
+    info, labels = context.results.info, [row.label for row, _ in context.drawn()]
     assert len(labels) == len([method for method in methods if method not in info.obstacles])
     for tab in TABS.values():
         if tab.applies(info):

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -59,6 +60,15 @@ def test_the_readme_and_ci_together_run_every_test():
     (quick,) = (block for block in blocks("README.md", "sh") if re.match(pattern, block))
     assert quick.endswith(' -m "not slow"\n')
     assert script.endswith(quick.split(" && ")[-1].replace('"not slow"', "slow"))
+
+
+def test_the_tour_of_the_code_names_its_files_and_all_packages_in_their_order():
+    text = PAGES["extending.md"].read_text().partition("## How the application is put together")[2]
+    for name in re.findall(r"`((?:numerics|qbviz|assets)/[\w/]+\.py|assets/[\w/]+\.js)`", text):
+        assert (ROOT / name).exists(), name
+    layers = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]["layers"]
+    folders = [layer.replace(".", "/") for layer in reversed(layers)]
+    assert re.findall(r"(?m)^\| `([\w/]+)` \|", text) == [name for name in folders if (ROOT / name).is_dir()]
 
 
 def test_the_options_page_is_current():

@@ -10,11 +10,40 @@ __all__ = ["compare", "explorer"]
 
 
 def explorer(model: Any = "chafee-infante", methods: Sequence[str] | None = None, **fields: Any) -> Any:
-    """The Explore page's widgets and plots, for a notebook.
+    """Show the Explore page, with its sidebar and its tabs, in a notebook.
 
-    `model` is a benchmark such as 'burgers:grid=200', a path, or a `numerics.QBSystem`. `methods`
-    are texts such as 'tqb-irka:gamma=0.03'. `fields` are order, input, t_end, amplitude and measure;
-    or `equations`, a text that takes the place of the model.
+    The call returns once the first comparison is finished. The controls work for as long as the kernel runs.
+
+    Parameters
+    ----------
+    model : str, path, system or model, optional
+        A benchmark or an entry of the gallery with its options, such as "burgers:grid=200". Or the path of a model
+        file, a table, typed equations or a study. Or a system or model of `numerics`.
+    methods : list of str, optional
+        Methods with their options, such as "tqb-irka:gamma=0.03". The option r=4 gives one an order of its own.
+        By default they are those with which the dashboard opens the model.
+    **fields
+        Further fields of the study. `order` is the number of reduced states, `input` a formula in t or a list with
+        one for each input, `t_end` the end time, and `amplitude` a factor on the inputs. By default these are the
+        model's own. `measure` is "relative", "maximum", "h2" or "hinf". `equations` is a text of typed equations
+        that takes the place of `model`.
+
+    Returns
+    -------
+    panel.Row
+        The sidebar and the plots, which a notebook displays if this is the last value of a cell.
+
+    Raises
+    ------
+    numerics.InputError
+        If the model, a method or a field is not understood.
+
+    Examples
+    --------
+    >>> import qbviz
+    >>> page = qbviz.explorer("heat:grid=20", ["bt", "irka"], order=4)
+    >>> type(page).__name__
+    'Row'
     """
     from qbviz.pages.notebook import explorer
 
@@ -22,7 +51,42 @@ def explorer(model: Any = "chafee-infante", methods: Sequence[str] | None = None
 
 
 def compare(model: Any = "chafee-infante", methods: Sequence[str] | None = None, **fields: Any) -> Any:
-    """One finished comparison's four plots and scoreboard, for a notebook. Arguments as for `explorer`."""
+    """Reduce a model by several methods, and show four plots and the scoreboard in a notebook.
+
+    The plots are the singular values, the poles, the responses and the errors. A method that fails says why in its
+    row of the scoreboard.
+
+    Parameters
+    ----------
+    model : str, path, system or model, optional
+        A benchmark or an entry of the gallery with its options, such as "burgers:grid=200". Or the path of a model
+        file, a table, typed equations or a study. Or a system or model of `numerics`.
+    methods : list of str, optional
+        Methods with their options, such as "tqb-irka:gamma=0.03". The option r=4 gives one an order of its own.
+        By default they are those with which the dashboard opens the model.
+    **fields
+        Further fields of the study. `order` is the number of reduced states, `input` a formula in t or a list with
+        one for each input, `t_end` the end time, and `amplitude` a factor on the inputs. By default these are the
+        model's own. `measure` is "relative", "maximum", "h2" or "hinf". `equations` is a text of typed equations
+        that takes the place of `model`.
+
+    Returns
+    -------
+    panel.Column
+        The finished plots above the scoreboard, which a notebook displays if this is the last value of a cell.
+
+    Raises
+    ------
+    numerics.InputError
+        If the model, a method or a field is not understood, or the full model's response cannot be computed.
+
+    Examples
+    --------
+    >>> import qbviz
+    >>> result = qbviz.compare("burgers:grid=20", ["bt", "krylov"], order=6, input="0.1 sin(2t)")
+    >>> type(result).__name__
+    'Column'
+    """
     from qbviz.pages.notebook import comparison
 
     return comparison(model, methods, fields)

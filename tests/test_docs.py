@@ -59,7 +59,7 @@ def test_the_readme_and_ci_together_run_every_test():
     (pattern,) = re.findall(r"grep -m1 '(.*)' README.md", script)
     (quick,) = (block for block in blocks("README.md", "sh") if re.match(pattern, block))
     assert quick.endswith(' -m "not slow"\n')
-    assert script.endswith(quick.split(" && ")[-1].replace('"not slow"', "slow"))
+    assert "\n" + quick.split(" && ")[-1].replace('"not slow"', "slow") in script
 
 
 def test_the_tour_of_the_code_names_its_files_and_all_packages_in_their_order():

@@ -33,6 +33,11 @@ class _Pair:
     style: Style = FULL
     note: str = ""
 
+    @property
+    def method(self) -> str:
+        """The label without its options, for a title that must fit a third of the page."""
+        return self.label.partition(" · ")[0]
+
 
 def _pair(context: Context) -> _Pair | Note:
     plan, rows = context.plan, context.results.rows
@@ -76,7 +81,7 @@ def _maps(pair: _Pair, k: int) -> list[Item]:
     values = pair.reduced[k].values[0]
     return [
         first,
-        shown(pair.key, f"{pair.label}: reconstructed V x̂", values, colours, limits),
+        shown(pair.key, f"{pair.method}: V x̂", values, colours, limits),
         shown(f"{pair.key} -", "Difference", values - exact),
     ]
 
@@ -90,7 +95,7 @@ def _basis(pair: _Pair, k: int, subject: str) -> Chart:
     )
     x = linear_axis(reduced.domain.axes[0], [places])
     y = linear_axis(f"{reduced.name}, scaled", [np.array([-1, 1.8])], 0.05)
-    return Chart("basis", f"First basis vectors of {pair.label}", x, y, vectors, f"{subject} {k}", legend=True)
+    return Chart("basis", f"Basis: {pair.method}", x, y, vectors, f"{subject} {k}", legend=True)
 
 
 def _curves(pair: _Pair, k: int, subject: str) -> list[Item]:

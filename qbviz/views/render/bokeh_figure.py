@@ -26,7 +26,8 @@ return (size && (size < 1e-3 || size >= 1e5) ? x.toExponential().replace("+", ""
 
 
 def apply_look(figure: Any, look: Appearance) -> None:
-    small, large, ink = f"{12 * look.zoom:.0f}px", f"{13 * look.zoom**0.6:.0f}px", look.ink
+    # "13px" is Bokeh's default for a title, which counts as not set, and would give way to the theme of HoloViews.
+    small, large, ink = f"{12 * look.zoom:.0f}px", f"{round(13 * look.zoom**0.6):.1f}px", look.ink
     figure.update(
         background_fill_color=look.paper,
         border_fill_color=look.paper,

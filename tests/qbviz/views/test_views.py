@@ -22,6 +22,7 @@ from qbviz.views.exports import model_export, study_export
 from qbviz.views.items import Chart, HeatMap, Movie, Note, PlotAxis, Prose, Table
 from qbviz.views.plots.catalog import TABS, draw
 from qbviz.views.render.grid import PlotGrid
+from qbviz.views.render.holoviews_figures import heat_map
 from qbviz.views.render.matplotlib_figures import figure_bytes
 from qbviz.views.style import Appearance, style_of
 from qbviz.views.text.markup import prose_html, table_html
@@ -216,3 +217,10 @@ def test_the_second_transfer_function_is_that_of_the_quadratic_output(engine):
     (item,) = draw(["second-order"], context)
     assert context.results.info.setup.output_names[1] in item.title
     assert item.values.max() > 1e-6
+
+
+def test_the_titles_of_the_states_tab_fit_a_third_of_the_page(engine):
+    study = strictly({"model": "rc-ladder:grid=8", "methods": ["bt:gamma=0.123"], "order": 4})
+    items = draw(["states"], finished(engine, study))
+    assert max(len(item.title) for item in items) <= 32
+    assert "text_font_size" in heat_map(items[0], Appearance()).title.properties_with_values(include_defaults=False)

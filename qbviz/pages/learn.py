@@ -129,9 +129,8 @@ class LearnPage:
         if lesson is None or not isinstance(step, int) or not 1 <= step <= len(lesson.steps):
             return
         choices = [text for text, _ in lesson.steps[step - 1].answers]
-        self.go(
-            lesson.name, step - 1, choices.index(saved["prediction"]) if saved.get("prediction") in choices else None
-        )
+        answer = choices.index(saved["prediction"]) if saved.get("prediction") in choices else None
+        self.go(lesson.name, step - 1, answer)
         if isinstance(fields := saved.get("study"), dict) and not self._undecided:
             with suppress(InputError):
                 study, terms = strictly(fields), number("terms", saved.get("terms", 1), (1, MAX_TERMS), whole=True)

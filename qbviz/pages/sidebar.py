@@ -99,10 +99,8 @@ def _parameters(state: PageState) -> list[Control]:
         return [fold("reading", "How to read the runs", shown, bool(state.results.questions)), *scoring]
     if _is_table(state):
         return [fold("reading", "How to read the table", _reading(state, TableOptions), is_open=True)]
-    answers, part = (
-        state.study.model.answers(ModelOptions),
-        fold("parameters", "Part of the model", all_of(PartOptions)),
-    )
+    answers = state.study.model.answers(ModelOptions)
+    part = fold("parameters", "Part of the model", all_of(PartOptions))
     if (state.info and state.info.parameters) or answers.keys() & FLOW_OPTIONS:
         own = [parameter(state, name) for name in FLOW_OPTIONS]
         own[0] = replace(own[0], value="1") if own[0].value == "auto" else own[0]

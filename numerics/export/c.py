@@ -1,6 +1,5 @@
-"""The printer for C. Only numbers, fixed names and a checked name reach the text."""
+"""The printer for C."""
 
-from collections.abc import Iterable, Sequence
 from string import Template
 
 import numpy as np
@@ -8,24 +7,13 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.export.fixed_step import ROWS, steps_per_row
+from numerics.export.printer import Printer, listed
 from numerics.export.request import CodeRequest, is_identifier
-from numerics.export.summands import listed, output_summands, rhs_summands, tables_of
-from numerics.expressions.formula import parse
-from numerics.expressions.signal import Measured
-from numerics.expressions.text import statements
-from numerics.expressions.tree import Node
+from numerics.export.summands import output_summands, rhs_summands
 from numerics.io.assembly.stored import parts_of
 from numerics.io.variables import shown
 from numerics.systems.interface import Parts
 from numerics.systems.lowered.form import Lowered
-from numerics.systems.terms import Term
-
-# The call that adds each kind of summand to f, and its derivative to J.
-_CALLS = {
-    "linear": "linear({s.rows}, {s.name}_LINEAR, z, {f}, {J});",
-    "products": "products({s.rows}, {s.count}, {s.name}_PRODUCTS, {s.name}_LEFT, {s.name}_RIGHT, z, {f}, {J});",
-    "term": "term({s.rows}, {s.count}, {s.term.arity}, {s.name}_G, {s.name}_S, {s.name}_function, z, {f}, {J});",
-}
 
 
 def c_file(request: CodeRequest, name: str) -> str:
@@ -36,20 +24,21 @@ def c_file(request: CodeRequest, name: str) -> str:
     parts = parts_of(request.system.explicit(), "written as code")
     rhs, output = rhs_summands(parts), output_summands(parts)
     tables = {"X0": parts.core.x0, "UNITS": request.units, "SCALES": request.scales}
-    tables |= {"OWN_BREAKS": np.r_[request.own_breaks, np.inf], **tables_of(rhs + output)}
-    functions = [_PRODUCTS] if any(s.kind == "products" for s in rhs + output) else []
-    if arities := [s.term.arity for s in rhs + output if s.term]:
-        functions.append(_TERM.substitute(arity=max(arities)))
-    functions += [_function(s.name, s.term, s.term.derivatives if s in rhs else ()) for s in rhs + output if s.term]
+    fields = _PRINTER.equations(rhs, output, tables | {"OWN_BREAKS": np.r_[request.own_breaks, np.inf]})
+    samples, example = _PRINTER.inputs(request.inputs)
+    helpers = _PRODUCTS if any(s.kind == "products" for s in rhs + output) else ""
+    if arity := max(s.arity for s in rhs + output):
+        helpers += _TERM.substitute(arity=arity)
+    if any("signum(" in text for text in (fields["functions"], *example)):
+        helpers += _SIGNUM
     return _FILE.substitute(
-        request.fields("// ") | _example(request.inputs, request.breaks),
+        request.fields("// ") | fields,
         name=name,
         advice=_step_advice(request, Lowered.dense(parts)),
         is_linear=int(len(rhs) == 1),
-        tables="".join(map(_table, tables, tables.values())),
-        functions="".join(functions),
-        dynamics=_body(_CALLS[s.kind].format(s=s, f="f", J="J") for s in rhs),
-        output=_body(_CALLS[s.kind].format(s=s, f="y", J="0") for s in output),
+        helpers=helpers,
+        samples=_table("BREAKS", np.r_[request.breaks, np.inf]) + (samples + _INTERPOLATION if samples else ""),
+        example="\n".join(f"    u[{k}] = {value};" for k, value in enumerate(example)),
     )
 
 
@@ -68,45 +57,8 @@ def _step_advice(request: CodeRequest, form: Lowered) -> str:
     return f"For the example, h = {request.t_end / ROWS / per_row:.6g} works, which is {per_row} steps per row."
 
 
-def _example(inputs: Sequence[str | Measured], breaks: Array) -> dict[str, str]:
-    samples, lines = [], []
-    for k, u in enumerate(inputs):
-        if isinstance(u, Measured):
-            samples.append(_table(f"SAMPLES_{k}", np.r_[u.t, u.u]))
-            lines.append(f"u[{k}] = between({len(u.t)}, SAMPLES_{k}, t);")
-        else:
-            ((variables, value),) = statements([parse(u)], "c", _leaf)
-            lines += ["{", *(f"    {line}" for line in _assigned(variables, f"u[{k}] = {value};")), "}"]
-    tables = [_table("BREAKS", np.r_[breaks, np.inf]), *samples, _INTERPOLATION if samples else ""]
-    return {"samples": "".join(tables), "example": _body(lines)}
-
-
-def _function(name: str, term: Term, derivatives: Sequence[Node]) -> str:
-    """It returns the term's value at the arguments s, and fills `slopes` unless that is null."""
-    (variables, value), *slopes = statements([term.function, *derivatives], "c", _leaf)
-    lines = ["(void)s, (void)slopes;", *_assigned(variables, f"const double value = {value};")]
-    if slopes:
-        lines.append("if (!slopes) return value;")
-    for k, (variables, slope) in enumerate(slopes):
-        lines += _assigned(variables, f"slopes[{k}] = {slope};")
-    body = _body([*lines, "return value;"])
-    return f"\nstatic double {name}_function(const double *s, double *slopes) {{\n{body}\n}}\n"
-
-
-def _assigned(variables: dict[str, str], statement: str) -> list[str]:
-    return [*(f"const double {name} = {text};" for name, text in variables.items()), statement]
-
-
-def _body(lines: Iterable[str]) -> str:
-    return "\n".join(f"    {line}" for line in lines)
-
-
-def _leaf(node: Node) -> str:
-    return {"number": _numbers(np.array(node.value)), "t": "t"}.get(node.kind) or f"s[{node.value}]"
-
-
-def _numbers(values: Array) -> str:
-    return listed(values, "\n    ").replace("inf", "HUGE_VAL").replace("nan", "NAN")
+def _numbers(values: Array | float) -> str:
+    return listed(np.asarray(values), "\n    ").replace("inf", "HUGE_VAL").replace("nan", "NAN")
 
 
 def _table(name: str, values: Array) -> str:
@@ -164,10 +116,10 @@ static void linear(int rows, const double *A, const double *z, double *f, double
         for (int j = 0; J && j < N; j++) J[i * N + j] = A[i * D + j];
     }
 }
-$functions
+$helpers$functions
 // x' = f
 static void dynamics(const double *z, double *f, double *J) {
-$dynamics
+    $jacobian
 }
 
 static void gather(const double *x, const double *u_start, const double *u_end, double part, double *z) {
@@ -302,7 +254,7 @@ int ${name}_advance(${name}_state *model, double span, const double *u_start, co
 void ${name}_output(const ${name}_state *model, const double *u, double *y) {
     double z[D];
     gather(model->x, u, u, 0, z);
-$output
+    $output
 }
 
 #ifndef NO_MAIN
@@ -373,13 +325,16 @@ static void products(int rows, int count, const double *Q, const int *left, cons
 """
 
 _TERM = Template("""
+typedef void term_function(const double *s, double *f);
+
 // f += G g(S z), with g taken at each point. S has the first argument of all points, then the second, and so on.
 static void term(int rows, int points, int arity, const double *G, const double *S,
-                 double (*g)(const double *, double *), const double *z, double *f, double *J) {
-    double s[$arity], slopes[$arity];
+                 term_function *g, term_function *g_slopes, const double *z, double *f, double *J) {
+    double s[$arity], slopes[$arity], value;
     for (int k = 0; k < points; k++, S += D) {
         for (int a = 0; a < arity; a++) linear(1, S + a * points * D, z, s + a, 0);
-        const double value = g(s, J ? slopes : 0);
+        g(s, &value);
+        if (J) g_slopes(s, slopes);
         for (int i = 0; i < rows; i++) f[i] += G[i * points + k] * value;
         for (int j = 0; J && j < N; j++) {
             double slope = 0;
@@ -404,3 +359,29 @@ static double between(int count, const double *samples, double t) {
     return samples[count + low] + part * (samples[count + high] - samples[count + low]);
 }
 """
+
+_SIGNUM = "\nstatic double signum(double a) { return (a > 0) - (a < 0); }\n"
+
+# One call adds a summand to f and its derivative to J, so `dynamics` is written with `jacobians`.
+_PRINTER = Printer(
+    "c",
+    _table,
+    values={
+        "linear": "linear({s.rows}, {s.name}_LINEAR, z, y, 0);",
+        "products": "products({s.rows}, {s.count}, {s.name}_PRODUCTS, {s.name}_LEFT, {s.name}_RIGHT, z, y, 0);",
+        "term": "term({s.rows}, {s.count}, {s.arity}, {s.name}_G, {s.name}_S, {s.name}_values, 0, z, y, 0);",
+    },
+    jacobians={
+        "linear": "linear(N, F_LINEAR, z, f, J);",
+        "products": "products(N, {s.count}, F_PRODUCTS, F_LEFT, F_RIGHT, z, f, J);",
+        "term": "term(N, {s.count}, {s.arity}, {s.name}_G, {s.name}_S, {s.name}_values, {s.name}_slopes, z, f, J);",
+    },
+    term_values=Template("\nstatic void ${name}_values(const double *s, double *f) {\n    (void)s;\n$statements\n}\n"),
+    term_slopes=Template("\nstatic void ${name}_slopes(const double *s, double *f) {\n    (void)s;\n$statements\n}\n"),
+    argument="s[{}]",
+    variable="    const double {} = {};",
+    result="    f[{}] = {};",
+    interpolated="between({count}, {table}, t)",
+    between_summands="\n    ",
+    number=_numbers,
+)

@@ -1,52 +1,29 @@
-"""The printer for MATLAB and Octave. Only numbers, fixed names and a checked name reach the text."""
+"""The printer for MATLAB and Octave."""
 
 import re
-from collections.abc import Sequence
+import textwrap
 from string import Template
 
 import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
+from numerics.export.printer import Printer, is_mostly_zero, listed
 from numerics.export.request import CodeRequest, is_identifier
-from numerics.export.summands import is_mostly_zero, listed
-from numerics.expressions.formula import parse
-from numerics.expressions.signal import Measured
-from numerics.expressions.text import statements, written
-from numerics.expressions.tree import Node
 from numerics.io.variables import shown
-from numerics.systems.terms import Term
 
 _KEYWORDS = (
     "break case catch classdef continue do global otherwise parfor persistent return spmd switch try until while"
 )
-# Of each kind of summand: its value, and its derivative with respect to the n states.
-_VALUES = {
-    "linear": "{0}_LINEAR * xu",
-    "products": "{0}_PRODUCTS' * (xu({0}_LEFT) .* xu({0}_RIGHT))",
-    "term": "{0}_G * {0}_values({0}_S * xu)",
-}
-_JACOBIANS = {
-    "linear": "{0}_LINEAR(:, 1:{n})",
-    "products": "{0}_PRODUCTS' * (xu({0}_RIGHT) .* ({0}_LEFT == 1:{n}) + xu({0}_LEFT) .* ({0}_RIGHT == 1:{n}))",
-    "term": "{0}_G * {0}_slopes({0}_S * xu, {0}_S(:, 1:{n}))",
-}
 
 
 def matlab_file(request: CodeRequest, name: str) -> str:
-    (rhs, output, tables), system = request.matrix_form(), request.system
-    solved = "{}" if system.E is None else "E \\ ({})"
-    functions = [_function(_TERM_VALUES, s.name, s.term, [s.term.function]) for s in rhs + output if s.term]
-    functions += [_function(_TERM_SLOPES, s.name, s.term, s.term.derivatives) for s in rhs if s.term]
-    inputs = [_input(f"U{k}", u) for k, u in enumerate(request.inputs, 1)]
-    fields = request.fields("% ") | {
-        "rhs": solved.format(" + ".join(_VALUES[s.kind].format(s.name) for s in rhs)),
-        "jacobian": solved.format(" + ".join(_JACOBIANS[s.kind].format(s.name, n=system.order) for s in rhs)),
-        "output": " + ".join(_VALUES[s.kind].format(s.name) for s in output),
-        "functions": "".join(functions),
-        "matrices": "\n".join(f"{key} = {_table(table)};" for key, table in tables.items()),
-        "samples": "".join(samples for samples, _ in inputs),
-        "example": "; ...\n        ".join(f"({value})" for _, value in inputs),
+    fields, (samples, example) = _PRINTER.equations(*request.matrix_form()), _PRINTER.inputs(request.inputs)
+    if request.system.E is not None:
+        fields |= {key: f"E \\ ({fields[key]})" for key in ("rhs", "jacobian")}
+    fields |= request.fields("% ") | {
+        "samples": textwrap.indent(samples, "    "),
+        "example": "; ...\n        ".join(f"({value})" for value in example),
         "breaks": _row(np.setdiff1d(request.breaks, request.own_breaks)),
         "own_breaks": _row(request.own_breaks),
     }
@@ -59,36 +36,18 @@ def matlab_file(request: CodeRequest, name: str) -> str:
     return _FILE.substitute(fields, name=name)
 
 
-def _input(name: str, u: str | Measured) -> tuple[str, str]:
-    """The statement that holds its samples, if it has any, and its value at t."""
-    if isinstance(u, str):
-        return "", written(parse(u), "matlab", _leaf)
-    return f"    {name} = {_table(np.array([u.t, u.u]))};\n", f"between_samples({name}, t)"
-
-
-def _function(template: Template, name: str, term: Term, roots: Sequence[Node]) -> str:
-    lines = []
-    for k, (variables, value) in enumerate(statements(roots, "matlab", _leaf), 1):
-        lines += [f"{target} = {text};" for target, text in (*variables.items(), (f"f(:, {k})", value))]
-    return template.substitute(name=name, points=term.points, arity=term.arity, statements="\n".join(lines))
-
-
-def _leaf(node: Node) -> str:
-    return {"number": repr(node.value), "t": "t"}.get(node.kind) or f"s(:, {node.value + 1})"
-
-
 def _row(values: Array) -> str:
     """Whole numbers are indices, which count from 1."""
     return "[" + listed(values + 1 if values.dtype.kind == "i" else values, " ...\n     ") + "]"
 
 
-def _table(table: Array) -> str:
+def _table(name: str, table: Array) -> str:
     if table.ndim == 1:
-        return _row(table) + "'"
+        return f"{name} = {_row(table)}';\n"
     if is_mostly_zero(table):
         i, j, entries = map(_row, (*table.nonzero(), table[table.nonzero()]))
-        return f"full(sparse({i}, ...\n    {j}, ...\n    {entries}, {len(table)}, {table.shape[1]}))"
-    return "[ ...\n" + ";\n".join(f"    {_row(row)[1:-1]}" for row in table) + "]"
+        return f"{name} = full(sparse({i}, ...\n    {j}, ...\n    {entries}, {len(table)}, {table.shape[1]}));\n"
+    return f"{name} = [ ...\n" + ";\n".join(f"    {_row(row)[1:-1]}" for row in table) + "];\n"
 
 
 _FILE = Template("""\
@@ -194,7 +153,7 @@ end
 
 function [rhs, jacobian, output, x0, units] = equations()
 % They are functions of xu = [x; u; 1]. So F_LINEAR is [A, B, constant], and Y_LINEAR is [C, D, offset].
-$matrices
+$tables
 rhs_of = @(xu) $rhs;
 jacobian_of = @(xu) $jacobian;
 output_of = @(xu) $output;
@@ -226,3 +185,25 @@ f(~isfinite(f) | imag(f) ~= 0) = 0;
 J = reshape(sum(reshape(real(f(:)) .* P, $points, $arity, []), 2), $points, []);
 end
 """)
+
+_PRINTER = Printer(
+    "matlab",
+    _table,
+    values={
+        "linear": "{s.name}_LINEAR * xu",
+        "products": "{s.name}_PRODUCTS' * (xu({s.name}_LEFT) .* xu({s.name}_RIGHT))",
+        "term": "{s.name}_G * {s.name}_values({s.name}_S * xu)",
+    },
+    jacobians={
+        "linear": "F_LINEAR(:, 1:{n})",
+        "products": "F_PRODUCTS' * (xu(F_RIGHT) .* (F_LEFT == 1:{n}) + xu(F_LEFT) .* (F_RIGHT == 1:{n}))",
+        "term": "{s.name}_G * {s.name}_slopes({s.name}_S * xu, {s.name}_S(:, 1:{n}))",
+    },
+    term_values=_TERM_VALUES,
+    term_slopes=_TERM_SLOPES,
+    argument="s(:, {})",
+    variable="{} = {};",
+    result="f(:, {}) = {};",
+    interpolated="between_samples({table}, t)",
+    first_index=1,
+)

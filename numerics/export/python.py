@@ -1,83 +1,40 @@
-"""The printer for Python. Only numbers and fixed names reach the text."""
+"""The printer for Python."""
 
-from collections.abc import Sequence
 from string import Template
 
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.export.printer import Printer, is_mostly_zero, listed
 from numerics.export.request import CodeRequest
-from numerics.export.summands import is_mostly_zero, listed
-from numerics.expressions.formula import parse
-from numerics.expressions.signal import Measured
-from numerics.expressions.text import statements, written
-from numerics.expressions.tree import Node
-from numerics.systems.terms import Term
-
-# Of each kind of summand: its value, and its derivative with respect to the n states.
-_VALUES = {
-    "linear": "{0}_LINEAR @ xu",
-    "products": "{0}_PRODUCTS.T @ (xu[{0}_LEFT] * xu[{0}_RIGHT])",
-    "term": "{0}_G @ {0}_values({0}_S @ xu)",
-}
-_JACOBIANS = {
-    "linear": "{0}_LINEAR[:, :{n}]",
-    "products": "{0}_PRODUCTS.T @ product_slopes(xu, {0}_LEFT, {0}_RIGHT)",
-    "term": "{0}_G @ {0}_slopes({0}_S @ xu, {0}_S[:, :{n}])",
-}
 
 
 def python_file(request: CodeRequest) -> str:
-    (rhs, output, tables), system = request.matrix_form(), request.system
-    solved = "{}" if system.E is None else "lu_solve(MASS, {}, check_finite=False)"
-    matrices = [f"{name} = {_table(table)}" for name, table in tables.items()]
-    functions = [_function(_TERM_VALUES, s.name, s.term, [s.term.function]) for s in rhs + output if s.term]
-    functions += [_function(_TERM_SLOPES, s.name, s.term, s.term.derivatives) for s in rhs if s.term]
-    inputs = [_input(f"U{k}", u) for k, u in enumerate(request.inputs, 1)]
+    fields, (samples, example) = _PRINTER.equations(*request.matrix_form()), _PRINTER.inputs(request.inputs)
+    if request.system.E is not None:
+        fields["tables"] += "MASS = lu_factor(E)\n"
+        fields |= {key: f"lu_solve(MASS, {fields[key]}, check_finite=False)" for key in ("rhs", "jacobian")}
     return _FILE.substitute(
-        request.fields("# "),
-        gathered="np.concatenate([x, u, [1.0]])" if system.inputs else "np.append(x, 1.0)",
-        rhs=solved.format(" + ".join(_VALUES[s.kind].format(s.name) for s in rhs)),
-        jacobian=solved.format(" + ".join(_JACOBIANS[s.kind].format(s.name, n=system.order) for s in rhs)),
-        output=" + ".join(_VALUES[s.kind].format(s.name) for s in output),
-        functions="".join(functions),
-        matrices="\n".join(matrices if system.E is None else [*matrices, "MASS = lu_factor(E)"]),
-        samples="".join(samples for samples, _ in inputs),
-        example=", ".join(value for _, value in inputs),
+        request.fields("# ") | fields,
+        gathered="np.concatenate([x, u, [1.0]])" if request.inputs else "np.append(x, 1.0)",
+        samples=samples,
+        example=", ".join(example),
         breaks=_list(np.setdiff1d(request.breaks, request.own_breaks)),
         own_breaks=_list(request.own_breaks),
     )
-
-
-def _input(name: str, u: str | Measured) -> tuple[str, str]:
-    """The statement that holds its samples, if it has any, and its value at t."""
-    if isinstance(u, str):
-        return "", written(parse(u), "python", _leaf)
-    return f"{name} = {_table(np.array([u.t, u.u]))}\n", f"np.interp(t, *{name})"
-
-
-def _function(template: Template, name: str, term: Term, roots: Sequence[Node]) -> str:
-    lines = []
-    for k, (variables, value) in enumerate(statements(roots, "python", _leaf)):
-        lines += [f"        {target} = {text}" for target, text in (*variables.items(), (f"f[{k}]", value))]
-    return template.substitute(name=name, points=term.points, arity=term.arity, statements="\n".join(lines))
-
-
-def _leaf(node: Node) -> str:
-    return {"number": repr(node.value), "t": "t"}.get(node.kind) or f"s[{node.value}]"
 
 
 def _list(values: Array) -> str:
     return "[" + listed(values, "\n     ") + "]"
 
 
-def _table(table: Array) -> str:
+def _table(name: str, table: Array) -> str:
     if table.ndim == 1:
-        return f"np.array({_list(table)})"
+        return f"{name} = np.array({_list(table)})\n"
     if is_mostly_zero(table):
         i, j, entries = map(_list, (*table.nonzero(), table[table.nonzero()]))
-        return f"coo_array(({entries}, (\n    {i},\n    {j})), shape={table.shape}).toarray()"
-    return "np.array([\n" + "".join(f"    {_list(row)},\n" for row in table) + "])"
+        return f"{name} = coo_array(({entries}, (\n    {i},\n    {j})), shape={table.shape}).toarray()\n"
+    return f"{name} = np.array([\n" + "".join(f"    {_list(row)},\n" for row in table) + "])\n"
 
 
 _FILE = Template('''\
@@ -187,8 +144,7 @@ def simulate(u, t, breaks=(), rtol=1e-9):
     return np.array([output(x, at(s)) for x, s in zip(states, t)]).T
 
 
-$matrices
-
+$tables
 
 if __name__ == "__main__":
     times = np.linspace(0, T_END, 501)
@@ -218,3 +174,24 @@ $statements
     f[~np.isfinite(f)] = 0
     return (f[:, :, None] * P.reshape($arity, $points, -1)).sum(axis=0)
 """)
+
+_PRINTER = Printer(
+    "python",
+    _table,
+    values={
+        "linear": "{s.name}_LINEAR @ xu",
+        "products": "{s.name}_PRODUCTS.T @ (xu[{s.name}_LEFT] * xu[{s.name}_RIGHT])",
+        "term": "{s.name}_G @ {s.name}_values({s.name}_S @ xu)",
+    },
+    jacobians={
+        "linear": "F_LINEAR[:, :{n}]",
+        "products": "F_PRODUCTS.T @ product_slopes(xu, F_LEFT, F_RIGHT)",
+        "term": "{s.name}_G @ {s.name}_slopes({s.name}_S @ xu, {s.name}_S[:, :{n}])",
+    },
+    term_values=_TERM_VALUES,
+    term_slopes=_TERM_SLOPES,
+    argument="s[{}]",
+    variable="        {} = {}",
+    result="        f[{}] = {}",
+    interpolated="np.interp(t, *{table})",
+)

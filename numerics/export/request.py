@@ -15,7 +15,7 @@ from numerics import options
 from numerics.arrays import Array, dense
 from numerics.errors import InputError
 from numerics.export.fixed_step import trial_times
-from numerics.export.summands import Summand, output_summands, rhs_summands, tables_of
+from numerics.export.summands import Summand, output_summands, rhs_summands
 from numerics.expressions.signal import Measured, Signal, as_signals, one_per_input
 from numerics.io.assembly.stored import matrices_of, parts_of
 from numerics.io.limits import MAX_CODE_NUMBERS
@@ -105,10 +105,10 @@ class CodeRequest:
         return sizes | {"provenance": textwrap.indent(record, comment), "t_end": repr(self.t_end), "start": start}
 
     def matrix_form(self) -> tuple[list[Summand], list[Summand], dict[str, Array]]:
-        """For a language with matrices: the summands of E x' and of y, and all tables by name, with E, x0 and units."""
+        """For a language with matrices: the summands of E x' and of y, and the tables E, x0 and units."""
         self.require_writable(sum(prod(X.shape) for X in matrices_of(self.parts).values()))
         system, rhs, output = self.system, rhs_summands(self.parts, keeps_factors=True), output_summands(self.parts)
-        tables = tables_of(rhs + output) | ({} if system.E is None else {"E": dense(system.E)})
+        tables = {} if system.E is None else {"E": dense(system.E)}
         # A clock is integrated exactly, and must not hide that the other states are small.
         return rhs, output, tables | {"x0": system.x0, "units": np.where(clock_rates(system) != 0, 1e99, self.scales)}
 

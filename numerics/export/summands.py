@@ -1,6 +1,5 @@
 """The lowered form of a system as the summands that generated code adds up, each with named tables of numbers."""
 
-import textwrap
 from dataclasses import dataclass
 from typing import Literal
 
@@ -31,19 +30,9 @@ class Summand:
     count: int = 0
     term: Term | None = None
 
-
-def tables_of(summands: list[Summand]) -> dict[str, Array]:
-    return {f"{summand.name}_{key}": table for summand in summands for key, table in summand.tables.items()}
-
-
-def listed(values: Array, line_break: str) -> str:
-    """The numbers to the last bit, with commas between them."""
-    return line_break.join(textwrap.wrap(", ".join(map(repr, values.ravel().tolist())), 104, break_on_hyphens=False))
-
-
-def is_mostly_zero(table: Array) -> bool:
-    """Whether it is much shorter to list the other entries with their places."""
-    return 4 * int(np.count_nonzero(table)) + 50 < table.size
+    @property
+    def arity(self) -> int:
+        return self.term.arity if self.term else 0
 
 
 def rhs_summands(parts: Parts, keeps_factors: bool = False) -> list[Summand]:

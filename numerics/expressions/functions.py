@@ -96,7 +96,7 @@ _CALLED = (
         matlab="double({0} >= 0)",
         c="(double)({0} >= 0)",
     ),
-    Function("sign", _sign, np.sign, "0", parity=-1, singularity="jump", c="(double)(({0} > 0) - ({0} < 0))"),
+    Function("sign", _sign, np.sign, "0", parity=-1, singularity="jump", c="signum"),
     Function("min", _min, np.minimum, "step(b - a); 1 - step(b - a)", singularity="kink", c="fmin", latex=r"\min"),
     Function("max", _max, np.maximum, "step(a - b); 1 - step(a - b)", singularity="kink", c="fmax", latex=r"\max"),
 )

@@ -12,7 +12,7 @@ from numerics.integrate.compiler.operands import Operands, Value, llvm_type
 
 def translate(routine: Callable[..., Any], address: Callable[[Any], int]) -> str:
     """A module that defines the function `routine`. `address` says where the functions that it calls are."""
-    return _Function(routine, address).text()
+    return _RoutineWriter(routine, address).text()
 
 
 def _definition(routine: Callable[..., Any]) -> ast.FunctionDef:
@@ -31,7 +31,7 @@ def _definitions(file: str) -> dict[int, ast.FunctionDef]:
     return {node.lineno: node for node in outer + methods if isinstance(node, ast.FunctionDef)}
 
 
-class _Function(Operands):
+class _RoutineWriter(Operands):
     def __init__(self, routine: Callable[..., Any], address: Callable[[Any], int]) -> None:
         super().__init__(routine.__globals__, address)
         self.routine, self.kinds = routine, signature(routine)

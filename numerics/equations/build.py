@@ -7,8 +7,8 @@ import numpy as np
 
 from numerics.equations.algebra.nonlinear import nonlinear_system
 from numerics.equations.discrete.discretise import Discrete, discretise
-from numerics.equations.discrete.layout import Family
-from numerics.equations.explanation import Writer
+from numerics.equations.discrete.layout import StateFamily
+from numerics.equations.explanation import PolynomialWriter
 from numerics.equations.language.problem import Problem, problem
 from numerics.equations.lifting.functions import Obstacle
 from numerics.equations.lifting.lift import Lifted, lift
@@ -44,8 +44,8 @@ def build(text: str, parameters: dict[str, Any], *, stabilise: bool = True) -> T
         equations = problem(scope, outline.points)
         discrete = discretise(equations)
         original = nonlinear_system(discrete.atoms, discrete.rates, discrete.outputs, discrete.x0)
-        setup, writer = _setup(outline, equations, discrete), Writer(discrete, equations.inputs, scope.roles.declared)
-        model = Model(original, original.as_qb, stated=setup, warnings=outline.warnings)
+        writer = PolynomialWriter(discrete, equations.inputs, scope.roles.declared)
+        model = Model(original, original.as_qb, stated=_setup(outline, equations, discrete), warnings=outline.warnings)
         discretised = writer.rates(discrete.atoms.states, discrete.rates)
         if original.as_qb is not None:
             return Typed(model, outline, Steps(discretised))
@@ -59,7 +59,7 @@ def build(text: str, parameters: dict[str, Any], *, stabilise: bool = True) -> T
         return Typed(replace(model, lifted=lifted.system, lifting=lifting), outline, steps)
 
 
-def _lifted(discrete: Discrete, writer: Writer, t_end: float, stabilise: bool) -> Lifted | str:
+def _lifted(discrete: Discrete, writer: PolynomialWriter, t_end: float, stabilise: bool) -> Lifted | str:
     """The lifting, or why there is none."""
     try:
         return lift(discrete, t_end, stabilise)
@@ -95,7 +95,7 @@ def _examples(outline: Outline) -> tuple[tuple[str, ...], ...]:
     return (tuple(formulas),)
 
 
-def _field(equations: Problem, discrete: Discrete, family: Family, level: int) -> StateField | None:
+def _field(equations: Problem, discrete: Discrete, family: StateFamily, level: int) -> StateField | None:
     """None for an ordinary state, and for a chain that does not fill a line or a rectangle."""
     used = [np.unique(nodes) for nodes in family.nodes]
     if len(used) not in (1, 2) or np.prod([len(nodes) for nodes in used]) != family.size:

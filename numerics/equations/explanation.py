@@ -11,7 +11,7 @@ from numerics.arrays import Array
 from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, LARGEST, NOWHERE, POWER, ROLES, ROW, STATE
 from numerics.equations.algebra.polynomials import Polynomials, groups
 from numerics.equations.discrete.discretise import Discrete
-from numerics.equations.language.syntax import Syntax
+from numerics.equations.parsing.syntax import Syntax
 from numerics.equations.latex import latex, plain
 from numerics.equations.lifting.functions import Obstacle
 
@@ -29,7 +29,7 @@ def _signed(value: float, factor: Syntax | None = None) -> Syntax:
     return Syntax("negative", parts=(tree,)) if value < 0 else tree
 
 
-class Writer:
+class PolynomialWriter:
     """Polynomials as syntax trees. `names` holds the kinds of atoms that are written by name."""
 
     def __init__(self, discrete: Discrete, inputs: tuple[str, ...], declared: Iterable[str]) -> None:
@@ -96,7 +96,8 @@ class Writer:
         if len(terms) == 2 and f.weights[terms[0]] < 0 < f.weights[terms[1]]:
             terms.reverse()
         trees = [_signed(f.weights[k], self.product(f.factors[k])) for k in terms[: self.most_terms]]
-        trees += [Syntax("more")] * (len(terms) > self.most_terms)
+        if len(terms) > self.most_terms:
+            trees.append(Syntax("more"))
         return Syntax("sum", parts=tuple(trees)) if len(trees) > 1 else trees[0] if trees else _signed(0)
 
     def examples(self, variables: Array) -> Iterable[int]:
@@ -108,7 +109,7 @@ class Writer:
             yield int(row[len(row) // 2])
 
     def rates(self, variables: Array, rates: Polynomials) -> tuple[str, ...]:
-        """Without those that only say that a velocity is the rate of a position."""
+        """The equations in LaTeX, without those that only say that a velocity is the rate of a position."""
         pairs = (
             (Syntax("derivative", "t", (self.variable(variables[k]),)), self.entry(rates, k))
             for k in self.examples(variables)

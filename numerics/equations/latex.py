@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 
-from numerics.equations.language.greek import NAMES
-from numerics.equations.language.statements import Statement
-from numerics.equations.language.syntax import Syntax
+from numerics.equations.parsing.greek import NAMES
+from numerics.equations.parsing.statements import Statement
+from numerics.equations.parsing.syntax import Syntax
 from numerics.expressions.functions import ATOM, FUNCTIONS, POWER, PRODUCT, SUM
 from numerics.expressions.text import written
 from numerics.expressions.tree import Node

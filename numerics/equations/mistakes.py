@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from numerics.errors import InputError
-from numerics.expressions.rewritten import Unreadable
+from numerics.expressions.rewritten import Mistake
 
 MAX_CHARACTERS = 20_000
 MAX_STATEMENTS = 500
@@ -29,14 +29,6 @@ class EquationError(InputError):
 
     def __str__(self) -> str:
         return f"Line {self.line}, column {self.column}: {self.reason} {self.cure}"
-
-
-class Mistake(InputError):
-    """An EquationError on its way up from code that does not hold the text, and may not know the position."""
-
-    def __init__(self, reason: str, cure: str, position: int | None = None) -> None:
-        super().__init__(reason, cure, position)
-        self.reason, self.cure, self.position = reason, cure, position
 
 
 @dataclass(frozen=True)
@@ -67,7 +59,7 @@ def reported(text: str, origins: Sequence[int] = ()) -> Iterator[None]:
     """Turns mistakes into errors with line and column. `origins` leads from their positions to those in `text`."""
     try:
         yield
-    except (Mistake, Unreadable) as mistake:
+    except Mistake as mistake:
         position = origins[mistake.position or 0] if origins else mistake.position or 0
         raise EquationError(mistake.reason, mistake.cure, text, position) from None
     except RecursionError:  # each kind of nesting is bounded, but a text can pile several kinds upon each other

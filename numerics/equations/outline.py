@@ -8,13 +8,13 @@ from numbers import Integral, Real
 from typing import Any
 
 from numerics.equations import latex
-from numerics.equations.language.greek import spelled
-from numerics.equations.language.pasted import plain_text
+from numerics.equations.parsing.greek import spelled
+from numerics.equations.parsing.pasted import plain_text
 from numerics.equations.language.problem import axes_of
 from numerics.equations.language.roles import Roles
 from numerics.equations.language.scope import Scope
-from numerics.equations.language.statements import Statement, statements
-from numerics.equations.language.syntax import Syntax
+from numerics.equations.parsing.statements import Statement, statements
+from numerics.equations.parsing.syntax import Syntax
 from numerics.equations.language.usage import checked_roles
 from numerics.equations.mistakes import Mistake, line_of, reported
 from numerics.errors import FormulaError, InputError, unknown
@@ -25,7 +25,7 @@ _SHOWN = ("equation", "value", "at", "periodic", "let", "index", "space", "initi
 
 
 @dataclass(frozen=True)
-class Parameter:
+class DeclaredParameter:
     """`value` is the one in force, and `range` the one that the text gives, if any.
 
     A parameter `is_whole` if the number of points or the ends of a chain depend on it.
@@ -39,7 +39,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Input:
+class DeclaredInput:
     """`example` is a formula in t alone, or empty."""
 
     name: str
@@ -55,8 +55,8 @@ class Outline:
     """
 
     title: str
-    parameters: tuple[Parameter, ...]
-    inputs: tuple[Input, ...]
+    parameters: tuple[DeclaredParameter, ...]
+    inputs: tuple[DeclaredInput, ...]
     points: tuple[int, ...]
     t_end: float
     equations: tuple[str, ...]
@@ -98,7 +98,7 @@ def _scope(found: Roles, parameters: Mapping[str, Any]) -> Scope:
     for given, value in parameters.items():
         name = given if given in declared else next((n for n in declared if spelled(n) == spelled(given)), None)
         if name is None and given != "grid":
-            raise unknown("parameter", given, declared + ["grid"] * bool(found.of_kind("space")))
+            raise unknown("parameter", given, [*declared, "grid"] if found.of_kind("space") else declared)
         if name is not None and (not isinstance(value, Real) or not abs(value) <= 1.7e308):  # type: ignore[operator]
             raise InputError(f"The parameter {name} must be a finite number, not {value!r:.40}.")
         if name is not None:
@@ -122,10 +122,10 @@ def _outline(scope: Scope, text: str, parameters: Mapping[str, Any]) -> Outline:
     found = scope.roles
     sizing = _sizing_names(scope)
     declared = [
-        Parameter(s.name, _value(scope, s), _range(scope, s), s.name in sizing, latex.latex(s.sides[0]))
+        DeclaredParameter(s.name, _value(scope, s), _range(scope, s), s.name in sizing, latex.latex(s.sides[0]))
         for s in found.of_kind("parameter")
     ]
-    inputs = [Input(s.name, _example(scope, text, s), _range(scope, s)) for s in found.of_kind("input")]
+    inputs = [DeclaredInput(s.name, _example(scope, text, s), _range(scope, s)) for s in found.of_kind("input")]
     points = {axis.name: axis.points for axis in axes_of(scope, _grid(scope, parameters.get("grid")))}
     values = {parameter.name: parameter.value for parameter in declared}
     lines = (latex.of_statement(statement, values, points) for kind in _SHOWN for statement in found.of_kind(kind))
@@ -168,7 +168,7 @@ def _example(scope: Scope, text: str, statement: Statement) -> str:
         piece = text[token.position : following.position]
         if token.kind == "name" and token.text in scope.roles.declared and piece:
             value = scope.constant(Syntax("name", token.text, position=token.position))
-            piece = f"({value!r})".replace(".0)", ")") + " " * piece.endswith(" ")
+            piece = f"({value!r})".replace(".0)", ")") + (" " if piece.endswith(" ") else "")
         formula, origins = formula + piece, origins + [token.position + k for k in range(len(piece))]
     try:
         parse(formula)

@@ -8,7 +8,7 @@ from itertools import chain
 from numerics.errors import FormulaError
 from numerics.expressions.functions import FUNCTIONS
 from numerics.expressions.grammar import CALLED, CONSTANTS, Parser, Token, built_in, token_pattern, tokens_of
-from numerics.expressions.rewritten import Rewritten, Unreadable
+from numerics.expressions.rewritten import Mistake, Rewritten
 from numerics.expressions.spelling import plain_characters, plain_expressions
 from numerics.expressions.tree import Node, apply, number, paired
 
@@ -73,8 +73,8 @@ def parse(text: str) -> Node:
         raise FormulaError("The formula is empty. Try sin(t), or 0 for no input", text, 0)
     try:
         source = plain_expressions(plain_characters(Rewritten.of(text))).sub(_AROUND, [])
-    except Unreadable as error:
-        raise FormulaError(f"{error.reason} {error.cure.removesuffix('.')}", text, error.position) from None
+    except Mistake as error:
+        raise FormulaError(f"{error.reason} {error.cure.removesuffix('.')}", text, error.position or 0) from None
     try:
         return FormulaParser(source.text, {"t": Node("t")}).whole()
     except FormulaError as error:

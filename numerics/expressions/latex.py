@@ -49,7 +49,7 @@ def without_latex(source: Rewritten) -> Rewritten:
     """Fractions come out in braces, which only ever group, and each function is followed by the mark APPLIED."""
     if not is_latex(source.text):
         return source
-    return source.rebuilt(_Reader(source).sequence(None))
+    return source.rebuilt(_LatexReader(source).sequence(None))
 
 
 def _text(characters: Characters) -> str:
@@ -72,7 +72,7 @@ def _last(characters: Characters) -> str:
     return next((character for character, _ in reversed(characters[-40:]) if character not in " \t"), "")
 
 
-class _Reader:
+class _LatexReader:
     def __init__(self, source: Rewritten) -> None:
         self.source, self.text, self.at, self.depth = source, source.text, 0, 0
 

@@ -9,10 +9,10 @@ from numerics.errors import InputError
 Pieces = Sequence[str | int]  # new text, and the numbers of a match's groups
 
 
-class Unreadable(InputError):
-    """What cannot be rewritten. `position` is in the text as it was typed."""
+class Mistake(InputError):
+    """A mistake in a typed text, raised by code that does not hold that text and may not know the position in it."""
 
-    def __init__(self, reason: str, cure: str, position: int) -> None:
+    def __init__(self, reason: str, cure: str, position: int | None = None) -> None:
         super().__init__(reason, cure, position)
         self.reason, self.cure, self.position = reason, cure, position
 
@@ -53,5 +53,6 @@ class Rewritten:
         keep(done, len(self.text))
         return self.rebuilt(characters)
 
-    def unreadable(self, reason: str, cure: str, position: int) -> Unreadable:
-        return Unreadable(reason, cure, self.origins[position])
+    def unreadable(self, reason: str, cure: str, position: int) -> Mistake:
+        """The mistake at a position of this text, placed where that was typed."""
+        return Mistake(reason, cure, self.origins[position])

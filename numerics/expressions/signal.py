@@ -70,7 +70,7 @@ class Signal:
 
 
 def values_of(signals: Sequence[Signal], t: Array) -> Array:
-    """(inputs, times)."""
+    """The signals' values at the times t, of shape (inputs, times)."""
     return np.array([signal.values(t) for signal in signals]).reshape(len(signals), len(t))
 
 
@@ -83,7 +83,7 @@ def one_per_input(u: Sequence[Any]) -> list[Any]:
 
 
 def _is_pair(u: Any) -> bool:
-    """Two arrays, of which the first holds numbers."""
+    """Whether u is two arrays, of which the first holds numbers."""
     if not isinstance(u, tuple | list) or len(u) != 2:
         return False
     are_arrays = all(np.iterable(part) and not isinstance(part, str) and length_hint(part) for part in u)

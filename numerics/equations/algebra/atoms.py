@@ -69,7 +69,7 @@ class Atoms:
         self._keys = np.insert(self._keys, at, new_keys)
         self._owners = np.insert(self._owners, at, len(self) + np.searchsorted(chosen, missing[first]))
         kind = np.bincount(self.kind[known[known > 0]]).argmax() if known.any() else self.kind.max() + 1
-        kind = self._kinds.setdefault((role, np.max(exponent), *self._likeness(argument)), int(kind))
+        kind = self._kinds.setdefault((role, np.max(exponent), *self._signature(argument)), int(kind))
         self.kind = np.r_[self.kind, np.full(len(chosen), kind)]
         self.place = np.r_[self.place, self._first_place(argument) if places is None else places[chosen]]
         self.exponent = np.r_[self.exponent, (exponent + np.zeros(len(keys)))[chosen]]
@@ -78,11 +78,11 @@ class Atoms:
         self.role = np.r_[self.role, np.full(len(chosen), role)]
         return self._owner(keys)
 
-    def _likeness(self, argument: Polynomials) -> tuple[bytes, ...]:
-        """The middle entry, apart from where it is on the grid."""
+    def _signature(self, argument: Polynomials) -> tuple[bytes, ...]:
+        """What identifies the argument's middle entry up to a move along the grid."""
         middle = argument.take(np.array([argument.count // 2]))
         places = self.place[middle.factors]
-        offsets = (places - self._first_place(middle)) * (places != NOWHERE)
+        offsets = np.where(places == NOWHERE, 0, places - self._first_place(middle))
         return self.kind[middle.factors].tobytes(), offsets.tobytes(), _rounded(middle.weights).tobytes()
 
     def _first_place(self, argument: Polynomials) -> Array:
@@ -92,7 +92,7 @@ class Atoms:
     def _shapes(self, role: int, argument: Polynomials, exponent: Array | float) -> Array:
         if role == FORM:
             return np.ones(argument.count, dtype=np.uint64)
-        terms = self.term_shapes(argument.factors) * (~self.is_affine(argument) | (role == LARGEST))
+        terms = np.where(self.is_affine(argument) & (role != LARGEST), 0, self.term_shapes(argument.factors))
         function = mixed(_rounded(np.max(exponent) + np.zeros(1))) + np.uint64(role)
         return mixed(np.add.reduceat(terms, argument.starts[:-1]) + function)
 
@@ -102,14 +102,14 @@ class Atoms:
     def factor_shapes(self, factors: Array) -> Array:
         """The shape of each factor together with its multiplicity; 0 for the padding."""
         times = sum((factors == factors[:, [k]]).astype(np.uint64) for k in range(factors.shape[1]))
-        return mixed(mixed(self.shape[factors]) + times) * (factors > 0)
+        return np.where(factors > 0, mixed(mixed(self.shape[factors]) + times), 0)
 
     def is_affine(self, f: Polynomials) -> Array:
         """Which terms are affine in the inputs and the states."""
         return (f.degrees <= 1) & (self.role[f.factors[:, 0]] <= FORM)
 
     def values(self, atoms: Array, X: Array, U: Array) -> Array:
-        """(atoms, times), from the states (order, times) and the inputs (inputs, times)."""
+        """The values (atoms, times), from the states (order, times) and the inputs (inputs, times)."""
         result = np.ones((len(atoms), X.shape[1]))
         for at in groups(self.role[atoms]):
             chosen, role = atoms[at], self.role[atoms[at[0]]]
@@ -160,7 +160,7 @@ def _rounded(values: Array) -> Array:
 
 
 def _keys(role: int, argument: Polynomials, exponent: Array | float) -> Array:
-    products = (mixed(argument.factors) * (argument.factors > 0)).sum(axis=1)
+    products = np.where(argument.factors > 0, mixed(argument.factors), 0).sum(axis=1)
     sums = np.r_[np.uint64(0), np.cumsum(mixed(products + mixed(_rounded(argument.weights))))]
     function = mixed(mixed(_rounded(exponent + np.zeros(argument.count))) + np.uint64(role))
     return mixed(np.diff(sums[argument.starts]) + function)

@@ -32,7 +32,7 @@ def _split(x: Coordinates, f: Polynomials, is_output: bool) -> tuple[Polynomials
         part = rest.only(at)
         _, first, point = np.unique(codes(part.factors.T), return_index=True, return_inverse=True)
         G = sp.csr_array((part.weights, (part.rows, point)), shape=(f.count, len(first)))
-        formula = _Formula(atoms)
+        formula = _TermFunction(atoms)
         function = formula.of_products(part.factors[first])
         P, Q, offset = x.affine(stacked(formula.arguments))
         if function == apply("exp", argument(0)) and not offset.any():  # the term then vanishes at rest, exactly
@@ -42,7 +42,7 @@ def _split(x: Coordinates, f: Polynomials, is_output: bool) -> tuple[Polynomials
     return total(core), tuple(terms)
 
 
-class _Formula:
+class _TermFunction:
     """One formula for many expressions of the same shape. What differs between them becomes its `arguments`."""
 
     def __init__(self, atoms: Atoms) -> None:
@@ -86,7 +86,7 @@ class _Formula:
         shapes, nodes = self.atoms.shape[listed.factors[:, 0]], []
         members = listed.factors[np.lexsort((shapes, listed.rows)), 0].reshape(listed.count, -1).T
         for like in groups(np.unique(self.atoms.shape[members[:, 0]], return_inverse=True)[1]):
-            shared = _Formula(self.atoms)
+            shared = _TermFunction(self.atoms)
             function = shared.of_atoms(members[like].ravel())
             own = [argument(self.arity + k) for k in range(shared.arity * len(like))]
             nodes += [substituted([function], own[k :: len(like)])[0] for k in range(len(like))]

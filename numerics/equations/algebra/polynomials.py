@@ -52,7 +52,7 @@ class Polynomials:
 
     @property
     def constants(self) -> Array:
-        return np.bincount(self.rows, self.weights * (self.degrees == 0), self.count).astype(float)
+        return np.bincount(self.rows, np.where(self.degrees == 0, self.weights, 0), self.count).astype(float)
 
     @property
     def is_constant(self) -> bool:
@@ -103,7 +103,7 @@ class Polynomials:
 
 
 def collected(count: int, rows: Array, factors: Array, weights: Array) -> Polynomials:
-    """From terms in any order, of which the like ones are added."""
+    """The polynomials with these terms, which may come in any order. Like terms are added."""
     factors = _descending(factors)
     keys = codes([rows, *factors.T])
     if (keys[1:] > keys[:-1]).all():
@@ -119,7 +119,7 @@ def collected(count: int, rows: Array, factors: Array, weights: Array) -> Polyno
 
 
 def _descending(factors: Array) -> Array:
-    """Sorted by exchanges of whole columns, which is far quicker than NumPy's sort of many short rows."""
+    """Each row in descending order. Exchanging whole columns is far quicker than NumPy's sort of many short rows."""
     columns = list(factors.T.astype(np.int32, order="C"))
     for last in range(1, len(columns)):
         for k in range(last, 0, -1):

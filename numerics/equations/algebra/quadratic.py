@@ -50,7 +50,7 @@ class Coordinates:
     def unshifted(self, f: Polynomials) -> Polynomials:
         """f, of degree two, in the atoms less their shifts."""
         a, b = padded(f.factors, 2).T
-        ca, cb, none = self.shifts[a] * (a > 0), self.shifts[b] * (b > 0), np.zeros_like(a)
+        ca, cb, none = np.where(a > 0, self.shifts[a], 0), np.where(b > 0, self.shifts[b], 0), np.zeros_like(a)
         if not (ca.any() or cb.any()):
             return f
         factors = np.column_stack([np.r_[a, a, b, none], np.r_[b, none, none, none]])

@@ -8,9 +8,9 @@ from numerics.arrays import Array
 from numerics.equations.algebra.atoms import INPUT, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, pieced, stacked
 from numerics.equations.discrete.evaluation import Evaluator
-from numerics.equations.discrete.layout import Family, Layout, Sites, layout
+from numerics.equations.discrete.layout import Layout, Sites, StateFamily, layout
 from numerics.equations.language.problem import Problem
-from numerics.equations.language.symbols import Input
+from numerics.equations.language.symbols import InputSymbol
 from numerics.equations.mistakes import Mistake, located
 
 
@@ -32,7 +32,7 @@ def discretise(problem: Problem) -> Discrete:
     rates = _linear_in_boundary_values(evaluate, _rates(evaluate))
     outputs = []
     for output in problem.outputs:
-        with located(output.position), evaluate.nodes.keeping_clear(from_level=1):  # u' is not at hand
+        with located(output.position), evaluate.nodes.extrapolating(from_level=1):  # u' is not at hand
             outputs.append(evaluate(output.value, Sites(1)))
     return Discrete(evaluate.atoms, grid, rates, stacked(outputs), evaluate.x0)
 
@@ -48,22 +48,23 @@ def _linear_in_boundary_values(evaluate: Evaluator, rates: Polynomials) -> Polyn
     """The rates without the u² that v = u at an end puts into (v²)_x or ((1 + v)v_x)_x, and no QB system holds.
 
     With ṽ extrapolated to that end, (u − ṽ)² is of order h⁴ and can be left out. The rates stay as they are if the
-    input would then not be felt at the start, as in (v·v_x)_x with v = 0.
+    input would then have no effect at the start, as in (v·v_x)_x with v = 0.
     """
     atoms, given = evaluate.atoms, evaluate.problem.boundaries.given
 
     def inputs(f: Polynomials) -> Array:
         return (atoms.role[f.factors] == INPUT).sum(axis=1)
 
-    if inputs(rates).max(initial=0) != 2 or not any(0 in end and end[0].value.has(Input) for end in given.values()):
+    is_driven = any(0 in end and end[0].value.has(InputSymbol) for end in given.values())
+    if not is_driven or inputs(rates).max(initial=0) != 2:
         return rates
     linear = (rates - _rates(evaluate, -1.0)).scaled(0.5) + _rates(evaluate, 0.0)
     x0, ones = np.asarray(evaluate.x0)[:, None], np.ones((atoms.inputs, 1))
-    is_felt = atoms.evaluated(linear.only(inputs(linear) == 1), x0, ones)[rates.having(inputs(rates) == 2)].all()
-    return linear if is_felt and inputs(linear).max() == 1 else rates
+    has_effect = atoms.evaluated(linear.only(inputs(linear) == 1), x0, ones)[rates.having(inputs(rates) == 2)].all()
+    return linear if has_effect and inputs(linear).max() == 1 else rates
 
 
-def _initial(evaluate: Evaluator, family: Family, level: int) -> Array:
+def _initial(evaluate: Evaluator, family: StateFamily, level: int) -> Array:
     rules = [r for r in evaluate.problem.initials if (r.target.state, r.target.in_time) == (family.name, level)]
     for rule in rules:
         indices = rule.target.indices

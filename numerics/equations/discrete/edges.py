@@ -12,6 +12,8 @@ _ENTIRE = [name for name, function in FUNCTIONS.items() if function.domain == RE
 
 
 class Edges:
+    """Expressions at the ends of the domain, given a problem's boundary conditions."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.given = problem, problem.boundaries.given
 
@@ -39,12 +41,12 @@ class Edges:
         return None
 
     def driven_ends(self, f: Expr, axis: int) -> list[int]:
-        """The ends at which an input gives the value of a field in f. An integral keeps clear of them."""
+        """The ends at which an input gives the value of a field in f. An integral extrapolates to them."""
         names = {leaf.state for leaf in f.atoms(s.State)} & self.problem.space.fields
         rules = [(side, self.given[name, axis, side].get(0)) for name in names for side in (0, 1)]
-        return sorted({side for side, rule in rules if rule and rule.value.has(s.Input)})
+        return sorted({side for side, rule in rules if rule and rule.value.has(s.InputSymbol)})
 
-    def is_bent_by_input(self, rate: Expr, axis: int, side: int) -> bool:
+    def is_nonlinear_in_input(self, rate: Expr, axis: int, side: int) -> bool:
         """Whether a field that an input gives at this end enters the rate nonlinearly, and may be extrapolated."""
         fields = [leaf for leaf in s.leaves(rate) if self.problem.space.is_field(leaf) and not any(leaf.in_space)]
         slopes = [s.partial(rate, leaf) for leaf in fields if side in self.driven_ends(leaf, axis)]

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,11 +21,11 @@ from numerics.equations.language.problem import Problem
 from numerics.equations.mistakes import Mistake, located
 from numerics.expressions.functions import OPERATIONS
 
-Evaluate = Callable[[Sites], Polynomials]
+_ANYWHERE = Sites(1)  # one site with no place and no indices
 
 
 class Evaluator:
-    """`x0` is set once the initial values are known: from then on each function is checked at the start."""
+    """Evaluates expressions at sites. Once `x0` is set, it checks that each function has a value at the start."""
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
         self.problem, self.layout, self.lines = problem, layout, layout.lines
@@ -47,16 +46,16 @@ class Evaluator:
         if f.is_Pow or isinstance(f, s.Call):
             return self.function(f, sites)
         return {
-            s.Input: self.input,
+            s.InputSymbol: self.input,
             s.State: self.state,
             s.Case: self.case,
             s.Flux: self.flux,
             s.Upwind: self.flux,
             s.Onesided: self.onesided,
             s.Place: self.place,
-            s.Integral: self.integral,
-            s.Total: self.total,
-            s.Largest: self.largest,
+            s.Integral: self.reduction,
+            s.Total: self.reduction,
+            s.Largest: self.reduction,
             s.Delta: self.delta,
         }[type(f)](f, sites)
 
@@ -64,8 +63,8 @@ class Evaluator:
         return self(f, sites).constants
 
     def product(self, f: Expr, sites: Sites) -> Polynomials:
-        """Coefficients come first, and the rest is evaluated only where they are not 0."""
-        moving, fixed = sympy.sift(f.args, lambda factor: factor.has(s.State, s.Input, s.TIME), binary=True)
+        """The factors that hold no state, input or time come first, and the rest only where those are not 0."""
+        moving, fixed = sympy.sift(f.args, s.is_moving, binary=True)
         weights = math.prod((self.numbers(factor, sites) for factor in fixed), start=np.ones(sites.count))
         if not moving:
             return Polynomials.constant(weights)
@@ -93,13 +92,13 @@ class Evaluator:
 
     def function(self, f: Expr, sites: Sites) -> Polynomials:
         name, operands = ("^", f.args) if f.is_Pow else (f.args[0].name, f.args[1:])
-        if name == "step" and sites.nodes is not None and not f.has(s.State, s.Input, s.TIME):
+        if name == "step" and sites.nodes is not None and not s.is_moving(f):
             return Polynomials.constant(self.share_of_cell(operands[0], sites))
         outer, is_polynomial = self.is_in_function, f.is_Pow and f.exp.is_Integer and f.exp > 0
         self.is_in_function = outer or not is_polynomial
         arguments = [self(operand, sites) for operand in operands]
         self.is_in_function = outer
-        if outer and f.is_Pow and f.exp == 2 and f.has(s.TIME) and not f.has(s.State, s.Input):
+        if outer and f.is_Pow and f.exp == 2 and f.has(s.TIME) and not f.has(s.State, s.InputSymbol):
             # Multiplied out, the (t − 7)² of a narrow pulse would be lost in rounding.
             return arithmetic.power(self.atoms, arguments[0], np.full(sites.count, 2.0), is_kept_whole=True)
         with located(self.problem.origins.get(f)):
@@ -148,7 +147,8 @@ class Evaluator:
         scale = math.prod(np.float64(line.step) ** -order for line, order in zip(self.lines, f.in_space, strict=False))
         weights = np.repeat([scale * math.prod(weight for _, weight in point) for point in points], sites.count)
         wanted = np.hstack([nodes + np.array([[offset] for offset, _ in point]) for point in points])
-        return _combined(self.nodes.of_field(f.state, f.in_time, wanted.astype(int)), weights, sites.count)
+        values = self.nodes.of_field(f.state, f.in_time, wanted.astype(int))
+        return values.summed(np.arange(values.count) % sites.count, sites.count, weights)
 
     def case(self, f: Expr, sites: Sites) -> Polynomials:
         met = self.numbers(f.args[0], sites) == 0
@@ -175,7 +175,7 @@ class Evaluator:
         _in_space(sites, "This derivative")
         weights = side * stencils.ONESIDED[accuracy] / self.lines[axis].step
         moved = sites.repeated(len(weights)).moved(axis, np.repeat(side * np.arange(len(weights)), sites.count))
-        return _combined(self(f.args[0], moved), np.repeat(weights, sites.count), sites.count)
+        return self.weighted(f.args[0], moved, np.repeat(weights, sites.count), sites.count)
 
     def place(self, f: Expr, sites: Sites) -> Polynomials:
         along = []
@@ -196,30 +196,20 @@ class Evaluator:
         at = np.flatnonzero(weights)
         return self(f, sites.take(at)).summed(at % count, count, weights[at])
 
-    def integral(self, f: Expr, sites: Sites) -> Polynomials:
-        def at(outer: Sites) -> Polynomials:
-            rules = [stencils.quadrature(line, self.nodes.edges.driven_ends(f, k)) for k, line in enumerate(self.lines)]
-            weights = functools.reduce(np.multiply.outer, rules)
-            return self.weighted(
-                f.args[0], self.at_all_nodes(outer), np.repeat(weights.ravel(), outer.count), outer.count
-            )
-
-        with self.nodes.keeping_clear(from_level=0):  # so that an energy stays a quadratic form of the states
-            return _once_if_possible(at, f.has(*sites.indices), sites)
-
-    def total(self, f: Expr, sites: Sites) -> Polynomials:
-        def at(outer: Sites) -> Polynomials:
-            inner = self.at_all_indices(outer, f.args[1:])
-            return _combined(self(f.args[0], inner), np.ones(inner.count), outer.count)
-
-        return _once_if_possible(at, f.has(*sites.indices) or self.problem.space.varies(f), sites)
-
-    def largest(self, f: Expr, sites: Sites) -> Polynomials:
-        def at(outer: Sites) -> Polynomials:
-            inner = self.at_all_indices(outer, f.args[1:]) if f.args[1:] else self.at_all_nodes(outer)
-            return arithmetic.largest(self.atoms, self(f.args[0], inner), outer.count)
-
-        return _once_if_possible(at, f.has(*sites.indices) or self.problem.space.varies(f), sites)
+    def reduction(self, f: Expr, sites: Sites) -> Polynomials:
+        """An integral, a sum or a maximum. It is computed once if it is the same at all sites."""
+        differs = f.has(*sites.indices) or self.problem.space.varies(f)
+        if not differs and sites is not _ANYWHERE:
+            return self.reduction(f, _ANYWHERE).take(np.zeros(sites.count, dtype=int))
+        inner = self.at_all_indices(sites, f.args[1:]) if f.args[1:] else self.at_all_nodes(sites)
+        if isinstance(f, s.Largest):
+            return arithmetic.largest(self.atoms, self(f.args[0], inner), sites.count)
+        if isinstance(f, s.Total):
+            return self.weighted(f.args[0], inner, np.ones(inner.count), sites.count)
+        rules = [stencils.quadrature(line, self.nodes.edges.driven_ends(f, k)) for k, line in enumerate(self.lines)]
+        weights = np.repeat(functools.reduce(np.multiply.outer, rules).ravel(), sites.count)
+        with self.nodes.extrapolating(from_level=0):  # so that an energy stays a quadratic form of the states
+            return self.weighted(f.args[0], inner, weights, sites.count)
 
     def at_all_nodes(self, sites: Sites) -> Sites:
         """The sites at the first node, then at the second, and so on."""
@@ -236,7 +226,7 @@ class Evaluator:
         return sites
 
     def delta(self, f: Expr, sites: Sites) -> Polynomials:
-        """Shared between the two nearest nodes, so that its integral and its centre are exact."""
+        """Dirac's function, shared between the two nearest nodes so that its integral and its centre are exact."""
         slopes = [abs(float(s.partial(f.args[0], x))) for x in self.problem.space.variables]
         axis = int(np.argmax(slopes))
         line, distance = self.lines[axis], self.numbers(f.args[0], sites) / slopes[axis] / self.lines[axis].step
@@ -253,11 +243,3 @@ def _in_space(sites: Sites, name: str) -> Array:
             f"{name} varies in space, but one number is needed here.", "Take a place, as in v(1), or mean(…)."
         )
     return sites.nodes
-
-
-def _combined(values: Polynomials, weights: Array, count: int) -> Polynomials:
-    return values.summed(np.arange(values.count) % count, count, weights)
-
-
-def _once_if_possible(evaluate: Evaluate, differs: bool, sites: Sites) -> Polynomials:
-    return evaluate(sites) if differs else evaluate(Sites(1)).take(np.zeros(sites.count, dtype=int))

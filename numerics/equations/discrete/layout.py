@@ -61,7 +61,7 @@ class Sites:
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class StateFamily:
     """An ordinary state, a chain or a field, on a box whose first node is `corner`.
 
     `numbers` counts the nodes that are states, and is −1 at the others. `starts` tells where the values, the
@@ -79,13 +79,13 @@ class Family:
 
     @property
     def nodes(self) -> Array:
-        """(dimensions, size): those that are states."""
+        """The nodes that are states (dimensions, size)."""
         return np.argwhere(self.numbers >= 0).T + self.corner[:, None]
 
     def numbers_at(self, nodes: Array) -> Array:
         relative = nodes.astype(int) - self.corner[:, None]
         inside = ((relative >= 0) & (relative < np.array(self.numbers.shape, dtype=int)[:, None])).all(axis=0)
-        return np.where(inside, self.numbers[tuple(relative * inside)], -1)
+        return np.where(inside, self.numbers[tuple(np.where(inside, relative, 0))], -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +93,10 @@ class Layout:
     """The state vector holds the values of all families, then the velocities of those that have them."""
 
     lines: tuple[Line, ...]
-    families: dict[str, Family]
+    families: dict[str, StateFamily]
 
     @property
-    def blocks(self) -> list[tuple[Family, int]]:
+    def blocks(self) -> list[tuple[StateFamily, int]]:
         """Each stretch of the state vector, as its family and the order of its derivative."""
         found = [(family, level) for family in self.families.values() for level in range(len(family.starts))]
         return sorted(found, key=lambda block: block[0].starts[block[1]])
@@ -110,7 +110,7 @@ class Layout:
         return np.concatenate([_places(family) for family, _ in self.blocks])
 
 
-def _places(family: Family) -> Array:
+def _places(family: StateFamily) -> Array:
     if not family.numbers.ndim:
         return np.array([NOWHERE])
     nodes = family.nodes + ROW // 2  # an index may be negative
@@ -126,7 +126,8 @@ def layout(problem: Problem) -> Layout:
         if not is_state.any():
             raise Mistake(f"No node of {name} is left for this equation.", "Take more of them.", position)
         check_states(count := count + order * int(is_state.sum()), position)
-        families[name] = Family(name, corner, np.where(is_state, np.cumsum(is_state).reshape(is_state.shape) - 1, -1))
+        numbers = np.cumsum(is_state).reshape(is_state.shape) - 1
+        families[name] = StateFamily(name, corner, np.where(is_state, numbers, -1))
     start = 0
     for level in range(max(problem.orders.values())):
         for name, family in families.items():
@@ -136,7 +137,7 @@ def layout(problem: Problem) -> Layout:
 
 
 def _line(problem: Problem, number: int) -> Line:
-    """An end at which every field is given does not count among the points."""
+    """The nodes of one axis. An end at which every field is given is a node beyond the stated number of points."""
     axis, fields = problem.axes[number], problem.space.fields
     if axis.is_periodic:
         return Line(axis, axis.points, (axis.high - axis.low) / axis.points)

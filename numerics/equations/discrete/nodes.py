@@ -11,7 +11,7 @@ from numerics.arrays import Array
 from numerics.equations.algebra.polynomials import Polynomials, pieced, total
 from numerics.equations.discrete import stencils
 from numerics.equations.discrete.edges import Edges
-from numerics.equations.discrete.layout import Family, Layout, Sites
+from numerics.equations.discrete.layout import Layout, Sites, StateFamily
 from numerics.equations.language import symbols as s
 from numerics.equations.language.boundaries import RATE
 from numerics.equations.language.problem import Problem
@@ -20,14 +20,14 @@ from numerics.equations.mistakes import Mistake, located
 
 
 class Nodes:
-    """`level` is the order of a derivative in time throughout, and `nodes` has the shape (dimensions, count)."""
+    """Values at `nodes` (dimensions, count), of the state's derivative in time of order `level`."""
 
     def __init__(self, problem: Problem, layout: Layout, evaluate: Callable[[Expr, Sites], Polynomials]) -> None:
         self.problem, self.layout, self.evaluate = problem, layout, evaluate
         self.given, self.edges = problem.boundaries.given, Edges(problem)
         self.opened: set[Hashable] = set()
         self.drive = 1.0  # a value that an input gives is taken at this share of the way from the extrapolated one
-        self.clear_from = math.inf
+        self.extrapolate_from = math.inf
 
     @contextmanager
     def applying(self, rule: Rule, level: int) -> Iterator[None]:
@@ -41,20 +41,21 @@ class Nodes:
         self.opened.remove((rule, level))
 
     @contextmanager
-    def keeping_clear(self, from_level: float) -> Iterator[None]:
+    def extrapolating(self, from_level: float) -> Iterator[None]:
         """Within this, a field is extrapolated to an end where an input gives its value; from this level on."""
-        before, self.clear_from = self.clear_from, from_level
+        before, self.extrapolate_from = self.extrapolate_from, from_level
         yield
-        self.clear_from = before
+        self.extrapolate_from = before
 
-    def applied(self, rule: Rule, level: int, nodes: Array, clear_from: float = math.inf) -> Polynomials:
+    def applied(self, rule: Rule, level: int, nodes: Array, extrapolate_from: float = math.inf) -> Polynomials:
         """The rule's value at these nodes, differentiated in time until it gives this level."""
         if self.problem.space.is_field(rule.target):
             sites = Sites(nodes.shape[1], nodes)
         else:
             pairs = zip(rule.target.indices, nodes, strict=True)
             sites = Sites(nodes.shape[1], None, {index: values for index, values in pairs if index.is_Symbol})
-        with self.applying(rule, level), self.keeping_clear(clear_from if rule.target.in_time else self.clear_from):
+        from_level = extrapolate_from if rule.target.in_time else self.extrapolate_from
+        with self.applying(rule, level), self.extrapolating(from_level):
             return self.evaluate(_at_level(rule, level), sites)
 
     def by_rules(self, rules: list[Rule], level: int, nodes: Array) -> tuple[list[tuple[Array, Polynomials]], Array]:
@@ -73,8 +74,8 @@ class Nodes:
                 left &= ~matches
         return pieces, np.flatnonzero(left)
 
-    def of_states(self, family: Family, level: int, nodes: Array) -> Polynomials:
-        """At nodes that are states. The highest derivative comes from the equations."""
+    def of_states(self, family: StateFamily, level: int, nodes: Array) -> Polynomials:
+        """The values at nodes that are states. The highest derivative comes from the equations."""
         if level < len(family.starts):
             return Polynomials.of(1 + len(self.problem.inputs) + family.starts[level] + family.numbers_at(nodes))
         rules = [rate for rate in self.problem.rates if rate.target.state == family.name]
@@ -84,8 +85,8 @@ class Nodes:
             if rule and (at := at[left[at]]).size:
                 pieces.append((at, self.applied(rule, level, nodes[:, at])))
                 left[at] = False
-            elif self.edges.is_bent_by_input(rules[0].value, axis, side) and (at := at[left[at]]).size:
-                pieces.append((at, self.applied(rules[0], level, nodes[:, at], clear_from=0)))
+            elif self.edges.is_nonlinear_in_input(rules[0].value, axis, side) and (at := at[left[at]]).size:
+                pieces.append((at, self.applied(rules[0], level, nodes[:, at], extrapolate_from=0)))
                 left[at] = False
         rest = np.flatnonzero(left)
         pieces += [(rest[at], value) for at, value in self.by_rules(rules, level, nodes[:, rest])[0]]
@@ -129,9 +130,9 @@ class Nodes:
         pieces = [(np.flatnonzero(~left), self.of_states(family, level, nodes[:, ~left]))]
         for axis, side, at in self.ends(name, nodes, 0):
             if (rule := self.given[name, axis, side].get(0)) and (at := at[left[at]]).size:
-                if level >= self.clear_from and rule.value.has(s.Input):
+                if level >= self.extrapolate_from and rule.value.has(s.InputSymbol):
                     pieces.append((at, self.extrapolated(name, level, nodes[:, at], axis, side, 2)))
-                elif self.drive != 1 and rule.value.has(s.Input):
+                elif self.drive != 1 and rule.value.has(s.InputSymbol):
                     inner = self.extrapolated(name, level, nodes[:, at], axis, side, 1).scaled(1 - self.drive)
                     pieces.append((at, inner + self.applied(rule, level, nodes[:, at]).scaled(self.drive)))
                 else:

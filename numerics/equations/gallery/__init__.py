@@ -19,7 +19,7 @@ class Entry:
 
 @cache
 def gallery() -> dict[str, Entry]:
-    """By name, in alphabetical order. Nothing is parsed for this."""
+    """The example texts by name, in alphabetical order. Nothing is parsed for this."""
     texts = {file.name: file for file in files(__name__).iterdir() if file.name.endswith(".eq")}
     entries = (_entry(name.removesuffix(".eq"), texts[name].read_text("utf-8")) for name in sorted(texts))
     return {entry.name: entry for entry in entries}

@@ -1,1 +1,1 @@
-"""From text to symbolic equations: tokens, syntax, statements, names and boundary conditions."""
+"""What the statements mean: states, parameters and conditions, and the equations solved for their rates."""

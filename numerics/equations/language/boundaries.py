@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from numerics.equations.language import symbols as s
 from numerics.equations.language.rates import Rule
 from numerics.equations.language.scope import Scope
-from numerics.equations.language.statements import Statement
+from numerics.equations.parsing.statements import Statement
 from numerics.equations.mistakes import Mistake, located
 
 RATE = -1  # stands for the field's highest derivative in time, where an order in space is expected

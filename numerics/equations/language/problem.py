@@ -10,16 +10,16 @@ from numerics.equations.language import symbols as s
 from numerics.equations.language.boundaries import Axis, Boundaries, boundaries
 from numerics.equations.language.rates import Rule, rates, rule
 from numerics.equations.language.scope import Scope
-from numerics.equations.language.spans import EXAMPLES
-from numerics.equations.language.statements import Statement
-from numerics.equations.language.syntax import Syntax
+from numerics.equations.parsing.spans import EXAMPLES
+from numerics.equations.parsing.statements import Statement
+from numerics.equations.parsing.syntax import Syntax
 from numerics.equations.mistakes import MAX_STATES, MIN_POINTS, Mistake
 
 _USUAL_POINTS = {1: 100, 2: 30}  # by the number of space variables
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputRule:
     name: str
     value: Expr
     position: int
@@ -38,7 +38,7 @@ class Problem:
     values: tuple[Rule, ...]
     initials: tuple[Rule, ...]
     boundaries: Boundaries
-    outputs: tuple[Output, ...]
+    outputs: tuple[OutputRule, ...]
     origins: Mapping[Expr, int]
 
 
@@ -61,7 +61,7 @@ def problem(scope: Scope, grid: tuple[int, ...] | None = None) -> Problem:
     solved = rates(scope)
     values = _distinct([rule(scope, statement) for statement in roles.of_kind("value")], solved)
     initials = _distinct([_initial(scope, statement) for statement in roles.of_kind("initial")], [])
-    outputs = [Output(o.text, scope.meaning(o.right), o.right.start) for o in roles.of_kind("output") if o.right]
+    outputs = [OutputRule(o.text, scope.meaning(o.right), o.right.start) for o in roles.of_kind("output") if o.right]
     orders, ends = dict(roles.orders), boundaries(scope, axes, solved)
     outputs = outputs or [_usual_output(scope, rate, axes, indices) for rate in solved if rate.is_general]
     rules = [*solved, *values, *(condition for end in ends.given.values() for condition in end.values())]
@@ -119,7 +119,7 @@ def _initial(scope: Scope, statement: Statement) -> Rule:
     if found.target.in_time >= order:
         reason = f"The equation of {name} has order {order}, so it fixes this derivative itself."
         raise Mistake(reason, "Remove this line.", statement.position)
-    if found.value.has(s.State, s.Input):
+    if found.value.has(s.State, s.InputSymbol):
         cure = f"Use numbers, parameters, indices and space variables, as in: {EXAMPLES['initial']}"
         raise Mistake("An initial value cannot depend on states or inputs.", cure, statement.sides[1].start)
     return Rule(found.target, found.value.xreplace({s.TIME: s.ZERO}), found.position)
@@ -134,7 +134,7 @@ def _distinct(rules: list[Rule], equations: list[Rule]) -> tuple[Rule, ...]:
     return tuple(rules)
 
 
-def _usual_output(scope: Scope, rate: Rule, axes: tuple[Axis, ...], indices: dict[str, Axis]) -> Output:
+def _usual_output(scope: Scope, rate: Rule, axes: tuple[Axis, ...], indices: dict[str, Axis]) -> OutputRule:
     """For a text without outputs: an ordinary state itself, and the mean of a chain or a field."""
     name, running = rate.target.state, rate.target.indices
     value: Expr = s.state(name, 0, running)
@@ -142,4 +142,4 @@ def _usual_output(scope: Scope, rate: Rule, axes: tuple[Axis, ...], indices: dic
         value = s.Integral(value) / s.number(math.prod(axis.high - axis.low for axis in axes))
     elif running:
         value = s.Total(value, *running) / math.prod(indices[index.name].points for index in running)
-    return Output(name if isinstance(value, s.State) else f"mean {name}", value, rate.position)
+    return OutputRule(name if isinstance(value, s.State) else f"mean {name}", value, rate.position)

@@ -9,7 +9,7 @@ from sympy import Expr
 
 from numerics.equations.language import symbols as s
 from numerics.equations.language.scope import Scope
-from numerics.equations.language.statements import Statement
+from numerics.equations.parsing.statements import Statement
 from numerics.equations.mistakes import Mistake, located
 
 _MAX_COUPLED = 4  # equations that must be solved together, by Cramer's rule
@@ -38,7 +38,7 @@ def checked_target(scope: Scope, target: Expr, statement: Statement) -> s.State:
 
 
 def rule(scope: Scope, statement: Statement) -> Rule:
-    """Of an initial state, or of a value such as q[0] = u."""
+    """The rule that a statement gives for an initial state, or for a value such as q[0] = u."""
     left, right = statement.sides
     target = checked_target(scope, scope.meaning(left), statement)
     bound = {index.name: index for index in target.indices if index.is_Symbol}
@@ -83,7 +83,7 @@ def _solved(residuals: list[Rule]) -> list[Rule]:
 
 
 def _determinant(matrix: sympy.Matrix) -> Expr:
-    """By Laplace's expansion, since SymPy's own would multiply the entries out."""
+    """The determinant by Laplace's expansion, since SymPy's own would multiply the entries out."""
     minors = ((-1) ** j * matrix[0, j] * _determinant(matrix.minor_submatrix(0, j)) for j in range(matrix.cols))
     return sympy.Add(*minors) if matrix.cols else s.ONE
 
@@ -105,9 +105,9 @@ def _upwinded(scope: Scope, rate: Rule) -> Expr:
 
 
 def _is_positive(scope: Scope, speed: Expr) -> Expr:
-    """1 or 0. A speed that one input sets keeps its sign if it does so over that input's stated range."""
+    """step(speed); or just 1 or 0 for a speed that one input sets, and that keeps its sign over its stated range."""
     given = next(iter(s.leaves(speed)), None)
-    if isinstance(given, s.Input) and s.partial(speed, given).is_Number:
+    if isinstance(given, s.InputSymbol) and s.partial(speed, given).is_Number:
         statement = scope.roles.of_kind("input")[int(given.args[0])]
         limits = scope.interval(statement) if statement.bounds else ()
         ends = [s.substituted(speed, {given: s.number(limit)}) for limit in limits]

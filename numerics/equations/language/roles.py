@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from numerics.equations.language.spans import EXAMPLES
-from numerics.equations.language.statements import Statement
-from numerics.equations.language.syntax import Syntax
+from numerics.equations.parsing.spans import EXAMPLES
+from numerics.equations.parsing.statements import Statement
+from numerics.equations.parsing.syntax import Syntax
 from numerics.equations.mistakes import MAX_DERIVATIVE, Mistake
 
 _DECLARING = ("parameter", "input", "space", "index", "let")
 
 
 @dataclass(frozen=True)
-class Subject:
+class GovernedState:
     """The state that an equation governs, the order of its derivative there, and its indices as typed."""
 
     name: str
@@ -27,7 +27,7 @@ class Roles:
 
     statements: tuple[Statement, ...]
     declared: dict[str, list[Statement]]
-    equations: tuple[tuple[Subject, Statement], ...]
+    equations: tuple[tuple[GovernedState, Statement], ...]
     orders: dict[str, int]
     fields: frozenset[str]
 
@@ -75,24 +75,24 @@ def _with_kind(statement: Statement, named: set[str], spaces: list[str]) -> Stat
     return statement
 
 
-def _derived(tree: Syntax, named: set[str], order: int = 0) -> Iterator[Subject]:
+def _derived(tree: Syntax, named: set[str], order: int = 0) -> Iterator[GovernedState]:
     """The undeclared names whose derivative in time occurs."""
     subject = tree.parts[0] if tree.kind == "index" else tree
     if subject.kind == "name":
         if order and subject.text not in named and subject.text != "t":
-            yield Subject(subject.text, order, tree.parts[1:], subject.position)
+            yield GovernedState(subject.text, order, tree.parts[1:], subject.position)
     elif tree.kind != "place":
         for part in tree.parts:
             yield from _derived(part, named, order + (tree.kind == "derivative" and tree.text == "t"))
 
 
-def _with_subjects(equations: list[Statement], named: set[str]) -> tuple[tuple[Subject, Statement], ...]:
+def _with_subjects(equations: list[Statement], named: set[str]) -> tuple[tuple[GovernedState, Statement], ...]:
     """Each equation gets the highest derivative on its left that no equation with less choice has taken."""
     choices = [
         list(dict.fromkeys(_derived(left, named))) or list(dict.fromkeys(_derived(right, named)))
         for left, right in (equation.sides for equation in equations)
     ]
-    taken: dict[tuple[str, tuple[Syntax, ...]], tuple[int, Subject]] = {}
+    taken: dict[tuple[str, tuple[Syntax, ...]], tuple[int, GovernedState]] = {}
     for k in sorted(range(len(equations)), key=lambda k: len({subject.name for subject in choices[k]})):
         if not choices[k]:
             raise _without_subject(equations[k], named)
@@ -141,7 +141,7 @@ def _declarations(found: list[Statement], states: dict[str, int]) -> dict[str, l
 
 def _fields(
     found: list[Statement],
-    equations: tuple[tuple[Subject, Statement], ...],
+    equations: tuple[tuple[GovernedState, Statement], ...],
     declared: dict[str, list[Statement]],
     spaces: list[str],
 ) -> frozenset[str]:

@@ -10,17 +10,18 @@ from collections.abc import Callable, Iterator, Mapping
 import sympy
 from sympy import Expr, Rational, Symbol
 
-from numerics.equations.mistakes import Mistake
+from numerics.equations.mistakes import MAX_EXPONENT, Mistake
 from numerics.expressions.derivatives import slopes
-from numerics.expressions.tree import Node, folded
+from numerics.expressions.tree import Node, apply, folded
 
 TIME = Symbol("t")
 ZERO, ONE = sympy.S.Zero, sympy.S.One
+_LONGEST_FRACTION = 400  # bits; a longer one is rounded
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
-class Input(sympy.Function):
-    """Input(number, order): an input, or its derivative in time."""
+class InputSymbol(sympy.Function):
+    """InputSymbol(number, order): an input, or its derivative in time."""
 
 
 class State(sympy.Function):
@@ -88,6 +89,11 @@ class Delta(sympy.Function):
     """Delta(s): Dirac's function of an expression s that is linear in one space variable."""
 
 
+def is_moving(f: Expr) -> bool:
+    """Whether f changes in time: whether it holds a state, an input or t."""
+    return f.has(State, InputSymbol, TIME)
+
+
 def state(name: str, in_time: int = 0, indices: tuple[Expr, ...] = ()) -> State:
     return State(Symbol(name), in_time, 0, 0, *indices)
 
@@ -101,6 +107,35 @@ def number(value: float) -> Rational:
     if not math.isfinite(value):
         raise Mistake("This is not a finite real number.", "Change the values that it is made of.")
     return Rational(repr(float(value)))
+
+
+def bounded(f: Expr) -> Expr:
+    """f, if its exponents are within the limit, with an overlong coefficient rounded."""
+    coefficient, rest = f.as_coeff_Mul()
+    if any(factor.is_Pow and abs(factor.exp) > MAX_EXPONENT for factor in sympy.Mul.make_args(rest)):
+        raise Mistake(f"An exponent here is beyond {MAX_EXPONENT}, which is the limit.", "Take a smaller one.")
+    if coefficient.p.bit_length() + coefficient.q.bit_length() > _LONGEST_FRACTION:
+        return number(float(coefficient)) * rest
+    return f
+
+
+def function(name: str, *arguments: Expr) -> Expr:
+    """As `call`, but evaluated if all arguments are numbers."""
+    if all(argument.is_Number for argument in arguments):
+        return number(apply(name, *(Node("number", value=float(argument)) for argument in arguments)).value)
+    return call(name, *arguments)
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if base == 0 and exponent.is_Number and exponent < 0:
+        raise Mistake("This divides by zero.", "Change the divisor, or the parameters in it.")
+    if base.is_Number and not exponent.is_Number and base > 0:
+        return call("exp", number(math.log(base)) * exponent)
+    if exponent.is_Number and abs(exponent) > MAX_EXPONENT and not base.is_Number:
+        raise Mistake(f"This exponent is beyond {MAX_EXPONENT}, which is the limit.", "Take a smaller one.")
+    if exponent.is_Integer and abs(exponent) <= MAX_EXPONENT:
+        return base**exponent
+    return function("^", base, exponent)
 
 
 def _slopes(f: Call) -> list[Expr]:
@@ -179,8 +214,8 @@ def in_time(f: Expr) -> Expr:
     def rule(leaf: Expr) -> Expr:
         if isinstance(leaf, State):
             return leaf.derived(None)
-        if isinstance(leaf, Input):
-            return Input(leaf.args[0], leaf.args[1] + 1)
+        if isinstance(leaf, InputSymbol):
+            return InputSymbol(leaf.args[0], leaf.args[1] + 1)
         if leaf.is_Symbol or isinstance(leaf, Delta):
             return ONE if leaf == TIME else ZERO
         if isinstance(leaf, Largest):

@@ -53,7 +53,7 @@ class Rates:
                 self.table = stacked([self.table, rates])
 
     def derivative(self, f: Polynomials) -> Polynomials:
-        """Of polynomials without inputs."""
+        """The derivative in time of polynomials without inputs."""
         pieces = []
         for k, column in enumerate(f.factors.T):
             at = np.flatnonzero((column > 0) & ((column != f.factors[:, k - 1]) | (k == 0)))

@@ -10,9 +10,9 @@ from numerics.equations.algebra.polynomials import Polynomials, groups
 from numerics.equations.algebra.quadratic import Coordinates, quadratic_system
 from numerics.equations.discrete.discretise import Discrete
 from numerics.equations.lifting.functions import Obstacle, Rates, cancelled
-from numerics.equations.lifting.patterns import ordered
 from numerics.equations.lifting.products import Quadratic, quadratise
 from numerics.equations.lifting.relations import decay_rate, stabilised
+from numerics.equations.lifting.search import ordered
 from numerics.systems.qb import QBSystem
 
 _USUAL = 64  # a variable that starts further from 1 than this factor is scaled
@@ -38,16 +38,15 @@ class Variables:
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
-    """`rates` and `outputs` are those of the variables before their shift and scale."""
+    """A QB form with its variables, and their `rates` before they are shifted and scaled."""
 
     system: QBSystem
     variables: Variables
     rates: Polynomials
-    outputs: Polynomials
 
 
 def lift(discrete: Discrete, t_end: float, stabilise: bool) -> Lifted:
-    """With relations that decay, or plain. `t_end` is 0 if unknown. Raises an Obstacle if there is none."""
+    """Raises an Obstacle if there is no lifting. With `stabilise` errors in its relations decay; `t_end` may be 0."""
     atoms, x0 = discrete.atoms, discrete.x0
     rates, outputs = Rates(atoms, discrete.rates), cancelled(atoms, discrete.outputs)
     functions = rates.variables(outputs)
@@ -60,7 +59,7 @@ def lift(discrete: Discrete, t_end: float, stabilise: bool) -> Lifted:
     x = Coordinates.of(atoms, chosen, variables.scales, variables.shifts)
     first = (start[chosen] - variables.shifts) / variables.scales
     system = quadratic_system(x, f.scaled(1 / variables.scales), found.outputs, first)
-    return Lifted(system, variables, f, found.outputs)
+    return Lifted(system, variables, f)
 
 
 def _in_order(atoms: Atoms, found: Quadratic, first_product: int) -> Quadratic:

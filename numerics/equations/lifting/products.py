@@ -18,8 +18,7 @@ from numerics.equations.algebra.polynomials import (
     total,
 )
 from numerics.equations.lifting.functions import Obstacle, Rates
-from numerics.equations.lifting.patterns import Need, Spent, ordered
-from numerics.equations.lifting.search import Search
+from numerics.equations.lifting.search import BudgetExhausted, Need, ProductSearch, ordered
 
 _MOST_ROUNDS = 40
 _MOST_PER_STATE, _MOST_ANYWAY = 40, 5000  # new variables
@@ -37,7 +36,7 @@ class Quadratic:
 
 
 @dataclass(frozen=True, eq=False)
-class _Alike:
+class _LikeTerms:
     """Terms of one pattern: their numbers, their factors in order, and the input in each, or 0."""
 
     need: Need
@@ -47,7 +46,7 @@ class _Alike:
 
 
 def quadratise(rates: Rates, variables: Array, outputs: Polynomials) -> Quadratic:
-    """With the products that the search finds, or else with a larger set that needs no search."""
+    """Adds as variables the products that the search finds, or else a larger set that needs no search."""
     atoms, first = rates.atoms, stacked([rates.of(variables), outputs])
     owners = np.r_[variables, np.zeros(outputs.count, dtype=int)][first.rows]
     inputs = (atoms.role[first.factors] == INPUT).sum(axis=1)
@@ -61,13 +60,13 @@ def quadratise(rates: Rates, variables: Array, outputs: Polynomials) -> Quadrati
         if faulty.any():
             raise Obstacle(first.factors[faulty.argmax()], why, int(owners[faulty.argmax()]))
     rates.prepare(first.factors)  # all at once, which the search would ask for one by one
-    search = Search(rates, highest=max(8, 2 * first.factors.shape[1] + 2))
+    search = ProductSearch(rates, highest=max(8, 2 * first.factors.shape[1] + 2))
     try:
-        for alike in _alike(search, first):
+        for alike in _like_terms(search, first):
             if alike.need.is_driven and search.is_endless(alike.need):
                 raise Obstacle(first.factors[alike.terms[0]], _ENDLESS, int(owners[alike.terms[0]]))
         found = _closure(search, variables, first, is_searched=True)
-    except Spent:
+    except BudgetExhausted:
         found = None
     if found := found or _closure(search, variables, first, is_searched=False):
         return found
@@ -75,7 +74,7 @@ def quadratise(rates: Rates, variables: Array, outputs: Polynomials) -> Quadrati
     raise Obstacle(first.factors[worst], _ENDLESS if inputs[worst] else _TOO_MANY, int(owners[worst]))
 
 
-def _closure(search: Search, variables: Array, first: Polynomials, is_searched: bool) -> Quadratic | None:
+def _closure(search: ProductSearch, variables: Array, first: Polynomials, is_searched: bool) -> Quadratic | None:
     """Factorises the terms in `first`, then those in the rates of the products that this makes, and so on."""
     rates, atoms, count = search.patterns.rates, search.patterns.atoms, len(variables)
     done = [_factorised(search, first) if is_searched else _as_variables(atoms, first)]
@@ -95,12 +94,12 @@ def _closure(search: Search, variables: Array, first: Polynomials, is_searched: 
 
 
 def _without_inputs(atoms: Atoms, factors: Array) -> tuple[Array, Array]:
-    """An input has a lower number than any state, so it is the last factor."""
+    """Each product without its input, and that input or 0. It is the last factor, as it has the lowest number."""
     is_input = atoms.role[factors] == INPUT
-    return factors * ~is_input, (factors * is_input).sum(axis=1)
+    return np.where(is_input, 0, factors), factors.sum(axis=1, where=is_input)
 
 
-def _alike(search: Search, f: Polynomials) -> Iterator[_Alike]:
+def _like_terms(search: ProductSearch, f: Polynomials) -> Iterator[_LikeTerms]:
     """The terms that are not quadratic, by their patterns."""
     atoms, high = search.patterns.atoms, np.flatnonzero(f.degrees > 2)
     moving, inputs = _without_inputs(atoms, f.factors[high])
@@ -110,12 +109,12 @@ def _alike(search: Search, f: Polynomials) -> Iterator[_Alike]:
         for at in groups(patterns):
             search.patterns.spend(100)
             need = Need(search.patterns.of(factors[at[len(at) // 2]].tolist()), is_driven)
-            yield _Alike(need, high[same[at]], factors[at], inputs[same[at]])
+            yield _LikeTerms(need, high[same[at]], factors[at], inputs[same[at]])
 
 
-def _factorised(search: Search, f: Polynomials) -> Polynomials:
-    """The frequent patterns choose first, so that the boundaries do not decide for the interior."""
-    atoms, found = search.patterns.atoms, list(_alike(search, f))
+def _factorised(search: ProductSearch, f: Polynomials) -> Polynomials:
+    """f with two variables in each term. Frequent patterns choose first, so the ends do not decide for the rest."""
+    atoms, found = search.patterns.atoms, list(_like_terms(search, f))
     while unmet := [alike for alike in found if search.split(alike.need) is None]:
         most = max(len(alike.terms) for alike in unmet)
         search.meet([alike.need for alike in unmet if 4 * len(alike.terms) >= most])

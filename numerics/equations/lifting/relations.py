@@ -52,7 +52,8 @@ def stabilised(atoms: Atoms, system: Quadratic, start: Array, rate: float) -> Po
     `start` holds the variables' initial values. Each relation then decays at about `rate`, or faster if it did before.
     """
     variables, f = system.variables, system.rates
-    own = np.bincount(f.rows, f.weights * ((f.degrees == 1) & (f.factors[:, 0] == variables[f.rows])), f.count)
+    diagonal = f.only((f.degrees == 1) & (f.factors[:, 0] == variables[f.rows]))
+    own = np.bincount(diagonal.rows, diagonal.weights, f.count)
     pieces = [(np.arange(f.count), f)]
     for at in (at for at in groups(atoms.kind[variables]) if atoms.role[variables[at[0]]] in (GROUP, POWER)):
         z, argument = Polynomials.of(variables[at]), atoms.argument.take(variables[at])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from numerics.equations.language.greek import NAMES
+from numerics.equations.parsing.greek import NAMES
 from numerics.expressions.grammar import (
     CALLED,
     SUPERSCRIPT_DIGITS,

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
 
-from numerics.equations.language.modelica import without_descriptions, without_modelica
-from numerics.equations.language.spans import KEYWORDS, items, spans, split
-from numerics.equations.language.tokens import plain_tokens
+from numerics.equations.parsing.modelica import without_descriptions, without_modelica
+from numerics.equations.parsing.spans import KEYWORDS, items, spans, split
+from numerics.equations.parsing.tokens import plain_tokens
 from numerics.equations.mistakes import MAX_CHARACTERS, Doubt, Mistake
 from numerics.expressions.grammar import BRACKETS, REMAINDER, built_in
 from numerics.expressions.rewritten import Pieces, Rewritten
@@ -53,7 +53,7 @@ def _free_text(text: str) -> Iterator[int]:
 
 
 def _without_comments(source: Rewritten) -> Rewritten:
-    """Those of MATLAB, LaTeX, C and Modelica, and Python's imports. % and // may also be meant as operators."""
+    """Without the comments of MATLAB, LaTeX, C and Modelica, and Python's imports. % and // may be operators too."""
     source = source.sub(r"(?s:/\*.*?\*/)|^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}", [" "])
     comment = r"(?<![\\[])(%|//)(.*)"
     known = set(re.findall(_WORD, re.sub(comment, "", source.text))) | {"t", "pi"}
@@ -142,7 +142,7 @@ def _joined(source: Rewritten) -> Rewritten:
 
 
 def _separator(match: re.Match[str]) -> Pieces:
-    """In place of the "and" or "where" between two equations."""
+    """What takes the place of the "and" or "where" between two equations."""
     before = _line_before(match).rpartition(";")[2].strip()
     if before.lower().startswith(("at ", "at:", "space")) or (before and "=" not in before):
         return [0]

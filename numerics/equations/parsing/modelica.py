@@ -15,7 +15,7 @@ def without_descriptions(source: Rewritten) -> Rewritten:
 
 
 def without_modelica(source: Rewritten) -> Rewritten:
-    """For a text without descriptions and comments."""
+    """With Modelica's declarations and sections as statements. The text must have no descriptions and comments."""
     if not _is_modelica(source):
         return source
     source = source.sub(r"\btime\b(?! +\d)", ["t"])

@@ -4,9 +4,9 @@ import difflib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
-from numerics.equations.language.greek import spelled
-from numerics.equations.language.spans import split
-from numerics.equations.language.tokens import Vocabulary
+from numerics.equations.parsing.greek import spelled
+from numerics.equations.parsing.spans import split
+from numerics.equations.parsing.tokens import Vocabulary
 from numerics.equations.mistakes import MAX_HEIGHT, Mistake
 from numerics.expressions.grammar import BRACKETS, CALLED, CONSTANTS, Parser, Token, built_in
 
@@ -73,7 +73,7 @@ def _node(kind: str, token: Token, *parts: Syntax, text: str = "") -> Syntax:
     return Syntax(kind, text, parts, token.position, height)
 
 
-class _Parser(Parser[Syntax]):
+class _SyntaxParser(Parser[Syntax]):
     noun, operands = "expression", "a number, a name or a bracket"
 
     def __init__(self, tokens: Iterable[Token], names: Vocabulary) -> None:
@@ -226,4 +226,4 @@ def _indexed(tree: Syntax, opening: Token, indices: list[Syntax]) -> Syntax:
 
 def expression(tokens: list[Token], names: Vocabulary) -> Syntax:
     """The tree of tokens that close with an "end"."""
-    return _Parser(tokens, names).whole()
+    return _SyntaxParser(tokens, names).whole()

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from numerics.equations.language.spans import Span, items, split
-from numerics.equations.language.tokens import Vocabulary, plain_tokens, tokens, undotted
+from numerics.equations.parsing.spans import Span, items, split
+from numerics.equations.parsing.tokens import Vocabulary, plain_tokens, tokens, undotted
 from numerics.equations.mistakes import Doubt
 from numerics.expressions.grammar import BRACKETS, CALLED, Token, built_in
 
@@ -67,7 +67,7 @@ def vocabulary(text: str, spans: list[Span], is_typeset: bool) -> tuple[Vocabula
 
 
 def _value(kind: str, item: list[Token]) -> list[Token]:
-    """Without the name of an output."""
+    """A statement's tokens, without the name if it is an output."""
     return split(item, "=")[-1] if kind == "output" else item
 
 
@@ -84,7 +84,7 @@ def _declared(named: list[tuple[str, list[Token]]]) -> Vocabulary:
 
 
 def _with_definitions(text: str, equations: list[list[Token]], declared: Vocabulary) -> Vocabulary:
-    """A definition need not start with let."""
+    """The declared names, with those of the definitions that do not start with let."""
     abbreviations, functions = set(declared.abbreviations), set(declared.functions)
     for head, *right in (split(item, "=") for item in equations):
         if not right or len(list(tokens(text, head[0].position, head[1].position, declared))) > 1:
@@ -159,7 +159,7 @@ def _rates(whole: _Text, declared: Vocabulary, names: Vocabulary) -> dict[str, t
 
 
 def _with_subscripted(whole: _Text, names: Vocabulary) -> tuple[Vocabulary, list[Doubt]]:
-    """With those of C_t, k_x and ΔH as names that are given a value or an equation, and cannot be derivatives."""
+    """The names, with each word like C_t, k_x or ΔH that gets a value or an equation and cannot be a derivative."""
     spelled = {*whole.words, *(word[1:] for word in whole.words if word[0] in "d∂")}
     spelled |= {state for state, _ in names.rates.values()} | {undotted(word)[0] for word in spelled}
     stems = {word: stem for word in spelled - names.declared if (stem := _stem(word, names))}

@@ -4,11 +4,11 @@ import difflib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from numerics.equations.language.lookalikes import check_program, product_doubts, unit_doubts
-from numerics.equations.language.names import vocabulary
-from numerics.equations.language.spans import EXAMPLES, KEYWORDS, items, spans, split
-from numerics.equations.language.syntax import Syntax, expression
-from numerics.equations.language.tokens import Vocabulary, tokens
+from numerics.equations.parsing.lookalikes import check_program, product_doubts, unit_doubts
+from numerics.equations.parsing.names import vocabulary
+from numerics.equations.parsing.spans import EXAMPLES, KEYWORDS, items, spans, split
+from numerics.equations.parsing.syntax import Syntax, expression
+from numerics.equations.parsing.tokens import Vocabulary, tokens
 from numerics.equations.mistakes import MAX_STATEMENTS, Doubt, Mistake
 from numerics.expressions.grammar import BRACKETS, Token
 
@@ -44,16 +44,16 @@ class Statement:
 
 
 def statements(text: str, is_typeset: bool) -> tuple[list[Statement], list[Doubt]]:
-    """Those of a text without comments and continued lines, and the doubts about their reading."""
+    """The statements of a text without comments and continued lines, and the warnings about their reading."""
     found = list(spans(text))
     if len(found) > MAX_STATEMENTS:
         reason = f"The text has over {MAX_STATEMENTS} statements."
         raise Mistake(reason, "Write equations that repeat as one, with an index.", found[MAX_STATEMENTS][1])
     names, doubts = vocabulary(text, found, is_typeset)
-    return [each for span in found for each in _Reader(text, names, doubts, *span).statements()], doubts
+    return [each for span in found for each in _StatementReader(text, names, doubts, *span).statements()], doubts
 
 
-class _Reader:
+class _StatementReader:
     """The statements after one keyword. What is doubtful in them is added to `doubts`."""
 
     def __init__(self, text: str, names: Vocabulary, doubts: list[Doubt], kind: str, start: int, end: int) -> None:
@@ -118,7 +118,7 @@ class _Reader:
             raise Mistake(f"Unknown keyword '{word.text}'.", cure, word.position)
 
     def bounds(self, found: list[Token]) -> tuple[Syntax, Syntax]:
-        """From a..b, a to b or [a, b]."""
+        """The ends of a range a..b, a to b or [a, b]."""
         ends = split(found, "..", "to")
         if len(ends) == 1 and len(found) > 3 and found[0].text in BRACKETS:
             ends = split([*found[1:-2], found[-1]], ",", "..")

@@ -2,8 +2,8 @@
 
 import re
 
-from numerics.equations.language.greek import spelled
-from numerics.equations.language.tokens import Vocabulary
+from numerics.equations.parsing.greek import spelled
+from numerics.equations.parsing.tokens import Vocabulary
 from numerics.equations.mistakes import Doubt, Mistake
 from numerics.expressions.grammar import Token, built_in
 
@@ -21,7 +21,7 @@ _PROGRAM = "def return function end for while if elif else elseif when class glo
 
 
 def unit_doubts(text: str, found: list[Token], names: Vocabulary, is_rate: bool) -> list[Doubt]:
-    """For the tokens of a value. Raises where what follows it is surely a unit, as in 9.81 m/s^2 or 2 [m].
+    """Warnings about what may be a unit after a value. Raises where it surely is one, as in 9.81 m/s^2 or 2 [m].
 
     A state in brackets is a concentration, as in 2 [A], and in a rate 2 m is a product.
     """
@@ -47,7 +47,7 @@ def unit_doubts(text: str, found: list[Token], names: Vocabulary, is_rate: bool)
 
 
 def product_doubts(found: list[Token], names: Vocabulary) -> list[Doubt]:
-    """About x(2) for a state x, and about E/k T, which on paper is E/(k T). 1/2 m and g/l sin(x) raise none."""
+    """Warnings about x(2) for a state x, and about E/k T, which on paper is E/(k T); but not about 1/2 m."""
     doubts = []
     for a, b, c, d in zip(found, found[1:], found[2:], found[3:], strict=False):
         is_entry = a.kind == "name" and a.text in names.states and (b.text, d.text) == ("(", ")") and not names.spaces

@@ -1,0 +1,1 @@
+"""From typed or pasted text to statements, each with the syntax trees of its parts."""

@@ -11,9 +11,9 @@ from numerics.arrays import Array
 from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, LARGEST, NOWHERE, POWER, ROLES, ROW, STATE
 from numerics.equations.algebra.polynomials import Polynomials, groups
 from numerics.equations.discrete.discretise import Discrete
-from numerics.equations.parsing.syntax import Syntax
 from numerics.equations.latex import latex, plain
 from numerics.equations.lifting.functions import Obstacle
+from numerics.equations.parsing.syntax import Syntax
 
 _MOST_TERMS, _MOST_LINES, _REACH = 16, 60, 4
 _TERMS_IN_A_REASON, _LONGEST_IN_A_REASON = 3, 100

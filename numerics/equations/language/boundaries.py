@@ -9,8 +9,8 @@ from sympy import Expr, Symbol
 from numerics.equations.language import symbols as s
 from numerics.equations.language.rates import Rule
 from numerics.equations.language.scope import Scope
-from numerics.equations.parsing.statements import Statement
 from numerics.equations.mistakes import Mistake, located
+from numerics.equations.parsing.statements import Statement
 
 RATE = -1  # stands for the field's highest derivative in time, where an order in space is expected
 _PAIRS = ({0, 1}, {0, 2}, {1, 3}, {2, 3}, {RATE, 1}, {RATE, 2})

@@ -10,10 +10,10 @@ from numerics.equations.language import symbols as s
 from numerics.equations.language.boundaries import Axis, Boundaries, boundaries
 from numerics.equations.language.rates import Rule, rates, rule
 from numerics.equations.language.scope import Scope
+from numerics.equations.mistakes import MAX_STATES, MIN_POINTS, Mistake
 from numerics.equations.parsing.spans import EXAMPLES
 from numerics.equations.parsing.statements import Statement
 from numerics.equations.parsing.syntax import Syntax
-from numerics.equations.mistakes import MAX_STATES, MIN_POINTS, Mistake
 
 _USUAL_POINTS = {1: 100, 2: 30}  # by the number of space variables
 

@@ -9,8 +9,8 @@ from sympy import Expr
 
 from numerics.equations.language import symbols as s
 from numerics.equations.language.scope import Scope
-from numerics.equations.parsing.statements import Statement
 from numerics.equations.mistakes import Mistake, located
+from numerics.equations.parsing.statements import Statement
 
 _MAX_COUPLED = 4  # equations that must be solved together, by Cramer's rule
 

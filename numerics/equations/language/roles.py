@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from numerics.equations.mistakes import MAX_DERIVATIVE, Mistake
 from numerics.equations.parsing.spans import EXAMPLES
 from numerics.equations.parsing.statements import Statement
 from numerics.equations.parsing.syntax import Syntax
-from numerics.equations.mistakes import MAX_DERIVATIVE, Mistake
 
 _DECLARING = ("parameter", "input", "space", "index", "let")
 

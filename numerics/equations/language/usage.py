@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from numerics.equations.parsing.greek import spelled
 from numerics.equations.language.roles import Roles, roles
+from numerics.equations.mistakes import Doubt
+from numerics.equations.parsing.greek import spelled
 from numerics.equations.parsing.statements import Statement
 from numerics.equations.parsing.syntax import Syntax
-from numerics.equations.mistakes import Doubt
 
 _START = re.compile(r"(\w+?)_?(?:0|init|initial)")
 

@@ -2,9 +2,9 @@
 
 import re
 
+from numerics.equations.mistakes import Doubt, Mistake
 from numerics.equations.parsing.greek import spelled
 from numerics.equations.parsing.tokens import Vocabulary
-from numerics.equations.mistakes import Doubt, Mistake
 from numerics.expressions.grammar import Token, built_in
 
 _SYMBOL = (

@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
 
+from numerics.equations.mistakes import MAX_CHARACTERS, Doubt, Mistake
 from numerics.equations.parsing.modelica import without_descriptions, without_modelica
 from numerics.equations.parsing.spans import KEYWORDS, items, spans, split
 from numerics.equations.parsing.tokens import plain_tokens
-from numerics.equations.mistakes import MAX_CHARACTERS, Doubt, Mistake
 from numerics.expressions.grammar import BRACKETS, REMAINDER, built_in
 from numerics.expressions.rewritten import Pieces, Rewritten
 from numerics.expressions.spelling import plain_characters, plain_expressions

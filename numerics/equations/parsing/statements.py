@@ -4,12 +4,12 @@ import difflib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from numerics.equations.mistakes import MAX_STATEMENTS, Doubt, Mistake
 from numerics.equations.parsing.lookalikes import check_program, product_doubts, unit_doubts
 from numerics.equations.parsing.names import vocabulary
 from numerics.equations.parsing.spans import EXAMPLES, KEYWORDS, items, spans, split
 from numerics.equations.parsing.syntax import Syntax, expression
 from numerics.equations.parsing.tokens import Vocabulary, tokens
-from numerics.equations.mistakes import MAX_STATEMENTS, Doubt, Mistake
 from numerics.expressions.grammar import BRACKETS, Token
 
 

@@ -24,12 +24,14 @@ def gradient(root: Node, arity: int) -> tuple[Node, ...]:
     if root.kind == "argument":
         found[int(root.value)] = _ONE
     for node in reversed(inner):
-        own = substituted(slopes(node.kind), (node.arguments[0], node.arguments[-1], node))
-        for child, slope in zip(node.arguments, own, strict=True):
-            weight = _product(weights[id(node)], slope)
+        operands = node.arguments[0], node.arguments[-1], node
+        for child, slope in zip(node.arguments, slopes(node.kind), strict=True):
+            if child.kind == "number":
+                continue
+            weight = _product(weights[id(node)], substituted(slope, operands))
             if child.kind == "argument":
                 found[int(child.value)] = _sum(found[int(child.value)], weight)
-            elif child.arguments:
+            else:
                 weights[id(child)] = _sum(weights.get(id(child), _ZERO), weight)
     return tuple(found)
 

@@ -108,7 +108,7 @@ def as_signals(u: Any, inputs: int, t_end: float) -> list[Signal]:
 def continued(signal: Signal, t_end: float) -> Signal:
     """The signal from t_end on, in a time that starts anew: a formula goes on, and any other is held."""
     later = apply("+", Node("t"), number(t_end))
-    tree = substituted([signal.at.tree], [later])[0] if isinstance(signal.at, Formula) else number(signal.at(t_end))
+    tree = substituted(signal.at.tree, [later]) if isinstance(signal.at, Formula) else number(signal.at(t_end))
     return Signal(Formula(tree), tree.values, np.zeros(0), signal.amplitude)
 
 

@@ -83,10 +83,8 @@ def folded(roots: Sequence[Node], combine: Callable[[Node, list[Item]], Item]) -
     return list(map(visit, roots))
 
 
-def substituted(roots: Sequence[Node], arguments: Sequence[Node]) -> list[Node]:
-    """The trees with arguments[k] in place of argument k. The time t counts as argument 0."""
-
-    def combine(node: Node, parts: list[Node]) -> Node:
-        return apply(node.kind, *parts) if parts else node if node.kind == "number" else arguments[int(node.value)]
-
-    return folded(roots, combine)
+def substituted(node: Node, arguments: Sequence[Node]) -> Node:
+    """The tree with arguments[k] in place of argument k. The time t counts as argument 0."""
+    if not node.arguments:
+        return node if node.kind == "number" else arguments[int(node.value)]
+    return apply(node.kind, *[substituted(part, arguments) for part in node.arguments])

@@ -89,7 +89,7 @@ class _TermFunction:
             shared = _TermFunction(self.atoms)
             function = shared.of_atoms(members[like].ravel())
             own = [argument(self.arity + k) for k in range(shared.arity * len(like))]
-            nodes += [substituted([function], own[k :: len(like)])[0] for k in range(len(like))]
+            nodes += [substituted(function, own[k :: len(like)]) for k in range(len(like))]
             self.arguments += shared.arguments
             self.arity += len(own)
         return _balanced("max", nodes)

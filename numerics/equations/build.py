@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.equations.algebra.nonlinear import nonlinear_system
+from numerics.equations.algebra.system import nonlinear_system
 from numerics.equations.discrete.discretise import Discrete, discretise
 from numerics.equations.discrete.layout import StateFamily
 from numerics.equations.explanation import PolynomialWriter

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 
-from numerics.equations.parsing.greek import NAMES
 from numerics.equations.parsing.statements import Statement
 from numerics.equations.parsing.syntax import Syntax
+from numerics.equations.parsing.tokens import GREEK
 from numerics.expressions.functions import ATOM, FUNCTIONS, POWER, PRODUCT, SUM
 from numerics.expressions.text import written
 from numerics.expressions.tree import Node
@@ -16,8 +16,8 @@ _DOTS = {1: r"\dot{%s}", 2: r"\ddot{%s}"}
 
 
 def _word(word: str) -> str:
-    if word in NAMES or word in NAMES.values():
-        return rf"\{NAMES.get(word, word)} "
+    if word in GREEK or word in GREEK.values():
+        return rf"\{GREEK.get(word, word)} "
     if word.isascii() and word.isalnum():
         return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
     return label(word)

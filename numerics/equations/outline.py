@@ -9,14 +9,13 @@ from typing import Any
 
 from numerics.equations import latex
 from numerics.equations.language.problem import axes_of
-from numerics.equations.language.roles import Roles
+from numerics.equations.language.roles import Roles, checked_roles
 from numerics.equations.language.scope import Scope
-from numerics.equations.language.usage import checked_roles
 from numerics.equations.mistakes import Mistake, line_of, reported
-from numerics.equations.parsing.greek import spelled
 from numerics.equations.parsing.pasted import plain_text
 from numerics.equations.parsing.statements import Statement, statements
 from numerics.equations.parsing.syntax import Syntax
+from numerics.equations.parsing.tokens import spelled
 from numerics.errors import FormulaError, InputError, unknown
 from numerics.expressions.formula import parse
 from numerics.expressions.spelling import is_typeset

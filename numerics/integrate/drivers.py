@@ -5,8 +5,7 @@ from functools import partial
 
 from numerics.arrays import Array
 from numerics.integrate.compiled import bdf, radau
-from numerics.integrate.compiled.control import Status, StepControl
-from numerics.integrate.compiled.ode import CompiledODE
+from numerics.integrate.compiled.ode import CompiledODE, Status, StepControl
 from numerics.integrate.compiler.machine import compiled, is_available, run
 from numerics.integrate.numpy_ode import NumPyODE
 from numerics.integrate.ode import ODE, Accuracy, Reached

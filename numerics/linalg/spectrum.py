@@ -1,5 +1,9 @@
-"""Eigenvalues of a pencil: all of them where that is affordable, and a cheap outline otherwise."""
+"""Eigenvalues of a pencil: all of them where that is affordable, and a cheap outline otherwise.
 
+Some poles of a large pencil are found by Arnoldi's method, in which algebraic states take no part.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +13,15 @@ from scipy.sparse.csgraph import connected_components
 
 from numerics.arrays import EPS, Array, Matrix, dense, rounded
 from numerics.errors import InputError, ReductionError
-from numerics.linalg.pencil import Pencil, number_text
-from numerics.linalg.ritz import growing_poles, inverse_ritz, ritz
+from numerics.linalg.pencil import Factorization, Pencil, PoleError, number_text
 
 SMALL = 400  # up to this order, dense methods are the faster and safer ones
 _MOST_GROWTH = 1e4  # of the rounding in E, from one stair to the next
 _DAMPING = 0.3  # that a shift adds within the end time
 _DENSE_BLOCK, _TRIDIAGONAL_BLOCK = 3000, 20_000
+_CONVERGED = 1e-8  # a residual, relative to its Ritz value
+_SHIFTS = 4, 25, 150  # from which growing poles are sought, in units of the slowest one
+_SOUGHT, _REFINED = 70, 25  # steps
 
 
 class TooManyPoles(InputError):
@@ -101,7 +107,7 @@ def _finite_part(A: Array, E: Array) -> tuple[Array, Array]:
 
 
 def _slow_poles(pencil: Pencil, steps: int) -> Array:
-    values, converged = inverse_ritz(pencil, steps)
+    values, converged = _inverse_ritz(pencil, steps)
     return values[converged]
 
 
@@ -166,16 +172,16 @@ def outline(pencil: Pencil) -> SpectrumEstimate:
         if pencil.n <= SMALL:
             values = certain = _all_poles(pencil)
         else:
-            values, converged = inverse_ritz(pencil, 40)
+            values, converged = _inverse_ritz(pencil, 40)
             if pencil.mass_is_singular and pencil.constraints is None:
                 far, known = np.array([-pencil.scale + 0j]), np.array([False])
             else:
-                far, known = ritz(lambda x: pencil.differential(pencil.solve_mass(pencil.A @ x)), pencil.n, 30)
+                far, known = _ritz(lambda x: pencil.differential(pencil.solve_mass(pencil.A @ x)), pencil.n, 30)
             certain = np.r_[values[converged], far[known]]
             # A non-normal matrix can have stray Ritz values in the right half-plane.
             guessed = np.r_[values[~converged], far[~known]]
             if pencil.constraints is not None and pencil.constraints.index == 2 and len(values):
-                between, exact = growing_poles(pencil, SpectrumEstimate(values, certain, blur).slowest)
+                between, exact = _growing_poles(pencil, SpectrumEstimate(values, certain, blur).slowest)
                 certain, guessed = np.r_[certain, exact], np.r_[guessed, between]
             values = np.r_[certain, guessed[guessed.real < 0]]
         pencil.memo["outline"] = SpectrumEstimate(values, certain, blur)
@@ -192,3 +198,69 @@ def require_stable(pencil: Pencil, what: str, shift: float = 0.0) -> None:
             f"{what} needs a stable A, but there is a pole at {number_text(pole)}: "
             f"set a shift, for example {shift + found.stabilizing_shift():.2g}."
         )
+
+
+def _arnoldi(operator: Callable[[Array], Array], n: int, steps: int) -> tuple[Array, Array]:
+    """Ritz values from a fixed start, and their relative residuals."""
+    steps, start = min(steps, n), operator(np.random.default_rng(0).standard_normal(n))
+    if not start.any():
+        return np.zeros(0, complex), np.zeros(0)
+    Q, H = np.zeros((steps + 1, n), start.dtype), np.zeros((steps + 1, steps), start.dtype)
+    Q[0] = start / np.linalg.norm(start)
+    for k in range(steps):
+        q = operator(Q[k])
+        for _ in range(2):
+            h = (Q[: k + 1] @ q.conj()).conj()
+            q = q - h @ Q[: k + 1]
+            H[: k + 1, k] += h
+        H[k + 1, k] = length = np.linalg.norm(q)
+        if length <= 1e-14 * abs(H).max():
+            break
+        Q[k + 1] = q / length
+    values, vectors = la.eig(H[: k + 1, : k + 1])
+    keep = abs(values) > 1e-14 * abs(values).max()
+    return values[keep], length * abs(vectors[k, keep] / values[keep])
+
+
+def _ritz(operator: Callable[[Array], Array], n: int, steps: int) -> tuple[Array, Array]:
+    """Ritz values, and which of them have converged."""
+    values, residuals = _arnoldi(operator, n, steps)
+    return values, residuals < _CONVERGED
+
+
+def _near(pencil: Pencil, s: complex, lu: Factorization, steps: int) -> tuple[Array, Array]:
+    """Estimates of the poles nearest to s, where `lu` factorises the pencil, and their residuals."""
+    steps = steps if pencil.constraints is None else min(steps, max(1, pencil.constraints.freedoms))
+    values, residuals = _arnoldi(lambda x: pencil.differential(lu.solve(pencil.mass(x))), pencil.n, steps)
+    return s - 1 / values, residuals
+
+
+def _inverse_ritz(pencil: Pencil, steps: int) -> tuple[Array, Array]:
+    """Estimates of the poles nearest to the origin, by shift and invert, and which of them have converged."""
+    for s in (0.0, 1e-9 * pencil.scale, 1e-3 * pencil.scale):
+        try:
+            lu = pencil.factor_off_poles(s)
+        except PoleError:
+            continue
+        values, residuals = _near(pencil, s, lu, steps)
+        return values, residuals < _CONVERGED
+    raise InputError("sE − A is singular for every s, so the model has no transfer function. Check A and E.")
+
+
+def _growing_poles(pencil: Pencil, slowest: float) -> tuple[Array, Array]:
+    """Estimates of the poles in between the ends of the spectrum, and exact ones near the rightmost of those.
+
+    An oscillation that grows, as behind a cylinder, lies far beyond the many slow poles. But 1/(s − λ) with a real
+    s > 0 takes the left half-plane into a disc, so it stands out, and a shift at its estimate then finds it.
+    """
+    found = [_near(pencil, s, pencil.factor(s), _SOUGHT) for s in slowest * np.array(_SHIFTS)]
+    values, residuals = map(np.concatenate, zip(*found, strict=True))
+    likely = values[residuals < 0.05]
+    if not len(likely):
+        return likely, likely
+    s = likely[np.argmax(likely.real)]
+    s += 1e-4 * abs(s)
+    near, residuals = _near(pencil, s, pencil.factor(s), _REFINED)
+    exact = near[residuals < _CONVERGED]
+    exact = np.where(abs(exact.imag) < 1e-6 * abs(exact), exact.real, exact)
+    return likely, np.r_[exact, exact[exact.imag != 0].conj()]

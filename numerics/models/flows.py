@@ -8,10 +8,9 @@ from numerics.errors import InputError
 from numerics.linalg.null_spaces import null_space
 from numerics.linalg.pencil import PoleError
 from numerics.linalg.spectrum import outline
-from numerics.models.continuation import followed, newton
 from numerics.models.model import Model
 from numerics.models.setup import Setup
-from numerics.models.steady import continued
+from numerics.models.steady import continued, followed, newton
 from numerics.progress import report
 from numerics.systems.hessian import FactoredHessian, factored
 from numerics.systems.qb import QBSystem

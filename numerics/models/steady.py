@@ -1,4 +1,4 @@
-"""Steady states: rhs(x̄, 0) = 0."""
+"""Steady states, rhs(x̄, 0) = 0: the one that a system settles to, or one that is followed from an easier system."""
 
 import numpy as np
 
@@ -15,6 +15,8 @@ _STEPS, _GROWTH = 200, 3.0
 _CONVERGED = 1e-11  # a step this small, relative to the state, once steps are as good as Newton's
 _NUDGE = 1e-2
 _ROUNDING = 1e-12  # of the terms of an equation
+_LEAST_STEP, _ITERATIONS = 1e-2, 12
+_NEAR, _EXACT = 1e-2, 1e-9  # the last of Newton's steps, relative to the state: on the way, and at the end
 
 
 def is_steady(system: System, x: Array) -> bool:
@@ -79,4 +81,35 @@ def continued(system: System, x: Array, t_end: float) -> Array | None:
             if h >= 1e3 * t_end and abs(step).max() <= _CONVERGED * largest * max(1, h / (1e4 * t_end)):
                 return np.where(abs(x) > _CONVERGED * largest, x, 0.0) if abs(x).max() < 1e-9 * largest else x
             h = min(h * _GROWTH, 1e8 * t_end)
+    return None
+
+
+def followed(easy: System, hard: System) -> Array | None:
+    """The zero of (1 − s) easy.rhs + s hard.rhs with u = 0, as s grows from 0 to 1. `easy` is linear.
+
+    A step in s that fails is halved. None if the steps become too short, as at a fold.
+    """
+    x, done, step = newton(easy, hard, easy.x0, 0.0), 0.0, 0.25
+    while x is not None and done < 1 and step >= _LEAST_STEP:
+        share = min(done + step, 1.0)
+        found = newton(easy, hard, x, share)
+        x, done, step = (x, done, (share - done) / 2) if found is None else (found, share, 1.5 * step)
+    return x if done == 1 else None
+
+
+def newton(easy: System, hard: System, x: Array, share: float = 1.0) -> Array | None:
+    """The zero near x, for s = share; None unless every step is shorter than the one before."""
+    u, last = np.zeros(hard.inputs), np.inf
+    for _ in range(_ITERATIONS):
+        jacobian = (1 - share) * easy.jacobian(x, u) + share * hard.jacobian(x, u)
+        try:
+            step = Pencil(jacobian, hard.E).factor(0).solve((1 - share) * easy.rhs(x, u) + share * hard.rhs(x, u))
+        except PoleError:
+            return None
+        x, length = x + step, float(np.linalg.norm(hard.mass(step)))
+        if not share or length <= (_EXACT if share == 1 else _NEAR) * np.linalg.norm(hard.mass(x)):
+            return x
+        if not length < last:
+            break
+        last = length
     return None

@@ -1,15 +1,17 @@
-"""The matrices of quadratic-bilinear equations, and what follows from them by algebra alone."""
+"""The matrices of quadratic-bilinear equations, checked and brought to shape, and what algebra makes of them."""
 
+from collections.abc import Sequence
 from dataclasses import FrozenInstanceError, dataclass
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 
-from numerics.arrays import Array, Matrix, dense, read_only, scaled
+from numerics.arrays import Array, Matrix, dense, is_zero, read_only, real_matrix, scaled, shape_text
+from numerics.errors import InputError
 from numerics.linalg.pencil import Pencil
 from numerics.linalg.scaling import NonlinearJacobian
-from numerics.systems import shapes
 from numerics.systems.hessian import Hessian, as_hessian
 from numerics.systems.terms import Term
 
@@ -48,9 +50,9 @@ class QBMatrices:
         constant: Any = None,
         offset: Any = None,
     ) -> None:
-        A = shapes.square("A", A, None)
+        A = _square("A", A, None)
         n = A.shape[0]
-        B, C = shapes.tall("B", B, n), shapes.wide("C", C, n)
+        B, C = _tall("B", B, n), _wide("C", C, n)
         m, p = B.shape[1], C.shape[0]
         vars(self).update(
             inputs=m,
@@ -58,14 +60,14 @@ class QBMatrices:
             A=A,
             B=B,
             C=C,
-            D=shapes.feedthrough(D, p, m),
-            E=None if E is None else shapes.square("E", E, n),
+            D=_feedthrough(D, p, m),
+            E=None if E is None else _square("E", E, n),
             H=None if H is None else as_hessian(H, n),
-            N=shapes.square_list("N", N, n, m, "input"),
-            M=tuple(read_only(0.5 * (Mi + Mi.T)) for Mi in shapes.square_list("M", M, n, p, "output")),
-            x0=shapes.vector("x0", x0, n, "state"),
-            constant=shapes.vector("constant", constant, n, "state"),
-            offset=shapes.vector("offset", offset, p, "output"),
+            N=_square_list("N", N, n, m, "input"),
+            M=tuple(read_only(0.5 * (Mi + Mi.T)) for Mi in _square_list("M", M, n, p, "output")),
+            x0=_vector("x0", x0, n, "state"),
+            constant=_vector("constant", constant, n, "state"),
+            offset=_vector("offset", offset, p, "output"),
         )
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -195,3 +197,74 @@ class CoreAndTerms(Generic[Core]):
         """In the state x − origin."""
         terms, output_terms = (tuple(t.centred(origin) for t in each) for each in (self.terms, self.output_terms))
         return CoreAndTerms(self.core.centred(origin), terms, output_terms)
+
+
+def _vector(name: str, value: Any, size: int, per: str) -> Array:
+    """A row or a column; one number stands for the same in every entry."""
+    values = np.zeros(size) if value is None else dense(real_matrix(name, value))
+    if values.ndim == 0:
+        values = np.full(size, values)
+    if values.size != size or size not in values.shape:
+        raise InputError(f"{name} must have {size} entries, one per {per}, but is {shape_text(values)}.")
+    return read_only(values.reshape(size))
+
+
+def _square(name: str, value: Any, n: int | None) -> Matrix:
+    matrix = real_matrix(name, value)
+    if matrix.ndim < 2 and matrix.size == 1:
+        matrix = matrix.reshape(1, 1)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"{name} must be a square matrix, but is {shape_text(matrix)}.")
+    if n is not None and matrix.shape[0] != n:
+        raise InputError(f"{name} must be {n} × {n} like A, but is {shape_text(matrix)}.")
+    return matrix
+
+
+def _tall(name: str, value: Any, n: int) -> Array:
+    matrix = np.zeros(0) if value is None else dense(real_matrix(name, value))
+    if matrix.shape in ((0,), (0, 0)):
+        matrix = np.zeros((n, 0))
+    matrix = matrix.reshape(-1, 1) if matrix.ndim < 2 else matrix
+    if matrix.ndim != 2 or len(matrix) != n:
+        raise InputError(f"{name} must have {n} rows like A and one column per input, but is {shape_text(matrix)}.")
+    return read_only(matrix)
+
+
+def _wide(name: str, value: Any, n: int) -> Array:
+    matrix = np.atleast_2d(dense(real_matrix(name, value)))
+    if matrix.ndim != 2 or matrix.shape[1] != n or not matrix.size:
+        raise InputError(f"{name} must have {n} columns like A and one row per output, but is {shape_text(matrix)}.")
+    return read_only(matrix)
+
+
+def _feedthrough(value: Any, p: int, m: int) -> Array:
+    D = np.zeros((p, m)) if value is None else dense(real_matrix("D", value))
+    if D.size <= 1 and not D.any():
+        D = np.zeros((p, m))
+    if D.ndim < 2 and D.size == p * m and 1 in (p, m):
+        D = D.reshape(p, m)
+    if D.shape != (p, m):
+        raise InputError(f"D must be {p} × {m} (outputs × inputs), but is {shape_text(D)}.")
+    return read_only(D)
+
+
+def _square_list(name: str, value: Any, n: int, count: int, per: str) -> tuple[Matrix, ...]:
+    if value is None or (isinstance(value, Sequence) and not value):
+        return ()
+    items = value if _is_list_of_matrices(value) else [value]
+    if len(items) != count:
+        raise InputError(f"{name} needs one matrix per {per}: the system has {count}, but {len(items)} came.")
+    matrices = tuple(
+        sp.csr_array((n, n)) if item is None else _square(f"{name}[{k}]" if count > 1 else name, item, n)
+        for k, item in enumerate(items)
+    )
+    return () if all(map(is_zero, matrices)) else matrices
+
+
+def _is_list_of_matrices(value: Any) -> bool:
+    if not isinstance(value, Sequence) or isinstance(value, str):
+        return getattr(value, "ndim", 0) == 3
+    first = value[0]
+    if isinstance(first, Sequence):
+        return bool(first) and np.ndim(first[0]) == 1
+    return first is None or getattr(first, "ndim", 0) == 2

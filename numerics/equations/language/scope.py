@@ -12,9 +12,9 @@ from sympy import Expr, Symbol
 from numerics.equations.language import symbols as s
 from numerics.equations.language.roles import Roles
 from numerics.equations.mistakes import MAX_DERIVATIVE, MAX_HEIGHT, MAX_OPERATIONS, Mistake, located
-from numerics.equations.parsing.greek import spelled
 from numerics.equations.parsing.statements import Statement
 from numerics.equations.parsing.syntax import OPERATORS, Syntax
+from numerics.equations.parsing.tokens import spelled
 from numerics.expressions.functions import FUNCTIONS
 from numerics.expressions.grammar import CONSTANTS, built_in
 from numerics.expressions.tree import paired

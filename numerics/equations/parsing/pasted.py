@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from numerics.equations.mistakes import MAX_CHARACTERS, Doubt, Mistake
-from numerics.equations.parsing.modelica import without_descriptions, without_modelica
 from numerics.equations.parsing.spans import KEYWORDS, items, spans, split
 from numerics.equations.parsing.tokens import plain_tokens
 from numerics.expressions.grammar import BRACKETS, REMAINDER, built_in
@@ -21,6 +20,9 @@ _BEHIND += rf"(?:\(|(?<=[ \t]{{2}})\[)(?:Eq\.? ?)?(?P<number>{_NUMBER})[)\]][ \t
 _BEFORE = rf"^[ \t]*(?:\((?P<number>{_NUMBER})\)|(?P<item>[1-9]\d?)[.)])(?P<gap>[ \t]+)(?=[^-+−*/^=\s][^=\n]*=)"
 _CONJUNCTION = r"(?:, {0,9})?\b(?:and|where|with) +(?=[^-+−*/^=\s(](?:[^=\n;,(]|\([^()\n]{0,40}\)){0,80}=)"
 _SUBSCRIPTS = "ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼ"
+_TYPE = r"(?:Real|Integer|(?:\w+\.)+[A-Z]\w*)"
+_ATTRIBUTES = r"\((?:[^()\n]|\([^()\n]*\))*\)"  # as in x(start = 1, fixed = true)
+_VARIABLE = rf"([A-Za-z]\w*) ?({_ATTRIBUTES})?"
 
 
 def plain_text(text: str) -> tuple[Rewritten, list[Doubt]]:
@@ -32,7 +34,7 @@ def plain_text(text: str) -> tuple[Rewritten, list[Doubt]]:
     free = set(_free_text(text))
     source = plain_characters(Rewritten.of("".join(_HIDDEN if k in free else c for k, c in enumerate(text))))
     source = source.sub("[\v\x85\u2028\u2029]", ["\n"])
-    source = without_modelica(_without_comments(without_descriptions(source)))
+    source = _without_modelica(_without_comments(_without_descriptions(source)))
     source = source.sub(r"(?<!\\)\\[ \t]*\n|\.\.\.[ \t]*\n", [" "]).sub(":=", ["="])
     source = source.sub(r"^[^\n{\\;:=]*=[^\n{\\;:]*(?=\{\\displaystyle[^\n]*=)", [])  # Wikipedia copies it twice
     source, doubts = _without_numbers(plain_expressions(source))
@@ -174,3 +176,43 @@ def _with_plain_subscripts(source: Rewritten) -> Rewritten:
 
     source = source.sub(rf"([^\W\d{_SUBSCRIPTS}₀-₉]{{1,40}})([{_SUBSCRIPTS}]+(?:[₊₋][₀-₉]+)?)(?![₀-₉])", lowered)
     return source.sub(r"(?<=[\w\u0307\u0308])_\{(-?[^\W_]+(?:, ?[^\W_]+)*)\}(?=(\w?))", braced)
+
+
+def _without_descriptions(source: Rewritten) -> Rewritten:
+    """Without Modelica's strings and annotations, which may hold what looks like a comment."""
+    return source.sub(r'(?<![\w)\]])"[^"\n]*"|\bannotation ?\([^;]*', []) if _is_modelica(source) else source
+
+
+def _without_modelica(source: Rewritten) -> Rewritten:
+    """With a flat Modelica model's declarations and sections as statements. It has no descriptions and comments."""
+    if not _is_modelica(source):
+        return source
+    source = source.sub(r"\btime\b(?! +\d)", ["t"])
+    source = source.sub(r"^[ \t]*(?:model|block)( +\w+)", ["title", 1]).sub(r"^[ \t]*end +\w+ *;", [])
+    if start := re.search(r"\binitial +equation\b(?s:(.*?))(?=\bequation\b|\Z)", source.text):
+        first, last = start.span(1)
+        source = source.sub(r"^(?=.*=)", lambda line: ["initial " if first <= line.start() < last else ""])
+    source = source.sub(r"^[ \t]*(?:(?:initial +)?equation|protected|public)[ \t]*$", [])
+    source = source.sub(rf"\b(parameter |constant ) *{_TYPE} +{_VARIABLE}", [1, 2])
+    states = set(re.findall(r"\bder\( *(\w+)", source.text))
+
+    def starts(declared: str) -> str:
+        pairs = ((name, re.search(r"\bstart *=((?:[^(),]|\([^()]*\))*)", own)) for name, own in _variables(declared))
+        return "".join(f"; initial {name} ={value[1]}" for name, value in pairs if value and name in states)
+
+    def declaration(match: re.Match[str]) -> Pieces:
+        names = ", ".join(name for name, _ in _variables(match[2]))
+        return [1, names if match[1] or match["value"] else "", match["value"] or "", starts(match[2])]
+
+    listed = rf"({_VARIABLE}(?:, *{_VARIABLE})*)"
+    return source.sub(rf"(?:^|(?<=;))[ \t]*(input |output )? *{_TYPE} +{listed} *(?P<value>=[^;\n]*)?", declaration)
+
+
+def _is_modelica(source: Rewritten) -> bool:
+    """Whether something is declared with a type, and there is a der or an `equation`."""
+    declares = re.search(rf"^[ \t]*(?:\w+ +)?{_TYPE} +[A-Za-z][^\n]*;", source.text, re.MULTILINE)
+    return declares is not None and re.search(r"\bder ?\(|\bequation\b", source.text) is not None
+
+
+def _variables(declared: str) -> list[tuple[str, str]]:
+    return re.findall(_VARIABLE, declared)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from numerics.equations.parsing.greek import NAMES
 from numerics.expressions.grammar import (
     CALLED,
     SUPERSCRIPT_DIGITS,
@@ -17,6 +16,11 @@ from numerics.expressions.grammar import (
     tokens_of,
 )
 
+GREEK = {  # each letter and its spelled name stand for each other
+    letter: (str.lower if letter.islower() else str.title)(unicodedata.name(letter).split()[-1].replace("MDA", "MBDA"))
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+}
+_SPELLING = str.maketrans(GREEK)
 _LETTER = rf"[^\W\d_{SUPERSCRIPT_DIGITS}]"
 _NAME = rf"{_LETTER}(?:[^\W_{SUPERSCRIPT_DIGITS}]|_(?=[^\W_]))*"
 _NAME += r"(?:[\u0307\u0308](?:[0-9₀-₉]+|_[^\W_]+)?)?"
@@ -26,7 +30,7 @@ _PRIMES = {"'": 1, "′": 1, "’": 1, "´": 1, "″": 2, '"': 2, "”": 2, "‴
 _OVERDOTS = {"\u0307": 1, "\u0308": 2}
 _ORDER = r"(?:\^?[1-9]|[²³⁴])?"
 _OPERAND = rf"(?:{_NAME})?(?:\[[^\][]*\]|\((?:[^()]|\([^()]*\))*\))?"
-_WHOLE = {"in", "to", "with", "from", "and", "sum", "mean", "int", *NAMES.values()}  # words that are no products
+_WHOLE = {"in", "to", "with", "from", "and", "sum", "mean", "int", *GREEK.values()}  # words that are no products
 _LONGEST_PRODUCT = 24  # characters of a word that is taken apart into factors
 _LAPLACIAN = re.compile(r"[Δ∆]|∇(?:²|\^2)")
 
@@ -194,3 +198,8 @@ def _derivative(text: str, match: re.Match[str], end: int, names: Vocabulary) ->
             inside = tokens(text, *found.span(1), names)
             return [Token("symbol", "[", start), *inside, Token("symbol", "]", found.end() - 1)], found.end()
     return None
+
+
+def spelled(name: str) -> str:
+    """With Greek letters by their names."""
+    return name.translate(_SPELLING)

@@ -9,8 +9,7 @@ import numpy as np
 
 from numerics.arrays import EPS
 from numerics.integrate.compiled.algebra import combine
-from numerics.integrate.compiled.control import SHORTEST, Status, StepControl, start
-from numerics.integrate.compiled.ode import CompiledODE
+from numerics.integrate.compiled.ode import SHORTEST, CompiledODE, Status, StepControl, start
 from numerics.integrate.compiler.language import LANES, Floats, Struct, lanes, padded, struct, zeros
 
 _HIGHEST = 5

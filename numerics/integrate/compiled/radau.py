@@ -11,8 +11,7 @@ the cubic's own error. Steps are controlled by it, so states that are read off b
 import numpy as np
 
 from numerics.arrays import EPS, Array
-from numerics.integrate.compiled.control import SHORTEST, Status, StepControl, start
-from numerics.integrate.compiled.ode import CompiledODE
+from numerics.integrate.compiled.ode import SHORTEST, CompiledODE, Status, StepControl, start
 from numerics.integrate.compiler.language import Floats, Struct, padded, struct, zeros
 
 NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])

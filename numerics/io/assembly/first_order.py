@@ -4,16 +4,26 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
 
-from numerics.arrays import is_zero, real_matrix
+from numerics.arrays import dense, is_zero, norm1, real_matrix
 from numerics.errors import InputError
-from numerics.io.assembly import terms, vectors
-from numerics.io.assembly.discrete import looks_discrete
+from numerics.io.assembly import terms
 from numerics.io.assembly.leftovers import account
-from numerics.io.assembly.names import Names
+from numerics.io.assembly.names import DAMPING, MASS, STIFFNESS, Names, is_square
 from numerics.io.assembly.options import ModelOptions
-from numerics.io.assembly.origin import set_origin_aside
-from numerics.io.assembly.ports import chosen_ports, feedthrough, no_input, port, port_name
+from numerics.io.assembly.ports import (
+    STATE,
+    chosen_ports,
+    constant_term,
+    feedthrough,
+    initial_state,
+    no_input,
+    output_offset,
+    port,
+    port_name,
+)
 from numerics.io.assembly.terms import numeric, square
 from numerics.io.formats.triangles import whole_pencil
 from numerics.io.limits import check_dimensions
@@ -21,21 +31,27 @@ from numerics.io.questions import Ambiguous
 from numerics.io.variables import listed
 from numerics.systems.qb import QBSystem
 
+_ALL_EIGENVALUES = 300  # states, up to which they take a moment
+_STEPS = 100
+_SLACK = 1e-6
+_LEAST_RADIUS = 0.1  # sampling keeps the slowest mode near 1; far smaller eigenvalues are slow continuous ones
+_AGREE = 1e-6
+
 
 def first_order(names: Names, name_of_A: str, options: ModelOptions) -> QBSystem:
     n, A = names.leading(name_of_A, "A")
     A = real_matrix(name_of_A, A)
     _refuse_constraints(names, n)
     options.require_first_order()
-    set_origin_aside(names, A, options)
+    _set_origin_aside(names, A, options)
 
     def find(term: str) -> str | None:
         # Beside a 1 × 1 matrix A, a number n or h is still a size or a step.
         name = names.find(term, scalar=n == 1)
         return None if n == 1 and name and name.islower() and name_of_A == "A" else name
 
-    x0 = vectors.initial(names, options, vectors.STATE, n)
-    constant = vectors.constant(names, options, n, _c_is_constant(names, n, options))
+    x0 = initial_state(names, options, STATE, n)
+    constant = constant_term(names, options, n, _c_is_constant(names, n, options))
     B, C = port(names, port_name(names, "B", n), "B", n), port(names, port_name(names, "C", n), "C", n)
     if B is None and options.driven is None and (names.record or x0.any() or constant.any()):
         B = no_input(names, n)
@@ -61,12 +77,12 @@ def first_order(names: Names, name_of_A: str, options: ModelOptions) -> QBSystem
         C = np.zeros((p, n)) if M else B.T
         names.log.assumed.append("There is no C, so " + ("the output is purely quadratic." if M else "C = Bᵀ."))
     D = feedthrough(names, options, C.shape[0], m)
-    offset = vectors.offset(names, options, C.shape[0])
+    offset = output_offset(names, options, C.shape[0])
     account(names, n)
     pencil = {"A": A} if E is None else {"A": A, "E": real_matrix("E", E)}
     if names.record is None:
         pencil = whole_pencil(pencil, options.triangle, names.log)
-    if names.record is None and looks_discrete(**pencil):
+    if names.record is None and _looks_discrete(**pencil):
         names.log.assumed.append(
             "The model is continuous in time, and then it is unstable. Its eigenvalues all lie in the unit circle, so "
             "it is likely a discrete-time model, x[k+1] = A x[k] + B u[k]: if so, convert it (d2c) first."
@@ -158,3 +174,80 @@ def _role_of_M(names: Names, name: str, n: int, options: ModelOptions, has_E: bo
             )
         names.log.assumed.append(f"{name} is a quadratic output xᵀM x. A mass matrix must be named E.")
     return "output"
+
+
+def _looks_discrete(A: Any, E: Any = None) -> bool:
+    """Whether the model is likely one in discrete time: stable as E x[k+1] = A x[k], not as E x' = A x."""
+    n = A.shape[0]
+    if n <= _ALL_EIGENVALUES:
+        with np.errstate(all="ignore"):
+            poles = scipy.linalg.eigvals(dense(A), None if E is None else dense(E))
+        poles = poles[np.isfinite(poles)]
+        return bool(_LEAST_RADIUS < abs(poles).max(initial=0) < 1 + _SLACK and poles.real.max() > _SLACK)
+    if E is not None or not _SLACK < A.diagonal().mean() <= 1:  # the mean eigenvalue
+        return False
+    x, growth = np.random.default_rng(0).normal(size=n), []
+    for _ in range(_STEPS):
+        x = A @ x
+        growth.append(np.linalg.norm(x))
+        if not 0 < growth[-1] < np.inf:
+            return False
+        x /= growth[-1]
+    return bool(_LEAST_RADIUS < np.exp(np.log(growth[_STEPS // 2 :]).mean()) < 1 + 1 / _STEPS)
+
+
+def _set_origin_aside(names: Names, A: Any, options: ModelOptions) -> None:
+    """Sets aside the M, D and K that A was made from, lest they be taken for a quadratic output or a feedthrough."""
+    masses, springs = ([x for x in names.matching(p) if is_square(names.left[x])] for p in (MASS, STIFFNESS))
+    pairs = [(M, K) for M in masses for K in springs if _size(names, M) == _size(names, K)]
+    if not pairs:
+        return
+    n, (M, K) = A.shape[0], pairs[0]
+    k = _size(names, M)
+    if k == n and (n == 1 or options.m_is != "auto"):
+        return
+    if k == n and not (names.find("E", scalar=False) or _agree(_matrix(names, M) @ A, -_matrix(names, K))):
+        raise Ambiguous(
+            f"The file has both A of a first-order model and {M} and {K} of a second-order one. Beside A, is {M} the "
+            f"mass matrix, a quadratic output, or unused? To read {M} and {K} instead, set equation=second-order.",
+            "m_is",
+            ("mass", "output", "unused"),
+        )
+    dampers = [x for x in names.matching(f"[DE]|{DAMPING}") if is_square(names.left[x]) and _size(names, x) == k]
+    origin = [M, *(name for name in dampers if _is_damping(names, name, M, A)), K]
+    for name in origin:
+        names.set_aside(name)
+    if k > 1 or len(origin) > 2:
+        names.log.assumed.append(f"{listed(origin)} are what A was made from, and no further terms of the model.")
+
+
+def _size(names: Names, name: str) -> int:
+    return round(prod(names.left[name].shape) ** 0.5)
+
+
+def _matrix(names: Names, name: str) -> Any:
+    return sp.csr_array(real_matrix(name, square(name, names.left[name], _size(names, name))))
+
+
+def _agree(X: Any, Y: Any) -> bool:
+    return norm1(X - Y) <= _AGREE * norm1(Y)
+
+
+def _is_damping(names: Names, name: str, M: str, A: Any) -> bool:
+    """Where D has the shape of a feedthrough too, the poles tell: in any coordinates they add up to −trace(M⁻¹D)."""
+    n, k = A.shape[0], _size(names, name)
+    if is_zero(names.left[name]):
+        return k > 1
+    if name.upper() != "D":
+        return k != n if name.upper() == "E" else True
+    B, C = prod(names.shape("B")), prod(names.shape("C") or names.shape("B"))
+    if (n * k, n * k) != (B, C):
+        return True
+    if n != 2 * k:
+        return False
+    E = dense(_matrix(names, own)) if (own := names.find("E")) and names.shape("E") == (n, n) else np.eye(n)
+    try:
+        losses = np.trace(np.linalg.solve(_matrix(names, M).toarray(), _matrix(names, name).toarray()))
+        return bool(losses and abs(np.trace(np.linalg.solve(E, dense(A))) + losses) <= _AGREE * abs(losses))
+    except np.linalg.LinAlgError:
+        return False

@@ -9,11 +9,22 @@ from scipy.sparse.linalg import splu
 
 from numerics.arrays import Array, dense, is_zero, norm1, real_matrix
 from numerics.errors import InputError
-from numerics.io.assembly import vectors
 from numerics.io.assembly.leftovers import account
 from numerics.io.assembly.names import DAMPING, LOAD, MASS, Names, is_square
 from numerics.io.assembly.options import ModelOptions
-from numerics.io.assembly.ports import chosen_ports, feedthrough, no_input, port, port_name
+from numerics.io.assembly.ports import (
+    POSITION,
+    STATE,
+    VELOCITY,
+    chosen_ports,
+    constant_term,
+    feedthrough,
+    initial_state,
+    no_input,
+    output_offset,
+    port,
+    port_name,
+)
 from numerics.io.assembly.terms import square
 from numerics.io.formats.triangles import stored_side, whole_structure
 from numerics.io.limits import check_dimensions
@@ -61,9 +72,9 @@ def structure(names: Names, name_of_K: str, options: ModelOptions) -> QBSystem:
         + ("" if friction else " It has no damping, unless alpha or beta is set.")
     )
     D = D + rayleigh
-    x0, constant = _start(names, n, options), vectors.constant(names, options, n)
+    x0, constant = _start(names, n, options), constant_term(names, options, n)
     B, Cp, Cv, Ca = _ports(names, n, options, bool(x0.any() or constant.any()), is_mechss)
-    offset = vectors.offset(names, options, len(Cp))
+    offset = output_offset(names, options, len(Cp))
     through = feedthrough(names, options, len(Cp), B.shape[1])
     if Ca.any():
         weights = _solved(M.T, Ca.T).T
@@ -78,22 +89,22 @@ def structure(names: Names, name_of_K: str, options: ModelOptions) -> QBSystem:
 
 def _start(names: Names, n: int, options: ModelOptions) -> Array:
     """One vector of 2n entries, or positions and velocities."""
-    if (x0 := vectors.initial(names, options, vectors.STATE, 2 * n)).any():
+    if (x0 := initial_state(names, options, STATE, 2 * n)).any():
         return x0
-    q0 = vectors.initial(names, options, f"{vectors.POSITION}|{vectors.STATE}", n, "q0")
-    return np.r_[q0, vectors.initial(names, options, vectors.VELOCITY, n, "v0")]
+    q0 = initial_state(names, options, f"{POSITION}|{STATE}", n, "q0")
+    return np.r_[q0, initial_state(names, options, VELOCITY, n, "v0")]
 
 
 def _conduction(names: Names, E: Any, K: Any, equation: str, options: ModelOptions) -> QBSystem:
     options.require_first_order()
     names.log.assumed.append(f"A first-order model {equation}, as of heat conduction. A structure needs a mass too.")
     n = K.shape[0]
-    x0, constant = vectors.initial(names, options, vectors.STATE, n), vectors.constant(names, options, n)
+    x0, constant = initial_state(names, options, STATE, n), constant_term(names, options, n)
     B, C, Cv, Ca = _ports(names, n, options, bool(x0.any() or constant.any()), is_mechss=False)
     if Cv.any() or Ca.any():
         raise InputError("A first-order model has no velocities to observe. Give the mass matrix M too.")
     D = feedthrough(names, options, len(C), B.shape[1])
-    offset = vectors.offset(names, options, len(C))
+    offset = output_offset(names, options, len(C))
     account(names, n)
     return QBSystem(-K, B, C, E=E, D=D, x0=x0, constant=constant, offset=offset)
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.io.formats.coordinates import from_entries
-from numerics.io.formats.text import is_number, number_rows
+from numerics.io.formats.text import from_entries, is_number, number_rows
 from numerics.io.limits import Budget
 from numerics.io.variables import Log, listed, shown
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.io.formats.coordinates import from_entries
-from numerics.io.formats.text import number_run, whole_numbers
+from numerics.io.formats.text import from_entries, number_run, whole_numbers
 from numerics.io.limits import Budget
 from numerics.io.variables import Log, damaged, shown
 

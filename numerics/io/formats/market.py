@@ -13,8 +13,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.io.formats.coordinates import SYMMETRIES, from_entries
-from numerics.io.formats.text import number_rows
+from numerics.io.formats.text import SYMMETRIES, from_entries, number_rows
 from numerics.io.limits import Budget
 from numerics.io.variables import Log, damaged, shown
 

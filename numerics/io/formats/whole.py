@@ -1,8 +1,7 @@
 """The formats that hold a whole model in one file."""
 
 from numerics.errors import InputError
-from numerics.io.formats.mat5 import read_mat4, read_mat5
-from numerics.io.formats.mat73 import read_mat73
+from numerics.io.formats.matlab import read_mat4, read_mat5, read_mat73
 from numerics.io.formats.npz import read_npz
 from numerics.io.limits import Budget
 from numerics.io.variables import Log, Variables, damaged, shown

@@ -7,7 +7,7 @@ import numpy as np
 import param
 
 from numerics.arrays import Array
-from numerics.io.tables.time_axis import event_rows
+from numerics.io.tables.times import event_rows
 from numerics.io.variables import Log
 from numerics.options import Options
 

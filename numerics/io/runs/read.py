@@ -25,7 +25,7 @@ from numerics.io.tables.options import RUNS, TableOptions
 from numerics.io.variables import Log, Variables, listed, named_damage, shown
 from numerics.models.model import Model
 from numerics.models.setup import Setup, StateField, profiles
-from numerics.systems.data.increments import feedthrough
+from numerics.systems.data.record import feedthrough
 from numerics.systems.data.trajectories import Trajectories
 
 _SEPARATE = 12  # named states, which are each shown by themselves

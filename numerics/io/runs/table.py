@@ -1,4 +1,4 @@
-"""Recorded runs in a table with one row per time."""
+"""Recorded runs in a table with one row per time, or a field with one row per time and point: t, x, u."""
 
 import re
 from dataclasses import replace
@@ -8,19 +8,15 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.questions import Ambiguous
-from numerics.io.runs.options import NONE, Found, RunOptions, named, role_of, without_events
-from numerics.io.runs.points import read_points, rows_of_points
+from numerics.io.runs.options import NONE, PLACE, Found, RunOptions, named, role_of, without_events
 from numerics.io.runs.snapshots import DOWN, has_two_axes, snapshots_of
-from numerics.io.tables.cells import is_vector
-from numerics.io.tables.clocks import is_clock
+from numerics.io.tables.cells import is_clock, is_vector
 from numerics.io.tables.columns import CLOCK, Column, choice_of, chosen_columns, quoted, read_columns
 from numerics.io.tables.headings import parse_heading
-from numerics.io.tables.layout import Block, find_blocks, is_missing
+from numerics.io.tables.layout import Block, find_blocks, is_missing, settings_of, time_step
 from numerics.io.tables.options import TableOptions
-from numerics.io.tables.settings import settings_of, time_step
 from numerics.io.tables.text import decoded, text_sheet
-from numerics.io.tables.time_axis import is_even, named_times, times_of, which_step
-from numerics.io.tables.times import real_values
+from numerics.io.tables.times import is_even, named_times, real_values, times_of, which_step
 from numerics.io.tables.workbook import is_workbook, workbook_sheets
 from numerics.io.variables import Log, listed, shown
 from numerics.systems.data.trajectories import FEWEST_TIMES
@@ -78,8 +74,8 @@ def read_block(block: Block, options: RunOptions, table: TableOptions, found: Fo
     label = next((k for k, text in block.headings.items() if _RUN.fullmatch(text)), None)
     columns = [column for column in read_columns(block, table.decimal, log) if column.place - 1 != label]
     t, beside = _times(block, columns, options, table, log)
-    if label is None and (points := rows_of_points(t, beside)):
-        return read_points(t, beside, *points, options, found, log)
+    if label is None and (points := _rows_of_points(t, beside)):
+        return _read_points(t, beside, *points, options, found, log)
     chosen = _assigned([column for column in beside if not _is_bookkeeping(column, t)], options, log)
     log.ignored += [column.label for column in beside if not any(column in each for each in chosen.values())]
     log.ignored += map(quoted, block.skipped[:3])
@@ -215,3 +211,42 @@ def _runs(block: Block, label: int | None, t: Array) -> list[Array]:
                 f"{FEWEST_TIMES}. A run ends where the time falls back, or where a column named run changes."
             )
     return runs
+
+
+def _rows_of_points(t: Array, columns: list[Column]) -> tuple[Array, list[Column]] | None:
+    """The rows (points, times) and the columns of the coordinates, if each time comes once at each point."""
+    counts = np.unique(t, return_counts=True)[1]
+    if len(counts) < FEWEST_TIMES or counts[0] < 2 or (counts != counts[0]).any():
+        return None
+    rows = np.argsort(t, kind="stable").reshape(len(counts), -1).T
+    places = [c for c in columns if PLACE.fullmatch(c.heading.text) and not np.ptp(c.raw[rows], axis=1).any()]
+    if not places or len(np.unique([c.raw[rows[:, 0]] for c in places], axis=1).T) < len(rows):
+        return None
+    return rows, places
+
+
+def _read_points(
+    t: Array, columns: list[Column], rows: Array, places: list[Column], options: RunOptions, found: Found, log: Log
+) -> None:
+    """What differs from point to point is a field of states. What changes only with the time is an input."""
+    rest = [column for column in columns if column not in places and not column.counts_rows]
+    is_field = {column: bool(np.ptp(column.raw[rows], axis=0).any()) for column in rest}
+    answers = {role: getattr(options, role) for role in ("inputs", "outputs", "states")}
+    chosen = {role: chosen_columns(rest, ";".join(named(answer or ""))) for role, answer in answers.items()}
+    free = [column for column in rest if not any(column in each for each in chosen.values())]
+    if answers["inputs"] is None and (uniform := [c for c in free if not is_field[c] and not c.is_constant]):
+        chosen["inputs"] = uniform
+        log.assumed.append(f"{listed(c.label for c in uniform)}: taken as input, since it is the same at all points.")
+    if not (states := chosen["states"] or [column for column in free if is_field[column]]):
+        raise InputError(f"Nothing differs between the points of {places[0].label}. Give each time once.")
+    chosen = {role: own for role, own in (chosen | {"states": states}).items() if own}
+
+    def channels(column: Column) -> Array:
+        return real_values(column, len(t), log)[rows if is_field[column] else rows[:1]]
+
+    found.add(t[rows[0]], {role: np.vstack(list(map(channels, own))) for role, own in chosen.items()})
+    log.read.append(f"{listed(column.label for column in places)} as the coordinates of {len(rows):,} points")
+    log.read += [f"{listed(column.label for column in own)} as the {role}" for role, own in chosen.items()]
+    log.ignored += [column.label for column in free if not any(column in own for own in chosen.values())]
+    if len(places) == 1 and (np.diff(grid := places[0].raw[rows[:, 0]]) > 0).all():
+        found.grid = shown(places[0].heading.text, 30), grid

@@ -8,23 +8,25 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError, unknown
-from numerics.io.limits import MAX_TABLE_CELLS
+from numerics.io.limits import MAX_CHANNELS, MAX_TABLE_CELLS
 from numerics.io.questions import Ambiguous
 from numerics.io.tables.cells import (
     STYLES,
+    clock_seconds,
     complex_form,
     complex_parts,
     components,
     floats,
+    is_clock,
+    is_date,
     is_number,
     is_value,
     is_vector,
 )
-from numerics.io.tables.clocks import clock_seconds, is_clock, is_date
 from numerics.io.tables.headings import Heading, parse_heading
 from numerics.io.tables.layout import Block
 from numerics.io.tables.text import Row
-from numerics.io.variables import Log, shown
+from numerics.io.variables import Log, listed, shown
 
 _PARTS = {  # the role and the unit of the two numbers in a complex cell
     "real-imag": (("real", None), ("imag", None)),
@@ -271,3 +273,33 @@ def _column(block: Block, heading: Heading, k: int, cells: Sequence[str], style:
     else:
         fault = f"'{cell}' in {place} is not a plain, finite number. Correct it, or remove the row."
     return Column(heading, k + 1, raw, fault, length, i)
+
+
+def arrangement(columns: list[Column], channels: str) -> Array:
+    """The place in `columns` of the response of each output to each input (outputs, inputs), by headings like G21."""
+    if len(columns) > MAX_CHANNELS:
+        raise InputError(
+            f"The table has {len(columns):,} responses, and the limit is {MAX_CHANNELS}. Is it transposed?"
+        )
+    places = np.arange(len(columns))
+    if len(columns) == 1 or channels != "auto":
+        return places[None, :] if channels == "inputs" else places[:, None]
+    numbered = [column.heading.channel for column in columns if column.heading.channel]
+    labels = listed((column.label for column in columns), 6)
+    if len(numbered) < len(columns):
+        raise Ambiguous(
+            f"Do the {len(columns)} responses ({labels}) belong to several outputs or to several inputs? For both at "
+            "once, number the headings like G21 (output 2, input 1). For one alone, name its columns.",
+            "channels",
+            ("outputs", "inputs"),
+        )
+    outputs, inputs = (sorted(set(numbers)) for numbers in zip(*numbered, strict=True))
+    if len(set(numbered)) != len(numbered) or len(numbered) != len(outputs) * len(inputs):
+        raise Ambiguous(
+            f"The headings number {len(outputs)} output(s) and {len(inputs)} input(s), but there are {len(numbered)} "
+            f"responses ({labels}). Give each pair of output and input exactly once, name the columns of one "
+            "response, or take them all as outputs or as inputs.",
+            "channels",
+            ("outputs", "inputs"),
+        )
+    return np.array([[numbered.index((i, j)) for j in inputs] for i in outputs])

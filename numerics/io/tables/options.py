@@ -2,13 +2,19 @@
 
 import param
 
-from numerics.io.tables.forms import FORMS
 from numerics.options import Options
 
 MAX_CHOICES = 20  # that a question lists
 RUNS = "trajectories"  # a kind of table that has a reader of its own
 FREQUENCY_UNITS = ("Hz", "rad/s", "mHz", "kHz", "MHz", "GHz")
 TIME_UNITS = ("s", "ms", "us", "ns", "ps", "min", "h")
+FORMS = {  # the ways to write a complex number as two real ones
+    "real-imag": "real and imaginary part",
+    "mag-deg": "magnitude and phase in degrees",
+    "mag-rad": "magnitude and phase in radians",
+    "db-deg": "magnitude in dB and phase in degrees",
+    "db-rad": "magnitude in dB and phase in radians",
+}
 
 
 class TableOptions(Options):

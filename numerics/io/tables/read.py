@@ -16,9 +16,8 @@ from numerics.io.questions import Ambiguous
 from numerics.io.tables.columns import Column, quoted, read_columns
 from numerics.io.tables.frequency import frequency_data, read_frequency
 from numerics.io.tables.headings import parse_heading
-from numerics.io.tables.layout import Block, find_blocks
+from numerics.io.tables.layout import Block, find_blocks, settings_of, time_step
 from numerics.io.tables.options import MAX_CHOICES, RUNS, TableOptions
-from numerics.io.tables.settings import settings_of, time_step
 from numerics.io.tables.text import Sheet, decoded, text_sheet
 from numerics.io.tables.times import read_impulse, read_signal
 from numerics.io.tables.touchstone import is_touchstone, read_touchstone

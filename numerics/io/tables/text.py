@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 from numerics.errors import InputError
 from numerics.io.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS
-from numerics.io.tables.cells import VECTOR, is_value
-from numerics.io.tables.clocks import is_clock
+from numerics.io.tables.cells import VECTOR, is_clock, is_value
 from numerics.io.variables import shown
 
 _MARKS = (

@@ -10,7 +10,7 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.limits import MAX_CHANNELS
-from numerics.io.tables.forms import FORMS, from_parts
+from numerics.io.tables.options import FORMS
 from numerics.io.tables.text import check_extent
 from numerics.io.tables.units import radians_per_second
 from numerics.io.variables import Log, named_damage, shown
@@ -67,7 +67,7 @@ def read_touchstone(name: str, text: str, unit: str, form: str, log: Log) -> Net
         file = Touchstone(stream)
         if file.frequency_nb not in (None, len(file.f)):
             raise ValueError(f"it declares {file.frequency_nb} frequencies and has {len(file.f)}")
-        values = from_parts(file.s.real, file.s.imag, form)
+        values = _from_parts(file.s.real, file.s.imag, form)
         if is_first_version:
             values = values * resistance ** np.array(_POWERS[letter], float)
     if file.noise is not None:
@@ -124,3 +124,9 @@ def _for_reader(text: str, log: Log) -> str:
         text = re.sub(r"(?i)\[two-port data order\].*", "", text)
         text = re.sub(r"(?i)(?=\[matrix format\])", "[Two-Port Data Order] 12_21\n", text)
     return re.sub(r"(?i)\[reference\][^\[]*", "", text)  # at the end of a cut file, it would wait for ever
+
+
+def _from_parts(a: Array, b: Array, form: str) -> Array:
+    if form == "real-imag":
+        return a + 1j * b
+    return (10 ** (a / 20) if form.startswith("db") else a) * np.exp(1j * (np.radians(b) if "deg" in form else b))

@@ -8,8 +8,7 @@ import numpy as np
 
 from numerics.arrays import Array, dense, real_matrix, shape_text
 from numerics.errors import InputError
-from numerics.systems.data.increments import held_inputs
-from numerics.systems.data.record import Record
+from numerics.systems.data.record import Record, held_inputs
 
 FEWEST_TIMES = 5
 _UNSEEN = 0.25  # the part of a single run that is held out

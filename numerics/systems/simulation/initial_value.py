@@ -6,8 +6,9 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg as la
 
-from numerics.arrays import Array
+from numerics.arrays import Array, dense
 from numerics.expressions.signal import Signal, continued, values_of
 from numerics.integrate.failures import Failure, Kind
 from numerics.integrate.ode import ODE
@@ -15,7 +16,6 @@ from numerics.integrate.stepping import Limits, integrate
 from numerics.systems.interface import System
 from numerics.systems.lowered.odes import ode_of
 from numerics.systems.simulation.algebraic import algebraic_ode
-from numerics.systems.simulation.conservation import conservation_laws, conserving
 from numerics.systems.simulation.diagnosis import Diagnosis
 from numerics.systems.simulation.tolerances import SLACK, SampledRun, first_scale, fitting_scales, reach
 
@@ -25,6 +25,8 @@ _RUNS = 5
 _EVEN = np.linspace(0, 1, 48)  # parts of the end time at which a run is looked at, besides the times that are asked for
 _EARLY = 10.0 ** np.arange(-14, -1.9)
 _MARGIN = 1e-6  # of a state's scale: its distance from a switch or from the edge of a domain, if it sticks there
+_LARGEST = 100  # order, for the dense search
+_ROUNDING, _ABSENT = 1e-12, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +144,7 @@ class InitialValueProblem:
         limits, breaks = Limits(rtol, 0.01 * rtol * scales, bound, self._evaluations, explain=explain), self.breaks
         if is_repeated and (laws := conservation_laws(self.system)).size:
             # Rounding in a conserved sum never decays, and drowns what is left when its terms have fallen by 1e12.
-            limits = replace(limits, at_restart=partial(conserving, laws, laws @ self.x0))
+            limits = replace(limits, at_restart=partial(_conserving, laws, laws @ self.x0))
             breaks = np.union1d(breaks, t[-1] * _EARLY)
         X, failure = integrate(self._ode, self.x0, t, breaks, limits)
         if failure and failure.cause:  # only now are the sizes known by which a cure is stated
@@ -208,3 +210,29 @@ class InitialValueProblem:
 def _agree(Y: Array, other: Array) -> bool:
     """Whether the outputs are about the same, for as long as the other run went."""
     return bool((np.nan_to_num(abs(Y - other)).max(axis=1) <= 1e-3 * np.nan_to_num(abs(Y)).max(axis=1)).all())
+
+
+def conservation_laws(system: System) -> Array:
+    """The sums of states that the equations conserve, as reactions conserve atoms.
+
+    They are rows ℓ (k, n) with ℓ · rhs(x, u) = 0 for all x and u. A state without a part in a law has an exact 0 in it.
+    """
+    if (parts := system.parts) is None or system.E is not None or system.order > _LARGEST:
+        return np.zeros((0, system.order))
+    columns = np.column_stack([*map(dense, parts.spreads), parts.core.constant])
+    columns = columns[:, columns.any(axis=0)]
+    columns = columns / abs(columns).max(axis=0)
+    laws = la.null_space(np.linalg.qr(columns.T).R, _ROUNDING).T
+    if not len(laws):
+        return laws
+    laws = np.linalg.solve(laws[:, la.qr(laws, pivoting=True)[2][: len(laws)]], laws)
+    laws[abs(laws) < _ABSENT] = 0
+    # A weak coupling passes for rounding in the null space, but not beside the terms of its own sum.
+    return laws[(abs(laws @ columns) <= _ROUNDING * (abs(laws) @ abs(columns))).all(axis=1)]
+
+
+def _conserving(laws: Array, totals: Array, x: Array) -> Array:
+    """The state with laws · x = totals whose entries differ least from those of x, each relative to its size."""
+    weighted = laws * abs(x)
+    sizes = np.maximum(abs(weighted).max(axis=1), 1e-300)
+    return x + abs(x) * np.linalg.lstsq(weighted / sizes[:, None], (totals - laws @ x) / sizes, 1e-8)[0]

@@ -17,8 +17,7 @@ from numerics.expressions.signal import Formula, Measured
 from numerics.expressions.tree import apply, argument
 from numerics.integrate import stepping
 from numerics.integrate.compiled import algebra, bdf, equations, program, radau, resolvent
-from numerics.integrate.compiled.control import Status, StepControl
-from numerics.integrate.compiled.ode import CompiledODE
+from numerics.integrate.compiled.ode import CompiledODE, Status, StepControl
 from numerics.integrate.compiler import machine
 from numerics.integrate.compiler.language import Floats, padded, rows, zeros
 from numerics.integrate.failures import Kind

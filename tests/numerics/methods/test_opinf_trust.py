@@ -7,7 +7,7 @@ from scipy.signal import lsim
 
 import numerics as nm
 from numerics.methods.trajectory.opinf.trust import data_warnings
-from numerics.systems.data.increments import feedthrough
+from numerics.systems.data.record import feedthrough
 
 A, B = np.array([[-1.0, 2], [-2, -0.5]]), np.array([[1.0, 0], [0.5, 1]])
 t = 0.1 * np.arange(200)

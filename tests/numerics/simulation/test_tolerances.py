@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 import numerics as nm
 from numerics.systems.simulation import initial_value
-from numerics.systems.simulation.conservation import conservation_laws
+from numerics.systems.simulation.initial_value import conservation_laws
 
 
 def simulated(text, t, u=()):

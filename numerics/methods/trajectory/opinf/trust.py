@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.linalg.sampled import noise_level, resting_value
-from numerics.systems.data.increments import feedthrough, follows_from, unexplained
+from numerics.systems.data.record import feedthrough, follows_from, unexplained
 from numerics.systems.data.trajectories import Record
 from numerics.systems.qb import QBSystem
 

@@ -72,7 +72,7 @@ class Reduction:
         return None if self.V is None or self.origin is None else StateMap(self.origin, self.V, self.W)
 
     def in_model_states(self, fom: FullModel) -> "Reduction":
-        """With the inputs and states of the user's model in place of those of `fom`. One with an `origin` has them."""
+        """From the inputs and states of `fom` to the user's. A result that has an `origin` is already there."""
         if self.origin is not None:
             return self
         result = replace(self, rom=fom.with_model_inputs(self.rom), origin=fom.state_map.origin)

@@ -33,7 +33,7 @@ class ReductionTask:
 
     @property
     def stage_options(self) -> dict[str, Any]:
-        """Those that `prepare` depends on."""
+        """The options that `prepare` depends on."""
         return self.method.for_stage(self.options.values(), self.options)
 
     @property
@@ -62,7 +62,7 @@ class ReductionTask:
             return self.completed(self.method.finish(self.fom, stage, order, self.options))
 
     def completed(self, result: Reduction) -> Reduction:
-        """In the user's coordinates, with the options in use and with what every method has to say."""
+        """The result in the user's states, with the options in use and the notes that all methods share."""
         fom, values = self.fom, self.options.values() | dict(result.options)
         if fom.has_matrices:
             result = result.in_model_states(fom)
@@ -95,7 +95,7 @@ def _instability(fom: FullModel, poles: Array) -> tuple[tuple[str, ...], bool]:
 
 
 def _full_model(model: Model, method: Method, settings: Mapping[str, Any], example: OperatingRange | None) -> FullModel:
-    """Raises if the method does not apply."""
+    """The first form of the model that the method can work on. Raises `NotApplicable` if there is none."""
     forms = (_NAMED_FORMS[settings["form"]],) if settings.get("form") in _NAMED_FORMS else method.forms
     if not (reason := model.lacks(*forms)):
         form = next(form for form in forms if model.form(form) is not None)

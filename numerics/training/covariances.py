@@ -53,16 +53,14 @@ def covariances(system: System, run: ProbeRun, mesh: Mesh, rng: np.random.Genera
     share = np.sqrt(mesh.lengths / mesh.edges[-1])
     X, G = run.x * np.sqrt(mesh.weights), np.hstack(list(g[::3] * share[:, None, None]))
     some = np.linspace(0, len(t) - 1, _SNAPSHOTS).astype(int)
-    size, snapshots = (
-        float(abs(run.y - run.baseline).sum(0) @ mesh.weights),
-        Snapshots(run.x[:, some], run.probe(t[some])),
-    )
+    size = float(abs(run.y - run.baseline).sum(0) @ mesh.weights)
+    snapshots = Snapshots(run.x[:, some], run.probe(t[some]))
     return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), size, snapshots)
 
 
 def traced(fom: FullModel, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[ProbeRun, Covariances]:
     """The run of training probe number `index`, and its share of the covariances."""
-    found = run(fom, probe, mesh, states=True)
+    found = run(fom, probe, mesh.times, states=True)
     return found, covariances(fom.system, found, mesh, np.random.default_rng((seed, NOISE, index)))
 
 

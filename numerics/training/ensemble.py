@@ -71,35 +71,29 @@ class Ensemble:
     def subset(self, wanted: Array) -> "Ensemble":
         return Ensemble([run for run, keep in zip(self.runs, wanted, strict=True) if keep], self.mesh)
 
-    def respond(self, rom: System, rtol: float = 1e-9, patience: int | None = None, blame: int = 0) -> ProbeResponse:
-        """Simulate a model with E = I, for at most `patience` evaluations of the right-hand side per probe.
+    def respond(self, rom: System, rtol: float = 1e-9, failures: int = 0) -> ProbeResponse:
+        """Simulate a model with E = I for each probe.
 
-        After `blame` failures, the next one ends the work, and the rest count as failed.
+        If it fails for more than `failures` of them, the work ends and the rest count as failed.
         """
         X, most = np.full((*self.U.shape[:2], rom.order), np.nan), 0
         for i in np.argsort([-run.probe.level for run in self.runs], kind="stable"):  # the strong ones fail first
-            states, work = _states(
-                rom, self.runs[i].probe, self.sizes[i], self.mesh, rtol, patience or self.mesh.patience
-            )
+            states, work = _states(rom, self.runs[i].probe, self.sizes[i], self.mesh, rtol)
             if states is not None:
                 X[i], most = states, max(most, work)
-            elif (blame := blame - 1) < 0:
+            elif (failures := failures - 1) < 0:
                 break
         return self.compare(rom, X, most)
 
     def compare(self, rom: System, X: Array, evaluations: int = 0, offset: Array | float = 0.0) -> ProbeResponse:
         """The response with the given states, and `offset` added to the outputs."""
-        Y = (
-            rom.output(X.reshape(-1, rom.order).T, self.U.reshape(self.Y[..., 0].size, rom.inputs).T).T.reshape(
-                self.Y.shape
-            )
-            + offset
-        )
+        states = X.reshape(-1, rom.order)
+        Y = rom.output(states.T, self.U.reshape(len(states), rom.inputs).T).T.reshape(self.Y.shape) + offset
         errors = abs(Y - self.Y).sum(axis=2) @ self.mesh.weights / self.sizes
         return ProbeResponse(X, Y, np.where(np.isnan(errors), np.inf, errors), evaluations)
 
 
-def _states(rom: System, probe: Probe, size: float, mesh: Mesh, rtol: float, patience: int) -> tuple[Array | None, int]:
+def _states(rom: System, probe: Probe, size: float, mesh: Mesh, rtol: float) -> tuple[Array | None, int]:
     """The states (times, r) for a probe whose output has this size, or None after a failure, and the evaluations."""
     start, t_end, evaluations = probe.start * rom.x0, mesh.edges[-1], 0
     if clock_rates(rom).any():  # pulses in t need restarts
@@ -111,7 +105,7 @@ def _states(rom: System, probe: Probe, size: float, mesh: Mesh, rtol: float, pat
     def may_go_on(more: int, x: Array, t: float) -> bool:
         nonlocal evaluations
         evaluations += more if t > _START * t_end else more // 10
-        return evaluations < patience and abs(x).max() < 1e9 * usual
+        return evaluations < mesh.most_evaluations and abs(x).max() < 1e9 * usual
 
     # Beyond the reach of its drive a state gets only by an instability, which magnifies early errors as well.
     scale = min(usual, reach(rom, start, abs(probe.weights).sum(axis=1), t_end))

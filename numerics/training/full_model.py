@@ -39,7 +39,7 @@ class FullModel:
 
     @property
     def system(self) -> System:
-        """With algebraic equations, their proper form, where there is one of the kind that the method needs."""
+        """The centred, scaled system. Algebraic equations are eliminated, unless that loses a needed QB form."""
         own = self.model.centred(self.form).equilibrated
         return own if own.proper is None or (self.form is Form.QB and not own.proper.as_qb) else own.proper
 
@@ -117,7 +117,7 @@ class FullModel:
         return StateMap.scaling(self.model, self.form)
 
     def simulate(self, u: Any, t: Array, states: bool = False, rtol: float = 1e-9, start: float = 1.0) -> Simulation:
-        """Through the original equations, from x̄ + start·(x0 − x̄); the states are those of `system`."""
+        """Simulate the original equations from x̄ + start·(x0 − x̄). The states come as those of `system`."""
         model, original = self.model, self.model.form(Form.ORIGINAL)
         x0 = model.operating_point + start * (original.x0 - model.operating_point)
         rtol = max(rtol, model.stated.rtol)

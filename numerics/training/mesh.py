@@ -24,7 +24,7 @@ class Mesh:
         return cls(np.r_[0, even[2] * _GRADING ** np.arange(-_GRADED, 0.0), even[2:]])
 
     @property
-    def patience(self) -> int:
+    def most_evaluations(self) -> int:
         """Evaluations of a reduced model's right-hand side after which it counts as stalled."""
         return 200 * len(self.lengths)
 
@@ -39,5 +39,5 @@ class Mesh:
 
     @cached_property
     def weights(self) -> Array:
-        """Of the mean over time, for values at `times`."""
+        """The quadrature weights of the mean over time, for values at `times`."""
         return np.outer(self.lengths, BUTCHER[-1]).ravel() / self.edges[-1]

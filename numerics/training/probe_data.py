@@ -18,7 +18,7 @@ from numerics.training.validation import SCREENING, screening_probes
 
 _TRAINING = 8
 _BATCH = 12
-_SURROGATE_ORDERS = (26, 32, 40, LARGEST)  # their orders
+_SURROGATE_ORDERS = (26, 32, 40, LARGEST)
 _MARGIN = 300  # by which a surrogate should beat the model that learns from it
 _LEAST_MARGIN = 10
 _EXACT_ENOUGH = 3e-8  # an error of a surrogate that ends the search for one
@@ -49,7 +49,7 @@ class ProbeData:
         return Ensemble(self.training, self.mesh)
 
     def traced_probes(self) -> Ensemble:
-        """Those that gave the snapshots."""
+        """The training probes that gave the snapshots."""
         return Ensemble(self.traced, self.mesh)
 
     def validation_probes(self) -> Ensemble:
@@ -81,17 +81,15 @@ class ProbeData:
                 found = self.screening.respond(rom, self._tolerance)
                 if found.worst < min(self.surrogate_error, error / _LEAST_MARGIN):
                     self.surrogate, self.surrogate_error = rom, found.worst
-                    self._costly = found.evaluations > _COSTLY * self.mesh.patience
+                    self._costly = found.evaluations > _COSTLY * self.mesh.most_evaluations
                 if self.surrogate_error < max(error / _MARGIN, _EXACT_ENOUGH):
                     return
 
     def extend(self, training: int, validation: int) -> None:
         """Answer up to this many further probes: fewer for a stiff surrogate, and far fewer without one."""
         if self.surrogate is None:
-            training, validation = (
-                training // _WITHOUT_SURROGATE[0],
-                max(validation // _WITHOUT_SURROGATE[1], _FEWEST_MORE),
-            )
+            training //= _WITHOUT_SURROGATE[0]
+            validation = max(validation // _WITHOUT_SURROGATE[1], _FEWEST_MORE)
         elif self._costly:
             training //= 2
         more = draw(self.limits, SCREENING + validation, (self.seed, VALIDATION), self.fom.starts)[SCREENING:]
@@ -113,15 +111,15 @@ class ProbeData:
                 replace(min(self.training, key=lambda run: abs(np.log(run.probe.level / p.level))), probe=p)
                 for p in batch
             ]
-            response = Ensemble(guesses, self.mesh).respond(self.surrogate, self._tolerance, blame=2)
+            response = Ensemble(guesses, self.mesh).respond(self.surrogate, self._tolerance, failures=2)
             for probe, Y, error in zip(batch, response.Y, response.errors, strict=True):
                 answer = ProbeRun(probe, Y.T, None, baseline=baseline(self.fom.system, Y.T))
-                runs.append(answer if np.isfinite(error) else run(self.fom, probe, self.mesh))
+                runs.append(answer if np.isfinite(error) else run(self.fom, probe, self.mesh.times))
         return runs
 
     def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[ProbeRun]:
         runs = []
         for i, probe in enumerate(probes):
             self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}")
-            runs.append(run(self.fom, probe, self.mesh))
+            runs.append(run(self.fom, probe, self.mesh.times))
         return runs

@@ -71,7 +71,7 @@ def draw(
 
 
 def _depth(i: int, strong: bool) -> float:
-    """From 0 (the whole range) to 1 (the weakest)."""
+    """How weak probe i is, from 0 (the whole range) to 1 (the weakest)."""
     if i < 4:
         return float(i == 3)
     at_limit, power = (0.4, 2) if strong else (0.13, 1)
@@ -79,7 +79,7 @@ def _depth(i: int, strong: bool) -> float:
 
 
 def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: float, kind: int) -> tuple[Array, Array]:
-    """Above the resting value, below it or on both sides, as far as the range has such sides.
+    """The weights and rates of input k: above its resting value, below it or on both sides, as the range allows.
 
     The first three kinds are these three. Of the later ones, two in three change sides, which is the hardest to learn.
     """
@@ -88,11 +88,12 @@ def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: fl
     above, below = level * (high - rest), level * (low - rest)
     slowest = min(np.pi / limits.t_end, limits.bandwidth / 4)
     frequencies = slowest * (limits.bandwidth / slowest) ** rng.random(_TONES)
-    tones = np.array([1, *(rng.random(_TONES - 1) * (rng.random(_TONES - 1) < 0.6))])
+    tones = np.array([1, *rng.random(_TONES - 1)])
+    tones[1:][rng.random(_TONES - 1) >= 0.6] = 0
     if limits.is_brisk and kind % 3 == 2:  # mostly one tone, about as fast as the example
         frequencies[0], tones[1:] = limits.bandwidth * rng.uniform(*_BRISK), tones[1:] / 3
     tones = tones * np.exp(2j * np.pi * rng.random(_TONES))
-    fading = (rng.random() < 0.4) * 12 ** rng.random() / limits.t_end
+    fading = np.where(rng.random() < 0.4, 12 ** rng.random() / limits.t_end, 0.0).item()
     rates = np.r_[0, 1j * frequencies] - min(fading, limits.bandwidth)
 
     t = np.linspace(0, limits.t_end, 2000 + int(200 * limits.periods))
@@ -100,7 +101,7 @@ def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: fl
     if (kind % 3 == 2 or (kind > 3 and kind % 2)) and above and below:
         offset, side = rng.uniform(-0.4, 0.4), 1.0
     else:  # half of the one-sided probes come down to the resting value
-        offset = -wave.min() + 1e-3 + (rng.random() < 0.5) * rng.exponential(1.0)
+        offset = -wave.min() + 1e-3 + np.where(rng.random() < 0.5, rng.exponential(1.0), 0.0).item()
         side = 1.0 if not below or (above and kind % 3 == 0) else -1.0
     shape = side * (offset + wave) * np.exp(rates[0].real * t)
     reach = max(shape.max() / above if above else 0, shape.min() / below if below else 0)

@@ -54,7 +54,7 @@ def mesh_for(fom: FullModel, limits: OperatingRange, probe: Probe) -> Mesh:
     steps = int(np.clip(10 * limits.periods, 100, _MOST_STEPS))
     meshes = [Mesh.of(limits.t_end, steps * factor) for factor in (1, 2, 4, 8) if steps * factor <= _MOST_STEPS]
     dense = Mesh.of(limits.t_end, len(meshes[-1].lengths))
-    y = run(fom, probe, dense, rtol=1e-6).y
+    y = run(fom, probe, dense.times, rtol=1e-6).y
     exact = CubicSpline(dense.times, y, axis=1)
     for mesh in meshes:
         ends = mesh.edges[1:]
@@ -64,11 +64,7 @@ def mesh_for(fom: FullModel, limits: OperatingRange, probe: Probe) -> Mesh:
     return mesh
 
 
-def run(fom: FullModel, probe: Probe, mesh: Mesh, states: bool = False, rtol: float | None = None) -> ProbeRun:
-    return run_at(fom, probe, mesh.times, states, rtol)
-
-
-def run_at(fom: FullModel, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> ProbeRun:
+def run(fom: FullModel, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> ProbeRun:
     """Simulate the probe. Where the full model itself fails, halve the probe until it does not."""
     rtol, weakened = rtol or (SNAPSHOT_RTOL if states else RTOL), False
     while True:

@@ -16,13 +16,13 @@ _RESOLVED = 1000  # an error below this many tolerances may be the integrator's
 
 
 def screening_probes(fom: FullModel, limits: OperatingRange, seed: int = 0) -> Ensemble:
-    """The full model's responses. The latest are kept with the model, for the next order or method."""
+    """The full model's responses to the screening probes. The latest are kept for the next order or method."""
     memo = fom.model.memo
     if memo.get("screening probes", (None,))[0] != (limits, seed):
         probes = draw(limits, SCREENING, (seed, VALIDATION), fom.starts)
         report("simulating probes", 0.0)
         mesh = mesh_for(fom, limits, probes[0])
-        runs = [run(fom, probe, mesh) for probe in probes]
+        runs = [run(fom, probe, mesh.times) for probe in probes]
         if not any(found.y.any() for found in runs):
             raise ReductionError("The output stays zero for every probe: check B and C.")
         memo["screening probes"] = (limits, seed), Ensemble(runs, mesh)
@@ -30,7 +30,7 @@ def screening_probes(fom: FullModel, limits: OperatingRange, seed: int = 0) -> E
 
 
 def response_of(rom: System, probes: Ensemble, expected: float = np.inf) -> ProbeResponse:
-    """With a tolerance that is just fine enough for the error that turns up."""
+    """The model's response to the probes, at a tolerance that is just fine enough for its error."""
     rom, rtol = rom.explicit(), tolerance_for(expected)
     response = probes.respond(rom, rtol)
     while response.typical < _RESOLVED * rtol and tolerance_for(response.typical) < 0.5 * rtol:

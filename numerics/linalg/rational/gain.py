@@ -16,7 +16,7 @@ from numerics.linalg.rational.poles import Region, polished
 from numerics.linalg.rational.residues import Fit, Samples, column_norms, columns, fit_residues, nearby
 
 _OFFSETS = np.geomspace(0.02, 3e4, 60)  # of the penalty's frequencies from either end of the band, relative to it
-_TAME = ((10, 0.3), (30, 0.1), (100, 0.03), (1e3, 1e-2), (1e4, 1e-3), (1e6, 1e-4))  # reach and damping
+_NEAR_REGIONS = ((10, 0.3), (30, 0.1), (100, 0.03), (1e3, 1e-2), (1e4, 1e-3), (1e6, 1e-4))  # reach and damping
 _ACTIVE = 0.1  # the excess up to which data count as those of a passive part, measured with noise
 _AIM = 1.01  # times the bound, where constraints are set
 _ROUNDS = 60
@@ -54,7 +54,7 @@ class Envelope:
 
 
 def envelope(samples: Samples, scales: Array, quantity: str) -> Envelope:
-    """Of the data `scales` times `samples`. What may be an impedance or admittance may grow like s or 1/s.
+    """The plausible gain of the data `scales` times `samples`. An impedance or admittance may grow like s or 1/s.
 
     Other data may go on as their ends do, up to s above the band and 1/s³ below it.
     """
@@ -82,28 +82,28 @@ def overshoot(fit: Fit, limit: Envelope, within: bool = False) -> float:
     return float(limit.ratios(fit, omega).max()) / limit.tolerance
 
 
-def tamed(fit: Fit, region: Region) -> Fit:
-    """The data hardly fix a pole outside their band. It is kept as near and as damped as they allow.
+def with_near_poles(fit: Fit, region: Region) -> Fit:
+    """The fit with its poles outside the band, which the data hardly fix, as near and as damped as they allow.
 
     That includes the pole that stands for a growth like s, so the model is no stiffer than it has to be.
     """
-    for reach, damping in _TAME:
-        tame = Region(region.is_stable, reach, max(damping, region.damping))
-        poles = tame.nearest(fit.poles, fit.samples.omega)
+    for reach, damping in _NEAR_REGIONS:
+        near = Region(region.is_stable, reach, max(damping, region.damping))
+        poles = near.nearest(fit.poles, fit.samples.omega)
         if np.allclose(poles, fit.poles, rtol=1e-9, atol=0):
             break
-        if is_as_good(trial := polished(fit_residues(fit.samples, poles, fit.directions), tame, 5), fit):
+        if is_as_good(trial := polished(fit_residues(fit.samples, poles, fit.directions), near, 5), fit):
             return trial
     return fit
 
 
 def is_as_good(simpler: Fit, fit: Fit) -> bool:
-    """Within what two more unknowns for each channel gain on pure noise."""
+    """Whether the simpler fit is worse by no more than two unknowns per channel gain on pure noise."""
     return simpler.error <= max((1 + 1 / len(fit.samples.omega)) * fit.error, 1e-12)
 
 
 def damped(region: Region) -> Region:
-    """Where no pole can hide a peak from the penalty, between its frequencies or beyond them."""
+    """The region in which no pole can cause a peak between the penalty's frequencies or beyond them."""
     return Region(region.is_stable, 1e4, 0.1)
 
 

@@ -160,7 +160,7 @@ def left_out_error(fit: Fit) -> float:
     Q, J = _jacobian(fit)
     flat = J.reshape(-1, fit.order)
     U, sizes, _ = la.svd(flat / column_norms(flat), full_matrices=False, check_finite=False)
-    moves = Q @ (U * (sizes > 1e-10)).reshape(J.shape)
+    moves = Q @ np.where(sizes > 1e-10, U, 0.0).reshape(J.shape)
     (a, b), (c, d), (x, y) = np.split(fit.Q, 2), np.split(moves, 2, axis=1), np.split(fit.residual.T, 2, axis=1)
     xx, yy = (1 - (u * u).sum(axis=-1) - (v * v).sum(axis=-1) for u, v in ((a, c), (b, d)))
     xy = (a * b).sum(axis=-1) + (c * d).sum(axis=-1)

@@ -10,7 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.linalg.rational.gain import bounded, is_as_good, is_preferable, overshoot, penalised, reweighted, tamed
+from numerics.linalg.rational.gain import (
+    bounded,
+    is_as_good,
+    is_preferable,
+    overshoot,
+    penalised,
+    reweighted,
+    with_near_poles,
+)
 from numerics.linalg.rational.poles import Region, left_out_error, modal_form, polished
 from numerics.linalg.rational.residues import Fit, Samples, fit_residues, state_count
 from numerics.linalg.rational.search import (
@@ -48,7 +56,7 @@ class Realisation:
 def realise(found: OrderSearch, order: int, start: Array | None = None) -> Realisation:
     """The fit with at most `order` states. `start` may suggest poles, one of each pair."""
     samples = _for_polishing(found)
-    fit = tamed(_without_idle_constant(_of_order(found, samples, order, start), found.region), found.region)
+    fit = with_near_poles(_without_idle_constant(_of_order(found, samples, order, start), found.region), found.region)
     whole = _within_envelope(found, fit)
     # Spare poles resonate between the points, so sharply that rounding defeats the constraints.
     if found.envelope.is_bound and overshoot(whole, found.envelope) > 1 and whole.order > 1:

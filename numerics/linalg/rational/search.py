@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.linalg.rational.gain import Envelope, damped, envelope, is_preferable, overshoot, penalised, tamed
+from numerics.linalg.rational.gain import (
+    Envelope,
+    damped,
+    envelope,
+    is_preferable,
+    overshoot,
+    penalised,
+    with_near_poles,
+)
 from numerics.linalg.rational.poles import Region, left_out_error, polished, relocated, spread_poles
 from numerics.linalg.rational.residues import Fit, Samples, fit_residues, nearby
 
@@ -77,9 +85,9 @@ def search(
 
 
 def _best_fit(samples: Samples, sets: Sequence[PoleSet], region: Region) -> Fit:
-    """Of all channels, with the chosen poles."""
+    """The fit of all channels with the chosen poles."""
     few = condensed(samples)
-    poles = tamed(fit_residues(few, _chosen(sets, few).poles), region).poles
+    poles = with_near_poles(fit_residues(few, _chosen(sets, few).poles), region).poles
     return fit_residues(common(thinned(samples, _POINTS)), poles)
 
 
@@ -123,7 +131,7 @@ def _gain(stable: Sequence[PoleSet], free: Sequence[PoleSet], omega: Array, orde
 
 
 def _has_unstable_pole(each: PoleSet, omega: Array) -> bool:
-    """In or near the band, where the data can tell its side."""
+    """Whether a pole is unstable and in or near the band, where the data can tell its side."""
     sizes = abs(each.poles[each.poles.real > 0])
     return bool(((sizes > omega[0] / 3) & (sizes < 3 * omega[-1])).any())
 
@@ -200,7 +208,7 @@ def _idle_pole(fit: Fit) -> int | None:
 
 
 def grown(samples: Samples, poles: Array, order: int) -> Array:
-    """With further poles where these fit worst."""
+    """The poles, and as many more as make `order`, at the frequencies where the fit is worst."""
     fit = fit_residues(samples, poles)
     parts = fit.parts
     # Where neighbours are off in the same way, it is not noise.
@@ -214,7 +222,7 @@ def grown(samples: Samples, poles: Array, order: int) -> Array:
 
 
 def most_poles(samples: Samples) -> int:
-    """With more, the unknowns would outnumber the data."""
+    """The number of poles beyond which the unknowns outnumber the data."""
     k, p, m = samples.values.shape
     return max((2 * k - 1) * p * m // (p * m + 1), 1)
 
@@ -240,7 +248,7 @@ def _rising_orders(
 
 
 def _filled(samples: Samples, region: Region, sets: list[PoleSet]) -> list[PoleSet]:
-    """With those orders just below the chosen one that `_rising_orders` has skipped, as long as they do as well."""
+    """The sets, and those just below the chosen order that `_rising_orders` skipped, while they do as well."""
     while (place := sets.index(best := _chosen(sets, samples))) and best.order - sets[place - 1].order > 1:
         below = sets[place - 1]
         order = below.order + (2 if best.order - below.order > 2 else 1)
@@ -273,7 +281,7 @@ def _smoothness(values: Array) -> Array:
 
 
 def _trust(misfit: Array) -> Array:
-    """1, or less for a lone point far off the fit, so that it counts like its neighbours."""
+    """A weight for each point: 1, or less for a lone one far off the fit, so that it counts like its neighbours."""
     usual = np.maximum(nearby(misfit), np.median(misfit))
     return np.where(misfit > _OUTLIER * usual, usual / np.maximum(misfit, 1e-300), 1.0)
 

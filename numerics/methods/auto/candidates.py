@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.arrays import Array, rounded
+from numerics.arrays import rounded
 from numerics.errors import InputError
 from numerics.methods.data import loewner
 from numerics.methods.definition import Method, Reduction
@@ -16,14 +16,16 @@ from numerics.methods.running import make_task
 from numerics.methods.trajectory import cobras, opinf, pod
 from numerics.methods.trajectory.blocks import balance_blocks, splits
 from numerics.methods.trajectory.deim import HyperReduction
+from numerics.methods.trajectory.opinf.basis import find_basis
 from numerics.methods.trajectory.snapshots import galerkin_model
 from numerics.models.ranges import OperatingRange
 from numerics.models.setup import Setup
 from numerics.progress import listening
+from numerics.systems.data.trajectories import Record
 from numerics.systems.interface import System
 from numerics.training.covariances import Covariances, pooled, snapshots_of
 from numerics.training.full_model import FullModel
-from numerics.training.runs import ProbeRun
+from numerics.training.probe_data import ProbeData
 
 Recipe = tuple[Method, Mapping[str, Any]]  # a method and its settings
 EVENNESS = (0.5, 1.0, 0.0)
@@ -95,7 +97,7 @@ class CandidateBuilder:
         self.hyper_reduction = cache(lambda parts: HyperReduction(fom.system, snapshots_of(parts)))
 
     def build(self, recipe: Recipe, order: int, limits: OperatingRange) -> Candidate | None:
-        """None if the method does not apply or breaks down."""
+        """The recipe's model of this order; None if the method does not apply or breaks down."""
         method, settings = recipe
         try:
             with listening(None):
@@ -136,19 +138,20 @@ class CandidateBuilder:
                 continue
             yield self._from_probes(pod.METHOD, {"probes": len(parts), "projection": kind}, result, parts)
 
-    def inferred(self, runs: Sequence[ProbeRun], t: Array, order: int) -> Iterator[Candidate]:
+    def inferred(self, data: ProbeData, order: int) -> Iterator[Candidate]:
         """Operator inference on the training probes, for a model that has a quadratic term or more."""
-        system = self.fom.system
-        if system.as_qb is not None and system.as_qb.H is None:
+        fom, t = self.fom, data.mesh.times
+        if fom.system.as_qb is not None and fom.system.as_qb.H is None:
             return
-        U, X, Y = ([getattr(run, name) for run in runs] for name in "uxy")
+        runs = tuple(Record(t, run.probe(t), np.asarray(run.x), run.y) for run in data.traced)
         try:
+            form = opinf.FormData(fom.form, runs, (find_basis(runs, False, np.zeros(fom.system.order)),))
+            options = opinf.OpinfOptions(terms="quadratic-bilinear")
             with listening(None):
-                rom, V, _ = opinf.infer(t, U, X, Y, order, x0=system.x0, **opinf.at_origin(self.fom))
+                result = opinf.finish(fom, opinf.SimulatedData((form,), data.limits, ()), order, options)
         except InputError:
             return
-        states = self.fom.state_map.projected(V, None)
-        yield Candidate(opinf.METHOD, {"probes": len(runs)}, Reduction(rom, states.V, None, origin=states.origin))
+        yield Candidate(opinf.METHOD, {"probes": len(runs)}, result)
 
     def like(
         self, winner: Candidate, parts: tuple[Covariances, ...], order: int, limits: OperatingRange

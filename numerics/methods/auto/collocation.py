@@ -20,7 +20,7 @@ def collocate(rom: System, probes: Ensemble, guess: Array, rtol: float) -> Array
     would not, and so that integrator takes its place, at the tolerance `rtol`.
     """
     if (equations := equations_of(rom)) is None:
-        return probes.respond(rom, rtol, blame=len(probes) // 8 + 1).X
+        return probes.respond(rom, rtol, failures=len(probes) // 8 + 1).X
     steps, X = Collocation.of(equations, BUTCHER, probes.mesh.lengths), guess.copy()
     for start, U, states in zip(probes.starts, np.ascontiguousarray(probes.U), X, strict=True):
         if not run(solve, steps, start * rom.x0, U, states, abs(states).max()):

@@ -96,7 +96,7 @@ def _calibrated(rom: System, probes: Ensemble, error: float) -> tuple[Ensemble, 
 
     That error hardly changes with a step, so trial models need only be solved on the mesh.
     """
-    exact = probes.respond(rom, _tolerance(error), blame=len(probes) // 8 + 1)
+    exact = probes.respond(rom, _tolerance(error), failures=len(probes) // 8 + 1)
     X = collocate(rom, probes, exact.X, _tolerance(error))
     alive = np.isfinite(X).all(axis=(1, 2)) & np.isfinite(exact.errors)
     if not exact.errors[alive].any():
@@ -113,7 +113,7 @@ def _tolerance(error: float) -> float:
 def _whitened(rom: System, probes: Ensemble) -> System:
     """The same model in coordinates in which the states are uncorrelated and of like size."""
     some = probes.subset(np.arange(len(probes)) < 12)
-    response = some.respond(rom, 1e-8, blame=len(some))
+    response = some.respond(rom, 1e-8, failures=len(some))
     X = response.X[np.isfinite(response.errors)]
     if not X.any():
         return rom

@@ -1,4 +1,4 @@
-"""One run of the automatic search, from the first probes to its account."""
+"""One run of `auto`: the range, the order, progress reports and the notes on the result."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -53,7 +53,7 @@ class AutoOptions(RangeOptions):
 
 
 class ModelSearch:
-    """One run of the method, and its reports."""
+    """Runs a `Selection` for the order asked for, and further ones where the range or the order has to change."""
 
     def __init__(self, fom: FullModel, order: int, options: AutoOptions) -> None:
         self.fom, self.order, self.options = fom, order, options
@@ -125,7 +125,7 @@ class ModelSearch:
                     return
 
     def _screened(self) -> Selection:
-        """The first round. If one sign alone defeats every candidate, that side of the range is given up in part."""
+        """Screen the candidates. If all fail for one sign of the input alone, shrink that side of the range."""
         first = selection = self._screen(self.asked)
         for _ in range(_NARROWINGS):
             if selection.is_usable or (narrower := self._narrower(selection)) is None:

@@ -65,7 +65,7 @@ class Selection:
         self._hyper_reduce(probes)
 
     def _survives(self, rom: System) -> bool:
-        """The training probes say little about the error, but a divergence counts there too."""
+        """Whether the model stays finite on the training probes. Its error on them says little."""
         return self.data.traced_probes().respond(rom, _SURVIVAL_RTOL).worst < np.inf
 
     def _hyper_reduce(self, probes: Ensemble) -> None:
@@ -94,7 +94,7 @@ class Selection:
         training, probes = self.data.training_probes(), self.data.validation_probes()
 
         def merit(candidate: Candidate) -> float:
-            """One outlier that no training probe resembles should not veto a gain on all the others."""
+            """The worst error times the typical one, so that one odd probe cannot block a gain on all others."""
             if candidate.error <= self.goal:
                 return 0.0
             return candidate.error * candidate.typical if candidate.error <= ceiling else np.inf
@@ -124,7 +124,7 @@ class Selection:
         yield from self._built(costly(builder.fom, thorough))
         if thorough:
             data.say(f"trying operator inference at r = {self.order}")
-            yield from builder.inferred(data.traced, data.mesh.times, self.order)
+            yield from builder.inferred(data, self.order)
 
     def _built(self, recipes: Iterable[Recipe]) -> Iterator[Candidate]:
         for recipe in recipes:

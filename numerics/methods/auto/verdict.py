@@ -1,4 +1,4 @@
-"""What the search has to say, in plain words."""
+"""The sentences in which `auto` names its winner and compares the other methods with it."""
 
 from collections.abc import Sequence
 

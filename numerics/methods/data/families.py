@@ -140,9 +140,8 @@ def bilinear_matrix(
 
 def sample_count(rows: int, columns: int, letters: str, inputs: int, outputs: int) -> int:
     """The entries of all data matrices: two for E and A, and those for B, C, N, H and M."""
-    count = 2 * rows * columns + rows * inputs + outputs * columns
-    count += ("N" in letters) * inputs * rows * columns + ("H" in letters) * rows * columns**2
-    return count + ("M" in letters) * outputs * columns**2
+    entries = {"N": inputs * rows * columns, "H": rows * columns**2, "M": outputs * columns**2}
+    return 2 * rows * columns + rows * inputs + outputs * columns + sum(entries[letter] for letter in letters)
 
 
 def route_note(route: str, count: int) -> str:

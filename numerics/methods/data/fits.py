@@ -104,7 +104,7 @@ def _warnings(found: OrderSearch, model: Realisation) -> tuple[str, ...]:
 
 
 def with_passivity(result: Reduction, data: FrequencyData) -> Reduction:
-    """It leads the summary if the table says what it holds. Data that merely could be an impedance get a note."""
+    """The result with a sentence on passivity: in the summary if the table names its quantity, or else a note."""
     assert isinstance(result.rom, QBSystem)
     if (found := passivity(result.rom, data)) is None:
         return result

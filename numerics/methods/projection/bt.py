@@ -52,7 +52,7 @@ def finish(fom: FullModel, gramians: Gramians, order: int, options: BTOptions) -
 
 
 def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Each γ would take full Gramians of its own, so there is no search for those."""
+    """The shift; and γ = 1 for full Gramians, since a search would have to compute them for each γ."""
     return suggest_shift(fom, options) | ({"gamma": 1.0} if options.get("gramians") == "full" else {})
 
 

@@ -76,7 +76,7 @@ def _symmetriser(K: Matrix, fallback: Array) -> Array:
 
 
 def projections(fom: FullModel) -> list[str]:
-    """Those that differ from each other for this model, the one that keeps most first."""
+    """The projections that differ for this model, the one that keeps most of its structure first."""
     is_plain = fom.system.E is None and fom.model.centred(fom.form).scaling is None
     kinds = ["explicit"] if is_plain else ["energy", "explicit"]
     return ["second-order", *kinds] if second_order(fom) else kinds
@@ -119,7 +119,7 @@ class GalerkinBasis:
 def modes(
     fom: FullModel, X: Array, projection: str, rank: Callable[[Array], int] = lambda s: int((s > _RANK * s[0]).sum())
 ) -> GalerkinBasis:
-    """Of the states X (n, k), in the inner product that belongs to the projection."""
+    """The dominant directions of the states X (n, k), in the inner product that belongs to the projection."""
     system, structure, weights = fom.system, None, None
     metric, X = np.ones(len(X)), system.pencil.differential(X) if system.is_proper else without_clocks(system, X)
     if projection == "second-order":

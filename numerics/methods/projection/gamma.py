@@ -44,7 +44,7 @@ def for_bases(fom: FullModel, gamma: float | None, shift: float) -> QBSystem:
 
 
 def typical_sizes(fom: FullModel) -> tuple[float, float, float]:
-    """Of B, H and N in the result of `for_bases`, for states of size 1."""
+    """The sizes of B, H and N in the result of `for_bases`, for states of size 1."""
     _, size, rate = _units(fom)
     return rate / size, rate, rate / size * (1.0 if fom.qb.H is None else np.sqrt(rate))
 

@@ -77,7 +77,7 @@ def output_term(system: QBSystem, U: Array) -> Array:
 
 
 def _most_columns(system: QBSystem) -> int | None:
-    """Of the factors that H multiplies. A large flow's have hundreds, whose products fill all n dimensions."""
+    """How many columns of a factor enter H. A large flow has hundreds, whose products fill all n dimensions."""
     is_large_flow = system.H is not None and system.is_proper and system.order > _LARGE
     return max(_FEWEST, int((_PRODUCTS / system.order) ** 0.5)) if is_large_flow else None
 

@@ -14,7 +14,7 @@ import param
 
 from numerics.arrays import EPS, Array
 from numerics.cards import KRYLOV_PAPER, MethodCard
-from numerics.errors import ReductionError
+from numerics.errors import InputError, ReductionError
 from numerics.linalg.lowrank import svd
 from numerics.linalg.pencil import Factorization
 from numerics.linalg.spectrum import require_stable
@@ -29,12 +29,15 @@ from numerics.methods.definition import (
 from numerics.methods.details import KrylovDetails
 from numerics.methods.projection import galerkin
 from numerics.methods.projection.descriptor import is_descriptor, project_descriptor
-from numerics.methods.projection.interpolation import lost_message, lost_points
 from numerics.methods.projection.iteration import iterate, linear_part
 from numerics.models.response import default_band
 from numerics.options import Interval, Options, Points, upper_half
 from numerics.systems.qb import QBSystem
 from numerics.training.full_model import FullModel
+
+_LOST = 1e-3  # a relative miss at which nobody would speak of a match
+_BESIDE = 1 + 1e-7  # a breakdown can put a pole and a zero at the point, and match there alone
+_NAMED = 4  # points that a message lists
 
 
 class KrylovOptions(Options):
@@ -127,7 +130,7 @@ def _given_sites(system: QBSystem, factor: Factor, points: Array, columns: int) 
 
 
 def _direction(d: Array) -> Array:
-    """Scaled so that its largest entry is 1."""
+    """d, scaled so that its largest entry is 1."""
     return d / (d[np.argmax(abs(d))] or 1.0)
 
 
@@ -180,6 +183,27 @@ def _bases(
     return sites, V, pencil.solve_mass(_dominant([pencil.gradient(w) for w in left]), True)
 
 
+def _lost_points(system: QBSystem, rom: QBSystem, sites: list[Site]) -> list[complex]:
+    """The points s of those sites (s, b, c) at which Ĝ(s)b is not G(s)b. A zero of G is left out."""
+
+    def is_lost(s: complex, b: Array) -> bool:
+        exact = (system.transfer_function(s) - system.D) @ b
+        try:
+            miss = abs((rom.transfer_function(s) - rom.D) @ b - exact).max()
+        except InputError:  # a reduced pole sits on the point
+            return True
+        return bool(exact.any() and not miss <= _LOST * abs(exact).max())
+
+    with np.errstate(all="ignore"):
+        return [complex(s) for s, b, _ in sites if is_lost(s * _BESIDE, b)]
+
+
+def _lost_message(points: list[complex]) -> str:
+    names = [f"{s:.4g}".replace("j", "i") if s.imag else f"{s.real:.4g}" for s in dict.fromkeys(points)]
+    listed = ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
+    return f"The match at s = {listed} is lost in rounding. Take points where the transfer function is larger."
+
+
 def finish(fom: FullModel, stage: None, order: int, options: KrylovOptions) -> Reduction:
     system = fom.qb
     K = 1 if system.has_linear_dynamics else options.subsystems
@@ -206,12 +230,12 @@ def finish(fom: FullModel, stage: None, order: int, options: KrylovOptions) -> R
     rom, W = project_descriptor(system, V, W)
     points = np.array([point for site in sites for point in {site[0], np.conj(site[0])}])
     warnings = rank_warning(order, r, "" if free else " Add points for more.")
-    if modes.rank <= r and (lost := lost_points(system, rom, sites)):
+    if modes.rank <= r and (lost := _lost_points(system, rom, sites)):
         # Of points that it chose itself, a few always lie where the output is beyond rounding, and do no harm.
         if free and len(lost) < len(sites):
-            notes += (lost_message(lost),)
+            notes += (_lost_message(lost),)
         else:
-            warnings += (lost_message(lost),)
+            warnings += (_lost_message(lost),)
     details: KrylovDetails = {"points": np.unique(points), "sites": tuple(sites)}
     return Reduction(rom, V, W, modes.singular_values, notes, warnings, details)
 

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from numerics.arrays import EPS, Array, Matrix
 from numerics.errors import ReductionError
 from numerics.methods.definition import Reduction, numerical_rank, rank_warning
-from numerics.methods.exact_time import with_exact_time
 from numerics.methods.projection.balancing import balance, balancing_weights
+from numerics.methods.trajectory.exact_time import with_exact_time
 from numerics.systems.interface import System
 
 _SHARES = (0.4, 0.5, 0.3)

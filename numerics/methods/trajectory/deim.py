@@ -46,7 +46,7 @@ class TermModes:
 
 
 def term_modes(system: System, terms: Sequence[Term], snapshots: Snapshots) -> list[TermModes]:
-    """A pulse in t may lie between the snapshots, so the nearest ones are taken again with their clocks set to it."""
+    """The modes of each term. A pulse in t may lie between snapshots, so the nearest are repeated at its time."""
     rates, X = clock_rates(system), snapshots.X
     if rates.any():
         first = np.flatnonzero(rates)[0]
@@ -60,7 +60,7 @@ def term_modes(system: System, terms: Sequence[Term], snapshots: Snapshots) -> l
 
 
 def pointwise_terms(system: System) -> tuple[Term, ...]:
-    """Those that DEIM interpolates: the terms beyond the quadratic one, or else that one."""
+    """The terms that DEIM interpolates: the entry-wise ones, or H if there are none."""
     if (parts := system.parts) is None:
         return ()
     return parts.terms or (() if parts.core.H is None else (factored(parts.core.H).term(),))
@@ -87,7 +87,7 @@ def terms_option() -> param.Selector:
 
 
 def degree(node: Node) -> float:
-    """Of a polynomial in the arguments; infinite for any other function."""
+    """The degree of a polynomial in its arguments; infinite for any other function."""
     if not node.arguments:
         return float(node.kind == "argument")
     first, last = node.arguments[0], node.arguments[-1]
@@ -131,7 +131,7 @@ def with_exact_terms(rom: System) -> System:
 
 @dataclass(frozen=True, eq=False)
 class HyperReduction:
-    """Frees the projections of a system from its grid. H needs none of this: its projection is small and exact."""
+    """Evaluates the nonlinear terms of a system's projections at a few points. H is projected exactly anyway."""
 
     system: System
     snapshots: Snapshots
@@ -145,7 +145,7 @@ class HyperReduction:
         return self.system.parts.terms if self.system.parts else ()
 
     def interpolated(self, result: Reduction, per_state: int = _POINTS[0]) -> System:
-        """With this many DEIM points per state, if that at least halves the points."""
+        """The reduced model with this many DEIM points per state, if that at least halves the points."""
         count = per_state * result.rom.order
         if 2 * count > max((term.points for term in self._terms), default=0):
             return result.rom
@@ -159,7 +159,7 @@ class HyperReduction:
         return self.interpolated(result, _POINTS[-1])
 
     def cheapest(self, result: Reduction, error_of: Callable[[System], float], error: float) -> System:
-        """With the fewest points that leave the projection's `error` about as it is."""
+        """The reduced model with the fewest points that leave the projection's `error` about as it is."""
         for per_state in _POINTS:
             rom = self.interpolated(result, per_state)
             if rom is result.rom or error_of(rom) <= _HARMLESS * error < np.inf:
@@ -169,7 +169,7 @@ class HyperReduction:
         return with_exact_terms(rom) if rom is result.rom else rom
 
     def treated(self, result: Reduction, how: str, error_of: Callable[[System], float]) -> System:
-        """As `terms_option` says."""
+        """The reduced model with its terms evaluated as `how` says, which is a value of `terms_option`."""
         if how == "full" or not self._terms:
             return result.rom
         if how == "auto":

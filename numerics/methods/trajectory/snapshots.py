@@ -10,13 +10,13 @@ from numerics.arrays import EPS, Array
 from numerics.errors import ReductionError
 from numerics.expressions.signal import as_signals, values_of
 from numerics.methods.definition import Reduction, numerical_rank, rank_warning, seed_option
-from numerics.methods.exact_time import with_exact_time
 from numerics.methods.projection.galerkin import GalerkinBasis, modes, projection_option
+from numerics.methods.trajectory.exact_time import with_exact_time
 from numerics.options import Input, Options, Scale
 from numerics.progress import report
 from numerics.training.full_model import FullModel
 from numerics.training.probes import draw
-from numerics.training.runs import TRAINING, Snapshots, run_at
+from numerics.training.runs import TRAINING, Snapshots, run
 
 _PROBES = 6
 
@@ -48,13 +48,13 @@ def take_snapshots(fom: FullModel, options: SnapshotOptions) -> Snapshots:
         probes, runs = draw(fom.range, options.probes or _PROBES, (options.seed, TRAINING), fom.starts), []
         for i, probe in enumerate(probes):
             report(f"simulating probe {i + 1} of {len(probes)}", i / len(probes))
-            runs.append(run_at(fom, probe, t[i % 2 :: 2], states=True))
-        found = Snapshots(np.hstack([run.x for run in runs]), np.hstack([run.u for run in runs]))  # type: ignore[misc]
+            runs.append(run(fom, probe, t[i % 2 :: 2], states=True))
+        found = Snapshots(np.hstack([each.x for each in runs]), np.hstack([each.u for each in runs]))  # type: ignore[misc]
     else:
-        run = fom.simulate(options.training_input, t, states=True)
-        if not run.ok or run.x is None:
-            raise ReductionError(f"The training run failed. {run.message} Choose a smaller training input.")
-        found = Snapshots(run.x, values_of(as_signals(options.training_input, fom.model.inputs, options.t_end), t))
+        own = fom.simulate(options.training_input, t, states=True)
+        if not own.ok or own.x is None:
+            raise ReductionError(f"The training run failed. {own.message} Choose a smaller training input.")
+        found = Snapshots(own.x, values_of(as_signals(options.training_input, fom.model.inputs, options.t_end), t))
     if not found.X.any():
         raise ReductionError("The training input leaves the state at zero. Choose another one.")
     return found
@@ -77,7 +77,7 @@ def galerkin_model(fom: FullModel, found: GalerkinBasis, order: int) -> Reductio
 
 
 def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
-    """A model with good settings trains on its first example. For any other, that would be the input on the screen."""
+    """The end time, and a benchmark's first input for training. Other models' first input is the one on test."""
     setup = fom.model.stated
     own = {"training_input": setup.inputs[0]} if setup.settings and fom.example is None else {}
     return own | {"t_end": options.get("t_end") or fom.range.t_end}

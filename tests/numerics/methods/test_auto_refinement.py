@@ -36,7 +36,7 @@ def model(terms="HNM"):
 
 def probed(system, count):
     probes = draw(OperatingRange((-1, -1), (1, 1), 5, 4), count, (0,))
-    return Ensemble([run(full_model_of(system), probe, MESH) for probe in probes], MESH)
+    return Ensemble([run(full_model_of(system), probe, MESH.times) for probe in probes], MESH)
 
 
 @pytest.mark.parametrize("terms", ["", "N", "HNM"])
@@ -48,7 +48,7 @@ def test_a_divergence_is_traced_to_its_probe(either_way):
     explosive = nm.QBSystem([[-1]], [1], [1], H=[[1]])  # diverges beyond u = 1/4
     constants = [Probe(np.array([[u + 0j]]), np.zeros((1, 1), complex), 1) for u in (0.1, -1, 2, 0.2, -3)]
     probes = Ensemble([ProbeRun(probe, np.ones((1, len(MESH.times))), None) for probe in constants], MESH)
-    assert np.isinf(probes.respond(explosive, blame=1).errors).tolist() == [False, False, True, False, False]
+    assert np.isinf(probes.respond(explosive, failures=1).errors).tolist() == [False, False, True, False, False]
     assert probes.respond(explosive).worst == np.inf
     guess = np.ones((5, len(MESH.times), 1))
     assert np.isnan(collocate(explosive, probes, guess, 1e-9)).any(axis=(1, 2)).tolist() == [0, 0, 1, 0, 0]

@@ -65,7 +65,7 @@ def test_gradient_covariance_of_a_linear_system_is_its_observability_gramian():
     system = chain(6, False).replace(H=None, N=None, M=None)
     mesh = Mesh.of(400, 2000)
     found = run(
-        full_model_of(system), draw(OperatingRange((-1,) * 2, (1,) * 2, 400, 0.1), 1, (0,))[0], mesh, states=True
+        full_model_of(system), draw(OperatingRange((-1,) * 2, (1,) * 2, 400, 0.1), 1, (0,))[0], mesh.times, states=True
     )
     G = covariances(system, found, mesh, np.random.default_rng(0)).G
     Q = la.solve_continuous_lyapunov(system.A.toarray().T, -system.C.T @ system.C)

@@ -5,11 +5,14 @@ import pytest
 import scipy.linalg as la
 
 import numerics as nm
-from numerics.methods.trajectory.opinf import infer, regression
+from numerics.methods.auto.candidates import CandidateBuilder
+from numerics.methods.trajectory.opinf import regression
 from numerics.methods.trajectory.opinf.energy import solve_dissipative
 from numerics.methods.trajectory.opinf.rollout import roll_out, segmented
 from numerics.methods.trajectory.opinf.terms import Monomials
-from tests.models import T, distance, random_system, response_distance
+from numerics.models.ranges import OperatingRange
+from numerics.training.probe_data import ProbeData
+from tests.models import T, distance, full_model_of, random_system, response_distance
 from tests.recordings import burgers_runs, lorenz, noisy, record, tones
 
 UNSEEN = "0.5*sin(1.7t)*exp(-t/5) + 0.2"
@@ -192,11 +195,14 @@ def test_lifted_states_are_taken_where_they_do_better():
     assert error(system, result.rom, "1 + sin(2t)") < 5e-3
 
 
-def test_infers_from_snapshots_at_hand():
-    system, (_, u, x, y) = burgers_runs()
-    rom, V, W = infer(T, u, x, y, 8, rest=np.zeros(1), constant=False)
-    assert error(system, rom) < 1e-3
-    assert distance(W.T @ V, np.eye(8)) < 1e-12
+def test_the_search_infers_a_candidate_from_its_own_probes():
+    system, _ = burgers_runs()
+    fom = full_model_of(system)
+    data = ProbeData(fom, OperatingRange((-0.7,), (0.7,), 10, 4), 0, lambda text: None)
+    data.gather_covariances()
+    [candidate] = CandidateBuilder(fom).inferred(data, 8)
+    assert error(system, candidate.rom) < 1e-2
+    assert distance(candidate.reduction.W.T @ candidate.reduction.V, np.eye(8)) < 1e-12
 
 
 def test_says_when_the_data_teach_nothing():

@@ -6,29 +6,43 @@ from typing import Any
 
 import numpy as np
 
-from numerics.arrays import Array
+from numerics.arrays import Array, rounded
 from numerics.cards import LOEWNER_PAPER, MethodCard
 from numerics.errors import InputError, ReductionError
 from numerics.linalg.pencil import Pencil
 from numerics.linalg.spectrum import outline
 from numerics.methods.data.families import route_note
 from numerics.methods.data.fits import fitted, frequency_table, searched, with_passivity
-from numerics.methods.data.loewner.bands import bands, has_automatic_band
 from numerics.methods.data.loewner.compression import Compression, LoewnerOptions, compressed
 from numerics.methods.data.loewner.feedthrough import without_far_poles
 from numerics.methods.data.tuning import tuned
 from numerics.methods.definition import Method, Reduction, rank_warning
 from numerics.models.model import Form
+from numerics.models.ranges import PERIODS
 from numerics.models.response import default_band
 from numerics.systems.qb import QBSystem
 from numerics.training.full_model import FullModel
 from numerics.training.validation import score
 
+# Of the bands that are tried: the lower end in units of 1 / t_end, and the upper one in units of the bandwidth.
+_ENDS = ((0.1, 16), (0.01, 160), (0.1, 160), (1, 16), (1, 3), (1, 1600))
+
+
+def _has_automatic_band(fom: FullModel) -> bool:
+    return fom.has_matrices and not fom.qb.has_linear_dynamics and fom.model.domain == "time"
+
+
+def _bands(fom: FullModel) -> list[tuple[float, float]]:
+    """A nonlinearity acts near the inputs' frequencies, whatever the poles, but how far beyond them varies."""
+    t_end = fom.range.t_end
+    highest = max(fom.range.bandwidth, 2 * np.pi * PERIODS / t_end)
+    return [(rounded(low / t_end, 3), rounded(high * highest, 3)) for low, high in _ENDS]
+
 
 def prepare(fom: FullModel, options: LoewnerOptions) -> dict[Any, Compression]:
     """One stage for each band that is to be tried."""
-    if options.band is None and isinstance(options.points, str) and has_automatic_band(fom):
-        return {band: compressed(fom, LoewnerOptions(**options.values() | {"band": band})) for band in bands(fom)}
+    if options.band is None and isinstance(options.points, str) and _has_automatic_band(fom):
+        return {band: compressed(fom, LoewnerOptions(**options.values() | {"band": band})) for band in _bands(fom)}
     return {options.band: compressed(fom, options)}
 
 
@@ -105,7 +119,7 @@ def suggest(fom: FullModel, options: Mapping[str, Any]) -> Mapping[str, Any]:
         return {**fom.sampler.suggested, "refit": True}
     if (system := fom.known) is None:
         return _tuned(fom)[0]
-    if has_automatic_band(fom) and not options.keys() & {"band", "points"}:
+    if _has_automatic_band(fom) and not options.keys() & {"band", "points"}:
         return {"units": "range"}
     many = system.has_linear_dynamics and (outline(system.pencil).ringing or max(system.inputs, system.outputs) > 2)
     return {"band": options.get("band") or default_band(system), "samples": 300 if many else 60}

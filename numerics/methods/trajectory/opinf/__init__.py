@@ -13,7 +13,7 @@ from numerics.methods import range_options
 from numerics.methods.definition import Method, Reduction, form_option, rank_warning
 from numerics.methods.details import OpinfDetails
 from numerics.methods.trajectory.opinf.basis import Basis, find_basis
-from numerics.methods.trajectory.opinf.inference import Inferred, infer, inferred
+from numerics.methods.trajectory.opinf.inference import Inferred, inferred
 from numerics.methods.trajectory.opinf.selection import Choices
 from numerics.methods.trajectory.opinf.terms import MOST_QUADRATIC
 from numerics.methods.trajectory.opinf.trust import data_warnings, replay_error
@@ -26,12 +26,10 @@ from numerics.training.full_model import FullModel
 from numerics.training.probes import draw
 from numerics.training.runs import RTOL, TRAINING, mesh_for, run, weakening_warning
 
-__all__ = ["METHOD", "at_origin", "infer"]
-
 _NONLINEAR = {"auto": "NH", "linear": "", "bilinear": "N", "quadratic": "H", "quadratic-bilinear": "NH"}
 _NAMES = {"c": "constant", "A": "linear", "N": "bilinear", "H": "quadratic"}
 _POOR = 0.2  # a held-out error that calls for a warning
-_SLIGHT, _BELIED = 0.01, 5.0  # an error on the fitted runs belies a held-out one that is so many times smaller
+_SLIGHT, _CONTRADICTING = 0.01, 5.0  # a replay error above these contradicts the held-out one: itself, and its ratio
 
 
 class OpinfOptions(range_options.RangeOptions):
@@ -89,7 +87,7 @@ def prepare(fom: FullModel, options: OpinfOptions) -> SimulatedData | None:
     mesh, found = mesh_for(fom, limits, probes[0]), []
     for i, probe in enumerate(probes):
         report(f"simulating probe {i + 1} of {len(probes)}", i / len(probes))
-        found.append(run(fom, probe, mesh, states=True, rtol=RTOL))
+        found.append(run(fom, probe, mesh.times, states=True, rtol=RTOL))
     runs = {fom.form: [Record(mesh.times, each.probe(mesh.times), np.asarray(each.x), each.y) for each in found]}
     if options.form == "auto" and fom.model.lifting is not None:  # lifted states obey quadratic equations
         lifted = replace(fom, form=Form.QB)
@@ -109,7 +107,10 @@ def _recorded_basis(fom: FullModel, scaled: bool = True) -> Basis:
 def _best(
     data: FormData, order: int, options: OpinfOptions, rest: Array | None = None, constant: bool = True
 ) -> Inferred:
-    """The energy depends on the scales of the states, so both are tried for it. The rest is as in `infer`."""
+    """`rest` is the output at x = 0 and u = 0, if it is known. Without `constant`, that state is an equilibrium.
+
+    The energy depends on the scales of the states, so both bases are tried for it.
+    """
     nonlinear = _NONLINEAR[options.terms]
     optional = "c" + nonlinear if options.terms == "auto" else "c"
     choices = Choices(("cAB" if constant else "AB") + nonlinear, optional, options.energy, options.regularisation)
@@ -132,14 +133,10 @@ def _from_records(fom: FullModel, order: int, options: OpinfOptions) -> Reductio
     return replace(result, rom=rom, V=V, W=W, origin=origin, warnings=doubts + result.warnings)
 
 
-def at_origin(fom: FullModel) -> dict[str, Any]:
-    """What a model's equations say of its operating point, as keywords of `infer`."""
-    system, x, u = fom.system, np.zeros(fom.system.order), np.zeros(fom.model.inputs)
-    return {"rest": system.output(x[:, None], u[:, None])[:, 0], "constant": bool(system.rhs(x, u).any())}
-
-
 def _from_probes(fom: FullModel, stage: SimulatedData, order: int, options: OpinfOptions) -> Reduction:
-    fits = {data.form: _best(data, order, options, **at_origin(fom)) for data in stage.snapshots}
+    x, u = np.zeros(fom.system.order), np.zeros(fom.model.inputs)
+    rest, constant = fom.system.output(x[:, None], u[:, None])[:, 0], bool(fom.system.rhs(x, u).any())
+    fits = {data.form: _best(data, order, options, rest, constant) for data in stage.snapshots}
     fom = replace(fom, form=min(fits, key=lambda form: fits[form].fit.error))
     found, system, count = fits[fom.form], fom.system, len(stage.snapshots[0].runs)
     source = f"{count} probes with {stage.limits}" if count > 1 else f"1 probe with {stage.limits}"
@@ -164,11 +161,11 @@ def finish(fom: FullModel, stage: SimulatedData | None, order: int, options: Opi
 
 
 def _described(found: Inferred, order: int, source: str, runs: int, replayed: float) -> Reduction:
-    """`replayed` is the error on whole runs that were fitted. Held-out stretches are short, and may hide a drift."""
+    """With notes and warnings. `replayed`, the error on whole runs, shows a drift that short stretches hide."""
     fit, rom, held = found.fit, found.rom, "held-out runs" if runs > 1 else "held-out times"
     chosen, typical = fit.candidate, float(np.median(fit.errors))
     replayed = replayed if np.isfinite(fit.fitted).all() else np.inf
-    is_belied = replayed > max(_SLIGHT, _BELIED * typical) or replayed > _POOR >= typical
+    is_contradicted = replayed > max(_SLIGHT, _CONTRADICTING * typical) or replayed > _POOR >= typical
     kept = [name for letter, name in _NAMES.items() if fit.operators[fit.terms.among(letter)].any()]
     penalty = f"η = {chosen.linear:.1g}"
     if not rom.has_linear_dynamics and chosen.nonlinear != chosen.linear:
@@ -176,27 +173,27 @@ def _described(found: Inferred, order: int, source: str, runs: int, replayed: fl
     if chosen.damping:
         penalty += " (which draws A towards decay)"
     notes = [f"Inferred from {source}. Terms: {', '.join(kept)}; {penalty}."]
-    if np.isfinite(typical) and not is_belied:
+    if np.isfinite(typical) and not is_contradicted:
         notes.append(f"On {held}, the typical error is {typical:.1e}.")
     if rom.H is not None and rom.order > MOST_QUADRATIC:
         notes.append(f"Only the first {MOST_QUADRATIC} states enter H.")
     warnings = rank_warning(order, rom.order)
     if not np.isfinite(replayed):
         warnings += ("The model diverges on some of its own runs. Preserve energy, or try another order.",)
-    elif is_belied:
+    elif is_contradicted:
         warnings += (
             f"It replays its own runs with an error of {replayed:.1e}. A state may be missing from them, "
             "or the motion may be chaotic.",
         )
     elif typical > _POOR:
         warnings += (f"It predicts {held} poorly. More runs, more varied inputs or another order may help.",)
-    typical = replayed if is_belied else typical
+    typical = replayed if is_contradicted else typical
     details = OpinfDetails(validation_error=max(float(fit.errors.max()), typical), typical_error=typical)
     return Reduction(rom, found.V, found.W, found.basis.singular_values, tuple(notes), warnings, details)
 
 
 def suggest(fom: FullModel, options: Mapping[str, Any]) -> dict[str, Any]:
-    """A model's own kind of terms."""
+    """For a model with equations: its operating range, and the kind of terms that it has itself."""
     if not fom.has_matrices:
         return {}
     qb = fom.system.as_qb

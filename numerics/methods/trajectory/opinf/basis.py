@@ -35,7 +35,7 @@ class Basis:
 
     @property
     def usual_order(self) -> int:
-        """Of a few states, all but the directions of their rounding; of many, those above the noise and not tiny."""
+        """The default order: for few states all directions above rounding, for many the large ones above noise."""
         s = self.singular_values
         if len(self.origin) <= _FEW:
             return int((s[: self.rank] > min(3 * self.floor, _ROUNDED * s[0])).sum())
@@ -67,7 +67,7 @@ def _origin(runs: Sequence[Record], X: Array, noise: Array) -> tuple[Array, bool
 
 
 def _noise(run: Record) -> Array:
-    """Where corners leave no room to measure it, their roughness counts as noise."""
+    """The noise on each state. If jumps of the input leave no room to measure it, they count as noise."""
     between = run.noise(run.x)
     return between if between.any() else noise_level(run.t, run.x)
 

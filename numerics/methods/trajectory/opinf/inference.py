@@ -7,9 +7,9 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.linalg.sampled import resting_value
-from numerics.methods.trajectory.opinf.basis import Basis, find_basis
+from numerics.methods.trajectory.opinf.basis import Basis
 from numerics.methods.trajectory.opinf.selection import Choices, OperatorFit, select
-from numerics.systems.data.trajectories import Record, Trajectories
+from numerics.systems.data.trajectories import Record
 from numerics.systems.qb import QBSystem
 
 
@@ -82,25 +82,3 @@ def inferred(runs: Sequence[Record], basis: Basis, order: int, choices: Choices,
         offset=y.zero + G[:, -1, -1],
     )
     return Inferred(rom, V, W, basis, fit)
-
-
-def infer(
-    t: Array | Sequence[Array],
-    U: Sequence[Array],
-    X: Sequence[Array],
-    Y: Sequence[Array],
-    order: int,
-    *,
-    x0: Array | None = None,
-    rest: Array | None = None,
-    constant: bool = True,
-) -> tuple[QBSystem, Array, Array]:
-    """A model of at most this order, V and W from simulated runs, one array per run with time last, about x = 0.
-
-    `x0` is the full initial state. `rest` is the output at x = 0 and u = 0, which the model then matches. Leave out
-    the `constant` if that is an equilibrium.
-    """
-    runs = Trajectories(t, list(U), list(X), list(Y), hold=False).runs
-    letters = "cABNH" if constant else "ABNH"
-    found = inferred(runs, find_basis(runs, False, np.zeros(len(X[0]))), order, Choices(letters, ""), rest)
-    return found.rom if x0 is None else found.rom.replace(x0=found.W.T @ x0), found.V, found.W

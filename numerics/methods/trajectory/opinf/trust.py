@@ -31,22 +31,22 @@ def replay_error(runs: Sequence[Record], rom: QBSystem, W: Array, origin: Array)
 
 
 def data_warnings(runs: Sequence[Record], input_names: Sequence[str]) -> tuple[str, ...]:
-    """About states that are none, and about inputs that are too poor to tell the model."""
+    """Warnings of states that are really outputs, and of inputs that do not determine the model."""
     warnings = []
     if len(rows := np.flatnonzero(feedthrough(runs))):
         warnings.append(
             f"State {rows[0] + 1} follows an input at once, which only an output can. Give it as an output, and "
             "record a quantity that changes gradually as the state."
         )
-    if poverty := _poverty(runs, input_names, bool(warnings)):
+    if cause := _poor_excitation(runs, input_names, bool(warnings)):
         warnings.append(
-            f"{poverty}, so the runs are too poor to tell the model: for other inputs it may be far worse than its "
+            f"{cause}, so the runs are too poor to tell the model: for other inputs it may be far worse than its "
             "error here. Record steps, a sweep or several tones."
         )
     return tuple(warnings)
 
 
-def _poverty(runs: Sequence[Record], names: Sequence[str], has_feedthrough: bool) -> str:
+def _poor_excitation(runs: Sequence[Record], names: Sequence[str], has_feedthrough: bool) -> str:
     u = np.hstack([run.u for run in runs])
     for k, values in enumerate(u[:20]):
         name = "The input" if len(u) == 1 else f"The input {names[k] if k < len(names) else k + 1}"

@@ -39,12 +39,11 @@ class Region:
         )
 
 
-def spread_poles(omega: Array, count: int, damping: float) -> Array:
-    """A start: pairs spaced like the samples, and one real pole if the count is odd. With damping 1, all are real."""
-    places = count if damping == 1 else count // 2
-    sizes = np.interp((np.arange(places) + 0.5) / max(places, 1), np.linspace(0, 1, len(omega)), omega)
-    odd = [-omega[len(omega) // 2]] * (count % 2 if damping < 1 else 0)
-    return np.r_[sizes * (-damping + 1j * np.sqrt(1 - damping**2)), odd]
+def spread_poles(omega: Array, count: int) -> Array:
+    """A start: lightly damped pairs spaced like the samples, and one real pole if the count is odd."""
+    pairs, odd = divmod(count, 2)
+    sizes = np.interp((np.arange(pairs) + 0.5) / max(pairs, 1), np.linspace(0, 1, len(omega)), omega)
+    return np.r_[sizes * (-0.01 + 1j), np.full(odd, -omega[len(omega) // 2])]
 
 
 def relocated(samples: Samples, poles: Array, region: Region, steps: int = 12) -> Fit:
@@ -55,8 +54,8 @@ def relocated(samples: Samples, poles: Array, region: Region, steps: int = 12) -
         zeros = _zeros_of_weight(fit) if best.error > EXACT and idle < 2 else None
         if zeros is None:
             break
-        fit, before = fit_residues(samples, region.nearest(zeros, samples.omega)), fit.error
-        idle = 0 if fit.error < 0.98 * best.error else idle + 1 + (abs(fit.error / before - 1) < 1e-3)
+        fit = fit_residues(samples, region.nearest(zeros, samples.omega))
+        idle = 0 if fit.error < 0.98 * best.error else idle + 1
         best = fit if fit.error < best.error else best
     return best
 
@@ -107,10 +106,7 @@ def polished(fit: Fit, region: Region, steps: int = 20, gain: float = 1e-3) -> F
             break
         Q, J = _jacobian(fit)
         J, rest = J.reshape(-1, fit.order), (Q.T @ fit.residual).T.ravel()
-        # A pole that presses against the region's edge stays there, or it would spoil the others' steps.
-        push = 1e-3 * np.sign(J.T @ rest)
-        J = J * (abs(_logarithms(region.nearest(_moved(fit.poles, push), omega)) - _logarithms(fit.poles)) > 7e-4)
-        norms = np.maximum(column_norms(J), 0.03 * fit.error * fit.samples.size)
+        norms = column_norms(J)
         U, sizes, Vt = la.svd(J / norms, full_matrices=False, check_finite=False)
         along = U.T @ rest
         if np.sum((along * sizes) ** 2 / (sizes**2 + 1e-8)) < 0.1 * gain * (fit.error * fit.samples.size) ** 2:
@@ -129,18 +125,15 @@ def polished(fit: Fit, region: Region, steps: int = 20, gain: float = 1e-3) -> F
     return fit
 
 
-def _logarithms(poles: Array) -> Array:
-    return np.log(np.append(abs(poles.real), poles.imag[poles.imag > 0]))
-
-
 def _moved(poles: Array, step: Array) -> Array:
+    """`step` changes the logarithms of all real parts, and then those of the imaginary parts."""
     moved = poles.real * np.exp(step[: len(poles)]) + 0j
     moved[poles.imag > 0] += 1j * poles.imag[poles.imag > 0] * np.exp(step[len(poles) :])
     return moved
 
 
 def _jacobian(fit: Fit) -> tuple[Array, Array]:
-    """Q and J (p, states, states). Q J_i is how output i follows `_logarithms`, beyond what residues can do."""
+    """Q and J (p, states, states). Q J_i is how output i follows a `_moved` step, beyond what residues can do."""
     poles, n, c = fit.poles, len(fit.poles), fit.coefficients[: fit.order].T[:, None, :]
     slopes = fit.samples.stacked(basis(fit.samples.all_omega, poles, fit.directions, squared=True))
     Q, R = la.qr(slopes - fit.Q @ (fit.Q.T @ slopes), mode="economic", check_finite=False)
@@ -166,9 +159,6 @@ def left_out_error(fit: Fit) -> float:
     xy = (a * b).sum(axis=-1) + (c * d).sum(axis=-1)
     determinant = xx * yy - xy**2
     left_out = np.hypot(yy * x + xy * y, xy * x + xx * y) / np.maximum(determinant, _INTERPOLATED)
-    # A value that some pole serves alone is not predicted at all.
-    lost = np.hypot(*np.split(fit.samples.target.T, 2, axis=1))
-    left_out = np.where((determinant < _INTERPOLATED) & (fit.error > 1e3 * EXACT), np.maximum(lost, left_out), left_out)
     each = np.sqrt((left_out.reshape(len(left_out), len(fit.samples.all_omega), -1) ** 2).sum(axis=(0, 2)))
     each = each[: len(fit.samples.omega)]
     if len(each) > 8:  # without an end point the fit extrapolates, which is not what it is for

@@ -107,7 +107,6 @@ def _of_order(found: OrderSearch, samples: Samples, order: int, start: Array | N
     most = min(order, most_poles(few))
     least = min(-(-order // rank), most)
     counts = {least, most} if rank == 1 or most < found.best.order else {max(least, found.best.order)}
-    counts |= {(min(counts) + max(counts)) // 2}
     fits = []
     for count in counts:
         poles = _common_poles(found, few, count, [start] if start is not None and state_count(start) == count else [])
@@ -129,9 +128,7 @@ def _common_poles(found: OrderSearch, few: Samples, count: int, starts: Sequence
 def _terms(samples: Samples, full: Fit) -> tuple[Array, Array]:
     """The pole and the input direction of each term of rank one, the largest within the band first."""
     residues = full.residues.reshape(len(full.poles), *samples.values.shape[1:])
-    shapes = samples.weights[:, None] / (1j * samples.omega[:, None] - full.poles)
-    weights = samples.weights[:, None] / np.linalg.norm(samples.weights)
-    reach = np.linalg.norm(shapes - weights * (weights.T @ shapes).real, axis=0)  # beyond what D can do
+    reach = np.linalg.norm(samples.weights[:, None] / (1j * samples.omega[:, None] - full.poles), axis=0)
     terms = []
     for pole, residue, size in zip(full.poles, residues, reach, strict=True):
         _, values, directions = np.linalg.svd(residue if pole.imag else residue.real, full_matrices=False)

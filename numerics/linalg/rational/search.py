@@ -78,7 +78,7 @@ def search(
         misfit = first.misfit / samples.weights
         trust = _trust(first.misfit / doubt) if first.error > ENOUGH else trust
         samples = replace(samples, weights=trust * _noise_weights(sizes, trust * misfit))
-        sets = _rising_orders(condensed(samples), region, earlier=sets)
+        sets = _rising_orders(condensed(samples), region)
     samples, region, sets = _restrained(samples, region, sets, limit)
     sets = _filled(few := condensed(samples), region, sets)
     return OrderSearch(samples, scales, region, tuple(sets), _chosen(sets, few), gain, omega[trust < 1], limit)
@@ -154,7 +154,7 @@ def _is_unstable(
         return True
     gains = np.array([1.0, *(_gain(stable, free, samples.omega, each.order) for each in free)])
     is_sudden = (gains[1:] / gains[:-1]).max() > 8 and gains.max() > 15
-    return bool(best.left_out > _ACCEPTABLE and is_sudden and (gain > 15 or 2 * rival.order <= best.order))
+    return bool(best.left_out > _ACCEPTABLE and is_sudden)
 
 
 def common(samples: Samples) -> Samples:
@@ -182,29 +182,11 @@ def margin(samples: Samples) -> float:
 
 
 def fit_order(samples: Samples, order: int, region: Region, starts: Sequence[Array] = ()) -> Fit:
-    """The best fit with so many common poles, from these starts and from evenly spread ones."""
-    spread = [spread_poles(samples.omega, order, damping) for damping in (0.01, 1.0)]
+    """The best fit with so many common poles, from these starts and, unless one leaves only noise, from spread ones."""
     fits = [relocated(samples, start, region) for start in starts]
-    if not any(map(_is_done, fits)):
-        start = min(spread, key=lambda poles: fit_residues(samples, poles).error)
-        fits.append(relocated(samples, start, region))
-    fit = min(fits, key=lambda fit: fit.error)
-    if not _is_done(fit) and (idle := _idle_pole(fit)) is not None:
-        again = relocated(samples, grown(samples, np.delete(fit.poles, idle), order), region, 3)
-        fit = min(fit, again, key=lambda fit: fit.error)
-    return polished(fit, region)
-
-
-def _is_done(fit: Fit) -> bool:
-    return fit.error < 1e-3 * ENOUGH or fit.is_noise
-
-
-def _idle_pole(fit: Fit) -> int | None:
-    """One whose term is smaller than the residual, so that it may serve better elsewhere."""
-    samples = fit.samples
-    reach = np.linalg.norm(samples.weights[:, None] / (1j * samples.omega[:, None] - fit.poles), axis=0)
-    sizes = reach * np.linalg.norm(fit.residues, axis=1)
-    return int(np.argmin(sizes)) if len(sizes) > 1 and sizes.min() < fit.error * samples.size else None
+    if not any(fit.error < 1e-3 * ENOUGH or fit.is_noise for fit in fits):
+        fits.append(relocated(samples, spread_poles(samples.omega, order), region))
+    return polished(min(fits, key=lambda fit: fit.error), region)
 
 
 def grown(samples: Samples, poles: Array, order: int) -> Array:
@@ -227,21 +209,15 @@ def most_poles(samples: Samples) -> int:
     return max((2 * k - 1) * p * m // (p * m + 1), 1)
 
 
-def _rising_orders(
-    samples: Samples, region: Region, highest: int = _ORDERS[-1], earlier: Sequence[PoleSet] = ()
-) -> list[PoleSet]:
+def _rising_orders(samples: Samples, region: Region, highest: int = _ORDERS[-1]) -> list[PoleSet]:
+    """Fits of one order after the other, each started from the last, until they stop predicting better."""
     sets: list[PoleSet] = []
-    known = {each.order: each.poles for each in earlier}
     for order in (n for n in _ORDERS if n <= min(highest, most_poles(samples))):
-        if order in known and sets:
-            fit = polished(relocated(samples, known[order], region, 4), region)
-        if order not in known or not sets or fit.band_error > sets[-1].error:
-            below = [each for each in sets[-2:] if each.order >= order - 2] or sets[-1:]
-            fit = fit_order(samples, order, region, [grown(samples, each.poles, order) for each in below])
+        fit = fit_order(samples, order, region, [grown(samples, each.poles, order) for each in sets[-1:]])
         sets.append(PoleSet(order, fit.poles, fit.band_error, left_out_error(fit)))
         best = _chosen(sets, samples)
         # A long delay, or many resonances, show no gain until the order is nearly high enough.
-        patience = 14 if best.error > 0.05 and not fit.is_noise else 2 if best.order > 20 and fit.is_noise else 5
+        patience = 14 if best.error > 0.05 and not fit.is_noise else 5
         if best.left_out < ENOUGH or len(sets) - sets.index(best) > patience:
             break
     return sets

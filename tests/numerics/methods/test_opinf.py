@@ -175,7 +175,7 @@ def test_candidates_are_simulated_rightly_even_if_stiff():
     data = nm.Trajectories(*record(system, ["sin(2t)"], [T]))
     i, j = terms.factors
     operators = (system.tensor()[:, i, j] * np.where(i == j, 1, 2)).T
-    segments = segmented(data.runs, 8)
+    segments = segmented(data.runs)
     good, growing = roll_out(terms, np.array([[operators], [-operators]]), segments).swapaxes(0, 1)
     assert distance(good, segments.x) < 1e-5
     assert np.isnan(growing[-1]).all()

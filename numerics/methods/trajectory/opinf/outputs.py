@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from numerics.systems.data.trajectories import Record
 
 _PENALTIES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-12)
 _GAINS = {"": 1.0, "B": 2.0, "H": 5.0, "BH": 10.0}  # by which a feedthrough or a square must lower the misfit
-_SLIGHT, _DECISIVE = 0.02, 1e3  # below this misfit, a square must lower it so much, or it only mimics lost states
 _MOST_SQUARED = 20  # outputs
 
 
@@ -49,17 +49,11 @@ def fit_outputs(runs: Sequence[Record], weights: Array, folds: Array, letters: s
     def penalties(extra: str, size: float) -> Array:
         return np.where(terms.among(letters + extra), size, np.inf)
 
-    def held_out(extra: str, size: float) -> Array:
-        return np.array(list(map(residual, parts, (solve(rest, penalties(extra, size)) for rest in others))))
+    def score(extra: str, size: float) -> float:
+        misfits = list(map(residual, parts, (solve(rest, penalties(extra, size)) for rest in others)))
+        return _GAINS[extra] * (float(np.linalg.norm(misfits)) + 1e-13)
 
-    misfits = {(extra, size): held_out(extra, size) for extra in _GAINS for size in _PENALTIES}
-    scores = {choice: _GAINS[choice[0]] * (float(np.linalg.norm(own)) + 1e-13) for choice, own in misfits.items()}
-    plain = {choice: value for choice, value in scores.items() if "H" not in choice[0]}
-    if min(plain.values()) < min(_SLIGHT, _DECISIVE * min(scores.values())):
-        scores = plain
-    extra, _ = min(scores, key=scores.__getitem__)
-    # The roots keep one fold that no penalty can predict, such as that with the only step, from deciding.
-    size = min(_PENALTIES, key=lambda size: np.sqrt(misfits[extra, size]).sum())
+    extra, size = min(product(_GAINS, _PENALTIES), key=lambda choice: score(*choice))
     operators = solve(reduce(joined, parts), penalties(extra, size))
     return OutputMap(Monomials(r, m, letters + extra), operators[terms.among(letters + extra)])
 

@@ -5,7 +5,7 @@ candidate costs no more than another, and an unstable one is not damped by the i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
@@ -19,7 +19,8 @@ _FEWEST_STEPS, _MOST_STEPS = 150, 500
 _STEP = 0.25  # radians of a run's typical motion
 _MOST_PIECES = 10
 _BOUND = 30  # times the largest recorded state, beyond which a candidate has diverged
-_TAYLOR = 12
+_TAYLOR = 12  # terms
+_POINTS = 8  # through which the values between samples are interpolated
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +39,9 @@ class Segments:
     y: Array
     direct: Array
 
-    def harder(self, gain: float) -> "Segments":
-        """With stronger inputs, which run backwards."""
-        return replace(self, u=gain * self.u[::-1, ::-1])
-
 
 def _needed_steps(run: Record) -> int:
-    """Enough for the motion of the states and of the inputs, but no more than there are samples."""
+    """Enough steps for the motion of the states and of the inputs, but no more than there are samples."""
     steps, paces = np.diff(run.t), [0.0]
     for values in (run.x, *run.u[:, None]):
         if spread := values.var(axis=1).sum():
@@ -52,7 +49,7 @@ def _needed_steps(run: Record) -> int:
     return int(min(len(steps), max(paces) * steps.sum() / _STEP))
 
 
-def segmented(runs: Sequence[Record], points: int, cuts: int = 1, whole: Record | None = None) -> Segments:
+def segmented(runs: Sequence[Record], cuts: int = 1, whole: Record | None = None) -> Segments:
     """A run that needs too many steps is cut into pieces, as is every run into at least `cuts`.
 
     If the runs are parts of a `whole` one, the values between their samples come from that.
@@ -79,9 +76,9 @@ def segmented(runs: Sequence[Record], points: int, cuts: int = 1, whole: Record 
         stages = t[:-1, None] + step * np.array([1e-6, 0.5, 1 - 1e-6])
         h.append(step)
         u.append(run.input_at(stages.ravel()).T.reshape(steps, 3, len(piece.u)))
-        x.append(interpolate(run.t, run.x, t, points, run.corners).T)
-        y.append(interpolate(run.t, run.y, t, points, run.corners).T)
-        direct.append(interpolate(run.t, run.u, t, points, run.corners).T)
+        x.append(interpolate(run.t, run.x, t, _POINTS, run.corners).T)
+        y.append(interpolate(run.t, run.y, t, _POINTS, run.corners).T)
+        direct.append(interpolate(run.t, run.u, t, _POINTS, run.corners).T)
     source = np.array([k for k, _ in pieces])
     return Segments(source, np.array(h), np.stack(u, 2), np.stack(x, 1), np.stack(y, 1), np.stack(direct, 1))
 

@@ -18,18 +18,15 @@ from numerics.progress import report
 from numerics.systems.data.trajectories import FEWEST_TIMES, Record
 
 _BLOCKS = 5  # of a single run
-_LADDER = (1e-11, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+_PENALTIES = (1e-11, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 _DAMPINGS, _MOST_RATE = (0.1, 1.0), 1000.0  # as parts of the sampling rate, which counts up to this
-# Factors on the two penalties, which are tried about the best step of the ladder.
+# Factors on the linear and the nonlinear penalty of the best candidate, for the second round.
 _NEAR = ((0.3, 0.3), (3, 3), (0.01, 1), (0.1, 3), (0.01, 0.3), (1, 10), (0.01, 10), (0.1, 30), (1, 100))
 _LEAST_CONSTRAINED = 1e-6  # the constrained fit works with the square of the condition number
 _FAILED = 3.0  # the error that a diverging candidate is charged
 _LOST = 0.3  # if no candidate does better, as in chaos, shorter stretches are compared
 _HARDER, _FRAGILE = 1.25, 4.0  # inputs this much stronger should not make a model diverge, or its score grows so much
 _DIVERGING = 1e6  # and so much if it diverges on the runs themselves
-_UNSTABLE = 1.5  # a factor on the score, so that an unstable A has to be clearly better
-_FINALISTS = 8
-_AVERAGED = 6  # steps
 _NOISY, _VERY_NOISY = 1e-6, 1e-3  # as a part of the size of the states
 _SIMPLER = 0.9  # the score of a model is multiplied by this for each term that it does without
 
@@ -85,7 +82,6 @@ class CrossValidation:
 
     def __init__(self, runs: Sequence[Record], noise: float, choices: Choices) -> None:
         self.whole, self.choices = runs, choices
-        self.points = 8 if noise < _NOISY else 4 if noise < _VERY_NOISY else 2
         self.runs = runs if len(runs) > 1 else _blocks(runs[0])
         self.folds = np.arange(len(self.runs)) % (3 if choices.energy else 6)
         self.terms = terms = Monomials(len(runs[0].x), len(runs[0].u), choices.letters)
@@ -106,15 +102,15 @@ class CrossValidation:
         self.scores: dict[Hyperparameters, tuple[float, Array]] = {}
 
     def _rows(self, points: int) -> list[Array]:
-        """A single run is interpolated before it is cut, or its short blocks would get polynomials of a low degree."""
+        """Each run's regression rows. A single run is interpolated before it is cut, to keep the degree high."""
         rows = np.vstack([regression.interval_rows(run, self.terms, points) for run in self.whole])
         return np.split(rows, np.cumsum([len(run.t) - 1 for run in self.runs])[:-1])
 
     def held_out_segments(self, cuts: int = 1) -> Segments:
-        return segmented(self.runs, self.points, cuts, self.whole[0] if len(self.whole) == 1 else None)
+        return segmented(self.runs, cuts, self.whole[0] if len(self.whole) == 1 else None)
 
     def _triangles(self, rows: Sequence[Array], trust: Sequence[Array], window: int) -> list[Array]:
-        """One per fold."""
+        """The triangular factor of each fold's weighted rows."""
         each = [w * regression.windowed(rows[k], self.runs[k].t, trust[k], window) for k, w in enumerate(self.weights)]
         members = (np.flatnonzero(self.folds == fold) for fold in np.unique(self.folds))
         return [regression.triangle(np.vstack([each[k] for k in some])) for some in members]
@@ -127,19 +123,14 @@ class CrossValidation:
         return regression.solve(R, penalties, prior)
 
     def _errors(self, operators: Array, segments: Segments) -> tuple[Array, Array]:
-        """Relative ones (candidates, pieces) of the states and of the outputs; NaN for a candidate that diverges."""
+        """Relative errors (candidates, pieces) of the states and of the outputs; infinite for one that diverges."""
         X, sizes = roll_out(self.terms, operators, segments), self.sizes[segments.source % len(self.sizes)]
         U, X = segments.direct[1:], X[1:].swapaxes(0, 1)
         with np.errstate(all="ignore"):
-            states = [self._mean_size(x - segments.x[1:]) for x in X]
-            outputs = [self._mean_size(self.outputs(x, U) - segments.y[1:]) for x in X]
-        return np.array(states) / sizes[:, 0], np.array(outputs) / sizes[:, 1]
-
-    def _mean_size(self, error: Array) -> Array:
-        """Of errors (times, pieces, ·). Noise would hide the differences between good models, so it is averaged."""
-        if len(self.smoothings) > 1 and len(error) > 4 * _AVERAGED:
-            error = error[len(error) % _AVERAGED :].reshape(-1, _AVERAGED, *error.shape[1:]).mean(axis=1)
-        return np.linalg.norm(error, axis=-1).mean(axis=0)
+            states = np.linalg.norm(X - segments.x[1:], axis=-1).mean(axis=1)
+            outputs = np.array([np.linalg.norm(self.outputs(x, U) - segments.y[1:], axis=-1).mean(axis=0) for x in X])
+        states, outputs = (np.where(np.isnan(errors), np.inf, errors) for errors in (states, outputs))
+        return states / sizes[:, 0], outputs / sizes[:, 1]
 
     def judge(self, candidates: Sequence[Hyperparameters]) -> None:
         """Fit each to all folds but one, and simulate that one. The misfit of the equations there breaks ties."""
@@ -151,27 +142,27 @@ class CrossValidation:
         for k, each in enumerate(new):
             misfit = sum(map(regression.residual, common, fits[k])) + 1e-14
             score = _typical(states[k], outputs[k]) * misfit**0.25 * _SIMPLER ** len(each.without)
-            growth = np.median(np.linalg.eigvals(np.nan_to_num(fits[k][:, self.terms.among("A")])).real.max(axis=1))
-            score *= _UNSTABLE if growth > 0 else 1
-            self.scores[each] = score, np.nan_to_num(outputs[k], nan=np.inf)
+            self.scores[each] = score, outputs[k]
 
     def ranked(self) -> list[Hyperparameters]:
         return sorted(self.scores, key=lambda each: self.scores[each][0])
 
-    def final(self, candidates: Sequence[Hyperparameters]) -> OperatorFit:
-        """Fit them to all runs. The best is one that also stays near those, and survives somewhat harder inputs."""
-        fits = np.array([[self._solve(reduce(regression.joined, self.parts[c.smoothing]), c)] for c in candidates])
-        segments = segmented(self.whole, self.points)
-        states, outputs = self._errors(fits, segments)
-        scores = np.array([self.scores[each][0] for each in candidates])
-        scores *= np.array(list(map(_typical, states, outputs))) ** (0.25 if len(self.whole) > 1 else 0.75)
-        scores *= np.where(np.isnan(states).any(axis=1), _DIVERGING, 1)
-        if self.terms.inputs and not self.choices.energy:
-            ends = roll_out(self.terms, fits, segments.harder(_HARDER))[-1]
-            scores *= np.where(np.isnan(ends).any(axis=(1, 2)), _FRAGILE, 1)
-        k = int(np.argmin(scores))
-        errors, fitted = self.scores[candidates[k]][1], np.nan_to_num(outputs[k], nan=np.inf)
-        return OperatorFit(self.terms, fits[k, 0], self.outputs, candidates[k], errors, fitted)
+    def final(self) -> OperatorFit:
+        """The best candidate, fitted to all runs. Its score grows if it diverges on them, or for stronger inputs."""
+        segments, fits = segmented(self.whole), dict[OperatorFit, float]()
+        harder = replace(segments, u=_HARDER * segments.u[::-1, ::-1])  # backwards, so that they are new to the fit
+        for candidate in self.ranked():
+            score, errors = self.scores[candidate]
+            if fits and score >= min(fits.values()):
+                break
+            operators = self._solve(reduce(regression.joined, self.parts[candidate.smoothing]), candidate)
+            fitted = self._errors(operators[None, None], segments)[1][0]
+            if np.isinf(fitted).any():
+                score *= _DIVERGING
+            elif np.isnan(roll_out(self.terms, operators[None, None], harder)).any():
+                score *= _FRAGILE
+            fits[OperatorFit(self.terms, operators, self.outputs, candidate, errors, fitted)] = score
+        return min(fits, key=fits.__getitem__)
 
 
 def _blocks(run: Record) -> list[Record]:
@@ -180,7 +171,7 @@ def _blocks(run: Record) -> list[Record]:
 
 
 def _size(values: Array, noise: float) -> float:
-    """Not so small that a run of nothing but noise would count."""
+    """The mean norm of a run's values, with a floor so that a run of nothing but noise does not count."""
     return max(float(np.linalg.norm(values, axis=0).mean()), 1e-3, min(1.0, 30 * noise))
 
 
@@ -191,17 +182,15 @@ def _typical(states: Array, outputs: Array) -> float:
 
 
 def select(runs: Sequence[Record], noise: float, choices: Choices) -> OperatorFit:
-    """First a ladder of penalties for each smoothing, then the surroundings of the best, with terms left out."""
+    """Try a range of penalties for each smoothing; then penalties near the best, and the best with terms left out."""
     validation = CrossValidation(runs, noise, choices)
-    ladder = (choices.penalty,) if choices.penalty else _LADDER[2 * choices.energy :]
+    sizes = (choices.penalty,) if choices.penalty else _PENALTIES[2 * choices.energy :]
     optional = [letter for letter in choices.optional if validation.terms.among(letter).any()]
-    nonlinear = "".join(letter for letter in optional if letter != "c")
-    first = [Hyperparameters(each, size, size) for each in validation.smoothings for size in ladder]
+    first = [Hyperparameters(each, size, size) for each in validation.smoothings for size in sizes]
     usual = validation.smoothings[-1 if noise > _VERY_NOISY else 0]
-    first += [Hyperparameters(usual, size, size, nonlinear) for size in ladder[::2]]
     shares = () if choices.penalty else _DAMPINGS[choices.energy :]  # a constrained fit is costly
     dampings = [share * min(validation.rate, _MOST_RATE) for share in shares]
-    first += [Hyperparameters(usual, size, size, "", damping) for size in ladder[-7:-1] for damping in dampings]
+    first += [Hyperparameters(usual, size, size, "", damping) for size in sizes[-7:-1] for damping in dampings]
     report("trying penalties on held-out data", 0.2)
     validation.judge(first)
     for cuts in (4, 16):
@@ -210,21 +199,12 @@ def select(runs: Sequence[Record], noise: float, choices: Choices) -> OperatorFi
             validation.judge(first)
     report("trying fewer terms", 0.6)
     best = validation.ranked()[0]
-    full = next(each for each in validation.ranked() if not each.without)
     second = [replace(best, without=letters) for letters in _subsets(optional)]
     if not choices.penalty:
-        second += [_scaled(full, *factors) for factors in _NEAR[: None if nonlinear else 2]]
-        second += [_scaled(replace(best, without=nonlinear), i, i) for i in (0.01, 0.1, 0.3, 3)]
-        rival = next(each for each in validation.ranked() if not each.without and each.damping != full.damping)
-        second += [_scaled(rival, *factors) for factors in _NEAR[2:6] if nonlinear and not choices.energy]
+        near = _NEAR if validation.terms.among("NH").any() else _NEAR[:2]
+        second += [replace(best, linear=a * best.linear, nonlinear=b * best.nonlinear) for a, b in near]
     validation.judge(second)
-    ranked = validation.ranked()
-    fit = validation.final(ranked[: _FINALISTS if len(runs) > 1 else None])
-    return fit if np.isfinite(fit.fitted).all() else validation.final(ranked)
-
-
-def _scaled(candidate: Hyperparameters, linear: float, nonlinear: float) -> Hyperparameters:
-    return replace(candidate, linear=linear * candidate.linear, nonlinear=nonlinear * candidate.nonlinear)
+    return validation.final()
 
 
 def _subsets(letters: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ from numerics.arrays import Array
 from numerics.linalg.rational.residues import Fit, Samples, basis, column_norms, fit_residues
 
 EXACT = 1e-13  # an error that is only rounding
-_LEAST_DAMPING = 1e-10
+_LEAST_DAMPING, _START_DAMPING = 1e-10, 0.01
 _STIFFEST = 1e4  # times the band. The output is a difference of terms so much larger, which simulation must resolve
 _WORK = 3e7  # values times states², beyond which a step in the poles takes too long
 _INTERPOLATED = 1e-12  # det(I − H) below which a value is met whatever it is
@@ -43,7 +43,7 @@ def spread_poles(omega: Array, count: int) -> Array:
     """A start: lightly damped pairs spaced like the samples, and one real pole if the count is odd."""
     pairs, odd = divmod(count, 2)
     sizes = np.interp((np.arange(pairs) + 0.5) / max(pairs, 1), np.linspace(0, 1, len(omega)), omega)
-    return np.r_[sizes * (-0.01 + 1j), np.full(odd, -omega[len(omega) // 2])]
+    return np.r_[sizes * (-_START_DAMPING + 1j * np.sqrt(1 - _START_DAMPING**2)), np.full(odd, -omega[len(omega) // 2])]
 
 
 def relocated(samples: Samples, poles: Array, region: Region, steps: int = 12) -> Fit:
@@ -109,8 +109,6 @@ def polished(fit: Fit, region: Region, steps: int = 20, gain: float = 1e-3) -> F
         norms = column_norms(J)
         U, sizes, Vt = la.svd(J / norms, full_matrices=False, check_finite=False)
         along = U.T @ rest
-        if np.sum((along * sizes) ** 2 / (sizes**2 + 1e-8)) < 0.1 * gain * (fit.error * fit.samples.size) ** 2:
-            break
         for _ in range(8):
             step = np.clip(Vt.T @ (sizes * along / (sizes**2 + damping)) / norms, -2, 2)
             trial = fit_residues(fit.samples, region.nearest(_moved(fit.poles, step), omega), fit.directions)

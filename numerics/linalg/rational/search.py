@@ -192,10 +192,7 @@ def fit_order(samples: Samples, order: int, region: Region, starts: Sequence[Arr
 def grown(samples: Samples, poles: Array, order: int) -> Array:
     """The poles, and as many more as make `order`, at the frequencies where the fit is worst."""
     fit = fit_residues(samples, poles)
-    parts = fit.parts
-    # Where neighbours are off in the same way, it is not noise.
-    alike = np.convolve((parts[:, 1:] * parts[:, :-1]).sum(axis=(0, 2)), [1, 1])
-    misfit, added = np.maximum(alike, 0.01 * fit.misfit**2), []
+    misfit, added = fit.misfit**2, []
     for count in range(order - fit.order, 0, -2):
         worst = int(np.argmax(misfit))
         added.append(samples.omega[worst] * (-0.02 + 1j if count > 1 else -1))

@@ -153,16 +153,6 @@ class CandidateBuilder:
             return
         yield Candidate(opinf.METHOD, {"probes": len(runs)}, result)
 
-    def like(
-        self, winner: Candidate, parts: tuple[Covariances, ...], order: int, limits: OperatingRange
-    ) -> Iterator[Candidate]:
-        """CoBRAS and the winner's method at another order."""
-        yield from self.balanced(parts, order, [winner.settings.get("evenness", EVENNESS[0])])
-        if winner.method is pod.METHOD:
-            yield from self.one_sided(parts, order)
-        elif winner.method not in (cobras.METHOD, opinf.METHOD):
-            yield from filter(None, [self.build((winner.method, winner.settings), order, limits)])
-
     def _from_probes(
         self, method: Method, settings: Mapping[str, Any], result: Reduction, parts: tuple[Covariances, ...]
     ) -> Candidate:

@@ -110,14 +110,14 @@ class ModelSearch:
         return None
 
     def _find_sufficient_order(self, best: Candidate) -> None:
-        """Try the winner's recipe and CoBRAS at some higher orders."""
+        """Try CoBRAS at some higher orders, until one is good."""
         data, most = self.data, min(max(LARGEST, self.order), self.fom.system.order)
         probes = data.validation_probes()
         order = self.order
         while order < most:
             order = min(2 * ceil(_LARGER * order / 2), most)
             self._say(f"looking at r = {order}")
-            for candidate in self.builder.like(best, data.parts, order, data.limits):
+            for candidate in self.builder.balanced(data.parts, order, [best.settings.get("evenness", EVENNESS[0])]):
                 error, to_beat = probes.respond(candidate.rom, _COARSE).worst, (self.larger or (0, best.error))[1] / 2
                 if error <= max(to_beat, verdict.GOOD):
                     self.larger = order, error

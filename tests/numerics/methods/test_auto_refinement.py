@@ -90,6 +90,17 @@ def test_terms_keep_the_class_and_the_limit():
     assert 37 < FreeEntries.of(model("HN"), 40).count(model("HN")) <= 40
 
 
+@pytest.mark.parametrize(("mixture", "bound"), [(0, 2e-5), (100, 1.1e-5)], ids=["damping falls", "states are whitened"])
+def test_six_steps_gain_three_digits_in_any_coordinates(mixture, bound):
+    truth = model()
+    free, probes = FreeEntries.of(truth, 1000), probed(truth, 12)
+    start = free.changed(truth, 0.01 * np.random.default_rng(0).normal(size=free.count(truth)))
+    V = (np.eye(3) + mixture) / max(mixture, 1)
+    start = start.project_explicit(V, np.linalg.inv(V).T)[0]
+    *_, last = islice(descend(start, probes, 1e-4, lambda rom: True, lambda: None), 6)
+    assert probes.respond(last, 1e-10).worst < bound
+
+
 def test_descent_recovers_a_disturbed_model(either_way):
     truth = model()
     free, probes = FreeEntries.of(truth, 1000), probed(truth, 12)

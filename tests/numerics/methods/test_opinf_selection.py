@@ -1,4 +1,4 @@
-"""For each rule by which operator inference chooses its model, data on which it does clearly worse without that rule."""
+"""For each rule by which operator inference chooses its model, data on which it does worse without that rule."""
 
 from functools import cache
 
@@ -7,7 +7,7 @@ import pytest
 
 import numerics as nm
 from tests.models import random_system
-from tests.recordings import lorenz, noisy, record, tones
+from tests.recordings import noisy, record, tones
 
 MODELS = {  # with the size of the inputs, the order and the end time
     "burgers": (lambda: nm.benchmark("burgers", grid=50, viscosity=0.08), 0.8, 9, 10),

@@ -182,17 +182,36 @@ def margin(samples: Samples) -> float:
 
 
 def fit_order(samples: Samples, order: int, region: Region, starts: Sequence[Array] = ()) -> Fit:
-    """The best fit with so many common poles, from these starts and, unless one leaves only noise, from spread ones."""
+    """The best fit with so many common poles, from these starts and from evenly spread ones."""
     fits = [relocated(samples, start, region) for start in starts]
-    if not any(fit.error < 1e-3 * ENOUGH or fit.is_noise for fit in fits):
+    if not any(map(_is_done, fits)):
         fits.append(relocated(samples, spread_poles(samples.omega, order), region))
-    return polished(min(fits, key=lambda fit: fit.error), region)
+    fit = min(fits, key=lambda fit: fit.error)
+    if not _is_done(fit) and (idle := _idle_pole(fit)) is not None:
+        again = relocated(samples, grown(samples, np.delete(fit.poles, idle), order), region, 3)
+        fit = min(fit, again, key=lambda fit: fit.error)
+    return polished(fit, region)
+
+
+def _is_done(fit: Fit) -> bool:
+    return fit.error < 1e-3 * ENOUGH or fit.is_noise
+
+
+def _idle_pole(fit: Fit) -> int | None:
+    """The index of a pole whose term is smaller than the residual, so that it may serve better elsewhere."""
+    samples = fit.samples
+    reach = np.linalg.norm(samples.weights[:, None] / (1j * samples.omega[:, None] - fit.poles), axis=0)
+    sizes = reach * np.linalg.norm(fit.residues, axis=1)
+    return int(np.argmin(sizes)) if len(sizes) > 1 and sizes.min() < fit.error * samples.size else None
 
 
 def grown(samples: Samples, poles: Array, order: int) -> Array:
     """The poles, and as many more as make `order`, at the frequencies where the fit is worst."""
     fit = fit_residues(samples, poles)
-    misfit, added = fit.misfit**2, []
+    parts = fit.parts
+    # Where neighbours are off in the same way, it is not noise.
+    alike = np.convolve((parts[:, 1:] * parts[:, :-1]).sum(axis=(0, 2)), [1, 1])
+    misfit, added = np.maximum(alike, 0.01 * fit.misfit**2), []
     for count in range(order - fit.order, 0, -2):
         worst = int(np.argmax(misfit))
         added.append(samples.omega[worst] * (-0.02 + 1j if count > 1 else -1))

@@ -47,7 +47,7 @@ class _LeastSquares:
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _DampedStep:
     rom: System
     response: ProbeResponse
     gain: float  # as a part of the predicted fall of ‖e‖²
@@ -123,13 +123,13 @@ def _whitened(rom: System, probes: Ensemble) -> System:
     return rom.project_explicit(np.linalg.inv(whitening), whitening.T)[0]
 
 
-def _attempt(fit: _LeastSquares, now: ProbeResponse, offset: Array, damping: float) -> _Step:
+def _attempt(fit: _LeastSquares, now: ProbeResponse, offset: Array, damping: float) -> _DampedStep:
     """One damped step.
 
     The valley of good models is narrow and curved, so a straight step climbs its side. Solving again
     with the residual found there leads back down, for the price of a simulation.
     """
-    best = _Step(fit.rom, now, -np.inf, 0)
+    best = _DampedStep(fit.rom, now, -np.inf, 0)
     try:
         factors = la.cho_factor(fit.gram + damping * fit.D, overwrite_a=True)
     except (la.LinAlgError, ValueError):  # indefinite by rounding, or overflown
@@ -145,7 +145,7 @@ def _attempt(fit: _LeastSquares, now: ProbeResponse, offset: Array, damping: flo
         gain = float((loss - e @ e) / predicted)
         if not gain > best.gain:  # also if it diverged
             break
-        best = _Step(rom, then, gain, corrections)
+        best = _DampedStep(rom, then, gain, corrections)
         if gain > 0.5 or 1 - gain > 15.0 ** (_CORRECTIONS - corrections):  # each correction wins a factor of ten or so
             break
         change = change - la.cho_solve(factors, e @ fit.J + damping * (fit.D @ change))

@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
-from tests.numerics.linalg.test_fitting import distance, fitted, noisy
+from numerics.linalg.rational.poles import Region
+from numerics.linalg.rational.residues import Samples
+from numerics.linalg.rational.search import condensed, fit_order
+from tests.numerics.linalg.test_fitting import distance, fitted, noisy, response
 
 WIDE, NARROW = np.geomspace(0.03, 300, 45), np.linspace(0.1, 8, 120)
 S = 1j * WIDE
@@ -52,3 +56,12 @@ def test_the_penalty_on_the_gain_is_reweighted():
     Z = 1 / (1 / (2 + 3e-10j * omega) + 2e-14 * omega * (1j + 0.01))
     G = (Z - 50) / (Z + 50)
     assert distance(fitted(G, omega, quantity="scattering")[2], G) < 1e-4
+
+
+@pytest.mark.parametrize("seed", [2, 13])
+def test_an_idle_pole_moves_to_where_neighbouring_points_are_off_alike(seed):
+    omega, rng = np.geomspace(0.3, 300, 400), np.random.default_rng(seed)
+    A = block_diag(*([[-0.03 * w, w], [-w, -0.03 * w]] for w in np.geomspace(1, 100, 5)))
+    exact = response(A, rng.normal(size=(10, 2)), rng.normal(size=(2, 10)), 0, omega)
+    G = noisy(exact, 0.014, seed)
+    assert fit_order(condensed(Samples(omega, G, np.ones(400))), 10, Region()).error < distance(exact, G)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from tests.models import random_system
-from tests.recordings import noisy, record, tones
+from tests.models import distance, random_system
+from tests.recordings import lorenz, noisy, record, tones
 
 MODELS = {  # with the size of the inputs, the order and the end time
     "burgers": (lambda: nm.benchmark("burgers", grid=50, viscosity=0.08), 0.8, 9, 10),
@@ -52,3 +52,9 @@ def test_intervals_that_miss_a_quick_change_count_less():
     rom = nm.reduce(nm.Trajectories(*record(heat, inputs[:1], [t]), hold=False), order=4).rom
     errors = [nm.relative_error(nm.simulate(heat, u, t).y, nm.simulate(rom, u, t).y) for u in inputs[4:]]
     assert np.prod(errors) ** (1 / 3) < 4.5e-5
+
+
+def test_a_term_that_gains_little_is_left_out():
+    t, _, x, _ = record(lorenz(), [None], [np.linspace(0, 30, 1501)])
+    result = nm.reduce(nm.Trajectories(t[0][:1500], None, noisy(x, 1e-2, 1)[0][:, :1500]))
+    assert distance(result.rom.centred(-result.origin).tensor(), lorenz().tensor()) < 0.1

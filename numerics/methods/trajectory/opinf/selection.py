@@ -92,7 +92,7 @@ class CrossValidation:
         self.outputs = fit_outputs(self.runs, self.weights, self.folds, "cA" if choices.offset else "A")
         self.smoothings = [Smoothing(8, 1)]
         if noise > _NOISY:
-            self.smoothings = [Smoothing(8, 1), Smoothing(4, 8), Smoothing(2, 8), Smoothing(4, 32)]
+            self.smoothings += [Smoothing(4, 8), Smoothing(4, 32)]
         rows = {points: self._rows(points) for points in {6, *(smoothing.points for smoothing in self.smoothings)}}
         trust = regression.trusted(self.runs, self.weights, rows[8], rows[6], terms)
         self.parts = {each: self._triangles(rows[each.points], trust, each.window) for each in self.smoothings}
@@ -133,7 +133,7 @@ class CrossValidation:
         return states / sizes[:, 0], outputs / sizes[:, 1]
 
     def judge(self, candidates: Sequence[Hyperparameters]) -> None:
-        """Fit each to all folds but one, and simulate that one. The misfit of the equations there breaks ties."""
+        """Fit each to all folds but one, and simulate that one. The misfit of the equations there counts too."""
         if not (new := [each for each in dict.fromkeys(candidates) if each not in self.scores]):
             return
         fits = np.array([[self._solve(R, each) for R in self.others[each.smoothing]] for each in new])

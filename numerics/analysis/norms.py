@@ -1,18 +1,18 @@
 """System norms and the errors in them: H2 (linear, LQO), truncated H2 (bilinear, QB) and H∞."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
-import scipy
 import scipy.sparse as sp
 
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.linalg.lyapunov import Solver, lyapunov_solver
+from numerics.linalg.passivity import highest_peak
 from numerics.linalg.pencil import Pencil
 from numerics.linalg.spectrum import SMALL, outline, require_stable
-from numerics.systems.interface import System, require_systems
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem, System, require_systems
 
 
 def h2_error(system: QBSystem, rom: System, *, shift: float = 0.0, gamma: float = 1.0, relative: bool = True) -> float:
@@ -160,26 +160,13 @@ def hinf_error(system: QBSystem, rom: System, *, relative: bool = True) -> float
     everything = np.r_[found.values, poles]
     sizes = abs(everything[everything != 0])
     omega = np.unique(np.r_[0, np.geomspace(sizes.min() / 100, sizes.max() * 100, 300), abs(everything.imag)])
-    G = system.transfer_function(1j * omega)
-    error = _peak(
-        lambda w: system.transfer_function(1j * w) - rom.transfer_function(1j * w),
-        omega,
-        G - rom.transfer_function(1j * omega),
-    )
-    return error / _peak(lambda w: system.transfer_function(1j * w), omega, G) if relative else error
+    full = cache(lambda w: system.transfer_function(1j * w))  # both searches start from the same frequencies
 
+    def norm(G: Callable[[float], Array]) -> float:
+        return float(highest_peak(lambda at: np.linalg.norm(list(map(G, at)), 2, axis=(1, 2)), omega)[0])
 
-def _peak(f: Callable[[float], Array], omega: Array, values: Array) -> float:
-    gain = np.linalg.norm(values, 2, axis=(1, 2))
-    tops = 1 + np.flatnonzero((gain[1:-1] >= gain[:-2]) & (gain[1:-1] >= gain[2:]))
-    best = gain.max()
-    for k in tops[np.argsort(-gain[tops])[:6]]:
-        low, high = omega[k - 1], omega[k + 1]
-        found = scipy.optimize.minimize_scalar(
-            lambda w: -np.linalg.norm(f(w), 2), bounds=(low, high), options={"xatol": 1e-5 * (high - low)}
-        )
-        best = max(best, -found.fun)
-    return float(best)
+    error = norm(lambda w: full(w) - rom.transfer_function(1j * w))
+    return error / norm(full) if relative else error
 
 
 def truncation_bounds(singular_values: Array, order: int) -> tuple[float, float]:

@@ -1,25 +1,12 @@
 """How far a reduced model is from the optimality conditions of the truncated H2 norm."""
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.systems.interface import System, require_systems
-from numerics.systems.qb import QBSystem
-
-
-@dataclass(frozen=True, eq=False)
-class _Diagonal:
-    """A reduced model in the complex coordinates of its eigenvectors."""
-
-    poles: Array
-    B: Array
-    C: Array
-    N: list[Array]
-    H: Array | None
+from numerics.systems.interface import QBSystem, System, require_systems
 
 
 def optimality_residuals(system: QBSystem, rom: System, *, gamma: float = 1.0, shift: float = 0.0) -> dict[str, float]:
@@ -64,31 +51,32 @@ def optimality_residuals(system: QBSystem, rom: System, *, gamma: float = 1.0, s
     full, small = system.shifted(shift), rom.explicit().shifted(shift)
     poles, R = np.linalg.eig(small.A)
     inverse = np.linalg.inv(R)
+    # The reduced model in the complex coordinates of its eigenvectors.
+    B, C, bilinear = inverse @ small.B, small.C @ R, [inverse @ N @ R for N in small.N]
     H = None if small.H is None else small.H.project(R, inverse.T)
-    diagonal = _Diagonal(poles, inverse @ small.B, small.C @ R, [inverse @ N @ R for N in small.N], H)
-    ours, theirs = _products(full, diagonal, gamma), _products(small, diagonal, gamma)
+
+    def products(model: QBSystem) -> dict[str, Array]:
+        pencil, factor = model.pencil, cache(model.pencil.factor)
+
+        def solve(F: Array, transposed: bool) -> Array:
+            return np.column_stack([factor(-pole).solve(f, transposed) for pole, f in zip(poles, F.T, strict=True)])
+
+        V1, W1 = solve(model.B @ B.T, False), solve(model.C.T @ C, True)
+        F, G, nonlinear = np.zeros_like(V1), np.zeros_like(W1), {}
+        if model.N:
+            F += sum(N @ V1 @ Nr.T for N, Nr in zip(model.N, bilinear, strict=True))
+            G += sum(N.T @ W1 @ Nr for N, Nr in zip(model.N, bilinear, strict=True))
+            nonlinear["N"] = np.hstack([W1.T @ (N @ V1) for N in model.N])
+        if model.H is not None and H is not None:
+            F += model.H.contract(V1, H)
+            G += 2 * model.H.contract_adjoint(V1, W1, H.T)
+            nonlinear["H"] = model.H.project(V1, W1).reshape(len(poles), -1)
+        V2, W2 = gamma**2 * solve(F, False), gamma**2 * solve(G, True)
+        at_poles = np.sum(W1 * pencil.mass(V1 + V2) + W2 * pencil.mass(V1), axis=0)
+        return {"C": model.C @ (V1 + V2), "B": model.B.T @ (W1 + W2), **nonlinear, "λ": at_poles}
+
+    ours, theirs = products(full), products(small)
     return {
         name: float(np.linalg.norm(value - theirs[name], 2) / (np.linalg.norm(value, 2) or 1.0))
         for name, value in ours.items()
     }
-
-
-def _products(system: QBSystem, rom: _Diagonal, gamma: float) -> dict[str, Array]:
-    pencil, factor = system.pencil, cache(system.pencil.factor)
-
-    def solve(F: Array, transposed: bool) -> Array:
-        return np.column_stack([factor(-pole).solve(f, transposed) for pole, f in zip(rom.poles, F.T, strict=True)])
-
-    V1, W1 = solve(system.B @ rom.B.T, False), solve(system.C.T @ rom.C, True)
-    F, G, products = np.zeros_like(V1), np.zeros_like(W1), {}
-    if system.N:
-        F += sum(N @ V1 @ Nr.T for N, Nr in zip(system.N, rom.N, strict=True))
-        G += sum(N.T @ W1 @ Nr for N, Nr in zip(system.N, rom.N, strict=True))
-        products["N"] = np.hstack([W1.T @ (N @ V1) for N in system.N])
-    if system.H is not None and rom.H is not None:
-        F += system.H.contract(V1, rom.H)
-        G += 2 * system.H.contract_adjoint(V1, W1, rom.H.T)
-        products["H"] = system.H.project(V1, W1).reshape(len(rom.poles), -1)
-    V2, W2 = gamma**2 * solve(F, False), gamma**2 * solve(G, True)
-    at_poles = np.sum(W1 * pencil.mass(V1 + V2) + W2 * pencil.mass(V1), axis=0)
-    return {"C": system.C @ (V1 + V2), "B": system.B.T @ (W1 + W2), **products, "λ": at_poles}

@@ -5,16 +5,11 @@ from enum import Enum
 
 
 class Kind(Enum):
-    DIVERGED = "Diverged at t = {:.3g}: {}"
-    STALLED = "Stalled at t = {:.3g}: {}"
-    UNDEFINED = "Undefined at t = {:.3g}: {}"
+    """The value is the usual cause."""
 
-
-_USUAL_CAUSES = {
-    Kind.DIVERGED: "the state grows without bound.",
-    Kind.STALLED: "the steps became too small to reach the end time.",
-    Kind.UNDEFINED: "the equations have no finite value.",
-}
+    DIVERGED = "the state grows without bound."
+    STALLED = "the steps became too small to reach the end time."
+    UNDEFINED = "the equations have no finite value."
 
 
 @dataclass(frozen=True)
@@ -27,4 +22,4 @@ class Failure:
 
     @property
     def message(self) -> str:
-        return self.kind.value.format(self.time, self.cause or _USUAL_CAUSES[self.kind])
+        return f"{self.kind.name.title()} at t = {self.time:.3g}: {self.cause or self.kind.value}"

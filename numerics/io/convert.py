@@ -11,8 +11,7 @@ from numerics.errors import InputError
 from numerics.io.assembly.stored import VECTORS
 from numerics.io.limits import MAX_UNPACKED_BYTES
 from numerics.io.manifest import with_provenance
-from numerics.systems.interface import System
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem, System
 
 _DISCRETE = "This is a discrete-time model, and only continuous time is supported. Convert it to continuous time first."
 

@@ -7,7 +7,7 @@ from numerics.errors import InputError
 from numerics.io import manifest
 from numerics.io.archive import base_name, gunzipped, unzipped
 from numerics.io.disk import PathLike, as_path, first_bytes, named_os_errors, read_files
-from numerics.io.formats import sets
+from numerics.io.formats.sets import SNIFFED, completes, holds_a_model, is_member, may_be_member, split_name
 from numerics.io.formats.whole import FORMATS, WHOLE
 from numerics.io.limits import MAX_UPLOAD_BYTES, Budget
 from numerics.io.variables import shown
@@ -26,7 +26,9 @@ def files_at(path: PathLike | list[PathLike]) -> dict[str, bytes]:
     path = as_path(path)
     with named_os_errors("read", path):
         if path.is_dir():
-            paths = [p for p in _visible(path) if p.suffix.lower() in (*WHOLE, ".zip") or _in_set(p) or _is_plain(p)]
+            paths = [
+                p for p in _visible(path) if p.suffix.lower() in (*WHOLE, ".zip") or _in_set(p) or may_be_member(p.name)
+            ]
             paths = paths or [p for p in _visible(path) if p.suffix.lower() in _RUNS]
             if not paths:
                 raise InputError(f"The folder {shown(path, 300)} holds no model. {FORMATS}")
@@ -38,14 +40,14 @@ def files_at(path: PathLike | list[PathLike]) -> dict[str, bytes]:
 
 
 def _set_of(path: Path) -> list[Path]:
-    if not (_in_set(path) or _is_plain(path)):
+    if not (_in_set(path) or may_be_member(path.name)):
         return []
-    paths = _named(path.parent, sets.split_name(path.name)[0])
+    paths = _named(path.parent, split_name(path.name)[0])
     if _in_set(path):
         return paths
     if len(paths) < 2 or sum(p.stat().st_size for p in paths) > MAX_UPLOAD_BYTES:
         return []
-    return paths if sets.holds_a_model(read_files(paths, MAX_UPLOAD_BYTES), path.name) else []
+    return paths if holds_a_model(read_files(paths, MAX_UPLOAD_BYTES), path.name) else []
 
 
 def _named(folder: Path, stem: str) -> list[Path]:
@@ -53,14 +55,12 @@ def _named(folder: Path, stem: str) -> list[Path]:
     if any(path.suffix == ".json" for path in members):
         return members
     names = [path.name for path in members]
-    plain = [p for p in _visible(folder) if sets.split_name(p.name)[0] == stem and _is_plain(p)]
-    return members + [
-        path for path in plain if path not in members and (not members or sets.completes(path.name, names))
-    ]
+    plain = [p for p in _visible(folder) if split_name(p.name)[0] == stem and may_be_member(p.name)]
+    return members + [path for path in plain if path not in members and (not members or completes(path.name, names))]
 
 
 def set_members(folder: Path, stem: str) -> list[Path]:
-    return [path for path in _visible(folder) if sets.split_name(path.name)[0] == stem and _in_set(path)]
+    return [path for path in _visible(folder) if split_name(path.name)[0] == stem and _in_set(path)]
 
 
 def _visible(folder: Path) -> list[Path]:
@@ -68,12 +68,8 @@ def _visible(folder: Path) -> list[Path]:
 
 
 def _in_set(path: Path) -> bool:
-    start = first_bytes(path, sets.SNIFFED)
-    return sets.is_member(path.name, start) or manifest.is_manifest(path.name, start)
-
-
-def _is_plain(path: Path) -> bool:
-    return sets.may_be_member(path.name)
+    start = first_bytes(path, SNIFFED)
+    return is_member(path.name, start) or manifest.is_manifest(path.name, start)
 
 
 def unpacked(files: Mapping[str, bytes], budget: Budget) -> dict[str, bytes]:

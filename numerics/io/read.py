@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 from numerics.equations import equations
@@ -14,29 +14,15 @@ from numerics.io.assembly.options import FLOW_OPTIONS, ModelOptions
 from numerics.io.disk import PathLike, as_path
 from numerics.io.formats import sets
 from numerics.io.formats.typed import holds_equations, text_at
-from numerics.io.formats.whole import FORMATS, WHOLE, read_whole, require_content
+from numerics.io.formats.whole import FORMATS, is_whole, read_whole, require_content
 from numerics.io.limits import Budget, check_size
 from numerics.io.paths import files_at, unpacked
-from numerics.io.runs.read import RunsFile, has_runs, read_runs
+from numerics.io.runs.read import has_runs, read_runs
 from numerics.io.tables.read import is_table
-from numerics.io.variables import Log, listed, shown
+from numerics.io.variables import Log, ModelFile, listed, shown
 from numerics.models.model import Model
 from numerics.systems.data.trajectories import Trajectories
 from numerics.systems.interface import System
-
-__all__ = ["ModelFile", "files_at", "inspect_file", "is_model_file", "load", "read_model"]
-
-
-@dataclass(frozen=True)
-class ModelFile:
-    """`provenance` is empty unless qbviz wrote the file. All of it is text from the file: escape it in a page."""
-
-    system: System
-    read: tuple[str, ...]
-    assumed: tuple[str, ...]
-    ignored: tuple[str, ...]
-    provenance: Mapping[str, Any]
-    parameters: tuple[str, ...] = ()  # the options that are parameters of this model
 
 
 def load(path: PathLike | list[PathLike], **answers: Any) -> System | Model | Trajectories:
@@ -84,7 +70,7 @@ def load(path: PathLike | list[PathLike], **answers: Any) -> System | Model | Tr
     return model.system
 
 
-def inspect_file(path: PathLike | list[PathLike], **answers: Any) -> ModelFile | RunsFile:
+def inspect_file(path: PathLike | list[PathLike], **answers: Any) -> ModelFile:
     """Read matrices or recorded runs as `load` does, and give an account of how the file was understood.
 
     Parameters
@@ -96,7 +82,7 @@ def inspect_file(path: PathLike | list[PathLike], **answers: Any) -> ModelFile |
 
     Returns
     -------
-    ModelFile or RunsFile
+    ModelFile
         `system` is what `load` returns. `read`, `assumed` and `ignored` are tuples of text. `provenance` is the
         mapping that `save` stored, and is empty for other files.
 
@@ -127,11 +113,7 @@ def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
     files = unpacked(files, budget)
     found = sets.sets_among(files)
     in_sets = {name for members in found.values() for name in members.values()}
-    wholes = [
-        name
-        for name in files
-        if name not in in_sets and (name.lower().endswith(WHOLE) or files[name].startswith(b"MATLAB"))
-    ]
+    wholes = [name for name in files if name not in in_sets and is_whole(name, files[name])]
     stems = [stem for stem, members in found.items() if any(map(sets.is_leading, members))]
     # Files such as A.csv are a model only where there is no other.
     stems = [stem for stem in stems if any(sets.is_member(n, files[n]) for n in found[stem].values())] or (
@@ -166,8 +148,8 @@ def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
 
 def is_model_file(name: str, data: bytes) -> bool:
     """Whether this file, alone, is a model or a part of one: by its name, or by how it starts."""
-    named = name.lower().endswith((*WHOLE, ".zip", ".npy", ".pkl", ".pickle"))
-    return named or data.startswith(b"MATLAB") or sets.is_member(name, data) or manifest.is_manifest(name, data)
+    named = name.lower().endswith((".zip", ".npy", ".pkl", ".pickle"))
+    return named or is_whole(name, data) or sets.is_member(name, data) or manifest.is_manifest(name, data)
 
 
 def _whole(name: str, data: bytes, budget: Budget, log: Log) -> Names:
@@ -180,14 +162,14 @@ def _whole(name: str, data: bytes, budget: Budget, log: Log) -> Names:
 def _set(stem: str, members: Mapping[str, str], files: Mapping[str, bytes], budget: Budget, log: Log) -> Names:
     own = f"{stem}.json"
     record = manifest.parse_manifest(own, files[own]) if manifest.is_manifest(own, files.get(own, b"")) else None
-    matrices = sets.read_set(members, files, budget, log)
+    names = sets.read_set(members, files, budget, log)
     for term, name in members.items():
         if record and record["sha256"].get(term) != manifest.checksum(files[name]):
             raise InputError(
                 f"{shown(name)} is not the file that was saved with {shown(own)}: it was changed, truncated, or is "
                 f"from another model. Save the model again, or remove {shown(own)} to read them as they are."
             )
-    return Names(matrices.variables, log, record, freedoms=matrices.freedoms)
+    return replace(names, record=record)
 
 
 def _no_model(files: Mapping[str, bytes]) -> InputError:

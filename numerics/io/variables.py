@@ -1,6 +1,6 @@
 """What every reader of a model format returns, and how it words a failure."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -37,6 +37,18 @@ class Log:
     def tuples(self) -> tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]:
         ignored = self.ignored if len(self.ignored) <= 40 else [*self.ignored[:39], f"{len(self.ignored) - 39} more"]
         return tuple(self.read), tuple(self.assumed), tuple(ignored)
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """`provenance` is empty unless qbviz wrote the file. All of it is text from the file: escape it in a page."""
+
+    system: Any  # a system, or `Trajectories`
+    read: tuple[str, ...]
+    assumed: tuple[str, ...]
+    ignored: tuple[str, ...]
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    parameters: tuple[str, ...] = ()  # the options that are parameters of this model
 
 
 def shown(text: object, most: int = 60) -> str:

@@ -17,8 +17,6 @@ from numerics.io.paths import set_members
 from numerics.io.variables import listed, shown
 from numerics.systems.interface import Parts
 
-__all__ = ["FORMATS", "model_bytes", "save", "write_atomically"]
-
 FORMATS = ("mat", "npz", "zip")
 
 

@@ -23,7 +23,7 @@ import scipy.sparse as sp
 from numerics.arrays import Array, Matrix, Sparse
 from numerics.linalg.null_spaces import NullSpace, TooDeficient, evened, null_space, product, regular_lu
 
-_Solve = Callable[[Array, bool], Array]
+Solve = Callable[[Array, bool], Array]  # (F, transposed) ↦ the solution
 _ROUNDING = 1e-10
 _HIGHEST = 8  # index that is told
 
@@ -36,7 +36,7 @@ class SolutionParts(NamedTuple):
     derivative: Array
 
 
-def _solver(matrix: Sparse) -> _Solve | None:
+def _solver(matrix: Sparse) -> Solve | None:
     """For real blocks (n, k); None if the matrix is singular."""
     if not matrix.shape[0]:
         return lambda F, transposed: F
@@ -63,7 +63,7 @@ class _Side:
         return cls(null, T, A[:v, :v], A[:v, v : v + z], A[v : v + z, :v], A[v + z :, :v])
 
     @cached_property
-    def nearest(self) -> _Solve | None:
+    def nearest(self) -> Solve | None:
         return _solver(sp.block_array([[sp.eye_array(self.J.shape[1]), self.J.T], [self.J, None]], format="csr"))
 
 
@@ -73,8 +73,8 @@ class Constraints:
 
     sizes: tuple[int, int, int]
     _sides: tuple[_Side, _Side]
-    _algebraic: _Solve  # with A₂₂
-    _saddle: _Solve  # with [[M, −G], [−J, 0]]
+    _algebraic: Solve  # with A₂₂
+    _saddle: Solve  # with [[M, −G], [−J, 0]]
 
     @property
     def index(self) -> int:

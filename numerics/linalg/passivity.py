@@ -54,6 +54,18 @@ def critical_frequencies(A: Array, B: Array, C: Array, D: Array, is_scattering: 
     return np.union1d(np.r_[0.0, marks, 2 * marks[-1]], np.sqrt(marks[1:] * marks[:-1]))
 
 
+def highest_peak(f: Callable[[Array], Array], omega: Array) -> tuple[float, float]:
+    """The maximum of f and its place, by a search around the highest of its values at the increasing `omega`."""
+    values = f(omega)
+    tops = 1 + np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
+    found = [(values.max(), omega[np.argmax(values)])]
+    for k in tops[np.argsort(-values[tops])[:6]]:
+        low, width = omega[k - 1], omega[k + 1] - omega[k - 1]
+        top = scipy.optimize.minimize_scalar(lambda x, a=low, b=width: -f(np.array([a + b * x]))[0], bounds=(0, 1))
+        found.append((-top.fun, low + width * top.x))
+    return max(found)
+
+
 def worst(A: Array, B: Array, C: Array, D: Array, is_scattering: bool) -> tuple[float, float]:
     """The largest `excess` over all frequencies, and where it is: perhaps at 0 or at infinity. A is diagonalisable.
 
@@ -63,16 +75,7 @@ def worst(A: Array, B: Array, C: Array, D: Array, is_scattering: bool) -> tuple[
     response = _modal_response(A, B, C, D)
 
     def highest(omega: Array) -> tuple[float, float]:
-        amounts = excess(response(omega), is_scattering)
-        tops = 1 + np.flatnonzero((amounts[1:-1] >= amounts[:-2]) & (amounts[1:-1] >= amounts[2:]))
-        found = [(amounts.max(), omega[np.argmax(amounts)])]
-        for k in tops[np.argsort(-amounts[tops])[:6]]:
-            low, width = omega[k - 1], omega[k + 1] - omega[k - 1]
-            top = scipy.optimize.minimize_scalar(
-                lambda x, a=low, b=width: -excess(response(np.array([a + b * x])), is_scattering)[0], bounds=(0, 1)
-            )
-            found.append((-top.fun, low + width * top.x))
-        return max(found)
+        return highest_peak(lambda w: excess(response(w), is_scattering), omega)
 
     at_infinity = excess(D[None], is_scattering)[0], np.inf
     if not is_scattering:

@@ -1,6 +1,5 @@
 """Shifted solves with Φ(s) = (sE − A)⁻¹. One factorisation serves Φ and Φᵀ."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from numerics.arrays import EPS, Array, Matrix, dense, norm1
 from numerics.errors import InputError
-from numerics.linalg.constraints import Constraints, constraints_of, index_text
+from numerics.linalg.constraints import Constraints, Solve, constraints_of, index_text
 
 NARROW_BAND = 24  # beyond this half-width a general sparse LU is as fast
 
@@ -37,7 +36,7 @@ def number_text(s: complex) -> str:
 class Factorization:
     """An LU factorisation. Right-hand sides may be real or complex, with any further axes."""
 
-    _solve: Callable[[Array, bool], Array]
+    _solve: Solve
     is_complex: bool
     fill: int = 0  # the entries of a general sparse one
 
@@ -227,16 +226,13 @@ class Pencil:
         return None if solve is None else Factorization(solve, isinstance(e, complex), fill)
 
 
-_Solve = Callable[[Array, bool], Array]
-
-
-def _dense_lu(matrix: Array) -> _Solve | None:
+def _dense_lu(matrix: Array) -> Solve | None:
     getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (matrix,))
     lu, pivots, info = getrf(matrix)
     return None if info else lambda F, transposed: getrs(lu, pivots, F, trans=int(transposed))[0]
 
 
-def _sparse_lu(matrix: Matrix) -> tuple[_Solve | None, int]:
+def _sparse_lu(matrix: Matrix) -> tuple[Solve | None, int]:
     # The zeros on a saddle point's diagonal would upset an ordering that counts on pivots there.
     ordering = "MMD_AT_PLUS_A" if matrix.diagonal().all() else "COLAMD"
     try:
@@ -246,7 +242,7 @@ def _sparse_lu(matrix: Matrix) -> tuple[_Solve | None, int]:
     return lambda F, transposed: lu.solve(F, "T" if transposed else "N"), lu.nnz
 
 
-def _banded_lu(band: Band, packed: Array) -> _Solve | None:
+def _banded_lu(band: Band, packed: Array) -> Solve | None:
     w = band.width
     if w == 1 and len(band.order) > 2:
         gttrf, gttrs = get_lapack_funcs(("gttrf", "gttrs"), (packed,))

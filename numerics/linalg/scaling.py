@@ -54,7 +54,7 @@ def equilibration(pencil: Pencil, B: Array, C: Array, nonlinear: NonlinearJacobi
         if not uneven and not x.max() * o.max() > _HIDDEN * (x * o).max() > 0:
             return None
         pinned, inertia, friction = _penalties(pencil, rates, x * o)
-        E = pencil.E + _like(pencil, sp.diags_array((inertia - 1) * pencil.E.diagonal()))
+        E = pencil.E + sp.diags_array((inertia - 1) * pencil.E.diagonal())
         columns = _osborne(*_couplings(pencil.A, E), _balanced(x, o * inertia, first))
         columns = _rounded(columns * ((x / columns).max() or 1.0))  # an input of 1 gives states of about 1
         if not pencil.has_mass:
@@ -63,10 +63,6 @@ def equilibration(pencil: Pencil, B: Array, C: Array, nonlinear: NonlinearJacobi
         if _spread(rows / columns) <= 16:  # this keeps a symmetric pencil symmetric
             rows = columns * _rounded(np.median(rows / columns, keepdims=True))
         return Scaling(rows, columns, scaled(E, rows, columns), pinned, friction)
-
-
-def _like(pencil: Pencil, matrix: Matrix) -> Matrix:
-    return matrix if pencil.is_sparse else sp.csr_array(matrix).toarray()
 
 
 def _spread(sizes: Array) -> float:
@@ -82,7 +78,7 @@ def _couplings(A: Matrix, E: Matrix) -> tuple[Matrix, Array]:
     mass = abs(E.diagonal())
     K = scaled(abs(A), np.divide(1, mass, out=np.zeros_like(mass), where=mass > 0), mass > 0)
     own = K.diagonal().copy()
-    K = K - (sp.diags_array(own) if sp.issparse(K) else np.diag(own))
+    K = K - sp.diags_array(own)
     return K, own + ((K * K.T) ** 0.5).sum(axis=1)
 
 

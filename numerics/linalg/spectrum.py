@@ -35,7 +35,8 @@ def poles(pencil: Pencil, count: int | None = None) -> Array:
     else:
         if count < 1:
             raise InputError(f"count must be at least 1, not {count}.")
-        values = _all_poles(pencil) if pencil.n <= max(SMALL, 3 * count) else _slow_poles(pencil, 3 * count + 20)
+        is_small = pencil.n <= max(SMALL, 3 * count)
+        values = _all_poles(pencil) if is_small else _slow_poles(pencil, 3 * count + 20)[0]
         values = values[np.argsort(abs(values), kind="stable")[:count]]
     return rightmost_first(values)
 
@@ -106,11 +107,6 @@ def _finite_part(A: Array, E: Array) -> tuple[Array, Array]:
     return A, E
 
 
-def _slow_poles(pencil: Pencil, steps: int) -> Array:
-    values, converged = _inverse_ritz(pencil, steps)
-    return values[converged]
-
-
 @dataclass(frozen=True, eq=False)
 class SpectrumEstimate:
     """Where the spectrum lies: `values` outline it, and `certain` are eigenvalues to working accuracy."""
@@ -172,17 +168,18 @@ def outline(pencil: Pencil) -> SpectrumEstimate:
         if pencil.n <= SMALL:
             values = certain = _all_poles(pencil)
         else:
-            values, converged = _inverse_ritz(pencil, 40)
+            certain, guessed = _slow_poles(pencil, 40)
+            near = SpectrumEstimate(np.r_[certain, guessed], certain, blur)
             if pencil.mass_is_singular and pencil.constraints is None:
-                far, known = np.array([-pencil.scale + 0j]), np.array([False])
+                far, residuals = np.array([-pencil.scale + 0j]), np.ones(1)
             else:
-                far, known = _ritz(lambda x: pencil.differential(pencil.solve_mass(pencil.A @ x)), pencil.n, 30)
-            certain = np.r_[values[converged], far[known]]
-            # A non-normal matrix can have stray Ritz values in the right half-plane.
-            guessed = np.r_[values[~converged], far[~known]]
-            if pencil.constraints is not None and pencil.constraints.index == 2 and len(values):
-                between, exact = _growing_poles(pencil, SpectrumEstimate(values, certain, blur).slowest)
+                far, residuals = _arnoldi(lambda x: pencil.differential(pencil.solve_mass(pencil.A @ x)), pencil.n, 30)
+            known = residuals < _CONVERGED
+            certain, guessed = np.r_[certain, far[known]], np.r_[guessed, far[~known]]
+            if pencil.constraints is not None and pencil.constraints.index == 2 and len(near.values):
+                between, exact = _growing_poles(pencil, near.slowest)
                 certain, guessed = np.r_[certain, exact], np.r_[guessed, between]
+            # A non-normal matrix can have stray Ritz values in the right half-plane.
             values = np.r_[certain, guessed[guessed.real < 0]]
         pencil.memo["outline"] = SpectrumEstimate(values, certain, blur)
     return pencil.memo["outline"]
@@ -222,12 +219,6 @@ def _arnoldi(operator: Callable[[Array], Array], n: int, steps: int) -> tuple[Ar
     return values[keep], length * abs(vectors[k, keep] / values[keep])
 
 
-def _ritz(operator: Callable[[Array], Array], n: int, steps: int) -> tuple[Array, Array]:
-    """Ritz values, and which of them have converged."""
-    values, residuals = _arnoldi(operator, n, steps)
-    return values, residuals < _CONVERGED
-
-
 def _near(pencil: Pencil, s: complex, lu: Factorization, steps: int) -> tuple[Array, Array]:
     """Estimates of the poles nearest to s, where `lu` factorises the pencil, and their residuals."""
     steps = steps if pencil.constraints is None else min(steps, max(1, pencil.constraints.freedoms))
@@ -235,15 +226,15 @@ def _near(pencil: Pencil, s: complex, lu: Factorization, steps: int) -> tuple[Ar
     return s - 1 / values, residuals
 
 
-def _inverse_ritz(pencil: Pencil, steps: int) -> tuple[Array, Array]:
-    """Estimates of the poles nearest to the origin, by shift and invert, and which of them have converged."""
+def _slow_poles(pencil: Pencil, steps: int) -> tuple[Array, Array]:
+    """Estimates of the poles nearest to the origin, by shift and invert: the converged ones, and the others."""
     for s in (0.0, 1e-9 * pencil.scale, 1e-3 * pencil.scale):
         try:
             lu = pencil.factor_off_poles(s)
         except PoleError:
             continue
         values, residuals = _near(pencil, s, lu, steps)
-        return values, residuals < _CONVERGED
+        return values[residuals < _CONVERGED], values[~(residuals < _CONVERGED)]
     raise InputError("sE − A is singular for every s, so the model has no transfer function. Check A and E.")
 
 

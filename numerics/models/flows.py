@@ -16,11 +16,8 @@ from numerics.systems.hessian import FactoredHessian, factored
 from numerics.systems.qb import QBSystem
 
 _TURNOVERS = 20  # within the end time
-_PUSH, _GROWTHS, _PERIODS = (
-    0.1,
-    10,
-    30,
-)  # for an unstable flow: of its speed; and the end time in e-foldings and at most
+_PUSH = 0.1  # of an unstable flow's speed
+_GROWTHS, _PERIODS = 10, 30  # its end time in e-foldings, and in periods at most
 _NOISE = 1e-12  # what assembly leaves of an entry of J that is zero
 
 

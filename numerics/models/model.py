@@ -19,8 +19,7 @@ from numerics.models.steady import is_steady, steady_state
 from numerics.systems.clocks import clock_rates
 from numerics.systems.data.sampler import Sampler
 from numerics.systems.data.trajectories import Trajectories
-from numerics.systems.interface import System
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem, System
 from numerics.systems.simulation import simulate as simulation
 from numerics.systems.simulation.algebraic import consistent, time_obstacle
 

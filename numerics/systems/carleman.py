@@ -4,8 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.errors import InputError
-from numerics.systems.interface import require_qb
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem, require_qb
 
 MAX_ORDER = 200
 

@@ -14,11 +14,10 @@ from numerics.arrays import Array, Matrix, dense, is_zero
 from numerics.expressions.functions import JUMPS
 from numerics.expressions.signal import Formula, Signal, as_signals, formula_breaks
 from numerics.expressions.tree import Node, apply, argument, number
-from numerics.systems.interface import Parts, System, system_of
-from numerics.systems.qb import QBSystem
-from numerics.systems.terms import Term
+from numerics.systems.interface import Parts, QBSystem, System, system_of
+from numerics.systems.terms import MULTIPLY, Term
 
-_TIME, _PRODUCT = Node("t"), apply("*", argument(0), argument(1))
+_TIME = Node("t")
 _MOST_SCANS, _MOST_JUMPS = 400, 20_000  # for one term; beyond these, points are taken at even distances
 TIME = Signal(Formula(_TIME), _TIME.values, np.zeros(0), 0.0)
 
@@ -26,14 +25,11 @@ TIME = Signal(Formula(_TIME), _TIME.values, np.zeros(0), 0.0)
 def clock_rates(system: System) -> Array:
     """The rate of each state that is a clock, and 0 for the others."""
     if "clock rates" not in system.memo:
-        system.memo["clock rates"] = _clock_rates(system)
+        rates = np.zeros(system.order)
+        if (parts := system.parts) is not None and system.E is None and parts.core.constant.any():
+            rates = np.where(sum(abs(matrix).sum(axis=1) for matrix in parts.spreads) == 0, parts.core.constant, 0.0)
+        system.memo["clock rates"] = rates
     return system.memo["clock rates"]
-
-
-def _clock_rates(system: System) -> Array:
-    if (parts := system.parts) is None or system.E is not None or not parts.core.constant.any():
-        return np.zeros(system.order)
-    return np.where(sum(abs(matrix).sum(axis=1) for matrix in parts.spreads) == 0, parts.core.constant, 0.0)
 
 
 def without_clocks(system: System, X: Array) -> Array:
@@ -69,7 +65,7 @@ def _substituted(parts: Parts, c: Array) -> System:
         if is_zero(G) or (is_zero(P) and is_zero(Q)):
             return ()
         P, t = sp.csr_array(P), np.tile(np.eye(m + 1)[-1], (len(Q), 1))
-        return (Term(G, _PRODUCT, sp.vstack([sp.csr_array(P.shape), P], format="csr"), np.vstack([t, Q])),)
+        return (Term(G, MULTIPLY, sp.vstack([sp.csr_array(P.shape), P], format="csr"), np.vstack([t, Q])),)
 
     slope = None if old.H is None else square(old.H.jacobian(c))
     N = [*(map(square, old.N) if old.N else [None] * m), None if slope is None or is_zero(slope) else slope]

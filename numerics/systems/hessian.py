@@ -13,8 +13,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Sparse, dense, is_zero, read_only, real_matrix, row_kron, scaled, shape_text, times
 from numerics.errors import InputError
-from numerics.expressions.tree import apply, argument
-from numerics.systems.terms import Term
+from numerics.systems.terms import MULTIPLY, Term
 
 _BLOCK = 1_000_000  # numbers in one temporary row-wise Kronecker product
 
@@ -97,7 +96,7 @@ class FactoredHessian:
         return FactoredHessian(self.G[kept], self.L[:, kept], self.R[:, kept])
 
     def term(self) -> Term:
-        return Term(self.G, apply("*", argument(0), argument(1)), sp.vstack([self.L, self.R], format="csr"))
+        return Term(self.G, MULTIPLY, sp.vstack([self.L, self.R], format="csr"))
 
     def tosparse(self) -> Sparse:
         """The symmetrised n × n² matrix, in COO form."""

@@ -11,16 +11,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense
-from numerics.expressions.tree import apply, argument
 from numerics.linalg.constraints import Constraints
 from numerics.linalg.null_spaces import product
 from numerics.systems.hessian import DenseHessian, Hessian, factored
 from numerics.systems.matrices import Core, CoreAndTerms
-from numerics.systems.terms import Term
+from numerics.systems.terms import MULTIPLY, Term
 
 DERIVATIVE = "The response holds a derivative of the input, so it grows with the frequency."
 NONLINEAR = "The algebraic equations are nonlinear, so they cannot be eliminated."
-_PRODUCT = apply("*", argument(0), argument(1))
 
 
 def obstacle(parts: CoreAndTerms[Core], found: Constraints) -> str | None:
@@ -29,18 +27,13 @@ def obstacle(parts: CoreAndTerms[Core], found: Constraints) -> str | None:
     spread = [*(Nk.T for Nk in core.N), *(term.G.T for term in parts.terms)]
     read = [*core.N, *core.M, *(term.P for term in (*parts.terms, *parts.output_terms))]
     if core.H is not None:
-        spread, read = [*spread, _spread_by(core.H)], [*read, _read_by(core.H)]
+        spread, read = [*spread, core.H.spread.T], [*read, _read_by(core.H)]
     in_equations, in_constraints = _touched(found, spread, True)
     reads_unknowns, reads_multipliers = _touched(found, read, False)
     if in_constraints or reads_multipliers or (in_equations and reads_unknowns):
         return NONLINEAR
     is_rising = found.touched(core.B.T, True)[1] and found.touched(core.C)[1]
     return DERIVATIVE if is_rising and product(core.C, found.respond(core.B).derivative).nnz else None
-
-
-def _spread_by(H: Hessian) -> Matrix:
-    """Rows that span the values of H."""
-    return H.toarray().T if isinstance(H, DenseHessian) else H.G.T
 
 
 def _read_by(H: Hessian) -> Matrix:
@@ -114,7 +107,7 @@ def _input_products(factors: Array, n: int) -> list[Term]:
     """Σ factors[:, j, k] uⱼuₖ as a term, unless it is zero."""
     j, k = np.nonzero(factors.any(axis=0))
     Q = np.eye(factors.shape[1])[np.r_[j, k]]
-    return [Term(factors[:, j, k], _PRODUCT, sp.csr_array((len(Q), n)), Q)] if len(j) else []
+    return [Term(factors[:, j, k], MULTIPLY, sp.csr_array((len(Q), n)), Q)] if len(j) else []
 
 
 def _bilinear_outputs(rows: list[Array]) -> list[Term]:
@@ -124,5 +117,5 @@ def _bilinear_outputs(rows: list[Array]) -> list[Term]:
         if C.any():
             Q = np.zeros((2 * len(C), len(rows)))
             Q[len(C) :, k] = 1
-            terms.append(Term(np.eye(len(C)), _PRODUCT, np.vstack([C, 0 * C]), Q))
+            terms.append(Term(np.eye(len(C)), MULTIPLY, np.vstack([C, 0 * C]), Q))
     return terms

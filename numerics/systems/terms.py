@@ -12,7 +12,9 @@ from numerics.arrays import Array, Matrix, dense, scaled, shape_text
 from numerics.errors import InputError
 from numerics.expressions.derivatives import gradient
 from numerics.expressions.steps import vectorised
-from numerics.expressions.tree import Node
+from numerics.expressions.tree import Node, apply, argument
+
+MULTIPLY = apply("*", argument(0), argument(1))  # the function of a term that is a product
 
 
 @dataclass(frozen=True, eq=False)

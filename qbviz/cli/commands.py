@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from numerics.errors import InputError
+from numerics.io.disk import write_atomically
 from numerics.io.questions import Ambiguous, refusal
-from numerics.io.write import write_atomically
 from qbviz.cli.parser import SAVED
 from qbviz.course.experiments import Experiment, experiments, find_experiment, findings
 from qbviz.services import Services, make_engine

@@ -13,8 +13,7 @@ from numerics.equations.algebra.polynomials import Polynomials, codes, collected
 from numerics.equations.mistakes import Mistake, check_terms
 from numerics.expressions.tree import Node, apply, argument, number, paired, substituted
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.interface import Parts, System, system_of
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import Parts, QBSystem, System, system_of
 from numerics.systems.terms import Term
 
 _LONGEST_ARGUMENT = 5000  # nonlinear terms within one function, as in sqrt(mean(v^2))

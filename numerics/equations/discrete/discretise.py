@@ -189,7 +189,7 @@ class _Evaluator:
             end, rest = np.flatnonzero(ends[side]), np.flatnonzero(~ends[side])
             pieces.append((rest, self(inner, sites.take(rest).moved(axis, sign / 2)).scaled(sign / widths[rest])))
             if len(end):
-                through = self(self.nodes.edges.with_conditions(inner, axis, side), sites.take(end))
+                through = self(self.nodes.with_conditions(inner, axis, side), sites.take(end))
                 pieces.append((end, through.scaled(sign / widths[end])))
         return pieced(sites.count, pieces)
 
@@ -229,7 +229,7 @@ class _Evaluator:
             return arithmetic.largest(self.atoms, self(f.args[0], inner), sites.count)
         if isinstance(f, s.Total):
             return self.weighted(f.args[0], inner, np.ones(inner.count), sites.count)
-        rules = [quadrature(line, self.nodes.edges.driven_ends(f, k)) for k, line in enumerate(self.lines)]
+        rules = [quadrature(line, self.nodes.driven_ends(f, k)) for k, line in enumerate(self.lines)]
         weights = np.repeat(functools.reduce(np.multiply.outer, rules).ravel(), sites.count)
         with self.nodes.extrapolating(from_level=0):  # so that an energy stays a quadratic form of the states
             return self.weighted(f.args[0], inner, weights, sites.count)

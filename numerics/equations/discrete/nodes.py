@@ -29,7 +29,7 @@ class Nodes:
 
     def __init__(self, problem: Problem, layout: Layout, evaluate: Callable[[Expr, Sites], Polynomials]) -> None:
         self.problem, self.layout, self.evaluate = problem, layout, evaluate
-        self.given, self.edges = problem.boundaries.given, _Edges(problem)
+        self.given = problem.boundaries.given
         self.opened: set[Hashable] = set()
         self.drive = 1.0  # a value that an input gives is taken at this share of the way from the extrapolated one
         self.extrapolate_from = math.inf
@@ -86,11 +86,11 @@ class Nodes:
         rules = [rate for rate in self.problem.rates if rate.target.state == family.name]
         pieces, left = [], np.ones(nodes.shape[1], dtype=bool)
         for axis, side, at in self.ends(family.name, nodes, 0):
-            rule = self.given[family.name, axis, side].get(RATE) or self.edges.regularised(rules[0], axis, side)
+            rule = self.given[family.name, axis, side].get(RATE) or self.regularised(rules[0], axis, side)
             if rule and (at := at[left[at]]).size:
                 pieces.append((at, self.applied(rule, level, nodes[:, at])))
                 left[at] = False
-            elif self.edges.is_nonlinear_in_input(rules[0].value, axis, side) and (at := at[left[at]]).size:
+            elif self.is_nonlinear_in_input(rules[0].value, axis, side) and (at := at[left[at]]).size:
                 pieces.append((at, self.applied(rules[0], level, nodes[:, at], extrapolate_from=0)))
                 left[at] = False
         rest = np.flatnonzero(left)
@@ -158,9 +158,8 @@ class Nodes:
         order = next((order for order in given if order > 0 and (order + 1) // 2 == depth), None)
         if order is None:
             # Linear at an outflow, where that gives the one-sided difference that conserves energy.
-            degree = {0: 3, 1: 2 if given else 1}.get(
-                highest := self.problem.boundaries.orders[name, axis], highest + 1
-            )
+            highest = self.problem.boundaries.orders[name, axis]
+            degree = {0: 3, 1: 2 if given else 1}.get(highest, highest + 1)
             return self.extrapolated(name, level, nodes, axis, side, degree)
         end = _moved(nodes, axis, line.end(side) - nodes[axis, 0])
         offsets, weights = central_difference(order, is_between=False)
@@ -177,26 +176,6 @@ class Nodes:
         weights = extrapolation(min(degree, self.layout.lines[axis].axis.points - 1))
         inner = (self.of_field(name, level, _moved(nodes, axis, (1 - 2 * side) * (k + 1))) for k in range(len(weights)))
         return total([value.scaled(weight) for value, weight in zip(inner, weights, strict=True)])
-
-
-def _at_level(rule: Rule, level: int) -> Expr:
-    value = rule.value
-    for _ in range(level - rule.target.in_time):
-        value = s.in_time(value)
-    return value
-
-
-def _moved(nodes: Array, axis: int, by: int) -> Array:
-    moved = nodes.copy()
-    moved[axis] += by
-    return moved
-
-
-class _Edges:
-    """Expressions at the ends of the domain, given a problem's boundary conditions."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.given = problem, problem.boundaries.given
 
     def with_conditions(self, f: Expr, axis: int, side: int) -> Expr:
         """f at an end, with the derivatives that are given there put in, so that k(v)·v_x becomes the given flux."""
@@ -234,6 +213,19 @@ class _Edges:
         is_entire = all(f.args[0].name in _ENTIRE for f in rate.atoms(s.Call) if f.has(s.State))
         has_no_pole = all(f.exp > 0 for f in rate.atoms(sympy.Pow) if f.has(s.State))
         return is_entire and has_no_pole and any(slope.has(s.State) for slope in slopes)
+
+
+def _at_level(rule: Rule, level: int) -> Expr:
+    value = rule.value
+    for _ in range(level - rule.target.in_time):
+        value = s.in_time(value)
+    return value
+
+
+def _moved(nodes: Array, axis: int, by: int) -> Array:
+    moved = nodes.copy()
+    moved[axis] += by
+    return moved
 
 
 def _cancelled(f: Expr) -> Expr:

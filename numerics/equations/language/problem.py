@@ -50,10 +50,8 @@ def problem(scope: Scope, grid: tuple[int, ...] | None = None) -> Problem:
     if not roles.equations:
         position = roles.statements[-1].position if roles.statements else 0
         raise Mistake("The text has no differential equation.", f"Add one, such as {EXAMPLES['equation']}.", position)
-    axes, indices = (
-        axes_of(scope, grid),
-        {statement.name: _index(scope, statement) for statement in roles.of_kind("index")},
-    )
+    axes = axes_of(scope, grid)
+    indices = {statement.name: _index(scope, statement) for statement in roles.of_kind("index")}
     for statement in roles.of_kind("periodic"):
         if statement.name not in (*indices, *(axis.name for axis in axes)):
             reason = f"{statement.name} is neither a space variable nor an index."

@@ -187,7 +187,7 @@ def checked_roles(statements: list[Statement]) -> tuple[Roles, list[Doubt]]:
     """The roles, in which an x0 that nothing uses is the initial value of a state x that has none."""
     found = _roles(statements)
     used = {spelled(name) for statement in found.statements for name in _mentioned(statement)}
-    started = {spelled(statement.name) for statement in found.of_kind("initial") if not _is_velocity(statement)}
+    started = {spelled(each.name) for each in found.of_kind("initial") if each.sides[0].kind != "derivative"}
     states = {spelled(subject.name): subject for subject, _ in found.equations}
     initials, doubts = [], list(_constant_derivatives(found))
     for name, (definition, *_) in found.declared.items():
@@ -204,10 +204,6 @@ def checked_roles(statements: list[Statement]) -> tuple[Roles, list[Doubt]]:
         else:
             doubts.append(Doubt(f"{name} is never used, so it has no effect.", at))
     return _roles(statements + initials) if initials else found, doubts
-
-
-def _is_velocity(initial: Statement) -> bool:
-    return initial.sides[0].kind == "derivative"
 
 
 def _trees(statement: Statement) -> list[Syntax]:

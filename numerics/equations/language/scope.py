@@ -110,9 +110,7 @@ class Scope:
         """f differentiated by t or by a space variable."""
         if variable == "t":
             result = s.in_time(f)
-            orders = [leaf.in_time for leaf in result.atoms(s.State)] + [
-                leaf.args[1] for leaf in result.atoms(s.InputSymbol)
-            ]
+            orders = [leaf.args[1] for leaf in result.atoms(s.State, s.InputSymbol)]  # both hold their order there
         else:
             axis = self.space.variables.index(Symbol(variable))
             result = self.space.derivative(f, axis)

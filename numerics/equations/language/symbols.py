@@ -43,10 +43,10 @@ class State(sympy.Function):
     def indices(self) -> tuple[Expr, ...]:
         return tuple(self.args[4:])
 
-    def derived(self, axis: int | None, times: int = 1) -> "State":
+    def derived(self, axis: int | None) -> "State":
         """Differentiated along an axis, or in time for None."""
         slot = 1 if axis is None else 2 + axis
-        return State(*self.args[:slot], self.args[slot] + times, *self.args[slot + 1 :])
+        return State(*self.args[:slot], self.args[slot] + 1, *self.args[slot + 1 :])
 
 
 class Call(sympy.Function):

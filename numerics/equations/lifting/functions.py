@@ -46,8 +46,9 @@ class Rates:
         return self.table.take(self.entries[chosen])
 
     def prepare(self, chosen: Array) -> None:
-        for missing in _by_kind(self.atoms, self._unknown(chosen)):
-            if len(missing := self._unknown(missing)):
+        unknown = self._unknown(chosen)
+        for at in groups(self.atoms.kind[unknown] * len(ROLES) + self.atoms.role[unknown]):
+            if len(missing := self._unknown(unknown[at])):
                 rates = self._chain_rule(missing)
                 self.entries[missing] = self.table.count + np.arange(len(missing))
                 self.table = stacked([self.table, rates])
@@ -92,10 +93,6 @@ class Rates:
             found = np.r_[found, new]
             new = distinct(self.of(new).factors)
         return found
-
-
-def _by_kind(atoms: Atoms, chosen: Array) -> list[Array]:
-    return [chosen[at] for at in groups(atoms.kind[chosen] * len(ROLES) + atoms.role[chosen])]
 
 
 def _slope(atoms: Atoms, chosen: Array, a: Polynomials) -> Polynomials:

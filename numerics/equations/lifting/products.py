@@ -7,16 +7,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.equations.algebra.atoms import GROUP, INPUT, Atoms
-from numerics.equations.algebra.polynomials import (
-    Polynomials,
-    collected,
-    distinct,
-    groups,
-    padded,
-    pieced,
-    stacked,
-    total,
-)
+from numerics.equations.algebra.polynomials import Polynomials, collected, distinct, groups, padded, pieced, stacked
 from numerics.equations.lifting.functions import Obstacle, Rates
 from numerics.equations.lifting.search import BudgetExhausted, Need, ProductSearch, ordered
 
@@ -50,12 +41,10 @@ def quadratise(rates: Rates, variables: Array, outputs: Polynomials) -> Quadrati
     atoms, first = rates.atoms, stacked([rates.of(variables), outputs])
     owners = np.r_[variables, np.zeros(outputs.count, dtype=int)][first.rows]
     inputs = (atoms.role[first.factors] == INPUT).sum(axis=1)
+    is_bilinear_output = (inputs > 0) & (first.degrees > 1) & (owners == 0)
     for faulty, why in (
         (inputs > 1, "The term {} is not linear in the inputs."),
-        (
-            (inputs > 0) & (first.degrees > 1) & (owners == 0),
-            "The term {} of an output multiplies a state by an input.",
-        ),
+        (is_bilinear_output, "The term {} of an output multiplies a state by an input."),
     ):
         if faulty.any():
             raise Obstacle(first.factors[faulty.argmax()], why, int(owners[faulty.argmax()]))
@@ -153,7 +142,7 @@ def _plain_rates(rates: Rates, products: Polynomials) -> Polynomials:
         others, rate = np.delete(products.factors[at], k, axis=1), rates.of(column[at])
         is_driven = (atoms.role[rate.factors] == INPUT).any(axis=1)
         free = Polynomials.of(_as_atoms(atoms, others)) * _as_variables(atoms, rate.only(~is_driven))
-        parts.append((at, total([free, _as_variables(atoms, Polynomials.of(others) * rate.only(is_driven))])))
+        parts.append((at, free + _as_variables(atoms, Polynomials.of(others) * rate.only(is_driven))))
     return pieced(products.count, parts)
 
 

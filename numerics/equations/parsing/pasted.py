@@ -22,6 +22,7 @@ _CONJUNCTION = r"(?:, {0,9})?\b(?:and|where|with) +(?=[^-+−*/^=\s(](?:[^=\n;,(
 _SUBSCRIPTS = "ₐₑₒₓₕₖₗₘₙₚₛₜᵢᵣᵤᵥⱼ"
 _TYPE = r"(?:Real|Integer|(?:\w+\.)+[A-Z]\w*)"
 _ATTRIBUTES = r"\((?:[^()\n]|\([^()\n]*\))*\)"  # as in x(start = 1, fixed = true)
+_START = r"\bstart *=((?:[^(),]|\([^()]*\))*)"
 _VARIABLE = rf"([A-Za-z]\w*) ?({_ATTRIBUTES})?"
 
 
@@ -197,11 +198,11 @@ def _without_modelica(source: Rewritten) -> Rewritten:
     states = set(re.findall(r"\bder\( *(\w+)", source.text))
 
     def starts(declared: str) -> str:
-        pairs = ((name, re.search(r"\bstart *=((?:[^(),]|\([^()]*\))*)", own)) for name, own in _variables(declared))
+        pairs = ((name, re.search(_START, own)) for name, own in re.findall(_VARIABLE, declared))
         return "".join(f"; initial {name} ={value[1]}" for name, value in pairs if value and name in states)
 
     def declaration(match: re.Match[str]) -> Pieces:
-        names = ", ".join(name for name, _ in _variables(match[2]))
+        names = ", ".join(name for name, _ in re.findall(_VARIABLE, match[2]))
         return [1, names if match[1] or match["value"] else "", match["value"] or "", starts(match[2])]
 
     listed = rf"({_VARIABLE}(?:, *{_VARIABLE})*)"
@@ -212,7 +213,3 @@ def _is_modelica(source: Rewritten) -> bool:
     """Whether something is declared with a type, and there is a der or an `equation`."""
     declares = re.search(rf"^[ \t]*(?:\w+ +)?{_TYPE} +[A-Za-z][^\n]*;", source.text, re.MULTILINE)
     return declares is not None and re.search(r"\bder ?\(|\bequation\b", source.text) is not None
-
-
-def _variables(declared: str) -> list[tuple[str, str]]:
-    return re.findall(_VARIABLE, declared)

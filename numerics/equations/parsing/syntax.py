@@ -182,7 +182,7 @@ class _SyntaxParser(Parser[Syntax]):
         fixed = names.parameters | names.abbreviations | names.indices | set(CONSTANTS)
         others = {token.text for token in inside if token.kind == "name"} - fixed
         constant = all(map(built_in, others)) and not others & names.states
-        return constant or words in ([space] for space in names.spaces) or _has_comma(inside)
+        return constant or words in ([space] for space in names.spaces) or len(split(inside, ",")) > 1
 
     def enclosed(self) -> list[Token]:
         """The tokens within the bracket that comes next."""
@@ -204,10 +204,6 @@ class _SyntaxParser(Parser[Syntax]):
     def is_everywhere(self, coordinates: list[Syntax]) -> bool:
         """Whether these are the (t) of u(t) or the (x, t) of v(x, t), which say nothing."""
         return all(part.kind == "name" and part.text in self.names.spaces | {"t"} for part in coordinates)
-
-
-def _has_comma(tokens: list[Token]) -> bool:
-    return len(split(tokens, ",")) > 1
 
 
 def _subject(tree: Syntax) -> Syntax:

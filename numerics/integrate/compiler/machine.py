@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from numerics.integrate.compiler.language import SCALARS, passed, signature
-from numerics.integrate.compiler.translation import translate
+from numerics.integrate.compiler.translation import RoutineWriter
 
 _C_NAMES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "power": "pow"}
 _compiling = threading.RLock()
@@ -64,7 +64,7 @@ def _engine(routine: Callable[..., Any]) -> Any:
     """It owns the code. Routines call each other by address, so each compiles alike whatever was compiled before."""
     import llvmlite.binding as llvm
 
-    module = llvm.parse_assembly(translate(routine, address), llvm.create_context())
+    module = llvm.parse_assembly(RoutineWriter(routine, address).text(), llvm.create_context())
     module.verify()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()

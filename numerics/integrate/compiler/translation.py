@@ -170,11 +170,6 @@ def _constant(number: Any) -> _Value:
     return _Value(float, "0x" + struct.pack(">d", number).hex())
 
 
-def translate(routine: Callable[..., Any], address: Callable[[Any], int]) -> str:
-    """A module that defines the function `routine`. `address` says where the functions that it calls are."""
-    return _RoutineWriter(routine, address).text()
-
-
 def _definition(routine: Callable[..., Any]) -> ast.FunctionDef:
     code = routine.__code__
     found = _definitions(code.co_filename).get(code.co_firstlineno)
@@ -191,7 +186,9 @@ def _definitions(file: str) -> dict[int, ast.FunctionDef]:
     return {node.lineno: node for node in outer + methods if isinstance(node, ast.FunctionDef)}
 
 
-class _RoutineWriter(_Operands):
+class RoutineWriter(_Operands):
+    """Its `text` is a module that defines the function `routine`. `address` says where those that it calls are."""
+
     def __init__(self, routine: Callable[..., Any], address: Callable[[Any], int]) -> None:
         super().__init__(routine.__globals__, address)
         self.routine, self.kinds = routine, signature(routine)

@@ -36,10 +36,8 @@ def is_flow(names: Names) -> bool:
 def flow(names: Names, options: ModelOptions) -> QBSystem:
     if missing := [name for name in _NEEDED if name not in names.left]:
         raise InputError(f"This is a flow file, but it lacks {listed(missing)}.")
-    usual = ModelOptions().values()
-    if others := [
-        name for name, value in options.values().items() if name not in FLOW_OPTIONS and value != usual[name]
-    ]:
+    usual, given = ModelOptions().values(), options.values()
+    if others := [name for name in given if name not in FLOW_OPTIONS and given[name] != usual[name]]:
         raise InputError(f"A flow file takes {listed(FLOW_OPTIONS)}, but not {listed(others)}. Leave that out.")
     n, A = names.leading("A", "the viscous term")
     A, reynolds = sp.csr_array(real_matrix("A", A)), options.reynolds or 1.0
@@ -51,9 +49,7 @@ def flow(names: Names, options: ModelOptions) -> QBSystem:
         if name not in names.left:
             return sp.csr_array((rows or 0, columns or 0))
         value = real_matrix(name, numeric(name, names.take(name, name)))
-        if value.ndim != 2 or any(
-            size not in (None, found) for size, found in zip((rows, columns), value.shape, strict=True)
-        ):
+        if value.ndim != 2 or rows not in (None, value.shape[0]) or columns not in (None, value.shape[1]):
             raise InputError(f"{name} is {shape_text(value)}, but must be {rows or 'k'} × {columns or 'k'} to fit A.")
         return sp.csr_array(value)
 

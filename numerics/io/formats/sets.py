@@ -3,13 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from numerics.errors import InputError
-from numerics.io.assembly.names import DAMPING, LOAD, MASS, STIFFNESS
+from numerics.io.assembly.names import DAMPING, LOAD, MASS, STIFFNESS, Names
 from numerics.io.formats import abaqus, grids, harwell, market
-from numerics.io.formats.freedoms import Freedoms
 from numerics.io.formats.npz import read_npy
 from numerics.io.formats.text import plain_text
 from numerics.io.formats.whole import read_whole, require_content
@@ -28,14 +26,6 @@ _KNOWN = re.compile(
 )
 _COMPLEMENT = re.compile(r"[B-FKM]|C[pvad]|[xqv]_?0|constant|offset")
 _ABAQUS_TERMS = {"STIF": "K", "MASS": "M"}
-
-
-@dataclass(frozen=True)
-class Matrices:
-    """`freedoms` names the rows, if the files do."""
-
-    variables: Variables
-    freedoms: Freedoms | None = None
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -87,21 +77,17 @@ def sets_among(files: Mapping[str, bytes]) -> dict[str, dict[str, str]]:
     plain = {name: split_name(name) for name in files if name not in certain and may_be_member(name)}
     stems = Counter(stem for stem, _ in plain.values())
     for name, (stem, term) in plain.items():
-        if (completes(name, certain) or stems[stem] > 1 > len(_of_set(stem, certain))) and not _is_model(
-            name, files[name]
-        ):
+        is_own_set = stems[stem] > 1 and all(split_name(other)[0] != stem for other in certain)
+        if (is_own_set or completes(name, certain)) and not _is_model(name, files[name]):
             add(name, stem, term)
     return sets
-
-
-def _of_set(stem: str, names: Iterable[str]) -> list[str]:
-    return [term for own, term in map(split_name, names) if own == stem]
 
 
 def completes(name: str, members: Iterable[str]) -> bool:
     """Whether a plain file is a matrix that a set in another format lacks. A.csv may be a copy, and h.csv a table."""
     stem, term = split_name(name)
-    return bool((terms := _of_set(stem, members)) and term not in terms and _COMPLEMENT.fullmatch(term))
+    terms = [other for own, other in map(split_name, members) if own == stem]
+    return bool(terms and term not in terms and _COMPLEMENT.fullmatch(term))
 
 
 def _is_model(name: str, data: bytes) -> bool:
@@ -109,7 +95,7 @@ def _is_model(name: str, data: bytes) -> bool:
     return name.lower().endswith(".mat") and len(read_whole(name, data, Budget(), Log())) != 1
 
 
-def read_set(members: Mapping[str, str], files: Mapping[str, bytes], budget: Budget, log: Log) -> Matrices:
+def read_set(members: Mapping[str, str], files: Mapping[str, bytes], budget: Budget, log: Log) -> Names:
     """`members` holds the file's name for each matrix."""
     variables: Variables = {}
     entries: dict[str, abaqus.Entries] = {}
@@ -136,9 +122,9 @@ def read_set(members: Mapping[str, str], files: Mapping[str, bytes], budget: Bud
     log.read[:0] = [f"{listed(names)} ({title})" for title, names in formats.items()]
     variables |= _plain_matrices(texts, budget, log)
     if not entries:
-        return Matrices(variables)
+        return Names(variables, log)
     matrices, freedoms = abaqus.assembled(entries, log)
-    return Matrices(variables | matrices, freedoms)
+    return Names(variables | matrices, log, freedoms=freedoms)
 
 
 def _binary(name: str, data: bytes, budget: Budget) -> Any:
@@ -165,7 +151,7 @@ def holds_a_model(files: Mapping[str, bytes], name: str) -> bool:
     try:
         members = sets_among(files).get(split_name(name)[0], {})
         leading = {term: own for term, own in members.items() if is_leading(term) and name in members.values()}
-        found = read_set(leading, files, Budget(), Log()).variables.values()
+        found = read_set(leading, files, Budget(), Log()).left.values()
     except InputError:
         return False
     return any(is_matrix(X) and X.ndim == 2 and X.shape[0] - X.shape[1] in (0, 1) for X in found)  # 1: a heading

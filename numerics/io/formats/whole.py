@@ -13,6 +13,10 @@ FORMATS = (
 )
 
 
+def is_whole(name: str, data: bytes) -> bool:
+    return name.lower().endswith(WHOLE) or data.startswith(b"MATLAB")
+
+
 def require_content(name: str, data: bytes) -> None:
     if not data or data.isspace():
         raise InputError(f"{shown(name)} is empty. Copy or save it again.")

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import PurePath
 from typing import Any
@@ -13,7 +12,7 @@ from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.formats.grids import read_grids
 from numerics.io.formats.npz import read_npy
-from numerics.io.formats.whole import WHOLE, read_whole
+from numerics.io.formats.whole import is_whole, read_whole
 from numerics.io.limits import MAX_TABLE_BYTES, Budget, check_size
 from numerics.io.paths import unpacked
 from numerics.io.questions import Ambiguous
@@ -22,7 +21,7 @@ from numerics.io.runs.snapshots import has_two_axes, read_snapshots, snapshots_o
 from numerics.io.runs.table import heads_runs, read_block, tables_in
 from numerics.io.runs.variables import holds_runs, read_variables
 from numerics.io.tables.options import RUNS, TableOptions
-from numerics.io.variables import Log, Variables, listed, named_damage, shown
+from numerics.io.variables import Log, ModelFile, Variables, listed, named_damage, shown
 from numerics.models.model import Model
 from numerics.models.setup import Setup, StateField, profiles
 from numerics.systems.data.record import feedthrough
@@ -32,23 +31,10 @@ _SEPARATE = 12  # named states, which are each shown by themselves
 _SIGNALS = ("inputs", "states", "outputs")
 
 
-@dataclass(frozen=True)
-class RunsFile:
-    system: Trajectories
-    read: tuple[str, ...]
-    assumed: tuple[str, ...]
-    ignored: tuple[str, ...]
-    provenance: Mapping[str, Any] = field(default_factory=dict)
-
-
-def _is_whole(name: str, data: bytes) -> bool:
-    return name.lower().endswith(WHOLE) or data.startswith(b"MATLAB")
-
-
 def _are_arrays(files: Mapping[str, bytes]) -> bool:
     """One file per variable, such as t.npy, U.csv and X.csv."""
     roles = {role_of(PurePath(name).stem)[0] for name in files}
-    return roles > {"time"} and not any(map(_is_whole, files, files.values()))
+    return roles > {"time"} and not any(map(is_whole, files, files.values()))
 
 
 def has_runs(files: Mapping[str, bytes], answers: Mapping[str, Any], loosely: bool = False) -> bool:
@@ -62,7 +48,7 @@ def has_runs(files: Mapping[str, bytes], answers: Mapping[str, Any], loosely: bo
         if _are_arrays(files) or not files:
             return bool(files)
         name, data = max(files.items(), key=lambda item: len(item[1]))
-        if _is_whole(name, data):
+        if is_whole(name, data):
             return holds_runs(read_whole(name, data, Budget(), Log()))
         blocks = tables_in(name, data, whole=False)
         return bool(blocks) and heads_runs(max(blocks, key=lambda block: len(block.body)), loosely)
@@ -70,7 +56,7 @@ def has_runs(files: Mapping[str, bytes], answers: Mapping[str, Any], loosely: bo
         return False
 
 
-def read_runs(files: Mapping[str, bytes], /, **answers: Any) -> RunsFile:
+def read_runs(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
     """Every file holds one or more runs, and they follow each other as the files' names do."""
     check_size("The upload", sum(map(len, files.values())))
     given = {key: "; ".join(map(str, v)) if isinstance(v, list | tuple) else v for key, v in answers.items()}
@@ -107,7 +93,7 @@ def _arrays(files: Mapping[str, bytes], budget: Budget, log: Log) -> Variables:
 def _read_file(
     name: str, data: bytes, options: RunOptions, table: TableOptions, budget: Budget, found: Found, log: Log
 ) -> None:
-    if _is_whole(name, data):
+    if is_whole(name, data):
         variables = read_whole(name, data, budget, log)
         return read_variables(variables, not data.startswith(b"PK"), options, table, found, log)
     check_size(shown(name), len(data), MAX_TABLE_BYTES)
@@ -151,7 +137,7 @@ def _move_feedthrough(found: Found, log: Log) -> None:
     log.read = [re.sub(" as the states$", " as the states and outputs", line) for line in log.read]
 
 
-def _account(found: Found, options: RunOptions, log: Log) -> RunsFile:
+def _account(found: Found, options: RunOptions, log: Log) -> ModelFile:
     for role, runs in found.values.items():
         if len(runs) != len(found.t):
             raise InputError(f"Only {len(runs)} of {len(found.t)} runs have {role}. Give them for all runs.")
@@ -183,4 +169,4 @@ def _account(found: Found, options: RunOptions, log: Log) -> RunsFile:
     if x is None or y is None:
         log.read.append("the states are the outputs too" if y is None else "the outputs are the states too")
     once = Log(*(list(dict.fromkeys(texts)) for texts in (log.read, log.assumed, log.ignored)))
-    return RunsFile(data, *once.tuples())
+    return ModelFile(data, *once.tuples())

@@ -1,7 +1,6 @@
 """A frequency response from a table: which columns make up each complex response, and what their numbers mean."""
 
 import re
-from dataclasses import dataclass
 from itertools import pairwise, product
 from math import pi
 
@@ -41,18 +40,18 @@ def read_frequency(block: Block, columns: list[Column], options: TableOptions, l
     pairs = list(zip(used[::2], used[1::2], strict=True))
 
     scale = _scale(axis, used, block, options, log)
-    responses = [_read_response(pair, unused, options, log) for pair in pairs]
+    responses, stated, accounts = zip(*(_read_response(pair, unused, options, log) for pair in pairs), strict=True)
     places = arrangement([first for first, _ in pairs], options.channels)
-    omega, values = scale * axis.plain, np.column_stack([response.values for response in responses])[:, places]
+    omega, values = scale * axis.plain, np.column_stack(responses)[:, places]
     if (omega < 0).any():
         raise InputError(f"The frequencies in {axis.label} include {axis.plain.min():g}. Keep the positive ones.")
     rows = chosen_rows(omega, values, block.breaks, options.sweep, True, log)
-    unit = responses[0].unit if len({response.unit for response in responses}) == 1 else ""
+    unit = stated[0] if len(set(stated)) == 1 else ""
     data = frequency_data(omega[rows], values[rows], _quantity(pairs, unit), unit, options, log)
     log.read.append(
         f"{axis.label} as the frequency" + (f", times {scale:.6g} to give rad/s" if scale != 1 else " in rad/s")
     )
-    log.read += [response.account for response in responses[:9]]
+    log.read += accounts[:9]
     log.ignored += list(dict.fromkeys(column.label for column in unused))
     return data
 
@@ -95,9 +94,8 @@ def _axis(axes: list[Column], pairs: list[_Pair], columns: list[Column]) -> Colu
             [choice_of(pair, columns) for pair in pairs[:MAX_CHOICES]],
         )
     same = [axis for axis in axes if is_alike(axis, own[0]) or axis.heading.text != own[0].heading.text]
-    same = (
-        [own[0]] if any(axes[0].place < first.place < own[0].place for first in columns if first not in axes) else same
-    )
+    if any(axes[0].place < first.place < own[0].place for first in columns if first not in axes):
+        same = [own[0]]
     return min(same, key=lambda c: (bool(_unclear_axis(c)), not c.heading.unit, bool(c.heading.base), c.place))
 
 
@@ -162,15 +160,6 @@ def _quantity(pairs: list[_Pair], unit: str) -> str:
     return found.pop() if len(found) == 1 and (not is_transfer or "scattering" in found) else "unknown"
 
 
-@dataclass(frozen=True, eq=False)
-class _Response:
-    """`values` (rows,) in `unit`; `account` says how they came from the columns."""
-
-    values: Array
-    unit: str
-    account: str
-
-
 def _find_pairs(columns: list[Column], options: TableOptions, log: Log) -> list[_Pair]:
     """The two columns of each response: by their headings if these tell, or else as neighbours."""
     kinds = (_CARTESIAN, _POLAR) if options.form in ("auto", "real-imag") else (_POLAR, _CARTESIAN)
@@ -206,7 +195,7 @@ def _named_pairs(columns: list[Column], roles: tuple[str, str]) -> list[_Pair]:
     """Each imaginary part or phase with the real part or magnitude whose name is most like its own."""
     firsts, seconds = ([column for column in columns if column.heading.role == role] for role in roles)
     if roles == _POLAR:  # 'Z (Ω)' beside a phase is a magnitude
-        firsts += [c for c in columns if not c.heading.role and _is_impedance(c) and not (c.raw < 0).any()]
+        firsts += [c for c in columns if not c.heading.role and c.heading.name == ("z",) and not (c.raw < 0).any()]
     if len(firsts) == len(seconds) and [c.heading.name for c in firsts] == [c.heading.name for c in seconds]:
         return list(zip(firsts, seconds, strict=True))
     pairs = []
@@ -228,20 +217,13 @@ def _likeness(first: Column, second: Column) -> tuple[bool, ...]:
     return a <= b or b <= a, not first.is_constant, a == b, a == {"z"}, is_gain, first.heading.decibel
 
 
-def _is_impedance(column: Column) -> bool:
-    return column.heading.name == ("z",)
-
-
 def _wanted(pairs: list[_Pair], options: TableOptions, log: Log) -> list[_Pair]:
     """An instrument writes the impedance, and beside it what follows from it or led to it."""
     if len(pairs) == 1 or options.channels != "auto" or options.columns:
         return pairs
     pairs = [pair for pair in pairs if pair[0].raw.any() or pair[1].raw.any() or pair[0].heading.channel] or pairs
     # Two traces of an analyser may show one response.
-    seen = [
-        b"".join(column.raw.tobytes() for column in pair) + bytes(str(pair[0].heading.channel), "ascii")
-        for pair in pairs
-    ]
+    seen = [(first.raw.tobytes(), second.raw.tobytes(), first.heading.channel) for first, second in pairs]
     pairs = [pair for k, pair in enumerate(pairs) if seen.index(seen[k]) == k or not pair[0].heading.name]
     letter = "y" if options.quantity == "admittance" else "z"
     main = [pair for pair in pairs if pair[0].heading.name == (letter,)]
@@ -251,8 +233,8 @@ def _wanted(pairs: list[_Pair], options: TableOptions, log: Log) -> list[_Pair]:
     return pairs
 
 
-def _read_response(pair: _Pair, others: list[Column], options: TableOptions, log: Log) -> _Response:
-    """`others` are the unused columns, which may confirm or contradict the sign."""
+def _read_response(pair: _Pair, others: list[Column], options: TableOptions, log: Log) -> tuple[Array, str, str]:
+    """The values (rows,), their unit, and how they came from the columns. The unused `others` may check the sign."""
     first, second = pair
     form = options.form if options.form != "auto" else _form(first, second)
     is_negated = second.heading.negated if options.sign == "auto" else options.sign == "minus"
@@ -283,7 +265,7 @@ def _read_response(pair: _Pair, others: list[Column], options: TableOptions, log
             steps.append(f"{second.label} times {size:.6g}")
         values = a * np.exp(1j * size * b)
     labels = first.label if first.place == second.place else f"{first.label} and {second.label}"
-    return _Response(values, unit, f"{labels} as {FORMS[form]}" + (f", with {', '.join(steps)}" if steps else ""))
+    return values, unit, f"{labels} as {FORMS[form]}" + (f", with {', '.join(steps)}" if steps else "")
 
 
 def _factors(first: Column, second: Column, form: str, log: Log) -> tuple[tuple[float, float], str]:

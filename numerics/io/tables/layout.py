@@ -157,7 +157,8 @@ def _headings(sheet: Sheet, above: list[Row], columns: tuple[int, ...], width: i
         (row[0], cells) for row in above[: -_HEADING_ROWS - 1 : -1] if (cells := _cells(sheet, row, columns, width))
     ]
     named = [(line, cells) for line, cells in rows if sum(k in cells for k in columns) >= max(len(columns) - 1, 1)]
-    named = [(line, cells) for line, cells in named if len(cells) > 1 or len(columns) == 1 or _is_indexed(cells)]
+    # A single heading may stand over the second of two columns, as pandas writes a series.
+    named = [(line, cells) for line, cells in named if len(cells) > 1 or len(columns) == 1 or 0 not in cells]
     # Units that stand above a row of values belong to the settings, if there are headings below that row.
     valued = max((n for n, row in above[-_HEADING_ROWS:] if sum(map(is_value, row)) > 1), default=0)
     if any(line > valued and _names_a_role(cells) for line, cells in named):
@@ -175,11 +176,6 @@ def _headings(sheet: Sheet, above: list[Row], columns: tuple[int, ...], width: i
         spans = {k: groups[1].get(max((j for j in groups[1] if j <= k), default=-1), "") for k in cells}
         return {k: f"{spans[k]} {text}".strip() for k, text in cells.items()}, [line, groups[0]]
     return cells, [line]
-
-
-def _is_indexed(cells: dict[int, str]) -> bool:
-    """A single heading over the second of two columns, as pandas writes a series."""
-    return 0 not in cells
 
 
 def _cells(sheet: Sheet, row: Row, columns: tuple[int, ...], width: int) -> dict[int, str]:

@@ -14,7 +14,7 @@ from numerics.io.disk import PathLike, as_path, named_os_errors, read_files
 from numerics.io.limits import MAX_TABLE_BYTES, check_size
 from numerics.io.questions import Ambiguous
 from numerics.io.tables.columns import Column, quoted, read_columns
-from numerics.io.tables.frequency import frequency_data, read_frequency
+from numerics.io.tables.frequency import read_frequency
 from numerics.io.tables.headings import parse_heading
 from numerics.io.tables.layout import Block, find_blocks, settings_of, time_step
 from numerics.io.tables.options import MAX_CHOICES, RUNS, TableOptions
@@ -24,8 +24,6 @@ from numerics.io.tables.touchstone import is_touchstone, read_touchstone
 from numerics.io.tables.workbook import is_workbook, workbook_sheets
 from numerics.io.variables import Log, listed, shown
 from numerics.systems.data.sampler import Sampler
-
-__all__ = ["Ambiguous", "TableFile", "TableOptions", "is_table", "load_table", "read_table"]
 
 _READERS: dict[str, Callable[..., Sampler | Measured]] = {
     "frequency": read_frequency,
@@ -101,37 +99,22 @@ def read_table(name: str, data: bytes, /, **answers: Any) -> TableFile:
     if given.get("kind") == RUNS:
         raise InputError("Recorded runs are read with load, not with load_table.")
     check_size(shown(name), len(data), MAX_TABLE_BYTES)
+    options, log = TableOptions(**given), Log()
     with np.errstate(all="ignore"):  # an overflow is caught where the content is validated
-        return _read(name, data, given)
+        if is_workbook(data):
+            sheets = workbook_sheets(name, data, options.decimal)
+        elif is_touchstone(name, text := decoded(name, data)):
+            return TableFile(read_touchstone(name, text, options, log), "frequency", *log.tuples())
+        else:
+            sheets = [text_sheet(name, text)]
+        blocks = _tables(name, sheets, options)
+        return _read_or_ask(_chosen_table(blocks, options), blocks, given)
 
 
 def _as_text(answer: Any) -> Any:
     if isinstance(answer, list | tuple):
         return "; ".join(map(str, answer))
     return str(answer) if isinstance(answer, int | np.integer) else answer
-
-
-def _read(name: str, data: bytes, answers: dict[str, Any]) -> TableFile:
-    options = TableOptions(**answers)
-    if is_workbook(data):
-        sheets = workbook_sheets(name, data, options.decimal)
-    elif is_touchstone(name, text := decoded(name, data)):
-        return _from_touchstone(name, text, options)
-    else:
-        sheets = [text_sheet(name, text)]
-    blocks = _tables(name, sheets, options)
-    return _read_or_ask(_chosen_table(blocks, options), blocks, answers)
-
-
-def _from_touchstone(name: str, text: str, options: TableOptions) -> TableFile:
-    if options.kind not in ("auto", "frequency"):
-        raise InputError(f"{shown(name)} is a Touchstone file, which holds a frequency response and no times.")
-    log = Log()
-    network = read_touchstone(name, text, options.unit, options.form, log)
-    values = network.values.conj() if options.sign == "minus" else network.values
-    unit = {"impedance": "Ω", "admittance": "S"}.get(network.quantity, "")
-    content = frequency_data(network.omega, values, network.quantity, unit, options, log)
-    return TableFile(content, "frequency", *log.tuples())
 
 
 def _tables(name: str, sheets: list[Sheet], options: TableOptions) -> list[Block]:

@@ -134,9 +134,8 @@ def times_of(
         rows, restarts = np.arange(len(block.body)), (axis.raw == axis.raw[0]) & (np.diff(axis.raw, prepend=0) < 0)
         rows -= np.maximum.accumulate(np.where(restarts, rows, 0)) if unused else 0
         return step * rows, [column for column in columns if column not in unused]
-    if (is_count or not (named or rises)) and (
-        t := _stepped(block, axis if is_count else None, options, log)
-    ) is not None:
+    may_step = is_count or not (named or rises)
+    if may_step and (t := _stepped(block, axis if is_count else None, options, log)) is not None:
         return t, [column for column in columns if column is not axis or not is_count]
     if not named and (len(columns) < 2 or axis.heading.role in ("signal", "impulse") or not _runs_on(axis.raw)):
         raise which_step("The table has no column of times.")

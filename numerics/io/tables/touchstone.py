@@ -2,7 +2,6 @@
 
 import io
 import re
-from dataclasses import dataclass
 from math import isqrt
 
 import numpy as np
@@ -10,28 +9,20 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.io.limits import MAX_CHANNELS
-from numerics.io.tables.options import FORMS
+from numerics.io.tables.frequency import frequency_data
+from numerics.io.tables.options import FORMS, TableOptions
 from numerics.io.tables.text import check_extent
 from numerics.io.tables.units import radians_per_second
 from numerics.io.variables import Log, named_damage, shown
+from numerics.systems.data.measured import FrequencyData
 
 _SUFFIX = re.compile(r"(?i)\.[syzgh](\d{1,4})p$")
 _OPTIONS = re.compile(r"(?im)^[ \t]*#((?:[ \t]*(?:[kmg]?hz|ri|ma|db|[syzgh]|r(?:[ \t]+[-+.\de]+)+)\b)*)[ \t]*$")
 _FORMS = {"ri": "real-imag", "ma": "mag-deg", "db": "db-deg"}
 _UNITS = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
-_QUANTITIES = {"s": "scattering", "z": "impedance", "y": "admittance"}
+_QUANTITIES = {"s": ("scattering", ""), "z": ("impedance", "Ω"), "y": ("admittance", "S")}  # with their units
 # Version 1 stores each parameter divided by this power of the reference resistance.
 _POWERS = {"s": 0, "z": 1, "y": -1, "h": [[1, 0], [0, -1]], "g": [[-1, 0], [0, 1]]}
-
-
-@dataclass(frozen=True, eq=False)
-class Network:
-    """`values` (k, ports, ports) at `omega` (k,) in rad/s. `letter` is the parameter's, such as S."""
-
-    omega: Array
-    values: Array
-    letter: str
-    quantity: str
 
 
 def is_touchstone(name: str, text: str) -> bool:
@@ -44,10 +35,12 @@ def is_touchstone(name: str, text: str) -> bool:
     return head.lower().startswith("[version]") or ("r" in words or (len(words) > 2 and bool(set(words) & set(_FORMS))))
 
 
-def read_touchstone(name: str, text: str, unit: str, form: str, log: Log) -> Network:
-    """`unit` and `form`, unless 'auto', override the option line."""
+def read_touchstone(name: str, text: str, options: TableOptions, log: Log) -> FrequencyData:
+    """The options `unit` and `form`, unless 'auto', override the option line."""
     from skrf.io.touchstone import Touchstone
 
+    if options.kind not in ("auto", "frequency"):
+        raise InputError(f"{shown(name)} is a Touchstone file, which holds a frequency response and no times.")
     if re.search(r"(?im)^! ?port impedance", text):
         log.ignored.append("the port impedances in the comments")
     text = re.sub(r"(?is)\[begin information\].*?\[end information\]", "", _without_comments(text))
@@ -55,7 +48,7 @@ def read_touchstone(name: str, text: str, unit: str, form: str, log: Log) -> Net
     if "," in text and "." not in re.sub(r"(?m)^\s*[#\[].*", "", text):
         text = re.sub(r"(?m)^[^\[\n]*$", lambda line: line[0].replace(",", "."), text)
     stated_unit, letter, stated_form, resistance = _option_line(name, text, log)
-    form = stated_form if form == "auto" else form
+    form = stated_form if options.form == "auto" else options.form
     is_first_version = not re.search(r"(?im)^\s*\[version\]\s*2", text)
     ports = _ports(name, text)
     if ports**2 > MAX_CHANNELS:
@@ -72,7 +65,7 @@ def read_touchstone(name: str, text: str, unit: str, form: str, log: Log) -> Net
             values = values * resistance ** np.array(_POWERS[letter], float)
     if file.noise is not None:
         log.ignored.append("the noise parameters")
-    unit = stated_unit if unit in ("auto", "Hz") else unit  # the answer Hz agrees with GHz
+    unit = stated_unit if options.unit in ("auto", "Hz") else options.unit  # the answer Hz agrees with GHz
     each = re.search(r"(?i)\[reference\]([^\[]*)", text)
     reference = shown(", ".join(dict.fromkeys(each[1].split()))) if each else f"{resistance:g}"
     relation = "referred to" if letter == "s" else "no longer normalised to" if is_first_version else ""
@@ -80,7 +73,9 @@ def read_touchstone(name: str, text: str, unit: str, form: str, log: Log) -> Net
         f"Touchstone {file.version}: {letter.upper()} parameters of {ports} port(s), in {unit} as {FORMS[form]}"
         + (f", {relation} {reference} Ω" if relation else "")
     )
-    return Network(radians_per_second(unit) * file.f, values, letter.upper(), _QUANTITIES.get(letter, "unknown"))
+    values = values.conj() if options.sign == "minus" else values
+    quantity, symbol = _QUANTITIES.get(letter, ("unknown", ""))
+    return frequency_data(radians_per_second(unit) * file.f, values, quantity, symbol, options, log)
 
 
 def _without_comments(text: str) -> str:

@@ -28,11 +28,8 @@ class FrequencyData(Sampler):
         if self.omega[0] < 1e-15 or self.omega[-1] > 1e15:
             raise InputError("The frequencies must lie between 1e-15 and 1e15 rad/s. Rescale them.")
         k, self.outputs, self.inputs = self.values.shape
-        self.table, self.duration, self.order = (
-            (self.omega, self.values),
-            8 * np.pi / self._corner(),
-            min(10, k - k % 2),
-        )
+        self.table, self.duration = (self.omega, self.values), 8 * np.pi / self._corner()
+        self.order = min(10, k - k % 2)
         self.suggested = self.points(_POINTS)
 
     def __repr__(self) -> str:

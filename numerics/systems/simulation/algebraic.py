@@ -18,10 +18,8 @@ def time_obstacle(system: System) -> str | None:
     """Why an equilibrated system cannot be simulated. Nonlinear algebraic equations can be, if their index is 1."""
     if (reason := system.elimination_obstacle) is None:
         return None
-    is_linear = system.has_linear_dynamics
-    return (
-        reason if is_linear or system.parts is None or not system.constraints or system.constraints.index > 1 else None
-    )
+    is_nonlinear = system.parts is not None and not system.has_linear_dynamics
+    return None if is_nonlinear and system.constraints and system.constraints.index == 1 else reason
 
 
 def consistent(system: System, x: Array, u: Array) -> Array:

@@ -45,64 +45,49 @@ def simulate(
     kept = rates == 0
     if (x0 != system.x0)[~kept].any():
         system = system.replace(x0=x0)  # type: ignore[attr-defined]
-    breaks = np.concatenate([term_breaks(system, signals, float(t[-1])), *(signal.breaks for signal in signals)])
+    breaks = np.sort(np.concatenate([term_breaks(system, signals, float(t[-1])), *(each.breaks for each in signals)]))
     names, counts = zip(*(quantities or [("", system.order)]), strict=True)
     groups, inputs = np.repeat(np.arange(len(names)), counts), list(input_names or [""] * system.inputs)
     if not kept.all():
         system, signals, inputs = with_time_as_input(system), [*signals, TIME], [*inputs, "t"]
         kept[0] |= not kept.any()  # as in `with_time_as_input`
-    run = _solved(system, x0[kept], signals, t, np.sort(breaks), rtol, states, groups[kept], names, inputs)
+    scaled = system.equilibrated
+    units: Array = np.ones(system.order) if system.scaling is None else system.scaling.columns
+    problem = InitialValueProblem(scaled, x0[kept] / units, signals, breaks, groups[kept], names, inputs, units)
+    run = _solved(problem, t, rtol, states)
     if run.x is None:
         return run
-    X, scales = _own_states(system, run.x, signals, t, complete), abs(x0) + abs(rates) * t[-1]
+    X = _completed(scaled, run.x, signals, t) if complete and scaled.proper and scaled.proper.is_proper else run.x
+    X, scales = X * units[:, None], abs(x0) + abs(rates) * t[-1]
     if rates.any():
         X, others = np.where(np.isnan(X[0]), np.nan, x0[:, None] + rates[:, None] * t), X
         X[kept] = others
-    scales[kept] = run.scales * _columns(system)
+    scales[kept] = run.scales * units
     return replace(run, x=X, scales=scales)
 
 
-def _solved(
-    system: System,
-    x0: Array,
-    signals: list[Signal],
-    t: Array,
-    breaks: Array,
-    rtol: float,
-    states: bool,
-    groups: Array,
-    names: Sequence[str],
-    inputs: Sequence[str],
-) -> Simulation:
-    """With the states of the equilibrated system, or of its proper form."""
-    scaled, columns = system.equilibrated, _columns(system)
+def _solved(problem: InitialValueProblem, t: Array, rtol: float, states: bool) -> Simulation:
+    """For an equilibrated system. If that has a proper form, the states are those of that form."""
+    scaled, x0 = problem.system, problem.x0
     if reason := time_obstacle(scaled):
         raise InputError(f"This model cannot be simulated. {reason} Krylov, Loewner and the frequency response apply.")
-    stepped, V, x0 = scaled.proper or scaled, None, x0 / columns
-    if not stepped.is_proper:
-        x0 = consistent(scaled, x0, values_of(signals, np.zeros(1))[:, 0]) if scaled.proper is None else x0
-    elif stepped.order <= _ELIMINATED and stepped.constraints and stepped.constraints.freedoms:
-        V, W, _ = stepped.pencil.eliminated
-        stepped, x0 = stepped.explicit(), W.T @ stepped.mass(x0)
-        groups, names, columns = np.zeros(len(x0), int), [""], np.ones(len(x0))
-    else:
-        x0 = stepped.pencil.on_manifold(x0)
-    run = InitialValueProblem(stepped, x0, signals, breaks, groups, names, inputs, columns).solve(t, rtol, states)
-    return run if V is None or run.x is None else replace(run, x=V @ run.x, scales=abs(V) @ run.scales)
+    if (proper := scaled.proper) is None:
+        problem = replace(problem, x0=consistent(scaled, x0, values_of(problem.signals, np.zeros(1))[:, 0]))
+    elif proper.is_proper and proper.order <= _ELIMINATED and proper.constraints and proper.constraints.freedoms:
+        V, W, _ = proper.pencil.eliminated
+        unnamed: dict[str, Any] = {"groups": np.zeros(V.shape[1], int), "names": [""], "units": np.ones(V.shape[1])}
+        run = replace(problem, system=proper.explicit(), x0=W.T @ proper.mass(x0), **unnamed).solve(t, rtol, states)
+        return run if run.x is None else replace(run, x=V @ run.x, scales=abs(V) @ run.scales)
+    elif proper.is_proper:
+        problem = replace(problem, system=proper, x0=proper.pencil.on_manifold(x0))
+    return problem.solve(t, rtol, states)
 
 
-def _columns(system: System) -> Array:
-    return np.ones(system.order) if system.scaling is None else system.scaling.columns
-
-
-def _own_states(system: System, X: Array, signals: list[Signal], t: Array, complete: bool) -> Array:
-    """From those that `_solved` gives."""
-    scaled = system.equilibrated
-    if complete and scaled.proper is not None and scaled.proper.is_proper:
-        inside = np.clip(t, h := _DIFFERENCE * t[-1], t[-1] - h)  # an input need not exist outside
-        slopes = (values_of(signals, inside + h) - values_of(signals, inside - h)) / (2 * h)
-        X = completed(scaled, X, values_of(signals, t), slopes)
-    return X * _columns(system)[:, None]
+def _completed(system: System, X: Array, signals: list[Signal], t: Array) -> Array:
+    """The states of a system from those of its proper form."""
+    inside = np.clip(t, h := _DIFFERENCE * t[-1], t[-1] - h)  # an input need not exist outside
+    slopes = (values_of(signals, inside + h) - values_of(signals, inside - h)) / (2 * h)
+    return completed(system, X, values_of(signals, t), slopes)
 
 
 def _times(t: Any) -> Array:

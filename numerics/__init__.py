@@ -4,8 +4,7 @@ The names below are the public interface. Everything in the submodules may chang
 """
 
 from numerics.analysis.errors import relative_error
-from numerics.analysis.norms import h2_error, hinf_error
-from numerics.analysis.optimality import optimality_residuals
+from numerics.analysis.norms import h2_error, hinf_error, optimality_residuals
 from numerics.benchmarks import benchmark
 from numerics.equations import equations
 from numerics.errors import InputError

@@ -151,7 +151,8 @@ class _LatexReader:
         if name in _SYMBOLS:
             return _at(start, _SYMBOLS[name])
         if name in ("quad", "qquad"):  # between two equations, or before an equation's number
-            return _at(start, "; " if before.strip() and re.match(r"[^=\n\\]*(\\[^\\=\n]+)*=", self.rest) else "  ")
+            has_equation = re.match(r"[^=\n\\]*(\\[^\\=\n]+)*=", self.text[self.at :])
+            return _at(start, "; " if before.strip() and has_equation else "  ")
         if (greek := _GREEK.fullmatch(name)) or name == "ell":
             self.take(_BLANKS if name == "Delta" else "")
             return _at(start, _letter(greek[1]) if greek else "l")
@@ -174,15 +175,11 @@ class _LatexReader:
             self.take(r"\*?[ \t]*\{[^{}]*\}")
             return []
         if name in ("begin", "end"):
-            return self.environment(name, start, before)
+            return self.environment(name, start)
         if built_in(name):
             return _at(start, "log10" if name == "log" and self.take(r" ?_\{10\}") else name, APPLIED)
         cure = _CURES.get(name, "Remove it, or write it with the operators and functions of the formulas.")
         raise self.source.unreadable(f"The LaTeX command \\{name[:30]} cannot be read.", cure, start)
-
-    @property
-    def rest(self) -> str:
-        return self.text[self.at :]
 
     def accented(self, name: str, start: int) -> Characters:
         inner = self.argument(start)
@@ -193,7 +190,7 @@ class _LatexReader:
         inner, end = _tight(inner), len(_text(_tight(inner)).partition("_")[0])
         return _at(start, inner[:end], _DOTS.get(name) or _ACCENTS[name], inner[end:])
 
-    def environment(self, command: str, start: int, before: str) -> Characters:
+    def environment(self, command: str, start: int) -> Characters:
         name = _text(self.argument(start))
         if not _LAYOUTS.fullmatch(name):
             cure = _ONE_EACH if "matrix" in name else "Remove it."

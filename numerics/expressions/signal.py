@@ -1,7 +1,7 @@
 """One input channel, prepared for an integrator: its values, and the times it must not step over."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Real
 from operator import length_hint
@@ -115,12 +115,13 @@ def continued(signal: Signal, t_end: float) -> Signal:
 def _signal(u: Any, t_end: float) -> Signal:
     if isinstance(u, str):
         return _from_formula(u, t_end)
+    none = np.zeros(0)
     if isinstance(u, Real):
         constant = number(float(u))
-        return _scanned("The input", Formula(constant), constant.values, t_end)
+        return _scanned("The input", Formula(constant), constant.values, t_end, none, none)
     if isinstance(u, Measured):
         inside = u.t[(u.t > 0) & (u.t < t_end)]
-        return _scanned("The input", u, u, t_end, hints=inside, corners=len(inside))
+        return replace(_scanned("The input", u, u, t_end, inside, none), corners=len(inside))
     if callable(u):
 
         def at(t: float) -> float:
@@ -131,7 +132,7 @@ def _signal(u: Any, t_end: float) -> Signal:
                 raise InputError(f"The input function must return one real number, but gave {value!r:.60}.")
             return float(np.ravel(value)[0])
 
-        return _scanned("The input", at, lambda t: np.array([at(s) for s in t.tolist()]), t_end)
+        return _scanned("The input", at, lambda t: np.array([at(s) for s in t.tolist()]), t_end, none, none)
     kinds = "a formula such as 'sin(t)', a number, a function of t or a pair (times, values)"
     raise InputError(f"An input is {kinds}, not {type(u).__name__}.")
 
@@ -206,16 +207,9 @@ def _changes(f: Callable[[Array], Array], grid: Array) -> Array:
 
 
 def _scanned(
-    name: str,
-    at: Callable[[float], float],
-    values: Callable[[Array], Array],
-    t_end: float,
-    hints: Array | None = None,
-    jumps: Array | None = None,
-    corners: int = 0,
+    name: str, at: Callable[[float], float], values: Callable[[Array], Array], t_end: float, hints: Array, jumps: Array
 ) -> Signal:
-    jumps = np.zeros(0) if jumps is None else jumps
-    t = _scan_times(t_end, np.zeros(0) if hints is None else hints)
+    t = _scan_times(t_end, hints)
     u = values(t)
     if not np.isfinite(u).all():
         raise InputError(f"{name} is not a finite real number at t = {t[np.argmin(np.isfinite(u))]:.6g}.")
@@ -224,7 +218,7 @@ def _scanned(
     if len(breaks) > _MAX_BREAKS:
         raise InputError(f"{name} has over {_MAX_BREAKS} jumps or spikes before t = {t_end:g}. Shorten the end time.")
     between = values(0.5 * (breaks[1:] + breaks[:-1])) if len(breaks) > 1 else u[:0]
-    return Signal(at, values, breaks, float(np.nanmax(abs(np.r_[u, between]))), corners)
+    return Signal(at, values, breaks, float(np.nanmax(abs(np.r_[u, between]))))
 
 
 def _scan_times(t_end: float, hints: Array) -> Array:

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from numerics.arrays import Array
 from numerics.integrate.compiled import bdf, radau
 from numerics.integrate.compiled.ode import CompiledODE, Status, StepControl
+from numerics.integrate.compiler.language import padded
 from numerics.integrate.compiler.machine import compiled, is_available, run
-from numerics.integrate.numpy_ode import NumPyODE
-from numerics.integrate.ode import ODE, Accuracy, Reached
+from numerics.integrate.ode import ODE, Accuracy, Reached, shifted_solver
+from numerics.linalg.pencil import Pencil
 
 # On oscillations BDF errs more than LSODA's Adams formulas do at the same tolerance.
 MARGIN, _TIGHTEST = 0.1, 5e-14
@@ -53,3 +56,51 @@ def _in_slices(
         t = times[-1] if status == Status.FINISHED else times[0] + control.t
         if not accuracy.may_go_on(control.evaluations - before, x, t) or status != Status.PAUSED:
             return Reached(control.results(len(x)), t, x)
+
+
+class NumPyODE:
+    """The operations of `CompiledODE` by NumPy and SuperLU, with which a routine steps any ODE as plain Python.
+
+    A vector is the first `order` entries of the array that is passed. Times count from `origin`.
+    """
+
+    def __init__(self, ode: ODE, order: int, origin: float) -> None:
+        self.ode, self.order, self.stride, self.origin = ode, order, padded(order), origin
+
+    def rhs(self, t: float, x: Array, out: Array) -> None:
+        self.point = x[: self.order].copy(), self.origin + t
+        out[: self.order] = self.ode.rhs(*self.point)
+
+    def linearise(self) -> None:
+        self.pencil = Pencil(self.ode.jacobian_matrix(*self.point), self.ode.mass)
+
+    def times_mass(self, x: Array) -> None:
+        if self.ode.mass is not None:
+            x[: self.order] = self.ode.mass @ x[: self.order]
+
+    def factor(self, c: float) -> None:
+        self.c, self._solve = c or 1.0, shifted_solver(self.pencil, 1 / c) if c else self.ode.solve_mass
+
+    def solve(self, b: Array, out: Array) -> None:
+        out[: self.order] = self._solve(b[: self.order]) / self.c
+
+    def factor_complex(self, c: float, beta: float) -> None:
+        self.complex_c, self._solve_complex = c, shifted_solver(self.pencil, (1 + 1j * beta) / c)
+
+    def solve_complex(self, b: Array, out: Array) -> None:
+        real, imaginary = slice(self.order), slice(self.stride, self.stride + self.order)
+        x = self._solve_complex(b[real] + 1j * b[imaginary]) / self.complex_c
+        out[real], out[imaginary] = x.real, x.imag
+
+    def combine(self, vectors: Array, weights: Array, count: int, out: Array) -> None:
+        out[: self.stride] = weights[:count].dot(vectors[: count * self.stride].reshape(count, -1))
+
+    def add(self, factor: float, x: Array, y: Array, out: Array) -> None:
+        out[: self.stride] = factor * x[: self.stride] + y[: self.stride]
+
+    def weigh(self, x: Array, rtol: float, atol: Array, weights: Array) -> None:
+        weights[:] = 1 / (atol + rtol * abs(x[: self.stride]))
+
+    def norm(self, x: Array, weights: Array) -> float:
+        part = x[: self.stride] * weights
+        return np.sqrt(part.dot(part) / self.order)

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from numerics.arrays import Array, Matrix, Sparse
 from numerics.integrate.compiled.equations import CompiledEquations, CompiledInputs
 from numerics.integrate.exponential import Linear
+from numerics.linalg.pencil import Pencil, PoleError
 
 Function = Callable[[Array, float], Array]
 Inputs = Sequence[Callable[[float], float]]
@@ -95,3 +96,11 @@ class Reached(NamedTuple):
 
 
 Stepper = Callable[[ODE, Array, Array, Accuracy], Reached]  # (ode, x at times[0], times, accuracy)
+
+
+def shifted_solver(pencil: Pencil, s: complex) -> Callable[[Array], Array]:
+    """b ↦ (sE − J)⁻¹ b. A singular matrix gives NaN, so that the step is tried again, shorter."""
+    try:
+        return pencil.factor(s).solve
+    except PoleError:
+        return lambda b: b * np.nan

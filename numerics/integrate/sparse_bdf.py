@@ -11,8 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from numerics.arrays import EPS, Array
-from numerics.integrate.numpy_ode import shifted_solver
-from numerics.integrate.ode import ODE, Accuracy, Reached
+from numerics.integrate.ode import ODE, Accuracy, Reached, shifted_solver
 from numerics.linalg.null_spaces import product
 from numerics.linalg.pencil import Pencil
 

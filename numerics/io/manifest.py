@@ -18,6 +18,7 @@ from numerics.options import as_text
 
 FORMAT, VERSION = "qbviz-model", 2
 VARIABLE = "qbviz"  # its name inside .mat and .npz files
+_ENTRIES = {"matrices": list, "provenance": dict, "sha256": dict, "terms": list, "output_terms": list}
 
 
 def manifest_text(version: int, matrices: Iterable[str], provenance: Mapping[str, Any], **more: Any) -> str:
@@ -49,15 +50,8 @@ def parse_manifest(name: str, text: Any) -> dict[str, Any]:
             f"{shown(name)} has format version {shown(record['version'])}, and this qbviz reads up to version "
             f"{VERSION}. Upgrade qbviz."
         )
-    for key, kind in (
-        ("matrices", list),
-        ("provenance", dict),
-        ("sha256", dict),
-        ("terms", list),
-        ("output_terms", list),
-    ):
-        if not isinstance(record.setdefault(key, kind()), kind):
-            raise problem
+    if not all(isinstance(record.setdefault(key, kind()), kind) for key, kind in _ENTRIES.items()):
+        raise problem
     if not all(isinstance(matrix, str) for matrix in record["matrices"]):
         raise problem
     return record

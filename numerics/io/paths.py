@@ -26,10 +26,9 @@ def files_at(path: PathLike | list[PathLike]) -> dict[str, bytes]:
     path = as_path(path)
     with named_os_errors("read", path):
         if path.is_dir():
-            paths = [
-                p for p in _visible(path) if p.suffix.lower() in (*WHOLE, ".zip") or _in_set(p) or may_be_member(p.name)
-            ]
-            paths = paths or [p for p in _visible(path) if p.suffix.lower() in _RUNS]
+            found = _visible(path)
+            paths = [p for p in found if p.suffix.lower() in (*WHOLE, ".zip") or _in_set(p) or may_be_member(p.name)]
+            paths = paths or [p for p in found if p.suffix.lower() in _RUNS]
             if not paths:
                 raise InputError(f"The folder {shown(path, 300)} holds no model. {FORMATS}")
         elif path.is_file():

@@ -79,9 +79,8 @@ class OperatingRange:
 
     def outside(self, t: Array, u: Array) -> str | None:
         """A sentence if the input u (inputs, times) leaves the range at the equidistant times t; otherwise None."""
-        for k, (values, low, high) in enumerate(
-            zip(np.reshape(u, (-1, len(t))), self.lowest, self.highest, strict=True)
-        ):
+        U = np.reshape(u, (-1, len(t)))
+        for k, (values, low, high) in enumerate(zip(U, self.lowest, self.highest, strict=True)):
             name = "The input" if len(self.lowest) == 1 else f"Input {k + 1}"
             excess = np.maximum(values - high, low - values)
             worst = int(np.argmax(excess))

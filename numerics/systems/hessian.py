@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from numerics.arrays import Array, Sparse, dense, is_zero, read_only, real_matrix, row_kron, scaled, shape_text, times
+from numerics.arrays import Array, Sparse, is_zero, read_only, real_matrix, row_kron, scaled, shape_text, times
 from numerics.errors import InputError
 from numerics.systems.terms import MULTIPLY, Term
 
@@ -198,7 +198,7 @@ def factored(H: Hessian) -> FactoredHessian:
     if (used := H.tensor[:, i, j].any(axis=0)).any():
         i, j = i[used], j[used]
     identity = np.eye(H.order)
-    return FactoredHessian(dense(H.tensor[:, i, j] * np.where(i == j, 1, 2)), identity[i], identity[j])
+    return FactoredHessian(H.tensor[:, i, j] * np.where(i == j, 1, 2), identity[i], identity[j])
 
 
 def row_pairs(L: Sparse, R: Sparse) -> tuple[Array, Array, Array, Array]:

@@ -32,17 +32,13 @@ class Term:
     offset: Array | None = None
 
     def __post_init__(self) -> None:
-        rows = self.P.shape[0]
-        if not self.points or rows % self.points or any(X.shape[0] != rows for X in self._optional):
-            shapes = ", ".join(shape_text(X) for X in (self.G, self.P, *self._optional))
+        rows, optional = self.P.shape[0], [X for X in (self.Q, self.offset) if X is not None]
+        if not self.points or rows % self.points or any(X.shape[0] != rows for X in optional):
+            shapes = ", ".join(shape_text(X) for X in (self.G, self.P, *optional))
             raise InputError(f"A nonlinear term's G is rows × q, and P, Q and offset have kq rows; not {shapes}.")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in ("G", "function", "P", "Q", "offset")}
-
-    @property
-    def _optional(self) -> list[Matrix]:
-        return [X for X in (self.Q, self.offset) if X is not None]
 
     @property
     def points(self) -> int:

@@ -10,8 +10,7 @@ from numerics.arrays import Array
 from numerics.integrate.compiled.resolvent import TransposedSolver
 from numerics.linalg.reused_lu import ReusedLU
 from numerics.systems.interface import System
-from numerics.systems.lowered.compiled import equations_of
-from numerics.systems.lowered.odes import ode_of
+from numerics.systems.lowered.odes import equations_of, ode_of
 from numerics.training.probes import Probe
 
 _DIAGONAL = 1 - 0.5**0.5  # of the L-stable SDIRK scheme with two stages

@@ -16,16 +16,8 @@ from numerics.arrays import Array
 from numerics.equations.algebra import arithmetic
 from numerics.equations.algebra.atoms import INPUT, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, pieced, stacked, total
-from numerics.equations.discrete.layout import (
-    ONESIDED,
-    Layout,
-    Sites,
-    StateFamily,
-    central_difference,
-    interpolation,
-    layout,
-    quadrature,
-)
+from numerics.equations.discrete import stencils
+from numerics.equations.discrete.layout import Layout, Sites, StateFamily, layout
 from numerics.equations.discrete.nodes import Nodes
 from numerics.equations.language import symbols as s
 from numerics.equations.language.problem import Problem
@@ -163,7 +155,7 @@ class _Evaluator:
                 return self.nodes.of_chain(f.state, f.in_time, np.round(indices).astype(int))
         nodes = _in_space(sites, f.state)
         along = [
-            zip(*central_difference(order, bool(nodes[axis, 0] % 1)), strict=True)
+            zip(*stencils.central(order, bool(nodes[axis, 0] % 1)), strict=True)
             for axis, order in enumerate(f.in_space[: len(nodes)])
         ]
         points = [point for point in itertools.product(*along) if all(weight for _, weight in point)]
@@ -196,7 +188,7 @@ class _Evaluator:
     def onesided(self, f: Expr, sites: Sites) -> Polynomials:
         axis, accuracy, side = map(int, f.args[1:])
         _in_space(sites, "This derivative")
-        weights = side * ONESIDED[accuracy] / self.lines[axis].step
+        weights = side * stencils.ONESIDED[accuracy] / self.lines[axis].step
         moved = sites.repeated(len(weights)).moved(axis, np.repeat(side * np.arange(len(weights)), sites.count))
         return self.weighted(f.args[0], moved, np.repeat(weights, sites.count), sites.count)
 
@@ -208,7 +200,7 @@ class _Evaluator:
             if outside.any() and not axis.is_periodic:
                 reason = f"{axis.name} = {values[outside][0]:g} lies outside the range."
                 raise Mistake(reason, f"Take a place from {axis.low:g} to {axis.high:g}.", self.problem.origins.get(f))
-            along.append(list(zip(*interpolation(line, values), strict=True)))
+            along.append(list(zip(*stencils.interpolation(line, values), strict=True)))
         points = list(itertools.product(*along))
         nodes = np.hstack([[node for node, _ in point] for point in points])
         weights = np.concatenate([math.prod(weight for _, weight in point) for point in points])
@@ -229,7 +221,7 @@ class _Evaluator:
             return arithmetic.largest(self.atoms, self(f.args[0], inner), sites.count)
         if isinstance(f, s.Total):
             return self.weighted(f.args[0], inner, np.ones(inner.count), sites.count)
-        rules = [quadrature(line, self.nodes.driven_ends(f, k)) for k, line in enumerate(self.lines)]
+        rules = [stencils.quadrature(line, self.nodes.driven_ends(f, k)) for k, line in enumerate(self.lines)]
         weights = np.repeat(functools.reduce(np.multiply.outer, rules).ravel(), sites.count)
         with self.nodes.extrapolating(from_level=0):  # so that an energy stays a quadratic form of the states
             return self.weighted(f.args[0], inner, weights, sites.count)
@@ -256,7 +248,7 @@ class _Evaluator:
         if line.axis.is_periodic:
             distance = (distance + line.nodes / 2) % line.nodes - line.nodes / 2
         share = np.round(np.maximum(1 - abs(distance), 0), 10)
-        widths = quadrature(line, [])[_in_space(sites, "delta")[axis].astype(int) % line.nodes]
+        widths = stencils.quadrature(line, [])[_in_space(sites, "delta")[axis].astype(int) % line.nodes]
         return Polynomials.constant(share / (slopes[axis] * widths))
 
 

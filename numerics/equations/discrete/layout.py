@@ -1,7 +1,4 @@
-"""Where the states live: the grid, the nodes of each field and chain, and their numbers in the state vector.
-
-The nodes are equidistant, and come with weights for differences, interpolation and quadrature.
-"""
+"""Where the states live: the grid, the nodes of each field and chain, and their numbers in the state vector."""
 
 import math
 from collections.abc import Mapping
@@ -12,12 +9,9 @@ from sympy import Symbol
 
 from numerics.arrays import Array
 from numerics.equations.algebra.atoms import NOWHERE, ROW
-from numerics.equations.language.boundaries import Axis
 from numerics.equations.language.problem import Problem, check_states
-from numerics.equations.language.rates import Rule
+from numerics.equations.language.rules import Axis, Rule
 from numerics.equations.mistakes import Mistake, check_terms
-
-ONESIDED = {1: np.array([-1.0, 1.0]), 2: np.array([-1.5, 2.0, -0.5])}  # by accuracy, for the nodes 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -179,37 +173,3 @@ def _chain(problem: Problem, name: str) -> tuple[Array, Array]:
 def _span(problem: Problem, rule: Rule) -> list[tuple[float, float]]:
     axes = [problem.indices[index.name] if index.is_Symbol else float(index) for index in rule.target.indices]
     return [(axis.low, axis.high) if isinstance(axis, Axis) else (axis, axis) for axis in axes]
-
-
-def central_difference(order: int, is_between: bool) -> tuple[Array, Array]:
-    """Offsets and weights of the narrowest central difference with step 1, at a node or midway between two."""
-    weights = np.array([(-1.0) ** (order - k) * math.comb(order, k) for k in range(order + 1)])
-    if order % 2 != is_between:
-        weights = np.convolve(weights, [0.5, 0.5])
-    return np.arange(len(weights)) - (len(weights) - 1) / 2, weights
-
-
-def extrapolation(degree: int) -> Array:
-    """The weights of the nodes 1, …, degree + 1 in the value at node 0."""
-    return np.array([(-1.0) ** k * math.comb(degree + 1, k + 1) for k in range(degree + 1)])
-
-
-def interpolation(line: Line, coordinates: Array) -> tuple[Array, Array]:
-    """Nodes and weights (4, count) of the cubic through the nearest nodes."""
-    at = (coordinates - line.axis.low) / line.step
-    at = np.where(abs(at - np.round(at)) < 1e-9, np.round(at), at)
-    size, first = min(4, line.nodes), np.floor(at) - 1
-    nodes = (first if line.axis.is_periodic else np.clip(first, 0, line.nodes - size)) + np.arange(size)[:, None]
-    weights = [math.prod((at - nodes[j]) / (k - j) for j in range(size) if j != k) for k in range(size)]
-    return nodes, np.array(weights)
-
-
-def quadrature(line: Line, open_ends: list[int]) -> Array:
-    """The trapezoidal rule. At an open end the integrand is extrapolated, and not evaluated."""
-    weights = np.full(line.nodes, line.step)
-    if not line.axis.is_periodic:
-        weights[[0, -1]] /= 2
-    for side in open_ends:
-        inward = weights[:: 1 - 2 * side]
-        inward[:3] += line.step * np.array([-0.5, 1.0, -0.5])
-    return weights

@@ -13,11 +13,11 @@ from sympy import Expr
 
 from numerics.arrays import Array
 from numerics.equations.algebra.polynomials import Polynomials, pieced, total
-from numerics.equations.discrete.layout import Layout, Sites, StateFamily, central_difference, extrapolation
+from numerics.equations.discrete import stencils
+from numerics.equations.discrete.layout import Layout, Sites, StateFamily
 from numerics.equations.language import symbols as s
-from numerics.equations.language.boundaries import RATE
 from numerics.equations.language.problem import Problem
-from numerics.equations.language.rates import Rule
+from numerics.equations.language.rules import RATE, Rule
 from numerics.equations.mistakes import Mistake, located
 from numerics.expressions.functions import FUNCTIONS, REALS
 
@@ -162,7 +162,7 @@ class Nodes:
             degree = {0: 3, 1: 2 if given else 1}.get(highest, highest + 1)
             return self.extrapolated(name, level, nodes, axis, side, degree)
         end = _moved(nodes, axis, line.end(side) - nodes[axis, 0])
-        offsets, weights = central_difference(order, is_between=False)
+        offsets, weights = stencils.central(order, is_between=False)
         own = 0 if side == 0 else len(offsets) - 1
         others = [
             self.of_field(name, level, _moved(end, axis, int(offsets[k]))).scaled(-weights[k])
@@ -173,7 +173,7 @@ class Nodes:
         return total([prescribed, *others]).scaled(1 / weights[own])
 
     def extrapolated(self, name: str, level: int, nodes: Array, axis: int, side: int, degree: int) -> Polynomials:
-        weights = extrapolation(min(degree, self.layout.lines[axis].axis.points - 1))
+        weights = stencils.extrapolation(min(degree, self.layout.lines[axis].axis.points - 1))
         inner = (self.of_field(name, level, _moved(nodes, axis, (1 - 2 * side) * (k + 1))) for k in range(len(weights)))
         return total([value.scaled(weight) for value, weight in zip(inner, weights, strict=True)])
 

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from sympy import Expr, Symbol
 
 from numerics.equations.language import symbols as s
-from numerics.equations.language.boundaries import Axis, Boundaries, boundaries
-from numerics.equations.language.rates import Rule, rates, rule
+from numerics.equations.language.rules import Axis, Boundaries, Rule, boundaries, rates, rule
 from numerics.equations.language.scope import Scope
 from numerics.equations.mistakes import MAX_STATES, MIN_POINTS, Mistake
-from numerics.equations.parsing.spans import EXAMPLES
 from numerics.equations.parsing.statements import Statement
 from numerics.equations.parsing.syntax import Syntax
+from numerics.equations.parsing.tokens import EXAMPLES
 
 _USUAL_POINTS = {1: 100, 2: 30}  # by the number of space variables
 

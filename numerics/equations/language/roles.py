@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from numerics.equations.mistakes import MAX_DERIVATIVE, Doubt, Mistake
-from numerics.equations.parsing.spans import EXAMPLES
 from numerics.equations.parsing.statements import Statement
 from numerics.equations.parsing.syntax import Syntax
-from numerics.equations.parsing.tokens import spelled
+from numerics.equations.parsing.tokens import EXAMPLES, spelled
 
 _DECLARING = ("parameter", "input", "space", "index", "let")
 _START = re.compile(r"(\w+?)_?(?:0|init|initial)")

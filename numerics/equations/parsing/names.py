@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from numerics.equations.mistakes import Doubt
-from numerics.equations.parsing.spans import Span, items, split
-from numerics.equations.parsing.tokens import Vocabulary, plain_tokens, tokens, undotted
+from numerics.equations.parsing.tokens import Span, Vocabulary, items, plain_tokens, split, tokens, undotted
 from numerics.expressions.grammar import BRACKETS, CALLED, Token, built_in
 
 _LEIBNIZ = re.compile(r"d(?P<order>[2-4]?)(?P<state>[^\W\d_]\w*?)_?dt(?P=order)")

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from numerics.equations.mistakes import MAX_CHARACTERS, Doubt, Mistake
-from numerics.equations.parsing.spans import KEYWORDS, items, spans, split
-from numerics.equations.parsing.tokens import plain_tokens
+from numerics.equations.parsing.tokens import KEYWORDS, items, plain_tokens, spans, split
 from numerics.expressions.grammar import BRACKETS, REMAINDER, built_in
 from numerics.expressions.rewritten import Pieces, Rewritten
 from numerics.expressions.spelling import plain_characters, plain_expressions

@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 
 from numerics.equations.mistakes import MAX_STATEMENTS, Doubt, Mistake
 from numerics.equations.parsing.names import vocabulary
-from numerics.equations.parsing.spans import EXAMPLES, KEYWORDS, items, spans, split
 from numerics.equations.parsing.syntax import Syntax, expression
-from numerics.equations.parsing.tokens import Vocabulary, spelled, tokens
+from numerics.equations.parsing.tokens import EXAMPLES, KEYWORDS, Vocabulary, items, spans, spelled, split, tokens
 from numerics.expressions.grammar import BRACKETS, Token, built_in
 
 _SYMBOL = (

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from numerics.equations.mistakes import MAX_HEIGHT, Mistake
-from numerics.equations.parsing.spans import split
-from numerics.equations.parsing.tokens import Vocabulary, spelled
+from numerics.equations.parsing.tokens import Vocabulary, spelled, split
 from numerics.expressions.grammar import BRACKETS, CALLED, CONSTANTS, Parser, Token, built_in
 
 # What the equations have beyond the functions of the formulas, by each of its spellings.

@@ -1,4 +1,7 @@
-"""The tokens of typed equations. Every way of writing a derivative becomes tokens of one kind."""
+"""The tokens of typed equations, and where each statement starts and ends.
+
+Every way of writing a derivative becomes tokens of one kind.
+"""
 
 import re
 import unicodedata
@@ -7,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from numerics.expressions.grammar import (
+    BRACKETS,
     CALLED,
     SUPERSCRIPT_DIGITS,
     SUPERSCRIPTS,
@@ -16,10 +20,9 @@ from numerics.expressions.grammar import (
     tokens_of,
 )
 
-GREEK = {  # each letter and its spelled name stand for each other
-    letter: (str.lower if letter.islower() else str.title)(unicodedata.name(letter).split()[-1].replace("MDA", "MBDA"))
-    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-}
+_ALPHABET = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+_CAPITALS = {letter: unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA") for letter in _ALPHABET}
+GREEK = {letter: name.lower() if letter.islower() else name.title() for letter, name in _CAPITALS.items()}
 _SPELLING = str.maketrans(GREEK)
 _LETTER = rf"[^\W\d_{SUPERSCRIPT_DIGITS}]"
 _NAME = rf"{_LETTER}(?:[^\W_{SUPERSCRIPT_DIGITS}]|_(?=[^\W_]))*"
@@ -33,6 +36,26 @@ _OPERAND = rf"(?:{_NAME})?(?:\[[^\][]*\]|\((?:[^()]|\([^()]*\))*\))?"
 _WHOLE = {"in", "to", "with", "from", "and", "sum", "mean", "int", *GREEK.values()}  # words that are no products
 _LONGEST_PRODUCT = 24  # characters of a word that is taken apart into factors
 _LAPLACIAN = re.compile(r"[Δ∆]|∇(?:²|\^2)")
+EXAMPLES = {
+    "title": "title Van der Pol",
+    "parameter": "parameter mu = 2 in 0..10",
+    "input": "input u = sin(t) in -1..1",
+    "time": "time 0..20",
+    "let": "let drag = 0.1*q'",
+    "initial": "initial q = 1",
+    "output": "output position = q",
+    "index": "index i in 1..30",
+    "space": "space x in 0..1 with 100 points",
+    "periodic": "periodic x",
+    "at": "at x = 0: v = u",
+    "equation": "q' = -q + u",
+}
+_SYNONYMS = {"param": "parameter", "const": "parameter", "constant": "parameter", "init": "initial"}
+KEYWORDS = {word + s: kind for word, kind in ({k: k for k in EXAMPLES} | _SYNONYMS).items() for s in ("", "s")}
+_KEYWORD = re.compile(r"\s*([A-Za-z]+)(?:\s*[:=]\s*|\s+(?![\s*/^'])|\s*$)")
+_LISTS = ("parameter", "input", "let", "initial", "output", "index", "periodic", "equation")
+
+Span = tuple[str, int, int]
 
 
 @dataclass(frozen=True)
@@ -201,5 +224,41 @@ def _derivative(text: str, match: re.Match[str], end: int, names: Vocabulary) ->
 
 
 def spelled(name: str) -> str:
-    """With Greek letters by their names."""
+    """With each Greek letter as its spelled name, since the two stand for each other."""
     return name.translate(_SPELLING)
+
+
+def spans(text: str) -> Iterator[Span]:
+    """Each statement's kind, and where the rest of it starts and ends."""
+    for line in re.finditer(r".+", text):
+        for piece in re.compile(r"(?i:\s*title\b(?!\s*').*)|[^;]+").finditer(text, *line.span()):
+            keyword = _KEYWORD.match(text, *piece.span())
+            if keyword and keyword[1].lower() in KEYWORDS:
+                yield KEYWORDS[keyword[1].lower()], keyword.end(), piece.end()
+            elif piece.group().strip():
+                yield "equation", piece.start(), piece.end()
+
+
+def items(found: list[Token], kind: str) -> list[list[Token]]:
+    """The statements in a list such as `parameter a = 1, b = 2`. A comma before a digit is a decimal comma."""
+    listed: list[list[Token]] = []
+    for item in split(found, ",") if kind in _LISTS else [found]:
+        if listed and item and item[0].kind != "name":
+            listed[-1] += [Token("symbol", ",", listed[-1].pop().position), *item]
+        else:
+            listed.append(item)
+    return listed
+
+
+def split(tokens: list[Token], *separators: str) -> list[list[Token]]:
+    """The stretches between those separators that no bracket encloses. All but the last close with an "end"."""
+    stretches: list[list[Token]] = [[]]
+    depth = 0
+    for token in tokens:
+        depth += (token.text in BRACKETS) - (token.text in BRACKETS.values())
+        if depth <= 0 and token.text in separators:
+            stretches[-1].append(Token("end", "", token.position))
+            stretches.append([])
+        else:
+            stretches[-1].append(token)
+    return stretches

@@ -9,21 +9,10 @@ import scipy.sparse as sp
 
 from numerics.arrays import dense, is_zero, norm1, real_matrix
 from numerics.errors import InputError
-from numerics.io.assembly import terms
+from numerics.io.assembly import ports, terms
 from numerics.io.assembly.leftovers import account
 from numerics.io.assembly.names import DAMPING, MASS, STIFFNESS, Names, is_square
 from numerics.io.assembly.options import ModelOptions
-from numerics.io.assembly.ports import (
-    STATE,
-    chosen_ports,
-    constant_term,
-    feedthrough,
-    initial_state,
-    no_input,
-    output_offset,
-    port,
-    port_name,
-)
 from numerics.io.assembly.terms import numeric, square
 from numerics.io.formats.triangles import whole_pencil
 from numerics.io.limits import check_dimensions
@@ -50,13 +39,13 @@ def first_order(names: Names, name_of_A: str, options: ModelOptions) -> QBSystem
         name = names.find(term, scalar=n == 1)
         return None if n == 1 and name and name.islower() and name_of_A == "A" else name
 
-    x0 = initial_state(names, options, STATE, n)
-    constant = constant_term(names, options, n, _c_is_constant(names, n, options))
-    B, C = port(names, port_name(names, "B", n), "B", n), port(names, port_name(names, "C", n), "C", n)
+    x0 = ports.initial_state(names, options, ports.STATE, n)
+    constant = ports.constant_term(names, options, n, _c_is_constant(names, n, options))
+    B, C = (ports.port(names, ports.port_name(names, term, n), term, n) for term in "BC")
     if B is None and options.driven is None and (names.record or x0.any() or constant.any()):
-        B = no_input(names, n)
+        B = ports.no_input(names, n)
     has_output = C is not None or bool(find("M") or names.numbered("M", scalar=n == 1))
-    driven, observed = chosen_ports(names, options, n, B, has_output)
+    driven, observed = ports.chosen_ports(names, options, n, B, has_output)
     B, C = B if driven is None else driven, C if observed is None else observed
     m = B.shape[1]
     E = square(name, names.take(name, "E"), n) if (name := find("E")) else None
@@ -76,8 +65,8 @@ def first_order(names: Names, name_of_A: str, options: ModelOptions) -> QBSystem
     if C is None:
         C = np.zeros((p, n)) if M else B.T
         names.log.assumed.append("There is no C, so " + ("the output is purely quadratic." if M else "C = Bᵀ."))
-    D = feedthrough(names, options, C.shape[0], m)
-    offset = output_offset(names, options, C.shape[0])
+    D = ports.feedthrough(names, options, C.shape[0], m)
+    offset = ports.output_offset(names, options, C.shape[0])
     account(names, n)
     pencil = {"A": A} if E is None else {"A": A, "E": real_matrix("E", E)}
     if names.record is None:

@@ -9,22 +9,10 @@ from scipy.sparse.linalg import splu
 
 from numerics.arrays import Array, dense, is_zero, norm1, real_matrix
 from numerics.errors import InputError
+from numerics.io.assembly import ports
 from numerics.io.assembly.leftovers import account
 from numerics.io.assembly.names import DAMPING, LOAD, MASS, Names, is_square
 from numerics.io.assembly.options import ModelOptions
-from numerics.io.assembly.ports import (
-    POSITION,
-    STATE,
-    VELOCITY,
-    chosen_ports,
-    constant_term,
-    feedthrough,
-    initial_state,
-    no_input,
-    output_offset,
-    port,
-    port_name,
-)
 from numerics.io.assembly.terms import square
 from numerics.io.formats.triangles import stored_side, whole_structure
 from numerics.io.limits import check_dimensions
@@ -72,10 +60,10 @@ def structure(names: Names, name_of_K: str, options: ModelOptions) -> QBSystem:
         + ("" if friction else " It has no damping, unless alpha or beta is set.")
     )
     D = D + rayleigh
-    x0, constant = _start(names, n, options), constant_term(names, options, n)
+    x0, constant = _start(names, n, options), ports.constant_term(names, options, n)
     B, Cp, Cv, Ca = _ports(names, n, options, bool(x0.any() or constant.any()), is_mechss)
-    offset = output_offset(names, options, len(Cp))
-    through = feedthrough(names, options, len(Cp), B.shape[1])
+    offset = ports.output_offset(names, options, len(Cp))
+    through = ports.feedthrough(names, options, len(Cp), B.shape[1])
     if Ca.any():
         weights = _solved(M.T, Ca.T).T
         through, offset = weights @ B + through, weights @ constant + offset
@@ -89,22 +77,22 @@ def structure(names: Names, name_of_K: str, options: ModelOptions) -> QBSystem:
 
 def _start(names: Names, n: int, options: ModelOptions) -> Array:
     """One vector of 2n entries, or positions and velocities."""
-    if (x0 := initial_state(names, options, STATE, 2 * n)).any():
+    if (x0 := ports.initial_state(names, options, ports.STATE, 2 * n)).any():
         return x0
-    q0 = initial_state(names, options, f"{POSITION}|{STATE}", n, "q0")
-    return np.r_[q0, initial_state(names, options, VELOCITY, n, "v0")]
+    q0 = ports.initial_state(names, options, f"{ports.POSITION}|{ports.STATE}", n, "q0")
+    return np.r_[q0, ports.initial_state(names, options, ports.VELOCITY, n, "v0")]
 
 
 def _conduction(names: Names, E: Any, K: Any, equation: str, options: ModelOptions) -> QBSystem:
     options.require_first_order()
     names.log.assumed.append(f"A first-order model {equation}, as of heat conduction. A structure needs a mass too.")
     n = K.shape[0]
-    x0, constant = initial_state(names, options, STATE, n), constant_term(names, options, n)
+    x0, constant = ports.initial_state(names, options, ports.STATE, n), ports.constant_term(names, options, n)
     B, C, Cv, Ca = _ports(names, n, options, bool(x0.any() or constant.any()), is_mechss=False)
     if Cv.any() or Ca.any():
         raise InputError("A first-order model has no velocities to observe. Give the mass matrix M too.")
-    D = feedthrough(names, options, len(C), B.shape[1])
-    offset = output_offset(names, options, len(C))
+    D = ports.feedthrough(names, options, len(C), B.shape[1])
+    offset = ports.output_offset(names, options, len(C))
     account(names, n)
     return QBSystem(-K, B, C, E=E, D=D, x0=x0, constant=constant, offset=offset)
 
@@ -198,16 +186,17 @@ def _ports(
         fitting = (name for name in names.matching(pattern) if n in (names.left[name].shape or (1,)))
         return next(fitting, None)
 
-    load = port_name(names, "B", n) or among(LOAD)
-    B = port(names, load, "B", n)
+    load = ports.port_name(names, "B", n) or among(LOAD)
+    B = ports.port(names, load, "B", n)
     if B is None and options.driven is None and moves_alone:
-        B = no_input(names, n)
+        B = ports.no_input(names, n)
     of_positions = "C_?(p|q|d|out)|L|F" if is_mechss else "C_?(p|q|d|out)|L"
-    position = port_name(names, "Cp", n) or port_name(names, "C", n) or among(of_positions)
-    velocity = port_name(names, "Cv", n) or among("C_v|G" if is_mechss else "C_v")
-    outputs = [port(names, name, role, n) for name, role in ((position, "Cp"), (velocity, "Cv"), (among("C_?a"), "Ca"))]
+    position = ports.port_name(names, "Cp", n) or ports.port_name(names, "C", n) or among(of_positions)
+    velocity = ports.port_name(names, "Cv", n) or among("C_v|G" if is_mechss else "C_v")
+    named = {"Cp": position, "Cv": velocity, "Ca": among("C_?a")}
+    outputs = [ports.port(names, name, role, n) for role, name in named.items()]
     has_output = any(C is not None for C in outputs)
-    driven, observed = chosen_ports(names, options, n, B, has_output)
+    driven, observed = ports.chosen_ports(names, options, n, B, has_output)
     B = B if driven is None else driven
     if observed is None and not has_output:
         observed = B.T

@@ -96,10 +96,8 @@ def _term(names: Names, name: str, steps: Any) -> Term:
         if (key := f"{name}_{part}") not in names.left:
             return None
         value = numeric(key, names.take(key, key))
-        if (
-            8 * (sum(value.shape) if sp.issparse(value) and part != "offset" else prod(value.shape))
-            > MAX_UNPACKED_BYTES
-        ):
+        numbers = sum(value.shape) if sp.issparse(value) and part != "offset" else prod(value.shape)
+        if 8 * numbers > MAX_UNPACKED_BYTES:
             raise InputError(f"{key} declares a size beyond the limit. Save the model again.")
         return real_matrix(key, value)
 

@@ -41,35 +41,29 @@ def whole_structure(matrices: Mapping[str, Any], definite: tuple[str, ...], answ
     """Mass, damping and stiffness. Triangles are mirrored if that makes the `definite` ones positive semidefinite."""
     halves = [name for name, matrix in matrices.items() if stored_side(matrix)]
     telling = [name for name in halves if name in definite]
-    if answer == "auto" and halves:
-        fits = telling and all(_is_semidefinite(mirrored(matrices[name])) for name in telling)
-        return _decided(matrices, halves, bool(fits), log)
-    return _answered(matrices, halves, answer, log)
+    fits = answer == "auto" and bool(telling) and all(_is_semidefinite(mirrored(matrices[name])) for name in telling)
+    return _whole(matrices, halves, answer, fits, log)
 
 
 def whole_pencil(matrices: Mapping[str, Any], answer: str, log: Log) -> dict[str, Any]:
     """A, and perhaps E. A triangular A alone is as likely a cascade as half of a diffusion, so it is never mirrored."""
     halves = [name for name, matrix in matrices.items() if stored_side(matrix)]
-    if answer != "auto" or not halves:
-        return _answered(matrices, halves, answer, log)
-    for name in halves:
+    for name in halves if answer == "auto" else ():
         whole = sp.csr_array(mirrored(matrices[name]))
         if sp.triu(whole, 1).count_nonzero() < _BY_CHANCE or not _is_semidefinite(-whole if name == "A" else whole):
             return dict(matrices)
-    return _decided(matrices, halves, len(halves) == 2, log)
+    return _whole(matrices, halves, answer, len(halves) == 2, log)
 
 
-def _decided(matrices: Mapping[str, Any], halves: list[str], mirror: bool, log: Log) -> dict[str, Any]:
-    stored = f"Only the {stored_side(matrices[halves[0]])} triangle of {listed(halves)} holds entries."
-    if mirror:
-        log.assumed.append(f"{stored} It is mirrored, as half of a symmetric matrix; triangle=keep prevents that.")
-    else:
-        log.assumed.append(f"{stored} It is meant so; for half of a symmetric matrix, set triangle=mirror.")
-    return {name: mirrored(X) if mirror and name in halves else X for name, X in matrices.items()}
-
-
-def _answered(matrices: Mapping[str, Any], halves: list[str], answer: str, log: Log) -> dict[str, Any]:
-    if answer != "mirror" or not halves:
-        return dict(matrices)
-    log.read.append(f"one triangle of {listed(halves)}, mirrored")
-    return {name: mirrored(X) if name in halves else X for name, X in matrices.items()}
+def _whole(matrices: Mapping[str, Any], halves: list[str], answer: str, fits: bool, log: Log) -> dict[str, Any]:
+    """With the `halves` mirrored if the answer says so, or if it is "auto" and mirroring `fits`."""
+    if answer == "auto" and halves:
+        stored = f"Only the {stored_side(matrices[halves[0]])} triangle of {listed(halves)} holds entries."
+        if fits:
+            log.assumed.append(f"{stored} It is mirrored, as half of a symmetric matrix; triangle=keep prevents that.")
+        else:
+            log.assumed.append(f"{stored} It is meant so; for half of a symmetric matrix, set triangle=mirror.")
+    elif answer == "mirror" and halves:
+        log.read.append(f"one triangle of {listed(halves)}, mirrored")
+    mirrors = fits if answer == "auto" else answer == "mirror"
+    return {name: mirrored(X) if mirrors and name in halves else X for name, X in matrices.items()}

@@ -120,11 +120,9 @@ def _is_bookkeeping(column: Column, t: Array) -> bool:
     if _is_counter(column) or heading.name == CLOCK:
         return True
     is_time = heading.role == "time" or bool(_AXIS.match(heading.text))
-    return (
-        is_time
-        and np.ptp(t) > 0
-        and np.allclose((values - values[0]) / np.ptp(values), (t - t[0]) / np.ptp(t), 0, 1e-4)
-    )
+    if not (is_time and np.ptp(t) > 0):
+        return False
+    return np.allclose((values - values[0]) / np.ptp(values), (t - t[0]) / np.ptp(t), 0, 1e-4)
 
 
 def _times(

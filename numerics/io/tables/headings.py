@@ -137,11 +137,7 @@ def _implied_role(words: list[str], unit: str) -> str:
             return "frequency"
         if units.seconds(unit):
             return "time"
-    if (
-        unit
-        and letters[-1:] in (["r"], ["rs"], ["x"], ["xs"])
-        and (units.measure(unit) or units.Measure()).symbol == "Ω"
-    ):
+    if letters[-1:] in (["r"], ["rs"], ["x"], ["xs"]) and (measure := units.measure(unit)) and measure.symbol == "Ω":
         return "real" if letters[-1][0] == "r" else "imag"
     if letters[:1] == ["t"] and unit:  # a temperature
         return ""

@@ -11,23 +11,8 @@ from numerics.io.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS
 from numerics.io.tables.cells import VECTOR, is_clock, is_value
 from numerics.io.variables import shown
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_SPELLINGS = {
-    "−": "-",
-    "–": "-",
-    "\xa0": " ",
-    "\u202f": " ",
-    "\u2009": " ",
-    "’": "'",
-    "\ufeff": "",
-    "\u200b": "",
-    "\x1a": "",
-}
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+_SPELLINGS = {"-": "−–", " ": "\xa0\u202f\u2009", "'": "’", "": "\ufeff\u200b\x1a"}  # what each plain form replaces
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE = 500  # lines that decide the delimiter
 _FRAGMENT = re.compile(r"[-+.,;|\s\deE]*\d[-+.,;|\s\deE]*")
@@ -59,7 +44,7 @@ def check_extent(name: str, rows: int, cells: int) -> None:
 
 
 def decoded(name: str, data: bytes) -> str:
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    encoding = next((encoding for encoding, marks in _MARKS.items() if data.startswith(marks)), None)
     if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
         encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
     try:
@@ -78,8 +63,9 @@ def decoded(name: str, data: bytes) -> str:
 
 
 def plainly_spelled(text: str) -> str:
-    for spelling, plain in _SPELLINGS.items():
-        text = text.replace(spelling, plain)
+    for plain, others in _SPELLINGS.items():
+        for other in others:
+            text = text.replace(other, plain)
     if not text.isascii():
         text = re.sub("[\uff01-\uff5e]", lambda wide: chr(ord(wide[0]) - 0xFEE0), text)  # East Asian full-width forms
     return text
@@ -143,11 +129,8 @@ def _delimiter(name: str, lines: list[str]) -> tuple[str, int]:
     sample = [line[:50_000] for line in filled[:: 1 + len(filled) // _SAMPLE]]
     best, most, cleanest, width = "", 0, 0, 1
     for delimiter in _DELIMITERS:
-        if (
-            best
-            and delimiter == " "
-            and any(is_clock(cell.strip(' "')) for cell in sample[len(sample) // 2].split(best))
-        ):
+        middle = sample[len(sample) // 2].split(best) if best and delimiter == " " else []
+        if any(is_clock(cell.strip(' "')) for cell in middle):
             break  # the space after a date parts no cells
         counts: Counter[tuple[tuple[int, ...], int]] = Counter()
         for _, row in _rows(name, sample, delimiter):

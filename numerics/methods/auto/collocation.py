@@ -7,8 +7,8 @@ from numerics.integrate.compiled.collocation import Collocation, last_rows, solv
 from numerics.integrate.compiled.radau import BUTCHER
 from numerics.integrate.compiler.machine import run
 from numerics.systems.interface import System
-from numerics.systems.lowered.compiled import equations_of
 from numerics.systems.lowered.form import lowered
+from numerics.systems.lowered.odes import equations_of
 from numerics.training.ensemble import Ensemble
 from numerics.training.mesh import Mesh
 

@@ -32,15 +32,12 @@ def consistent(system: System, x: Array, u: Array) -> Array:
             if found is None or found.index > 1:
                 break
             step, length = found.respond(system.rhs(x, u)).direct, 1.0
-            if abs(step).max() <= _CONVERGED * abs(x).max():
+            if (size := abs(step).max()) <= _CONVERGED * abs(x).max():
                 return x + step
-            while (
-                length > 1e-9
-                and not abs(found.respond(system.rhs(x + length * step, u)).direct).max() < abs(step).max()
-            ):
+            while length > 1e-9 and not abs(found.respond(system.rhs(x + length * step, u)).direct).max() < size:
                 length /= 2
             if length < 1e-9:  # rounding keeps it from getting nearer, or there is no solution
-                if abs(step).max() <= 1e-8 * abs(x).max():
+                if size <= 1e-8 * abs(x).max():
                     return x
                 break
             x = x + length * step

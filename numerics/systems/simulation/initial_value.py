@@ -183,11 +183,8 @@ class InitialValueProblem:
             failure = further._integrated(_LONGER * t_end * _EVEN, 1e-4, np.maximum(run.scales, abs(x)), bound)[1]
         else:
             failure = run.failure
-        if (
-            failure is None
-            or failure.kind is not Kind.DIVERGED
-            or not ((sizes := abs(run.X).max(axis=0)) > bound).any()
-        ):
+        sizes = abs(run.X).max(axis=0)
+        if failure is None or failure.kind is not Kind.DIVERGED or not (sizes > bound).any():
             return None
         k = int(np.argmax(sizes > bound))
         time = np.interp(np.log(bound), np.log(np.maximum(sizes[k - 1 : k + 1], 1e-300)), run.t[k - 1 : k + 1])

@@ -23,8 +23,8 @@ from numerics.integrate.compiler.language import Floats, padded, rows, zeros
 from numerics.integrate.failures import Kind
 from numerics.progress import listening
 from numerics.systems.interface import NonlinearSystem
-from numerics.systems.lowered.compiled import equations_of
 from numerics.systems.lowered.form import lowered
+from numerics.systems.lowered.odes import equations_of
 from numerics.systems.terms import Term
 
 pytestmark = pytest.mark.skipif(not machine.is_available(), reason="llvmlite is not installed")

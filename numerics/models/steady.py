@@ -15,7 +15,7 @@ _STEPS, _GROWTH = 200, 3.0
 _CONVERGED = 1e-11  # a step this small, relative to the state, once steps are as good as Newton's
 _NUDGE = 1e-2
 _ROUNDING = 1e-12  # of the terms of an equation
-_LEAST_STEP, _ITERATIONS = 1e-2, 12
+_LEAST_STEP, _NEWTON_STEPS = 1e-2, 12
 _NEAR, _EXACT = 1e-2, 1e-9  # the last of Newton's steps, relative to the state: on the way, and at the end
 
 
@@ -100,7 +100,7 @@ def followed(easy: System, hard: System) -> Array | None:
 def newton(easy: System, hard: System, x: Array, share: float = 1.0) -> Array | None:
     """The zero near x, for s = share; None unless every step is shorter than the one before."""
     u, last = np.zeros(hard.inputs), np.inf
-    for _ in range(_ITERATIONS):
+    for _ in range(_NEWTON_STEPS):
         jacobian = (1 - share) * easy.jacobian(x, u) + share * hard.jacobian(x, u)
         try:
             step = Pencil(jacobian, hard.E).factor(0).solve((1 - share) * easy.rhs(x, u) + share * hard.rhs(x, u))

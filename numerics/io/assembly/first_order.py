@@ -21,7 +21,7 @@ from numerics.io.variables import listed
 from numerics.systems.qb import QBSystem
 
 _ALL_EIGENVALUES = 300  # states, up to which they take a moment
-_STEPS = 100
+_POWER_STEPS = 100
 _SLACK = 1e-6
 _LEAST_RADIUS = 0.1  # sampling keeps the slowest mode near 1; far smaller eigenvalues are slow continuous ones
 _AGREE = 1e-6
@@ -176,13 +176,13 @@ def _looks_discrete(A: Any, E: Any = None) -> bool:
     if E is not None or not _SLACK < A.diagonal().mean() <= 1:  # the mean eigenvalue
         return False
     x, growth = np.random.default_rng(0).normal(size=n), []
-    for _ in range(_STEPS):
+    for _ in range(_POWER_STEPS):
         x = A @ x
         growth.append(np.linalg.norm(x))
         if not 0 < growth[-1] < np.inf:
             return False
         x /= growth[-1]
-    return bool(_LEAST_RADIUS < np.exp(np.log(growth[_STEPS // 2 :]).mean()) < 1 + 1 / _STEPS)
+    return bool(_LEAST_RADIUS < np.exp(np.log(growth[_POWER_STEPS // 2 :]).mean()) < 1 + 1 / _POWER_STEPS)
 
 
 def _set_origin_aside(names: Names, A: Any, options: ModelOptions) -> None:

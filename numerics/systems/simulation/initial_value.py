@@ -25,7 +25,7 @@ _RUNS = 5
 _EVEN = np.linspace(0, 1, 48)  # parts of the end time at which a run is looked at, besides the times that are asked for
 _EARLY = 10.0 ** np.arange(-14, -1.9)
 _MARGIN = 1e-6  # of a state's scale: its distance from a switch or from the edge of a domain, if it sticks there
-_LARGEST = 100  # order, for the dense search
+_LARGEST_WITH_LAWS = 100  # order, for the dense search
 _ROUNDING, _ABSENT = 1e-12, 1e-9
 
 
@@ -214,7 +214,7 @@ def conservation_laws(system: System) -> Array:
 
     They are rows ℓ (k, n) with ℓ · rhs(x, u) = 0 for all x and u. A state without a part in a law has an exact 0 in it.
     """
-    if (parts := system.parts) is None or system.E is not None or system.order > _LARGEST:
+    if (parts := system.parts) is None or system.E is not None or system.order > _LARGEST_WITH_LAWS:
         return np.zeros((0, system.order))
     columns = np.column_stack([*map(dense, parts.spreads), parts.core.constant])
     columns = columns[:, columns.any(axis=0)]

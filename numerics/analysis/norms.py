@@ -4,7 +4,7 @@ Also how far a reduced model is from the conditions for the least H2 error.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -163,13 +163,14 @@ def hinf_error(system: QBSystem, rom: System, *, relative: bool = True) -> float
     everything = np.r_[found.values, poles]
     sizes = abs(everything[everything != 0])
     omega = np.unique(np.r_[0, np.geomspace(sizes.min() / 100, sizes.max() * 100, 300), abs(everything.imag)])
-    full = cache(lambda w: system.transfer_function(1j * w))  # both searches start from the same frequencies
+    G, reduced = system.transfer_function(1j * omega), rom.transfer_function(1j * omega)
 
-    def norm(G: Callable[[float], Array]) -> float:
-        return float(highest_peak(lambda at: np.linalg.norm(list(map(G, at)), 2, axis=(1, 2)), omega)[0])
+    def peak(response: Callable[[Array], Array], values: Array) -> float:
+        gains = partial(np.linalg.norm, ord=2, axis=(1, 2))
+        return float(highest_peak(lambda w: gains(response(1j * w)), omega, gains(values))[0])
 
-    error = norm(lambda w: full(w) - rom.transfer_function(1j * w))
-    return error / norm(full) if relative else error
+    error = peak(lambda s: system.transfer_function(s) - rom.transfer_function(s), G - reduced)
+    return error / peak(system.transfer_function, G) if relative else error
 
 
 def truncation_bounds(singular_values: Array, order: int) -> tuple[float, float]:

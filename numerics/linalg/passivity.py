@@ -54,9 +54,8 @@ def critical_frequencies(A: Array, B: Array, C: Array, D: Array, is_scattering: 
     return np.union1d(np.r_[0.0, marks, 2 * marks[-1]], np.sqrt(marks[1:] * marks[:-1]))
 
 
-def highest_peak(f: Callable[[Array], Array], omega: Array) -> tuple[float, float]:
-    """The maximum of f and its place, by a search around the highest of its values at the increasing `omega`."""
-    values = f(omega)
+def highest_peak(f: Callable[[Array], Array], omega: Array, values: Array) -> tuple[float, float]:
+    """The maximum of f and its place, by a search around the highest of its `values` at the increasing `omega`."""
     tops = 1 + np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
     found = [(values.max(), omega[np.argmax(values)])]
     for k in tops[np.argsort(-values[tops])[:6]]:
@@ -75,7 +74,7 @@ def worst(A: Array, B: Array, C: Array, D: Array, is_scattering: bool) -> tuple[
     response = _modal_response(A, B, C, D)
 
     def highest(omega: Array) -> tuple[float, float]:
-        return highest_peak(lambda w: excess(response(w), is_scattering), omega)
+        return highest_peak(lambda w: excess(response(w), is_scattering), omega, excess(response(omega), is_scattering))
 
     at_infinity = excess(D[None], is_scattering)[0], np.inf
     if not is_scattering:

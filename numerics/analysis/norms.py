@@ -5,6 +5,7 @@ Also how far a reduced model is from the conditions for the least H2 error.
 
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -166,7 +167,7 @@ def hinf_error(system: QBSystem, rom: System, *, relative: bool = True) -> float
     G, reduced = system.transfer_function(1j * omega), rom.transfer_function(1j * omega)
 
     def peak(response: Callable[[Array], Array], values: Array) -> float:
-        gains = partial(np.linalg.norm, ord=2, axis=(1, 2))
+        gains: Callable[[Array], Any] = partial(np.linalg.norm, ord=2, axis=(1, 2))
         return float(highest_peak(lambda w: gains(response(1j * w)), omega, gains(values))[0])
 
     error = peak(lambda s: system.transfer_function(s) - rom.transfer_function(s), G - reduced)

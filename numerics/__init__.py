@@ -19,7 +19,7 @@ from numerics.systems.carleman import carleman
 from numerics.systems.data.sampler import Sampler
 from numerics.systems.data.system_sampler import sampler
 from numerics.systems.data.trajectories import Trajectories
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 __all__ = [
     "InputError",

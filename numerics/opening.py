@@ -1,6 +1,6 @@
 """The comparison with which a model opens: a few methods that suit it and differ from each other."""
 
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.methods.projection.galerkin import projections
 from numerics.models.model import Form, Model
 from numerics.training.full_model import FullModel
@@ -28,7 +28,7 @@ def _suitable(model: Model) -> tuple[Choice, ...]:
         return ("krylov", {}), ("loewner", {})
     if not model.original.has_linear_dynamics:
         return PAPERS if model.lifted else (("pod", {}), ("pod-deim", {}), ("cobras", {}))
-    if not outline(model.linear.pencil).is_stable:  # nothing keeps a two-sided projection from growing
+    if not estimate_spectrum(model.linear.pencil).is_stable:  # nothing keeps a two-sided projection from growing
         projection = {"projection": projections(FullModel(model, Form.ORIGINAL))[0]}
         return ("modal", {}), ("krylov", {"variant": "one-sided"} | projection), ("pod", projection)
     # Without H and N, TQB-IRKA and Krylov's method at IRKA's points are both IRKA.

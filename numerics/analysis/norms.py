@@ -15,7 +15,7 @@ from numerics.errors import InputError
 from numerics.linalg.lyapunov import Solver, lyapunov_solver
 from numerics.linalg.passivity import highest_peak
 from numerics.linalg.pencil import Pencil
-from numerics.linalg.spectrum import SMALL, outline, require_stable
+from numerics.linalg.spectrum import SMALL, estimate_spectrum, require_stable
 from numerics.systems.interface import QBSystem, System, require_systems
 
 
@@ -106,9 +106,9 @@ def _require_comparable(system: QBSystem, rom: System) -> None:
 def _error_solver(full: QBSystem, small: QBSystem) -> Solver:
     E = None if full.E is None else sp.block_diag([full.E, sp.eye_array(small.order)], format="csr")
     joint = Pencil(sp.block_diag([full.A, small.A], format="csr"), E)
-    if joint.n > SMALL and full.pencil.is_sparse and not outline(full.pencil).ringing:
+    if joint.n > SMALL and full.pencil.is_sparse and not estimate_spectrum(full.pencil).ringing:
         # The outline is known: the full model's, and every pole of the small one.
-        joint.memo["outline"] = outline(full.pencil).including(small.poles())
+        joint.memo["spectrum"] = estimate_spectrum(full.pencil).including(small.poles())
         return lyapunov_solver(joint, "low-rank", 1e-9)
     return lyapunov_solver(joint, tolerance=1e-9)
 
@@ -155,7 +155,7 @@ def hinf_error(system: QBSystem, rom: System, *, relative: bool = True) -> float
     if system.kind != "linear" or rom.kind != "linear":
         raise InputError("The H∞ error is defined for linear models only.")
     _require_comparable(system, rom)
-    found = outline(system.equilibrated.pencil)
+    found = estimate_spectrum(system.equilibrated.pencil)
     if not found.is_stable:
         raise InputError("The H∞ norm needs a stable full model.")
     poles = rom.poles()

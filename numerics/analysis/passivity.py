@@ -7,7 +7,7 @@ import numpy as np
 from numerics.arrays import dense
 from numerics.linalg.passivity import excess, worst
 from numerics.systems.data.measured import FrequencyData
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _ROUNDING = 1e-9
 

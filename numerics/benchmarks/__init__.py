@@ -9,7 +9,7 @@ import param
 from numerics.benchmarks.definition import Definition
 from numerics.errors import unknown
 from numerics.models.model import Model, as_system
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _MODULES = (
     "rc_ladder",

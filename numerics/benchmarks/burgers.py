@@ -10,7 +10,7 @@ from numerics.models.model import Model
 from numerics.models.setup import Setup, profiles
 from numerics.options import Options, Scale
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 
 class BurgersParameters(Options):

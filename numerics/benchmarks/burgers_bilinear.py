@@ -11,7 +11,7 @@ from numerics.models.model import Form, Model
 from numerics.models.setup import Setup, profiles
 from numerics.options import Options, Scale
 from numerics.systems.carleman import carleman
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 
 class BilinearBurgersParameters(Options):

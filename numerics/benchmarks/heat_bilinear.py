@@ -10,7 +10,7 @@ from numerics.cards import ModelCard
 from numerics.models.model import Model
 from numerics.models.setup import Setup, StateField
 from numerics.options import Options
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 
 class BilinearHeatParameters(Options):

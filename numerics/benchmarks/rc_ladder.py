@@ -15,8 +15,7 @@ from numerics.models.model import Lifting, Model
 from numerics.models.setup import Setup, profiles
 from numerics.options import Options
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.interface import NonlinearSystem
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import NonlinearSystem, QBSystem
 from numerics.systems.terms import Term
 
 

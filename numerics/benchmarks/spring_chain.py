@@ -9,7 +9,7 @@ from numerics.cards import ModelCard
 from numerics.models.model import Model
 from numerics.models.setup import Setup, profiles
 from numerics.options import Options, Scale
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 
 class SpringChainParameters(Options):

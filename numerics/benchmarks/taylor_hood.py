@@ -23,7 +23,7 @@ from numerics.models.model import Model
 from numerics.models.setup import MeshField, Setup
 from numerics.progress import report
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 EQUATIONS = r"$$v_t+(v\cdot\nabla)v=\tfrac1{\mathrm{Re}}\Delta v-\nabla p+b(x)\,u,\qquad\nabla\cdot v=0$$"
 LIFTING = (

@@ -6,9 +6,8 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.export.fixed_step import ROWS, steps_per_row
 from numerics.export.printer import Printer, listed
-from numerics.export.request import CodeRequest, is_identifier
+from numerics.export.request import ROWS, CodeRequest, is_identifier, steps_per_row
 from numerics.export.summands import output_summands, rhs_summands
 from numerics.io.assembly.stored import parts_of
 from numerics.io.variables import shown

@@ -145,6 +145,7 @@ def simulate(u, t, breaks=(), rtol=1e-9):
 
 
 $tables
+A, B, C, D = (X[:, part] for X in (F_LINEAR, Y_LINEAR) for part in (slice($order), slice($order, -1)))
 
 if __name__ == "__main__":
     times = np.linspace(0, T_END, 501)

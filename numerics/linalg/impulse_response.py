@@ -12,7 +12,7 @@ from numerics.arrays import Array, dense
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import thinning
 from numerics.linalg.pencil import Pencil
-from numerics.linalg.spectrum import SMALL, outline
+from numerics.linalg.spectrum import SMALL, estimate_spectrum
 
 _MAX_STEPS = 100_000
 
@@ -37,7 +37,7 @@ def modes(pencil: Pencil) -> Eigendecomposition | None:
             if pencil.n <= SMALL and (inner := modes(pencil.eliminated[2])) is not None:
                 V, W, _ = pencil.eliminated
                 found = Eigendecomposition(inner.values, V @ inner.right, inner.left @ W.T)
-        elif pencil.n <= SMALL or (pencil.n <= 1500 and outline(pencil).ringing):
+        elif pencil.n <= SMALL or (pencil.n <= 1500 and estimate_spectrum(pencil).ringing):
             A, (scale, _) = la.matrix_balance(pencil.solve_mass(dense(pencil.A)), permute=False, separate=True)
             values, T = np.linalg.eig(A)
             if np.linalg.cond(T) < 1e5:
@@ -88,7 +88,7 @@ def _stepped(pencil: Pencil, times: Array, X: Array, transposed: bool, negligibl
     A mode that is too fast for such a step has already died out, so the error stays near 1e-9
     however stiff the model is. Oscillations that are still alive bound the step further.
     """
-    found = outline(pencil)
+    found = estimate_spectrum(pencil)
     factors = lru_cache(maxsize=4)(lambda h: [pencil.factor(p / h) for p, _ in _pade()])
     X, now, steps = pencil.solve_mass(X, transposed), 0.0, 0
     thin = thinning(X, negligible)

@@ -14,7 +14,7 @@ from numerics.arrays import Array, dense
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import compress, compress_stream, orthonormal, thinning
 from numerics.linalg.pencil import Factorization, Pencil, PoleError
-from numerics.linalg.spectrum import SMALL, outline
+from numerics.linalg.spectrum import SMALL, estimate_spectrum
 
 Solver = Callable[[Array, bool], Array]  # (F, transposed) → Z with X = Z Zᵀ
 
@@ -33,7 +33,7 @@ def lyapunov_solver(pencil: Pencil, route: str = "auto", tolerance: float = 1e-7
     if route == "auto" and pencil.constraints is not None and pencil.is_sparse and pencil.n > SMALL:
         return _sparse_first(pencil, tolerance)
     if route == "auto":
-        hard = pencil.n <= SMALL or not pencil.is_sparse or outline(pencil).ringing > 0
+        hard = pencil.n <= SMALL or not pencil.is_sparse or estimate_spectrum(pencil).ringing > 0
         route = "dense" if hard and pencil.n <= DENSE_LIMIT else "low-rank"
     if route == "low-rank":
         return _adi(pencil, tolerance)
@@ -116,7 +116,7 @@ def adi_shifts(pencil: Pencil, tolerance: float) -> list[complex]:
     The bound holds mode by mode, which a small residual alone does not: a boundary input barely
     excites the slow modes that make the output.
     """
-    found = outline(pencil)
+    found = estimate_spectrum(pencil)
     targets = np.r_[found.values[found.values.real < 0], -np.geomspace(found.slowest, 1.1 * found.fastest, 400)]
     size, shifts = np.ones(len(targets)), list[complex]()
     while size.max() > tolerance and len(shifts) < _MAX_SHIFTS:

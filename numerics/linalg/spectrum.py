@@ -161,9 +161,9 @@ class SpectrumEstimate:
         return 0.0 if self.is_stable else rounded(1.5 * max(self.rightmost.real, 0) + margin)
 
 
-def outline(pencil: Pencil) -> SpectrumEstimate:
+def estimate_spectrum(pencil: Pencil) -> SpectrumEstimate:
     """All poles of a small pencil; for a large one, Ritz values from both ends of the spectrum."""
-    if "outline" not in pencil.memo:
+    if "spectrum" not in pencil.memo:
         blur = 20 * EPS * pencil.scale
         if pencil.n <= SMALL:
             values = certain = _all_poles(pencil)
@@ -181,14 +181,14 @@ def outline(pencil: Pencil) -> SpectrumEstimate:
                 certain, guessed = np.r_[certain, exact], np.r_[guessed, between]
             # A non-normal matrix can have stray Ritz values in the right half-plane.
             values = np.r_[certain, guessed[guessed.real < 0]]
-        pencil.memo["outline"] = SpectrumEstimate(values, certain, blur)
-    return pencil.memo["outline"]
+        pencil.memo["spectrum"] = SpectrumEstimate(values, certain, blur)
+    return pencil.memo["spectrum"]
 
 
 def require_stable(pencil: Pencil, what: str, shift: float = 0.0) -> None:
     """Raise unless the pencil, which already includes `shift`, is stable and has no high index."""
     pencil.require_manifold(what)
-    found = outline(pencil)
+    found = estimate_spectrum(pencil)
     if not found.is_stable:
         pole = 0 if abs(found.rightmost + shift) <= found.blur else found.rightmost + shift
         raise ReductionError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError, ReductionError
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.methods.definition import Method, Reduction
 from numerics.models.model import Form, Model
 from numerics.models.ranges import OperatingRange
@@ -86,7 +86,7 @@ def _instability(fom: FullModel, poles: Array) -> tuple[tuple[str, ...], bool]:
         return (), False
     if not fom.has_matrices:
         return (f"Unstable pole at Re = {worst:.3g}.",), True
-    full = outline(fom.system.pencil)
+    full = estimate_spectrum(fom.system.pencil)
     if not full.is_stable and worst * fom.range.t_end < _NOTICEABLE:
         return (), False
     is_inherited = bool(full.rightmost.real > worst / 2)

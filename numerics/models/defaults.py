@@ -8,10 +8,10 @@ from numerics.arrays import Array, rounded
 from numerics.errors import InputError
 from numerics.linalg.lowrank import svd
 from numerics.linalg.lyapunov import lyapunov_solver
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.models.response import default_band, frequencies, gains, transport_delay
 from numerics.models.setup import Setup, covering
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _WEAK, _STRONG = 0.3, 0.6  # of the peak gain: below the first a tone is moved, to where the gain is above the second
 _PERIODS = 2, 40  # of a tone within the end time
@@ -48,7 +48,7 @@ def with_examples(setup: Setup, t_end: float, tones: Array | None = None, amplit
 
 def from_response(setup: Setup, system: QBSystem) -> Setup:
     """Long enough for the slowest mode to settle, with tones where the gain is high and of a size that is felt."""
-    found = outline(system.pencil)
+    found = estimate_spectrum(system.pencil)
     t_end = max(min(5 / found.decay, 100 / found.slowest), 5 * transport_delay(system))
     if system.has_linear_dynamics and found.rightmost.real > found.blur:
         t_end = min(t_end, 5 / found.rightmost.real)
@@ -73,7 +73,7 @@ def _felt_amplitude(system: QBSystem, rate: float) -> float:
     """The size of u at which the second or third Volterra term is a fair share of the first; 1 if that is about 1."""
     if system.has_linear_dynamics:
         return 1.0
-    lu, H = system.pencil.factor(rate + 1.5 * max(outline(system.pencil).rightmost.real, 0)), system.H
+    lu, H = system.pencil.factor(rate + 1.5 * max(estimate_spectrum(system.pencil).rightmost.real, 0)), system.H
     x = [lu.solve(system.B.sum(axis=1))]
     for k in (1, 2):
         bilinear = sum((Nk @ x[-1] for Nk in system.N), 0 * x[0])
@@ -111,6 +111,6 @@ def _decay(system: QBSystem, t_end: float, over_frequency: bool) -> Array:
         if U.shape[1] > system.order:
             U, L = (np.linalg.qr(Z.T).R.T for Z in (U, L))
     else:
-        solve = lyapunov_solver(system.shifted(outline(system.pencil).stabilizing_shift(t_end)).pencil)
+        solve = lyapunov_solver(system.shifted(estimate_spectrum(system.pencil).stabilizing_shift(t_end)).pencil)
         U, L = solve(B, False), solve(C.T, True)
     return svd(L.T @ system.pencil.mass(U))[1] if U.size and L.size else np.zeros(0)

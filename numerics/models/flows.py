@@ -7,13 +7,13 @@ from numerics.arrays import Array, Matrix, dense, rounded
 from numerics.errors import InputError
 from numerics.linalg.null_spaces import null_space
 from numerics.linalg.pencil import PoleError
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.models.model import Model
 from numerics.models.setup import Setup
 from numerics.models.steady import continued, followed, newton
 from numerics.progress import report
 from numerics.systems.hessian import FactoredHessian, factored
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _TURNOVERS = 20  # within the end time
 _PUSH = 0.1  # of an unstable flow's speed
@@ -63,7 +63,7 @@ def with_push(model: Model) -> Model:
     if not model.instability or not model.inputs or model.stated.inputs:
         return model
     system = model.linear
-    pole = outline(system.pencil).rightmost
+    pole = estimate_spectrum(system.pencil).rightmost
     length = rounded(1 / abs(pole), 1)
     # The input that moves the flow most at its own frequency pushes it by a set share of its speed.
     moved = abs(system.pencil.differential(system.pencil.factor(pole + abs(pole)).solve(system.B))).max(axis=0)

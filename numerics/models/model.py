@@ -10,7 +10,7 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.errors import InputError, unknown
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.models import defaults
 from numerics.models.ranges import MAX_PERIODS, PERIODS, OperatingRange
 from numerics.models.response import default_band
@@ -134,7 +134,7 @@ class Model:
             return ""
         if self.about == "initial" and not is_steady(self.original, self.operating_point):
             return ""
-        found = outline(self.linear.pencil)
+        found = estimate_spectrum(self.linear.pencil)
         if found.rightmost.real <= found.blur + 1e-6 * found.slowest:
             return ""
         real, imaginary = found.rightmost.real, abs(found.rightmost.imag)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from numerics.arrays import Array, rounded
-from numerics.linalg.spectrum import outline
-from numerics.systems.qb import QBSystem
+from numerics.linalg.spectrum import estimate_spectrum
+from numerics.systems.interface import QBSystem
 
 _DECADES = 7  # a band of poles that is wider than this is cut down to where the response matters
 _MATTERS = 1e-3  # of the peak
@@ -18,7 +18,7 @@ def transport_delay(system: QBSystem) -> float:
     of the states and of the outputs, since scaling can inflate the first, and cancellation the second.
     """
     if "delay" not in system.memo:
-        pencil, found, delay = system.pencil, outline(system.pencil), 0.0
+        pencil, found, delay = system.pencil, estimate_spectrum(system.pencil), 0.0
         if (system.is_proper or not pencil.mass_is_singular) and found.is_stable:
             lu = pencil.factor(0)
             area = lu.solve(system.B)
@@ -31,7 +31,7 @@ def transport_delay(system: QBSystem) -> float:
 
 def frequencies(system: QBSystem, low: float, high: float, per_decade: float) -> Array:
     """Log-spaced from low to high, together with the slower resonances in between."""
-    poles = outline(system.pencil).resonances
+    poles = estimate_spectrum(system.pencil).resonances
     peaks = np.sort(poles.imag[(poles.imag > low) & (poles.imag < high)])[:_RESONANCES]
     return np.union1d(np.geomspace(low, high, 2 + int(per_decade * np.log10(high / low))), peaks)
 
@@ -41,7 +41,7 @@ def gains(system: QBSystem, omega: Array) -> Array:
 
     The points lie a little to the right of the axis unless the system is stable, so that none meets a pole.
     """
-    found = outline(system.pencil)
+    found = estimate_spectrum(system.pencil)
     margin = 0.0 if found.is_stable else 1.5 * max(found.rightmost.real, 0) + found.slowest / 50
     states = (system.pencil.factor(margin + 1j * w).solve(system.B) for w in omega)
     return np.array([np.linalg.norm(system.C @ X if system.C.any() else X, axis=0) for X in states])
@@ -61,7 +61,7 @@ def significance(omega: Array, gain: Array) -> Array:
 def default_band(system: QBSystem) -> tuple[float, float]:
     """Frequencies (rad/s) from below the slowest pole to the fastest, or to the last at which the response matters."""
     if "band" not in system.memo:
-        found = outline(system.pencil)
+        found = estimate_spectrum(system.pencil)
         low = found.slowest / (2 if found.ringing else 10)
         high = max(1.5 * found.fastest, 30 * low)
         if high > 10**_DECADES * low:

@@ -5,7 +5,7 @@ import numpy as np
 from numerics.arrays import Array
 from numerics.errors import InputError
 from numerics.linalg.pencil import Pencil, PoleError
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.progress import listening, report
 from numerics.systems.interface import System
 from numerics.systems.simulation.algebraic import time_obstacle
@@ -53,7 +53,7 @@ def steady_state(system: System, t_end: float) -> Array:
 
 
 def _is_stable(system: System, x: Array) -> bool:
-    found = outline(Pencil(system.jacobian(x, np.zeros(system.inputs)), system.E))
+    found = estimate_spectrum(Pencil(system.jacobian(x, np.zeros(system.inputs)), system.E))
     return bool(found.rightmost.real <= found.blur + 1e-6 * found.slowest)
 
 

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from numerics.errors import InputError
 from numerics.systems.hessian import FactoredHessian, factored
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 
 def subsystems(system: QBSystem, count: int) -> QBSystem:

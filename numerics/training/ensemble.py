@@ -1,4 +1,4 @@
-"""A small model's response to many probes."""
+"""A small model's response to many probes, and the few probes on which settings and candidates are first tried."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,21 +7,25 @@ from functools import lru_cache
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.errors import InputError, ReductionError
 from numerics.expressions.formula import parse
 from numerics.expressions.signal import Formula
 from numerics.integrate.drivers import MARGIN
 from numerics.integrate.ode import Accuracy
 from numerics.integrate.stepping import stepper_for
-from numerics.progress import listening
+from numerics.models.ranges import OperatingRange
+from numerics.progress import listening, report
 from numerics.systems.clocks import clock_rates
 from numerics.systems.interface import System
 from numerics.systems.lowered.odes import ode_of
 from numerics.systems.simulation.simulate import simulate
 from numerics.systems.simulation.tolerances import reach
-from numerics.training.mesh import Mesh
-from numerics.training.probes import Probe
-from numerics.training.runs import ProbeRun
+from numerics.training.full_model import FullModel
+from numerics.training.probes import Probe, draw
+from numerics.training.runs import VALIDATION, Mesh, ProbeRun, mesh_for, run_probe
 
+SCREENING = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
+_RESOLVED = 1000  # an error below this many tolerances may be the integrator's
 LARGEST = 48  # beyond this order, trying a model on the probes costs too much
 _NEAR = 1e-6  # a state at which an output's curvature is looked at
 _START = 1e-12  # of the end time: steps before it count less, since a diode that is switched on needs very many
@@ -132,3 +136,37 @@ def _usual_state(rom: System, size: float) -> float:
     with np.errstate(all="ignore"):
         usual = np.fmin(size / gain, np.sqrt(size / curvature))
     return float(usual) if np.isfinite(usual) else 1.0
+
+
+def screening_probes(fom: FullModel, limits: OperatingRange, seed: int = 0) -> Ensemble:
+    """The full model's responses to the screening probes. The latest are kept for the next order or method."""
+    memo = fom.model.memo
+    if memo.get("screening probes", (None,))[0] != (limits, seed):
+        probes = draw(limits, SCREENING, (seed, VALIDATION), fom.starts)
+        report("simulating probes", 0.0)
+        mesh = mesh_for(fom, limits, probes[0])
+        runs = [run_probe(fom, probe, mesh.times) for probe in probes]
+        if not any(found.y.any() for found in runs):
+            raise ReductionError("The output stays zero for every probe: check B and C.")
+        memo["screening probes"] = (limits, seed), Ensemble(runs, mesh)
+    return memo["screening probes"][1]
+
+
+def response_of(rom: System, probes: Ensemble, expected: float = np.inf) -> ProbeResponse:
+    """The model's response to the probes, at a tolerance that is just fine enough for its error."""
+    rom, rtol = rom.explicit(), tolerance_for(expected)
+    response = probes.respond(rom, rtol)
+    while response.typical < _RESOLVED * rtol and tolerance_for(response.typical) < 0.5 * rtol:
+        rtol = tolerance_for(response.typical)
+        response = probes.respond(rom, rtol)
+    return response
+
+
+def score(fom: FullModel, rom: System) -> float:
+    """Between the worst and the typical error of a reduced model on the screening probes; infinite if it fails."""
+    probes = screening_probes(fom, fom.range)
+    try:
+        response = response_of(fom.with_model_inputs(rom), probes)
+    except InputError:  # its E is singular
+        return np.inf
+    return float(np.sqrt(response.worst * response.typical))

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from numerics.arrays import Array, dense
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.models.model import Form, Model
 from numerics.models.ranges import OperatingRange
 from numerics.systems.data.sampler import Sampler
 from numerics.systems.data.system_sampler import SystemSampler, letters_of
-from numerics.systems.interface import System
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem, System
 from numerics.systems.simulation.simulate import Simulation
 from numerics.training.state_map import StateMap
 
@@ -62,7 +61,7 @@ class FullModel:
     @property
     def shift(self) -> float:
         """0 if the form is stable at the operating point, or else one that makes it so."""
-        found = outline(self.system.pencil)
+        found = estimate_spectrum(self.system.pencil)
         return 0.0 if found.is_stable else found.stabilizing_shift(self.range.t_end)
 
     @cached_property

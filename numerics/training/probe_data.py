@@ -10,11 +10,10 @@ from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
 from numerics.systems.interface import System
 from numerics.training.covariances import Covariances, traced
-from numerics.training.ensemble import LARGEST, Ensemble
+from numerics.training.ensemble import LARGEST, SCREENING, Ensemble, screening_probes
 from numerics.training.full_model import FullModel
 from numerics.training.probes import Probe, draw
-from numerics.training.runs import POOL, TRAINING, VALIDATION, ProbeRun, run
-from numerics.training.validation import SCREENING, screening_probes
+from numerics.training.runs import POOL, TRAINING, VALIDATION, ProbeRun, run_probe
 
 _TRAINING = 8
 _BATCH = 12
@@ -114,12 +113,12 @@ class ProbeData:
             response = Ensemble(guesses, self.mesh).respond(self.surrogate, self._tolerance, failures=2)
             for probe, Y, error in zip(batch, response.Y, response.errors, strict=True):
                 answer = ProbeRun(probe, Y.T, None, baseline=baseline(self.fom.system, Y.T))
-                runs.append(answer if np.isfinite(error) else run(self.fom, probe, self.mesh.times))
+                runs.append(answer if np.isfinite(error) else run_probe(self.fom, probe, self.mesh.times))
         return runs
 
     def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[ProbeRun]:
         runs = []
         for i, probe in enumerate(probes):
             self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}")
-            runs.append(run(self.fom, probe, self.mesh.times))
+            runs.append(run_probe(self.fom, probe, self.mesh.times))
         return runs

@@ -1,24 +1,58 @@
-"""The full model's responses to probes: the data that reduced models are built from and judged by."""
+"""The full model's responses to probes, and the mesh of times on which they are compared and differentiated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from numerics.analysis.errors import baseline
 from numerics.arrays import Array
 from numerics.errors import ReductionError
+from numerics.integrate.compiled.radau import BUTCHER, NODES
 from numerics.integrate.failures import Kind
 from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
 from numerics.training.full_model import FullModel
-from numerics.training.mesh import Mesh
 from numerics.training.probes import SMALLEST, Probe
 
+_GRADING, _GRADED = 1.6, 14
 RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
 TRAINING, VALIDATION, POOL, NOISE = range(4)  # independent random streams
 _MOST_STEPS, _RESOLVED = 5000, 5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Steps between `edges`, with the three nodes of the Radau IIA rule in each."""
+
+    edges: Array
+
+    @classmethod
+    def of(cls, t_end: float, steps: int) -> "Mesh":
+        """Equal steps, except that the first two are split geometrically: an input may start with a jump."""
+        even = np.linspace(0, t_end, steps + 1)
+        return cls(np.r_[0, even[2] * _GRADING ** np.arange(-_GRADED, 0.0), even[2:]])
+
+    @property
+    def most_evaluations(self) -> int:
+        """Evaluations of a reduced model's right-hand side after which it counts as stalled."""
+        return 200 * len(self.lengths)
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.diff(self.edges)
+
+    @cached_property
+    def times(self) -> Array:
+        """All nodes in order; `times[2::3]` are the ends of the steps."""
+        return (self.edges[:-1, None] + self.lengths[:, None] * NODES).ravel()
+
+    @cached_property
+    def weights(self) -> Array:
+        """The quadrature weights of the mean over time, for values at `times`."""
+        return np.outer(self.lengths, BUTCHER[-1]).ravel() / self.edges[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +88,7 @@ def mesh_for(fom: FullModel, limits: OperatingRange, probe: Probe) -> Mesh:
     steps = int(np.clip(10 * limits.periods, 100, _MOST_STEPS))
     meshes = [Mesh.of(limits.t_end, steps * factor) for factor in (1, 2, 4, 8) if steps * factor <= _MOST_STEPS]
     dense = Mesh.of(limits.t_end, len(meshes[-1].lengths))
-    y = run(fom, probe, dense.times, rtol=1e-6).y
+    y = run_probe(fom, probe, dense.times, rtol=1e-6).y
     exact = CubicSpline(dense.times, y, axis=1)
     for mesh in meshes:
         ends = mesh.edges[1:]
@@ -64,7 +98,7 @@ def mesh_for(fom: FullModel, limits: OperatingRange, probe: Probe) -> Mesh:
     return mesh
 
 
-def run(fom: FullModel, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> ProbeRun:
+def run_probe(fom: FullModel, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> ProbeRun:
     """Simulate the probe. Where the full model itself fails, halve the probe until it does not."""
     rtol, weakened = rtol or (SNAPSHOT_RTOL if states else RTOL), False
     while True:

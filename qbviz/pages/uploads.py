@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from numerics.errors import InputError
-from numerics.io.formats.typed import file_text, holds_equations
+from numerics.io.formats.text import file_text
+from numerics.io.formats.typed import holds_equations
 from numerics.io.limits import MAX_UPLOAD_BYTES, size_text
 from qbviz.pages.form import Control
 from qbviz.pages.state import PageState

@@ -1,21 +1,31 @@
 """The course as index.html with a pack for each scene in data/, and one study as one page."""
 
 import hashlib
+import json
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from html import escape
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
+from string import Template
 from textwrap import indent
+from typing import Any
 
 from numerics.errors import InputError
+from qbviz.assets import ASSETS, asset, import_map
 from qbviz.course.lessons import checked_control
 from qbviz.course.progress import outline
 from qbviz.course.steps import Lesson, Scene, Step
+from qbviz.pages.form import Control, ControlForm
+from qbviz.pages.lesson_widgets import CourseMap, StepText
+from qbviz.pages.session import PROJECTOR_ZOOM
+from qbviz.pages.template import LOGO, math_fonts
+from qbviz.panel_internals import katex_file
 from qbviz.publishing.folder import require_free, write_site
 from qbviz.publishing.frames import FrameBudget, FrameContent, FrameSet, precompute
 from qbviz.publishing.headless import HeadlessState, Setting
-from qbviz.publishing.index import index_html
 from qbviz.publishing.packs import pack_script
 from qbviz.services import Services
 from qbviz.study.models import ModelInfo
@@ -24,9 +34,12 @@ from qbviz.views.context import Context, Focus
 from qbviz.views.items import Prose, counted
 from qbviz.views.plots.catalog import TABS, draw
 from qbviz.views.plots.scene import scene_items, verdict
+from qbviz.views.render.player import Player
+from qbviz.views.render.scoreboard import Scoreboard
 from qbviz.views.text import scores
 from qbviz.views.text.lesson import step_html
 
+_COMPONENTS = (ControlForm, Scoreboard, StepText, CourseMap, Player)  # of the served pages, which are used here too
 _STUDY_TABS = ("overview", "frequency", "model")
 COURSE_BYTES, STEP_BYTES = 100e6, 5e6
 _MARGIN = 0.8  # of the course's bytes are given out, which leaves room for the scenes still being computed
@@ -184,3 +197,26 @@ def publish_study(
         {"index.html": index_html(title or study.model.title, "study", site, pack_script("study", frame_set.text))},
     )
     return frame_set.settings
+
+
+def index_html(title: str, program: str, site: dict[str, Any], packs: str = "") -> bytes:
+    """The page for `program`, course or study, whose module is given `site`. It holds the scripts `packs`."""
+    scripts = [name for component in _COMPONENTS for name in (component.script, *component.imports)]
+    scripts += sorted(f"published/{path.name}" for path in (ASSETS / "published").glob("*.js"))
+    names = [*(name for component in _COMPONENTS for name in component.css), "text.css", "published/form.css"]
+    sheets = {name: asset(name) for name in names}
+    sheets["katex.css"] = re.sub(r"@font-face\{[^}]*\}", "", katex_file("katex.min.css"))  # its fonts are not there
+    config = {"site": site, "sheets": sheets, "projector": PROJECTOR_ZOOM, "blank": vars(Control("", ""))}
+    html = Template(asset("published/page.html")).substitute(
+        title=escape(title),
+        logo=LOGO,
+        style=asset("published/page.css") + math_fonts(),
+        config=json.dumps(config).replace("<", "\\u003c"),
+        import_map=json.dumps(import_map(*scripts)),
+        katex=katex_file("katex.min.js"),
+        auto_render=katex_file("auto-render.min.js"),
+        program=program,
+        packs=packs,
+        licence=re.sub("-{2,}", "", asset("fonts/LICENSE")),
+    )
+    return html.encode(errors="replace")

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import numerics as nm
 from numerics.arrays import Array
 from numerics.errors import InputError
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.methods.definition import Reduction
 from numerics.models.model import Form
 from numerics.models.response import default_band
@@ -77,7 +77,7 @@ class Impulse(Job):
         if (samples := loaded.model.samples) is not None and samples.table is not None:
             return samples.table[0], samples.table[1][:, 0, 0]
         system = _system(loaded, "An impulse response").shifted(self.shift)
-        found = outline(system.pencil)
+        found = estimate_spectrum(system.pencil)
         end = 1.2 * max(self.horizon, 0 if found.ringing else 15 / found.decay)
         even = np.linspace(0, end, int(np.clip(2 * end * found.ringing, 100, 20_000)))
         t = np.union1d(np.geomspace(min(self.start, 0.01 / found.fastest, end / 1e3), end, 200), even)

@@ -18,7 +18,7 @@ from numerics.io.runs.options import RunOptions
 from numerics.io.runs.read import has_runs, read_runs
 from numerics.io.tables.options import RUNS
 from numerics.io.tables.read import TableOptions, read_table
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.methods import METHODS
 from numerics.methods.running import NotApplicable, make_task
 from numerics.models.model import Model, model_of
@@ -256,7 +256,7 @@ def _moves_by_itself(model: Model) -> bool:
     """Whether it leaves its operating point with no input, or at the least push."""
     if model.original is None or model.domain != "time":
         return False
-    is_unstable = not model.original.has_linear_dynamics and not outline(model.linear.pencil).is_stable
+    is_unstable = not model.original.has_linear_dynamics and not estimate_spectrum(model.linear.pencil).is_stable
     return is_unstable or not model.linear.starts_at_rest
 
 
@@ -272,7 +272,7 @@ def _adapting(model: Model) -> frozenset[str]:
     if model.domain != "time" or model.stated.settings:
         return frozenset()
     linear = model.linear
-    is_plain = model.kind in ("linear", "LQO") and linear.starts_at_rest and outline(linear.pencil).is_stable
+    is_plain = model.kind in ("linear", "LQO") and linear.starts_at_rest and estimate_spectrum(linear.pencil).is_stable
     return frozenset(name for name, method in METHODS.items() if not is_plain or "t_end" in method.options.declared())
 
 
@@ -293,7 +293,7 @@ class Poles(Job):
         complete = system.order <= (3000 if system.constraints is None else 600)  # constraints make them far dearer
         poles = loaded.model.poles(None if complete else _SHOWN_POLES)
         if not complete and loaded.model.instability:  # the pole that matters most need not be a slow one
-            growing = outline(loaded.model.linear.pencil).rightmost
+            growing = estimate_spectrum(loaded.model.linear.pencil).rightmost
             if not np.isclose(poles, growing, rtol=1e-3).any():
                 poles = np.r_[np.unique([growing, growing.conjugate()]), poles]
         return Spectrum(poles, complete)

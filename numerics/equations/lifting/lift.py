@@ -18,7 +18,7 @@ from numerics.equations.discrete.discretise import Discrete
 from numerics.equations.lifting.functions import Obstacle, Rates, cancelled
 from numerics.equations.lifting.products import Quadratic, quadratise
 from numerics.equations.lifting.search import ordered
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _USUAL = 64  # a variable that starts further from 1 than this factor is scaled
 _DECAYS = 1000  # κ times the end time, at least: the start does not show how quick the nonlinear terms become

@@ -18,7 +18,7 @@ from numerics.io.formats.triangles import whole_pencil
 from numerics.io.limits import check_dimensions
 from numerics.io.questions import Ambiguous
 from numerics.io.variables import listed
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _ALL_EIGENVALUES = 300  # states, up to which they take a moment
 _POWER_STEPS = 100

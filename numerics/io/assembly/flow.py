@@ -20,7 +20,7 @@ from numerics.models.flows import flow_model, with_push
 from numerics.models.meshes import velocity_fields
 from numerics.models.model import Model, as_system
 from numerics.models.setup import Setup
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _NEEDED = "M", "A", "J", "H", "B", "Cv"
 _ORDER, _CYCLE_ORDER = 20, 12

@@ -18,7 +18,7 @@ from numerics.io.formats.triangles import stored_side, whole_structure
 from numerics.io.limits import check_dimensions
 from numerics.io.questions import Ambiguous
 from numerics.io.variables import listed, shown
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _RAYLEIGH = {
     "alpha": r"(rayleigh_?)?alpha(_?(m|r|d|ray|rayleigh|damp))?|a_?0",

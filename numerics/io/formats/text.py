@@ -22,12 +22,27 @@ _REFLECTIONS: dict[str, Any] = {"symmetric": np.positive, "skew-symmetric": np.n
 SYMMETRIES = ("general", *_REFLECTIONS)
 
 
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-32 or UTF-16, as a byte-order mark or the many zero bytes tell; None for UTF-8 and code pages."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    return None if even + odd <= len(data[:400]) / 4 else "utf-16-be" if even > odd else "utf-16-le"
+
+
+def file_text(data: bytes) -> str:
+    """In UTF-8, or as older programs on Windows save it. Digits are the same in every code page."""
+    try:
+        return data.decode(wide_encoding(data) or "utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode(wide_encoding(data) or "cp1252", "replace")
+
+
 def plain_text(data: bytes) -> bytes:
     """In UTF-8 or a code page, without a byte-order mark, and with every line ended by a line feed."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", "replace").encode()
-    elif len(start := data[:16]) > 3 and any(start[::2]) != any(start[1::2]):
-        data = data.decode("utf-16-le" if start[0] else "utf-16-be", "replace").encode()
+    data = file_text(data).encode() if wide_encoding(data) else data
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     for old, new in ((b"\r\n", b"\n"), (b"\r", b"\n"), ("−".encode(), b"-"), ("\xa0".encode(), b" ")):
         data = data.replace(old, new)

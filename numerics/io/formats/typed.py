@@ -2,6 +2,7 @@
 
 from numerics.errors import InputError
 from numerics.io.disk import PathLike, as_path, named_os_errors, read_files
+from numerics.io.formats.text import file_text
 from numerics.io.variables import shown
 
 _MAX_BYTES = 1_000_000  # far beyond the limit on characters, whose refusal says more
@@ -10,18 +11,6 @@ _MAX_BYTES = 1_000_000  # far beyond the limit on characters, whose refusal says
 def holds_equations(name: str) -> bool:
     """Windows likes to add .txt."""
     return name.lower().endswith((".eq", ".eq.txt"))
-
-
-def file_text(data: bytes) -> str:
-    """In UTF-8, or as older editors on Windows save it."""
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return data.decode("utf-16", errors="replace")
-    if data.count(0) > len(data) / 4:  # UTF-16 without its mark
-        return data.decode("utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def text_at(path: PathLike) -> str:

@@ -1,17 +1,16 @@
 """From the bytes of a text file, however it was saved, to rows of cells."""
 
-import codecs
 import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
 
 from numerics.errors import InputError
+from numerics.io.formats.text import file_text, wide_encoding
 from numerics.io.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS
 from numerics.io.tables.cells import VECTOR, is_clock, is_value
 from numerics.io.variables import shown
 
-_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 _SPELLINGS = {"-": "−–", " ": "\xa0\u202f\u2009", "'": "’", "": "\ufeff\u200b\x1a"}  # what each plain form replaces
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE = 500  # lines that decide the delimiter
@@ -44,15 +43,9 @@ def check_extent(name: str, rows: int, cells: int) -> None:
 
 
 def decoded(name: str, data: bytes) -> str:
-    encoding = next((encoding for encoding, marks in _MARKS.items() if data.startswith(marks)), None)
-    if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
-        encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{shown(name)} is truncated, or is not text. Save it again as CSV.") from None
-        text = data.decode("cp1252", "replace")  # digits are the same in every code page
+    text = file_text(data)
+    if wide_encoding(data) and "\ufffd" in text:
+        raise InputError(f"{shown(name)} is truncated, or is not text. Save it again as CSV.")
     text = re.sub("\0+(?=[\t;,\r\n]|$)", "", text)  # padding, as fixed-width exports leave it
     if "\0" in text:
         raise InputError(f"{shown(name)} is not a text file. Save the table as CSV.")

@@ -14,9 +14,9 @@ from numerics.methods.definition import Method, Reduction
 from numerics.methods.projection import bt, galerkin, irka, krylov, modal, tqb_irka
 from numerics.methods.running import make_task
 from numerics.methods.trajectory import cobras, opinf, pod
-from numerics.methods.trajectory.blocks import balance_blocks, splits
+from numerics.methods.trajectory.cobras import balance_blocks, splits
 from numerics.methods.trajectory.deim import HyperReduction
-from numerics.methods.trajectory.opinf.basis import find_basis
+from numerics.methods.trajectory.opinf.inference import find_basis
 from numerics.methods.trajectory.snapshots import galerkin_model
 from numerics.models.ranges import OperatingRange
 from numerics.models.setup import Setup

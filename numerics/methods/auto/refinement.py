@@ -13,8 +13,7 @@ import numpy as np
 import scipy.linalg as la
 
 from numerics.arrays import Array
-from numerics.methods.auto.collocation import collocate
-from numerics.methods.auto.sensitivities import FreeEntries, sensitivities
+from numerics.methods.auto.sensitivities import FreeEntries, collocate, sensitivities
 from numerics.systems.interface import System
 from numerics.training.ensemble import LARGEST, Ensemble, ProbeResponse, tolerance_for
 

@@ -8,8 +8,8 @@ from math import ceil
 import numpy as np
 import param
 
+from numerics.arrays import rounded
 from numerics.errors import ReductionError
-from numerics.methods.auto import verdict
 from numerics.methods.auto.candidates import EVENNESS, Candidate, CandidateBuilder
 from numerics.methods.auto.refinement import refinable
 from numerics.methods.auto.selection import POOR, Selection
@@ -25,6 +25,8 @@ from numerics.training.full_model import FullModel
 from numerics.training.probe_data import ProbeData
 from numerics.training.runs import weakening_warning
 
+_GOOD = 1e-2  # an error up to this needs no advice
+_CLOSE = 1.5  # by which another method may be worse and still be called about as good
 _NARROWING, _NARROWINGS = 5, 2
 _MOST_VALIDATION = 44  # probes beyond those for screening
 _LARGER = 1.3  # the ratio between the orders that are looked at if the error is poor
@@ -90,7 +92,7 @@ class ModelSearch:
         if searching and best.error <= self.options.target:
             best = self._smallest(best)
             return self._result(best, best.rom.order)
-        if best.error > verdict.GOOD and not searching:
+        if best.error > _GOOD and not searching:
             self._find_sufficient_order(best)
         return self._result(best, self.order, self.selection.candidates)
 
@@ -119,9 +121,9 @@ class ModelSearch:
             self._say(f"looking at r = {order}")
             for candidate in self.builder.balanced(data.parts, order, [best.settings.get("evenness", EVENNESS[0])]):
                 error, to_beat = probes.respond(candidate.rom, _COARSE).worst, (self.larger or (0, best.error))[1] / 2
-                if error <= max(to_beat, verdict.GOOD):
+                if error <= max(to_beat, _GOOD):
                     self.larger = order, error
-                if error <= verdict.GOOD:
+                if error <= _GOOD:
                     return
 
     def _screened(self) -> Selection:
@@ -208,11 +210,11 @@ class ModelSearch:
         data, target = self.data, self.options.target
         refined = f", refined in {best.steps} step{'s' if best.steps > 1 else ''}" if best.steps else ""
         notes = [
-            f"The winner is {best.method.name}{verdict.settings_text(best)}{refined}.",
+            f"The winner is {best.method.name}{_settings_text(best)}{refined}.",
             f"Its worst error on {len(data.validation)} validation probes with {data.limits} is "
             f"{best.error:.1e}, as an estimate for that range, not a bound.",
         ]
-        notes += filter(None, [verdict.comparison(best, candidates)])
+        notes += filter(None, [_comparison(best, candidates)])
         if self.options.steps and not refinable(best.rom):
             notes.append("It was not refined: it has too many entries, or an output that is not quadratic.")
         smaller = (f"Every model of order {order} diverged for some probe, so r = {best.rom.order}.",)
@@ -239,7 +241,7 @@ class ModelSearch:
             "steps": best.steps,
             "range": data.limits,
         }
-        if self.larger and self.larger[1] <= verdict.GOOD:
+        if self.larger and self.larger[1] <= _GOOD:
             details["sufficient_order"] = self.larger[0]
         found = best.reduction
         return Reduction(
@@ -251,9 +253,54 @@ class ModelSearch:
             tuple(warnings),
             details,
             origin=found.origin,
-            summary=verdict.summary(best, self.larger),
+            summary=_summary(best, self.larger),
         )
 
 
 def _pool_size(steps: int) -> int:
     return int(min(16 * steps, 50 * steps**0.5))
+
+
+def _settings_text(candidate: Candidate) -> str:
+    def text(value: object) -> str:
+        if isinstance(value, tuple):
+            return "..".join(map(text, value))
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
+    listed = ", ".join(f"{name} = {text(value)}" for name, value in candidate.settings.items())
+    return f" ({listed})" if listed else ""
+
+
+def _summary(best: Candidate, larger: tuple[int, float] | None) -> str:
+    """`larger` is a higher order that would do, or else the best that was found, with its error."""
+    refined = " and was then fitted to the full model's outputs" if best.steps else ""
+    advice = ""
+    if larger is not None:
+        order, error = larger
+        advice = (
+            f" For {_GOOD:.0%}, take r = {order}."
+            if error <= _GOOD
+            else f" With r = {order} that would be {error:.0e}."
+        )
+    return (
+        f"{best.method.title} won{refined}, with an error of up to {best.error:.1e} on test inputs like yours "
+        f"(an estimate, not a bound).{advice} It {best.method.card.merit}."
+    )
+
+
+def _comparison(best: Candidate, candidates: Sequence[Candidate]) -> str:
+    """How each other method's best entry compared with the winner's on the first probes."""
+    errors: dict[str, float] = {}
+    for candidate in candidates:
+        errors[candidate.method.title] = min(candidate.error, errors.get(candidate.method.title, np.inf))
+    own, phrases = errors.pop(best.method.title, best.error), list[str]()
+    for title, error in sorted(errors.items(), key=lambda item: item[1]):
+        if np.isinf(error):
+            phrases.append(f"{title} diverged")
+        elif error > _CLOSE * own:
+            phrases.append(f"{title} was {rounded(error / max(own, 1e-16)):,g} times worse")
+        else:
+            phrases.append(
+                f"{title} was about as good at first" if error > own else f"{title} fell behind on more probes"
+            )
+    return f"Of the others, {'; '.join(phrases)}." if phrases else ""

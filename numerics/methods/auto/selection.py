@@ -9,9 +9,8 @@ import numpy as np
 from numerics.methods.auto.candidates import Candidate, CandidateBuilder, Recipe, costly, interpolating
 from numerics.methods.auto.refinement import descend, refinable
 from numerics.systems.interface import System
-from numerics.training.ensemble import Ensemble
+from numerics.training.ensemble import Ensemble, response_of
 from numerics.training.probe_data import ProbeData
-from numerics.training.validation import response_of
 
 EXACT = 2e-8  # below this, errors are those of the integration
 POOR = 0.1  # from this error on, a model is of no use

@@ -14,7 +14,7 @@ from numerics.errors import InputError
 from numerics.methods.definition import Method
 from numerics.methods.running import ReductionTask
 from numerics.systems.data.measured import spread
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 from numerics.training.full_model import FullModel
 
 _ORDERS = (*range(1, 13), 14, 16, 20, 24, 30)

@@ -11,9 +11,8 @@ from numerics.linalg.lyapunov import lyapunov_solver
 from numerics.linalg.spectrum import require_stable
 from numerics.methods.definition import Method, Reduction, gamma_option, needs_regular_mass, shift_option, suggest_shift
 from numerics.methods.details import BTDetails
-from numerics.methods.projection.balancing import balance
 from numerics.methods.projection.gamma import for_bases, with_gamma
-from numerics.methods.projection.gramians import Gramians, full_gramians, truncated_gramians
+from numerics.methods.projection.gramians import Gramians, balance, full_gramians, truncated_gramians
 from numerics.options import Options
 from numerics.training.full_model import FullModel
 

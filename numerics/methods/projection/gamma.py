@@ -14,9 +14,9 @@ from numerics.arrays import Array, rounded
 from numerics.errors import InputError, ReductionError
 from numerics.methods.definition import Reduction
 from numerics.progress import listening, report
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
+from numerics.training.ensemble import score, screening_probes
 from numerics.training.full_model import FullModel
-from numerics.training.validation import score, screening_probes
 
 _POWERS = (-2.0, -1.0, -3.0, 0.0, -4.0, 1.0)  # of ten, the likeliest first
 _MOST_RAISED = 1e3  # by which a weak input counts more than its size warrants

@@ -1,4 +1,4 @@
-"""Gramians as sums of factored parts, for every system class.
+"""Gramians as sums of factored parts, for every system class, and the square-root step that balances them.
 
 `solve(F, transposed)` gives a factor of ∫ e^{At} F Fᵀ e^{Aᵀt} dt: exactly for balanced
 truncation, by quadrature for QuadBT. The constant terms of the equations are
@@ -15,14 +15,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from numerics.arrays import Array
+from numerics.arrays import EPS, Array
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import compress, compress_product, compress_stream, svd
 from numerics.linalg.lyapunov import Solver
 from numerics.linalg.spectrum import SMALL
+from numerics.methods.definition import Reduction, numerical_rank, rank_warning
 from numerics.progress import report
 from numerics.systems.hessian import FactoredHessian
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem, System
 
 TOLERANCE = 1e-8  # of the factors of the constant terms
 _MAX_TERMS = 200
@@ -141,3 +142,22 @@ def full_gramians(system: QBSystem, solve: Solver, gamma: float) -> Gramians:
 
     U = series(system.B, False)
     return Gramians((U,), (series(np.hstack([system.C.T, output_term(system, U)]), True),))
+
+
+def balancing_weights(hankel: Array, order: int) -> tuple[Array, Array, Array]:
+    """(Y S^{-1/2}, Z S^{-1/2}, all singular values) from hankel = Z S Yᵀ, cut at `order` or the rank."""
+    if not hankel.any():
+        raise ReductionError("No state is both reached by the input and seen in the output: check B and C.")
+    if not np.isfinite(hankel).all():
+        raise ReductionError("The Gramians overflow. Lower γ, or set a shift.")
+    Z, s, Yt = svd(hankel)
+    r = min(order, numerical_rank(s, 4 * EPS))
+    return Yt[:r].T / np.sqrt(s[:r]), Z[:, :r] / np.sqrt(s[:r]), s
+
+
+def balance(system: System, U: Array, L: Array, order: int) -> Reduction:
+    """Project on V = U Y S^{-1/2} and W = L Z S^{-1/2}, where LᵀE U = Z S Yᵀ (Padhi 2024, Algorithm 1)."""
+    right, left, s = balancing_weights(L.T @ system.mass(U), order)
+    V = U @ right
+    rom, W = system.project_explicit(V, L @ left)
+    return Reduction(rom, V, W, s[: system.order], (), rank_warning(order, rom.order))

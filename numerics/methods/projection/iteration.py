@@ -1,6 +1,16 @@
-"""The fixed-point iteration behind IRKA and TQB-IRKA (Benner, Goyal and Gugercin 2018, Algorithm 3.1)."""
+"""The fixed-point iteration behind IRKA and TQB-IRKA (Benner, Goyal and Gugercin 2018, Algorithm 3.1).
+
+Each step solves the four Sylvester equations (3.28):
+
+    A V₁ + E V₁ Âᵀ + B B̂ᵀ = 0        A V₂ + E V₂ Âᵀ + γ² (H(V₁ ⊗ V₁)Ĥᵀ + Σ N V₁ N̂ᵀ) = 0
+    AᵀW₁ + EᵀW₁ Â + CᵀĈ = 0          AᵀW₂ + EᵀW₂ Â + γ² (2 H⁽²⁾(V₁ ⊗ W₁)Ĥ⁽²⁾ᵀ + Σ NᵀW₁ N̂) = 0
+
+They are solved in the real modal coordinates of Â, where a conjugate pair of poles is a 2 × 2
+block: one factorisation per pair, and real arithmetic for the Hessian.
+"""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import param
@@ -9,16 +19,69 @@ import scipy
 from numerics.arrays import Array
 from numerics.errors import InputError, ReductionError
 from numerics.linalg.lowrank import orthonormal
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.methods.definition import Reduction, rank_warning
 from numerics.methods.details import IRKADetails, IterationHistory
-from numerics.methods.projection.sylvester import Modal, modal_form, solve_sylvester
 from numerics.options import Scale
 from numerics.progress import report
-from numerics.systems.qb import QBSystem
+from numerics.systems.hessian import DenseHessian
+from numerics.systems.interface import QBSystem
 
 Sizes = tuple[float, float, float]  # of B̂, Ĥ and N̂ in the random model that the iteration starts from
 PLAIN: Sizes = (1.0, 1.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Modal:
+    """A reduced model in real modal coordinates. In `poles`, Im > 0 comes right before its conjugate."""
+
+    rom: QBSystem
+    poles: Array
+
+
+def modal_form(rom: QBSystem) -> Modal:
+    poles, vectors = np.linalg.eig(rom.A)
+    T = np.where(poles.imag >= 0, vectors.real, -vectors.imag)
+    return Modal(rom.project_explicit(T, np.linalg.inv(T).T)[0], poles.astype(complex))
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    V1: Array
+    V2: Array
+    W1: Array
+    W2: Array
+
+
+def solve_sylvester(system: QBSystem, modal: Modal, gamma: float) -> Solutions:
+    """All four (n, r) solutions. Of Â only `modal.poles` is read, so a caller may have reflected them."""
+    rom, poles = modal.rom, modal.poles
+    factor = cache(system.pencil.factor)
+
+    def solve(F: Array, transposed: bool) -> Array:
+        X, sign = np.empty(F.shape, order="F"), -1 if transposed else 1
+        for i in np.flatnonzero(poles.imag >= 0):
+            lu = factor(-poles[i].conjugate())
+            if poles[i].imag:
+                z = lu.solve(F[:, i] + sign * 1j * F[:, i + 1], transposed)
+                X[:, i], X[:, i + 1] = z.real, sign * z.imag
+            else:
+                X[:, i] = lu.solve(F[:, i], transposed)
+        return X
+
+    V1 = solve(system.B @ rom.B.T, False)
+    # A quadratic output adds the gradient of its own kernel's error.
+    W1 = solve(system.C.T @ rom.C + sum(2 * (M @ V1) @ Mr for M, Mr in zip(system.M, rom.M, strict=False)), True)
+    F, G = np.zeros_like(V1), np.zeros_like(W1)
+    if system.has_linear_dynamics:
+        return Solutions(V1, F, W1, G)
+    for N, Nr in zip(system.N, rom.N, strict=False):
+        F += (N @ V1) @ Nr.T
+        G += (N.T @ W1) @ Nr
+    if system.H is not None and isinstance(rom.H, DenseHessian):
+        F += system.H.contract(V1, rom.H.tensor)
+        G += 2 * system.H.contract_adjoint(V1, W1, rom.H.tensor.T)
+    return Solutions(V1, gamma**2 * solve(F, False), W1, gamma**2 * solve(G, True))
 
 
 def tolerance_option() -> Scale:
@@ -56,7 +119,7 @@ class _Exhausted(Exception):
 def _start(system: QBSystem, order: int, seed: int, sizes: Sizes) -> Modal:
     """A random stable model. Its Ĥ and N̂ must not be zero, or V never leaves the linear subspace."""
     rng = np.random.default_rng(seed)
-    found, r = outline(system.pencil), order
+    found, r = estimate_spectrum(system.pencil), order
     top = min(max(found.fastest, 10 * found.slowest), 1e3 * found.slowest)
     rates = found.slowest * (top / found.slowest) ** ((np.arange(r) + rng.random(r)) / r)
     rom = QBSystem(

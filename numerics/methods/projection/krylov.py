@@ -32,7 +32,7 @@ from numerics.methods.projection.descriptor import is_descriptor, project_descri
 from numerics.methods.projection.iteration import iterate, linear_part
 from numerics.models.response import default_band
 from numerics.options import Interval, Options, Points, upper_half
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 from numerics.training.full_model import FullModel
 
 _LOST = 1e-3  # a relative miss at which nobody would speak of a match

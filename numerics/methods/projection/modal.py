@@ -12,7 +12,7 @@ from numerics.cards import MethodCard
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import orthonormal
 from numerics.linalg.pencil import Pencil
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.methods.definition import Method, Reduction, rank_warning
 from numerics.models.model import Form
 from numerics.options import Options
@@ -72,7 +72,7 @@ def _slow_spaces(pencil: Pencil, sigma: float, count: int) -> tuple[Array, Array
 
 def prepare(fom: FullModel, options: ModalOptions) -> Eigenvectors:
     system, pencil = fom.system, fom.system.pencil
-    found, linear = outline(pencil), system.as_qb or system.linearized()
+    found, linear = estimate_spectrum(pencil), system.as_qb or system.linearized()
     sigma = 1.5 * max(found.rightmost.real, 0) + found.slowest
     if pencil.n > max(_DENSE, 2 * options.candidates):
         V, W = _slow_spaces(pencil, sigma, options.candidates)

@@ -16,7 +16,7 @@ from numerics.options import Input, Options, Scale
 from numerics.progress import report
 from numerics.training.full_model import FullModel
 from numerics.training.probes import draw
-from numerics.training.runs import TRAINING, Snapshots, run
+from numerics.training.runs import TRAINING, Snapshots, run_probe
 
 _PROBES = 6
 
@@ -48,7 +48,7 @@ def take_snapshots(fom: FullModel, options: SnapshotOptions) -> Snapshots:
         probes, runs = draw(fom.range, options.probes or _PROBES, (options.seed, TRAINING), fom.starts), []
         for i, probe in enumerate(probes):
             report(f"simulating probe {i + 1} of {len(probes)}", i / len(probes))
-            runs.append(run(fom, probe, t[i % 2 :: 2], states=True))
+            runs.append(run_probe(fom, probe, t[i % 2 :: 2], states=True))
         found = Snapshots(np.hstack([each.x for each in runs]), np.hstack([each.u for each in runs]))  # type: ignore[misc]
     else:
         own = fom.simulate(options.training_input, t, states=True)

@@ -12,7 +12,7 @@ from numerics.arrays import Array, Matrix, times
 from numerics.errors import InputError
 from numerics.linalg.impulse_response import impulse_response
 from numerics.systems.data.sampler import Sampler
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _CHILDREN = {"B": 0, "N": 1, "H": 2, "M": 2}
 

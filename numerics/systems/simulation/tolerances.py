@@ -10,7 +10,7 @@ from numerics.arrays import EPS, Array, Matrix, dense
 from numerics.errors import InputError
 from numerics.integrate.ode import ODE
 from numerics.linalg.pencil import Pencil
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.systems.interface import System
 
 SLACK = 1e3  # a scale may exceed the right one by this factor
@@ -171,7 +171,7 @@ def _growth_rate(run: SampledRun, column: int) -> float:
     system = run.system
     try:
         J = None if system.has_linear_dynamics else system.jacobian(run.X[:, column], run.U[:, column])
-        found = outline(system.pencil if J is None else Pencil(J, system.E))
+        found = estimate_spectrum(system.pencil if J is None else Pencil(J, system.E))
     except InputError:
         return 0.0
     return float(found.rightmost.real - found.blur)

@@ -12,8 +12,7 @@ import scipy.sparse as sp
 from numerics.expressions.functions import FUNCTIONS
 from numerics.expressions.tree import apply, argument, number
 from numerics.io.read import read_model
-from numerics.systems.interface import NonlinearSystem
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import NonlinearSystem, QBSystem
 from numerics.systems.terms import Term
 from tests.models import DATA
 

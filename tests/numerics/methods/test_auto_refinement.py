@@ -7,14 +7,12 @@ import pytest
 
 import numerics as nm
 from numerics.integrate.compiler import machine
-from numerics.methods.auto.collocation import collocate
 from numerics.methods.auto.refinement import descend
-from numerics.methods.auto.sensitivities import FreeEntries, sensitivities
+from numerics.methods.auto.sensitivities import FreeEntries, collocate, sensitivities
 from numerics.models.ranges import OperatingRange
 from numerics.training.ensemble import Ensemble
-from numerics.training.mesh import Mesh
 from numerics.training.probes import Probe, draw
-from numerics.training.runs import ProbeRun, run
+from numerics.training.runs import Mesh, ProbeRun, run_probe
 from tests.models import full_model_of
 
 MESH = Mesh.of(5, 50)
@@ -36,7 +34,7 @@ def model(terms="HNM"):
 
 def probed(system, count):
     probes = draw(OperatingRange((-1, -1), (1, 1), 5, 4), count, (0,))
-    return Ensemble([run(full_model_of(system), probe, MESH.times) for probe in probes], MESH)
+    return Ensemble([run_probe(full_model_of(system), probe, MESH.times) for probe in probes], MESH)
 
 
 @pytest.mark.parametrize("terms", ["", "N", "HNM"])

@@ -10,9 +10,8 @@ from numerics.methods.auto.candidates import Candidate
 from numerics.methods.auto.selection import Selection
 from numerics.methods.definition import Reduction
 from numerics.training.ensemble import Ensemble
-from numerics.training.mesh import Mesh
 from numerics.training.probes import Probe
-from numerics.training.runs import run
+from numerics.training.runs import Mesh, run_probe
 from tests.models import full_model_of
 
 MESH = Mesh.of(10, 50)
@@ -25,7 +24,7 @@ def lag(gain=1.0, square=0.0):
 
 def steps(*heights):
     probes = [Probe(np.array([[u + 0j]]), np.zeros((1, 1), complex), 1) for u in heights]
-    return Ensemble([run(full_model_of(lag()), probe, MESH.times) for probe in probes], MESH)
+    return Ensemble([run_probe(full_model_of(lag()), probe, MESH.times) for probe in probes], MESH)
 
 
 def winner(roms, validation, training=(0.01,)):

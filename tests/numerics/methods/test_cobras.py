@@ -10,13 +10,11 @@ from scipy.integrate import solve_ivp
 
 import numerics as nm
 from numerics.errors import InputError, ReductionError
-from numerics.methods.trajectory.blocks import slaved_states
+from numerics.methods.trajectory.cobras import slaved_states
 from numerics.models.ranges import OperatingRange
-from numerics.training.adjoints import gradients
-from numerics.training.covariances import covariances
-from numerics.training.mesh import Mesh
+from numerics.training.covariances import covariances, gradients
 from numerics.training.probes import draw
-from numerics.training.runs import run
+from numerics.training.runs import Mesh, run_probe
 from tests.models import full_model_of
 
 T = np.linspace(0, 10, 501)
@@ -64,7 +62,7 @@ def test_adjoint_gradients_match_finite_differences(n, mass):
 def test_gradient_covariance_of_a_linear_system_is_its_observability_gramian():
     system = chain(6, False).replace(H=None, N=None, M=None)
     mesh = Mesh.of(400, 2000)
-    found = run(
+    found = run_probe(
         full_model_of(system), draw(OperatingRange((-1,) * 2, (1,) * 2, 400, 0.1), 1, (0,))[0], mesh.times, states=True
     )
     G = covariances(system, found, mesh, np.random.default_rng(0)).G

@@ -159,5 +159,5 @@ def test_a_growing_oscillation_is_found_behind_many_slow_poles():
     A = sp.block_diag([[[0.3, 12], [-12, 0.3]], sp.diags_array(-np.geomspace(1, 400, n - 2))])
     J = sp.csr_array(np.r_[0, 0, rng.random(n - 2)][None])
     pencil = spectrum.Pencil(sp.block_array([[A, J.T], [J, None]]).tocsr(), sp.diags_array(np.r_[np.ones(n), 0]))
-    found = spectrum.outline(pencil).rightmost
+    found = spectrum.estimate_spectrum(pencil).rightmost
     assert complex(found.real, abs(found.imag)) == pytest.approx(0.3 + 12j)

@@ -46,6 +46,22 @@ def test_the_error_on_unseen_inputs(name, count, noise, bound):
     assert np.prod(errors) ** (1 / 3) < bound
 
 
+@pytest.mark.parametrize(
+    ("name", "grid", "order", "runs", "noise", "bound"),
+    [
+        pytest.param("spring-chain", 4, 8, slice(4), 1e-4, 1.5e-3, id="an unstable A has to be clearly better"),
+        pytest.param("heat", 40, 5, slice(2, 3), 1e-2, 0.1, id="a linear model is among the first candidates"),
+    ],
+)
+def test_noisy_states_of_a_linear_model(name, grid, order, runs, noise, bound):
+    model, t, rng = nm.benchmark(name, grid=grid), np.linspace(0, 10, 401), np.random.default_rng(1)
+    inputs = ["0.5*sin(t)^2", "0.3*(1 - cos(3t))*exp(-t/6)", "0.4*sin(0.3*t^2)^2", "0.5*t*exp(-t/2)"][runs]
+    times, u, x, y = record(model, inputs, [t] * len(inputs))
+    x = [states + noise * abs(states).max() * rng.normal(size=states.shape) for states in x]
+    rom, new = nm.reduce(nm.Trajectories(times, u, x, y), order=order).rom, "0.25*(1 - cos(1.7t))"
+    assert nm.relative_error(nm.simulate(model, new, t).y, nm.simulate(rom, new, t).y) < bound
+
+
 def test_intervals_that_miss_a_quick_change_count_less():
     heat, rng, t = nm.benchmark("heat", grid=30, diffusivity=0.3), np.random.default_rng(7), np.linspace(0, 10, 201)
     inputs = [tones(rng) for _ in range(7)]

@@ -5,27 +5,62 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 
-from numerics.arrays import Array, rounded
+from numerics.arrays import Array, dense, rounded
 from numerics.cards import LOEWNER_PAPER, MethodCard
 from numerics.errors import InputError, ReductionError
 from numerics.linalg.pencil import Pencil
-from numerics.linalg.spectrum import outline
+from numerics.linalg.spectrum import estimate_spectrum
 from numerics.methods.data.families import route_note
-from numerics.methods.data.fits import fitted, frequency_table, searched, with_passivity
 from numerics.methods.data.loewner.compression import Compression, LoewnerOptions, compressed
-from numerics.methods.data.loewner.feedthrough import without_far_poles
 from numerics.methods.data.tuning import tuned
+from numerics.methods.data.vector_fitting import fitted, frequency_table, searched, with_passivity
 from numerics.methods.definition import Method, Reduction, rank_warning
 from numerics.models.model import Form
 from numerics.models.ranges import PERIODS
 from numerics.models.response import default_band
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
+from numerics.training.ensemble import score
 from numerics.training.full_model import FullModel
-from numerics.training.validation import score
 
+_FAR, _INFINITE = 30, 1e7  # in units of the highest frequency: for an unstable pole, and for any
+_CONSTANT = 0.05  # by which the part that becomes D may vary within the band, relative to the response
 # Of the bands that are tried: the lower end in units of 1 / t_end, and the upper one in units of the bandwidth.
 _ENDS = ((0.1, 16), (0.01, 160), (0.1, 160), (1, 16), (1, 3), (1, 1600))
+
+
+def _without_far_poles(rom: QBSystem, low: float, high: float) -> QBSystem:
+    """The linear model with its far poles as a constant; or as it is, if they are not constant up to `high` rad/s."""
+    try:
+        return _split(rom, low, high)
+    except (la.LinAlgError, InputError):  # the far poles cannot be told from the others
+        return rom
+
+
+def _split(rom: QBSystem, low: float, high: float) -> QBSystem:
+    """With σ in the band, K = (σE − A)⁻¹E and b = (σE − A)⁻¹B, G(s) = C (I + (s − σ)K)⁻¹ b + D. A pole λ is the
+    eigenvalue 1/(σ − λ) of K, so the far ones are near zero, and an ordered Schur form splits them off.
+    """
+    sigma, E = np.sqrt(low * high), dense(rom.pencil.E)
+    K, b = np.split(np.linalg.solve(sigma * E - dense(rom.A), np.c_[E, rom.B]), [rom.order], axis=1)
+
+    def stays(real: float, imag: float) -> bool:
+        return bool(np.hypot(real, imag) * high * (_FAR if real < 0 else _INFINITE) > 1)
+
+    T, Q, k = la.schur(K, sort=stays)
+    if k in (0, rom.order):
+        return rom
+    X = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
+    b, C = Q.T @ b, rom.C @ Q
+    D, edge = (
+        (C[:, :k] @ X + C[:, k:]) @ np.linalg.solve(np.eye(rom.order - k) + (s - sigma) * T[k:, k:], b[k:])
+        for s in (0, 1j * high)
+    )
+    if not np.linalg.norm(edge - D) < _CONSTANT * np.linalg.norm(rom.transfer_function(1j * high)):
+        return rom  # a response that keeps rising, like an inductor's
+    near = QBSystem(sigma * T[:k, :k] - np.eye(k), b[:k] - X @ b[k:], C[:, :k], E=T[:k, :k], D=rom.D + D)
+    return near.explicit()
 
 
 def _has_automatic_band(fom: FullModel) -> bool:
@@ -57,7 +92,7 @@ def _with_feedthrough(model: QBSystem, stage: Compression, r: int) -> QBSystem:
     sizes = abs(points[points != 0])
     for size in range(min(r + min(model.inputs, model.outputs), stage.rank), r - 1, -1):
         whole = model.project(stage.V[:, :size], stage.W[:, :size])
-        rom = without_far_poles(whole, sizes.min(), sizes.max())
+        rom = _without_far_poles(whole, sizes.min(), sizes.max())
         if rom.order == r and rom is not whole:
             break
     return whole.explicit() if rom is whole and not whole.pencil.mass_is_singular else rom
@@ -121,7 +156,8 @@ def suggest(fom: FullModel, options: Mapping[str, Any]) -> Mapping[str, Any]:
         return _tuned(fom)[0]
     if _has_automatic_band(fom) and not options.keys() & {"band", "points"}:
         return {"units": "range"}
-    many = system.has_linear_dynamics and (outline(system.pencil).ringing or max(system.inputs, system.outputs) > 2)
+    ports = max(system.inputs, system.outputs)
+    many = system.has_linear_dynamics and (ports > 2 or estimate_spectrum(system.pencil).ringing)
     return {"band": options.get("band") or default_band(system), "samples": 300 if many else 60}
 
 

@@ -16,7 +16,7 @@ from numerics.methods.details import LoewnerDetails
 from numerics.options import MAX_POINTS, Interval, Options, Points, upper_half
 from numerics.systems.carleman import carleman
 from numerics.systems.data.system_sampler import SystemSampler
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 from numerics.training.full_model import FullModel
 
 _BLOCK_SIZE = 900  # rows of 𝕃 up to which a linear model gets several channels at each point

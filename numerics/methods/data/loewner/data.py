@@ -22,7 +22,7 @@ from numerics.methods.data.families import (
     output_matrix,
 )
 from numerics.systems.data.sampler import Sampler
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 RUNGS = {"": ("B",), "N": ("B", "NB"), "H": ("B", "HBB"), "NH": ("B", "NB", "HBB")}
 

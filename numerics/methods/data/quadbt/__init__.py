@@ -12,7 +12,7 @@ from numerics.arrays import Array, rounded
 from numerics.cards import THESIS, MethodCard
 from numerics.errors import ReductionError
 from numerics.linalg.quadrature import RULES, QuadratureRule, make_rule, quadrature_solver
-from numerics.linalg.spectrum import outline, require_stable
+from numerics.linalg.spectrum import estimate_spectrum, require_stable
 from numerics.methods.data.families import route_note, sample_count
 from numerics.methods.data.quadbt import data as quadbt_data
 from numerics.methods.data.tuning import tuned
@@ -26,14 +26,13 @@ from numerics.methods.definition import (
     shift_option,
 )
 from numerics.methods.details import QuadBTDetails
-from numerics.methods.projection.balancing import balance
 from numerics.methods.projection.descriptor import is_descriptor
 from numerics.methods.projection.gamma import for_bases, with_gamma
-from numerics.methods.projection.gramians import Gramians, truncated_gramians
+from numerics.methods.projection.gramians import Gramians, balance, truncated_gramians
 from numerics.models.model import Form
 from numerics.models.response import transport_delay
 from numerics.options import Options, Scale
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 from numerics.training.full_model import FullModel
 
 MAX_NODES = 50_000
@@ -155,7 +154,7 @@ def suggest(fom: FullModel, options: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _nodes_for(shifted: QBSystem) -> dict[str, Any]:
     """Log-spaced nodes across all time scales; for a ringing model, evenly spread ones that resolve its period."""
-    found = outline(shifted.pencil)
+    found = estimate_spectrum(shifted.pencil)
     start = rounded(1e-4 / found.fastest, 1)
     if delay := transport_delay(shifted):  # a narrow pulse arrives late
         return {"rule": "log", "horizon": rounded(6 * delay + 15 / found.decay), "start": start, "nodes": 300}

@@ -26,10 +26,10 @@ from numerics.methods.data.families import (
     observed,
     output_matrix,
 )
-from numerics.methods.projection.balancing import balancing_weights
+from numerics.methods.projection.gramians import balancing_weights
 from numerics.progress import report
 from numerics.systems.data.sampler import Sampler
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 MAX_SAMPLES = 2e9
 _CHUNK = 2e7  # samples of H held at a time
@@ -38,7 +38,8 @@ _MAX_RANK = 100  # of a quadratic model; its H has rank³ entries
 
 def sizes(letters: str, m: int, p: int, outer: int, inner: int) -> tuple[int, int]:
     """The numbers of rows and columns of the Hankel matrix."""
-    N, H, M = ("N" in letters) * m * inner, ("H" in letters) * m * inner**2, ("M" in letters) * m * inner
+    counts = {"N": m * inner, "H": m * inner**2, "M": m * inner}
+    N, H, M = (count if letter in letters else 0 for letter, count in counts.items())
     return outer * p * (1 + N + H + M), outer * m * (1 + N + H)
 
 

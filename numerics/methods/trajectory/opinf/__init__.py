@@ -12,8 +12,7 @@ from numerics.cards import MethodCard
 from numerics.methods import range_options
 from numerics.methods.definition import Method, Reduction, form_option, rank_warning
 from numerics.methods.details import OpinfDetails
-from numerics.methods.trajectory.opinf.basis import Basis, find_basis
-from numerics.methods.trajectory.opinf.inference import Inferred, inferred
+from numerics.methods.trajectory.opinf.inference import Basis, Inferred, find_basis, inferred
 from numerics.methods.trajectory.opinf.selection import Choices
 from numerics.methods.trajectory.opinf.terms import MOST_QUADRATIC
 from numerics.methods.trajectory.opinf.trust import data_warnings, replay_error
@@ -24,7 +23,7 @@ from numerics.progress import report
 from numerics.systems.data.trajectories import Record
 from numerics.training.full_model import FullModel
 from numerics.training.probes import draw
-from numerics.training.runs import RTOL, TRAINING, mesh_for, run, weakening_warning
+from numerics.training.runs import RTOL, TRAINING, mesh_for, run_probe, weakening_warning
 
 _NONLINEAR = {"auto": "NH", "linear": "", "bilinear": "N", "quadratic": "H", "quadratic-bilinear": "NH"}
 _NAMES = {"c": "constant", "A": "linear", "N": "bilinear", "H": "quadratic"}
@@ -87,7 +86,7 @@ def prepare(fom: FullModel, options: OpinfOptions) -> SimulatedData | None:
     mesh, found = mesh_for(fom, limits, probes[0]), []
     for i, probe in enumerate(probes):
         report(f"simulating probe {i + 1} of {len(probes)}", i / len(probes))
-        found.append(run(fom, probe, mesh.times, states=True, rtol=RTOL))
+        found.append(run_probe(fom, probe, mesh.times, states=True, rtol=RTOL))
     runs = {fom.form: [Record(mesh.times, each.probe(mesh.times), np.asarray(each.x), each.y) for each in found]}
     if options.form == "auto" and fom.model.lifting is not None:  # lifted states obey quadratic equations
         lifted = replace(fom, form=Form.QB)

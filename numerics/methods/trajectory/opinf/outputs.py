@@ -49,11 +49,12 @@ def fit_outputs(runs: Sequence[Record], weights: Array, folds: Array, letters: s
     def penalties(extra: str, size: float) -> Array:
         return np.where(terms.among(letters + extra), size, np.inf)
 
-    def score(extra: str, size: float) -> float:
-        misfits = list(map(residual, parts, (solve(rest, penalties(extra, size)) for rest in others)))
-        return _GAINS[extra] * (float(np.linalg.norm(misfits)) + 1e-13)
+    def misfits(extra: str, size: float) -> Array:
+        return np.array(list(map(residual, parts, (solve(rest, penalties(extra, size)) for rest in others))))
 
-    extra, size = min(product(_GAINS, _PENALTIES), key=lambda choice: score(*choice))
+    extra, _ = min(product(_GAINS, _PENALTIES), key=lambda c: _GAINS[c[0]] * (np.linalg.norm(misfits(*c)) + 1e-13))
+    # The roots keep one fold that no penalty can predict, such as that with the only step, from deciding.
+    size = min(_PENALTIES, key=lambda size: np.sqrt(misfits(extra, size)).sum())
     operators = solve(reduce(joined, parts), penalties(extra, size))
     return OutputMap(Monomials(r, m, letters + extra), operators[terms.among(letters + extra)])
 

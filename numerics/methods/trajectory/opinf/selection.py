@@ -28,6 +28,7 @@ _LOST = 0.3  # if no candidate does better, as in chaos, shorter stretches are c
 _HARDER, _FRAGILE = 1.25, 4.0  # inputs this much stronger should not make a model diverge, or its score grows so much
 _DIVERGING = 1e6  # and so much if it diverges on the runs themselves
 _NOISY, _VERY_NOISY = 1e-6, 1e-3  # as a part of the size of the states
+_UNSTABLE = 1.5  # a factor on the score, so that an unstable A has to be clearly better
 _SIMPLER = 0.9  # the score of a model is multiplied by this for each term that it does without
 
 
@@ -142,7 +143,8 @@ class CrossValidation:
         for k, each in enumerate(new):
             misfit = sum(map(regression.residual, common, fits[k])) + 1e-14
             score = _typical(states[k], outputs[k]) * misfit**0.25 * _SIMPLER ** len(each.without)
-            self.scores[each] = score, outputs[k]
+            growth = np.median(np.linalg.eigvals(np.nan_to_num(fits[k][:, self.terms.among("A")])).real.max(axis=1))
+            self.scores[each] = score * _UNSTABLE if growth > 0 else score, outputs[k]
 
     def ranked(self) -> list[Hyperparameters]:
         return sorted(self.scores, key=lambda each: self.scores[each][0])
@@ -182,7 +184,7 @@ def _typical(states: Array, outputs: Array) -> float:
 
 
 def select(runs: Sequence[Record], noise: float, choices: Choices) -> OperatorFit:
-    """Try a range of penalties for each smoothing; then penalties near the best, and the best with terms left out."""
+    """Try penalties for each smoothing and for a linear model; then some near the best, and it with fewer terms."""
     validation = CrossValidation(runs, noise, choices)
     sizes = (choices.penalty,) if choices.penalty else _PENALTIES[2 * choices.energy :]
     optional = [letter for letter in choices.optional if validation.terms.among(letter).any()]
@@ -191,6 +193,7 @@ def select(runs: Sequence[Record], noise: float, choices: Choices) -> OperatorFi
     shares = () if choices.penalty else _DAMPINGS[choices.energy :]  # a constrained fit is costly
     dampings = [share * min(validation.rate, _MOST_RATE) for share in shares]
     first += [Hyperparameters(usual, size, size, "", damping) for size in sizes[-7:-1] for damping in dampings]
+    first += [Hyperparameters(usual, size, size, "".join(optional).replace("c", "")) for size in sizes[::2]]
     report("trying penalties on held-out data", 0.2)
     validation.judge(first)
     for cuts in (4, 16):

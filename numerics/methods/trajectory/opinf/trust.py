@@ -8,7 +8,7 @@ from numerics.arrays import Array
 from numerics.linalg.sampled import noise_level, resting_value
 from numerics.systems.data.record import feedthrough, follows_from, unexplained
 from numerics.systems.data.trajectories import Record
-from numerics.systems.qb import QBSystem
+from numerics.systems.interface import QBSystem
 
 _MOST_REPLAYS, _MOST_SAMPLES = 3, 4000
 _PURE, _NOISIEST = 0.02, 0.3  # what a sine may leave of an input's spread: in any case, and as noise

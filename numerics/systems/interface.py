@@ -285,6 +285,9 @@ class QBSystem(QBMatrices, System):
     'linear'
     """
 
+    def _plain(self, **matrices: Any) -> "QBSystem":
+        return QBSystem(**matrices)
+
     @property
     def kind(self) -> str:  # type: ignore[override]
         """'linear', 'bilinear' or 'QB'; with quadratic output 'LQO', 'BQO' or 'QBQO'."""

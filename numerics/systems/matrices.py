@@ -86,11 +86,15 @@ class QBMatrices:
     def pencil(self) -> Pencil:
         return Pencil(self.A, self.E)
 
+    def _plain(self, **matrices: Any) -> Any:
+        """A `QBSystem` of these matrices, even from a subclass, whose constructor may take other arguments."""
+        raise NotImplementedError
+
     def replace(self, **matrices: Any) -> Self:
         """A plain system with some matrices exchanged, such as `replace(H=None, N=None)`."""
         # Absent vectors are left out, so that the numbers of states and outputs may change.
         own = {name: getattr(self, name) for name in self.MATRICES if len(name) == 1 or getattr(self, name).any()}
-        system = type(self)(**own | matrices)
+        system: Self = self._plain(**own | matrices)
         if "pencil" in vars(self) and not matrices.keys() & {"A", "E"}:
             vars(system)["pencil"] = self.pencil
         if self.is_proper and "E" not in matrices:

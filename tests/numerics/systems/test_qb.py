@@ -46,6 +46,15 @@ def test_immutable_and_independent_of_the_callers_arrays():
         system.B[0] = 2
 
 
+def test_a_subclass_with_its_own_constructor_is_reduced_and_copied_as_a_plain_system():
+    class Diagonal(nm.QBSystem):
+        def __init__(self, n):
+            super().__init__(-np.diag(np.arange(1.0, n + 1)), np.ones(n), np.ones(n))
+
+    assert type(Diagonal(5).replace(D=[[1.0]])) is nm.QBSystem
+    assert nm.reduce(Diagonal(5), "bt", order=2).rom.order == 2
+
+
 def test_nested_lists_and_integers():
     system = nm.QBSystem([[-1, 0], [0, -2]], [1, 1], [1, 0], N=[[0, 1], [0, 0]], M=[[[1, 2], [0, 1]]])
     assert system.kind == "BQO"

@@ -43,9 +43,10 @@ def check_extent(name: str, rows: int, cells: int) -> None:
 
 
 def decoded(name: str, data: bytes) -> str:
-    text = file_text(data)
-    if wide_encoding(data) and "\ufffd" in text:
-        raise InputError(f"{shown(name)} is truncated, or is not text. Save it again as CSV.")
+    try:
+        text = data.decode(encoding) if (encoding := wide_encoding(data)) else file_text(data)
+    except UnicodeDecodeError:
+        raise InputError(f"{shown(name)} is truncated, or is not text. Save it again as CSV.") from None
     text = re.sub("\0+(?=[\t;,\r\n]|$)", "", text)  # padding, as fixed-width exports leave it
     if "\0" in text:
         raise InputError(f"{shown(name)} is not a text file. Save the table as CSV.")

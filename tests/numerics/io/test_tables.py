@@ -25,6 +25,7 @@ HEAD, *ROWS = PLAIN.splitlines()
 SAVED = {
     "byte-order mark": PLAIN.encode("utf-8-sig"),
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
+    "utf-16 with a lost letter": ("# Ger\ufffdt\n" + PLAIN).encode("utf-16"),
     "utf-16 without mark": PLAIN.encode("utf-16-be"),
     "code page": PLAIN.replace("Re", "Re (µV)").encode("cp1252"),
     "decimal commas": GERMAN,

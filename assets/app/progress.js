@@ -78,7 +78,7 @@ export function render({model}) {
   const reminder = element("div", {className: "reminder"})
   const opener = button("Course map", () => (drawMap(), dialog.showModal()))
   const row = element("div", {className: "row"}, opener, bar, tally)
-  const root = element("div", {className: "keeper"}, row, reminder, dialog)
+  const root = element("div", {className: "course-map"}, row, reminder, dialog)
 
   function go(step, withAnswer = false) {
     const {prediction = null, study = null, terms = null} = (withAnswer && kept(step)) || {}

@@ -1,4 +1,4 @@
-"""A released import path of `QBSystem`."""
+"""A second import path of `QBSystem`, which models written by users may rely on."""
 
 from numerics.systems.interface import QBSystem
 

@@ -152,7 +152,7 @@ def terms(state: PageState) -> Control:
 
 
 def focus(state: PageState, part: str) -> Control:
-    """The control for one field of `Focus`. But for the terms and the row, the model must be known."""
+    """The control for one field of `Focus`. All except "terms" and "row" need the model to be known."""
     if part == "terms":
         return terms(state)
     if part == "row":

@@ -266,8 +266,9 @@ def option_texts(method: str, values: Mapping[str, Any]) -> Pairs:
 
 
 def _adapting(model: Model) -> frozenset[str]:
-    """The methods that follow the input in use: none with stored settings, and for a plain linear model those that
-    simulate.
+    """The methods whose defaults follow the input in use.
+
+    There are none if the model has stored settings. For a plain linear model they are those that simulate.
     """
     if model.domain != "time" or model.stated.settings:
         return frozenset()

@@ -3,7 +3,7 @@
 import {render as renderForm} from "qbviz/form.js"
 /** @import {Config, Control, Render} from "qbviz/types" */
 
-/** @type {Config} What publishing/index.py has put in the page. */
+/** @type {Config} What publishing/sites.py has put in the page. */
 export const config = JSON.parse(document.getElementById("config").textContent)
 
 /** The factor on the size of type, which is above 1 for a projector. */

@@ -196,7 +196,7 @@ class RoutineWriter:
         raise SyntaxError(f"A routine cannot assign to: {ast.unparse(node)}")
 
     def offset(self, start: _Value, cells: _Value) -> str:
-        """Every entry and every ode takes eight bytes."""
+        """The address so many cells after `start`. Every entry and every field takes eight bytes."""
         return self.emit(start.kind, f"getelementptr i64, {start}, {self.converted(cells, int)}").name
 
     def converted(self, value: _Value, kind: Any) -> _Value:

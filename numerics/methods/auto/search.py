@@ -289,7 +289,7 @@ def _summary(best: Candidate, larger: tuple[int, float] | None) -> str:
 
 
 def _comparison(best: Candidate, candidates: Sequence[Candidate]) -> str:
-    """How each other method's best entry compared with the winner's on the first probes."""
+    """How each other method's best candidate compared with the winner's on the first probes."""
     errors: dict[str, float] = {}
     for candidate in candidates:
         errors[candidate.method.title] = min(candidate.error, errors.get(candidate.method.title, np.inf))

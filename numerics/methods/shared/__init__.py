@@ -1,1 +1,1 @@
-"""The former place of `numerics.methods.definition`, from which methods of users may still import."""
+"""A second import path for the definition of a method."""

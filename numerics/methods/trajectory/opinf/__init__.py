@@ -28,7 +28,8 @@ from numerics.training.runs import RTOL, TRAINING, mesh_for, run_probe, weakenin
 _NONLINEAR = {"auto": "NH", "linear": "", "bilinear": "N", "quadratic": "H", "quadratic-bilinear": "NH"}
 _NAMES = {"c": "constant", "A": "linear", "N": "bilinear", "H": "quadratic"}
 _POOR = 0.2  # a held-out error that calls for a warning
-_SLIGHT, _CONTRADICTING = 0.01, 5.0  # a replay error above these contradicts the held-out one: itself, and its ratio
+# The error on the fitted runs contradicts the held-out one if it is above _SLIGHT, and so many times larger.
+_SLIGHT, _CONTRADICTING = 0.01, 5.0
 
 
 class OpinfOptions(range_options.RangeOptions):

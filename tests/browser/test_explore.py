@@ -51,6 +51,7 @@ def test_the_plots_follow_the_widgets_with_the_values_of_numerics(tab):
     assert_plots(tab.done("sin(3t)"), "Loewner", fom, "0.5*sin(3*t)", "loewner", 6)
 
 
+@pytest.mark.slow
 def test_a_dragged_point_takes_its_conjugate_along(tab):
     tab.open("?model=heat&methods=krylov:points=0.1,1%2B1i&order=3").done()
     handles = tab.columns("poles-handles")
@@ -99,6 +100,7 @@ def test_both_outputs_pins_and_every_tab(tab):
     assert tab.page.get_by_role("switch", name="Loewner").count() == 0
 
 
+@pytest.mark.slow
 def test_a_method_that_did_not_apply_comes_back(tab):
     tab.open("?model=burgers:grid=20&methods=bt&methods=pod-deim").done().choose("Model", "Heat (linear)")
     tab.until(lambda: "heat" in tab.page.url and "deim" not in tab.page.url)
@@ -107,6 +109,7 @@ def test_a_method_that_did_not_apply_comes_back(tab):
     assert "methods=pod-deim" in tab.page.url
 
 
+@pytest.mark.slow
 def test_bad_input_is_named_and_the_page_lives_on(tab):
     tab.open("?model=rc-ladder:grid=20&methods=bt&methods=krylov:points=1&order=4&t_end=nan").done()
     tab.shows("The end time must be a finite number")
@@ -127,6 +130,7 @@ def test_bad_input_is_named_and_the_page_lives_on(tab):
 
 
 @pytest.mark.parametrize("how", ["cancel", "close"])
+@pytest.mark.slow
 def test_old_curves_are_dimmed_and_stopping_frees_the_processor(tab, server, how):
     tab.open("?model=fitzhugh-nagumo&methods=tqb-irka:max_steps=2000,tolerance=1e-14&order=2&t_end=1").done()
     tab.type("Order r", 60)
@@ -146,6 +150,7 @@ def test_an_experiment_shows_published_figures_beside_ours(tab):
     tab.shows("1.88e-3 (1.63e-3)")
 
 
+@pytest.mark.slow
 def test_dark_and_projector_are_remembered(tab):
     tab.open("?model=heat").done()
     thin = tab.columns("response-lines")["width"][1]
@@ -157,6 +162,7 @@ def test_dark_and_projector_are_remembered(tab):
     assert tab.page.get_by_role("switch", name="Projector").is_checked()
 
 
+@pytest.mark.slow
 def test_the_best_model_appears_early_and_warns_outside_its_range(tab):
     tab.open("?model=burgers:grid=40&methods=bt&order=6&amplitude=3").done().click("Find the best model")
     tab.until(lambda: len(tab.rows()) == 3 and tab.rows()[2][2] != "–")

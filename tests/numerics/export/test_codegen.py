@@ -173,6 +173,7 @@ def test_c_code_gives_the_response(case, cc):
 
 
 @pytest.mark.parametrize(("name", "method"), [("burgers", "bt"), ("rc-ladder", "pod-deim"), ("chafee-infante", "pod")])
+@pytest.mark.slow
 def test_c_code_follows_a_stiff_reduced_model_with_its_own_step(name, method, cc):
     model = nm.benchmark(name, grid=60)
     rom, u = nm.reduce(model, method, 8).rom, model.setup.inputs[0]

@@ -159,6 +159,7 @@ def test_simulating_in_threads_changes_nothing_that_they_share(machine):
     assert seen == {before} == {shared()}
 
 
+@pytest.mark.slow
 def test_every_way_of_failing_is_silent():
     code = """
 from dataclasses import replace

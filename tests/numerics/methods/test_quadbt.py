@@ -57,6 +57,7 @@ def test_equidistant_nodes_fail_on_a_stiff_model():
     ("name", "order", "quadratic"),
     [("iss.mat", 30, False), ("iss.mat", 30, True), ("build.mat", 42, False), ("build.mat", 20, False)],
 )
+@pytest.mark.slow
 def test_reaches_the_error_of_balanced_truncation_on_ringing_models(name, order, quadratic):
     system = slicot(name)[0]
     M = sp.diags_array([1.0, 2.0, 1.0], offsets=[-1, 0, 1], shape=system.A.shape) if quadratic else None

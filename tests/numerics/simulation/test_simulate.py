@@ -72,6 +72,7 @@ def test_an_input_that_is_over_within_a_millionth_of_the_time_is_seen():
     assert nm.simulate(INTEGRATOR, "100*t*exp(-10t)", [0, 1e6]).y[0, -1] == pytest.approx(1, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_failing_integrator_prints_nothing():
     code = """
 import numerics as nm

@@ -29,6 +29,7 @@ def test_a_busy_port_is_named_or_passed_over(capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_it_listens_on_this_machine_only_and_leaves_no_process_behind(how):
     with served("--workers", "1") as (_, process):
         server = psutil.Process(process.pid)

@@ -40,6 +40,7 @@ def test_only_what_depends_on_a_change_is_recomputed(engine):
         assert set(engine.started - before) == expected
 
 
+@pytest.mark.slow
 def test_no_answer_depends_on_what_was_computed_before(engine):
     from qbviz.services import make_engine
 

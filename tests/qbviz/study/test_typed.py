@@ -93,6 +93,7 @@ def test_a_file_of_equations_with_parameters(encoding, tmp_path):
     assert local_study(f"{tmp_path / 'vdp.eq'}:μ=3,about=steady", {}, FileStore()).model == STUDY.model
 
 
+@pytest.mark.slow
 def test_compare_takes_a_file_and_its_parameters(tmp_path, capsys):
     (tmp_path / "vdp.eq").write_text(TEXT.replace("μ", "mu"))
     curves = tmp_path / "curves.csv"
@@ -102,6 +103,7 @@ def test_compare_takes_a_file_and_its_parameters(tmp_path, capsys):
     np.testing.assert_allclose(y, nm.simulate(nm.equations(TEXT, μ=3), "sin(t)", t).y[0], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_compare_prints_what_may_have_been_misread(tmp_path, capsys):
     (tmp_path / "decay.eq").write_text("x' = -x\nx(0) = 1\nk = 2\ntime 0..1")
     main(["compare", str(tmp_path / "decay.eq"), "--method", "pod", "--workers", "1"])

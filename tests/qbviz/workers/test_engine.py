@@ -99,6 +99,7 @@ def test_what_a_job_makes_of_its_cancellation_is_neither_kept_nor_printed(make, 
     assert capfd.readouterr().err == ""
 
 
+@pytest.mark.slow
 def test_a_sweep_starves_neither_a_slider_nor_another_sweep(make, tmp_path):
     engine, jobs = make(), [Spin(str(tmp_path / str(k))) for k in range(5)]
     sweep = asked(engine, *jobs, owner="sweeper", priority=Priority.SWEEP)
@@ -120,6 +121,7 @@ def test_a_guess_gives_way_to_a_real_request_and_resumes_later(make, tmp_path):
     assert batch.wait(60)
 
 
+@pytest.mark.slow
 def test_two_visitors_with_many_long_jobs_leave_room_for_a_third(make, tmp_path):
     engine = make()
     held = [asked(engine, *(Spin(str(tmp_path / f"{owner}{k}")) for k in range(6)), owner=owner) for owner in "ab"]

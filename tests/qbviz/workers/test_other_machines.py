@@ -29,6 +29,7 @@ def test_a_library_that_inspects_standard_input_does_not_meet_the_waiting_pipe(e
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the launcher is imitated by a shell script")
+@pytest.mark.slow
 def test_limits_and_cancelling_reach_the_interpreter_behind_a_launcher(tmp_path, monkeypatch):
     launcher = tmp_path / "python"
     launcher.write_text(f'#!/bin/sh\n"{sys.executable}" "$@"\nexit $?\n')

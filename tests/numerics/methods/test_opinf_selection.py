@@ -62,6 +62,11 @@ def test_noisy_states_of_a_linear_model(name, grid, order, runs, noise, bound):
     assert nm.relative_error(nm.simulate(model, new, t).y, nm.simulate(rom, new, t).y) < bound
 
 
+def test_a_linear_output_gets_no_square_that_mimics_lost_states():
+    options = {"amplitude": 1, "t_end": 10, "sign": "positive", "bandwidth": 2, "terms": "quadratic-bilinear"}
+    assert nm.reduce(nm.benchmark("burgers", grid=50), "opinf", 6, **options).rom.kind == "QB"
+
+
 def test_intervals_that_miss_a_quick_change_count_less():
     heat, rng, t = nm.benchmark("heat", grid=30, diffusivity=0.3), np.random.default_rng(7), np.linspace(0, 10, 201)
     inputs = [tones(rng) for _ in range(7)]

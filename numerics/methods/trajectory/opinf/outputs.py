@@ -14,6 +14,7 @@ from numerics.systems.data.trajectories import Record
 
 _PENALTIES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-12)
 _GAINS = {"": 1.0, "B": 2.0, "H": 5.0, "BH": 10.0}  # by which a feedthrough or a square must lower the misfit
+_SLIGHT, _DECISIVE = 0.02, 1e3  # below this misfit, a square must lower it so much, or it only mimics lost states
 _MOST_SQUARED = 20  # outputs
 
 
@@ -52,7 +53,10 @@ def fit_outputs(runs: Sequence[Record], weights: Array, folds: Array, letters: s
     def misfits(extra: str, size: float) -> Array:
         return np.array(list(map(residual, parts, (solve(rest, penalties(extra, size)) for rest in others))))
 
-    extra, _ = min(product(_GAINS, _PENALTIES), key=lambda c: _GAINS[c[0]] * (np.linalg.norm(misfits(*c)) + 1e-13))
+    scores = {c: _GAINS[c[0]] * (float(np.linalg.norm(misfits(*c))) + 1e-13) for c in product(_GAINS, _PENALTIES)}
+    plain = {choice: score for choice, score in scores.items() if "H" not in choice[0]}
+    is_linear = min(plain.values()) < min(_SLIGHT, _DECISIVE * min(scores.values()))
+    extra, _ = min(plain if is_linear else scores, key=scores.__getitem__)
     # The roots keep one fold that no penalty can predict, such as that with the only step, from deciding.
     size = min(_PENALTIES, key=lambda size: np.sqrt(misfits(extra, size)).sum())
     operators = solve(reduce(joined, parts), penalties(extra, size))

@@ -28,6 +28,7 @@ from numerics.systems.hessian import DenseHessian
 from numerics.systems.interface import QBSystem
 
 Sizes = tuple[float, float, float]  # of B̂, Ĥ and N̂ in the random model that the iteration starts from
+USUAL_STEPS = 100
 PLAIN: Sizes = (1.0, 1.0, 1.0)
 
 
@@ -96,7 +97,7 @@ def tolerance_option() -> Scale:
 
 def steps_option() -> param.Integer:
     return param.Integer(
-        100,
+        USUAL_STEPS,
         bounds=(1, 2000),
         label="Step limit",
         precedence=1,

@@ -1,28 +1,37 @@
 """TQB-IRKA: quasi-optimal reduction in the truncated H2 norm."""
 
+import param
+
 from numerics.cards import TQB_PAPER, MethodCard
 from numerics.linalg.spectrum import require_stable
-from numerics.methods.definition import (
-    Method,
-    Reduction,
-    gamma_option,
-    needs_regular_mass,
-    seed_option,
-    shift_option,
-    suggest_shift,
-)
+from numerics.methods.definition import Method, Reduction, gamma_option, needs_regular_mass, shift_option, suggest_shift
 from numerics.methods.projection.gamma import for_bases, typical_sizes, with_gamma
-from numerics.methods.projection.iteration import PLAIN, as_reduction, iterate, steps_option, tolerance_option
+from numerics.methods.projection.iteration import (
+    PLAIN,
+    USUAL_STEPS,
+    FixedPoint,
+    as_reduction,
+    iterate,
+    steps_option,
+    tolerance_option,
+)
 from numerics.options import Options
 from numerics.training.full_model import FullModel
 
+_FURTHER_SEEDS = (1, 2)
 _SCREENING_STEPS = 12  # of each iteration while γ is sought
 
 
 class TQBOptions(Options):
     gamma = gamma_option()
     shift = shift_option()
-    seed = seed_option()
+    seed = param.Integer(
+        None,
+        bounds=(0, 2**31),
+        label="Seed",
+        precedence=1,
+        doc="Fixes the random start; automatic is 0, and then 1 and 2 if the iteration does not converge.",
+    )
     tolerance = tolerance_option()
     max_steps = steps_option()
 
@@ -33,7 +42,13 @@ def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Redu
     sizes = PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(fom)
 
     def build(gamma: float, steps: int = options.max_steps) -> Reduction:
-        found = iterate(shifted, order, gamma, options.seed, options.tolerance, steps, sizes)
+        def started(seed: int) -> FixedPoint:
+            return iterate(shifted, order, gamma, seed, options.tolerance, steps, sizes)
+
+        found = started(options.seed or 0)
+        # Rounding can decide whether a start ends in a cycle. One who lowers the step limit wants no more steps.
+        if options.seed is None and steps >= USUAL_STEPS and not found.history.converged:
+            found = next((other for other in map(started, _FURTHER_SEEDS) if other.history.converged), found)
         return as_reduction(fom.qb, found, order, options.shift)
 
     return with_gamma(fom, options.gamma, build, lambda gamma: build(gamma, min(_SCREENING_STEPS, options.max_steps)))

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import numerics as nm
+from numerics.methods.projection import tqb_irka
 from tests.models import matrices, random_system, resolvent, response_distance
 
 
@@ -59,3 +60,18 @@ def test_the_ratio_of_the_bases_grows_like_gamma_squared():
 def test_a_non_minimal_system_lowers_the_order():
     result = nm.reduce(nm.QBSystem(-np.diag([1, 2, 3, 4]), [1, 1, 0, 0], [1, 1, 1, 1]), "irka", order=3)
     assert "The rank is 2" in result.notes[0]
+
+
+def test_other_starts_are_tried_only_if_the_first_fails_and_nothing_was_fixed(monkeypatch):
+    seeds, iterate = [], tqb_irka.iterate
+
+    def first_start_cycles(system, order, gamma, seed, tolerance, steps, sizes):
+        seeds.append(seed)
+        return iterate(system, order, gamma, seed, tolerance, 2 if seed == 0 else steps, sizes)
+
+    monkeypatch.setattr(tqb_irka, "iterate", first_start_cycles)
+    system = nm.benchmark("heat", grid=20)
+    for options, tried in (({}, [0, 1]), ({"seed": 0}, [0]), ({"max_steps": 50}, [0])):
+        seeds.clear()
+        history = nm.reduce(system, "tqb-irka", 4, gamma=0.1, **options).details["history"]
+        assert (seeds, history.converged) == (tried, len(tried) > 1)

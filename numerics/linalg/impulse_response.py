@@ -15,6 +15,8 @@ from numerics.linalg.pencil import Pencil
 from numerics.linalg.spectrum import SMALL, estimate_spectrum
 
 _MAX_STEPS = 100_000
+_DENSE = 2500  # states up to which an eigendecomposition fits into a minute and a gigabyte
+_RINGING = 1500  # states up to which it is quicker than the many short steps that oscillations need
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +33,21 @@ class Eigendecomposition:
 
 def modes(pencil: Pencil) -> Eigendecomposition | None:
     """The eigendecomposition, if the pencil is small or rings, and its eigenvectors are well conditioned."""
+    is_affordable = pencil.constraints is None and pencil.n <= _RINGING
+    if pencil.n <= SMALL or (is_affordable and estimate_spectrum(pencil).ringing):
+        return eigendecomposition(pencil)
+    return None
+
+
+def eigendecomposition(pencil: Pencil) -> Eigendecomposition | None:
+    """None if the pencil is too large for it, or its eigenvectors are ill conditioned."""
     if "modes" not in pencil.memo:
         found = None
         if pencil.constraints is not None:
             if pencil.n <= SMALL and (inner := modes(pencil.eliminated[2])) is not None:
                 V, W, _ = pencil.eliminated
                 found = Eigendecomposition(inner.values, V @ inner.right, inner.left @ W.T)
-        elif pencil.n <= SMALL or (pencil.n <= 1500 and estimate_spectrum(pencil).ringing):
+        elif pencil.n <= _DENSE:
             A, (scale, _) = la.matrix_balance(pencil.solve_mass(dense(pencil.A)), permute=False, separate=True)
             values, T = np.linalg.eig(A)
             if np.linalg.cond(T) < 1e5:

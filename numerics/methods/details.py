@@ -49,6 +49,9 @@ class QuadBTDetails(TypedDict):
     inner_nodes: Array
     route: str
     samples: int
+    rows: NotRequired[Array]  # that a cross approximation chose: (k, 3) outer and inner nodes, NaN where there is none
+    columns: NotRequired[Array]
+    noise: NotRequired[float]  # of the Hankel matrix, relative to its norm
 
 
 class FittingDetails(TypedDict):

@@ -81,7 +81,7 @@ class Impulse(Job):
         end = 1.2 * max(self.horizon, 0 if found.ringing else 15 / found.decay)
         even = np.linspace(0, end, int(np.clip(2 * end * found.ringing, 100, 20_000)))
         t = np.union1d(np.geomspace(min(self.start, 0.01 / found.fastest, end / 1e3), end, 200), even)
-        return t, nm.sampler(system).kernel("B", [t])
+        return t, nm.sampler(system.linearized()).kernel("B", [t])
 
 
 @dataclass(frozen=True)

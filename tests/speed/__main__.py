@@ -21,6 +21,7 @@ BENCHMARKS = {
     "beam": simulation.beam,
     "pymor": reduction.against_pymor,
     "bt": reduction.quadratic_bt,
+    "samples": reduction.samples,
     "scaling": reduction.scaling,
     "bt-scaling": reduction.bt_scaling,
     "huge": reduction.huge,

@@ -10,7 +10,8 @@ import scipy.linalg as la
 
 import numerics as nm
 from numerics.methods import METHODS
-from tests.models import T, dense
+from tests.models import T, dense, response_distance
+from tests.samplers import Blind
 from tests.speed.clock import best_of
 
 # The automatic search is cut short: its refinement works on the reduced model, whatever n is.
@@ -51,13 +52,41 @@ def quadratic_bt():
         yield f"{name:15} dense {theirs:.1f} s, ours {ours:.2f} s: {theirs / ours:.1f}× faster"
 
 
+def samples():
+    """QuadBT from a sampler that hides its matrices, against bt; r = 10, errors for the first two inputs"""
+    for name in ("rc-ladder", "burgers", "chafee-infante"):
+        model = nm.benchmark(name)
+        own = {key: value for key, value in model.setup.good_settings("bt").items() if key in ("gamma", "shift")}
+
+        def errors(rom, model=model):
+            return " / ".join(f"{response_distance(model, rom, u[0], T):.1e}" for u in model.setup.inputs[:2])
+
+        baseline, exact = best_of(1, lambda model=model: nm.reduce(model, "bt", 10))
+        yield f"{name:15} bt {baseline:.1f} s, errors {errors(exact.rom)}"
+        for noise, options in ((0, {}), (0, {"nodes": 30, "inner_nodes": 24, "rank": 20}), (1e-3, {})):
+            with multiprocessing.get_context("forkserver").Pool(1) as pool:
+                seconds, peak, found = pool.apply(_from_samples, (name, noise, own | options))
+            yield (
+                f"  noise {noise:g} {options}: {found.details['samples']:,} samples, {seconds:.0f} s, {peak:.2f} GB, "
+                f"r = {found.rom.order}, errors {errors(found.rom)}"
+            )
+
+
+def _from_samples(name, noise, options):
+    seconds, result = best_of(1, lambda: nm.reduce(Blind(nm.benchmark(name).lifted, noise), "quadbt", 10, **options))
+    return seconds, _peak(), result
+
+
+def _peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
 def _reduce(name, grid, method, repeats):
     options = OPTIONS.get(method, {})
     if "gamma" in METHODS[method].options.declared():  # the same on every grid: a finer one would search for it
         options = {"gamma": nm.benchmark(name).setup.good_settings(method)["gamma"]}
     seconds, result = best_of(repeats, lambda: nm.reduce(nm.benchmark(name, grid=grid), method, 10, **options))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    return seconds, peak, result.rom
+    return seconds, _peak(), result.rom
 
 
 def _alone(*arguments):

@@ -52,6 +52,11 @@ class SampleFamily:
             output=output,
         )
 
+    def members(self, places: Array) -> "SampleFamily":
+        """Those at these places, counted through all axes, along one axis."""
+        shape = self.shape
+        return self.mapped(lambda x: np.broadcast_to(x, shape)[np.unravel_index(places, shape)])
+
 
 def crossed(*families: SampleFamily) -> list[SampleFamily]:
     """The families on separate axes, so that they broadcast to all combinations."""
@@ -144,8 +149,12 @@ def sample_count(rows: int, columns: int, letters: str, inputs: int, outputs: in
     return 2 * rows * columns + rows * inputs + outputs * columns + sum(entries[letter] for letter in letters)
 
 
+def count_text(count: int) -> str:
+    return f"{count:,}" if count < 1e7 else f"{count:.1e}"
+
+
 def route_note(route: str, count: int) -> str:
-    number = f"{count:,}" if count < 1e7 else f"{count:.1e}"
+    number = count_text(count)
     return (
         f"Sample route: built from {number} samples."
         if route == "sample"

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from numerics.arrays import Array, Matrix, times
+from numerics.arrays import EPS, Array, Matrix, times
 from numerics.errors import InputError
-from numerics.linalg.impulse_response import impulse_response
+from numerics.linalg.impulse_response import eigendecomposition, impulse_response, modes
 from numerics.systems.data.sampler import Sampler
 from numerics.systems.interface import QBSystem
 
@@ -24,7 +24,12 @@ class _Letter:
     argument: Array | None
     channel: Array | None
     differentiated: bool
-    shape: tuple[int, ...]  # of all that varies in this letter and below it
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of all that varies in this letter and below it."""
+        own = (x.shape for x in (self.argument, self.channel) if x is not None)
+        return np.broadcast_shapes(*own, *(child.shape for child in self.children))
 
 
 _Operator = Callable[[_Letter, Array, bool], Array]  # (letter, vectors, transposed) → F·vectors
@@ -111,21 +116,8 @@ class SystemSampler(Sampler):
         output, *rest = (
             np.reshape(x, (1,) * (len(shape) - np.ndim(x)) + np.shape(x)) for x in (output, *arguments, *channels)
         )
-        arguments, channels = rest[: len(arguments)], rest[len(arguments) :]
-        # A sum of two node sets repeats its values; where an argument has its axes to itself, take each once.
-        expansions = []
-        for i, x in enumerate(arguments):
-            axes = [a for a, size in enumerate(x.shape) if size > 1]
-            if len(axes) > 1 and all(y.shape[a] == 1 for y in (output, *rest) if y is not x for a in axes):
-                key = np.round(x / (abs(x).max() or 1), 15) if len(np.unique(x.round(12))) < x.size // 4 else x
-                _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
-                arguments[i] = x.ravel()[first].reshape([-1 if a == axes[0] else 1 for a in range(x.ndim)])
-                expansions.append((inverse.reshape(x.shape), axes[0]))
-        root = _tree(iter(word), enumerate(arguments), iter(channels), derivative)
-        values = self._output(F, root, output)
-        for inverse, axis in expansions:
-            values = np.take_along_axis(values, inverse, axis)
-        return np.array(np.broadcast_to(values, shape))
+        root = _tree(iter(word), enumerate(rest[: len(arguments)]), iter(rest[len(arguments) :]), derivative)
+        return np.array(np.broadcast_to(self._output(F, root, output), shape))
 
     def _check(self, word: str, arguments: list[Array], channels: list[Array], output: Array) -> None:
         open_slots = 1 + np.cumsum([_CHILDREN.get(letter, 99) - 1 for letter in word])
@@ -154,6 +146,8 @@ class SystemSampler(Sampler):
         if letter.name == "B":
             return self.system.B[:, letter.channel]
         states = [self._state(F, child) for child in letter.children]
+        if letter.name == "E":
+            return times(self.system.pencil.E, states[0])
         if letter.name == "N":
             return _select(self.system.N, np.asarray(letter.channel), states[0])
         assert self.system.H is not None
@@ -168,6 +162,8 @@ class SystemSampler(Sampler):
         if size(row.shape[1:], np.asarray(letter.argument).shape) > size(letter.shape):
             return _inner(row, self._state(F, letter))
         row = F(letter, row, True)
+        if letter.name == "E":
+            return self._value(F, times(self.system.pencil.E.T, row), letter.children[0])
         if letter.name == "N":
             return self._value(
                 F, _select([N.T for N in self.system.N], np.asarray(letter.channel), row), letter.children[0]
@@ -192,10 +188,16 @@ class SystemSampler(Sampler):
         return result
 
     def _exponential(self, letter: _Letter, X: Array, transposed: bool) -> Array:
-        pencil, flat = self.system.pencil, X.reshape(len(X), -1)
+        pencil, t, flat = self.system.pencil, np.asarray(letter.argument), X.reshape(len(X), -1)
+        # Higher kernels are asked for in great numbers, which repays the eigenvectors of a larger model.
+        if found := (eigendecomposition if self.letters else modes)(pencil):
+            _require_room(t, X)
+            (right, left), poles = found.oriented(transposed), found.values.reshape(-1, *[1] * t.ndim)
+            factors = poles * np.exp(poles * t) if letter.differentiated else np.exp(poles * t)
+            return times(right, factors * times(left, X)).real
         if letter.differentiated:  # K'(t) = K(t) A E⁻¹
             flat = (pencil.A.T if transposed else pencil.A) @ pencil.solve_mass(flat, transposed)
-        nodes, groups, result = _grouped(np.asarray(letter.argument), X, float)
+        nodes, groups, result = _grouped(t, X, float)
         for moved, (places, columns) in zip(impulse_response(pencil, nodes, flat, transposed), groups, strict=True):
             result.reshape(len(X), -1)[:, places] = moved[:, columns]
         return result
@@ -208,17 +210,29 @@ def _tree(
     index, argument = (-1, None) if name == "M" else next(arguments)
     channel = next(channels) if name in "BN" else None
     children = tuple(_tree(word, arguments, channels, derivative) for _ in range(_CHILDREN[name]))
-    shape = np.broadcast_shapes(np.shape(argument), np.shape(channel), *(child.shape for child in children))  # type: ignore[arg-type]
-    return _Letter(name, children, argument, channel, index == derivative, shape)
+    if argument is not None and (terms := _summands(argument)):  # K(a + b) = K(a) E K(b)
+        return _Letter("E", (_Letter(name, children, terms[1], channel, False),), terms[0], None, index == derivative)
+    return _Letter(name, children, argument, channel, index == derivative)
+
+
+def _summands(t: Array) -> tuple[Array, Array] | None:
+    """Times a, b ≥ 0 on separate axes with t = a + b, if there are such. They take k + l exponentials, and t k·l."""
+    axes = [axis for axis, size in enumerate(t.shape) if size > 1]
+    if len(axes) != 2 or np.iscomplexobj(t):
+        return None
+    a, b = t.min(axis=axes[1], keepdims=True) - t.min(), t.min(axis=axes[0], keepdims=True)
+    return (a, b) if np.allclose(a + b, t, rtol=4 * EPS, atol=0) else None
+
+
+def _require_room(argument: Array, X: Array) -> None:
+    if (size := len(X) * prod(np.broadcast_shapes(argument.shape, X.shape[1:]))) > 2e8:
+        raise InputError(f"These samples need {size * 8 / 1e9:.1f} GB at once. Lower the nodes or points.")
 
 
 def _grouped(argument: Array, X: Array, dtype: type) -> tuple[Array, list[tuple[Array, Array]], Array]:
     """The argument's distinct values; for each, its columns in the result and in X; and the empty result."""
+    _require_room(argument, X)
     shape = np.broadcast_shapes(argument.shape, X.shape[1:])
-    if len(X) * prod(shape) > 2e8:
-        raise InputError(
-            f"These samples need {len(X) * prod(shape) * 8 / 1e9:.1f} GB at once. Lower the nodes or points."
-        )
     values, which = np.unique(argument, return_inverse=True)
     which = np.broadcast_to(which.reshape(argument.shape), shape).ravel()
     columns = np.broadcast_to(np.arange(prod(X.shape[1:])).reshape(X.shape[1:]), shape).ravel()

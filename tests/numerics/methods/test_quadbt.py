@@ -24,10 +24,11 @@ def test_the_two_routes_agree(terms, channels, mass, monkeypatch):
     monkeypatch.setattr(quadbt_data, "_CHUNK", 2e4)  # so that H is contracted in several pieces
     system = random_system(n=9, m=channels, p=channels, terms=terms, mass=mass)
     options = {"order": 5, "nodes": 8, "inner_nodes": 2, "rule": "gauss", "horizon": 2, "gamma": 0.6, "shift": 0.3}
-    sampled, factored = nm.reduce(Blind(system), "quadbt", **options), nm.reduce(system, "quadbt", **options)
+    sampled, factored = nm.reduce(blind := Blind(system), "quadbt", **options), nm.reduce(system, "quadbt", **options)
     assert_allclose(sampled.singular_values[:6], factored.singular_values[:6], rtol=1e-7)
     assert response_distance(factored.rom, sampled.rom) < 1e-6
-    assert sampled.details["samples"] == factored.details["samples"]
+    assert "rows" not in sampled.details
+    assert sampled.details["samples"] == (blind.count if terms else factored.details["samples"])
 
 
 @pytest.mark.slow
@@ -76,9 +77,9 @@ def test_too_many_samples_are_refused_before_any_is_taken():
             raise AssertionError
 
     with pytest.raises(nm.InputError, match=r"GB.*Lower the nodes or the inner nodes"):
-        nm.reduce(Untouchable(), "quadbt", order=5, nodes=60, inner_nodes=30, horizon=1)
-    with pytest.raises(nm.InputError, match="give QuadBT a horizon"):
-        nm.reduce(Untouchable(), "quadbt", order=5)
+        nm.reduce(Untouchable(), "quadbt", order=5, nodes=60, inner_nodes=30, sampling="all")
+    with pytest.raises(nm.InputError, match=r"Even 20 rows and columns would take .* GB"):
+        nm.reduce(Untouchable(), "quadbt", order=5, nodes=5000, inner_nodes=5000, rule="gauss", horizon=1)
     with pytest.raises(nm.InputError, match="only samples"):
         nm.reduce(Untouchable(), "bt", order=5)
 

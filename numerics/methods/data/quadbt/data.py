@@ -1,21 +1,21 @@
-"""QuadBT's sample route: the balanced model from kernel samples alone (Padhi 2024, Algorithms 2, 4, 6).
+"""QuadBT's data matrices, and the balanced model from them (Padhi 2024, Algorithms 2, 4, 6).
 
-The columns of the Gramians' factors are K(t)B, K(t)N K(τ)B and K(t)H(K(τ)B ⊗ K(τ')B), each
-times the roots of its quadrature weights, with outer nodes t and inner nodes τ; the rows are
-their duals. Since K(t)E K(t') = K(t + t'), every product of a row and a column is a kernel sample.
+The columns of the Gramians' factors are K(t)B, K(t)N K(τ)B and K(t)H(K(τ)B ⊗ K(τ')B), each times the roots of its
+quadrature weights, with outer nodes t and inner nodes τ; the rows are their duals. What K(t) acts on is the column's
+source. Since K(t)E K(t') = K(t + t'), every product of a row and a column is a kernel sample.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.errors import ReductionError
 from numerics.linalg.quadrature import QuadratureRule
 from numerics.methods.data.families import (
-    MEMORY,
     Sample,
     SampleFamily,
     bilinear_matrix,
@@ -26,68 +26,58 @@ from numerics.methods.data.families import (
     observed,
     output_matrix,
 )
-from numerics.methods.projection.gramians import balancing_weights
 from numerics.progress import report
 from numerics.systems.data.sampler import Sampler
 from numerics.systems.interface import QBSystem
 
-MAX_SAMPLES = 2e9
 _CHUNK = 2e7  # samples of H held at a time
-_MAX_RANK = 100  # of a quadratic model; its H has rank³ entries
 
 
-def sizes(letters: str, m: int, p: int, outer: int, inner: int) -> tuple[int, int]:
-    """The numbers of rows and columns of the Hankel matrix."""
-    counts = {"N": m * inner, "H": m * inner**2, "M": m * inner}
-    N, H, M = (count if letter in letters else 0 for letter, count in counts.items())
-    return outer * p * (1 + N + H + M), outer * m * (1 + N + H)
+def sources(sampler: Sampler, inner: QuadratureRule, gamma: float) -> tuple[list[SampleFamily], list[SampleFamily]]:
+    """The left and right families at the outer time 0, each with the linear one first. γ only changes weights."""
 
-
-def require_affordable(rows: int, columns: int, count: int) -> None:
-    size = 5 * 8 * rows * columns  # the Hankel matrix, its derivative, and the SVD's work space
-    if size > MEMORY or count > MAX_SAMPLES:
-        raise ReductionError(
-            f"The sample route would take {count:.1e} samples ({8 * count / 1e9:,.1f} GB), "
-            f"with a {rows:,} × {columns:,} "
-            "Hankel matrix. Lower the nodes or the inner nodes, or choose the factor route."
-        )
-
-
-def families(
-    sampler: Sampler, outer: QuadratureRule, inner: QuadratureRule, gamma: float, shift: float
-) -> tuple[list[SampleFamily], list[SampleFamily]]:
-    """The left and right families. γ and the shift, e^{(A − σE)t} = e^{−σt}e^{At}, only change weights."""
-
-    def family(word: str, rules: list[QuadratureRule], scale: float, is_left: bool) -> SampleFamily:
+    def family(word: str, depth: int, scale: float, is_left: bool) -> SampleFamily:
         channels = [np.arange(sampler.inputs)] * (word.count("B") + word.count("N"))
-        axes = np.ix_(
-            *(np.arange(len(rule.nodes)) for rule in rules), *channels, np.arange(sampler.outputs if is_left else 1)
-        )
-        nodes = tuple(rule.nodes[i] for rule, i in zip(rules, axes, strict=False))
-        weight = np.asarray(scale)
-        for rule, i in zip(rules, axes, strict=False):
-            weight = weight * (np.sqrt(rule.weights) * np.exp(-shift * rule.nodes))[i]
-        return SampleFamily(word, nodes, axes[len(rules) : -1], weight, axes[-1] if is_left else None)
+        axes = np.ix_(*[np.arange(len(inner.nodes))] * depth, *channels, np.arange(sampler.outputs if is_left else 1))
+        times, now = [inner.nodes[i] for i in axes[:depth]], np.zeros((1,) * len(axes))
+        weight = prod((np.sqrt(inner.weights[i]) for i in axes[:depth]), start=scale + now)
+        if is_left:
+            return SampleFamily(word, (*times, now), axes[depth:-1], weight, axes[-1])
+        return SampleFamily(word, (now, *times), axes[depth:-1], weight)
 
-    lefts, rights = [family("", [outer], 1, True)], [family("B", [outer], 1, False)]
+    lefts, rights = [family("", 0, 1, True)], [family("B", 0, 1, False)]
     if "N" in sampler.letters:
-        lefts.append(family("N", [inner, outer], gamma, True))
-        rights.append(family("NB", [outer, inner], gamma, False))
+        lefts.append(family("N", 1, gamma, True))
+        rights.append(family("NB", 1, gamma, False))
     if "H" in sampler.letters:
-        lefts.append(family("HB", [inner, inner, outer], gamma, True))
-        rights.append(family("HBB", [outer, inner, inner], gamma, False))
+        lefts.append(family("HB", 2, gamma, True))
+        rights.append(family("HBB", 2, gamma, False))
     if "M" in sampler.letters:
-        lefts.append(family("MB", [inner, outer], 1, True))
+        lefts.append(family("MB", 1, 1, True))
     return lefts, rights
 
 
-def balanced_model(sampler: Sampler, lefts: list[SampleFamily], rights: list[SampleFamily]) -> tuple[QBSystem, Array]:
-    """The balanced model up to the rank of the Hankel matrix, and that matrix's singular values."""
-    sample = sampler.kernel
-    report("sampling the Hankel matrix", 0.0)
-    hankel = blocks(partial(joined, sample, junction=np.add), lefts, rights)
-    X, Y, s = balancing_weights(hankel, _MAX_RANK if "H" in sampler.letters else min(hankel.shape))
-    report("sampling the derivatives", 0.2)
+def at_times(source: SampleFamily, t: Array, weights: Array) -> SampleFamily:
+    """The source at the outer nodes t, which broadcast against it."""
+    arguments = (t, *source.arguments[1:]) if source.output is None else (*source.arguments[:-1], t)
+    return replace(source, arguments=arguments, weight=np.sqrt(weights) * source.weight)
+
+
+def at_nodes(source: SampleFamily, rule: QuadratureRule) -> SampleFamily:
+    """The source at each outer node, along a new first axis."""
+    shape = (-1,) + (1,) * source.weight.ndim
+    return at_times(source.mapped(lambda x: x[None]), rule.nodes.reshape(shape), rule.weights.reshape(shape))
+
+
+def hankel_matrix(sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamily]) -> Array:
+    return blocks(partial(joined, sample, junction=np.add), lefts, rights)
+
+
+def balanced_model(
+    sampler: Sampler, sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamily], Y: Array, X: Array
+) -> QBSystem:
+    """The model on the bases V = (columns)·X and W = (rows)ᵀ·Y, where WᵀE V = I."""
+    report("sampling the derivatives", 0.8)
     A = Y.T @ blocks(partial(joined, sample, junction=np.add, differentiate=True), lefts, rights) @ X
     N = [
         Y.T @ bilinear_matrix(sample, lefts, rights, k) @ X
@@ -96,7 +86,7 @@ def balanced_model(sampler: Sampler, lefts: list[SampleFamily], rights: list[Sam
     M = [X.T @ observed(sample, rights * 2, i) @ X for i in range(sampler.outputs if "M" in sampler.letters else 0)]
     H = _hessian(sample, lefts, rights, Y, X) if "H" in sampler.letters else None
     B, C = (Y.T @ input_matrix(sample, lefts, sampler.inputs), output_matrix(sample, rights, sampler.outputs) @ X)
-    return QBSystem(A, B, C, H=H, N=N, M=M, D=sampler.feedthrough), s
+    return QBSystem(A, B, C, H=H, N=N, M=M, D=sampler.feedthrough)
 
 
 def _hessian(sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamily], Y: Array, X: Array) -> Array:
@@ -104,8 +94,8 @@ def _hessian(sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamil
     H, done = np.zeros((X.shape[1],) * 3), 0
     columns = list(zip(rights, np.split(X, np.cumsum([right.size for right in rights])[:-1]), strict=True))
     for left in lefts:
-        for piece in _pieces(left, max(1, int(_CHUNK / rights[-1].size ** 2))):
-            report("sampling the quadratic term", 0.4 + 0.6 * done / len(Y))
+        for piece in pieces(left, max(1, int(_CHUNK / rights[-1].size ** 2))):
+            report("sampling the quadratic term", 0.85 + 0.15 * done / len(Y))
             rows, done = Y[done : done + piece.size], done + piece.size
             for i, (a, Xa) in enumerate(columns):
                 for b, Xb in columns[i:]:  # the mirrored block is supplied when H is symmetrised
@@ -114,14 +104,14 @@ def _hessian(sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamil
     return H
 
 
-def _pieces(family: SampleFamily, most: int) -> Iterator[SampleFamily]:
+def pieces(family: SampleFamily, most: int) -> Iterator[SampleFamily]:
     """The family cut along its leading axes into consecutive pieces of at most `most` members."""
     if family.size <= most:
         yield family
         return
     axis = next(a for a, size in enumerate(family.shape) if size > 1)
     for start, stop in pairwise((0, family.shape[axis] // 2, family.shape[axis])):
-        yield from _pieces(family.mapped(partial(_cut, np.arange(start, stop), axis)), most)
+        yield from pieces(family.mapped(partial(_cut, np.arange(start, stop), axis)), most)
 
 
 def _cut(index: Array, axis: int, x: Array) -> Array:

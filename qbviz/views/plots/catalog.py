@@ -28,6 +28,7 @@ PLOTS: dict[str, Callable[[Context], Item | list[Item]]] = {
     "iteration": iteration.iteration,
     "optimality": iteration.optimality,
     "nodes": nodes.nodes,
+    "cross": nodes.cross,
     "states": partial(states.fields, moving=False),
     "motion": partial(states.fields, still=False),
     "fields": states.fields,
@@ -89,7 +90,7 @@ TABS = {
         ("input", "output"),
     ),
     "iteration": Tab("Optimality", ("iteration", "optimality"), _simulated),
-    "nodes": Tab("Nodes", ("nodes",), lambda info: "quadbt" not in info.obstacles),
+    "nodes": Tab("Nodes", ("nodes", "cross"), lambda info: "quadbt" not in info.obstacles),
     "states": Tab("States", ("fields",), lambda info: _simulated(info) or _is_recorded(info), ("row", "field")),
     "cycle": Tab(
         "Limit cycle", ("phase", "cycles"), lambda info: states.has_pair(info.setup) and info.kind == "QB", ("row",)

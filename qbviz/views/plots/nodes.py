@@ -1,4 +1,4 @@
-"""Quadrature nodes on the impulse response that they are meant to resolve."""
+"""Quadrature nodes on the impulse response that they are meant to resolve, and those that were sampled."""
 
 from dataclasses import replace
 
@@ -37,3 +37,25 @@ def nodes(context: Context) -> list[Item]:
     chart = Chart("nodes", title, linear_axis("time t", [t], 0.01), height, tuple(series), context.subject)
     log_time = log_axis("time t", [t], snap=False)
     return [chart, replace(chart, name="nodes-log", title="Nodes on a logarithmic time axis", x=log_time)]
+
+
+def cross(context: Context) -> list[Item]:
+    """The rows and the columns that a cross approximation chose, each at its outer node and its inner ones.
+
+    Those of the linear kernel have no inner node, and are drawn below the first.
+    """
+    crosses = {row: outcome.details for row, outcome in context.drawn() if "rows" in outcome.details}
+    grids = [details[key] for details in crosses.values() for key in ("nodes", "inner_nodes")]
+    outer = log_axis("outer node t", grids, snap=False)
+    low, high = outer.limits
+    outer, band = replace(outer, limits=(low / 2, 2 * high)), (high / low) ** 0.1
+    inner = replace(outer, label="inner nodes τ, or none (bottom)", limits=(low / 2 / band, 2 * high))
+    charts: list[Item] = []
+    for side in ("rows", "columns") if crosses else ():
+        series = []
+        for row, details in crosses.items():
+            t, first, second = np.maximum(details[side], low).T  # a node at 0 is drawn at the first other one
+            linear = np.where(np.isnan(first), low / 2 / band**0.5, first)
+            series.append(row_series(row, np.r_[t, t], np.r_[linear, second], "marks", size=7))
+        charts.append(Chart(side, f"Chosen {side} of the Hankel matrix", outer, inner, tuple(series), context.subject))
+    return charts

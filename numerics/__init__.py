@@ -3,7 +3,7 @@
 The names below are the public interface. Everything in the submodules may change.
 """
 
-from numerics.analysis.errors import relative_error
+from numerics.analysis.errors import pointwise_error, relative_error
 from numerics.analysis.norms import h2_error, hinf_error, optimality_residuals
 from numerics.benchmarks import benchmark
 from numerics.equations import equations
@@ -39,6 +39,7 @@ __all__ = [
     "load_table",
     "matlab_code",
     "optimality_residuals",
+    "pointwise_error",
     "python_code",
     "reduce",
     "relative_error",

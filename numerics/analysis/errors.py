@@ -7,6 +7,7 @@ import numpy as np
 from numerics.arrays import Array, shape_text
 from numerics.errors import InputError
 from numerics.models.response import significance
+from numerics.options import number
 from numerics.systems.interface import System
 
 _NEAR = 3  # by which an output exceeds its swing, if it is measured from its starting value
@@ -72,6 +73,37 @@ def relative_error(y: Any, y_reduced: Any, omega: Any = None) -> float:
         size = local_size(np.asarray(omega, float), y)
         y, y_reduced = y / size, y_reduced / size
     return _ratio(abs(y - y_reduced).sum(), abs(y).sum())
+
+
+def pointwise_error(y: Any, y_reduced: Any, skip: int = 1) -> float:
+    """The mean of |y − ŷ| / |y| over all times and outputs, as in the tables of Benner, Goyal and Gugercin (2018).
+
+    It is huge wherever y is tiny, so `relative_error` is the better measure for an output that passes through 0.
+
+    Parameters
+    ----------
+    y, y_reduced : arrays of one shape
+        The outputs (p, k) of two simulations. Values at which y is exactly 0 are left out.
+    skip : int, optional
+        How many of the first times are left out, at which an output that starts from 0 is still tiny.
+
+    Returns
+    -------
+    float
+        Infinite if either simulation failed.
+
+    Examples
+    --------
+    >>> import numerics as nm
+    >>> nm.pointwise_error([[0.0, 1.0, 4.0]], [[0.1, 1.0, 3.0]])
+    0.125
+    """
+    y, y_reduced = _pair(y, y_reduced)
+    skip = number("skip", skip, (0, y.shape[-1] - 1), whole=True)
+    sizes, errors = abs(y[..., skip:]), abs(y - y_reduced)[..., skip:]
+    if not sizes.any() or not np.isfinite(errors).all():
+        return _ratio(errors.sum(), 0.0)
+    return float(np.mean(errors[sizes > 0] / sizes[sizes > 0]))
 
 
 def baseline(system: System, y: Array) -> Array:

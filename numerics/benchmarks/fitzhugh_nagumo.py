@@ -33,6 +33,9 @@ class FitzHughNagumoParameters(Options):
     coupling = param.Number(0.5, bounds=(0, 100), label="Coupling b", doc="How strongly v drives the recovery w.")
     recovery = param.Number(2.0, bounds=(0, 100), label="Recovery rate c", doc="How fast w decays by itself.")
     length = Scale(0.3, bounds=(0.01, 100), label="Length L", doc="Length of the fibre.")
+    bias_unit = Scale(
+        1.0, bounds=(1e-3, 1e3), label="Unit of the bias", doc="The bias q is this times the second input."
+    )
 
 
 def build(p: FitzHughNagumoParameters) -> Model:
@@ -41,7 +44,7 @@ def build(p: FitzHughNagumoParameters) -> Model:
     # v(v − 0.1)(1 − v) = −0.1 v + 1.1 v² − v³
     diagonal, square, cube = -2 * eps / h**2 - 0.1 / eps, 1.1 / eps, -1 / eps
     A = sp.block_array([[X + diagonal * I, -I / eps], [p.coupling * I, -p.recovery * I]], format="csr")
-    B = np.column_stack([2 * eps / h * unit(2 * k, 0), np.repeat([1 / eps, 1], k)])
+    B = np.column_stack([2 * eps / h * unit(2 * k, 0), p.bias_unit * np.repeat([1 / eps, 1], k)])
     C = np.array([unit(2 * k, 0), unit(2 * k, k)])
     first = selectors(k, 2)[0]
     original = NonlinearSystem(QBSystem(A, B, C), (Term(sp.csr_array(first.T), cubic(square, cube), first),))
@@ -59,10 +62,11 @@ def build(p: FitzHughNagumoParameters) -> Model:
         keep.T @ B,
         C @ keep,
         H=H,
-        N=[entry(3 * k, 2 * k, 0, 4 * eps / h), 2 / eps * z.T @ v],
+        N=[entry(3 * k, 2 * k, 0, 4 * eps / h), 2 / eps * p.bias_unit * z.T @ v],
     )
+    bias = f"{0.05 / p.bias_unit:.12g}"
     setup = Setup(
-        inputs=(("5e4*t^3*exp(-15t)", "0.05"), ("50*(sin(2*pi*t) - 1)", "0.05")),
+        inputs=(("5e4*t^3*exp(-15t)", bias), ("50*(sin(2*pi*t) - 1)", bias)),
         order=35,
         t_end=10.0,
         input_names=("stimulus i₀", "bias q"),
@@ -70,12 +74,12 @@ def build(p: FitzHughNagumoParameters) -> Model:
         settings={
             "*": {
                 "form": "lifted",
-                "training_input": ("50*(sin(2*pi*t) - 1)", "0.05"),
+                "training_input": ("50*(sin(2*pi*t) - 1)", bias),
                 "amplitude": 100.0,
-                "lowest": ("-100", "0.05"),
-                "highest": ("20", "0.05"),
+                "lowest": ("-100", bias),
+                "highest": ("20", bias),
             },
-            "auto": {"lowest": ("0", "0.05")},  # the whole range takes far longer
+            "auto": {"lowest": ("0", bias)},  # the whole range takes far longer
             "bt": {"gamma": 0.05},
             "quadbt": {"gamma": 0.05},
             "tqb-irka": {"gamma": 0.1},

@@ -171,7 +171,8 @@ def _one_experiment(experiment: Experiment, data: Path, shared: Services) -> tup
         )
     except InputError as error:
         raise InputError(f"{error} Name it or its folder with --data.") from None
-    about = {key: getattr(experiment, key) for key in ("name", "title", "source", "reported", "remark")}
+    texts = ("name", "title", "source", "reported", "stated", "inferred", "differs", "ruled_out", "remark")
+    about = {key: getattr(experiment, key) for key in texts}
     about["study"] = to_fields(study)
     comparison = Comparison(shared.engine, files=shared.store.lookup(""))
     if experiment.show == "sweep":

@@ -24,7 +24,9 @@ class Experiment:
     """`show` is errors (one column per set of `inputs`), residuals, or sweep (over `vary`).
 
     `published` has one row per method, where the paper prints numbers, and `reported` says what it
-    shows otherwise. `differs` says where our result does not bear that out.
+    shows otherwise. `differs` says where our result does not bear that out, and `ruled_out` which explanations fail.
+    `stated` are the settings that the paper gives, and `inferred` those that were deduced from its results.
+    Each input may have its own end time, in `t_ends`. `residual_gamma` is for residuals whose γ is not the methods'.
     An experiment with a `file` runs on the user's copy of it, which may have any name, but must have
     `states` states.
     """
@@ -35,10 +37,15 @@ class Experiment:
     study: Mapping[str, Any]
     show: str = "errors"
     inputs: tuple[Any, ...] = ()
+    t_ends: tuple[float, ...] = ()
+    residual_gamma: float | None = None
     vary: str = ""
     published: tuple[list[float], ...] = ()
     reported: str = ""
+    stated: str = ""
+    inferred: str = ""
     differs: str = ""
+    ruled_out: str = ""
     remark: str = ""
     file: str = ""
     states: int = 0
@@ -51,7 +58,14 @@ class Experiment:
                 "(Chahlaoui and Van Dooren, 2002), which is at slicot.org and in the MOR Wiki."
             )
         base = Study(replace(file, parameters=()).given(**self.file_options or {})) if self.file and file else None
-        return strictly({**self.study, "input": self.inputs[0]} if self.inputs else self.study, base)
+        return strictly({**self.study, **self.columns[0]}, base)
+
+    @property
+    def columns(self) -> list[dict[str, Any]]:
+        """The fields of the study that each column of errors sets."""
+        if self.t_ends:
+            return [{"input": u, "t_end": t_end} for u, t_end in zip(self.inputs, self.t_ends, strict=True)]
+        return [{"input": u} for u in self.inputs] or [{}]
 
     def concerns(self, model: ModelSpec) -> bool:
         """Whether it is about this benchmark, or could be about this file."""
@@ -104,10 +118,10 @@ def findings(experiment: Experiment, study: Study, files: Lookup, ask: Ask) -> l
     if described.value is None:
         return []
     experiment.check_file(study.model, described.value)
-    studies = [strictly({"input": u}, study) for u in experiment.inputs] or [study]
-    plans = [make_plan(each, described.value, files) for each in studies]
+    plans = [make_plan(strictly(fields, study), described.value, files) for fields in experiment.columns]
     if experiment.show == "residuals":
-        table = [_residuals(plans[0], line, k, ask) for line, k in zip(plans[0].lines, variants(study), strict=True)]
+        lines = zip(plans[0].lines, variants(study), strict=True)
+        table = [_residuals(plans[0], line, k, experiment.residual_gamma, ask) for line, k in lines]
     else:
         columns = [[_error(plan, row) for row in rows_of(plan, ask)] for plan in plans]
         table = [list(found) for found in zip(*columns, strict=True)]
@@ -121,8 +135,9 @@ def _error(plan: Plan, row: Row) -> Finding:
     return Finding(row, f"u = {plan.study.inputs[0]}", row.error, message, row.status == "running")
 
 
-def _residuals(plan: Plan, line: EntryJobs, variant: int, ask: Ask) -> list[Finding]:
+def _residuals(plan: Plan, line: EntryJobs, variant: int, gamma: float | None, ask: Ask) -> list[Finding]:
     row = make_row(plan, replace(line, respond=None), variant, ask)
     assert line.reduce is not None
-    state = ask(Residuals(plan.build, line.reduce, *optimality_settings(plan)))
+    usual, shift = optimality_settings(plan)
+    state = ask(Residuals(plan.build, line.reduce, gamma or usual, shift))
     return [Finding(row, name, (state.value or {}).get(name), state.failure, not state.finished) for name in CONDITIONS]

@@ -138,7 +138,8 @@ def amplitude(state: PageState) -> Control:
 
 def measure(state: PageState) -> Control:
     doc = (
-        "Relative and maximum error compare the responses; H2 and H∞ are relative system norms, the same for any input."
+        "H2 and H∞ are relative system norms, the same for any input. The others compare the responses; the pointwise "
+        "ones divide by the output at each time, and the late one leaves out the first ten of 501 times."
     )
     return choice("measure", "Measure", *_field(state, "measure"), MEASURES, help=doc)
 

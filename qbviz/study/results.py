@@ -1,11 +1,12 @@
 """What is known of a study at one moment: the values that views draw and the command line prints."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from numerics.analysis.errors import error_over_time, maximum_error, relative_error
+from numerics.analysis.errors import error_over_time, maximum_error, pointwise_error, relative_error
 from numerics.arrays import Array
 from numerics.io.questions import Question
 from numerics.methods import METHODS
@@ -13,10 +14,15 @@ from numerics.opening import RECOMMENDED
 from qbviz.study.jobs import ModelResponse, Outcome
 from qbviz.study.models import ModelInfo, Poles, Spectrum
 from qbviz.study.plan import EntryJobs, Plan
-from qbviz.study.study import MEASURES, MethodEntry, ModelSpec, Pairs, Study
+from qbviz.study.study import MEASURES, SKIPPED_TIMES, MethodEntry, ModelSpec, Pairs, Study
 from qbviz.workers.batch import CANCELLED, Ask
 from qbviz.workers.job import Job
 
+_SCORES: dict[str, Callable[[Array, Array], float]] = {
+    "relative": relative_error,
+    "maximum": maximum_error,
+    **{name: partial(pointwise_error, skip=skip) for name, skip in SKIPPED_TIMES.items()},
+}
 _SYMBOLS = {"gamma": "γ", "subsystems": "K"}
 
 
@@ -186,8 +192,7 @@ def _scored(row: Row, outcome: Outcome, reference: ModelResponse | None, measure
         row = replace(
             row, status="warning", message="The full output is zero for this input, so there is nothing to compare."
         )
-    score = {"relative": relative_error, "maximum": maximum_error}.get(measure)
-    error = score(y, y_reduced) if score else None
+    error = _SCORES[measure](y, y_reduced) if measure in _SCORES else None
     if error is not None and error >= 1 and row.status == "ok":
         row = replace(row, status="warning", message=f"No better than an output of zero. {row.message}".strip())
     return replace(row, error=error)

@@ -15,7 +15,7 @@ from qbviz.study.formats import table_answers
 from qbviz.study.jobs import ModelResponse, scaled
 from qbviz.study.plan import Plan
 from qbviz.study.runs import ScoringOptions
-from qbviz.study.study import PartOptions
+from qbviz.study.study import SKIPPED_TIMES, PartOptions
 
 # Every value goes through repr, so that no name or formula can become code.
 
@@ -96,7 +96,10 @@ def script(plan: Plan, full: ModelResponse) -> str:
         "maximum": "abs(y - respond(red.rom)).max() / abs(y).max()",
         "h2": f"nm.h2_error(fom, red.rom, shift={plan.info.shift!r})",
         "hinf": "nm.hinf_error(fom, red.rom)",
-    }[study.measure]
+    }.get(study.measure)
+    if study.measure in SKIPPED_TIMES:
+        axes = "" if plan.info.domain == "time" else ".T"  # samples have their times or frequencies first
+        error = f"nm.pointwise_error(y{axes}, respond(red.rom){axes}, skip={SKIPPED_TIMES[study.measure]})"
     sizes = []
     if is_local and study.measure == "maximum":
         sizes = [

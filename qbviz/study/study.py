@@ -25,7 +25,15 @@ from qbviz.study.runs import ScoringOptions
 
 Pairs = tuple[tuple[str, str], ...]
 
-MEASURES = {"relative": "Relative error", "maximum": "Maximum error", "h2": "H2 error", "hinf": "H∞ error"}
+MEASURES = {
+    "relative": "Relative error",
+    "maximum": "Maximum error",
+    "h2": "H2 error",
+    "hinf": "H∞ error",
+    "pointwise": "Pointwise error",
+    "pointwise-late": "Late pointwise error",
+}
+SKIPPED_TIMES = {"pointwise": 1, "pointwise-late": 10}
 MAX_ENTRIES, MAX_ORDER = 16, 2000
 TYPED = "equations"  # the name of a typed model that is not in the gallery
 

@@ -32,6 +32,7 @@ _BENCHMARKS = {
     "burgers-bilinear": "grid viscosity",
     "heat-bilinear": "grid exchange",
 }
+_MEASURES = ("relative", "maximum", "h2", "hinf")
 _FILES = (
     "kind=auto|frequency|impulse|signal unit=auto|Hz|rad/s form=auto|real-imag|mag-deg|mag-rad|db-deg|db-rad "
     f"decimal=auto|point|comma channels=auto|outputs|inputs column=auto|{'|'.join(map(str, range(1, 21)))} "
@@ -56,8 +57,5 @@ def model_version(model: ModelSpec) -> int:
 def version(study: Study) -> int:
     """The oldest version of the format that can express the study."""
     methods = all(_says(_METHODS.get(entry.method), entry.options) for entry in study.entries)
-    return (
-        model_version(study.model)
-        if methods and not study.opening and not any(map(signal_answers, study.inputs))
-        else 2
-    )
+    has_more = study.opening or study.measure not in _MEASURES or any(map(signal_answers, study.inputs))
+    return model_version(study.model) if methods and not has_more else 2

@@ -147,7 +147,8 @@ def test_old_curves_are_dimmed_and_stopping_frees_the_processor(tab, server, how
 
 def test_an_experiment_shows_published_figures_beside_ours(tab):
     tab.open().done().experiment("TQB-IRKA paper, Table 4.1: Chafee–Infante errors")
-    tab.shows("1.88e-3 (1.63e-3)")
+    tab.shows("1.40e-2 (1.40e-2)")
+    tab.shows("Inferred from its results")
 
 
 @pytest.mark.slow

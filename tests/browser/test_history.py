@@ -84,6 +84,6 @@ def test_arrow_keys_only_move_through_the_experiments(tab, page):
     menu.focus()
     for key in ("ArrowDown", "ArrowDown", "ArrowDown", "Enter"):
         keyboard.press(key)
-    tab.shows("Our result disagrees with the source. The best γ is near 0.03")
+    tab.shows("Our result disagrees with the source as follows. The model at the paper's 1e-5")
     assert "sweep?" in tab.page.url
-    assert tab.page.get_by_role("textbox", name="Values", exact=True).input_value() == "1e-6..1:13"
+    assert tab.page.get_by_role("textbox", name="Values", exact=True).input_value() == "1e-3..1:7"

@@ -130,6 +130,8 @@ class PlotGrid:
             tall = any(isinstance(item, Prose) for item in items)
             rows = "minmax(min-content, 1fr)" if tall else "minmax(var(--qb-plot-height, 185px), 1fr)"
             styles = _GRID | {"grid-auto-rows": rows} | _columns(items, look, self.is_low, self.is_narrow)
+            # A wide table is shown whole, and the plots make do with what is left.
+            styles["grid-template-rows"] = "max-content" if any(getattr(x, "wide", 0) for x in items) else "none"
             self.layout.param.update(objects=list(panes.values()), styles=styles)
         self._fade([pane for pane in panes.values() if outdated and not isinstance(pane, LivePlot)])
 

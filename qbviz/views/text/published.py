@@ -3,17 +3,27 @@
 from typing import Any
 
 from qbviz.course.experiments import Experiment, Finding
+from qbviz.study.study import MEASURES
 from qbviz.views.items import Table, number
 from qbviz.views.text.scores import finite
 
 
 def disagreement(experiment: Experiment) -> str:
-    return f"Our result disagrees with the source. {experiment.differs}" if experiment.differs else ""
+    if not experiment.differs:
+        return ""
+    ruled_out = f" Ruled out: {experiment.ruled_out}" if experiment.ruled_out else ""
+    return f"Our result disagrees with the source as follows. {experiment.differs}{ruled_out}"
 
 
 def source_note(experiment: Experiment) -> str:
-    reported = f"The source reports: {experiment.reported}" if experiment.reported else ""
-    return " ".join(filter(None, (reported, experiment.remark, f"Source: {experiment.source}.")))
+    parts = {
+        "The source reports: ": experiment.reported,
+        "The source states: ": experiment.stated,
+        "Inferred from its results: ": experiment.inferred,
+        "": experiment.remark,
+        "Source: ": f"{experiment.source}.",
+    }
+    return " ".join(lead + text for lead, text in parts.items() if text)
 
 
 def published_table(experiment: Experiment, table: list[list[Finding]]) -> Table:
@@ -30,10 +40,12 @@ def published_table(experiment: Experiment, table: list[list[Finding]]) -> Table
         for found in table
     )
     header = ("Method", *(finding.column for finding in table[0]), "Status") if table else ()
-    what = "Relative optimality residuals" if experiment.show == "residuals" else "Relative errors"
+    measure = MEASURES[experiment.study.get("measure", "relative")]
+    what = "Relative optimality residuals" if experiment.show == "residuals" else f"{measure}s"
     orders = dict.fromkeys(str(found[0].row.outcome.order) for found in table if found[0].row.outcome)
+    at = " and ".join(orders) or experiment.study["order"]
     brackets = ", published ones in brackets" if experiment.published else ""
-    note = f"{what} at r = {' and '.join(orders) or '…'}{brackets}. {source_note(experiment)}"
+    note = f"{what} at r = {at}{brackets}. {source_note(experiment)}"
     return Table(experiment.title, header, rows, note, wide=True, caveat=disagreement(experiment))
 
 

@@ -1,4 +1,5 @@
 import json
+import math
 import re
 import shlex
 import subprocess
@@ -10,7 +11,6 @@ import pytest
 import scipy.io
 
 import numerics as nm
-from numerics.integrate.compiler import machine
 from qbviz.cli import commands, main
 from qbviz.course.experiments import experiments
 from qbviz.services import Services
@@ -125,13 +125,57 @@ def test_sweep(qbviz):
     assert points[0]["error"] > points[1]["error"] > points[2]["error"]
 
 
-def test_table_4_1_is_met(qbviz):
-    results = qbviz("reproduce chafee-infante-table --json")["results"]
+@pytest.mark.parametrize(
+    ("name", "apart"), [("chafee-infante-table", {6.54e-5: 3.34e-5, 2.87e-8: 0}), ("rc-ladder-table", {})]
+)
+def test_the_published_tables_are_met(qbviz, name, apart):
+    """`apart` has our figures for the entries that differ. POD's own error is below the paper's tolerance of 1e-8."""
+    results = qbviz(f"reproduce {name} --json")["results"]
     assert len(results) == 10
-    finest, *others = sorted(results, key=lambda row: row["published"])
-    assert all(1 / 4 < row["ours"] / row["published"] < 1.5 for row in others)
-    # POD on its own training input is below the published 2.87e-8. LSODA and BDF both give 3.18e-9 at rtol 1e-12.
-    assert finest["ours"] == pytest.approx(3.18e-9, abs=1e-8 * (not machine.is_available()), rel=0.2)
+    for row in results:
+        if row["published"] in apart:
+            assert row["ours"] == pytest.approx(apart[row["published"]], rel=0.05, abs=1e-8)
+        else:
+            assert row["ours"] == pytest.approx(row["published"], rel=0.02 if row["method"] == "bt" else 0.25)
+
+
+def test_an_experiment_says_what_is_stated_and_what_is_inferred(qbviz):
+    _, text = qbviz("reproduce loewner-rc-ladder-short")
+    assert "The source states: r, the input" in text
+    assert "Inferred from its results: the ladder" in text
+
+
+def errors_of(qbviz, name):
+    return [math.inf if row["ours"] is None else row["ours"] for row in qbviz(f"reproduce {name} --json")["results"]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["loewner-rc-ladder", "loewner-rc-ladder-short"])
+def test_loewner_is_slightly_better_on_the_rc_ladder(qbviz, name):
+    loewner, tqb_irka = errors_of(qbviz, name)[:2]
+    assert tqb_irka / 4 < loewner < tqb_irka
+
+
+@pytest.mark.slow
+def test_the_findings_of_the_krylov_paper_hold(qbviz):
+    two_sided, one_sided, regular, _, regular_3, one_sided_5, regular_5 = errors_of(qbviz, "krylov-rc-ladder")[::2]
+    assert two_sided / 2 < regular < 2 * two_sided
+    assert regular_5 < regular_3 < regular / 10
+    assert one_sided_5 < one_sided / 5
+
+
+@pytest.mark.slow
+def test_the_limit_cycle_is_kept_at_the_published_gamma(qbviz):
+    errors = errors_of(qbviz, "fitzhugh-nagumo-responses")
+    assert max(errors[:6]) < 2e-2
+    assert min(errors[6:]) > 1
+
+
+@pytest.mark.slow
+def test_tqb_irka_has_the_published_residuals_on_the_rc_ladder(qbviz):
+    results = qbviz("reproduce rc-ladder-residuals --json")["results"]
+    assert all(1 / 6 < row["ours"] / row["published"] < 6 for row in results if row["method"] != "bt")
+    assert sum(row["ours"] for row in results[:5]) < sum(row["ours"] for row in results[5:10])
 
 
 @pytest.mark.parametrize("name", experiments())
@@ -141,6 +185,7 @@ def test_every_experiment_is_a_valid_study(name):
     experiment = experiments()[name]
     study = experiment.study_for(ModelSpec("m.mat", digest="0" * 64))
     assert experiment.published or experiment.reported
+    assert experiment.stated
     assert len(experiment.published) in (0, len(study.entries))
     assert experiment.show != "sweep" or experiment.ranges[0].values
 

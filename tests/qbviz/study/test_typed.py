@@ -60,6 +60,7 @@ def test_bad_texts_are_reported(fields):
         ({"model": "chafee-infante:initial=0.5"}, 2),
         ({"model": "file:driven=3", "file": "a.mat", "sha256": "f" * 64}, 2),
         ({"model": "heat", "methods": ["modal"]}, 2),
+        ({"model": "heat", "measure": "pointwise"}, 2),
         ({"model": "toy"}, 2),
         ({"equations": TEXT}, 2),
     ],

@@ -52,7 +52,7 @@ def test_every_offered_tab_has_something_to_show(context):
             PlotGrid().show(items, Appearance())
 
 
-@pytest.mark.parametrize("measure", ["relative", pytest.param("h2", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("measure", ["relative", "pointwise-late", pytest.param("h2", marks=pytest.mark.slow)])
 def test_the_script_repeats_the_scoreboard(context, engine, measure, capsys):
     fields = {"measure": measure, "methods": ["bt", "pod"]}
     context = finished(engine, strictly(fields, context.results.study))

@@ -1,5 +1,7 @@
 """QuadBT from a few rows and columns of its Hankel matrix."""
 
+from math import gamma, prod
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -111,3 +113,31 @@ def test_the_horizon_follows_the_samples(rate):
     found = nm.reduce(Blind(nm.QBSystem(-rate, 1.0, 1.0)), "quadbt", 1)
     assert 14 < rate * found.options["horizon"] < 25
     assert found.singular_values[0] == pytest.approx(1 / (2 * rate), rel=1e-5)
+
+
+class Product(nm.Sampler):
+    """A bilinear system whose kernels have the factor f(t) for each time. `rate` is f′/f."""
+
+    letters = "N"
+
+    def __init__(self, f, rate=lambda t: -1):
+        self.f, self.rate = f, rate
+
+    def kernel(self, word, t, inputs=None, output=0, *, derivative=None):
+        return prod(map(self.f, t)) * (1 if derivative is None else self.rate(t[derivative]))
+
+
+def test_a_kernel_may_be_singular_at_zero():
+    source = Product(lambda t: np.exp(-t) * t**-0.1, lambda t: -1 - 0.1 / t)
+    found = nm.reduce(source, "quadbt", 4, horizon=20)
+    assert found.options["start"] == 2e-7
+    assert found.rom.transfer_function(1.0).item() == pytest.approx(gamma(0.9) * 2**-0.9, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("f", "cause"),
+    [(np.zeros_like, "response is zero"), (lambda t: np.where(t < 5, np.exp(-t), np.nan), "t = 10, .* not finite")],
+)
+def test_what_hides_the_horizon_is_named(f, cause):
+    with pytest.raises(nm.InputError, match=cause):
+        nm.reduce(Product(f), "quadbt", 1)

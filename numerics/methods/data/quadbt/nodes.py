@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.arrays import Array, rounded
+from numerics.arrays import EPS, Array, rounded
 from numerics.errors import ReductionError
 from numerics.linalg.quadrature import QuadratureRule
 from numerics.linalg.spectrum import estimate_spectrum
@@ -62,19 +62,26 @@ def _lifetime(sizes: Callable[[Array], Array], shift: float, first_decade: int) 
         t = np.logspace(decade, decade + 1, 10, endpoint=False)
         times, parts = np.r_[times, t], [*parts, sizes(t) * np.sqrt(t) * np.exp(-shift * t)]
         if not np.isfinite(known := np.hstack(parts)).all():
-            break
+            raise ReductionError(
+                f"The sampled response does not die out before t = {10 * t[0]:g}, by which it is not finite. "
+                "Give QuadBT a horizon, or a shift."
+            )
         alive = np.flatnonzero((known > _DIED * known.max(axis=1, keepdims=True)).any(axis=0))
         if len(alive) and len(times) - alive[-1] > 5:
             return rounded(times[alive[-1] + 1])
-    raise ReductionError("The sampled response is zero or does not die out. Give QuadBT a horizon, or a shift.")
+    if not known.any():
+        raise ReductionError("The impulse response is zero, and so shows no time scale. Give QuadBT a horizon.")
+    raise ReductionError("The sampled response, or its noise, does not die out. Give QuadBT a horizon, or a shift.")
 
 
 def sampled_start(sampler: Sampler, sample: Sample, horizon: float) -> float:
     """A first log node before the fastest time scale, which is the largest |h′|/|h| among the blocks of the data."""
-    rule, rate = QuadratureRule(np.array([0, horizon * _MIDDLE]), np.ones(2)), 0.0
+    early, rate = EPS * horizon, 0.0  # not 0, where a kernel may be singular
+    rule = QuadratureRule(np.array([early, horizon * _MIDDLE]), np.ones(2))
     lefts, rights = ([at_nodes(source, rule) for source in side] for side in sources(sampler, rule, 1.0))
     for left in lefts:
         for right in rights:
             h, slope = (abs(joined(sample, left, right, np.add, each)).max() for each in (False, True))
-            rate = max(rate, slope / h if h else 0.0)
+            if slope * early < _EARLY * h:  # a singular kernel has no time scale but the time itself
+                rate = max(rate, slope / h)
     return rounded(min(1e-8 * horizon, _EARLY / rate if rate else np.inf), 1)

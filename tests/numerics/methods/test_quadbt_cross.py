@@ -141,3 +141,16 @@ def test_a_kernel_may_be_singular_at_zero():
 def test_what_hides_the_horizon_is_named(f, cause):
     with pytest.raises(nm.InputError, match=cause):
         nm.reduce(Product(f), "quadbt", 1)
+
+
+@pytest.mark.parametrize("rounding", [0.0, 1e-17])
+def test_the_linear_kernel_may_be_zero_up_to_rounding(rounding):
+    class Rounded(Blind):
+        def kernel(self, word, t, *args, **more):
+            values = super().kernel(word, t, *args, **more)
+            return values + rounding * np.exp(-sum(t)) * rng.standard_normal(values.shape)
+
+    rng, first = np.random.default_rng(0), np.arange(6) < 3
+    system = nm.QBSystem(-np.diag(np.geomspace(1, 50, 6)), 1.0 * first, 1.0 * ~first, N=[rng.standard_normal((6, 6))])
+    exact, found = nm.reduce(system, "bt", 3, gamma=1), nm.reduce(Rounded(system), "quadbt", 3, horizon=20)
+    assert_allclose(found.singular_values[:3], exact.singular_values[:3], rtol=1e-3)

@@ -30,7 +30,12 @@ _ROUNDING = 50 * EPS
 _ROUNDS = 30  # of the search, at most
 _GAIN = 2  # digits of the determinant in two rounds, below which the search has settled
 _CLEAR = 3  # times the noise, by which a pivot must stand out
-_ONLY_NOISE = "The samples are nothing but noise: almost equal times give quite different values."
+_TRIED = 60  # nodes at which the noise of the linear kernel is found
+_DOUBTFUL = 3e-3  # relative noise above which the linear kernel may be a zero with rounding errors
+_ONLY_NOISE = (
+    "The samples are nothing but noise: almost equal times give quite different values. "
+    "If the noise outlasts the response, lower the horizon."
+)
 _PIECE = 2000  # members in one request, which bounds the sampler's memory
 
 
@@ -57,7 +62,7 @@ def cross_approximation(
     sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamily], outer: QuadratureRule, rank: int
 ) -> Cross:
     """From the sources of the rows and of the columns, with at most `rank` of each."""
-    tolerance = _CLEAR * relative_noise(sample, lefts[0], rights[0], outer)
+    tolerance = _CLEAR * _noise_level(sample, lefts, rights, outer, rank)
     if tolerance >= 1:
         raise ReductionError(_ONLY_NOISE)
     pivots = _search(sample, lefts, rights, outer, rank, tolerance)
@@ -72,6 +77,20 @@ def cross_approximation(
     if not clear:
         raise ReductionError(_ONLY_NOISE)
     return Cross(rows, columns, hankel, clear, size)
+
+
+def _noise_level(
+    sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamily], outer: QuadratureRule, rank: int
+) -> float:
+    """The relative noise of the linear kernel; if that may be zero, of random rows and columns of all kernels."""
+    n, rng = len(outer.nodes), np.random.default_rng(0)
+    some = slice(None, None, 1 + (n - 1) // _TRIED)
+    column = at_nodes(rights[0], QuadratureRule(outer.nodes[some], outer.weights[some]))
+    linear = relative_noise(sample, lefts[:1], [column], n)
+    if 0 < linear < _DOUBTFUL:
+        return linear
+    rows, columns = (_families(side, outer, _drawn(side, n, 3 * rank, rng)) for side in (lefts, rights))
+    return min(linear or np.inf, relative_noise(sample, rows, columns, n))
 
 
 def _pivots(T: Array, most: int, tolerance: float) -> tuple[Array, float]:

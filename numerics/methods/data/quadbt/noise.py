@@ -7,14 +7,12 @@ import numpy as np
 
 from numerics.arrays import Array
 from numerics.linalg.lowrank import svd
-from numerics.linalg.quadrature import QuadratureRule
 from numerics.methods.data.families import Sample, SampleFamily
-from numerics.methods.data.quadbt.data import at_nodes, hankel_matrix
+from numerics.methods.data.quadbt.data import hankel_matrix
 
 _DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # the fourth, which leaves independent errors their size
 _STRETCH = 1e-3  # of a period, of which the horizon holds no more than there are nodes
 _CLEAR = 2  # times the noise, by which a singular value must stand out
-_TRIED = 60  # nodes at which the noise of the linear kernel is found
 
 
 def noise_of(sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamily], table: Array, nodes: int) -> Array:
@@ -32,12 +30,10 @@ def noise_of(sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamil
     return np.tensordot(_DIFFERENCE, [table, *map(stretched, range(1, 5))], 1)
 
 
-def relative_noise(sample: Sample, output: SampleFamily, input: SampleFamily, rule: QuadratureRule) -> float:
-    """That of the linear kernel, between the sources C and B; 0 if that kernel is zero."""
-    some = slice(None, None, 1 + (len(rule.nodes) - 1) // _TRIED)
-    lefts, rights = [output], [at_nodes(input, QuadratureRule(rule.nodes[some], rule.weights[some]))]
+def relative_noise(sample: Sample, lefts: list[SampleFamily], rights: list[SampleFamily], nodes: int) -> float:
+    """The noise in the Hankel matrix of these families, relative to its norm; 0 if that matrix is zero."""
     table = hankel_matrix(sample, lefts, rights)
-    noise = noise_of(sample, lefts, rights, table, len(rule.nodes))
+    noise = noise_of(sample, lefts, rights, table, nodes)
     return float(np.linalg.norm(noise) / (np.linalg.norm(table) or np.inf))
 
 

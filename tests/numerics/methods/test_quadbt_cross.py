@@ -154,3 +154,18 @@ def test_the_linear_kernel_may_be_zero_up_to_rounding(rounding):
     system = nm.QBSystem(-np.diag(np.geomspace(1, 50, 6)), 1.0 * first, 1.0 * ~first, N=[rng.standard_normal((6, 6))])
     exact, found = nm.reduce(system, "bt", 3, gamma=1), nm.reduce(Rounded(system), "quadbt", 3, horizon=20)
     assert_allclose(found.singular_values[:3], exact.singular_values[:3], rtol=1e-3)
+
+
+@pytest.mark.parametrize("sampling", ["all", "cross"])
+def test_a_kernel_is_real_up_to_rounding(sampling):
+    class Turned(Blind):
+        def kernel(self, *args, **more):
+            return super().kernel(*args, **more) * np.exp(1j * self.angle)
+
+    source = Turned(random_system(n=4, terms="NH"))
+    options, source.angle = {"nodes": 6, "inner_nodes": 2, "rule": "gauss", "horizon": 2, "sampling": sampling}, 1e-15
+    exact = nm.reduce(random_system(n=4, terms="NH"), "quadbt", 2, route="sample", **options)
+    assert response_distance(exact.rom, nm.reduce(source, "quadbt", 2, **options).rom) < 1e-6
+    source.angle = 0.1
+    with pytest.raises(nm.InputError, match="complex values"):
+        nm.reduce(source, "quadbt", 2, **options)

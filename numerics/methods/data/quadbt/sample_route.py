@@ -67,14 +67,24 @@ def _sampling(sampler: Sampler, options: QuadBTOptions) -> tuple[bool, int]:
 
 
 class _CountedKernel:
-    """A sampler's `kernel`, and the number of values that it has been asked for."""
+    """The real part of a sampler's `kernel`, and the number of values that it has been asked for."""
 
     def __init__(self, sampler: Sampler) -> None:
         self.sampler, self.count = sampler, 0
+        self.largest_real = self.largest_imaginary = 0.0
 
     def __call__(self, word: str, t: Sequence[Array], inputs: Sequence[Any], output: Any, **more: Any) -> Array:
         self.count += np.broadcast(*t, *inputs, output).size
-        return np.asarray(self.sampler.kernel(word, t, inputs, output, **more))
+        values = np.asarray(self.sampler.kernel(word, t, inputs, output, **more))
+        if np.iscomplexobj(values):  # as a sum over complex eigenvalues is, though its imaginary parts cancel
+            self.largest_real = max(self.largest_real, abs(values.real).max())
+            self.largest_imaginary = max(self.largest_imaginary, abs(values.imag).max())
+        return values.real
+
+    def require_real(self) -> None:
+        """Call it after all samples, since a few may be nothing but rounding errors."""
+        if self.largest_imaginary > _ROUNDING * self.largest_real:
+            raise ReductionError("The kernel has complex values. Give that of a real system.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +162,7 @@ def _from_all(sampler: Sampler, plan: SamplePlan, options: QuadBTOptions) -> _Ba
     hankel = hankel_matrix(sample, lefts, rights)
     X, Y, s = balancing_weights(hankel, _highest_order(sampler, min(hankel.shape)))
     model = balanced_model(sampler, sample, lefts, rights, Y, X)
+    sample.require_real()
     count = sample.count if sampler.letters else full_count(sampler, options.rule, options.nodes, 0)
     return _Balanced(model, s, plan.details(count))
 
@@ -185,6 +196,7 @@ def _from_cross(sampler: Sampler, plan: SamplePlan, rank: int, options: QuadBTOp
     X, Y, s = balancing_weights(cross.hankel, _highest_order(sampler, cross.rank_above_noise))
     X, Y = columns.mixing @ X, rows.mixing @ Y
     model = balanced_model(sampler, sample, rows.families, columns.families, Y, X)
+    sample.require_real()
     every = full_count(sampler, options.rule, options.nodes, len(plan.inner.nodes))
     note = f"They lie on {len(Y)} rows and {len(X)} columns, and stand for {count_text(every)}."
     limit = " Take more rows and columns." if model.order == rank else ""

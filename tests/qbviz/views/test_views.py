@@ -69,8 +69,9 @@ def test_every_tab_of_every_benchmark_draws(engine, name):
     for tab in TABS.values():
         if tab.applies(info):
             items = {plot: draw([plot], context) for plot in tab.plots}
+            empty = ("cross", "second-order" if info.kind == "linear" else "frequency-phase")
             for plot, found in items.items():
-                assert bool(found) == (plot != ("second-order" if info.kind == "linear" else "frequency-phase")), plot
+                assert bool(found) == (plot not in empty), plot
                 for item in found:
                     assert_drawn(item, labels)
             PlotGrid().show([item for found in items.values() for item in found], Appearance())

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numerics.arrays import Array
+from numerics.linalg.passivity import worst
 from numerics.linalg.rational.gain import (
     bounded,
     is_as_good,
@@ -58,20 +59,21 @@ def realise(found: OrderSearch, order: int, start: Array | None = None) -> Reali
     samples = _for_polishing(found)
     fit = with_near_poles(_without_idle_constant(_of_order(found, samples, order, start), found.region), found.region)
     whole = _within_envelope(found, fit)
-    # Spare poles resonate between the points, so sharply that rounding defeats the constraints.
-    if found.envelope.is_bound and overshoot(whole, found.envelope) > 1 and whole.order > 1:
-        return realise(found, 3 * whole.order // 4)
     A, B = modal_form(whole.poles, whole.directions)
     sizes = np.linalg.norm(A, axis=1)  # of each state's pole; so scaled, a state is about as large as the input
     inputs, outputs = found.scales[0] / found.scales[0].max(), found.scales.max(axis=1)[:, None]
     B, C = sizes[:, None] * B * inputs, outputs * whole.coefficients[: len(A)].T / sizes
+    D, limit = found.scales * whole.constant, found.envelope
+    # Spare poles resonate between the points, so sharply that they slip through the constraints and past any grid.
+    if limit.is_bound and whole.order > 1 and 1 + worst(A, B, C, D, True)[0] > limit.tolerance * limit.largest:
+        return realise(found, 3 * whole.order // 4)
     far = np.flatnonzero(sizes > _BEYOND * samples.omega[-1])
     inverse = np.linalg.inv(A[np.ix_(far, far)])
     slope = -C[:, far] @ inverse @ inverse @ B[far]
     # Points left out are taken to be as much further off as they are for the same poles without constraints.
     plain = fit_residues(thinned(whole.samples, len(samples.omega)), whole.poles, whole.directions)
     left_out = np.sqrt(max(left_out_error(plain) ** 2 - plain.band_error**2, 0) + whole.band_error**2)
-    return Realisation(A, B, C, found.scales * whole.constant, slope, whole.band_error, float(left_out))
+    return Realisation(A, B, C, D, slope, whole.band_error, float(left_out))
 
 
 def best_order(found: OrderSearch) -> int:

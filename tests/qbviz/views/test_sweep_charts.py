@@ -61,11 +61,11 @@ def test_a_sweep_is_exported_as_a_figure(engine, ranges):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["chafee-infante-gamma", "chafee-infante-gamma-large"])
-def test_the_stated_disagreement_with_figure_4_3_is_what_we_compute(engine, name):
+def test_what_is_said_of_figure_4_3_is_what_we_compute(engine, name):
+    """The points are the paper's γ from 1e-6 to 1, if that is the square of ours."""
     experiment = experiments()[name]
-    sweep = Sweep(engine, experiment.study_for(), (parse_range("gamma=1e-4, 1e-3, 0.0316, 1"),)).finish()
-    tiny, papers, ours, one = (point.row.error for point in sweep.points)
-    assert "near 0.03" in experiment.differs
-    assert ours < one
-    assert 20 < papers / ours < 100
-    assert tiny > 0.3
+    errors = [point.row.error for point in Sweep(engine, experiment.study_for(), experiment.ranges).finish().points]
+    assert np.argmin(errors) == 3
+    assert errors[0] > 20 * errors[3] > max(errors[2:])
+    assert errors[1] < 2 * errors[2]
+    assert "is not poor" in experiment.differs

@@ -93,7 +93,14 @@ export function render({model}) {
       typing = false
       edit(id, input.value)
     }
-    return [input, (value) => typing || (input.value = value)]
+    const show = (/** @type {string} */ value) => {
+      if (typing || input.value === value) return
+      // A late answer must not undo a selection, or what is typed next is appended to it.
+      const isSelected = input.matches(":focus") && input.selectionStart === 0 && input.selectionEnd === input.value.length
+      input.value = value
+      if (isSelected) input.select()
+    }
+    return [input, show]
   }
 
   const container = (el, inner = el, /** @type {Widget["update"]} */ update = () => {}) => ({el, update: (node) => (update(node), fill(inner, node.children))})

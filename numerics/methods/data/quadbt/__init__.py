@@ -9,7 +9,7 @@ from numerics.errors import ReductionError
 from numerics.linalg.quadrature import make_rule, quadrature_solver
 from numerics.linalg.spectrum import require_stable
 from numerics.methods.data.families import route_note
-from numerics.methods.data.quadbt.nodes import nodes_for
+from numerics.methods.data.quadbt.nodes import USUAL_START, nodes_for
 from numerics.methods.data.quadbt.options import QuadBTOptions
 from numerics.methods.data.quadbt.sample_route import SamplePlan, from_samples, full_count, plan_samples
 from numerics.methods.data.tuning import tuned
@@ -39,7 +39,8 @@ def prepare(fom: FullModel, options: QuadBTOptions) -> QuadratureGramians | Samp
         return plan_samples(fom.sampler, options)
     if options.horizon is None:
         raise ReductionError("This model's poles do not tell how long the response lasts: give QuadBT a horizon.")
-    start, counts = options.start or 1e-8 * options.horizon, (options.nodes, options.inner_nodes or options.nodes)
+    start = options.start or USUAL_START * options.horizon
+    counts = options.nodes, options.inner_nodes or options.nodes
     outer, inner = (make_rule(options.rule, count, options.horizon, start) for count in counts)
     coarse = None if counts[0] == counts[1] else quadrature_solver(shifted.pencil, inner)
     gramians = truncated_gramians(shifted, quadrature_solver(shifted.pencil, outer), coarse)

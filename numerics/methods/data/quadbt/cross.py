@@ -94,7 +94,7 @@ def _noise_level(
 
 
 def _pivots(T: Array, most: int, tolerance: float) -> tuple[Array, float]:
-    """The columns that pivoted Gram–Schmidt takes, in order, and the digits of their volume above rounding.
+    """The columns that pivoted Gram–Schmidt takes, by rising index, and the digits of their volume above rounding.
 
     A column is taken only if the part of it that is new is larger than `tolerance` times its own length.
     """

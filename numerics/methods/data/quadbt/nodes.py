@@ -17,6 +17,7 @@ from numerics.models.response import transport_delay
 from numerics.systems.data.sampler import Sampler
 from numerics.systems.interface import QBSystem
 
+USUAL_START = 1e-8  # the first log node, as a part of the horizon, where no time scale is known
 _EARLY = 1e-4  # the first node, as a part of the fastest time scale
 _MIDDLE = 1 / 30  # of the horizon: a time at which the slowest pole is still alive
 _DIED = 1e-6  # √t·|h(t)| at the horizon, relative to its peak
@@ -84,4 +85,4 @@ def sampled_start(sampler: Sampler, sample: Sample, horizon: float) -> float:
             h, slope = (abs(joined(sample, left, right, np.add, each)).max() for each in (False, True))
             if slope * early < _EARLY * h:  # a singular kernel has no time scale but the time itself
                 rate = max(rate, slope / h)
-    return rounded(min(1e-8 * horizon, _EARLY / rate if rate else np.inf), 1)
+    return rounded(min(USUAL_START * horizon, _EARLY / rate if rate else np.inf), 1)

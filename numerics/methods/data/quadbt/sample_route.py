@@ -13,7 +13,7 @@ from numerics.linalg.quadrature import QuadratureRule, make_rule
 from numerics.methods.data.families import MEMORY, SampleFamily, count_text, route_note, sample_count
 from numerics.methods.data.quadbt.cross import cross_approximation
 from numerics.methods.data.quadbt.data import at_nodes, balanced_model, hankel_matrix, sources
-from numerics.methods.data.quadbt.nodes import sampled_horizon, sampled_start
+from numerics.methods.data.quadbt.nodes import USUAL_START, sampled_horizon, sampled_start
 from numerics.methods.data.quadbt.options import QuadBTOptions
 from numerics.methods.definition import Reduction, rank_warning
 from numerics.methods.details import QuadBTDetails
@@ -120,7 +120,7 @@ class SamplePlan:
 def plan_samples(sampler: Sampler, options: QuadBTOptions) -> SamplePlan:
     (takes_all, inner), probes = _sampling(sampler, options), _CountedKernel(sampler)
     horizon = options.horizon or sampled_horizon(sampler, probes, options.shift)
-    start = options.start or 1e-8 * horizon
+    start = options.start or USUAL_START * horizon
     if options.start is None and options.rule == "log" and sampler.letters:
         start = sampled_start(sampler, probes, horizon)
 

@@ -15,6 +15,7 @@ from numerics.io.tables.read import load_table
 from numerics.io.write import save
 from numerics.models.model import simulate
 from numerics.reduction import reduce
+from numerics.reliability import estimate_error, worst_input
 from numerics.systems.carleman import carleman
 from numerics.systems.data.sampler import Sampler
 from numerics.systems.data.system_sampler import sampler
@@ -30,6 +31,7 @@ __all__ = [
     "c_code",
     "carleman",
     "equations",
+    "estimate_error",
     "from_control",
     "from_pymor",
     "h2_error",
@@ -48,4 +50,5 @@ __all__ = [
     "simulate",
     "to_control",
     "to_pymor",
+    "worst_input",
 ]

@@ -32,6 +32,7 @@ def reduce(
         or "vector-fitting". By default, the first that the dashboard would show for this model.
     order : int, optional
         The number r of reduced states. If the rank is lower, the model is smaller and a warning says so.
+        Without it, "auto" takes the smallest order whose worst error is 1 %.
     like : input, optional
         An example of the inputs to come, as `simulate` takes it. Its size, sign and bandwidth give the operating range.
     about : {"initial", "steady"}, optional
@@ -69,5 +70,6 @@ def reduce(
     t_end = options.get("t_end") if "t_end" in chosen.options.declared() else options.pop("t_end", None)
     t_end = None if t_end in (None, "auto", "") else number("t_end", t_end, (1e-15, 1e15))
     task = make_task(model, chosen, options, None if like is None else model.range_like(like, t_end), t_end)
-    r = task.checked_order(task.default_order if order is None else order)
+    order = model.stated.order or None if order is None else order
+    r = None if order is None else task.checked_order(order)
     return task.finish(task.prepare(), r)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.arrays import Array, shape_text
+from numerics.arrays import Array, rounded, shape_text
 from numerics.errors import InputError
 from numerics.models.response import significance
 from numerics.options import number
@@ -116,6 +116,11 @@ def baseline(system: System, y: Array) -> Array:
     swing = abs(y - start).sum(axis=1, keepdims=True)
     is_near = _NEAR * swing < abs(y).sum(axis=1, keepdims=True)
     return np.where(is_near, start, 0.0) if swing.max() > _STILL * abs(y).sum() else 0 * start
+
+
+def error_text(error: float) -> str:
+    """A relative error as people say it: in percent from 1 % on."""
+    return f"{rounded(100 * error):,g} %" if error >= 0.01 else f"{error:.1e}"
 
 
 def maximum_error(y: Any, y_reduced: Any) -> float:

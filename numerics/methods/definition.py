@@ -10,6 +10,7 @@ from numerics.arrays import Array
 from numerics.cards import MethodCard
 from numerics.methods.details import Details
 from numerics.models.model import Form
+from numerics.models.ranges import OperatingRange
 from numerics.options import Options, Scale
 from numerics.systems.interface import System
 from numerics.training.full_model import FullModel
@@ -40,6 +41,10 @@ class Reduction:
         The state about which the model was reduced.
     summary : str
         The verdict of a search or a fit, in a sentence or two.
+    range : OperatingRange or None
+        The inputs that the model was made for, if any were named. It has `lowest`, `highest`, `t_end` and `bandwidth`.
+    check : system or None
+        A second, larger reduced model, from which `estimate_error` tells the error. Results of "auto" have one.
 
     Examples
     --------
@@ -65,6 +70,8 @@ class Reduction:
     options: Mapping[str, Any] = field(default_factory=dict)
     origin: Array | None = None
     summary: str = ""
+    range: OperatingRange | None = None
+    check: System | None = None
 
     @property
     def state_map(self) -> StateMap | None:
@@ -105,6 +112,7 @@ class Method:
     obstacle: Callable[[FullModel], str | None] = lambda fom: None
     suggest: Callable[[FullModel, Mapping[str, Any]], Mapping[str, Any]] = lambda fom, options: {}
     order: Callable[[FullModel, Any], int | None] = lambda fom, options: None
+    finds_order: bool = False  # given the order 0, it takes the smallest that is good
     is_optimal: bool = False  # it aims at the optimality conditions of the truncated H2 norm
 
     def for_stage(self, given: Mapping[str, Any], options: Options) -> dict[str, Any]:

@@ -79,8 +79,9 @@ class OpinfDetails(TypedDict):
 class AutoDetails(TypedDict):
     winner: str  # the name of a method
     settings: dict[str, Any]
-    validation_error: float  # the worst on the validation probes
+    validation_error: float  # the worst that a search of the range found
+    smooth_error: NotRequired[float]  # the same without inputs that begin with a jump, if those are far worse
     typical_error: float
     steps: int  # of refinement
     range: OperatingRange
-    sufficient_order: NotRequired[int]  # at which an error of 1 % is expected, if this model's is larger
+    sufficient_order: NotRequired[int]  # the lowest that reaches 1 %, or else one that is useful, if this one is not

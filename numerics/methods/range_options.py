@@ -73,7 +73,7 @@ def operating_range(options: RangeOptions, fom: FullModel) -> OperatingRange:
     if not any(lowest + highest) and not fom.system.rhs(fom.system.x0, np.zeros(inputs)).any():
         raise InputError("The range holds only u = 0. Lower the lowest value or raise the highest.")
     found = OperatingRange(lowest, highest, options.t_end, options.bandwidth or 2 * np.pi * PERIODS / options.t_end)
-    found = replace(found, is_brisk=fom.example is not None)
+    found = replace(found, is_brisk=fom.example is not None, example_jumps=fom.range.example_jumps)
     if found.periods > MAX_PERIODS:
         raise InputError(
             f"The bandwidth {found.bandwidth:g} makes {found.periods:.0f} periods before t = {found.t_end:g}, "

@@ -57,7 +57,10 @@ class ReductionTask:
         with _named_failures(self.method):
             return self.method.prepare and self.method.prepare(self.fom, self.options)
 
-    def finish(self, stage: Any, order: int) -> Reduction:
+    def finish(self, stage: Any, order: int | None) -> Reduction:
+        """Without an order, the method finds one if it can, and otherwise takes the default."""
+        if order is None:
+            order = 0 if self.method.finds_order else self.checked_order(self.default_order)
         with _named_failures(self.method):
             return self.completed(self.method.finish(self.fom, stage, order, self.options))
 
@@ -76,7 +79,15 @@ class ReductionTask:
             notes += (fom.model.instability,)
         if fom.has_matrices and result.origin is not None and result.origin.any():
             notes += (f"Reduced about {'the initial' if fom.model.about == 'initial' else 'a steady'} state.",)
-        return replace(result, notes=notes, warnings=warnings, method=self.method.name, options=values)
+        limits = result.details.get("range") or _stated_range(fom)
+        return replace(result, notes=notes, warnings=warnings, method=self.method.name, options=values, range=limits)
+
+
+def _stated_range(fom: FullModel) -> OperatingRange | None:
+    """That of the caller's example or of the model's own; None if it would have to be guessed."""
+    stated = fom.model.stated
+    is_known = fom.example or (fom.has_matrices and stated.inputs and (fom.t_end or stated.t_end))
+    return fom.range if is_known else None
 
 
 def _instability(fom: FullModel, poles: Array) -> tuple[tuple[str, ...], bool]:

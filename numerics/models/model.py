@@ -240,7 +240,7 @@ class Model:
         usual = 2 * np.pi * PERIODS / t_end
         found = OperatingRange.like(self.setup.inputs[0], self.inputs, self.setup.t_end)
         if not self.stated.inputs:  # nothing is known of the sign or the pace
-            found = replace(found.symmetric(), bandwidth=usual)
+            found = replace(found.symmetric(), bandwidth=usual, example_jumps=True)
         bandwidth = float(np.clip(found.bandwidth, usual, usual * MAX_PERIODS / PERIODS / 2))
         return replace(found.within(self.stated.limits), t_end=t_end, bandwidth=bandwidth, is_brisk=False)
 

@@ -1,7 +1,7 @@
 """The operating range: the inputs for which a reduced model is made."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ _FEWEST_PERIODS = 3
 _SAMPLES = 10_008  # a prime number of steps, so that no round frequency hides between them
 _TYPICAL = 0.15  # of the bandwidth: the middle of tones that are spread evenly in log ω
 _SLACK = 1e-9
+_JUMP = 0.01  # of an input's swing
 _SHARE = 0.99  # of an input's variance, which lies below its pace
 _FASTER = 1.5  # by which the bandwidth exceeds an example's pace, and an input's pace may exceed the bandwidth
 
@@ -24,6 +25,7 @@ class OperatingRange:
     """Inputs with lowest[k] ≤ u_k(t) ≤ highest[k] on [0, t_end], and frequencies up to `bandwidth` (rad per time).
 
     `is_brisk` says that the bandwidth comes from an example, so that inputs near it are the rule and no rare extreme.
+    `example_jumps` says whether that example may begin away from the resting values. With `is_eased`, no input does.
     """
 
     lowest: tuple[float, ...]
@@ -31,6 +33,8 @@ class OperatingRange:
     t_end: float
     bandwidth: float
     is_brisk: bool = False
+    example_jumps: bool = field(default=True, compare=False)
+    is_eased: bool = False
 
     @classmethod
     def like(cls, u: Any, inputs: int, t_end: float) -> "OperatingRange":
@@ -44,18 +48,33 @@ class OperatingRange:
         periods = _FASTER * max((pace(t, values) for values in U), default=0) * t_end / (2 * np.pi)
         periods = np.ceil(np.clip(periods or PERIODS, _FEWEST_PERIODS, MAX_PERIODS / 2))
         bandwidth = float(2 * np.pi * periods / t_end)
-        return cls(tuple(p[0] for p in pairs), tuple(p[1] for p in pairs), t_end, bandwidth, is_brisk=True)
+        found = cls(tuple(p[0] for p in pairs), tuple(p[1] for p in pairs), t_end, bandwidth, is_brisk=True)
+        return replace(found, example_jumps=bool((abs(U[:, 0] - found.rest) > _JUMP * np.ptp(U, axis=1)).any()))
 
     def symmetric(self) -> "OperatingRange":
         """With both signs."""
         sizes = np.maximum(np.abs(self.lowest), np.abs(self.highest))
         return replace(self, lowest=tuple((-sizes).tolist()), highest=tuple(sizes.tolist()))
 
+    def until(self, t_end: float) -> "OperatingRange":
+        """With another end time. The bandwidth shrinks only where a probe would get too many periods."""
+        return replace(self, t_end=t_end, bandwidth=min(self.bandwidth, 2 * np.pi * MAX_PERIODS / t_end))
+
     def within(self, limits: Sequence[tuple[float, float] | None]) -> "OperatingRange":
         """With these limits for the inputs that have some."""
         own = zip(self.lowest, self.highest, strict=True)
         pairs = [given or other for given, other in zip(limits or [None] * len(self.lowest), own, strict=True)]
         return replace(self, lowest=tuple(p[0] for p in pairs), highest=tuple(p[1] for p in pairs))
+
+    @property
+    def rest(self) -> tuple[float, ...]:
+        """The resting value of each input: the one nearest to 0."""
+        return tuple(np.clip(0.0, self.lowest, self.highest).tolist())
+
+    @property
+    def slowest(self) -> float:
+        """The lowest frequency of a probe: half a period within the end time, or less."""
+        return min(np.pi / self.t_end, self.bandwidth / 4)
 
     @property
     def periods(self) -> float:
@@ -73,7 +92,7 @@ class OperatingRange:
 
     def narrowed(self, above: bool, factor: float) -> "OperatingRange":
         """With the part above, or below, each input's resting value shrunk by `factor`."""
-        rest = np.clip(0, self.lowest, self.highest)
+        rest = np.array(self.rest)
         side = tuple((rest + (np.array(self.highest if above else self.lowest) - rest) / factor).tolist())
         return replace(self, highest=side) if above else replace(self, lowest=side)
 

@@ -21,12 +21,13 @@ from numerics.systems.lowered.odes import ode_of
 from numerics.systems.simulation.simulate import simulate
 from numerics.systems.simulation.tolerances import reach
 from numerics.training.full_model import FullModel
-from numerics.training.probes import Probe, draw
+from numerics.training.probes import SMALLEST, Probe, draw
 from numerics.training.runs import VALIDATION, Mesh, ProbeRun, mesh_for, run_probe
 
 SCREENING = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
 _RESOLVED = 1000  # an error below this many tolerances may be the integrator's
 LARGEST = 48  # beyond this order, trying a model on the probes costs too much
+_FAINT = 3e-4  # of a strong response; a quadratic output's to the weakest probe is just above it
 _NEAR = 1e-6  # a state at which an output's curvature is looked at
 _START = 1e-12  # of the end time: steps before it count less, since a diode that is switched on needs very many
 
@@ -59,13 +60,20 @@ def tolerance_for(error: float) -> float:
 
 
 class Ensemble:
-    """Probe runs of the full model: inputs U (probes, times, inputs), outputs Y, and the mean `sizes` of ‖y‖₁."""
+    """Probe runs of the full model: inputs U (probes, times, inputs), outputs Y, and the mean `sizes` of ‖y‖₁.
 
-    def __init__(self, runs: Sequence[ProbeRun], mesh: Mesh) -> None:
-        self.runs, self.mesh = tuple(runs), mesh
+    `strongest` is the size of a strong response in the same range. Beside it a response can be *faint*, as that of a
+    nerve below its threshold is. Its size is then raised, since an error of 100 % in next to nothing is no fault.
+    """
+
+    def __init__(self, runs: Sequence[ProbeRun], mesh: Mesh, strongest: float = 0.0) -> None:
+        self.runs, self.mesh, self.strongest = tuple(runs), mesh, strongest
         self.U = np.array([run.probe(mesh.times).T for run in runs])
         self.Y = np.array([run.y.T for run in runs])
         sizes = np.array([abs(run.y - run.baseline).sum(axis=0) for run in runs]) @ mesh.weights
+        # A change from a baseline is faint sooner, as long as it does not count less than the output itself would.
+        floor = np.clip(abs(self.Y).sum(axis=2) @ mesh.weights, _FAINT * strongest, SMALLEST * strongest)
+        self.is_faint, sizes = sizes < floor, np.maximum(sizes, floor)
         self.sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         self.starts = np.array([run.probe.start for run in runs])
 
@@ -73,21 +81,26 @@ class Ensemble:
         return len(self.runs)
 
     def subset(self, wanted: Array) -> "Ensemble":
-        return Ensemble([run for run, keep in zip(self.runs, wanted, strict=True) if keep], self.mesh)
+        return Ensemble([run for run, keep in zip(self.runs, wanted, strict=True) if keep], self.mesh, self.strongest)
 
-    def respond(self, rom: System, rtol: float = 1e-9, failures: int = 0) -> ProbeResponse:
-        """Simulate a model with E = I for each probe.
+    def respond(self, rom: System, rtol: float = 1e-9, failures: int = 0, ceiling: float = np.inf) -> ProbeResponse:
+        """Simulate a model with E = I for each probe. An error above `ceiling` counts as a failure.
 
         If it fails for more than `failures` of them, the work ends and the rest count as failed.
         """
         X, most = np.full((*self.U.shape[:2], rom.order), np.nan), 0
         for i in np.argsort([-run.probe.level for run in self.runs], kind="stable"):  # the strong ones fail first
             states, work = _states(rom, self.runs[i].probe, self.sizes[i], self.mesh, rtol)
-            if states is not None:
+            if states is not None and (ceiling == np.inf or self._error(rom, states, i) <= ceiling):
                 X[i], most = states, max(most, work)
             elif (failures := failures - 1) < 0:
                 break
         return self.compare(rom, X, most)
+
+    def _error(self, rom: System, states: Array, i: int) -> float:
+        return float(
+            abs(rom.output(states.T, self.U[i].T) - self.Y[i].T).sum(axis=0) @ self.mesh.weights / self.sizes[i]
+        )
 
     def compare(self, rom: System, X: Array, evaluations: int = 0, offset: Array | float = 0.0) -> ProbeResponse:
         """The response with the given states, and `offset` added to the outputs."""
@@ -148,14 +161,14 @@ def screening_probes(fom: FullModel, limits: OperatingRange, seed: int = 0) -> E
         runs = [run_probe(fom, probe, mesh.times) for probe in probes]
         if not any(found.y.any() for found in runs):
             raise ReductionError("The output stays zero for every probe: check B and C.")
-        memo["screening probes"] = (limits, seed), Ensemble(runs, mesh)
+        memo["screening probes"] = (limits, seed), Ensemble(runs, mesh, Ensemble(runs, mesh).sizes.max())
     return memo["screening probes"][1]
 
 
-def response_of(rom: System, probes: Ensemble, expected: float = np.inf) -> ProbeResponse:
+def response_of(rom: System, probes: Ensemble, expected: float = np.inf, ceiling: float = np.inf) -> ProbeResponse:
     """The model's response to the probes, at a tolerance that is just fine enough for its error."""
     rom, rtol = rom.explicit(), tolerance_for(expected)
-    response = probes.respond(rom, rtol)
+    response = probes.respond(rom, rtol, ceiling=max(ceiling, _RESOLVED * rtol))
     while response.typical < _RESOLVED * rtol and tolerance_for(response.typical) < 0.5 * rtol:
         rtol = tolerance_for(response.typical)
         response = probes.respond(rom, rtol)

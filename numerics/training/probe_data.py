@@ -13,7 +13,8 @@ from numerics.training.covariances import Covariances, traced
 from numerics.training.ensemble import LARGEST, SCREENING, Ensemble, screening_probes
 from numerics.training.full_model import FullModel
 from numerics.training.probes import Probe, draw
-from numerics.training.runs import POOL, TRAINING, VALIDATION, ProbeRun, run_probe
+from numerics.training.runs import POOL, RTOL, TRAINING, VALIDATION, ProbeRun, run_probe
+from numerics.training.tones import Tones, probe_of
 
 _TRAINING = 8
 _BATCH = 12
@@ -23,6 +24,8 @@ _LEAST_MARGIN = 10
 _EXACT_ENOUGH = 3e-8  # an error of a surrogate that ends the search for one
 _COSTLY = 1 / 11  # of the evaluations that a model may take, beyond which a surrogate is stiff
 _WITHOUT_SURROGATE = 6, 3  # by which the numbers of training and validation probes are then divided
+_ROUGH, _ROUGHEST = 1e-3, 1e-6  # the tolerance of a rough run: as a part of the error to be measured, and at most
+_DENSE_COST = 10  # sparse states that cost as much as a dense one
 _FEWEST_MORE = 4  # validation probes beyond those for screening
 
 
@@ -30,6 +33,7 @@ class ProbeData:
     """Runs of the full model on one mesh, simulated on demand. `say` takes a few words of progress.
 
     `traced` are the training runs that have states and adjoints, and `parts` their shares of the covariances.
+    The validation runs begin with the worst cases that were found, so that a poor model fails early.
     """
 
     def __init__(self, fom: FullModel, limits: OperatingRange, seed: int, say: Callable[[str], None]) -> None:
@@ -41,28 +45,62 @@ class ProbeData:
         self.training: list[ProbeRun] = []
         self.traced: list[ProbeRun] = []
         self.parts: tuple[Covariances, ...] = ()
+        self._runs: dict[tuple[Tones, float | System], ProbeRun] = {}  # by the tolerance or the surrogate
         self.surrogate: System | None = None
         self.surrogate_error, self._tolerance, self._costly = np.inf, 1e-9, False
 
+    def ensemble(self, runs: Sequence[ProbeRun]) -> Ensemble:
+        return Ensemble(runs, self.mesh, self.screening.strongest)
+
     def training_probes(self) -> Ensemble:
-        return Ensemble(self.training, self.mesh)
+        return self.ensemble(self.training)
 
     def traced_probes(self) -> Ensemble:
         """The training probes that gave the snapshots."""
-        return Ensemble(self.traced, self.mesh)
+        return self.ensemble(self.traced)
 
     def validation_probes(self) -> Ensemble:
-        return Ensemble(self.validation, self.mesh)
+        return self.ensemble(self.validation)
 
     def gather_covariances(self) -> None:
         if self.parts:
             return
         for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING), self.fom.starts)):
             self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
-            found, part = traced(self.fom, probe, self.mesh, self.seed, i)
-            self.traced.append(found)
-            self.training.append(found)
-            self.parts += (part,)
+            self.trace(probe)
+
+    def trace(self, probe: Probe) -> None:
+        """Add a probe, with its states and its adjoint, to the training runs."""
+        found, part = traced(self.fom, probe, self.mesh, self.seed, len(self.parts))
+        self.traced.append(found)
+        self.training.append(found)
+        self.parts += (part,)
+
+    def validate_on(self, runs: Sequence[ProbeRun]) -> None:
+        self.validation = [*runs, *(run for run in self.validation if run not in runs)]
+
+    def exact_run(self, tones: Tones) -> ProbeRun:
+        return self._run(tones, RTOL)
+
+    def rough_run(self, tones: Tones, error: float) -> ProbeRun:
+        """An answer that is just good enough to tell errors of this size apart: a surrogate's, or a loose run."""
+        if self.surrogate is not None and self.prefers_surrogate and self.surrogate_error < error / _LEAST_MARGIN:
+            if (tones, self.surrogate) not in self._runs:
+                self._runs[tones, self.surrogate] = self._from_surrogate([probe_of(tones, self.limits)])[0]
+            return self._runs[tones, self.surrogate]
+        return self._run(
+            tones, float(np.clip(10 ** np.floor(np.log10(_ROUGH * min(error, 1) + RTOL)), RTOL, _ROUGHEST))
+        )
+
+    @property
+    def prefers_surrogate(self) -> bool:
+        """Whether a dense model of medium order is quicker than the full one, which is usually sparse."""
+        return self.fom.system.order > _DENSE_COST * LARGEST
+
+    def _run(self, tones: Tones, rtol: float) -> ProbeRun:
+        if (tones, rtol) not in self._runs:
+            self._runs[tones, rtol] = run_probe(self.fom, probe_of(tones, self.limits), self.mesh.times, rtol=rtol)
+        return self._runs[tones, rtol]
 
     def choose_surrogate(self, models: Callable[[int], Iterable[System]], order: int, error: float) -> None:
         """A model of medium order that answers further probes in the full model's place, at a tenth of the cost.
@@ -104,17 +142,26 @@ class ProbeData:
         probes = sorted(probes, key=lambda probe: -probe.level)
         for first in range(0, len(probes), _BATCH):
             self.say(f"simulating {purpose} probe {first + 1} of {len(probes)}")
-            batch = probes[first : first + _BATCH]
-            # The absolute tolerance follows the size of the outputs, so borrow those of like probes.
-            guesses = [
-                replace(min(self.training, key=lambda run: abs(np.log(run.probe.level / p.level))), probe=p)
-                for p in batch
-            ]
-            response = Ensemble(guesses, self.mesh).respond(self.surrogate, self._tolerance, failures=2)
-            for probe, Y, error in zip(batch, response.Y, response.errors, strict=True):
-                answer = ProbeRun(probe, Y.T, None, baseline=baseline(self.fom.system, Y.T))
-                runs.append(answer if np.isfinite(error) else run_probe(self.fom, probe, self.mesh.times))
+            runs += self._from_surrogate(probes[first : first + _BATCH])
         return runs
+
+    def _from_surrogate(self, probes: Sequence[Probe]) -> list[ProbeRun]:
+        """The full model answers where the surrogate fails."""
+        assert self.surrogate is not None
+        # The absolute tolerance follows the size of the outputs, so borrow those of like probes.
+        guesses = [
+            replace(
+                min(self.training or self.validation, key=lambda run: abs(np.log(run.probe.level / p.level))), probe=p
+            )
+            for p in probes
+        ]
+        response = self.ensemble(guesses).respond(self.surrogate, self._tolerance, failures=2)
+        return [
+            ProbeRun(probe, Y.T, None, baseline=baseline(self.fom.system, Y.T))
+            if np.isfinite(error)
+            else run_probe(self.fom, probe, self.mesh.times)
+            for probe, Y, error in zip(probes, response.Y, response.errors, strict=True)
+        ]
 
     def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[ProbeRun]:
         runs = []

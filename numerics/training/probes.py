@@ -1,7 +1,7 @@
 """Seeded probe inputs that fill an operating range."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,22 +31,35 @@ class Probe:
         return np.einsum("kj,kjt->kt", self.weights, np.exp(self.rates[..., None] * t)).real
 
     def formulas(self) -> list[str]:
-        return [" + ".join(map(_term, w, s)) for w, s in zip(self.weights.tolist(), self.rates.tolist(), strict=True)]
+        return list(map(_formula, self.weights, self.rates))
 
     def weakened(self, factor: float) -> "Probe":
         """The same shape with a smaller swing around its resting value, which is the first term."""
-        return Probe(
-            np.c_[self.weights[:, :1], factor * self.weights[:, 1:]], self.rates, factor * self.level, self.start
+        return replace(
+            self, weights=np.c_[self.weights[:, :1], factor * self.weights[:, 1:]], level=factor * self.level
         )
+
+    def eased(self, rate: float) -> "Probe":
+        """With the swing multiplied by 1 − exp(−rate·t), so that it begins at its resting value without a jump."""
+        weights, rates = np.c_[self.weights, -self.weights[:, 1:]], np.c_[self.rates, self.rates[:, 1:] - rate]
+        return replace(self, weights=weights, rates=rates)
+
+
+def _formula(weights: Array, rates: Array) -> str:
+    terms = (_term(complex(weights[rates == rate].sum()), rate) for rate in dict.fromkeys(rates.tolist()))
+    return " + ".join(filter(None, terms)).replace("+ -", "- ") or "0"
 
 
 def _term(weight: complex, rate: complex) -> str:
+    """Re(weight·exp(rate·t)) as a formula; empty if that is zero. Twelve digits hide the rounding of short numbers."""
     if not weight:
-        return "0"
-    envelope = f"*exp({rate.real!r}*t)" if rate.real else ""
+        return ""
+    envelope = f"*exp({rate.real:.12g}*t)" if rate.real else ""
     if not rate.imag:
-        return f"({weight.real!r}){envelope}"
-    return f"{abs(weight)!r}*cos({rate.imag!r}*t + ({float(np.angle(weight))!r})){envelope}"
+        return f"{weight.real:.12g}{envelope}"
+    phase = round(float(np.angle(1j * weight)), 12)
+    shift = f" + {phase:.12g}" if phase else ""
+    return f"{abs(weight):.12g}*sin({rate.imag:.12g}*t{shift}){envelope}"
 
 
 def draw(
@@ -67,7 +80,7 @@ def draw(
         ]
         weights, rates = (np.reshape([pair[k] for pair in channels], (-1, _TONES + 2)) for k in range(2))
         probes.append(Probe(weights, rates, level, 1 - (1 - SMALLEST) * (i * _GOLDEN % 1) if starts else 1.0))
-    return probes
+    return [probe.eased(limits.bandwidth) for probe in probes] if limits.is_eased else probes
 
 
 def _depth(i: int, strong: bool) -> float:
@@ -84,10 +97,9 @@ def _channel(rng: np.random.Generator, limits: OperatingRange, k: int, level: fl
     The first three kinds are these three. Of the later ones, two in three change sides, which is the hardest to learn.
     """
     low, high = limits.lowest[k], limits.highest[k]
-    rest = float(np.clip(0, low, high))
+    rest = limits.rest[k]
     above, below = level * (high - rest), level * (low - rest)
-    slowest = min(np.pi / limits.t_end, limits.bandwidth / 4)
-    frequencies = slowest * (limits.bandwidth / slowest) ** rng.random(_TONES)
+    frequencies = limits.slowest * (limits.bandwidth / limits.slowest) ** rng.random(_TONES)
     tones = np.array([1, *rng.random(_TONES - 1)])
     tones[1:][rng.random(_TONES - 1) >= 0.6] = 0
     if limits.is_brisk and kind % 3 == 2:  # mostly one tone, about as fast as the example

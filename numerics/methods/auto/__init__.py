@@ -38,4 +38,5 @@ METHOD = Method(
     forms=(Form.ORIGINAL,),
     obstacle=needs_regular_mass,
     suggest=suggest,
+    finds_order=True,
 )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class Candidate:
     error: float = np.inf
     typical: float = np.inf
     steps: int = 0
+    recipe: Recipe | None = None  # that gives the same kind of model at another order, without the probes
 
     @property
     def rom(self) -> System:
@@ -113,7 +115,7 @@ class CandidateBuilder:
         chosen = {name: result.options[name] for name in ("gamma", "shift") if result.options.get(name)}
         if self.fom.system.has_linear_dynamics:
             chosen.pop("gamma", None)
-        return Candidate(method, {**settings, **chosen}, result)
+        return Candidate(method, {**settings, **chosen}, result, recipe=recipe)
 
     def balanced(
         self, parts: tuple[Covariances, ...], order: int, evenness: Sequence[float] = EVENNESS
@@ -137,6 +139,11 @@ class CandidateBuilder:
             except InputError:
                 continue
             yield self._from_probes(pod.METHOD, {"probes": len(parts), "projection": kind}, result, parts)
+
+    def surrogates(self, data: ProbeData, order: int) -> Iterator[System]:
+        """Models that may stand in for the full one. At a high order, POD is stable more often than CoBRAS."""
+        found = chain(self.balanced(data.parts, order, EVENNESS[:1]), islice(self.one_sided(data.parts, order), 1))
+        return (candidate.rom for candidate in found)
 
     def inferred(self, data: ProbeData, order: int) -> Iterator[Candidate]:
         """Operator inference on the training probes, for a model that has a quadratic term or more."""

@@ -1,37 +1,39 @@
 """One run of `auto`: the range, the order, progress reports and the notes on the result."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
 import numpy as np
 import param
 
-from numerics.arrays import rounded
 from numerics.errors import ReductionError
-from numerics.methods.auto.candidates import EVENNESS, Candidate, CandidateBuilder
+from numerics.methods.auto import verdict
+from numerics.methods.auto.candidates import Candidate, CandidateBuilder, Recipe
+from numerics.methods.auto.check import second_model
+from numerics.methods.auto.orders import HIGHEST, lowered, lowest_order
 from numerics.methods.auto.refinement import refinable
-from numerics.methods.auto.selection import POOR, Selection
+from numerics.methods.auto.selection import GOOD, POOR, Selection
 from numerics.methods.definition import Reduction, form_option, rank_warning
 from numerics.methods.details import AutoDetails
 from numerics.methods.range_options import RangeOptions, operating_range
 from numerics.models.ranges import OperatingRange
 from numerics.options import Scale
 from numerics.progress import report
-from numerics.systems.interface import System
 from numerics.training.ensemble import LARGEST
 from numerics.training.full_model import FullModel
 from numerics.training.probe_data import ProbeData
 from numerics.training.runs import weakening_warning
+from numerics.training.worst_case import worst_cases
 
-_GOOD = 1e-2  # an error up to this needs no advice
-_CLOSE = 1.5  # by which another method may be worse and still be called about as good
 _NARROWING, _NARROWINGS = 5, 2
 _MOST_VALIDATION = 44  # probes beyond those for screening
-_LARGER = 1.3  # the ratio between the orders that are looked at if the error is poor
+_RECIPES = 2  # leading candidates, whose recipes are tried at other orders
 _COARSE = 1e-6  # a tolerance that tells good errors from poor ones
 _ONE_SIDED = 100  # by which the error on one side of the range exceeds that on the other, if that side is to blame
+_LARGE, _JUMPS = 32, 10  # an order, and by which its error with jumps exceeds that without, if they are to blame
 _REACH = 1000  # the most that refinement may be expected to gain
 _QUIET = 1.0  # seconds between two partial results; no result depends on the clock
 
@@ -41,7 +43,7 @@ class AutoOptions(RangeOptions):
         None,
         bounds=(1e-7, 1),
         label="Target error",
-        doc="If given, the smallest order up to r whose validation error is below this.",
+        doc="If given, the smallest order up to r whose worst error is below this.",
     )
     steps = param.Integer(
         10,
@@ -58,73 +60,57 @@ class ModelSearch:
     """Runs a `Selection` for the order asked for, and further ones where the range or the order has to change."""
 
     def __init__(self, fom: FullModel, order: int, options: AutoOptions) -> None:
-        self.fom, self.order, self.options = fom, order, options
+        """With the order 0, it looks for the smallest one that is good, and begins at the model's default."""
+        self.fom, self.options, self.finds_order = fom, options, not order
+        self.order, self.most = order or fom.model.default_order, order or min(HIGHEST, fom.system.order)
+        self.target = options.target or (None if order else GOOD)
         self.asked = operating_range(options, fom)
         self.builder = CandidateBuilder(fom)
         self.fraction, self.goal_of_phase = 0.0, 0.1
         self.unsent: Candidate | None = None
         self.last_sent = -np.inf
         self.data: ProbeData
-        self.selection: Selection
-        self.fell_back = False
-        self.larger: tuple[int, float] | None = None  # a higher order that does better, and its error
+        self.larger: Candidate | None = None  # the lowest order that is good, or else a higher one that does better
+        self.jump_error: float | None = None  # for inputs that begin with a jump, if the model is chosen without them
 
     def run(self) -> Reduction:
-        selection = self._screened()
-        data, steps = self.data, self.options.steps
-        searching = self.options.target is not None
+        first = self._screened()
+        with_jumps = first.data
+        selection = first = self._without_jumps(first) or first
+        self._add_probes(first)
+        if self.target is None:
+            selection.validate()
+            selection.harden()
+            self._refine(selection, 0.9)
+        else:
+            selection = self._smallest(first, self.target)
+        best = selection.best or self._least_poor(selection)
+        self.goal_of_phase = 1.0
+        if best.error > GOOD and not self.finds_order and self.order < (most := min(HIGHEST, self.fom.system.order)):
+            higher = self._lowest_order(first, GOOD, self.order, most)
+            if higher is not None and (higher.meets_goal or higher.error < best.error / 2):
+                self.larger = higher.best
+        if self.data is not with_jumps:
+            self.jump_error = worst_cases(with_jumps, best.rom, POOR)[0].error
+        check = second_model(self.builder, self.data, best.rom, self.larger)
+        order = self.order if self.target is None else best.rom.order
+        return replace(self._result(best, order, selection.candidates), check=check)
+
+    def _add_probes(self, selection: Selection) -> None:
+        """More probes than screening needs, from a surrogate if they are many or the full model is costly."""
+        data, steps, searching = self.data, self.options.steps, self.target is not None
         self.goal_of_phase = 0.2 if searching else 0.5
-        if steps:
-            expected = min(POOR, POOR if selection.best is None else selection.best.error)
-
-            def balanced(size: int) -> Iterator[System]:
-                return (candidate.rom for candidate in self.builder.balanced(data.parts, size, EVENNESS[:1]))
-
-            data.choose_surrogate(balanced, 0 if searching else self.order, self.options.target or expected)
+        if steps or data.prefers_surrogate:
+            expected = self.target or min(POOR, selection.error)
+            data.choose_surrogate(partial(self.builder.surrogates, data), 0 if searching else self.order, expected)
         idle = not searching and (selection.meets_goal or self.order > LARGEST)
         data.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, _MOST_VALIDATION))
-        best = self._finished(selection, 0.4 if searching else 1.0) or self._smaller()
-        if best is None:
-            raise ReductionError(
-                f"Every model of order {self.order} diverged for some probe with {data.limits}. "
-                "Raise the order, lower the amplitude, or choose one sign."
-            )
-        if searching and best.error <= self.options.target:
-            best = self._smallest(best)
-            return self._result(best, best.rom.order)
-        if best.error > _GOOD and not searching:
-            self._find_sufficient_order(best)
-        return self._result(best, self.order, self.selection.candidates)
 
-    def _selection(self, order: int, goal: float, announce: Callable[[Candidate], None]) -> Selection:
-        selection = self.selection = Selection(self.builder, self.data, order, goal, announce)
-        selection.screen(thorough=self.options.steps > 0)
-        return selection
-
-    def _smaller(self) -> Candidate | None:
-        """A lower order that does not diverge, where every model of the order asked for does."""
-        for order in sorted({self.order * 3 // 4, self.order // 2} - {0}, reverse=True):
-            selection = self._selection(order, 0, lambda candidate: None)
-            selection.validate()
-            if selection.best is not None and selection.best.error < 1:
-                self.fell_back = True
-                return selection.best
-        return None
-
-    def _find_sufficient_order(self, best: Candidate) -> None:
-        """Try CoBRAS at some higher orders, until one is good."""
-        data, most = self.data, min(max(LARGEST, self.order), self.fom.system.order)
-        probes = data.validation_probes()
-        order = self.order
-        while order < most:
-            order = min(2 * ceil(_LARGER * order / 2), most)
-            self._say(f"looking at r = {order}")
-            for candidate in self.builder.balanced(data.parts, order, [best.settings.get("evenness", EVENNESS[0])]):
-                error, to_beat = probes.respond(candidate.rom, _COARSE).worst, (self.larger or (0, best.error))[1] / 2
-                if error <= max(to_beat, _GOOD):
-                    self.larger = order, error
-                if error <= _GOOD:
-                    return
+    def _least_poor(self, selection: Selection) -> Candidate:
+        """Where every model fails for some probe, the one that did best in screening."""
+        if not selection.candidates:
+            raise ReductionError(f"No method gave a model of order {selection.order}. Try another order.")
+        return replace(selection.candidates[0], error=np.inf)
 
     def _screened(self) -> Selection:
         """Screen the candidates. If all fail for one sign of the input alone, shrink that side of the range."""
@@ -134,14 +120,34 @@ class ModelSearch:
                 break
             selection = self._screen(narrower)
         if not selection.is_usable:  # narrowing did not help
-            selection, self.data, self.unsent, self.selection = first, first.data, first.best, first
+            selection, self.data, self.unsent = first, first.data, first.best
         return selection
 
-    def _screen(self, limits: OperatingRange) -> Selection:
-        self.goal_of_phase = max(self.fraction, 0.1 if self.options.target else 0.25) + 0.05
+    def _screen(self, limits: OperatingRange, data: ProbeData | None = None) -> Selection:
+        self.goal_of_phase = max(self.fraction, 0.1 if self.target else 0.25) + 0.05
         self.unsent = None
-        self.data = ProbeData(self.fom, limits, self.options.seed, self._say)
-        return self._selection(self.order, self.options.target or 0, self._announce)
+        self.data = data or ProbeData(self.fom, limits, self.options.seed, self._say)
+        selection = Selection(self.builder, self.data, self.order, self.target or 0, self._announce)
+        selection.screen(thorough=self.options.steps > 0)
+        return selection
+
+    def _without_jumps(self, selection: Selection) -> Selection | None:
+        """A selection on probes that begin at rest, if the example does and a jump is what defeats even a large model.
+
+        In a wave equation, a jump travels on as a sharp front, which no small basis holds.
+        """
+        if selection.error <= GOOD or self.asked.example_jumps:
+            return None
+
+        def error(data: ProbeData) -> float:
+            data.gather_covariances()
+            models = self.builder.surrogates(data, min(_LARGE, self.fom.system.order))
+            return min((data.screening.respond(rom, _COARSE).worst for rom in models), default=np.inf)
+
+        if (with_jumps := error(self.data)) <= GOOD:
+            return None
+        eased = ProbeData(self.fom, replace(self.data.limits, is_eased=True), self.options.seed, self._say)
+        return self._screen(eased.limits, eased) if _JUMPS * error(eased) < min(with_jumps, 1) else None
 
     def _narrower(self, selection: Selection) -> OperatingRange | None:
         if not selection.candidates:
@@ -155,8 +161,8 @@ class ModelSearch:
             return limits.narrowed(above > below, _NARROWING)
         return None
 
-    def _finished(self, selection: Selection, until: float) -> Candidate | None:
-        selection.validate()
+    def _refine(self, selection: Selection, until: float) -> None:
+        """Fit the best model, and test it again. If that surprises, fit it once more with the inputs that did."""
         # Where probes were cheap, there are many of them, and fewer steps give more for the same work.
         share = 0.8 * _pool_size(self.options.steps) / len(self.data.training)
         start, steps = self.fraction, min(self.options.steps, ceil(self.options.steps * share))
@@ -166,84 +172,99 @@ class ModelSearch:
             self.goal_of_phase = start + (until - start) * step / steps
             self._say(f"refining at r = {selection.order}: step {step} of at most {steps}")
 
-        hopeless = selection.order < self.order and selection.best and selection.best.error > _REACH * selection.goal
-        selection.refine(0 if hopeless else steps, at_step)
-        return selection.best
+        for count in (steps, steps // 3):
+            selection.refine(count, at_step)
+            if selection.is_tested or not (worst := selection.test()):
+                break
+            self.data.training += [each.run for each in worst]
 
-    def _smallest(self, best: Candidate) -> Candidate:
-        """Bisection between an order that missed the target and one that met it."""
-        missed, target = 0, self.options.target
+    def _trial(self, order: int, ceiling: float, goal: float, recipes: Sequence[Recipe]) -> Selection:
+        selection = Selection(self.builder, self.data, order, goal, lambda candidate: None)
+        selection.reselect(recipes, ceiling)
+        return selection
 
-        def announce(candidate: Candidate) -> None:
-            if candidate.error <= target and self.selection.validated:
-                self._announce(candidate)
+    def _lowest_order(self, first: Selection, goal: float, missed: int, most: int) -> Selection | None:
+        """Of the models from the probes, and of the recipe that did best in the `first` selection."""
+        recipes = [each.recipe for each in first.candidates[:_RECIPES] if each.recipe and np.isfinite(each.error)]
+        return lowest_order(partial(self._trial, goal=goal, recipes=recipes), missed, most)
 
-        while (gap := best.rom.order - missed) > 1:
-            until = self.fraction + (1 - self.fraction) / np.ceil(np.log2(gap))
-            self.goal_of_phase = (2 * self.fraction + until) / 3
-            selection = self._selection(missed + gap // 2, target, announce)
-            found = self._finished(selection, until)
-            if found is not None and found.error <= target:
-                best = found
-            else:
-                missed = selection.order
-        return best
+    def _smallest(self, first: Selection, target: float) -> Selection:
+        """The lowest order that meets the target: from the probes' models, then from all, with refinement."""
+        found = self._lowest_order(first, target, 0, self.most)
+        if found is None or not found.meets_goal:
+            found = self._best_at(found.order if found and self.finds_order else self.order, 0.5)
+        if not found.meets_goal:
+            return found
 
-    def _announce(self, candidate: Candidate) -> None:
+        def select(order: int) -> Selection:
+            return self._best_at(order, (1 + self.fraction) / 2, is_optional=True)
+
+        self._announce(found.best)
+        return lowered(select, 0, found)
+
+    def _best_at(self, order: int, until: float, is_optional: bool = False) -> Selection:
+        """A whole selection. One that `is_optional` is given up once it cannot meet the target."""
+        self.goal_of_phase = (2 * self.fraction + until) / 3
+        selection = Selection(self.builder, self.data, order, self.target or 0, lambda candidate: None)
+        selection.screen(thorough=self.options.steps > 0)
+        selection.validate()
+        if not is_optional or selection.error <= selection.goal * (_REACH if self.options.steps else 1):
+            selection.harden()
+            self._refine(selection, until)
+        return selection
+
+    def _announce(self, candidate: Candidate | None) -> None:
+        assert candidate is not None
         self.unsent = candidate
         self._say(f"best so far: {candidate.method.title} at r = {candidate.rom.order}, error {candidate.error:.1e}")
 
     def _say(self, text: str) -> None:
         self.fraction += 0.06 * max(self.goal_of_phase - self.fraction, 0)
-        partial = None
+        so_far = None
         if self.unsent is not None and time.monotonic() - self.last_sent >= _QUIET:
-            partial = self._result(self.unsent, self.unsent.rom.order, final=False)
-            partial = replace(
-                partial, notes=partial.warnings + partial.notes, method="auto", options=self.options.values()
-            )
+            so_far = self._result(self.unsent, self.unsent.rom.order, final=False)
+            so_far = replace(so_far, notes=so_far.warnings + so_far.notes, method="auto", options=self.options.values())
             self.unsent, self.last_sent = None, time.monotonic()
-        report(text, float(self.fraction), partial)
+        report(text, float(self.fraction), so_far)
 
     def _result(
         self, best: Candidate, order: int, candidates: Sequence[Candidate] = (), final: bool = True
     ) -> Reduction:
-        data, target = self.data, self.options.target
-        refined = f", refined in {best.steps} step{'s' if best.steps > 1 else ''}" if best.steps else ""
+        data, limits = self.data, replace(self.data.limits, is_eased=False)
+        error = max(best.error, self.jump_error or 0.0)
+        found_by = "that a search found" if final else f"of {len(data.validation)} validation probes"
         notes = [
-            f"The winner is {best.method.name}{_settings_text(best)}{refined}.",
-            f"Its worst error on {len(data.validation)} validation probes with {data.limits} is "
-            f"{best.error:.1e}, as an estimate for that range, not a bound.",
+            verdict.origin_note(best),
+            f"The worst error {found_by} with {limits} is {error:.1e}, as an estimate for that range, not a bound.",
+            *verdict.comparison(best, candidates),
         ]
-        notes += filter(None, [_comparison(best, candidates)])
         if self.options.steps and not refinable(best.rom):
             notes.append("It was not refined: it has too many entries, or an output that is not quadratic.")
-        smaller = (f"Every model of order {order} diverged for some probe, so r = {best.rom.order}.",)
-        warnings = [
-            *(smaller if self.fell_back else rank_warning(order, best.rom.order)),
-            *weakening_warning(data.validation + data.training),
-        ]
-        if data.limits != self.asked:
+        warnings = [*rank_warning(order, best.rom.order), *weakening_warning(data.validation + data.training)]
+        if limits != self.asked:
             warnings.append(
                 f"No model of order {self.order} could follow all inputs with {self.asked}, "
-                f"so the range was narrowed to {data.limits}."
+                f"so the range was narrowed to {limits}."
             )
-        if final and target is not None and best.error <= target:
-            notes.append(f"r = {order} is the smallest order found that meets the target {target:g}.")
-        elif final and target is not None:
-            warnings.append(f"No order up to {self.order} meets the target {target:g}. Raise r or the target.")
-        elif final and best.error > POOR:
-            warnings.append(f"Even the best model is off by {best.error:.0%}. Raise the order, or narrow the range.")
+        if final and self.target is not None and best.error <= self.target:
+            notes.append(f"r = {order} is the smallest order found that meets the target {self.target:g}.")
+        elif final and self.target is not None:
+            warnings.append(f"No order up to {self.most} meets the target {self.target:g}. Raise r or the target.")
+        if final:
+            warnings += verdict.poor_warning(best)
         details: AutoDetails = {
             "winner": best.method.name,
             "settings": dict(best.settings),
-            "validation_error": best.error,
+            "validation_error": error,
             "typical_error": best.typical,
             "steps": best.steps,
-            "range": data.limits,
+            "range": limits,
         }
-        if self.larger and self.larger[1] <= _GOOD:
-            details["sufficient_order"] = self.larger[0]
-        found = best.reduction
+        if self.jump_error is not None:
+            details["smooth_error"] = best.error
+        if self.larger and self.larger.error < POOR:
+            details["sufficient_order"] = self.larger.rom.order
+        found, summary = best.reduction, verdict.summary(best, self.larger, self.jump_error) if final else ""
         return Reduction(
             found.rom,
             found.V,
@@ -253,54 +274,10 @@ class ModelSearch:
             tuple(warnings),
             details,
             origin=found.origin,
-            summary=_summary(best, self.larger),
+            summary=summary,
+            range=limits,
         )
 
 
 def _pool_size(steps: int) -> int:
     return int(min(16 * steps, 50 * steps**0.5))
-
-
-def _settings_text(candidate: Candidate) -> str:
-    def text(value: object) -> str:
-        if isinstance(value, tuple):
-            return "..".join(map(text, value))
-        return f"{value:g}" if isinstance(value, float) else str(value)
-
-    listed = ", ".join(f"{name} = {text(value)}" for name, value in candidate.settings.items())
-    return f" ({listed})" if listed else ""
-
-
-def _summary(best: Candidate, larger: tuple[int, float] | None) -> str:
-    """`larger` is a higher order that would do, or else the best that was found, with its error."""
-    refined = " and was then fitted to the full model's outputs" if best.steps else ""
-    advice = ""
-    if larger is not None:
-        order, error = larger
-        advice = (
-            f" For {_GOOD:.0%}, take r = {order}."
-            if error <= _GOOD
-            else f" With r = {order} that would be {error:.0e}."
-        )
-    return (
-        f"{best.method.title} won{refined}, with an error of up to {best.error:.1e} on test inputs like yours "
-        f"(an estimate, not a bound).{advice} It {best.method.card.merit}."
-    )
-
-
-def _comparison(best: Candidate, candidates: Sequence[Candidate]) -> str:
-    """How each other method's best candidate compared with the winner's on the first probes."""
-    errors: dict[str, float] = {}
-    for candidate in candidates:
-        errors[candidate.method.title] = min(candidate.error, errors.get(candidate.method.title, np.inf))
-    own, phrases = errors.pop(best.method.title, best.error), list[str]()
-    for title, error in sorted(errors.items(), key=lambda item: item[1]):
-        if np.isinf(error):
-            phrases.append(f"{title} diverged")
-        elif error > _CLOSE * own:
-            phrases.append(f"{title} was {rounded(error / max(own, 1e-16)):,g} times worse")
-        else:
-            phrases.append(
-                f"{title} was about as good at first" if error > own else f"{title} fell behind on more probes"
-            )
-    return f"Of the others, {'; '.join(phrases)}." if phrases else ""

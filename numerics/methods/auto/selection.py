@@ -1,8 +1,8 @@
-"""Model selection at one order: screen the candidates, validate the leading ones, and refine the best."""
+"""Model selection at one order: screen the candidates, validate the leaders, test the best, and refine it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -11,17 +11,24 @@ from numerics.methods.auto.refinement import descend, refinable
 from numerics.systems.interface import System
 from numerics.training.ensemble import Ensemble, response_of
 from numerics.training.probe_data import ProbeData
+from numerics.training.worst_case import Finding, worst_cases
 
 EXACT = 2e-8  # below this, errors are those of the integration
-POOR = 0.1  # from this error on, a model is of no use
+GOOD, POOR = 0.01, 0.1  # errors up to which a model needs no advice, and from which it is not recommended
 _FINALISTS = 4
 _SHORT = 10  # by which a model that fell short of the order asked for must be better to win
+_BEHIND = 5  # by which a model's worst error may exceed the leader's, before it is given up
+_ROUNDS = 2  # of training on the worst inputs
+_SURPRISE = 2  # by which an input must be worse than the known probes, to be trained on
 _SURVIVAL_RTOL = 1e-6
 _PATIENCE = 4  # steps without a gain in validation after which refinement ends
 
 
 class Selection:
-    """`best` is the best model of this order so far; `announce` hears of each new one. It ends early at `goal`."""
+    """`best` is the best model of this order so far; `announce` hears of each new one. It ends early at `goal`.
+
+    `is_tested` says that the error of `best` includes the worst inputs that a search found for it.
+    """
 
     def __init__(
         self, builder: CandidateBuilder, data: ProbeData, order: int, goal: float, announce: Callable[[Candidate], None]
@@ -30,15 +37,20 @@ class Selection:
         self.goal = max(goal, EXACT)
         self.candidates: list[Candidate] = []
         self.best: Candidate | None = None
-        self.validated = False
+        self.finalists: list[Candidate] = []
+        self.is_tested = False
+
+    @property
+    def error(self) -> float:
+        return np.inf if self.best is None else self.best.error
 
     @property
     def meets_goal(self) -> bool:
-        return self.best is not None and self._rank(self.best) <= self.goal
+        return self._rank(self.best) <= self.goal
 
     @property
     def is_usable(self) -> bool:
-        return self.best is not None and self.best.error < POOR
+        return self.error < POOR
 
     def screen(self, thorough: bool) -> None:
         """Try every recipe on the few screening probes, the cheap ones first."""
@@ -46,22 +58,79 @@ class Selection:
         for candidate in self._generated(thorough):
             self.candidates.append(self._judged(candidate, screening))
             self._offer(self.candidates[-1], self._rank)
-            if self.best is not None and self._rank(self.best) <= EXACT:
+            if self._rank(self.best) <= EXACT:
                 break
         data.gather_covariances()
         self.candidates.sort(key=self._rank)
 
     def validate(self) -> None:
-        """Judge the leading candidates afresh on all validation probes."""
-        probes, self.best, self.validated = self.data.validation_probes(), None, True
-        for k, candidate in enumerate(self.candidates):
-            if self.meets_goal or not np.isfinite(candidate.error) or (k >= _FINALISTS and self.best is not None):
-                break
+        """Judge the leading candidates afresh on all validation probes, and further ones if those all fail."""
+        alive = [candidate for candidate in self.candidates if np.isfinite(candidate.error)]
+        self._choose(alive[:_FINALISTS])
+        if self.best is None:
+            self._choose(alive[_FINALISTS:])
+
+    def reselect(self, recipes: Iterable[Recipe] = (), ceiling: float = np.inf) -> None:
+        """Choose among the finalists so far, these recipes, and new models from the training probes as they are now."""
+        self._choose(chain(self.finalists, self._from_probes(), self._built(recipes)), ceiling)
+
+    def _choose(self, candidates: Iterable[Candidate], ceiling: float = np.inf) -> None:
+        probes, finalists = self.data.validation_probes(), []
+        self.best, self.is_tested = None, False
+        for candidate in candidates:
             self.data.say(f"validating {candidate.method.title} at r = {self.order}")
-            judged = self._judged(candidate, probes)
-            if (self.best is None or self._rank(judged) < self._rank(self.best)) and self._survives(judged.rom):
-                self._offer(judged, self._rank)
-        self._hyper_reduce(probes)
+            judged = self._judged(candidate, probes, ceiling=ceiling)
+            if self._rank(judged) < self._rank(self.best):
+                if not self._survives(judged.rom):
+                    continue
+                self.best, ceiling = judged, min(ceiling, _BEHIND * max(judged.error, self._rank(judged)))
+            finalists += [judged] if np.isfinite(judged.error) else []
+            if self.meets_goal:
+                break
+        self.finalists = sorted(finalists, key=self._rank)[:_FINALISTS]
+
+    def test(self) -> list[Finding]:
+        """Make the best model cheap, and search for its worst inputs. They join the validation probes.
+
+        Returns those that were much worse than the known probes. If every model has failed, the inputs are sought for
+        the one that did best in screening.
+        """
+        self._hyper_reduce(self.data.validation_probes())
+        if (leader := self.best or next(iter(self.candidates), None)) is None:
+            return []
+        found = worst_cases(self.data, leader.rom, leader.error)
+        self.data.validate_on([each.run for each in found])
+        if self.best is not None:
+            self.best, self.is_tested = replace(leader, error=max(leader.error, found[0].error)), True
+            self.announce(self.best)
+        known = self.goal if self.best is None or leader.error <= self.goal else _SURPRISE * leader.error
+        return [each for each in found if each.error > known]
+
+    def learn(self, findings: Sequence[Finding]) -> None:
+        """Add these inputs to the training probes."""
+        for each in findings:
+            self.data.say("training on the worst inputs")
+            self.data.trace(each.run.probe)
+
+    def harden(self) -> None:
+        """The weak greedy method: test the best model, train on the inputs that surprise, and choose again."""
+        worst = self.test()
+        for _ in range(_ROUNDS):
+            if not worst:
+                return
+            self.learn(worst)
+            before = self.best
+            self.reselect(ceiling=self.error)
+            if before is not None and not self._is_ahead_of(before):
+                self.best, self.is_tested = before, True
+                return
+            worst = self.test()
+            if before is not None:
+                before = self._judged(before, self.data.validation_probes())  # the new inputs may be hard for it too
+                self.best = self.best if self._is_ahead_of(before) else before
+
+    def _is_ahead_of(self, other: Candidate) -> bool:
+        return self.best is not None and self.best.error < other.error
 
     def _survives(self, rom: System) -> bool:
         """Whether the model stays finite on the training probes. Its error on them says little."""
@@ -73,10 +142,11 @@ class Selection:
             return
 
         def error_of(rom: System) -> float:
-            return response_of(rom, probes, best.typical).worst if self._survives(rom) else np.inf
+            error = response_of(rom, probes, best.typical, 2 * best.error).worst
+            return error if error < np.inf and self._survives(rom) else np.inf
 
         rom = self.builder.hyper_reduction(self.data.parts).cheapest(best.projected, error_of, best.error)
-        cheaper = self._judged(replace(best, reduction=replace(best.reduction, rom=rom)), probes)
+        cheaper = self._judged(replace(best, reduction=replace(best.reduction, rom=rom), projected=None), probes)
         if cheaper.error < 2 * best.error:
             self.best = cheaper
 
@@ -118,12 +188,15 @@ class Selection:
         data, builder = self.data, self.builder
         yield from self._built(interpolating(builder.fom, data.limits, thorough))
         data.gather_covariances()
-        yield from builder.balanced(data.parts, self.order)
-        yield from builder.one_sided(data.parts, self.order)
+        yield from self._from_probes()
         yield from self._built(costly(builder.fom, thorough))
         if thorough:
             data.say(f"trying operator inference at r = {self.order}")
             yield from builder.inferred(data, self.order)
+
+    def _from_probes(self) -> Iterator[Candidate]:
+        yield from self.builder.balanced(self.data.parts, self.order)
+        yield from self.builder.one_sided(self.data.parts, self.order)
 
     def _built(self, recipes: Iterable[Recipe]) -> Iterator[Candidate]:
         for recipe in recipes:
@@ -131,14 +204,18 @@ class Selection:
             if (candidate := self.builder.build(recipe, self.order, self.data.limits)) is not None:
                 yield candidate
 
-    def _judged(self, candidate: Candidate, probes: Ensemble, expected: float = np.inf) -> Candidate:
-        response = response_of(candidate.rom, probes, min(expected, candidate.typical))
+    def _judged(
+        self, candidate: Candidate, probes: Ensemble, expected: float = np.inf, ceiling: float = np.inf
+    ) -> Candidate:
+        response = response_of(candidate.rom, probes, min(expected, candidate.typical), ceiling)
         return replace(candidate, error=response.worst, typical=response.typical)
 
-    def _rank(self, candidate: Candidate) -> float:
+    def _rank(self, candidate: Candidate | None) -> float:
         """The worst error if that meets the goal. Otherwise the typical one counts too, so that a tie on one hard
         probe does not decide. A model that fell short of the order asked for must be clearly better to win.
         """
+        if candidate is None:
+            return np.inf
         error = candidate.error
         if error > self.goal:
             error = self.goal + float(np.sqrt(error * candidate.typical))
@@ -147,6 +224,6 @@ class Selection:
     def _offer(self, candidate: Candidate, measure: Callable[[Candidate], float]) -> bool:
         if not measure(candidate) < (np.inf if self.best is None else measure(self.best)):
             return False
-        self.best = candidate
+        self.best, self.is_tested = candidate, False
         self.announce(candidate)
         return True

@@ -106,7 +106,7 @@ def test_every_class_of_system_keeps_its_class(terms):
     red = nm.reduce(system, "auto", order=4, t_end=10, steps=2)
     assert (red.rom.kind, red.rom.order) == (system.kind, 4)
     assert red.details["steps"] > 0
-    assert error(system, red.rom, ["sin(t)", "exp(-t)"]) < 2 * red.details["validation_error"] < 0.1
+    assert error(system, red.rom, ["sin(t)", "exp(-t)"]) < min(2 * red.details["validation_error"], 0.05)
 
 
 def test_a_target_gives_the_smallest_order_that_meets_it():

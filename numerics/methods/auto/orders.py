@@ -1,0 +1,59 @@
+"""The lowest order at which a model meets a goal."""
+
+from collections.abc import Callable
+from functools import partial
+from math import ceil
+
+import numpy as np
+
+from numerics.methods.auto.selection import Selection
+
+Select = Callable[..., Selection]  # of an order and a `ceiling`
+HIGHEST = 80  # order that is tried unasked
+_GROWTH = 1.3  # the ratio between the orders that are tried on the way up
+_ATTEMPTS = 6  # models that may pass the known probes and then fail for a new input
+
+
+def lowest_order(select: Select, missed: int, most: int) -> Selection | None:
+    """The selection at the lowest order above `missed` and up to `most` that meets its goal, or else the best one.
+
+    `select(order, ceiling)` chooses a model by the validation probes, and gives up on those with errors above the
+    ceiling. Most fail at the first probe, so a trial is cheap. The worst input is only sought for a model that passes.
+    If that breaks it, the input joins the training and the validation probes, and the search goes on from this order.
+    """
+    found = None
+    for _ in range(_ATTEMPTS):
+        found = _passing(select, missed, most) or found
+        if found is None or found.is_tested:
+            break
+        has_passed = found.meets_goal
+        worst = found.test()
+        if found.meets_goal or not has_passed:
+            break
+        found.learn(worst)
+        missed = found.order - 1
+    return found
+
+
+def _passing(select: Select, missed: int, most: int) -> Selection | None:
+    """Go up by growing steps until an order passes, then down again. If none passes, the one that came closest."""
+    closest, order = None, missed + 1
+    while missed < most:
+        trial = select(order, np.inf if closest is None else max(closest.error / 2, closest.goal))
+        if trial.meets_goal:
+            return lowered(partial(select, ceiling=trial.goal), missed, trial)
+        closest = closest if trial.best is None else trial
+        missed, order = order, min(2 * ceil(_GROWTH * order / 2), most)
+    return closest
+
+
+def lowered(select: Callable[[int], Selection], missed: int, met: Selection) -> Selection:
+    """The lowest order above `missed` that meets the goal, as `met` does: by doubling steps down, then by bisection."""
+    step = 1
+    while (gap := met.order - missed) > 1:
+        trial = select(met.order - min(step, gap // 2))
+        if trial.meets_goal:
+            met, step = trial, 2 * step
+        else:
+            missed = trial.order
+    return met

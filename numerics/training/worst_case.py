@@ -1,0 +1,53 @@
+"""The search for the inputs on which a reduced model does worst: corners and tones first, then near the worst."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from numerics.systems.interface import System
+from numerics.training.ensemble import tolerance_for
+from numerics.training.probe_data import ProbeData
+from numerics.training.runs import VALIDATION, ProbeRun
+from numerics.training.tones import Tones, neighbour, standard_tones
+
+_CONFIRMED = 3  # inputs that the full model answers at its own tolerance
+_RADII = (1.0, 0.7, 0.4)  # of the rounds of the local search
+_LEADERS = 3  # the worst inputs so far, whose neighbours a round tries
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """A run of the full model, and the reduced model's error for the same input."""
+
+    run: ProbeRun
+    error: float
+
+
+def worst_cases(data: ProbeData, rom: System, expected: float, neighbours: int = 2) -> list[Finding]:
+    """The few worst inputs that were found for a model with E = I, the worst first.
+
+    `expected` is about the model's error, and sets the tolerances. Each round tries this many `neighbours` of each of
+    the worst inputs so far. The search ends once the model has failed for as many inputs as are confirmed.
+    """
+    rng, rtol = np.random.default_rng((data.seed, VALIDATION, rom.order)), 10 * tolerance_for(expected)
+    errors: dict[Tones, float] = {}
+
+    def leading(count: int) -> list[Tones]:
+        return sorted(errors, key=lambda tones: -errors[tones])[:count]
+
+    def attempt(inputs: Iterable[Tones]) -> None:
+        for tones in inputs:
+            if tones not in errors and np.isinf(list(errors.values())).sum() < _CONFIRMED:
+                data.say(f"looking for the worst input at r = {rom.order}")
+                errors[tones] = data.ensemble([data.rough_run(tones, expected)]).respond(rom, rtol).worst
+
+    attempt(standard_tones(data.limits, np.random.default_rng((data.seed, VALIDATION))))
+    for radius in _RADII:
+        if np.isfinite(max(errors.values())):
+            attempt(
+                [neighbour(each, data.limits, radius, rng) for each in leading(_LEADERS) for _ in range(neighbours)]
+            )
+    runs = [data.exact_run(tones) for tones in leading(_CONFIRMED)]
+    confirmed = data.ensemble(runs).respond(rom, tolerance_for(expected), failures=len(runs)).errors
+    return sorted(map(Finding, runs, confirmed.tolist()), key=lambda found: -found.error)

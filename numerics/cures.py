@@ -55,22 +55,23 @@ def find_cure(
     y_full: Array,
     example: OperatingRange | None = None,
     baseline: Array | float = 0.0,
+    t_end: float | None = None,
 ) -> Cure | None:
     """The change of one option, or of the order, whose model follows the output `y_full` of the input u; if any.
 
-    Outputs are measured from `baseline`.
+    Outputs are measured from `baseline`. The models are made for `example` and `t_end`, as in `make_task`.
     """
     best: Cure | None = None
     stages: dict[str, Any] = {}
     try:
-        changes = list(_changes(make_task(model, method, given, example).options, order, (model.order or 1) - 1))
+        changes = list(_changes(make_task(model, method, given, example, t_end).options, order, (model.order or 1) - 1))
     except InputError:
         return None
     for k, change in enumerate(changes):
         report(f"trying {change.label}", k / len(changes))
         try:
             with listening(None):
-                task = make_task(model, method, {**given, **change.options}, example)
+                task = make_task(model, method, {**given, **change.options}, example, t_end)
                 if (key := repr(task.stage_options)) not in stages:
                     stages[key] = task.prepare()
                 rom = task.finish(stages[key], task.checked_order(change.order or order)).rom

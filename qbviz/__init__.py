@@ -26,7 +26,9 @@ def explorer(model: Any = "chafee-infante", methods: Sequence[str] | None = None
         Further fields of the study. `order` is the number of reduced states, `input` a formula in t or a list with
         one for each input, `t_end` the end time, and `amplitude` a factor on the inputs. By default these are the
         model's own. `measure` is "relative", "maximum", "h2" or "hinf". `equations` is a text of typed equations
-        that takes the place of `model`.
+        that takes the place of `model`. The input only tests the reduced models. They are made for inputs `like`
+        these formulas times `like_amplitude`, up to the time `like_t_end`; by default for the model's own range, or
+        else for `input`.
 
     Returns
     -------
@@ -68,7 +70,9 @@ def compare(model: Any = "chafee-infante", methods: Sequence[str] | None = None,
         Further fields of the study. `order` is the number of reduced states, `input` a formula in t or a list with
         one for each input, `t_end` the end time, and `amplitude` a factor on the inputs. By default these are the
         model's own. `measure` is "relative", "maximum", "h2" or "hinf". `equations` is a text of typed equations
-        that takes the place of `model`.
+        that takes the place of `model`. The input only tests the reduced models. They are made for inputs `like`
+        these formulas times `like_amplitude`, up to the time `like_t_end`; by default for the model's own range, or
+        else for `input`.
 
     Returns
     -------

@@ -77,7 +77,7 @@ export function render({model, data = {}}) {
   let ahead = null // a frame of ahead.js, which covers the server's content
 
   function draw() {
-    const {header = [], rows = [], alerts = [], state = "busy"} = ahead ?? JSON.parse(model.content)
+    const {header = [], rows = [], alerts = [], outside = "", rebuilds = false, state = "busy"} = ahead ?? JSON.parse(model.content)
     const focused = root.getRootNode().activeElement?.id
     const head = element("tr")
     const classes = ["", "", "number", "number", "number wide", "number wide", "", "action"]
@@ -88,6 +88,12 @@ export function render({model, data = {}}) {
     table.ariaLabel = "Scoreboard"
     table.append(head, ...rows.map((row, k) => line(row, k - 1)))
     const notes = alerts.map((text) => Object.assign(element("div", "alert", text), {role: "alert"}))
+    if (outside) {
+      const note = Object.assign(element("div", "remark outside"), {role: "status"})
+      note.append(element("span", "", outside))
+      if (rebuilds) note.append(button("Rebuild for this input", "Rebuild for this input; pinned rows stay as they are", "rebuild", 0))
+      notes.push(note)
+    }
     root.replaceChildren(...notes, table)
     root.dataset.state = root.matches(".lagging") ? "busy" : state
     if (focused) root.getRootNode().getElementById(focused)?.focus()

@@ -110,8 +110,7 @@ class OperatingRange:
                 )
             if values.std() > 1e-3 * (high - low) > 0 and (omega := pace(t, values)) > _FASTER * self.bandwidth:
                 return (
-                    f"{name} is faster (ω ≈ {omega:.2g}) than the ω ≤ {self.bandwidth:.3g} that the model was "
-                    "made for. Raise the bandwidth."
+                    f"{name} is faster (ω ≈ {omega:.2g}) than the ω ≤ {self.bandwidth:.3g} that the model was made for."
                 )
         if t[-1] > self.t_end * (1 + _SLACK):
             return f"The simulation runs to t = {t[-1]:g}, but the model was made for t ≤ {self.t_end:g}."
@@ -123,14 +122,15 @@ class OperatingRange:
             return f"{name} = {low:g}"
         return f"|{name}| ≤ {high:g}" if low == -high else f"{low:g} ≤ {name} ≤ {high:g}"
 
-    def __str__(self) -> str:
-        if not self.lowest:
-            return f"no input, t ≤ {self.t_end:g}"
+    @property
+    def sizes(self) -> str:
+        """The limits of the inputs in words, such as '0 ≤ u ≤ 2'."""
         if len(self.lowest) > len(set(zip(self.lowest, self.highest, strict=True))) == 1:
-            limits = f"{self._limits(0)} (all inputs alike)"
-        else:
-            limits = ", ".join(map(self._limits, range(len(self.lowest))))
-        return f"{limits}, t ≤ {self.t_end:g}, ω ≤ {self.bandwidth:.3g}"
+            return f"{self._limits(0)} (all inputs alike)"
+        return ", ".join(map(self._limits, range(len(self.lowest)))) or "no input"
+
+    def __str__(self) -> str:
+        return f"{self.sizes}, t ≤ {self.t_end:g}" + (f", ω ≤ {self.bandwidth:.3g}" if self.lowest else "")
 
 
 def sampled(u: Any, inputs: int, t_end: float) -> tuple[Array, Array]:

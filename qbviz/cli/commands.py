@@ -17,6 +17,7 @@ from qbviz.services import Services, make_engine
 from qbviz.study.comparison import Comparison
 from qbviz.study.formats import to_fields
 from qbviz.study.local import file_model, local_study, split_path
+from qbviz.study.made_for import fixed
 from qbviz.study.study import Study
 from qbviz.study.sweep import Range, Sweep, SweepResults, parse_range
 from qbviz.views.context import Context
@@ -60,14 +61,13 @@ def _print(options: Namespace, table: Table, data: Any) -> None:
 
 
 def _study(options: Namespace, shared: Services) -> tuple[Study, Comparison]:
-    fields = {"methods": options.method, "input": options.input} | {
-        key: getattr(options, key) for key in ("order", "t_end", "amplitude", "measure")
-    }
-    study = local_study(options.model, fields, shared.store)
+    keys = ("order", "input", "t_end", "amplitude", "measure", "like", "like_t_end")
+    fields = {"methods": options.method} | {key: getattr(options, key) for key in keys}
+    comparison = Comparison(shared.engine, files=shared.store.lookup(""))
+    study = local_study(options.model, fields, shared.store, describe=comparison.describe)
     for name in ("grid", "reynolds"):
         if (value := getattr(options, name)) is not None:
             study = replace(study, model=study.model.given(**{name: value}))
-    comparison = Comparison(shared.engine, files=shared.store.lookup(""))
     return comparison.with_usual_methods(study), comparison
 
 
@@ -90,13 +90,16 @@ def _compare(options: Namespace, shared: Services) -> None:
     if results.reference is None or results.info is None:
         raise refusal(results.problem, results.questions)
     info = results.info
-    unused = ("--input, since there is no time simulation",) if options.input and info.domain != "time" else ()
+    given = (flag for flag in ("input", "like") if getattr(options, flag) and info.domain != "time")
+    unused = tuple(f"--{flag}, since there is no time simulation" for flag in given)
     lines = [f"Read: {text}" for text in info.read if info.order is None]
     lines += [f"Assumed: {text}" for text in info.assumed]
     lines += [f"Note: {text}" for text in info.remarks if not any(text in line for line in lines)]
     lines += [f"Warning: {text}" for text in info.warnings]
     if ignored := info.ignored + unused:
         lines.append(f"Ignored: {'; '.join(ignored)}")
+    if results.outside:
+        lines.append("Note: --input and --t-end only test the models. --like and --like-t-end rebuild them.")
     for line in lines:
         print(printable(line).strip(), file=sys.stderr)
     model = {"order": info.order, "kind": info.kind, "about": info.about or None}
@@ -109,6 +112,8 @@ def _compare(options: Namespace, shared: Services) -> None:
             "model": model,
             "problem": results.problem or None,
             "note": results.reference.excitation.note or None,
+            "made_for": scores.range_record(results.limits),
+            "outside": results.outside or None,
             "results": scores.records(results),
         },
     )
@@ -154,7 +159,7 @@ def _sweep(options: Namespace, shared: Services) -> None:
         comparison.describe(study)  # a file's open questions come before the work
     results = _swept(shared, study, ranges)
     data = {
-        "study": to_fields(results.study),
+        "study": to_fields(fixed(study, results.info) if study.like and results.info else study),
         "vary": {r.variable: r.values for r in ranges},
         "results": sweep_records(results),
     }

@@ -86,9 +86,19 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--order", "-r", metavar="R", help="order of the reduced models")
     parser.add_argument("--grid", metavar="K", help="short for the model's option grid=K")
     parser.add_argument("--reynolds", metavar="RE", help="short for a flow's option reynolds=RE")
-    parser.add_argument("--input", action="append", metavar="FORMULA", help="or a CSV file; once per input")
-    parser.add_argument("--t-end", metavar="T", help="end time")
-    parser.add_argument("--amplitude", metavar="A", help="a factor on the inputs")
+    parser.add_argument(
+        "--like",
+        action="append",
+        metavar="FORMULA",
+        help="or a CSV file; once per input: the models are made for inputs like this (default: the model's own "
+        "range or example, or else --input)",
+    )
+    parser.add_argument("--like-t-end", metavar="T", help="the end time that the models are made for")
+    parser.add_argument(
+        "--input", action="append", metavar="FORMULA", help="or a CSV file; once per input: it tests the models"
+    )
+    parser.add_argument("--t-end", metavar="T", help="end time of the test")
+    parser.add_argument("--amplitude", metavar="A", help="a factor on the test inputs")
     parser.add_argument("--measure", choices=MEASURES, help="of the error (default: relative)")
 
 

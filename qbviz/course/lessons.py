@@ -20,7 +20,7 @@ from qbviz.course.glossary import GlossaryEntry, built_in_glossary, is_glossary,
 from qbviz.course.steps import PICTURES, Lesson, Scene, Step
 from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.formats import strictly
-from qbviz.study.study import Study
+from qbviz.study.study import OWN_RANGE, Study
 from qbviz.study.sweep import check_sweep, parse_range
 
 CONTROLS = ("order", "input", "amplitude", "t_end", "terms")
@@ -83,7 +83,7 @@ def read_scene(base: Scene, body: list[str], start: int, plots: Collection[str])
                 scene = replace(scene, terms=number("terms", value, (1, MAX_TERMS), whole=True))
             else:
                 scene = replace(scene, study=strictly({key: value}, scene.study))
-                for formula in scene.study.inputs:
+                for formula in scene.study.inputs + (scene.study.like or OWN_RANGE).inputs:
                     parse(formula)
         except InputError as error:
             raise LineError(
@@ -119,7 +119,7 @@ def read_aside(base: Scene, body: list[str], start: int, plots: Collection[str])
     return replace(scene, claims=read_claims(body[first:], start + first, scene.study))
 
 
-VERSIONS = ("1", "2")  # a lesson has the version of its studies
+VERSIONS = ("1", "2", "3")  # a lesson has the version of its studies
 _PARTS = {
     "predict": ("claims",),
     "reveal": ("study", "claims"),
@@ -217,6 +217,7 @@ def _opened(step: Step, part: str) -> Step:
 def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
     title, part, steps, starts, around = "", "", list[Step](), list[int](), dict.fromkeys(_AROUND, "")
     version = _version(text.splitlines())
+    first = Scene(Study(like=OWN_RANGE if version > 2 else None))
     parts = (*_PARTS, *_AROUND) if version > 1 else ("predict", "reveal", "challenge")
     for line, kind, content in _pieces(text.splitlines(), (*_BLOCKS, "aside") if version > 1 else _BLOCKS):
         if kind == "text" and _VERSION.fullmatch(content.strip()):
@@ -224,7 +225,7 @@ def _parse(name: str, text: str, plots: Collection[str]) -> Lesson:
         if kind == "#":
             title = content
         elif kind == "##":
-            steps.append(Step(content, (steps[-1].revealed or steps[-1].scene).continued() if steps else Scene()))
+            steps.append(Step(content, (steps[-1].revealed or steps[-1].scene).continued() if steps else first))
             starts.append(line)
             part = ""
         elif kind == "###" and (part := content.lower()) not in parts:

@@ -10,6 +10,7 @@ from qbviz.pages.prefetch import Prefetcher
 from qbviz.pages.session import Debouncer, Session
 from qbviz.pages.state import PageState
 from qbviz.study.cures import Offer, offers
+from qbviz.study.made_for import rebuilt
 from qbviz.study.results import Results, with_fallback
 from qbviz.study.study import Study
 from qbviz.views.context import Context
@@ -113,6 +114,8 @@ class ComparisonPanel(PageState):
             self.restart()
         elif action == "pin" and 0 <= index < len(entries):
             self.attempt(lambda study: study.with_entry(replace(entries[index], order=self.full_study.order)))
+        elif action == "rebuild" and self.info is not None:
+            self.change(rebuilt(self.study, self.info))
         elif action == "offer" and index in self._offers:
             self.change(self._offers[index].study or self.study)
         elif action == "remove" and 0 <= index < len(entries):

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from numerics.errors import FormulaError, InputError
-from numerics.expressions.formula import parse
+from numerics.errors import InputError
 from numerics.methods import METHODS
 from numerics.options import AUTO, Points, as_text, number, upper_half
 from qbviz.pages.form import Control, button, choice, declared, group, note, slider
 from qbviz.pages.state import PageState
 from qbviz.study.diagnostics import MAX_TERMS
-from qbviz.study.files import from_label, input_label, signal_file
+from qbviz.study.files import from_label, input_label
 from qbviz.study.formats import strictly
+from qbviz.study.made_for import formula_mistake
 from qbviz.study.models import TypedParameter
 from qbviz.study.settings import OptionValue, settings
 from qbviz.study.study import MEASURES, MethodEntry, PointOptions
@@ -116,7 +116,12 @@ _SEPARATE_INPUTS = 4  # more than this share one box
 def _field(state: PageState, name: str) -> tuple[str, Callable[[str], None]]:
     value = getattr(state.full_study, name)
     text = "" if value is None else value if isinstance(value, str) else f"{value:.12g}"
-    return text, lambda typed: state.change(strictly({name: typed}, state.study))
+
+    def write(typed: str) -> None:
+        study = strictly({name: typed}, state.study)
+        state.change(state.with_test(**{name: getattr(study, name)}) if name in ("t_end", "amplitude") else study)
+
+    return text, write
 
 
 def order(state: PageState) -> Control:
@@ -127,12 +132,12 @@ def order(state: PageState) -> Control:
 
 
 def end_time(state: PageState) -> Control:
-    return Control("text", "t_end", "End time", *_field(state, "t_end"), "The simulations run from 0 to this time.")
+    return Control("text", "t_end", "End time", *_field(state, "t_end"), "The test runs from 0 to this time.")
 
 
 def amplitude(state: PageState) -> Control:
     return slider(
-        "amplitude", "Amplitude", *_field(state, "amplitude"), (0.01, 100), log=True, help="A factor on the input."
+        "amplitude", "Amplitude", *_field(state, "amplitude"), (0.01, 100), log=True, help="A factor on the test input."
     )
 
 
@@ -174,20 +179,14 @@ def focus(state: PageState, part: str) -> Control:
 
 
 def _formula(state: PageState, part: slice, label: str) -> Control:
-    inputs, mistake = state.full_study.inputs, ""
+    inputs = state.full_study.inputs
 
     def write(text: str) -> None:
         edited = list(inputs)
         edited[part] = [from_label(u.strip(), inputs) for u in (text.split(";") if part.stop is None else [text])]
-        state.change(replace(state.study, inputs=tuple(edited)))
+        state.change(state.with_test(inputs=tuple(edited)))
 
-    try:
-        for u in inputs[part]:
-            if not signal_file(u):
-                parse(u)
-    except FormulaError as error:
-        mistake = str(error)
-    doc = "A formula in t, such as 2 sin(3t), e^-t or step(t - 1)."
+    doc = "A formula in t, such as 2 sin(3t), e^-t or step(t - 1). It tests the reduced models."
     return Control(
         "text",
         f"input {part.start}",
@@ -196,7 +195,7 @@ def _formula(state: PageState, part: slice, label: str) -> Control:
         write,
         doc,
         look="" if len(label) < 14 else "stacked",
-        error=mistake,
+        error=formula_mistake(inputs[part]),
     )
 
 
@@ -218,7 +217,7 @@ def examples(state: PageState) -> Control:
 
     def write(k: str) -> None:
         if k != "own":
-            state.change(replace(state.study, inputs=known[int(k)]))
+            state.change(state.with_test(inputs=known[int(k)]))
 
     return choice(
         "examples",
@@ -261,7 +260,7 @@ def option(state: PageState, method: str, name: str) -> Control:
     if not isinstance(declaration, Points):
         return _with_way_back(declared(id, declaration, value, write), setting, name in dict(entry.options))
     if setting.is_automatic:  # the points that a method has chosen stand in the pole plot
-        value = settings(entry, replace(state.info, adapting=frozenset()) if state.info else None)[name].value
+        value = settings(entry, replace(state.info, suggested={}) if state.info else None)[name].value
     words = declaration.keywords
     kind = choice(
         id,

@@ -71,7 +71,12 @@ class Editor:
         study, typed = state.study, as_typed(state.study.model)
         if typed is not None and typed != study.model:
             state.choose_model(
-                typed, order=study.order, inputs=study.inputs, t_end=study.t_end, amplitude=study.amplitude
+                typed,
+                order=study.order,
+                inputs=study.inputs,
+                t_end=study.t_end,
+                amplitude=study.amplitude,
+                like=study.like,
             )
         state.announce()
 

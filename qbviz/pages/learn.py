@@ -68,6 +68,7 @@ class LearnPage:
         self._has_arrived, self._saw_solution = "lesson" not in session.arguments, False
         study, notices = self._read_address(session.arguments)
         self.panel = panel = ComparisonPanel(session, study, notices, pinning=False)
+        panel.is_lesson = True
         panel.watchers.append(self._show_address)
         session.bridge.on_travel = self._travel
         session.on_look(self._present)

@@ -31,7 +31,8 @@ def _study(
         else content_model({"model.npz": model_bytes(model, "npz")}, store, session.visitor)
     )
     runner = Comparison(session.services.engine, session.visitor, session.files)
-    return runner.with_usual_methods(local_study(chosen, fields | {"methods": methods}, store, session.visitor)), runner
+    study = local_study(chosen, fields | {"methods": methods}, store, session.visitor, runner.describe)
+    return runner.with_usual_methods(study), runner
 
 
 def explorer(model: Any, methods: Sequence[str] | None, fields: dict[str, Any]) -> pn.Row:

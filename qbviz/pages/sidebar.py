@@ -18,6 +18,7 @@ from qbviz.pages import controls
 from qbviz.pages.controls import operating_point, parameter, typed_parameters
 from qbviz.pages.editor import Editor
 from qbviz.pages.form import Control, ControlForm, button, choice, fold, group, heading, note, switch
+from qbviz.pages.made_for import made_for_controls
 from qbviz.pages.state import PageState
 from qbviz.pages.uploads import model_button, signal_button
 from qbviz.study.files import digest_of, holds_table
@@ -140,14 +141,21 @@ def _input(state: PageState) -> list[Control]:
         return []
     if state.info is not None and not state.info.setup.input_names:
         alone = note("no input", "This model has no input. It moves from its initial state.")
-        return [heading("Input"), alone, controls.end_time(state)]
+        return [heading("Input"), alone, controls.end_time(state), made_for_controls(state)]
     names = state.info.setup.input_names[:8] if state.info else ()
     measured = group("signals", *(signal_button(state, k, name) for k, name in enumerate(names)), look="row wrap")
     more = fold(
         "scale", "Amplitude and measured input", [controls.amplitude(state), measured], state.study.amplitude != 1
     )
     examples = [each for each in [controls.examples(state)] if len(each.choices) > 1]
-    return [heading("Input"), controls.formulas(state), *examples, controls.end_time(state), more]
+    return [
+        heading("Input"),
+        controls.formulas(state),
+        *examples,
+        controls.end_time(state),
+        more,
+        made_for_controls(state),
+    ]
 
 
 def _is_relevant(state: PageState, index: int, name: str) -> bool:

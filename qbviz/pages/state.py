@@ -11,10 +11,11 @@ from qbviz.pages.form import Control, ControlForm
 from qbviz.pages.session import Debouncer, Session
 from qbviz.study.comparison import Comparison
 from qbviz.study.jobs import Outcome
+from qbviz.study.made_for import fixed, tested_on
 from qbviz.study.models import ModelInfo
 from qbviz.study.plan import applicable, completed
 from qbviz.study.results import Results
-from qbviz.study.study import MethodEntry, ModelSpec, Study
+from qbviz.study.study import OWN_RANGE, MethodEntry, ModelSpec, Study
 from qbviz.views.context import Focus
 
 _DIM_AFTER = 0.2  # seconds for which quick results may arrive together, before the old ones are dimmed
@@ -27,12 +28,18 @@ def _shown_in_controls(results: Results) -> tuple[Any, ...]:
         results.info,
         results.questions,
         results.problem,
+        results.limits,
         [row.outcome and row.outcome.options for row in results.rows],
     )
 
 
 class PageState:
-    """A page's study. Widgets call `change`; `watchers` hear when the study, the model or the focus has changed."""
+    """A page's study. Widgets call `change`; `watchers` hear when the study, the model or the focus has changed.
+
+    With `is_lesson`, what the models are made for stays as the lesson's version has it.
+    """
+
+    is_lesson = False
 
     def __init__(self, session: Session, study: Study, notices: tuple[str, ...] = ()) -> None:
         self.session, self.study, self.notices, self.focus = session, study, notices, Focus()
@@ -100,6 +107,12 @@ class PageState:
         self._take(study, notices)
         self.restart()
 
+    def with_test(self, **test: Any) -> Study:
+        """The study with other `inputs`, `amplitude` or `t_end`, which only test its models."""
+        if self.info is None or self.is_lesson:
+            return replace(self.study, **test)
+        return tested_on(self.study, self.info, **test)
+
     def _take(self, study: Study, notices: tuple[str, ...]) -> None:
         if study.model.source != self.study.model.source:
             self._known, self.first_values = None, {}
@@ -146,6 +159,7 @@ class PageState:
         self._leave(model)
         self._adapt = model.source not in self._earlier
         new = self.study.for_model(model, self._set_aside) if self.has_own_methods else Study(model, (), opening=True)
+        fields["like"] = fields.get("like") or (new.like if self.is_lesson else OWN_RANGE)
         self.change(self._earlier.get(model.source) or replace(new, **fields))
 
     @property
@@ -182,6 +196,8 @@ class PageState:
         if self._adapt:
             self._set_aside = tuple(entry.method for entry in study.entries if entry.method in info.obstacles)
             self._adapt, study = False, applicable(study, info)
+        if study.like == OWN_RANGE and not self.is_lesson and fixed(study, info).like is None:
+            study = fixed(study, info)
         self.change(study, self.notices)
         return study != before
 

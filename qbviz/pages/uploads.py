@@ -1,7 +1,6 @@
 """Buttons that take a visitor's files: a model, a table of samples, a study or a measured input."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from numerics.errors import InputError
 from numerics.io.formats.text import file_text
@@ -60,7 +59,7 @@ def signal_button(state: PageState, channel: int, name: str) -> Control:
     def take(content: Content) -> None:
         inputs = list(state.full_study.inputs)
         inputs[channel] = signal_text(min(content), _store(state, content))
-        state.study = replace(state.study, inputs=tuple(inputs))
+        state.study = state.with_test(inputs=tuple(inputs))
         state.restart()
 
     return Control(

@@ -64,8 +64,11 @@ def _fixed_part(study: Study, controls: Sequence[str]) -> Study:
 
 
 def _is_reachable(study: Study, terms: int, start: Scene, controls: Sequence[str]) -> bool:
+    if study.like is None:  # a sheet from before the lesson had version 3
+        study = replace(study, like=start.study.like)
     if start.editor and study.model.text:  # a text brings its own inputs and end time
         study = replace(study, model=start.study.model, inputs=start.study.inputs, t_end=start.study.t_end)
+        study = replace(study, like=start.study.like)
     same_terms = "terms" in controls or terms == start.terms
     return same_terms and _fixed_part(study, controls) == _fixed_part(start.study, controls)
 

@@ -20,7 +20,8 @@ Setting = tuple[Study, Focus]
 class HeadlessState(PageState):
     """A page's state in which a control's edit changes only the setting, and `finished` computes."""
 
-    def __init__(self, shared: Services, owner: str) -> None:
+    def __init__(self, shared: Services, owner: str, is_lesson: bool = True) -> None:
+        self.is_lesson = is_lesson
         self.study, self.focus, self.results = Study(), Focus(), Results(Study())
         self._known, self.first_values = None, {}
         self.comparison = Comparison(shared.engine, owner, shared.store.lookup(""))

@@ -183,7 +183,7 @@ def publish_study(
 ) -> int:
     """Write a study's page, and return the number of settings that it holds."""
     require_free(folder, ["index.html"])
-    state = HeadlessState(shared, "")
+    state = HeadlessState(shared, "", is_lesson=False)
     study = state.study = state.comparison.with_usual_methods(study)
     names = [checked_control(name, study) for name in dict.fromkeys(controls)]
     results = state.comparison.finish(study)

@@ -8,7 +8,7 @@ from numerics.errors import InputError
 from numerics.io.questions import questions_of, refusal
 from qbviz.study.files import Lookup, no_files
 from qbviz.study.jobs import Respond
-from qbviz.study.models import Describe, ModelInfo, Poles
+from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import EntryJobs, Plan, build_job, make_plan
 from qbviz.study.results import Results, results_of, waiting
 from qbviz.study.study import Study
@@ -65,7 +65,7 @@ class Comparison:
             rows = waiting(study, "failed", "Not computed.")
             return Results(study, info, str(error), rows=rows, done=True, questions=questions_of(error))
         previews = [job for line in plan.lines for job in self._preview(line)]
-        self._want([describe, *plan.jobs(), Poles(plan.build), *previews])
+        self._want([describe, *plan.jobs(), *plan.remarks(), *previews])
         return results_of(plan, self.batch.__getitem__, self._previews)
 
     def _preview(self, line: EntryJobs) -> list[Job]:

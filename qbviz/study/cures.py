@@ -30,9 +30,8 @@ class FindCure(Job):
         self, loaded: LoadedModel, example: OperatingRange | None, excitation: Excitation, full: ModelResponse
     ) -> Cure | None:
         run = excitation.inputs, excitation.grid, full.y
-        return find_cure(
-            loaded.model, METHODS[self.method], dict(self.options), self.order, *run, example, full.baseline
-        )
+        method, options = METHODS[self.method], dict(self.options)
+        return find_cure(loaded.model, method, options, self.order, *run, example, full.baseline, self.example.t_end)
 
 
 @dataclass(frozen=True)

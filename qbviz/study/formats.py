@@ -11,16 +11,28 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
-from urllib.parse import parse_qs, quote, urlencode
+from urllib.parse import parse_qs, quote, unquote, urlencode
 
 from numerics.benchmarks import BENCHMARKS
 from numerics.equations.gallery import gallery
 from numerics.equations.mistakes import MAX_CHARACTERS
 from numerics.errors import InputError, unknown
 from numerics.methods import find_method
-from numerics.options import number
+from numerics.options import AUTO, number
 from qbviz.study.files import signal_answers
-from qbviz.study.study import MAX_ENTRIES, MAX_ORDER, MEASURES, TYPED, MethodEntry, ModelSpec, Pairs, Study
+from qbviz.study.study import (
+    FOUND_ORDER,
+    MAX_ENTRIES,
+    MAX_ORDER,
+    MEASURES,
+    OWN_RANGE,
+    TYPED,
+    MadeFor,
+    MethodEntry,
+    ModelSpec,
+    Pairs,
+    Study,
+)
 from qbviz.study.typed import typed_model
 from qbviz.study.versions import VERSIONS, model_version, version
 
@@ -37,8 +49,12 @@ KEYS = (
     "t_end",
     "amplitude",
     "measure",
+    "like",
+    "like_t_end",
+    "like_amplitude",
 )
-_LISTS = ("methods", "input")
+_LISTS = ("methods", "input", "like")
+_OWN = "own"  # as `like`: the model's own range
 _PLAIN_TEXT = 600  # characters of a link, above which its equations are compressed
 
 Problems = list[str]
@@ -48,9 +64,23 @@ def _spec(name: str, options: Pairs) -> str:
     return f"{name}:" + ",".join(f"{key}={value}" for key, value in options) if options else name
 
 
+def _like_fields(like: MadeFor) -> dict[str, Any]:
+    amplitude = None if like.amplitude == 1 else like.amplitude
+    fields = {"like": list(like.inputs) or None, "like_t_end": like.t_end, "like_amplitude": amplitude}
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _like_options(like: MadeFor) -> Pairs:
+    """An entry's own `like` among its options, without the characters that would end a formula there."""
+    escaped = (re.sub("[%;=]", lambda found: quote(found[0]), u) for u in like.inputs)
+    fields = {"like": ""} | _like_fields(like) | {"like": "; ".join(escaped) or _OWN}
+    return tuple((key, str(value)) for key, value in fields.items())
+
+
 def entry_text(entry: MethodEntry) -> str:
-    """Such as 'krylov:variant=one-sided,points=1, 10,r=4'."""
-    return _spec(entry.method, entry.options + (() if entry.order is None else (("r", str(entry.order)),)))
+    """Such as 'krylov:variant=one-sided,points=1, 10,r=4' or 'bt:r=4,like=sin(t); 0.05'."""
+    order = () if entry.order is None else (("r", str(entry.order or AUTO)),)
+    return _spec(entry.method, entry.options + order + (_like_options(entry.like) if entry.like else ()))
 
 
 def split_spec(text: Any) -> tuple[str, dict[str, str]]:
@@ -90,11 +120,46 @@ def _order(value: Any) -> int:
     return number("The order r", value, (1, MAX_ORDER), whole=True)
 
 
+def _end_time(value: Any) -> float:
+    return number("The end time", value, (1e-15, 1e15))
+
+
+def _amplitude(value: Any) -> float:
+    return number("The amplitude", value, (-1e12, 1e12))
+
+
+def _like_inputs(value: Any) -> tuple[str, ...]:
+    inputs = _inputs(value, "like")
+    return () if inputs in (("",), (_OWN,)) else inputs
+
+
+def _like(fields: Mapping[str, Any], like: MadeFor | None, problems: Problems) -> MadeFor | None:
+    """`like` with those of the fields that belong to it."""
+    readers: dict[str, tuple[str, Callable[[Any], Any]]] = {
+        "like": ("inputs", _like_inputs),
+        "like_t_end": ("t_end", _end_time),
+        "like_amplitude": ("amplitude", _amplitude),
+    }
+    for key, (name, read) in readers.items():
+        if fields.get(key) is not None:
+            like = MadeFor(t_end=like.t_end if like else None) if key == "like" or like is None else like
+            like = replace(like, **{name: _attempt(problems, getattr(like, name), partial(read, fields[key]))})
+    return like
+
+
 def _entry(text: Any, problems: Problems) -> MethodEntry:
     name, options = split_spec(text)
     find_method(name)
     order = options.pop("r", None) or options.pop("order", None)
-    return _given(MethodEntry(name, order=_attempt(problems, None, lambda: order and _order(order))), options, problems)
+    own: dict[str, Any] = {key: options.pop(key) for key in list(options) if key in KEYS and key.startswith("like")}
+    if "like" in own:
+        own["like"] = [unquote(u.strip()) for u in own["like"].split(";")]
+    entry = MethodEntry(name, like=_like(own, None, problems))
+    if order == AUTO and entry.finds_order:
+        entry = replace(entry, order=FOUND_ORDER)
+    elif order:
+        entry = replace(entry, order=_attempt(problems, None, partial(_order, order)))
+    return _given(entry, options, problems)
 
 
 def named_models() -> dict[str, ModelSpec]:
@@ -157,10 +222,10 @@ def _items(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _inputs(value: Any) -> tuple[str, ...]:
-    """The field `input` as texts. A formula with a mistake is kept, to be reported where it can be corrected."""
+def _inputs(value: Any, field: str = "input") -> tuple[str, ...]:
+    """A field of formulas as texts. A formula with a mistake is kept, to be reported where it can be corrected."""
     if not all(isinstance(item, str | int | float) for item in _items(value)):
-        raise InputError("input takes a formula, or a list of formulas.")
+        raise InputError(f"{field} takes a formula, or a list of formulas.")
     return tuple(str(item) for item in _items(value))
 
 
@@ -186,7 +251,7 @@ def from_fields(fields: Mapping[str, Any], base: Study | None = None) -> tuple[S
         model = _attempt(problems, study.model, lambda: _model(fields, study.model, problems))
         is_same = (model.name, model.text) == (study.model.name, study.model.text)
         study = replace(study, model=model) if is_same else study.for_model(model)
-    if base is None and (stated == "2" or model_version(study.model) > 1):
+    if base is None and (stated in ("2", "3") or model_version(study.model) > 1):
         study = replace(study, entries=(), opening=True)
     if "methods" in fields:
         texts = [text for text in _items(fields["methods"]) if text != ""]
@@ -197,14 +262,15 @@ def from_fields(fields: Mapping[str, Any], base: Study | None = None) -> tuple[S
     readers: dict[str, tuple[str, Callable[[Any], Any]]] = {
         "order": ("order", _order),
         "input": ("inputs", _inputs),
-        "t_end": ("t_end", lambda value: number("The end time", value, (1e-15, 1e15))),
-        "amplitude": ("amplitude", lambda value: number("The amplitude", value, (-1e12, 1e12))),
+        "t_end": ("t_end", _end_time),
+        "amplitude": ("amplitude", _amplitude),
         "measure": ("measure", _measure),
     }
     for key, (name, read) in readers.items():
         if fields.get(key) is not None:
             study = replace(study, **{name: _attempt(problems, getattr(study, name), partial(read, fields[key]))})
-    return study, problems
+    like = study.like or (OWN_RANGE if stated == "3" else None)
+    return replace(study, like=_like(fields, like, problems)), problems
 
 
 def strictly(fields: Mapping[str, Any], base: Study | None = None) -> Study:
@@ -228,7 +294,7 @@ def to_fields(study: Study) -> dict[str, Any]:
         "t_end": study.t_end,
         "amplitude": None if study.amplitude == 1 else study.amplitude,
         "measure": None if study.measure == "relative" else study.measure,
-    }
+    } | _like_fields(study.like or OWN_RANGE)
     return {key: value for key, value in fields.items() if value is not None}
 
 

@@ -37,9 +37,10 @@ _PER_DECADE = 50  # frequencies, where the band is wide
 
 @dataclass(frozen=True)
 class Example(Job):
-    """The operating range of the input in use; None if the methods are to take the model's own."""
+    """The operating range of an example input; None if the methods are to take the model's own, up to `t_end`."""
 
     excite: Job | None = None
+    t_end: float | None = None
 
     def run(self, excitation: "Excitation | None" = None) -> OperatingRange | None:
         if excitation is None:
@@ -47,8 +48,30 @@ class Example(Job):
         return OperatingRange.like(excitation.inputs, len(excitation.inputs), float(excitation.grid[-1]))
 
 
-def _task(loaded: LoadedModel, method: str, options: Pairs, example: OperatingRange | None) -> ReductionTask:
-    return make_task(loaded.model, METHODS[method], dict(options), example)
+@dataclass(frozen=True)
+class RangeInUse(Job):
+    """The operating range that an example gives, or else the model's own."""
+
+    build: Build
+    example: Example
+
+    def run(self, loaded: LoadedModel, example: OperatingRange | None) -> OperatingRange:  # type: ignore[override]
+        return example or loaded.model.range_like(t_end=self.example.t_end)
+
+
+@dataclass(frozen=True)
+class Outside(Job):
+    """A sentence if the test input leaves the operating range."""
+
+    limits: RangeInUse
+    excite: Job
+
+    def run(self, limits: OperatingRange, excitation: "Excitation") -> str:  # type: ignore[override]
+        return excitation.outside(limits)
+
+
+def _task(job: "Prepare | Reduce", loaded: LoadedModel, example: OperatingRange | None) -> ReductionTask:
+    return make_task(loaded.model, METHODS[job.method], dict(job.options), example, job.example.t_end)
 
 
 @dataclass(frozen=True)
@@ -63,7 +86,7 @@ class Prepare(Job):
 
     def run(self, loaded: LoadedModel, example: OperatingRange | None) -> tuple[Any, float]:  # type: ignore[override]
         elapsed = stopwatch()
-        return _task(loaded, self.method, self.options, example).prepare(), elapsed()
+        return _task(self, loaded, example).prepare(), elapsed()
 
 
 @dataclass(frozen=True)
@@ -80,7 +103,7 @@ class Reduce(Job):
         self, loaded: LoadedModel, example: OperatingRange | None, stage: tuple[Any, float] = (None, 0.0)
     ) -> Reduction:
         elapsed = stopwatch()
-        task = _task(loaded, self.method, self.options, example)
+        task = _task(self, loaded, example)
         result = task.finish(stage[0], task.checked_order(self.order))
         spent = elapsed()
         return replace(result, details={**result.details, "seconds": stage[1] + spent, "order_seconds": spent})
@@ -109,6 +132,10 @@ class Excitation:
         X = self.run.x if result is None else self.run.replay(self.started(result), states=True).x
         t = np.linspace(self.run.t[0], self.run.t[-1], min(len(self.run.t), TIMES))
         return t, interpolate(self.run.t, np.asarray(X), t, 2)
+
+    def outside(self, limits: OperatingRange) -> str:
+        """A sentence if the inputs leave this range."""
+        return limits.outside(*sampled(self.inputs, len(self.inputs), float(self.grid[-1]))) or ""
 
     def started(self, result: Reduction) -> Any:
         """The reduced model. On a recorded run, it starts where that run does."""
@@ -267,6 +294,7 @@ class Outcome:
     response: ModelResponse
     summary: str = ""
     options: Pairs = ()  # those in use, with what the method chose itself
+    outside: str = ""  # the warning, if the input leaves the range that the method has trained on
 
 
 @dataclass(frozen=True)
@@ -281,9 +309,9 @@ class Respond(Job):
             response = respond(excitation.started(result), excitation)
         except InputError as error:  # a singular reduced E: its poles and singular values are still worth showing
             response = ModelResponse(excitation, np.full((1, len(excitation.grid)), np.nan), str(error), 0.0)
-        if "range" in result.details and excitation.domain == "time":
-            t, u = sampled(excitation.inputs, rom.inputs, float(excitation.grid[-1]))
-            warnings += tuple(filter(None, [result.details["range"].outside(t, u)]))
+        has_range = "range" in result.details and excitation.domain == "time"
+        if outside := excitation.outside(result.details["range"]) if has_range else "":
+            warnings += (outside,)
         notes = tuple(note for note in result.notes if note not in warnings)
         options = option_texts(result.method, result.options)
         return Outcome(
@@ -296,6 +324,7 @@ class Respond(Job):
             response,
             result.summary,
             options,
+            outside,
         )
 
 

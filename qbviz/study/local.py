@@ -1,6 +1,7 @@
 """Studies that name files on this machine. For the command line and notebooks only: never for what a visitor sends."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from numerics.io.read import files_at
 from numerics.io.tables.read import is_table
 from qbviz.study.files import Content, FileStore, digest_of, signal_file, signal_text
 from qbviz.study.formats import from_json, is_study, named_models, split_spec, strictly
-from qbviz.study.study import ModelSpec, Study
+from qbviz.study.made_for import fixed, with_like
+from qbviz.study.models import ModelInfo
+from qbviz.study.study import OWN_RANGE, ModelSpec, Study
 from qbviz.study.typed import typed_model
 
 
@@ -74,23 +77,31 @@ def _stored_study(path: Path, store: FileStore, visitor: str) -> Study:
     if problems:
         raise InputError(f"{path.name}: {' '.join(problems)}")
     model = study.model
-    for name, digest in [(model.name, model.digest), *filter(None, map(signal_file, study.inputs))]:
+    likes = filter(None, (study.like, *(entry.like for entry in study.entries)))
+    inputs = (*study.inputs, *(u for like in likes for u in like.inputs))
+    for name, digest in dict.fromkeys([(model.name, model.digest), *filter(None, map(signal_file, inputs))]):
         if digest:
             store.put(visitor, _beside(path, name, digest))
     return study
 
 
+def _is_study_file(path: str | ModelSpec) -> bool:
+    if not (isinstance(path, str) and path.lower().endswith(".json") and _exists(path) and Path(path).is_file()):
+        return False
+    return is_study(_alone(path)[Path(path).name])
+
+
 def _base(model: str, store: FileStore, visitor: str) -> Study:
     if model.partition(":")[0] in named_models() and not (_exists(model) and ":" in model):
-        return strictly({"model": model})
+        return replace(strictly({"model": model}), like=OWN_RANGE)
     path, options = split_path(model)
     if not _exists(path):
         if "." in path or "/" in path:
             raise InputError(f"There is no file {path}.")
         raise unknown("benchmark", path or model, named_models())
-    if path.lower().endswith(".json") and Path(path).is_file() and is_study(_alone(path)[Path(path).name]):
+    if _is_study_file(path):
         return _stored_study(Path(path), store, visitor)
-    return Study(file_model(path, store, visitor).given(**split_spec(f"file:{options}")[1]), ())
+    return Study(file_model(path, store, visitor).given(**split_spec(f"file:{options}")[1]), (), like=OWN_RANGE)
 
 
 def _input(text: str, store: FileStore, visitor: str) -> str:
@@ -100,16 +111,29 @@ def _input(text: str, store: FileStore, visitor: str) -> str:
     return signal_text(Path(path).name, store.put(visitor, _alone(path)), f":{answers}" if answers else "")
 
 
-def local_study(model: str | ModelSpec, fields: dict[str, Any], store: FileStore, visitor: str = "") -> Study:
+def local_study(
+    model: str | ModelSpec,
+    fields: dict[str, Any],
+    store: FileStore,
+    visitor: str = "",
+    describe: Callable[[Study], ModelInfo] | None = None,
+) -> Study:
     """The study of a benchmark, equations, a model file or a table (each with ':name=value' options), or a study file.
 
-    A study of a file has no methods unless `fields` gives some: which ones apply is known only later.
+    A study of a file has no methods unless `fields` gives some: which ones apply is known only later. With `describe`,
+    which gives a study's model, a study file keeps its models under another test input, and its pins under another
+    `like`.
     """
     if fields.get("equations") is not None:
         return local_study(typed_model(fields["equations"]), fields | {"equations": None}, store, visitor)
-    base = Study(model, ()) if isinstance(model, ModelSpec) else _base(model, store, visitor)
+    base = Study(model, (), like=OWN_RANGE) if isinstance(model, ModelSpec) else _base(model, store, visitor)
     fields = {key: value for key, value in fields.items() if value is not None}
-    if "input" in fields:
-        inputs = [fields["input"]] if isinstance(fields["input"], str | int | float) else fields["input"]
-        fields["input"] = [_input(u, store, visitor) if isinstance(u, str) else u for u in inputs]
+    for key in fields.keys() & {"input", "like"}:
+        inputs = [fields[key]] if isinstance(fields[key], str | int | float) else fields[key]
+        fields[key] = [_input(u, store, visitor) if isinstance(u, str) else u for u in inputs]
+    if describe and _is_study_file(model) and fields.keys() & {"input", "amplitude", "t_end", "like", "like_t_end"}:
+        info = describe(base)
+        base = fixed(base, info)
+        if like := strictly(fields, base).like:
+            base = with_like(base, info, like)
     return strictly(fields, base)

@@ -168,7 +168,8 @@ class ModelInfo:
 
     `domain` says how responses are compared: in "time"; over "frequency" where there is no time
     simulation; as "impulse" responses; or on recorded "runs". `settings` holds every option's default as text.
-    `adapting` are the methods that take their operating range from the input in use.
+    `adapting` are the methods whose result depends on the operating range. `has_settings`, `states_inputs` and
+    `states_t_end` say what the model's source gives, as opposed to what `setup` derives.
     """
 
     order: int | None
@@ -185,10 +186,17 @@ class ModelInfo:
     about: str = ""  # the operating point, unless the model simply rests at the state 0
     lifted_order: int | None = None
     reading: Reading | None = None
-    suggested: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the options that each method derives
+    suggested: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the options that adapt to the range
     parameters: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
     quantity: tuple[str, str] = ("", "")  # what a table of samples holds, and its unit
+    has_settings: bool = False
+    states_inputs: bool = False
+    states_t_end: bool = False
+
+    @property
+    def default_order(self) -> int:
+        return min(self.setup.order, self.order or self.setup.order)
 
     @property
     def facts(self) -> dict[str, tuple[str, ...]]:
@@ -224,7 +232,8 @@ class Describe(Job):
             try:
                 task = make_task(model, method, {})
                 settings[name] = option_texts(name, task.options.values())
-                suggested[name] = tuple(method.suggest(task.fom, {})) if name in adapting else ()
+                if name in adapting and not model.stated.settings:
+                    suggested[name] = tuple(method.suggest(task.fom, {}))
             except NotApplicable as error:
                 obstacles[name] = error.reason
         order = make_task(model, METHODS[first[0].method], {}).default_order if first[0].method in settings else 1
@@ -249,6 +258,9 @@ class Describe(Job):
             parameters=loaded.parameters,
             remarks=model.remarks,
             quantity=("", "") if samples is None else (samples.quantity, samples.unit),
+            has_settings=bool(model.stated.settings),
+            states_inputs=bool(model.stated.inputs or any(model.stated.limits)),
+            states_t_end=bool(model.stated.t_end),
         )
 
 
@@ -266,11 +278,8 @@ def option_texts(method: str, values: Mapping[str, Any]) -> Pairs:
 
 
 def _adapting(model: Model) -> frozenset[str]:
-    """The methods whose defaults follow the input in use.
-
-    There are none if the model has stored settings. For a plain linear model they are those that simulate.
-    """
-    if model.domain != "time" or model.stated.settings:
+    """The methods whose defaults follow the operating range. For a plain linear model, those that simulate."""
+    if model.domain != "time":
         return frozenset()
     linear = model.linear
     is_plain = model.kind in ("linear", "LQO") and linear.starts_at_rest and estimate_spectrum(linear.pencil).is_stable

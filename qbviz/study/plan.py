@@ -8,9 +8,22 @@ from numerics.methods import METHODS
 from numerics.options import AUTO
 from qbviz.study.files import Lookup, signal_file
 from qbviz.study.formats import table_answers
-from qbviz.study.jobs import Example, Excite, Frequencies, Norm, Prepare, ReadSignal, Reduce, Reference, Respond
-from qbviz.study.models import Build, ModelInfo
-from qbviz.study.study import MethodEntry, ModelSpec, Pairs, Study
+from qbviz.study.jobs import (
+    Example,
+    Excite,
+    Frequencies,
+    Norm,
+    Outside,
+    Prepare,
+    RangeInUse,
+    ReadSignal,
+    Reduce,
+    Reference,
+    Respond,
+)
+from qbviz.study.made_for import fixed, made_for, padded
+from qbviz.study.models import Build, ModelInfo, Poles
+from qbviz.study.study import OWN_RANGE, MadeFor, MethodEntry, ModelSpec, Pairs, Study
 from qbviz.workers.job import Given, Job
 
 
@@ -32,13 +45,14 @@ def build_job(model: ModelSpec, files: Lookup) -> Build:
 
 
 def completed(study: Study, info: ModelInfo) -> Study:
-    """The study with the model's defaults for methods, order, inputs and end time."""
-    setup = info.setup
+    """The study with the model's defaults for methods, order, inputs, end time and what the models are made for."""
+    study = study.opened(info.opening)
+    study = study if study.like is None else fixed(study, info)
     return replace(
-        study.opened(info.opening),
-        order=study.order or min(setup.order, info.order or setup.order),
-        inputs=study.inputs + setup.inputs[0][len(study.inputs) :],
-        t_end=study.t_end or setup.t_end,
+        study,
+        order=study.order or info.default_order,
+        inputs=padded(study.inputs, info),
+        t_end=study.t_end or info.setup.t_end,
     )
 
 
@@ -59,42 +73,71 @@ class EntryJobs:
 
 @dataclass(frozen=True)
 class Plan:
+    """`limits` is what the models are made for, unless that is left to stored settings or there is no simulation."""
+
     study: Study  # completed
     info: ModelInfo
     build: Build
     reference: Reference
     lines: tuple[EntryJobs, ...]
+    limits: RangeInUse | None = None
+
+    @property
+    def outside(self) -> Outside | None:
+        """The job that says whether the test input leaves `limits`, if some entry depends on those."""
+        follows = (entry.method in self.info.adapting and entry.like is None for entry in self.study.entries)
+        return Outside(self.limits, self.reference.excite) if self.limits and any(follows) else None
 
     def jobs(self) -> Iterator[Job]:
         yield self.reference
         yield from (job for line in self.lines for job in (line.respond, line.norm) if job is not None)
+
+    def remarks(self) -> list[Job]:
+        """The jobs for what a page says besides the rows."""
+        return [job for job in (Poles(self.build), self.limits, self.outside) if job is not None]
+
+
+def _excite(like: MadeFor, info: ModelInfo, files: Lookup, field: str) -> Excite:
+    inputs, count = padded(like.inputs, info), len(info.setup.input_names)
+    if len(inputs) != count:
+        raise InputError(f"The model has {count} input(s), but {field} gives {len(inputs)}.")
+    signals = tuple(
+        ReadSignal(_content(*file, files), table_answers(u)) if (file := signal_file(u)) else u for u in inputs
+    )
+    return Excite(signals, float(like.t_end or info.setup.t_end), float(like.amplitude))
+
+
+def _example(like: MadeFor, info: ModelInfo, files: Lookup) -> Example | None:
+    """None where the model's stored settings hold, or nothing is simulated."""
+    if info.domain != "time" or (info.has_settings and like == OWN_RANGE):
+        return None
+    if like.inputs or like.amplitude != 1 or info.has_settings or not info.states_inputs:
+        return Example(_excite(like, info, files, "like"))
+    return Example(t_end=None if like.t_end == info.setup.t_end else like.t_end)
 
 
 def make_plan(study: Study, info: ModelInfo, files: Lookup) -> Plan:
     study, build = completed(study, info), build_job(study.model, files)
     excite: Job = Frequencies(build)
     if info.domain == "time":
-        if len(study.inputs) != len(info.setup.input_names):
-            raise InputError(
-                f"The model has {len(info.setup.input_names)} input(s), but the study gives {len(study.inputs)}."
-            )
-        inputs = tuple(
-            ReadSignal(_content(*file, files), table_answers(u)) if (file := signal_file(u)) else u
-            for u in study.inputs
-        )
-        excite = Excite(inputs, float(study.t_end or 0), float(study.amplitude))
-    lines = tuple(_line(entry, study, info, build, excite) for entry in study.entries)
-    return Plan(study, info, build, Reference(build, excite), lines)
+        excite = _excite(MadeFor(study.inputs, study.t_end, study.amplitude), info, files, "the study")
+    like = made_for(study, info)
+    lines = tuple(
+        _line(entry, study, info, build, excite, _example(entry.like or like, info, files)) for entry in study.entries
+    )
+    example = _example(like, info, files)
+    return Plan(study, info, build, Reference(build, excite), lines, RangeInUse(build, example) if example else None)
 
 
-def _line(entry: MethodEntry, study: Study, info: ModelInfo, build: Build, excite: Job) -> EntryJobs:
+def _line(
+    entry: MethodEntry, study: Study, info: ModelInfo, build: Build, excite: Job, example: Example | None
+) -> EntryJobs:
     if entry.method in info.obstacles:
         return EntryJobs(entry, f"Does not apply to this model. {info.obstacles[entry.method]}")
     method, options, stage = METHODS[entry.method], all_options(entry, info), None
-    # Defaults that follow the input are not known here.
-    example, given = (
-        (Example(excite), entry.options) if method.name in info.adapting else (Example(), tuple(options.items()))
-    )
+    given = entry.options  # defaults that follow the range are not known here
+    if example is None or method.name not in info.adapting:
+        example, given = Example(), tuple(options.items())
     if method.prepare is not None:
         kept = method.for_stage(dict(given), method.options(**method.options.checked(options, method.name)))
         stage = Prepare(build, method.name, tuple((name, str(value)) for name, value in kept.items()), example)

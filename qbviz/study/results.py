@@ -10,12 +10,15 @@ from numerics.analysis.errors import error_over_time, maximum_error, pointwise_e
 from numerics.arrays import Array
 from numerics.io.questions import Question
 from numerics.methods import METHODS
+from numerics.models.ranges import OperatingRange
 from numerics.opening import RECOMMENDED
+from numerics.options import AUTO
+from qbviz.study.files import input_label
 from qbviz.study.jobs import ModelResponse, Outcome
 from qbviz.study.models import ModelInfo, Poles, Spectrum
 from qbviz.study.plan import EntryJobs, Plan
-from qbviz.study.study import MEASURES, SKIPPED_TIMES, MethodEntry, ModelSpec, Pairs, Study
-from qbviz.workers.batch import CANCELLED, Ask
+from qbviz.study.study import MEASURES, SKIPPED_TIMES, MadeFor, MethodEntry, ModelSpec, Pairs, Study
+from qbviz.workers.batch import CANCELLED, Ask, JobState
 from qbviz.workers.job import Job
 
 _SCORES: dict[str, Callable[[Array, Array], float]] = {
@@ -77,6 +80,8 @@ class Results:
     stale: frozenset[str] = frozenset()
     stale_model: ModelSpec | None = None  # the one that the oldest stale parts belong to
     questions: tuple[Question, ...] = ()  # about the model's file; their answers would cure the problem
+    limits: OperatingRange | None = None  # what the models are made for
+    outside: str = ""  # a sentence if the test input leaves that
 
     @property
     def used(self) -> dict[MethodEntry, Pairs]:
@@ -97,6 +102,15 @@ def _option_label(name: str, value: str) -> str:
     return name if value == "true" else f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {value}"
 
 
+def _like_label(like: MadeFor, info: ModelInfo | None) -> str:
+    inputs = "; ".join(map(input_label, like.inputs))
+    inputs = inputs if len(inputs) <= 24 else inputs[:22] + "…"
+    parts = [inputs if like.amplitude == 1 else f"{like.amplitude:g} × {inputs or 'the example'}"]
+    if like.t_end and (info is None or like.t_end != info.setup.t_end):
+        parts.append(f"t ≤ {like.t_end:g}")
+    return "made for " + (", ".join(filter(None, parts)) or "the model's own range")
+
+
 def label(entry: MethodEntry, info: ModelInfo | None) -> str:
     """The method's title, with the options that differ from the model's good settings."""
     usual, title = dict(info.settings.get(entry.method, ())) if info else {}, METHODS[entry.method].title
@@ -106,7 +120,9 @@ def label(entry: MethodEntry, info: ModelInfo | None) -> str:
         _option_label(name, value) for name, value in entry.options if value != usual.get(name) or name == "variant"
     ]
     if entry.order is not None:
-        parts.append(f"r = {entry.order}")
+        parts.append(f"r = {entry.order or AUTO}")
+    if entry.like is not None:
+        parts.append(_like_label(entry.like, info))
     return f"{title} · {', '.join(parts)}" if parts else title
 
 
@@ -133,15 +149,20 @@ def rows_of(plan: Plan, ask: Ask, previews: Mapping[Job | None, Job] | None = No
 def results_of(plan: Plan, ask: Ask, previews: Mapping[Job | None, Job] | None = None) -> Results:
     """What the states of the plan's jobs say so far."""
     # Read before the rows: what finishes in between must not be missing from results that claim to be done.
-    *_, poles = states = [ask(job) for job in (*plan.jobs(), Poles(plan.build))]
+    states = {job: ask(job) for job in (*plan.jobs(), *plan.remarks())}
     reference, rows = ask(plan.reference), rows_of(plan, ask, previews)
-    if problem := "" if reference.cancelled else reference.failure:
+    limits, outside = (states[job] if job else JobState() for job in (plan.limits, plan.outside))
+    failure = next((state.failure for state in (reference, limits) if state.failure and not state.cancelled), "")
+    if problem := failure:
+        if failure != reference.failure:
+            problem = f"The input that the models are made for (like) has a fault. {failure}"
         lost = waiting(plan.study, "failed", "Not computed.")
-        rows = tuple(lost[k] if row.message == problem else row for k, row in enumerate(rows))
+        rows = tuple(lost[k] if row.message == failure else row for k, row in enumerate(rows))
     elif reference.value and reference.value.failure:
         problem = f"The full model fails on this input, so there are no errors. {reference.value.failure}"
-    doing, done = "" if reference.finished else reference.doing, all(state.finished for state in states)
-    return Results(plan.study, plan.info, problem, doing, poles.value, reference.value, rows, done)
+    doing, done = "" if reference.finished else reference.doing, all(state.finished for state in states.values())
+    results = Results(plan.study, plan.info, problem, doing, states[Poles(plan.build)].value, reference.value, rows)
+    return replace(results, done=done, limits=limits.value, outside=outside.value or "")
 
 
 def make_row(plan: Plan, line: EntryJobs, variant: int, ask: Ask, preview: Job | None = None) -> Row:

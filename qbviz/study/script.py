@@ -12,8 +12,9 @@ from numerics.methods import METHODS
 from numerics.options import AUTO
 from qbviz.study.files import signal_file
 from qbviz.study.formats import table_answers
-from qbviz.study.jobs import ModelResponse, scaled
-from qbviz.study.plan import Plan
+from qbviz.study.jobs import Example, Excite, ModelResponse, scaled
+from qbviz.study.made_for import made_for, padded
+from qbviz.study.plan import EntryJobs, Plan
 from qbviz.study.runs import ScoringOptions
 from qbviz.study.study import SKIPPED_TIMES, PartOptions
 
@@ -88,6 +89,22 @@ def _response(plan: Plan, grid: Any, baseline: Any) -> list[str]:
     return [*setup, f"\n\ndef respond(model):\n    return {body}\n\n", f"y = {full}"]
 
 
+def _run(plan: Plan, line: EntryJobs) -> str:
+    """The method, the order and the options of one entry."""
+    study, entry, like = plan.study, line.entry, ""
+    checked = METHODS[entry.method].options.checked(dict(entry.options), "")
+    options = {name: AUTO if value is None else value for name, value in checked.items()}
+    options |= {"about": study.model.about} if study.model.about else {}
+    example = line.reduce.example if line.reduce else Example()
+    if isinstance(excite := example.excite, Excite):
+        inputs = padded((entry.like or made_for(study, plan.info)).inputs, plan.info)
+        like = f' | {{"like": [{", ".join(_input(text, excite.amplitude) for text in inputs)}]}}'
+    if t_end := excite.t_end if isinstance(excite, Excite) else example.t_end:
+        options.setdefault("t_end", t_end)
+    order = line.reduce.order if line.reduce else entry.order or study.order
+    return f"    ({entry.method!r}, {order}, {options!r}{like}),"
+
+
 def script(plan: Plan, full: ModelResponse) -> str:
     """The script's text. `full` is the full model's response in the study."""
     study, is_local = plan.study, plan.info.domain == "frequency" and plan.info.order is not None
@@ -108,15 +125,7 @@ def script(plan: Plan, full: ModelResponse) -> str:
             "size = local_size(omega, y.reshape(len(y), -1).T)[:, None, None]",
         ]
         error = "(abs(y - respond(red.rom)) / size).max() / (abs(y) / size).max()"
-    runs = []
-    for entry in study.entries:
-        checked = METHODS[entry.method].options.checked(dict(entry.options), "")
-        options = {name: AUTO if value is None else value for name, value in checked.items()}
-        options |= {"about": study.model.about} if study.model.about else {}
-        like = ' | {"like": u}' if entry.method in plan.info.adapting else ""
-        if like:
-            options.setdefault("t_end", study.t_end)
-        runs.append(f"    ({entry.method!r}, {entry.order or study.order}, {options!r}{like}),")
+    runs = [_run(plan, line) for line in plan.lines]
     loop = [
         *sizes,
         "for method, order, options in [",

@@ -38,7 +38,7 @@ def _rounded(text: str) -> str:
 def settings(entry: MethodEntry, info: ModelInfo | None, outcome: Outcome | None = None) -> dict[str, OptionValue]:
     """An entry's options. One is automatic if it is neither given, nor stored with the model, nor a fixed default."""
     given, usual = dict(entry.options), dict(info.settings.get(entry.method, ())) if info else {}
-    used, adapts = dict(outcome.options) if outcome else {}, info is not None and entry.method in info.adapting
+    used, adapts = dict(outcome.options) if outcome else {}, info is not None and entry.method in info.suggested
     following, found = info.suggested.get(entry.method, ()) if info else (), {}
     for name, declaration in METHODS[entry.method].options.declared().items():
         default = as_text(declaration, declaration.default)

@@ -35,6 +35,7 @@ MEASURES = {
 }
 SKIPPED_TIMES = {"pointwise": 1, "pointwise-late": 10}
 MAX_ENTRIES, MAX_ORDER = 16, 2000
+FOUND_ORDER = 0  # stands for the order that a method chooses itself
 TYPED = "equations"  # the name of a typed model that is not in the gallery
 
 
@@ -150,12 +151,36 @@ def _typed_pair(name: str, value: Any) -> tuple[str, str]:
 
 
 @dataclass(frozen=True)
+class MadeFor:
+    """What models are made for: inputs of the size, sign and speed of `amplitude` times `inputs`, up to `t_end`.
+
+    What is left out is the model's own.
+    """
+
+    inputs: tuple[str, ...] = ()
+    t_end: float | None = None
+    amplitude: float = 1.0
+
+
+OWN_RANGE = MadeFor()
+
+
+@dataclass(frozen=True)
 class MethodEntry:
-    """A method with its options. With an `order` of its own it is pinned, and does not follow the study's."""
+    """A method with its options. With an `order` of its own it is pinned, and does not follow the study's.
+
+    That order may be `FOUND_ORDER`. With a `like` of its own, it does not follow the study's either.
+    """
 
     method: str
     options: Pairs = ()
     order: int | None = None
+    like: MadeFor | None = None
+
+    @property
+    def finds_order(self) -> bool:
+        """Whether the method chooses an order itself if it is given none."""
+        return bool(getattr(find_method(self.method), "finds_order", False))
 
     @property
     def lists_points(self) -> bool:
@@ -178,6 +203,9 @@ class Study:
     """What to compute. None, or no inputs, means the model's own default. `amplitude` multiplies the inputs.
 
     With `opening`, the model's opening methods are still to be put before the `entries`.
+
+    The models are made for `like`, and `inputs`, `amplitude` and `t_end` only test them. With None, as in versions 1
+    and 2 of the format, they are made for those three, and no method chooses its order.
     """
 
     model: ModelSpec = ModelSpec()
@@ -188,6 +216,7 @@ class Study:
     amplitude: float = 1.0
     measure: str = "relative"
     opening: bool = False
+    like: MadeFor | None = None
 
     def opened(self, first: tuple[MethodEntry, ...]) -> "Study":
         """With these as the model's opening methods, if it waits for them."""
@@ -221,4 +250,5 @@ class Study:
     def for_model(self, model: ModelSpec, more: tuple[str, ...] = ()) -> "Study":
         """The same choice of methods, and `more`, on another model, with that model's good settings."""
         plain = (MethodEntry(e.method).given(**RECOMMENDED[1] if e.is_recommended else {}) for e in self.entries)
-        return Study(model, tuple(dict.fromkeys((*map(MethodEntry, more), *plain))), opening=self.opening)
+        entries = tuple(dict.fromkeys((*map(MethodEntry, more), *plain)))
+        return Study(model, entries, opening=self.opening, like=self.like and OWN_RANGE)

@@ -13,6 +13,7 @@ from numerics.errors import InputError, unknown
 from numerics.methods import METHODS
 from numerics.options import number
 from qbviz.study.files import Lookup, no_files
+from qbviz.study.made_for import fixed
 from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import Plan, build_job, make_plan
 from qbviz.study.results import Row, label, make_row, variants
@@ -163,6 +164,7 @@ class Sweep:
     ) -> None:
         check_sweep(study, ranges)
         self.study, self.ranges, self.files = study, ranges, files
+        self._base = study  # once the model is known, with models that no swept amplitude changes
         self.batch = Batch(engine, owner, Priority.SWEEP, changed)
         self._describe = Describe(build_job(study.model, files))
         self._plans: dict[tuple[tuple[float, ...], int], Plan | str] = {}
@@ -178,11 +180,12 @@ class Sweep:
         return varied(study, {r.variable: value for r, value in zip(self.ranges, values, strict=True)})
 
     def _make_plans(self, info: ModelInfo) -> None:
+        self._base = self.study if self.study.like is None else fixed(self.study, info)
         for values in product(*(r.values for r in self.ranges)):
             for i, entry in enumerate(self.study.entries):
                 try:
                     self._plans[values, i] = make_plan(
-                        self._at(values, replace(self.study, entries=(entry,))), info, self.files
+                        self._at(values, replace(self._base, entries=(entry,))), info, self.files
                     )
                 except InputError as error:
                     self._plans[values, i] = str(error)
@@ -204,9 +207,9 @@ class Sweep:
         if (reference := self.batch[plan.reference].value) and reference.failure and row.error is None:
             row = replace(row, status="failed", message=f"The full model fails. {reference.failure}")
         try:
-            study = self._at(values, self.study)
+            study = self._at(values, self._base)
         except InputError:  # the value is out of another entry's bounds
-            study = self._at(values, replace(self.study, entries=(entry,)))
+            study = self._at(values, replace(self._base, entries=(entry,)))
         self._settled[values, i] = Point(values, i, row, study)
         return self._settled[values, i]
 

@@ -9,7 +9,7 @@ from numerics.equations.gallery import gallery
 from numerics.equations.mistakes import MAX_CHARACTERS
 from numerics.errors import InputError
 from qbviz.study.models import ModelInfo, Reading, reading_of
-from qbviz.study.study import TYPED, ModelSpec, Study
+from qbviz.study.study import OWN_RANGE, TYPED, MadeFor, ModelSpec, Study
 from qbviz.workers.job import Job
 
 EXAMPLE = """\
@@ -75,12 +75,19 @@ def edited_model(old: ModelSpec, new: ModelSpec, before: Reading | None, after: 
 def edited_study(study: Study, model: ModelSpec, info: ModelInfo, before: Reading | None, after: Reading) -> Study:
     """The study on the edited model. What the text now says of inputs and time replaces what the sidebar said."""
     same_inputs = before is not None and before.inputs == after.inputs
+    same_time = before is not None and before.t_end == after.t_end
+
+    def kept(like: MadeFor | None) -> MadeFor | None:
+        return like and replace(like if same_inputs else OWN_RANGE, t_end=like.t_end if same_time else None)
+
+    entries = (entry for entry in study.entries if (entry.order or 0) <= (info.order or 0))
     return replace(
         study,
         model=model,
-        entries=tuple(entry for entry in study.entries if (entry.order or 0) <= (info.order or 0)),
+        entries=tuple(replace(entry, like=kept(entry.like)) for entry in entries),
+        like=kept(study.like),
         order=study.order if (study.order or 0) <= (info.order or 0) else None,
         inputs=study.inputs if same_inputs else (),
         amplitude=study.amplitude if same_inputs else 1.0,
-        t_end=study.t_end if before is not None and before.t_end == after.t_end else None,
+        t_end=study.t_end if same_time else None,
     )

@@ -1,12 +1,12 @@
-"""What version 1 of the study format can say. A study that stays within it is written as version 1."""
+"""What each version of the study format can say. A study is written in the oldest one that will do."""
 
 from collections.abc import Mapping
 
 from numerics.options import AUTO
 from qbviz.study.files import signal_answers
-from qbviz.study.study import ModelSpec, Pairs, Study
+from qbviz.study.study import FOUND_ORDER, ModelSpec, Pairs, Study
 
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 
 # Each option, with the words that it may take. One without words takes numbers or formulas.
 _RANGE = "amplitude t_end sign=both|positive|negative bandwidth lowest highest seed"
@@ -56,6 +56,8 @@ def model_version(model: ModelSpec) -> int:
 
 def version(study: Study) -> int:
     """The oldest version of the format that can express the study."""
+    if study.like is not None or any(entry.like or entry.order == FOUND_ORDER for entry in study.entries):
+        return 3
     methods = all(_says(_METHODS.get(entry.method), entry.options) for entry in study.entries)
     has_more = study.opening or study.measure not in _MEASURES or any(map(signal_answers, study.inputs))
     return model_version(study.model) if methods and not has_more else 2

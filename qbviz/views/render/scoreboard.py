@@ -38,7 +38,7 @@ def scoreboard_content(
         status = full.excitation.note
     cells = [info.label if info else "Full model", str((info and info.order) or "–"), "", "", "", status]
     rows: list[dict[str, Any]] = [{"key": _key(FULL) | {"marker": ""}, "cells": cells, "status": "full"}]
-    for index, row in enumerate(results.rows):
+    for index, row in enumerate(scores.shown_rows(results)):
         offer = (offers or {}).get(index)
         pinnable = row.variant == 0 and row.outcome is not None and row.status != "running" and not row.stale
         action = "" if not pinning else "remove" if row.variant else "pin" if pinnable else ""
@@ -59,6 +59,8 @@ def scoreboard_content(
         "header": scores.header(results),
         "rows": rows,
         "alerts": [text for text in (*notices, results.problem) if text],
+        "outside": results.outside,
+        "rebuilds": pinning,
         "state": "busy" if busy or not results.done else "stopped" if stopped else "done",
     }
 

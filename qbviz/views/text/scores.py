@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from numerics.models.ranges import OperatingRange
 from qbviz.study.files import input_label
 from qbviz.study.results import Results, Row
 from qbviz.study.settings import OptionValue, settings
@@ -28,6 +29,29 @@ def cells(row: Row) -> tuple[str, ...]:
     return row.label, order, number(row.error), duration(seconds), speedup_text(row.speedup), status
 
 
+def shown_rows(results: Results) -> list[Row]:
+    """The rows without the warning that `results.outside` gives once for all."""
+
+    def shown(row: Row) -> Row:
+        if not results.outside or row.outcome is None or row.outcome.outside != results.outside:
+            return row
+        is_fine = row.status == "warning" and len(row.outcome.warnings) == 1 and (row.error or 0) < 1
+        message = " ".join(row.message.replace(results.outside, "").split())
+        return replace(row, message=message, status="ok" if is_fine else row.status)
+
+    return list(map(shown, results.rows))
+
+
+def range_text(limits: OperatingRange) -> str:
+    """Such as '0 ≤ u ≤ 2, up to 6.3 rad/s, t ≤ 10'."""
+    speed = f", up to {float(f'{limits.bandwidth:.2g}'):g} rad/s" if limits.lowest else ""
+    return f"{limits.sizes}{speed}, t ≤ {limits.t_end:g}"
+
+
+def range_record(limits: OperatingRange | None) -> dict[str, Any] | None:
+    return {name: getattr(limits, name) for name in ("lowest", "highest", "bandwidth", "t_end")} if limits else None
+
+
 def description(results: Results) -> str:
     study, info = results.study, results.info
     parts = [
@@ -42,13 +66,13 @@ def description(results: Results) -> str:
         inputs = "; ".join(map(input_label, study.inputs))
         driven = f"u = {inputs if study.amplitude == 1 else f'{study.amplitude:g} × ({inputs})'}"
         parts.append(f"{driven if inputs else 'no input,'} up to t = {study.t_end:g}")
-    return ", ".join(parts)
+    return ", ".join(parts) + (f"; made for {range_text(results.limits)}" if results.limits else "")
 
 
 def scoreboard(results: Results) -> Table:
     note = results.problem or (results.reference.excitation.note if results.reference else "")
-    rows = tuple(cells(replace(row, message=row.whole_message)) for row in results.rows)  # print cannot fold
-    return Table(description(results), header(results), rows, note)
+    rows = tuple(cells(replace(row, message=row.whole_message)) for row in shown_rows(results))  # print cannot fold
+    return Table(description(results), header(results), rows, f"{results.outside} {note}".strip())
 
 
 def finite(value: float | None) -> float | None:

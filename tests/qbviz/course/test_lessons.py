@@ -39,7 +39,7 @@ def test_a_lesson_of_version_1_opens_whole(tmp_path, encoding):
         ("[x]", "[ ]", "line 4: Mark the right prediction"),
         ("### Reveal", "### Answer", "line 22: Unknown part 'Answer'"),
         ("bt.shift", "krylov.points", "line 37: The control krylov.points needs krylov"),
-        ("lesson 1", "lesson 3", "line 1: This lesson has format 3"),
+        ("lesson 1", "lesson 4", "line 1: This lesson has format 4"),
         ("order = 8\n```", "order = 8", "line 49: This block is never closed"),
     ],
 )

@@ -49,7 +49,7 @@ def test_round_trips(study):
         ("bt:gamma", "bt:self", "Unknown option of bt 'self'"),
         ("epsilon=0.02", "epsilon=inf", "epsilon must be a finite"),
         ("measure=maximum", "mesure=maximum", "Did you mean 'measure'"),
-        ("version=1", "version=3", "Update qbviz"),
+        ("version=1", "version=4", "Update qbviz"),
         ("methods=bt:", "methods=tb:", "Unknown method"),
     ],
 )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 
 from qbviz.study.comparison import Comparison
@@ -18,6 +20,6 @@ def test_an_input_table_takes_answers_after_its_name(engine, tmp_path, monkeypat
     full = comparison.finish(answered).reference
     np.testing.assert_allclose(full.excitation.u[0], 2 + 0.4 * full.excitation.grid)
     assert (from_label(input_label(answered.inputs[0]), asked.inputs),) == answered.inputs
-    assert [to_fields(study)["version"] for study in (asked, answered)] == [1, 2]
+    assert [to_fields(replace(study, like=None))["version"] for study in (asked, answered)] == [1, 2]
     exec(script(comparison.plan, full), names := {})
     np.testing.assert_allclose(names["y"], full.y)

@@ -17,7 +17,7 @@ from qbviz.study.files import FileStore
 from qbviz.study.formats import from_fields, from_json, query_fields, strictly, to_fields, to_json, to_query
 from qbviz.study.local import local_study
 from qbviz.study.models import Build, TypedParameter
-from qbviz.study.study import MethodEntry, ModelSpec, Study
+from qbviz.study.study import OWN_RANGE, MethodEntry, ModelSpec, Study
 from qbviz.study.typed import ParseEquations, edited_model, typed_model
 from qbviz.views.plots.catalog import PLOTS
 from qbviz.workers.job import execute
@@ -151,5 +151,5 @@ def test_the_sample_lesson_of_version_2(engine):
 
 def test_a_notebook_gives_its_equations_by_keyword():
     assert local_study("chafee-infante", {"equations": TEXT, "order": 2}, FileStore()) == Study(
-        STUDY.model.source, (), 2
+        STUDY.model.source, (), 2, like=OWN_RANGE
     )

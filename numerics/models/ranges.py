@@ -25,7 +25,8 @@ class OperatingRange:
     """Inputs with lowest[k] ≤ u_k(t) ≤ highest[k] on [0, t_end], and frequencies up to `bandwidth` (rad per time).
 
     `is_brisk` says that the bandwidth comes from an example, so that inputs near it are the rule and no rare extreme.
-    `example_jumps` says whether that example may begin away from the resting values. With `is_eased`, no input does.
+    `example_jumps` says whether that example may begin away from the resting values. With an `easing`, no input does: each
+    fades in at that rate.
     """
 
     lowest: tuple[float, ...]
@@ -34,7 +35,7 @@ class OperatingRange:
     bandwidth: float
     is_brisk: bool = False
     example_jumps: bool = field(default=True, compare=False)
-    is_eased: bool = False
+    easing: float = 0.0
 
     @classmethod
     def like(cls, u: Any, inputs: int, t_end: float) -> "OperatingRange":

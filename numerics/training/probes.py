@@ -18,31 +18,33 @@ _GOLDEN = (5**0.5 - 1) / 2
 class Probe:
     """u_k(t) = Re Σ_j weights[k, j] exp(rates[k, j] t), which reaches the part `level` of the range.
 
-    The run starts at the part `start` of the way from the operating point to the initial state.
+    The first term is the resting value. With an `easing` ρ, the others are multiplied by 1 − exp(−ρt), so that there is
+    no jump at t = 0. The run starts at the part `start` of the way from the operating point to the initial state.
     """
 
     weights: Array
     rates: Array
     level: float
     start: float = 1.0
+    easing: float = 0.0
 
     def __call__(self, t: Array) -> Array:
         """The values (inputs, times)."""
-        return np.einsum("kj,kjt->kt", self.weights, np.exp(self.rates[..., None] * t)).real
+        values = np.einsum("kj,kjt->kt", self.weights, np.exp(self.rates[..., None] * t)).real
+        return values - (values - self.weights[:, :1].real) * np.exp(-self.easing * t) if self.easing else values
 
     def formulas(self) -> list[str]:
-        return list(map(_formula, self.weights, self.rates))
+        channels = zip(self.weights, self.rates, strict=True)
+        if not self.easing:
+            return [_formula(w, s) for w, s in channels]
+        onset = f"(1 - exp(-{self.easing:.12g}*t))"
+        return [f"{_formula(w[:1], s[:1])} + ({_formula(w[1:], s[1:])})*{onset}" for w, s in channels]
 
     def weakened(self, factor: float) -> "Probe":
         """The same shape with a smaller swing around its resting value, which is the first term."""
         return replace(
             self, weights=np.c_[self.weights[:, :1], factor * self.weights[:, 1:]], level=factor * self.level
         )
-
-    def eased(self, rate: float) -> "Probe":
-        """With the swing multiplied by 1 − exp(−rate·t), so that it begins at its resting value without a jump."""
-        weights, rates = np.c_[self.weights, -self.weights[:, 1:]], np.c_[self.rates, self.rates[:, 1:] - rate]
-        return replace(self, weights=weights, rates=rates)
 
 
 def _formula(weights: Array, rates: Array) -> str:
@@ -79,8 +81,9 @@ def draw(
             for k in range(len(limits.lowest))
         ]
         weights, rates = (np.reshape([pair[k] for pair in channels], (-1, _TONES + 2)) for k in range(2))
-        probes.append(Probe(weights, rates, level, 1 - (1 - SMALLEST) * (i * _GOLDEN % 1) if starts else 1.0))
-    return [probe.eased(limits.bandwidth) for probe in probes] if limits.is_eased else probes
+        start = 1 - (1 - SMALLEST) * (i * _GOLDEN % 1) if starts else 1.0
+        probes.append(Probe(weights, rates, level, start, limits.easing))
+    return probes
 
 
 def _depth(i: int, strong: bool) -> float:

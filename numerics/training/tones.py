@@ -35,8 +35,8 @@ def probe_of(tones: Tones, limits: OperatingRange) -> Probe:
         for u, rest in zip(tones, limits.rest, strict=True)
     ]
     rates = [[0, 0, 1j * u.omega] for u in tones]
-    probe = Probe(np.reshape(weights, (-1, 3)), np.reshape(rates, (-1, 3)), max(_level(tones, limits), SMALLEST))
-    return probe.eased(limits.bandwidth) if limits.is_eased else probe
+    level = max(_level(tones, limits), SMALLEST)
+    return Probe(np.reshape(weights, (-1, 3)), np.reshape(rates, (-1, 3)), level, easing=limits.easing)
 
 
 def _level(tones: Tones, limits: OperatingRange) -> float:

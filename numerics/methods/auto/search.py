@@ -146,7 +146,9 @@ class ModelSearch:
 
         if (with_jumps := error(self.data)) <= GOOD:
             return None
-        eased = ProbeData(self.fom, replace(self.data.limits, is_eased=True), self.options.seed, self._say)
+        eased = ProbeData(
+            self.fom, replace(self.data.limits, easing=self.asked.bandwidth), self.options.seed, self._say
+        )
         return self._screen(eased.limits, eased) if _JUMPS * error(eased) < min(with_jumps, 1) else None
 
     def _narrower(self, selection: Selection) -> OperatingRange | None:
@@ -230,7 +232,7 @@ class ModelSearch:
     def _result(
         self, best: Candidate, order: int, candidates: Sequence[Candidate] = (), final: bool = True
     ) -> Reduction:
-        data, limits = self.data, replace(self.data.limits, is_eased=False)
+        data, limits = self.data, replace(self.data.limits, easing=0.0)
         error = max(best.error, self.jump_error or 0.0)
         found_by = "that a search found" if final else f"of {len(data.validation)} validation probes"
         notes = [

@@ -12,7 +12,7 @@ from numerics import InputError
 from numerics.progress import report
 from qbviz.workers.batch import Batch
 from qbviz.workers.engine import Priority
-from qbviz.workers.job import Cancelled, Job
+from qbviz.workers.job import Cancelled, Job, further_values
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,16 @@ class Garble(Spin):
             if self.raises:
                 raise SystemError("returned a result with an exception set") from None
             return "nonsense"
+
+
+@dataclass(frozen=True)
+class Gather(Job):
+    """Asks, as it runs, for each of the `batches` of jobs in turn."""
+
+    batches: tuple[tuple[Job, ...], ...]
+
+    def run(self):
+        return [further_values(batch) for batch in self.batches]
 
 
 @dataclass(frozen=True)

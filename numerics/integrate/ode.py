@@ -17,6 +17,7 @@ from numerics.linalg.pencil import Pencil, PoleError
 
 Function = Callable[[Array, float], Array]
 Inputs = Sequence[Callable[[float], float]]
+AfterStep = Callable[[float, Callable[[Array], Array]], None]  # the step's end, and times in it ↦ states (times, n)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +80,16 @@ class ODE:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """A stepper now and then asks `may_go_on(evaluations since it last asked, x, t)`."""
+    """A stepper now and then asks `may_go_on(evaluations since it last asked, x, t)`.
+
+    Only `sparse_bdf` calls `after_step`.
+    """
 
     rtol: float
     atol: Array | float
     max_step: float
     may_go_on: Callable[[int, Array, float], bool] = lambda *_: True
+    after_step: AfterStep | None = None
 
 
 class Reached(NamedTuple):

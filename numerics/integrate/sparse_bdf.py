@@ -91,6 +91,9 @@ def sparse_bdf(ode: ODE, x: Array, times: Array, accuracy: Accuracy) -> Reached:
     def rung(h: float, order: int) -> float:
         return float(2 ** (np.floor(2 * np.log2(min(h, accuracy.max_step) / _GAMMA[order])) / 2))
 
+    def within_step(times: Array) -> Array:
+        return _weights((times - origin - t) / h, k) @ D[: k + 1]
+
     newton, velocity, tolerance = _Newton(ode, x, origin), ode.solve_mass(f), allowed(x)
     longest = 1e-2 * np.sqrt(accuracy.rtol) * local[-1]
     t, k, equal, c = 0.0, 1, 0, rung(min(longest, 1e3 / (size(velocity) or EPS / longest)), 1)
@@ -115,6 +118,8 @@ def sparse_bdf(ode: ODE, x: Array, times: Array, accuracy: Accuracy) -> Reached:
             t, equal, newton.is_fresh = then, equal + 1, False
             if len(passed := local[len(states) : np.searchsorted(local, t, "right")]):
                 states.extend(_weights((passed - t) / h, k) @ D[: k + 1])
+            if accuracy.after_step:
+                accuracy.after_step(origin + t, within_step)
             tolerance = allowed(D[0])
             if not accuracy.may_go_on(2, D[0], origin + t):  # a step takes about two evaluations
                 break

@@ -2,7 +2,7 @@
 
 Equations                                               Stepper
 linear and small enough, where steps would be many      exponential.propagate
-with algebraic equations                                sparse_bdf
+with algebraic equations, or with `after_step`          sparse_bdf
 with fast, lightly damped poles; or after a stall       radau_iia, as machine code if the next row applies
 small or narrowly banded, with formulas or samples      compiled_bdf
 other dense or banded ones                              lsoda
@@ -20,7 +20,7 @@ from numerics.integrate.drivers import compiled_bdf, radau_iia
 from numerics.integrate.exponential import propagate
 from numerics.integrate.failures import Failure, Kind
 from numerics.integrate.lsoda import lsoda
-from numerics.integrate.ode import ODE, Accuracy, Stepper
+from numerics.integrate.ode import ODE, Accuracy, AfterStep, Stepper
 from numerics.integrate.sparse_bdf import sparse_bdf
 from numerics.progress import report
 
@@ -59,6 +59,7 @@ class Limits:
     evaluations: float  # of the right-hand side, for the whole interval
     at_restart: Callable[[Array], Array] = lambda x: x
     explain: Callable[[Array, float, bool], Failure | None] = lambda *_: None
+    after_step: AfterStep | None = None
 
 
 class _Monitor:
@@ -108,7 +109,7 @@ def integrate(ode: ODE, x0: Array, t: Array, breaks: Array, limits: Limits) -> t
     x0 and the states are in the system's own order. The stepper restarts at each of `breaks`,
     and keeps clear of it on both sides, so that it sees one side of a jump only.
     """
-    stepper = stepper_for(ode, t[-1])
+    stepper = sparse_bdf if limits.after_step else stepper_for(ode, t[-1])
     if ode.linear is not None and not ode.algebraic:
         # Steps serve most linear models best, but must follow every oscillation. They get what the exact way costs.
         brief = replace(limits, evaluations=_EXACT_COST + len(x0) ** 2 / 25, bound=OVERFLOW)
@@ -132,7 +133,7 @@ def _integrate(
     n, t_end = len(x0), float(t[-1])
     monitor = _Monitor(ode, limits, t_end)
     atol = ode.ordered(limits.atol + np.zeros(n))
-    accuracy = Accuracy(limits.rtol, atol, t_end / STEPS, monitor.follow)
+    accuracy = Accuracy(limits.rtol, atol, t_end / STEPS, monitor.follow, limits.after_step)
     gap = 1e-13 * t_end
     inner = breaks[(breaks > 8 * gap) & (breaks < t_end - 8 * gap)]
     inner = inner[np.diff(inner, prepend=0) > 8 * gap]

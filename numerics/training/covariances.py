@@ -1,7 +1,7 @@
 """Factors of the covariances of states and of output gradients along probe runs; the gradients come from adjoints."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
@@ -23,29 +23,48 @@ _DIAGONAL = 1 - 0.5**0.5  # of the L-stable SDIRK scheme with two stages
 _TOLERANCE = 1e-9
 _FUNCTIONALS = 4
 _SNAPSHOTS = 60
+_RESIDUAL = 1e-5  # far below the error of a time step
+_ROUGH_TOLERANCE, _ROUGH_FUNCTIONALS, _ROUGH_SNAPSHOTS, _ROUGH_RESIDUAL = 1e-7, 2, 30, 1e-4
+_ROUGH_GRADIENTS = 64  # the most times at which they are kept
+_FEWEST_STATES, _ROOM = 120, 4_000_000  # a costly run keeps at most this many states, or this many numbers
 
 
-def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) -> Array:
-    """g[k] = ∂/∂x(t_k) of Σ_{j>k} weights[j]ᵀ y(t_j), for all times but the last.
+def gradients(
+    system: System,
+    probe: Probe,
+    t: Array,
+    X: Array,
+    weights: Array,
+    every: int = 1,
+    known: Array | None = None,
+    residual: float = _RESIDUAL,
+) -> Array:
+    """g[k] = ∂/∂x(t_k) of Σ_{j>k} weights[j]ᵀ y(t_j), for the times t[:-1:every].
 
-    X (n, times) is the trajectory, and `weights` (times, outputs, c) holds c linear functionals of the output.
-    Returns (times − 1, n, c). With g = Eᵀλ, the adjoint −Eᵀλ' = J(t)ᵀλ is integrated to second order, with
-    the Jacobian J frozen at the middle of each step.
+    X (n, …) is the trajectory at the times `known`, by default t, and `weights` (times, outputs, c) holds c linear
+    functionals of the output. Returns (…, n, c). With g = Eᵀλ, the adjoint −Eᵀλ' = J(t)ᵀλ is integrated to second
+    order, with the Jacobian J frozen at the middle of each step. A sparse solve may leave the part `residual`.
     """
+    places = np.interp(t, t if known is None else known, np.arange(X.shape[1]))
+
+    def state(k: int) -> Array:
+        j, part = int(places[k]), places[k] % 1
+        return (1 - part) * X[:, j] + part * X[:, j + 1] if part else X[:, j]
+
     U = probe(t)
     u = np.zeros(system.inputs)
     ode = ode_of(system, [lambda _, k=k: u[k] for k in range(system.inputs)])  # type: ignore[misc]
     order = np.arange(system.order) if ode.order is None else ode.order
     equations = equations_of(system)
     banded = TransposedSolver(equations, weights.shape[2]) if equations and equations.is_band else None
-    reused, E = ReusedLU(), ode.mass_matrix(system.order)
+    reused, E = ReusedLU(residual), ode.mass_matrix(system.order)
     times_mass = np.asarray if ode.mass is None else E.T.dot
-    result = np.empty((len(t) - 1, system.order, weights.shape[2]))
+    result = np.empty((len(t[:-1:every]), system.order, weights.shape[2]))
     g = np.zeros(result.shape[1:])
     for k in range(len(t) - 1, 0, -1):
-        g += system.output_jacobian(X[:, k], U[:, k]).T[order] @ weights[k]
+        g += system.output_jacobian(state(k), U[:, k]).T[order] @ weights[k]
         u[:] = 0.5 * (U[:, k] + U[:, k - 1])
-        x, h = 0.5 * (X[order, k] + X[order, k - 1]), _DIAGONAL * (t[k] - t[k - 1])
+        x, h = 0.5 * (state(k) + state(k - 1))[order], _DIAGONAL * (t[k] - t[k - 1])
         if banded is not None:
             solve = banded.at(x, u, h)
         elif ode.pattern is not None:
@@ -53,7 +72,8 @@ def gradients(system: System, probe: Probe, t: Array, X: Array, weights: Array) 
         else:
             solve = _transposed_solver(ode.jacobian(x, t[k]), ode.width, h)
         g = times_mass(solve(g + (1 / _DIAGONAL - 1) * (times_mass(solve(g)) - g)))
-        result[k - 1, order] = g
+        if (k - 1) % every == 0:
+            result[(k - 1) // every, order] = g
     return result
 
 
@@ -92,24 +112,60 @@ def covariances(system: System, run: ProbeRun, mesh: Mesh, rng: np.random.Genera
     For a linear system, G Gᵀ estimates EᵀQE, where Q is the observability Gramian.
     """
     assert run.x is not None
-    t = mesh.times
-    noise = rng.choice([-1.0, 1.0], (len(t), system.outputs, _FUNCTIONALS))
-    noise *= np.sqrt(np.diff(t, prepend=0) / _FUNCTIONALS)[:, None, None]
-    g = gradients(system, run.probe, t, run.x, noise)
+    t, share = mesh.times, np.sqrt(mesh.lengths / mesh.edges[-1])
+    g = _finite(gradients(system, run.probe, t, run.x, _noise(system, t, _FUNCTIONALS, rng), every=3))
+    X, G = run.x * np.sqrt(mesh.weights), np.hstack(list(g * share[:, None, None]))
+    snapshots = _snapshots(run.probe, t, run.x, _SNAPSHOTS)
+    return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), _size(run, mesh), snapshots)
+
+
+def rough_covariances(system: System, run: ProbeRun, mesh: Mesh, known: Array, rng: np.random.Generator) -> Covariances:
+    """`covariances` for less work than the run itself, whose states are at hand at the times `known` only.
+
+    The adjoint takes equal steps, so that one factorisation serves for as long as the Jacobian allows.
+    """
+    assert run.x is not None
+    t, every = mesh.even_edges, -(-len(mesh.even_edges) // _ROUGH_GRADIENTS)
+    noise = _noise(system, t, _ROUGH_FUNCTIONALS, rng)
+    g = _finite(gradients(system, run.probe, t, run.x, noise, every, known, _ROUGH_RESIDUAL))
+    for gradient, time, signs in zip(g, t[::every], noise[::every], strict=False):
+        # The trapezoidal rule: over so long a step, the output at its beginning counts too.
+        x, u = run.x[:, np.searchsorted(known, time)], run.probe(time[None])[:, 0]
+        gradient += system.output_jacobian(x, u).T @ signs / 2**0.5
+    G = compress(np.hstack(list(g)), _ROUGH_TOLERANCE) / np.sqrt(len(g))
+    X = compress(run.x * np.sqrt(np.diff(known, prepend=0) / known[-1]), _ROUGH_TOLERANCE)
+    return Covariances(X, G, _size(run, mesh), _snapshots(run.probe, known, run.x, _ROUGH_SNAPSHOTS))
+
+
+def _noise(system: System, t: Array, functionals: int, rng: np.random.Generator) -> Array:
+    signs = rng.choice([-1.0, 1.0], (len(t), system.outputs, functionals))
+    return signs * np.sqrt(np.diff(t, prepend=0) / functionals)[:, None, None]
+
+
+def _finite(g: Array) -> Array:
     if not np.isfinite(g).all():
         raise ReductionError("The output's gradients overflow: the model is unstable. Lower the end time.")
-    share = np.sqrt(mesh.lengths / mesh.edges[-1])
-    X, G = run.x * np.sqrt(mesh.weights), np.hstack(list(g[::3] * share[:, None, None]))
-    some = np.linspace(0, len(t) - 1, _SNAPSHOTS).astype(int)
-    size = float(abs(run.y - run.baseline).sum(0) @ mesh.weights)
-    snapshots = Snapshots(run.x[:, some], run.probe(t[some]))
-    return Covariances(compress(X, _TOLERANCE), compress(G, _TOLERANCE), size, snapshots)
+    return g
+
+
+def _snapshots(probe: Probe, t: Array, X: Array, count: int) -> Snapshots:
+    some = np.linspace(0, len(t) - 1, count).astype(int)
+    return Snapshots(X[:, some], probe(t[some]))
+
+
+def _size(run: ProbeRun, mesh: Mesh) -> float:
+    return float(abs(run.y - run.baseline).sum(0) @ mesh.weights)
 
 
 def traced(fom: FullModel, probe: Probe, mesh: Mesh, seed: int, index: int) -> tuple[ProbeRun, Covariances]:
-    """The run of training probe number `index`, and its share of the covariances."""
-    found = run_probe(fom, probe, mesh.times, states=True)
-    return found, covariances(fom.system, found, mesh, np.random.default_rng((seed, NOISE, index)))
+    """The run of training probe number `index`, and its share of the covariances. A costly model's has no states."""
+    rng = np.random.default_rng((seed, NOISE, index))
+    if not fom.is_costly:
+        found = run_probe(fom, probe, mesh.times, states=True)
+        return found, covariances(fom.system, found, mesh, rng)
+    kept = mesh.step_ends(max(_FEWEST_STATES, _ROOM // fom.system.order))
+    found = run_probe(fom, probe, mesh.times, states=kept)
+    return replace(found, x=None), rough_covariances(fom.system, found, mesh, mesh.times[kept], rng)
 
 
 def pooled(system: System, parts: Sequence[Covariances], evenness: float) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from numerics.systems.interface import System
 from numerics.systems.lowered.odes import ode_of
 from numerics.systems.simulation.simulate import simulate
 from numerics.systems.simulation.tolerances import reach
+from numerics.training.batches import side_by_side
 from numerics.training.full_model import FullModel
 from numerics.training.probes import SMALLEST, Probe, draw
 from numerics.training.runs import VALIDATION, Mesh, ProbeRun, mesh_for, run_probe
@@ -158,7 +159,7 @@ def screening_probes(fom: FullModel, limits: OperatingRange, seed: int = 0) -> E
         probes = draw(limits, SCREENING, (seed, VALIDATION), fom.starts)
         report("simulating probes", 0.0)
         mesh = mesh_for(fom, limits, probes[0])
-        runs = [run_probe(fom, probe, mesh.times) for probe in probes]
+        runs = side_by_side(fom, run_probe, [(probe, mesh.times) for probe in probes])
         if not any(found.y.any() for found in runs):
             raise ReductionError("The output stays zero for every probe: check B and C.")
         memo["screening probes"] = (limits, seed), Ensemble(runs, mesh, Ensemble(runs, mesh).sizes.max())

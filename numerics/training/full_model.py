@@ -18,6 +18,19 @@ from numerics.systems.simulation.simulate import Simulation
 from numerics.training.state_map import StateMap
 
 _NOT_QB = "Without its algebraic equations the model has products with the input that no quadratic-bilinear form holds."
+COSTLY = 100_000  # the `step_work` from which a simulation takes some tenths of a second
+_PER_STATE, _DENSE = 50, 0.1  # the work on a state besides the solve, and on an entry of a dense LU
+
+
+def step_work(model: Model) -> float:
+    """The work of one time step, in entries of a sparse LU; a lower bound if that exceeds COSTLY."""
+    work = float(_PER_STATE * (model.order or 0))
+    if not COSTLY / 10 < work <= COSTLY:
+        return work
+    pencil = model.linear.pencil
+    if not pencil.is_sparse:
+        return work + _DENSE * pencil.n**2
+    return work + pencil.factor(pencil.scale * (1 + 1j)).fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +70,11 @@ class FullModel:
     def starts(self) -> bool:
         """Whether the initial state lies away from the operating point."""
         return bool(self.system.x0.any())
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a simulation takes so much work that probes should be few and loose."""
+        return bool(self.memoised("is costly", lambda: step_work(self.model) > COSTLY))
 
     @property
     def shift(self) -> float:
@@ -115,7 +133,9 @@ class FullModel:
         """From the states of `system` to those of the form."""
         return StateMap.scaling(self.model, self.form)
 
-    def simulate(self, u: Any, t: Array, states: bool = False, rtol: float = 1e-9, start: float = 1.0) -> Simulation:
+    def simulate(
+        self, u: Any, t: Array, states: bool | Array = False, rtol: float = 1e-9, start: float = 1.0
+    ) -> Simulation:
         """Simulate the original equations from x̄ + start·(x0 − x̄). The states come as those of `system`."""
         model, original = self.model, self.model.form(Form.ORIGINAL)
         x0 = model.operating_point + start * (original.x0 - model.operating_point)

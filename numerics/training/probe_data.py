@@ -9,6 +9,7 @@ from numerics.analysis.errors import baseline
 from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
 from numerics.systems.interface import System
+from numerics.training.batches import side_by_side
 from numerics.training.covariances import Covariances, traced
 from numerics.training.ensemble import LARGEST, SCREENING, Ensemble, screening_probes
 from numerics.training.full_model import FullModel
@@ -63,18 +64,21 @@ class ProbeData:
         return self.ensemble(self.validation)
 
     def gather_covariances(self) -> None:
-        if self.parts:
-            return
-        for i, probe in enumerate(draw(self.limits, _TRAINING, (self.seed, TRAINING), self.fom.starts)):
-            self.say(f"simulating training probe {i + 1} of {_TRAINING} and its adjoint")
-            self.trace(probe)
+        probes = draw(self.limits, _TRAINING, (self.seed, TRAINING), self.fom.starts)
+        self.trace(probes[len(self.parts) :])
 
-    def trace(self, probe: Probe) -> None:
-        """Add a probe, with its states and its adjoint, to the training runs."""
-        found, part = traced(self.fom, probe, self.mesh, self.seed, len(self.parts))
-        self.traced.append(found)
-        self.training.append(found)
-        self.parts += (part,)
+    def trace(self, probes: Sequence[Probe]) -> None:
+        """Add probes, with their states and their adjoints, to the training runs."""
+        first = len(self.parts)
+        for found, part in side_by_side(
+            self.fom,
+            traced,
+            [(probe, self.mesh, self.seed, i) for i, probe in enumerate(probes, first)],
+            lambda i: self.say(f"simulating training probe {first + i + 1} of {first + len(probes)} and its adjoint"),
+        ):
+            self.traced.append(found)
+            self.training.append(found)
+            self.parts += (part,)
 
     def validate_on(self, runs: Sequence[ProbeRun]) -> None:
         self.validation = [*runs, *(run for run in self.validation if run not in runs)]
@@ -164,8 +168,9 @@ class ProbeData:
         ]
 
     def _simulated(self, probes: Sequence[Probe], purpose: str) -> list[ProbeRun]:
-        runs = []
-        for i, probe in enumerate(probes):
-            self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}")
-            runs.append(run_probe(self.fom, probe, self.mesh.times))
-        return runs
+        return side_by_side(
+            self.fom,
+            run_probe,
+            [(probe, self.mesh.times) for probe in probes],
+            lambda i: self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}"),
+        )

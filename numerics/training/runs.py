@@ -14,6 +14,7 @@ from numerics.integrate.failures import Kind
 from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.progress import listening
+from numerics.training.batches import side_by_side
 from numerics.training.full_model import FullModel
 from numerics.training.probes import SMALLEST, Probe
 
@@ -21,6 +22,7 @@ _GRADING, _GRADED = 1.6, 14
 RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
 TRAINING, VALIDATION, POOL, NOISE = range(4)  # independent random streams
 _MOST_STEPS, _RESOLVED = 5000, 5e-3
+_DOUBLING = 4  # by which twice the steps surely lower a spline's misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +51,21 @@ class Mesh:
         """All nodes in order; `times[2::3]` are the ends of the steps."""
         return (self.edges[:-1, None] + self.lengths[:, None] * NODES).ravel()
 
+    @property
+    def even_edges(self) -> Array:
+        """The edges of equal steps."""
+        return np.linspace(0, self.edges[-1], round(self.edges[-1] / self.lengths[-1]) + 1)
+
     @cached_property
     def weights(self) -> Array:
         """The quadrature weights of the mean over time, for values at `times`."""
         return np.outer(self.lengths, BUTCHER[-1]).ravel() / self.edges[-1]
+
+    def step_ends(self, most: int) -> Array:
+        """A mask of `times` that picks the ends of the steps, or of every few if they are more than `most`."""
+        mask = np.zeros(len(self.times), bool)
+        mask[:: -3 * -(-len(self.lengths) // most)] = True
+        return mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,24 +96,34 @@ def mesh_for(fom: FullModel, limits: OperatingRange, probe: Probe) -> Mesh:
 
     The output is resolved if a spline through the ends of the steps predicts the values between them.
     """
-    from scipy.interpolate import CubicSpline  # slow to import
-
     steps = int(np.clip(10 * limits.periods, 100, _MOST_STEPS))
     meshes = [Mesh.of(limits.t_end, steps * factor) for factor in (1, 2, 4, 8) if steps * factor <= _MOST_STEPS]
-    dense = Mesh.of(limits.t_end, len(meshes[-1].lengths))
-    y = run_probe(fom, probe, dense.times, rtol=1e-6).y
-    exact = CubicSpline(dense.times, y, axis=1)
-    for mesh in meshes:
-        ends = mesh.edges[1:]
-        misfit = CubicSpline(ends, exact(ends), axis=1)(dense.times) - y
-        if abs(misfit).sum() <= _RESOLVED * abs(y).sum():
-            break
-    return mesh
+    if fom.is_costly:  # the run is needed anyway if the first mesh will do, and tells how far that falls short
+        t = meshes[0].times
+        misfit = _misfit(meshes[0], t, side_by_side(fom, run_probe, [(probe, t)])[0].y)
+        return next((mesh for k, mesh in enumerate(meshes) if misfit <= _RESOLVED * _DOUBLING**k), meshes[-1])
+    t = Mesh.of(limits.t_end, len(meshes[-1].lengths)).times
+    y = side_by_side(fom, run_probe, [(probe, t, False, 1e-6)])[0].y
+    return next((mesh for mesh in meshes if _misfit(mesh, t, y) <= _RESOLVED), meshes[-1])
 
 
-def run_probe(fom: FullModel, probe: Probe, t: Array, states: bool = False, rtol: float | None = None) -> ProbeRun:
-    """Simulate the probe. Where the full model itself fails, halve the probe until it does not."""
-    rtol, weakened = rtol or (SNAPSHOT_RTOL if states else RTOL), False
+def _misfit(mesh: Mesh, t: Array, y: Array) -> float:
+    """How far a spline through the ends of the steps is from the outputs y at the times t, relative to them."""
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    ends = mesh.edges[1:]
+    misfit = CubicSpline(ends, CubicSpline(t, y, axis=1)(ends), axis=1)(t) - y
+    return float(abs(misfit).sum() / (abs(y).sum() or 1.0))
+
+
+def run_probe(
+    fom: FullModel, probe: Probe, t: Array, states: bool | Array = False, rtol: float | None = None
+) -> ProbeRun:
+    """Simulate the probe. Where the full model itself fails, halve the probe until it does not.
+
+    `states` may be a mask, which picks the times at which they are kept.
+    """
+    rtol, weakened = rtol or (SNAPSHOT_RTOL if np.any(states) or fom.is_costly else RTOL), False
     while True:
         with listening(None):
             result = fom.simulate(probe.formulas(), t, states, rtol, probe.start)

@@ -28,6 +28,7 @@ from numerics.systems.interface import require_qb
 from qbviz.study.clock import stopwatch
 from qbviz.study.files import Content
 from qbviz.study.models import Build, LoadedModel, option_texts
+from qbviz.study.probe_jobs import probes_as_jobs
 from qbviz.study.study import Pairs
 from qbviz.workers.job import Given, Job
 
@@ -85,8 +86,8 @@ class Prepare(Job):
     example: Example
 
     def run(self, loaded: LoadedModel, example: OperatingRange | None) -> tuple[Any, float]:  # type: ignore[override]
-        elapsed = stopwatch()
-        return _task(self, loaded, example).prepare(), elapsed()
+        with probes_as_jobs(self.build, loaded) as elapsed:
+            return _task(self, loaded, example).prepare(), elapsed()
 
 
 @dataclass(frozen=True)
@@ -102,9 +103,9 @@ class Reduce(Job):
     def run(  # type: ignore[override]
         self, loaded: LoadedModel, example: OperatingRange | None, stage: tuple[Any, float] = (None, 0.0)
     ) -> Reduction:
-        elapsed = stopwatch()
-        task = _task(self, loaded, example)
-        result = task.finish(stage[0], task.checked_order(self.order))
+        with probes_as_jobs(self.build, loaded) as elapsed:
+            task = _task(self, loaded, example)
+            result = task.finish(stage[0], task.checked_order(self.order))
         spent = elapsed()
         return replace(result, details={**result.details, "seconds": stage[1] + spent, "order_seconds": spent})
 

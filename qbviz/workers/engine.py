@@ -17,7 +17,7 @@ from typing import Protocol
 
 from cachetools import LRUCache
 
-from qbviz.workers.job import Given, Job, Result
+from qbviz.workers.job import Given, Job, Result, Resumed
 from qbviz.workers.pool import Done, Progress
 from qbviz.workers.waiting import wait_in_steps
 
@@ -69,6 +69,7 @@ class Engine:
         self.started = Counter[str]()  # jobs by class name
         self._requests: dict[JobRequest, None] = {}
         self._running: dict[str, _Running] = {}
+        self._further = LRUCache[str, tuple[Job, ...]](1000)  # what unfinished jobs have asked for as they ran
         self._served = LRUCache[str, float](1000)
         self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._loop, daemon=True, name="qbviz-engine")
@@ -120,6 +121,8 @@ class Engine:
 
     def _collect(self, request: JobRequest, job: Job) -> None:
         """Note what is known already, and the keys of what is not."""
+        if job.key in request.held:
+            return
         if isinstance(job, Given) and job.key not in self.cache:
             request.held[job.key] = job.value if isinstance(job.value, Result) else Result.of(job.value)
             self._remember(job.key, request.held[job.key])
@@ -127,8 +130,11 @@ class Engine:
             request.held[job.key] = self.cache[job.key]
         elif job.key not in request.keys:
             request.keys.add(job.key)
-            for need in job.needs:
+            for need in self._resumed(job).needs:
                 self._collect(request, need)
+
+    def _resumed(self, job: Job) -> Job:
+        return Resumed(job, self._further[job.key]) if job.key in self._further else job
 
     def _remember(self, key: str, result: Result) -> None:
         if not result.transient and len(result.data) < self.cache.maxsize / 2:
@@ -147,7 +153,14 @@ class Engine:
 
     def _finished(self, key: str, result: Result | None) -> None:
         del self._running[key]
-        if result is not None:
+        if result is not None and result.further:
+            self._further[key] = self._further.get(key, ()) + result.further
+            for request in self._waiting_for(key):
+                for job in self._further[key]:
+                    self._collect(request, job)
+                self._settle(request)
+        elif result is not None:
+            self._further.pop(key, None)
             self._remember(key, result)
             for request in self._waiting_for(key):
                 request.held[key] = result
@@ -163,7 +176,7 @@ class Engine:
 
     def _ready(self, request: JobRequest, job: Job) -> Iterator[Job]:
         if job.key not in request.held and job.key not in self._running:
-            missing = [need for need in job.needs if need.key not in request.held]
+            missing = [need for need in self._resumed(job).needs if need.key not in request.held]
             for need in missing:
                 yield from self._ready(request, need)
             if not missing:
@@ -197,10 +210,10 @@ class Engine:
         return False
 
     def _start(self, job: Job, request: JobRequest, now: float) -> None:
-        key = job.key
+        key, resumed = job.key, self._resumed(job)
         cancel = self.pool.start(
-            job,
-            {need.key: request.held[need.key] for need in job.needs},
+            resumed,
+            {need.key: request.held[need.key] for need in resumed.needs},
             lambda result: self._events.put(partial(self._finished, key, result)),
             lambda *report: self._events.put(partial(self._reported, key, *report)),
         )

@@ -3,7 +3,8 @@
 import hashlib
 import pickle
 import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
@@ -47,10 +48,51 @@ class Given(Job):
 
 
 @dataclass(frozen=True)
+class Resumed(Job):
+    """A job that starts again, now with the values of the `further` ones that it has asked for."""
+
+    job: Job
+    further: tuple[Job, ...]
+
+    @cached_property
+    def needs(self) -> tuple[Job, ...]:
+        return self.job.needs + self.further
+
+    @property
+    def doing(self) -> str:  # type: ignore[override]
+        return self.job.doing
+
+    def run(self, *values: Any) -> Any:
+        count = len(self.job.needs)
+        _at_hand.set({job.key: value for job, value in zip(self.further, values[count:], strict=True)})
+        return self.job.run(*values[:count])
+
+
+_at_hand: ContextVar[Mapping[str, Any] | None] = ContextVar("at_hand", default=None)
+
+
+class _Incomplete(BaseException):
+    """Ends a job that needs the further jobs in its `args`."""
+
+
+def further_values(jobs: Sequence[Job]) -> list[Any] | None:
+    """Within a job, the values of jobs that it turns out to need; None if no engine runs it.
+
+    Unless they are at hand, the job ends here, and starts again when they are. So no worker waits for another.
+    """
+    if (at_hand := _at_hand.get()) is None:
+        return None
+    if missing := {job.key: job for job in jobs if job.key not in at_hand}:
+        raise _Incomplete(*missing.values())
+    return [at_hand[job.key] for job in jobs]
+
+
+@dataclass(frozen=True)
 class Result:
     """A pickled value, or the reason why there is none. A `transient` failure might not happen again.
 
     `questions` are those whose answers would cure the failure, and `place` is its line and column in typed equations.
+    With `further` jobs it is no result yet: the job must be `Resumed` after them.
     """
 
     data: bytes = b""
@@ -58,6 +100,7 @@ class Result:
     transient: bool = False
     questions: tuple[Question, ...] = ()
     place: tuple[int, ...] = ()
+    further: tuple[Job, ...] = ()
 
     @classmethod
     def of(cls, value: Any) -> "Result":
@@ -84,14 +127,19 @@ def over_time(seconds: float) -> Result:
 
 def execute(job: Job, values: Sequence[Any], listener: Listener | None) -> Result:
     """Run the job. A failure that the input explains becomes a result; any other exception is raised."""
+    token = _at_hand.set({})
     try:
         with listening(listener):
             return Result.of(job.run(*values))
+    except _Incomplete as incomplete:
+        return Result(further=incomplete.args)
     except InputError as error:
         place = (error.line, error.column) if isinstance(error, EquationError) else ()
         return Result(failure=str(error), questions=questions_of(error), place=place)
     except MemoryError:
         return Result(failure=OUT_OF_MEMORY, transient=True)
+    finally:
+        _at_hand.reset(token)
 
 
 def internal_error(error: Exception) -> Result:

@@ -63,6 +63,7 @@ class _Worker:
         while True:
             number, job, fresh, keep = self.inbox.get()
             self.held = {key: self.held[key] if key not in fresh else fresh[key].load() for key in keep}
+            del fresh  # as large as the values
             self.next_report = time.monotonic() + _REPORT_EVERY
             result: Result | None = None
             try:

@@ -150,6 +150,8 @@ class CandidateBuilder:
         fom, t = self.fom, data.mesh.times
         if fom.system.as_qb is not None and fom.system.as_qb.H is None:
             return
+        if any(run.x is None for run in data.traced):
+            return
         runs = tuple(Record(t, run.probe(t), np.asarray(run.x), run.y) for run in data.traced)
         try:
             form = opinf.FormData(fom.form, runs, (find_basis(runs, False, np.zeros(fom.system.order)),))

@@ -108,9 +108,7 @@ class Selection:
 
     def learn(self, findings: Sequence[Finding]) -> None:
         """Add these inputs to the training probes."""
-        for each in findings:
-            self.data.say("training on the worst inputs")
-            self.data.trace(each.run.probe)
+        self.data.trace([each.run.probe for each in findings])
 
     def harden(self) -> None:
         """The weak greedy method: test the best model, train on the inputs that surprise, and choose again."""

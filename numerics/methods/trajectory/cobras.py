@@ -23,6 +23,7 @@ from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.progress import report
 from numerics.systems.interface import System
+from numerics.training.batches import side_by_side
 from numerics.training.covariances import Covariances, pooled, snapshots_of, traced
 from numerics.training.ensemble import LARGEST, Ensemble
 from numerics.training.full_model import FullModel
@@ -121,13 +122,15 @@ class TrainingData:
 def prepare(fom: FullModel, options: CobrasOptions) -> TrainingData:
     limits = operating_range(options, fom)
     probes = draw(limits, options.probes, (options.seed, TRAINING), fom.starts)
-    mesh, runs, parts = mesh_for(fom, limits, probes[0]), [], []
-    for i, probe in enumerate(probes):
-        report(f"simulating probe {i + 1} of {len(probes)} and its adjoint", i / len(probes))
-        found, part = traced(fom, probe, mesh, options.seed, i)
-        runs.append(replace(found, x=None))
-        parts.append(part)
-    return TrainingData(limits, tuple(parts), Ensemble(runs, mesh), weakening_warning(runs))
+    mesh = mesh_for(fom, limits, probes[0])
+    found = side_by_side(
+        fom,
+        traced,
+        [(probe, mesh, options.seed, i) for i, probe in enumerate(probes)],
+        lambda i: report(f"simulating probe {i + 1} of {len(probes)} and its adjoint", i / len(probes)),
+    )
+    runs = [replace(run, x=None) for run, _ in found]
+    return TrainingData(limits, tuple(part for _, part in found), Ensemble(runs, mesh), weakening_warning(runs))
 
 
 def finish(fom: FullModel, stage: TrainingData, order: int, options: CobrasOptions) -> Reduction:

@@ -10,18 +10,21 @@ import scipy.linalg as la
 
 from numerics.arrays import Array, dense
 from numerics.expressions.signal import Signal, continued, values_of
+from numerics.integrate.drivers import radau_iia
 from numerics.integrate.failures import Failure, Kind
-from numerics.integrate.ode import ODE
-from numerics.integrate.stepping import Limits, integrate
+from numerics.integrate.ode import ODE, AfterStep
+from numerics.integrate.stepping import LARGEST_EXACT, Limits, integrate, stepper_for
 from numerics.systems.interface import System
 from numerics.systems.lowered.odes import ode_of
 from numerics.systems.simulation.algebraic import algebraic_ode
 from numerics.systems.simulation.diagnosis import Diagnosis
+from numerics.systems.simulation.recorder import OutputRecorder
 from numerics.systems.simulation.tolerances import SLACK, SampledRun, first_scale, fitting_scales, reach
 
 _BOUND = 1e8  # a state that exceeds what pure integration could reach by this factor may have diverged
 _LONGER = 12  # end times, within which growth at that pace overflows
 _RUNS = 5
+_MOST_KEPT = 60_000_000  # states times times, beyond which outputs are taken as the run goes
 _EVEN = np.linspace(0, 1, 48)  # parts of the end time at which a run is looked at, besides the times that are asked for
 _EARLY = 10.0 ** np.arange(-14, -1.9)
 _MARGIN = 1e-6  # of a state's scale: its distance from a switch or from the edge of a domain, if it sticks there
@@ -76,6 +79,11 @@ class _Attempt(NamedTuple):
     Y: Array
     failure: Failure | None
     scales: Array
+    outputs: OutputRecorder | None = None
+
+
+def _simulation(times: Array, Y: Array, run: _Attempt, columns: Array) -> Simulation:
+    return Simulation(times, Y, run.failure, *((run.X[:, columns], run.scales) if len(columns) else ()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,20 +102,35 @@ class InitialValueProblem:
     input_names: Sequence[str]
     units: Array
 
-    def solve(self, times: Array, rtol: float, states: bool) -> Simulation:
-        """The `states` are those of `system`."""
+    def solve(self, times: Array, rtol: float, states: bool | Array) -> Simulation:
+        """The states are those of `system`: at no times, at all, or at those that a mask picks."""
+        kept = np.broadcast_to(states, times.shape)
+        if self._is_large(times) and not kept.all():
+            some = np.union1d(times[kept], times[-1:])
+            grid, run = self._judged(some, rtol, OutputRecorder(self.system, self._ode, self.signals, times))
+            if (Y := run.outputs.completed(grid.t, run.Y) if run.outputs else None) is not None:
+                return _simulation(times, Y, run, grid.asked[: kept.sum()])
+        grid, run = self._judged(times, rtol)
+        return _simulation(times, run.Y[:, grid.asked], run, grid.asked[kept])
+
+    def _is_large(self, times: Array) -> bool:
+        """Whether the states at all times would fill much memory, and a stepper that can do without them suits."""
+        n = len(self.x0)
+        return n > LARGEST_EXACT and n * len(times) > _MOST_KEPT and stepper_for(self._ode, times[-1]) is not radau_iia
+
+    def _judged(self, times: Array, rtol: float, recorder: OutputRecorder | None = None) -> tuple[_Grid, _Attempt]:
+        """A run with its final verdict, and NaN after a failure."""
         grid, amplitudes = _Grid.of(times), np.array([signal.amplitude for signal in self.signals])
         farthest = reach(self.system, self.x0, amplitudes, float(times[-1]))
         scale = first_scale(self.system, self.x0, amplitudes, float(times[-1]), farthest)
-        run = self._fitted(grid, rtol, np.full(len(self.x0), scale), _BOUND * farthest)
+        run = self._fitted(grid, rtol, np.full(len(self.x0), scale), _BOUND * farthest, recorder)
         X, Y, failure = run.X, run.Y, run.failure
         if escape := self._escape(run, _BOUND * farthest):
             failure = escape
             X[:, grid.t > escape.time] = np.nan
         if failure:
             Y[:, np.isnan(X[0])] = np.nan
-        failure = self._undefined_output(run, grid.asked) or failure
-        return Simulation(times, Y[:, grid.asked], failure, *((X[:, grid.asked], run.scales) if states else ()))
+        return grid, run._replace(failure=self._undefined_output(run, grid.asked) or failure)
 
     @cached_property
     def _ode(self) -> ODE:
@@ -133,7 +156,13 @@ class InitialValueProblem:
         )
 
     def _integrated(
-        self, t: Array, rtol: float, scales: Array, bound: float, is_repeated: bool = False
+        self,
+        t: Array,
+        rtol: float,
+        scales: Array,
+        bound: float,
+        is_repeated: bool = False,
+        after_step: AfterStep | None = None,
     ) -> tuple[Array, Failure | None]:
         def explain(x: Array, time: float, is_stuck: bool, sizes: Array = scales) -> Failure | None:
             points.append((x, time, is_stuck))
@@ -141,7 +170,8 @@ class InitialValueProblem:
             return self._diagnosis(float(t[-1]), margins, sizes).of_rates(x, time, is_stuck)
 
         points: list[tuple[Array, float, bool]] = []
-        limits, breaks = Limits(rtol, 0.01 * rtol * scales, bound, self._evaluations, explain=explain), self.breaks
+        limits = Limits(rtol, 0.01 * rtol * scales, bound, self._evaluations, explain=explain, after_step=after_step)
+        breaks = self.breaks
         if is_repeated and (laws := conservation_laws(self.system)).size:
             # Rounding in a conserved sum never decays, and drowns what is left when its terms have fallen by 1e12.
             limits = replace(limits, at_restart=partial(_conserving, laws, laws @ self.x0))
@@ -151,13 +181,16 @@ class InitialValueProblem:
             failure = explain(*points[-1], np.nanmax(abs(X), axis=1))
         return X, failure
 
-    def _fitted(self, grid: _Grid, rtol: float, scales: Array, bound: float) -> _Attempt:
+    def _fitted(
+        self, grid: _Grid, rtol: float, scales: Array, bound: float, recorder: OutputRecorder | None
+    ) -> _Attempt:
         """A run whose scales fit its states."""
         t, seen, U, good = grid.t, grid.seen, values_of(self.signals, grid.t), None
         for repeats in range(_RUNS):
-            X, failure = self._integrated(t, rtol, scales, bound, repeats > 0)
+            outputs = recorder and replace(recorder)  # an empty one
+            X, failure = self._integrated(t, rtol, scales, bound, repeats > 0, outputs.after_step if outputs else None)
             with np.errstate(all="ignore"):
-                run = _Attempt(t, X, self.system.output(X, U), failure, scales)
+                run = _Attempt(t, X, self.system.output(X, U), failure, scales, outputs)
             is_stalled = failure is not None and failure.kind is Kind.STALLED
             if is_stalled and good and _agree(good.Y, run.Y):
                 return good  # the tighter tolerance is lost in rounding

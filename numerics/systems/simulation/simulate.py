@@ -23,7 +23,7 @@ def simulate(
     u: Any,
     t: Any,
     *,
-    states: bool = False,
+    states: bool | Array = False,
     rtol: float = 1e-9,
     x0: Array | None = None,
     complete: bool = True,
@@ -35,6 +35,7 @@ def simulate(
     `quantities` gives the name and the number of states of each physical quantity, in the order of the state. Each is
     then accurate relative to its own size, and messages name it.
     Unless they are to be `complete`, the states of a system with a proper form are right only on its manifold.
+    `states` may be a mask, which picks the times at which they are kept.
     """
     require_systems("simulate", system)
     if not 1e-13 <= rtol <= 1e-2:
@@ -57,16 +58,21 @@ def simulate(
     run = _solved(problem, t, rtol, states)
     if run.x is None:
         return run
-    X = _completed(scaled, run.x, signals, t) if complete and scaled.proper and scaled.proper.is_proper else run.x
+    some = np.broadcast_to(states, t.shape)
+    X = (
+        _completed(scaled, run.x, signals, t[some], t[-1])
+        if complete and scaled.proper and scaled.proper.is_proper
+        else run.x
+    )
     X, scales = X * units[:, None], abs(x0) + abs(rates) * t[-1]
     if rates.any():
-        X, others = np.where(np.isnan(X[0]), np.nan, x0[:, None] + rates[:, None] * t), X
+        X, others = np.where(np.isnan(X[0]), np.nan, x0[:, None] + rates[:, None] * t[some]), X
         X[kept] = others
     scales[kept] = run.scales * units
     return replace(run, x=X, scales=scales)
 
 
-def _solved(problem: InitialValueProblem, t: Array, rtol: float, states: bool) -> Simulation:
+def _solved(problem: InitialValueProblem, t: Array, rtol: float, states: bool | Array) -> Simulation:
     """For an equilibrated system. If that has a proper form, the states are those of that form."""
     scaled, x0 = problem.system, problem.x0
     if reason := time_obstacle(scaled):
@@ -83,9 +89,9 @@ def _solved(problem: InitialValueProblem, t: Array, rtol: float, states: bool) -
     return problem.solve(t, rtol, states)
 
 
-def _completed(system: System, X: Array, signals: list[Signal], t: Array) -> Array:
+def _completed(system: System, X: Array, signals: list[Signal], t: Array, t_end: float) -> Array:
     """The states of a system from those of its proper form."""
-    inside = np.clip(t, h := _DIFFERENCE * t[-1], t[-1] - h)  # an input need not exist outside
+    inside = np.clip(t, h := _DIFFERENCE * t_end, t_end - h)  # an input need not exist outside
     slopes = (values_of(signals, inside + h) - values_of(signals, inside - h)) / (2 * h)
     return completed(system, X, values_of(signals, t), slopes)
 

@@ -4,7 +4,7 @@ import pytest
 from qbviz.workers.engine import Engine, Priority
 from qbviz.workers.pool import JobLimits, LocalPool
 from tests.processes import is_at_rest
-from tests.toy_jobs import Echo, Fail, Garble, Hog, Spin, asked, outcome, until
+from tests.toy_jobs import Echo, Fail, Garble, Gather, Hog, Spin, asked, outcome, until
 
 
 @pytest.fixture
@@ -37,6 +37,25 @@ def test_failures_are_results_and_reach_what_depends_on_them(make):
     assert outcome(engine, Echo(1, Fail(expected=True))).failure == "No good."
     assert "Internal error" in outcome(engine, Fail(expected=False)).failure
     assert outcome(engine, Echo(2)).value == 2
+
+
+def test_a_job_may_ask_for_further_ones_even_with_one_worker_and_no_cache(make):
+    engine = make(cache=2000)
+    assert outcome(engine, Gather(((Echo(1), Echo(2)), (Echo(3), Echo(1))))).value == [[1, 2], [3, 1]]
+    assert engine.started["Echo"] == 3
+    assert outcome(engine, Gather(((Echo(1), Fail(expected=True)),))).failure == "No good."
+
+
+def test_further_jobs_run_side_by_side_report_and_end_with_the_last_request(make, tmp_path):
+    engine, spins = make(2), tuple(Spin(str(tmp_path / name)) for name in "ab")
+    first = asked(engine, job := Gather((spins,)))
+    busy = [psutil.Process(spin.pid()) for spin in spins]
+    second = asked(engine, later := Echo(1, job))
+    first.cancel()
+    until(lambda: second[later].doing == "spinning")
+    assert (engine.started["Gather"], engine.started["Spin"]) == (1, 2)
+    second.cancel()
+    until(lambda: engine.idle and all(map(is_at_rest, busy)))
 
 
 def test_the_cache_is_bounded_and_a_result_too_large_for_it_still_arrives(make):

@@ -38,7 +38,7 @@ export function render({model, data = {}}) {
     const node = element("button", "", text)
     node.title = node.ariaLabel = label
     // On the press, since progress reports may replace the button before it is released.
-    node.onpointerdown = (event) => event.button === 0 && model.send_msg({action, index})
+    node.onpointerdown = (event) => event.button === 0 && !node.disabled && model.send_msg({action, index})
     node.onclick = (event) => event.detail === 0 && model.send_msg({action, index})
     node.id = `${action}-${index}`
     return node
@@ -54,7 +54,7 @@ export function render({model, data = {}}) {
     return Object.assign(node, {open: unfolded.has(name), title: ""})
   }
 
-  function line(row, index) {
+  function line(row, index, breaks) {
     const tr = element("tr", row.status)
     tr.append(...["key", "method", "number", "number score", "number wide", "number wide", "status", "action"].map((name) => element("td", name)))
     tr.children[0].append(legendKey(row.key))
@@ -69,6 +69,10 @@ export function render({model, data = {}}) {
       const cure = button(row.offer.label, `${row.offer.label} for ${name}`, "offer", index)
       tr.children[6].firstChild.after(Object.assign(cure, {className: "offer", title: row.offer.help}))
     } else if (row.offer) tr.children[6].firstChild.after(element("i", "offer", row.offer.label))
+    if (breaks && index >= 0) {
+      const attempt = button("Try to break it", `Try to break it: find the worst input for ${name}, and load it`, "break", index)
+      tr.lastChild.append(Object.assign(attempt, {className: "break", disabled: !row.has_model}))
+    }
     if (row.action === "pin") tr.lastChild.append(button("Pin", `Pin ${name}, to compare it with other settings`, "pin", index))
     if (row.action === "remove") tr.lastChild.append(button("Remove", `Remove ${name}`, "remove", index))
     return tr
@@ -77,7 +81,7 @@ export function render({model, data = {}}) {
   let ahead = null // a frame of ahead.js, which covers the server's content
 
   function draw() {
-    const {header = [], rows = [], alerts = [], outside = "", rebuilds = false, state = "busy"} = ahead ?? JSON.parse(model.content)
+    const {header = [], rows = [], alerts = [], outside = "", rebuilds = false, breaks = false, report = null, state = "busy"} = ahead ?? JSON.parse(model.content)
     const focused = root.getRootNode().activeElement?.id
     const head = element("tr")
     const classes = ["", "", "number", "number", "number wide", "number wide", "", "action"]
@@ -85,13 +89,19 @@ export function render({model, data = {}}) {
     if (state === "busy") head.lastChild.append(button("Cancel", "Cancel the computation", "cancel", 0))
     if (state === "stopped") head.lastChild.append(button("Resume", "Resume the computation", "resume", 0))
     const table = element("table")
+    table.classList.toggle("breaks", breaks)
     table.ariaLabel = "Scoreboard"
-    table.append(head, ...rows.map((row, k) => line(row, k - 1)))
+    table.append(head, ...rows.map((row, k) => line(row, k - 1, breaks)))
     const notes = alerts.map((text) => Object.assign(element("div", "alert", text), {role: "alert"}))
     if (outside) {
       const note = Object.assign(element("div", "remark outside"), {role: "status"})
       note.append(element("span", "", outside))
       if (rebuilds) note.append(button("Rebuild for this input", "Rebuild for this input; pinned rows stay as they are", "rebuild", 0))
+      notes.push(note)
+    }
+    if (report) {
+      const note = Object.assign(element("div", "remark report", report.text), {role: "status"})
+      if (report.fraction !== null) note.style.setProperty("--done", `${100 * report.fraction}%`)
       notes.push(note)
     }
     root.replaceChildren(...notes, table)

@@ -18,8 +18,10 @@ from qbviz.study.comparison import Comparison
 from qbviz.study.formats import to_fields
 from qbviz.study.local import file_model, local_study, split_path
 from qbviz.study.made_for import fixed
+from qbviz.study.results import Results
 from qbviz.study.study import Study
 from qbviz.study.sweep import Range, Sweep, SweepResults, parse_range
+from qbviz.study.worst import has_worst_input, worst_input_job
 from qbviz.views.context import Context
 from qbviz.views.exports import MODEL_FORMATS, identifier, model_export, study_export
 from qbviz.views.items import Table
@@ -28,6 +30,7 @@ from qbviz.views.text.markup import printable, table_text
 from qbviz.views.text.published import disagreement, published_records, published_table, source_note
 from qbviz.views.text.scores import sweep_records, sweep_table
 from qbviz.views.text.spreadsheets import records_csv
+from qbviz.workers.batch import JobState
 from qbviz.workers.pool import JobLimits
 
 
@@ -77,6 +80,13 @@ def _format(path: Path, known: Any) -> str:
     return path.suffix[1:].lower()
 
 
+def _worst_inputs(comparison: Comparison, results: Results) -> dict[int, JobState]:
+    """The finished search for each row that has a model, by the row's index."""
+    plan = comparison.plan
+    jobs = {k: job for k, row in enumerate(results.rows) if plan and (job := worst_input_job(plan, k, row))}
+    return comparison.batch.finish(lambda ask: {k: ask(job) for k, job in jobs.items()})
+
+
 def _compare(options: Namespace, shared: Services) -> None:
     paths: dict[str, Path] = {kind: path for kind in SAVED if (path := getattr(options, f"save_{kind}"))}
     # Checked before the work, so that a slip of the pen does not waste it.
@@ -90,6 +100,8 @@ def _compare(options: Namespace, shared: Services) -> None:
     if results.reference is None or results.info is None:
         raise refusal(results.problem, results.questions)
     info = results.info
+    if options.worst_input and not has_worst_input(info):
+        raise InputError("--worst-input needs a model that has inputs and can be simulated in time.")
     given = (flag for flag in ("input", "like") if getattr(options, flag) and info.domain != "time")
     unused = tuple(f"--{flag}, since there is no time simulation" for flag in given)
     lines = [f"Read: {text}" for text in info.read if info.order is None]
@@ -104,6 +116,10 @@ def _compare(options: Namespace, shared: Services) -> None:
         print(printable(line).strip(), file=sys.stderr)
     model = {"order": info.order, "kind": info.kind, "about": info.about or None}
     model |= {key: getattr(info, key) for key in ("read", "assumed", "ignored", "remarks", "warnings")}
+    worst = _worst_inputs(comparison, results) if options.worst_input else {}
+    records = scores.records(results)
+    for index, state in worst.items():
+        records[index]["worst_input"] = scores.worst_record(state)
     _print(
         options,
         scores.scoreboard(results),
@@ -114,9 +130,11 @@ def _compare(options: Namespace, shared: Services) -> None:
             "note": results.reference.excitation.note or None,
             "made_for": scores.range_record(results.limits),
             "outside": results.outside or None,
-            "results": scores.records(results),
+            "results": records,
         },
     )
+    if worst and not options.json:
+        print("\n" + table_text(scores.worst_table(results, worst)), flush=True)
 
     context = Context(results, comparison.plan)
     jobs = {path: study_export(context, formats.get(kind, kind)) for kind, path in paths.items() if kind != "model"}

@@ -83,7 +83,12 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
         metavar="NAME[:OPTION=VALUE,...]",
         help="may be repeated; r=N gives it an order of its own",
     )
-    parser.add_argument("--order", "-r", metavar="R", help="order of the reduced models")
+    parser.add_argument(
+        "--order",
+        "-r",
+        metavar="R",
+        help="order of the reduced models (default: the smallest at which auto reaches 1 %%, or the model's own)",
+    )
     parser.add_argument("--grid", metavar="K", help="short for the model's option grid=K")
     parser.add_argument("--reynolds", metavar="RE", help="short for a flow's option reynolds=RE")
     parser.add_argument(
@@ -187,6 +192,11 @@ def make_parser() -> argparse.ArgumentParser:
 
     compare = command("compare", "print the scoreboard of one study", known)
     _add_study(compare)
+    compare.add_argument(
+        "--worst-input",
+        action="store_true",
+        help="also search the range that each model is made for, for the input on which it does worst",
+    )
     for kind, what in SAVED.items():
         compare.add_argument(f"--save-{kind}", type=Path, metavar="PATH", help=f"write {what}")
     sweep = command("sweep", "repeat a study over one or two variables", known)

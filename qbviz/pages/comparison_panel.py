@@ -9,10 +9,11 @@ import panel as pn
 from qbviz.pages.prefetch import Prefetcher
 from qbviz.pages.session import Debouncer, Session
 from qbviz.pages.state import PageState
+from qbviz.pages.worst_input import WorstInputSearch
 from qbviz.study.cures import Offer, offers
 from qbviz.study.made_for import rebuilt
 from qbviz.study.results import Results, with_fallback
-from qbviz.study.study import Study
+from qbviz.study.study import FOUND_ORDER, Study
 from qbviz.views.context import Context
 from qbviz.views.items import Item, Note
 from qbviz.views.plots.catalog import OVERVIEW, draw
@@ -22,7 +23,7 @@ from qbviz.workers.engine import Priority
 
 
 class ComparisonPanel(PageState):
-    """The plots that `plots` names, and the scoreboard. With `pinning`, its rows offer pins and cures.
+    """The plots that `plots` names, and the scoreboard. With `pinning`, its rows offer pins, cures and more.
 
     `more_items` adds to the grid, and may ask for jobs. It also serves a slider's other stops, so it must change
     nothing; `on_paint` may, and sees only the context that is shown.
@@ -48,6 +49,7 @@ class ComparisonPanel(PageState):
         self._side = session.batch(Priority.INTERACTIVE, self.tick)
         self._cures = session.batch(Priority.SWEEP, Debouncer(session, self._show_scores))
         self._offers: dict[int, Offer] = {}
+        self._worst = WorstInputSearch(self, self._show_scores)
         self._pinning = pinning
         self._shown: Results | None = None
         session.on_look(self.tick)
@@ -64,6 +66,7 @@ class ComparisonPanel(PageState):
     def started(self) -> None:
         self._side.forget_failures()
         self._cures.want(())
+        self._worst.forget()
         self._offers = {}
         # At once, so that no old number stands beside a new setting.
         self.scoreboard.show(self.results, pinning=self._pinning, notices=self.notices)
@@ -71,6 +74,7 @@ class ComparisonPanel(PageState):
     def cancel(self) -> None:
         self._side.cancel()
         self._cures.cancel()
+        self._worst.forget()
         super().cancel()
 
     def paint(self) -> None:
@@ -91,8 +95,8 @@ class ComparisonPanel(PageState):
         plan = self.comparison.plan if self._pinning else None  # a lesson's failures are there to be studied
         self._offers = offers(self.study, self.results, plan, search.ask) if plan else {}
         self._cures.want(search.wanted)
-        busy = bool(self._side.pending)
-        self.scoreboard.show(self.results, pinning=self._pinning, notices=self.notices, busy=busy, offers=self._offers)
+        more = {"busy": bool(self._side.pending), "offers": self._offers, "report": self._worst.report}
+        self.scoreboard.show(self.results, pinning=self._pinning, notices=self.notices, **more)
 
     def _items(self, context: Context) -> list[Item]:
         return draw(self.plots, context) + self.more_items(context)
@@ -106,6 +110,11 @@ class ComparisonPanel(PageState):
             self.attempt(lambda study: study.with_options(method, points=points))
         self.tick()
 
+    def _pin(self, index: int) -> None:
+        if (plan := self.comparison.plan) and (reduce := plan.lines[index].reduce):
+            pinned = replace(plan.lines[index].entry, order=reduce.order or FOUND_ORDER)
+            self.attempt(lambda study: study.with_entry(pinned))
+
     def _act(self, action: str, index: int) -> None:
         entries = self.study.entries
         if action == "cancel":
@@ -113,7 +122,9 @@ class ComparisonPanel(PageState):
         elif action == "resume":
             self.restart()
         elif action == "pin" and 0 <= index < len(entries):
-            self.attempt(lambda study: study.with_entry(replace(entries[index], order=self.full_study.order)))
+            self._pin(index)
+        elif action == "break":
+            self._worst.start(index)
         elif action == "rebuild" and self.info is not None:
             self.change(rebuilt(self.study, self.info))
         elif action == "offer" and index in self._offers:

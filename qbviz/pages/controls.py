@@ -13,8 +13,9 @@ from qbviz.pages.state import PageState
 from qbviz.study.diagnostics import MAX_TERMS
 from qbviz.study.files import from_label, input_label
 from qbviz.study.formats import strictly
-from qbviz.study.made_for import formula_mistake
+from qbviz.study.made_for import fixed, formula_mistake
 from qbviz.study.models import TypedParameter
+from qbviz.study.plan import order_finder
 from qbviz.study.settings import OptionValue, settings
 from qbviz.study.study import MEASURES, MethodEntry, PointOptions
 from qbviz.views.plots.response import MOST_OUTPUTS
@@ -125,10 +126,26 @@ def _field(state: PageState, name: str) -> tuple[str, Callable[[str], None]]:
 
 
 def order(state: PageState) -> Control:
-    info = state.info
-    most = min(max(40, 2 * info.setup.order, state.study.order or 0), info.order or 100, 300) if info else 40
+    """Where a method can choose the order, the word auto or an empty box leaves it to that method."""
+    info, found = state.info, state.results.found_order
+    usual = max(40, 2 * info.setup.order, state.study.order or 0, found or 0) if info else 40
     doc = "The number of states of the reduced models. A click in the singular-value plot sets it too."
-    return slider("order", "Order r", *_field(state, "order"), (1, most), help=doc, look="strong")
+    text, write = _field(state, "order")
+    most = min(usual, info.order or 100, 300) if info else usual
+    control = slider("order", "Order r", text, write, (1, most), help=doc, look="strong")
+    if info is None or state.is_lesson or order_finder(state.study, info) is None:
+        return control if text or not found else replace(control, value=f"{AUTO} ({found})")
+
+    def write_or_leave(typed: str) -> None:
+        if typed.strip() and not typed.strip().startswith(AUTO):
+            return write(typed)
+        state.change(replace(fixed(state.study, info), order=None))
+
+    doc += " With auto, all methods take the smallest at which Recommended reaches 1 %."
+    control = replace(control, write=write_or_leave, help=doc)
+    if text:
+        return replace(control, reset="Let Recommended choose the order")
+    return replace(control, value=f"{AUTO} ({found})" if found else AUTO, look="strong automatic")
 
 
 def end_time(state: PageState) -> Control:

@@ -160,7 +160,7 @@ class Prefetcher(ScriptComponent):
         if slider is None or now.origin is None or not now.quick or not stops or begin > self._until:
             return self._batch.want(())
         plan, results = now.origin
-        there = make_plan(slider.study_at(plan.study, stops[0]), plan.info, self._state.session.files)
+        there = make_plan(slider.study_at(plan.study, stops[0]), plan.info, self._state.session.files, plan.order)
         context = Context(results, there, self._state.focus, self._batch.__getitem__, self._movable)
         found = results_at(there, plan, results, now.quick, context.ask)
         items = []

@@ -220,7 +220,7 @@ def _shortcut(state: PageState) -> list[Control]:
     """The button that starts the automatic search, for a newcomer who cannot know which method works."""
     if state.info is None or "auto" in state.info.obstacles:
         return []
-    doc = "Searches methods and settings for this order, on inputs of its own. Takes about a minute."
+    doc = "Searches methods and settings thoroughly, on inputs of its own. Takes about a minute."
     action = partial(state.attempt, lambda study: study.with_entry(MethodEntry("auto")))
     is_on = any(
         each.method == "auto" and each.order is None and not each.is_recommended for each in state.study.entries

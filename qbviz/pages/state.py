@@ -29,6 +29,7 @@ def _shown_in_controls(results: Results) -> tuple[Any, ...]:
         results.questions,
         results.problem,
         results.limits,
+        results.found_order,
         [row.outcome and row.outcome.options for row in results.rows],
     )
 

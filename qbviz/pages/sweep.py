@@ -28,6 +28,10 @@ from qbviz.views.text.published import disagreement, source_note
 from qbviz.workers.job import Job
 
 _REDRAW = 1.0  # seconds between redraws of a running sweep, at the least
+_REMADE = (
+    "This study has an older format, in which each amplitude gets models of its own. To test one model on all of them, "
+    "unfold “Made for” and press “Use the test input”."
+)
 
 
 class SweepPage(PageState):
@@ -116,13 +120,17 @@ class SweepPage(PageState):
         alerts = [*self.notices, self.results.problem, results.problem if results else ""]
         if self._is_outdated():
             alerts.append("The settings have changed since this sweep. Press “Run sweep”.")
+        follows = self.study.like is None and self.info is not None and not self.info.has_settings
+        if follows and any(name == "amplitude" for name, _ in self.axes):
+            alerts.append(_REMADE)
         lines = [note(f"alert {k}", alert, "bad") for k, alert in enumerate(dict.fromkeys(filter(None, alerts)))]
         if results is not None:
             total, failed = len(results.points), sum(point.row.status == "failed" for point in results.points)
             state = "Running" if not results.done else "Done" if results.finished == total else "Cancelled"
             failures = f", {failed} failed" if failed else ""
             text = f"{state}: {results.finished} of {total} points{failures}. Click a point to open it in Explore."
-            text = text if total or results.done else "Looking at the model…"
+            if not (total or results.done):
+                text = "Looking for the order…" if results.info else "Looking at the model…"
             lines.append(Control("progress", "progress", text, str(results.finished / max(total, 1))))
         return lines + self._paper()
 

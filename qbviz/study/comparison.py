@@ -32,8 +32,11 @@ class Comparison:
         self.description = JobState()  # of the job that describes the model, at the last poll
         self._previews: dict[Job | None, Job] = {}
         self._cancelled = False
+        self._found_order: int | None = None  # the last one, which stands in while this model is searched anew
 
     def start(self, study: Study) -> Results:
+        if study.model.source != self.study.model.source:
+            self._found_order = None
         self.study, self.plan, self._previews, self._cancelled = study, None, {}, False
         self.batch.forget_failures()
         return self.poll()
@@ -59,14 +62,19 @@ class Comparison:
                 if state.failure:
                     raise refusal(state.failure, state.questions)
                 return Results(study, doing=state.doing, rows=waiting(study, "running", "waiting"))
-            plan = self.plan = self.plan or make_plan(study, info, self.files)
+            plan = self.plan = self.plan or make_plan(study, info, self.files, self._found_order)
+            search = self.batch[plan.search] if plan.search else JobState(True)
+            if plan.search and search.finished and not search.cancelled and search.value != self._found_order:
+                self._found_order = search.value
+                plan = self.plan = make_plan(study, info, self.files, self._found_order)
         except InputError as error:
             self._want([] if info is None else [describe])
             rows = waiting(study, "failed", "Not computed.")
             return Results(study, info, str(error), rows=rows, done=True, questions=questions_of(error))
         previews = [job for line in plan.lines for job in self._preview(line)]
         self._want([describe, *plan.jobs(), *plan.remarks(), *previews])
-        return results_of(plan, self.batch.__getitem__, self._previews)
+        results = results_of(plan, self.batch.__getitem__, self._previews)
+        return replace(results, done=results.done and search.finished)  # it may have ended since the plan was made
 
     def _preview(self, line: EntryJobs) -> list[Job]:
         """The response of a running method's best model so far: the one to show, and the newest."""

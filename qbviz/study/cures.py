@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 from numerics.cures import Cure, find_cure
 from numerics.methods import METHODS
+from numerics.methods.range_options import RangeOptions
 from numerics.models.ranges import OperatingRange
 from numerics.opening import RECOMMENDED
 from qbviz.study.jobs import Example, Excitation, ModelResponse, Reference
+from qbviz.study.made_for import rebuilt
 from qbviz.study.models import Build, LoadedModel
 from qbviz.study.plan import EntryJobs, Plan
 from qbviz.study.results import Results, Row
@@ -57,7 +59,7 @@ def _cured(study: Study, index: int, cure: Cure) -> Study:
 
 def _job(plan: Plan, line: EntryJobs) -> FindCure | None:
     """The job that looks for an entry's cure; None for the automatic search, which has tried all there is."""
-    if (reduce := line.reduce) is None or reduce.method == RECOMMENDED[0]:
+    if (reduce := line.reduce) is None or reduce.order is None or reduce.method == RECOMMENDED[0]:
         return None
     reference = plan.reference
     return FindCure(
@@ -65,22 +67,31 @@ def _job(plan: Plan, line: EntryJobs) -> FindCure | None:
     )
 
 
-def _higher_order(study: Study, row: Row) -> Offer | None:
-    order = row.outcome.details.get("sufficient_order") if row.outcome else None
-    if not order or row.entry.order is not None:
+def _higher_order(study: Study, index: int, row: Row) -> Offer | None:
+    """The lowest order that works: for all rows, or for this one alone if it is pinned."""
+    if row.outcome is None or not row.has_model or not (order := row.outcome.details.get("sufficient_order")):
         return None
-    return Offer(f"Try r = {order}", "The order at which the search expects a good model.", replace(study, order=order))
+    higher = replace(study, order=order) if row.entry.order is None else _cured(study, index, Cure("", {}, order))
+    return Offer(f"Try r = {order}", "The lowest order at which the search found a model that works.", higher)
+
+
+def _own_range(study: Study, plan: Plan, row: Row) -> Offer | None:
+    """For a row that warns of the test input where the page does not, since stored settings gave it its range."""
+    is_given = row.entry.order is not None or row.entry.like or dict(row.entry.options).keys() & RangeOptions.declared()
+    if plan.limits or is_given or not (row.outcome and row.outcome.outside):
+        return None
+    return Offer("Rebuild for this input", "Makes the models for inputs like this one.", rebuilt(study, plan.info))
 
 
 def offers(study: Study, results: Results, plan: Plan, ask: Ask) -> dict[int, Offer]:
     """What one click can do, by row. Cures are looked for once all else is done, and for one row at a time."""
     found, full, is_busy = dict[int, Offer](), results.reference, False
-    if not results.done or results.problem or full is None or study.opening:
+    if results.problem or full is None or study.opening:
         return found
-    can_judge = full.excitation.domain == "time" and full.y.any() and plan.info.order is not None
+    can_judge = results.done and full.excitation.domain == "time" and full.y.any() and plan.info.order is not None
     for index, (row, line) in enumerate(zip(results.rows, plan.lines, strict=True)):
-        if higher := _higher_order(study, row):
-            found[index] = higher
+        if known := _own_range(study, plan, row) or _higher_order(study, index, row):
+            found[index] = known
         elif can_judge and has_failed(row) and (job := _job(plan, line)):
             state = JobState() if is_busy else ask(job)
             is_busy = not state.finished

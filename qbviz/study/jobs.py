@@ -92,12 +92,14 @@ class Prepare(Job):
 
 @dataclass(frozen=True)
 class Reduce(Job):
+    """With the `order` None, the method chooses one."""
+
     doing = "reducing"
     build: Build
     method: str
     options: Pairs
     example: Example
-    order: int
+    order: int | None
     stage: Prepare | None
 
     def run(  # type: ignore[override]
@@ -105,9 +107,19 @@ class Reduce(Job):
     ) -> Reduction:
         with probes_as_jobs(self.build, loaded) as elapsed:
             task = _task(self, loaded, example)
-            result = task.finish(stage[0], task.checked_order(self.order))
+            result = task.finish(stage[0], None if self.order is None else task.checked_order(self.order))
         spent = elapsed()
         return replace(result, details={**result.details, "seconds": stage[1] + spent, "order_seconds": spent})
+
+
+@dataclass(frozen=True)
+class FoundOrder(Job):
+    """The order that a method has chosen. Unlike its response, this outlasts a change of the test input."""
+
+    reduce: Reduce
+
+    def run(self, result: Reduction) -> int:  # type: ignore[override]
+        return result.rom.order
 
 
 @dataclass(frozen=True, eq=False)

@@ -168,8 +168,8 @@ class ModelInfo:
 
     `domain` says how responses are compared: in "time"; over "frequency" where there is no time
     simulation; as "impulse" responses; or on recorded "runs". `settings` holds every option's default as text.
-    `adapting` are the methods whose result depends on the operating range. `has_settings`, `states_inputs` and
-    `states_t_end` say what the model's source gives, as opposed to what `setup` derives.
+    `adapting` are the methods whose result depends on the operating range. `has_settings` and the fields `states_…`
+    say what the model's source gives, as opposed to what `setup` derives.
     """
 
     order: int | None
@@ -193,6 +193,7 @@ class ModelInfo:
     has_settings: bool = False
     states_inputs: bool = False
     states_t_end: bool = False
+    states_order: bool = False
 
     @property
     def default_order(self) -> int:
@@ -261,6 +262,7 @@ class Describe(Job):
             has_settings=bool(model.stated.settings),
             states_inputs=bool(model.stated.inputs or any(model.stated.limits)),
             states_t_end=bool(model.stated.t_end),
+            states_order=bool(model.stated.order),
         )
 
 

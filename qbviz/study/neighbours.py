@@ -43,7 +43,8 @@ def is_option(name: str, study: Study) -> bool:
 def quick_rows(slider: Slider, plan: Plan, results: Results, files: Lookup) -> set[int]:
     """The rows that follow the slider quickly. An option must leave the method's stage as it is."""
     try:
-        first, last = (make_plan(slider.study_at(plan.study, slider.stops[k]), plan.info, files) for k in (0, -1))
+        ends = [slider.study_at(plan.study, slider.stops[k]) for k in (0, -1)]
+        first, last = (make_plan(each, plan.info, files, plan.order) for each in ends)
     except InputError:
         return set()
 

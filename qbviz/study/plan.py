@@ -11,6 +11,7 @@ from qbviz.study.formats import table_answers
 from qbviz.study.jobs import (
     Example,
     Excite,
+    FoundOrder,
     Frequencies,
     Norm,
     Outside,
@@ -23,7 +24,7 @@ from qbviz.study.jobs import (
 )
 from qbviz.study.made_for import fixed, made_for, padded
 from qbviz.study.models import Build, ModelInfo, Poles
-from qbviz.study.study import OWN_RANGE, MadeFor, MethodEntry, ModelSpec, Pairs, Study
+from qbviz.study.study import FOUND_ORDER, OWN_RANGE, MadeFor, MethodEntry, ModelSpec, Pairs, Study
 from qbviz.workers.job import Given, Job
 
 
@@ -44,13 +45,25 @@ def build_job(model: ModelSpec, files: Lookup) -> Build:
     )
 
 
+def order_finder(study: Study, info: ModelInfo) -> int | None:
+    """The index of the entry that can choose the order for all: the first that is not pinned and finds one."""
+    if info.states_order:
+        return None
+    able = (e.order is None and e.finds_order and e.method not in info.obstacles for e in study.entries)
+    return next((index for index, is_able in enumerate(able) if is_able), None)
+
+
 def completed(study: Study, info: ModelInfo) -> Study:
-    """The study with the model's defaults for methods, order, inputs, end time and what the models are made for."""
+    """The study with the model's defaults for methods, order, inputs, end time and what the models are made for.
+
+    The order stays None if a method is to choose it.
+    """
     study = study.opened(info.opening)
     study = study if study.like is None else fixed(study, info)
+    is_sought = study.like is not None and order_finder(study, info) is not None
     return replace(
         study,
-        order=study.order or info.default_order,
+        order=study.order or (None if is_sought else info.default_order),
         inputs=padded(study.inputs, info),
         t_end=study.t_end or info.setup.t_end,
     )
@@ -73,14 +86,25 @@ class EntryJobs:
 
 @dataclass(frozen=True)
 class Plan:
-    """`limits` is what the models are made for, unless that is left to stored settings or there is no simulation."""
+    """`limits` is what the models are made for, unless that is left to stored settings or there is no simulation.
+
+    `order` is that of the entries which have none and choose none.
+    """
 
     study: Study  # completed
     info: ModelInfo
     build: Build
     reference: Reference
     lines: tuple[EntryJobs, ...]
-    limits: RangeInUse | None = None
+    limits: RangeInUse | None
+    order: int
+
+    @property
+    def search(self) -> FoundOrder | None:
+        """The job that gives the order, if the study leaves that to a method."""
+        index = None if self.study.order else order_finder(self.study, self.info)
+        reduce = None if index is None else self.lines[index].reduce
+        return FoundOrder(reduce) if reduce else None
 
     @property
     def outside(self) -> Outside | None:
@@ -94,7 +118,7 @@ class Plan:
 
     def remarks(self) -> list[Job]:
         """The jobs for what a page says besides the rows."""
-        return [job for job in (Poles(self.build), self.limits, self.outside) if job is not None]
+        return [job for job in (Poles(self.build), self.limits, self.outside, self.search) if job is not None]
 
 
 def _excite(like: MadeFor, info: ModelInfo, files: Lookup, field: str) -> Excite:
@@ -116,21 +140,31 @@ def _example(like: MadeFor, info: ModelInfo, files: Lookup) -> Example | None:
     return Example(t_end=None if like.t_end == info.setup.t_end else like.t_end)
 
 
-def make_plan(study: Study, info: ModelInfo, files: Lookup) -> Plan:
+def make_plan(study: Study, info: ModelInfo, files: Lookup, found_order: int | None = None) -> Plan:
+    """`found_order` is the value of the plan's `search`. Until that is known, the model's default stands in."""
     study, build = completed(study, info), build_job(study.model, files)
     excite: Job = Frequencies(build)
     if info.domain == "time":
         excite = _excite(MadeFor(study.inputs, study.t_end, study.amplitude), info, files, "the study")
-    like = made_for(study, info)
-    lines = tuple(
-        _line(entry, study, info, build, excite, _example(entry.like or like, info, files)) for entry in study.entries
-    )
-    example = _example(like, info, files)
-    return Plan(study, info, build, Reference(build, excite), lines, RangeInUse(build, example) if example else None)
+    like, order = made_for(study, info), study.order or found_order or info.default_order
+
+    def line(entry: MethodEntry) -> EntryJobs:
+        chooses = entry.order == FOUND_ORDER or (entry.finds_order and not (entry.order or study.order))
+        example = _example(entry.like or like, info, files)
+        return _line(entry, None if chooses else entry.order or order, info, build, excite, example, study.measure)
+
+    limits = RangeInUse(build, example) if (example := _example(like, info, files)) else None
+    return Plan(study, info, build, Reference(build, excite), tuple(map(line, study.entries)), limits, order)
 
 
 def _line(
-    entry: MethodEntry, study: Study, info: ModelInfo, build: Build, excite: Job, example: Example | None
+    entry: MethodEntry,
+    order: int | None,
+    info: ModelInfo,
+    build: Build,
+    excite: Job,
+    example: Example | None,
+    measure: str,
 ) -> EntryJobs:
     if entry.method in info.obstacles:
         return EntryJobs(entry, f"Does not apply to this model. {info.obstacles[entry.method]}")
@@ -141,8 +175,8 @@ def _line(
     if method.prepare is not None:
         kept = method.for_stage(dict(given), method.options(**method.options.checked(options, method.name)))
         stage = Prepare(build, method.name, tuple((name, str(value)) for name, value in kept.items()), example)
-    reduce = Reduce(build, method.name, given, example, entry.order or study.order or 0, stage)
-    norm = Norm(build, reduce, study.measure, info.shift) if study.measure in ("h2", "hinf") else None
+    reduce = Reduce(build, method.name, given, example, order, stage)
+    norm = Norm(build, reduce, measure, info.shift) if measure in ("h2", "hinf") else None
     return EntryJobs(entry, "", reduce, Respond(reduce, excite), norm)
 
 

@@ -57,6 +57,11 @@ class Row:
         return " ".join((self.message, *self.notes)).strip()
 
     @property
+    def has_model(self) -> bool:
+        """Whether its reduced model is current and final."""
+        return not self.stale and self.seconds is not None
+
+    @property
     def slot(self) -> tuple[str, int]:
         return self.entry.method, self.variant
 
@@ -82,6 +87,11 @@ class Results:
     questions: tuple[Question, ...] = ()  # about the model's file; their answers would cure the problem
     limits: OperatingRange | None = None  # what the models are made for
     outside: str = ""  # a sentence if the test input leaves that
+    found_order: int | None = None  # where the study leaves the order to a method: its choice, or a stand-in so far
+
+    @property
+    def order(self) -> int | None:
+        return self.study.order or self.found_order
 
     @property
     def used(self) -> dict[MethodEntry, Pairs]:
@@ -162,7 +172,8 @@ def results_of(plan: Plan, ask: Ask, previews: Mapping[Job | None, Job] | None =
         problem = f"The full model fails on this input, so there are no errors. {reference.value.failure}"
     doing, done = "" if reference.finished else reference.doing, all(state.finished for state in states.values())
     results = Results(plan.study, plan.info, problem, doing, states[Poles(plan.build)].value, reference.value, rows)
-    return replace(results, done=done, limits=limits.value, outside=outside.value or "")
+    found = plan.order if plan.search else None
+    return replace(results, found_order=found, done=done, limits=limits.value, outside=outside.value or "")
 
 
 def make_row(plan: Plan, line: EntryJobs, variant: int, ask: Ask, preview: Job | None = None) -> Row:

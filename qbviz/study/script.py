@@ -101,7 +101,7 @@ def _run(plan: Plan, line: EntryJobs) -> str:
         like = f' | {{"like": [{", ".join(_input(text, excite.amplitude) for text in inputs)}]}}'
     if t_end := excite.t_end if isinstance(excite, Excite) else example.t_end:
         options.setdefault("t_end", t_end)
-    order = line.reduce.order if line.reduce else entry.order or study.order
+    order = line.reduce.order if line.reduce else entry.order or plan.order
     return f"    ({entry.method!r}, {order}, {options!r}{like}),"
 
 

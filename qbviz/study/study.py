@@ -180,7 +180,7 @@ class MethodEntry:
     @property
     def finds_order(self) -> bool:
         """Whether the method chooses an order itself if it is given none."""
-        return bool(getattr(find_method(self.method), "finds_order", False))
+        return find_method(self.method).finds_order
 
     @property
     def lists_points(self) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -13,6 +14,7 @@ from numerics.errors import InputError, unknown
 from numerics.methods import METHODS
 from numerics.options import number
 from qbviz.study.files import Lookup, no_files
+from qbviz.study.jobs import FoundOrder
 from qbviz.study.made_for import fixed
 from qbviz.study.models import Describe, ModelInfo
 from qbviz.study.plan import Plan, build_job, make_plan
@@ -179,19 +181,30 @@ class Sweep:
     def _at(self, values: tuple[float, ...], study: Study) -> Study:
         return varied(study, {r.variable: value for r, value in zip(self.ranges, values, strict=True)})
 
+    def _search(self, info: ModelInfo) -> FoundOrder | None:
+        """The job that gives the order, if that is neither given nor swept."""
+        with suppress(InputError):  # each point reports it
+            return make_plan(self._at(tuple(r.values[0] for r in self.ranges), self._base), info, self.files).search
+        return None
+
     def _make_plans(self, info: ModelInfo) -> None:
+        """Plan all points, once the order is known."""
         self._base = self.study if self.study.like is None else fixed(self.study, info)
+        first, order = [self._describe, *filter(None, [search := self._search(info)])], self._base.order
+        if search is not None:
+            self.batch.want(first)
+            if not self.batch[search].finished:
+                return
+            order = self.batch[search].value
         for values in product(*(r.values for r in self.ranges)):
             for i, entry in enumerate(self.study.entries):
+                alone = replace(self._base, entries=(entry,), order=self._base.order if entry.finds_order else order)
                 try:
-                    self._plans[values, i] = make_plan(
-                        self._at(values, replace(self._base, entries=(entry,))), info, self.files
-                    )
+                    self._plans[values, i] = make_plan(self._at(values, alone), info, self.files)
                 except InputError as error:
                     self._plans[values, i] = str(error)
-        self.batch.want(
-            [self._describe, *(job for plan in self._plans.values() if isinstance(plan, Plan) for job in plan.jobs())]
-        )
+        plans = (plan for plan in self._plans.values() if isinstance(plan, Plan))
+        self.batch.want([*first, *(job for plan in plans for job in plan.jobs())])
 
     def _point(self, values: tuple[float, ...], i: int, info: ModelInfo) -> Point:
         plan, entry, variant = self._plans[values, i], self.study.entries[i], variants(self.study)[i]
@@ -219,6 +232,8 @@ class Sweep:
             return SweepResults(self.study, self.ranges, problem=state.failure, done=state.finished)
         if not self._plans:
             self._make_plans(state.value)
+        if not self._plans:
+            return SweepResults(self.study, self.ranges, state.value)
         points = tuple(self._settled.get(key) or self._point(*key, state.value) for key in self._plans)
         return SweepResults(
             self.study, self.ranges, state.value, points, done=all(p.row.status != "running" for p in points)

@@ -47,7 +47,7 @@ class Context:
     def reduced(self) -> dict[Row, Job]:
         """The rows whose reduced model is current and final, each with the job that gives that model."""
         pairs = zip(self.results.rows, self.plan.lines if self.plan else (), strict=False)
-        return {row: line.reduce for row, line in pairs if line.reduce and not row.stale and row.seconds is not None}
+        return {row: line.reduce for row, line in pairs if line.reduce and row.has_model}
 
     @property
     def subject(self) -> str:

@@ -6,7 +6,7 @@ import json
 import pickle
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
@@ -121,10 +121,11 @@ def model_export(context: Context, index: int, format: str, stem: str | None = N
     model = plan.study.model
     name = model.title.lower()[:30] if model.name == TYPED else model.name.rsplit(".", 1)[0]
     stem = stem or identifier(f"{name}_{row.entry.method}_r{row.outcome.order}")
+    order = plan.study.order if row.entry.finds_order else plan.order
     provenance = {
         "method": row.entry.method,
         **scores.options_record(context.results, row),
-        "study": to_fields(plan.study) | {"methods": [entry_text(row.entry)]},
+        "study": to_fields(replace(plan.study, order=order)) | {"methods": [entry_text(row.entry)]},
     }
     return f"{stem}.{format}", _ModelExport(reduce, plan.reference.excite, format, stem, json.dumps(provenance))
 

@@ -104,7 +104,7 @@ def orders(context: Context) -> list[Item]:
         "order r" if is_states else "poles common to all channels", (0, max(s.x.max() for s in series) + 1), whole=True
     )
     y = log_axis("relative error", [s.y for s in series], 1e-16, 1)
-    guide = context.results.study.order if is_states else None
+    guide = context.results.order if is_states else None
     title = "Error on left-out (line) and fitted points (hollow)"
     return [Chart("orders", title, x, y, tuple(series), context.subject, guide), *singular]
 

@@ -69,7 +69,7 @@ def _swept(plan: Plan, swept: Range, files: Lookup, ask: Ask) -> SweepResults:
     points = []
     for value in swept.values:
         there = varied(study, {swept.variable: value})
-        rows = rows_of(make_plan(there, plan.info, files), ask)
+        rows = rows_of(make_plan(there, plan.info, files, plan.order), ask)
         for i, (row, variant) in enumerate(zip(rows, variants(study), strict=True)):
             label = METHODS[row.entry.method].title + (f" (no. {variant + 1})" if variant else "")
             points.append(Point((value,), i, replace(row, label=label, variant=variant), there))

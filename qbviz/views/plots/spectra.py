@@ -14,7 +14,7 @@ from qbviz.views.text.scores import point_text
 
 def decay(context: Context) -> Chart:
     """Each row's singular values divided by the first, with a line at r."""
-    order = context.results.study.order
+    order = context.results.order
     most = 10 * int(np.ceil(max(30, 1.5 * (order or 0)) / 10))
     values = [(row, s[:most]) for row, outcome in context.drawn() if (s := outcome.singular_values) is not None]
     series = [row_series(row, np.arange(1.0, len(s) + 1), s / s[0], "both") for row, s in values]

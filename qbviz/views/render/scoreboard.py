@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import param
@@ -9,9 +10,18 @@ import param
 from qbviz.panel_internals import ScriptComponent
 from qbviz.study.cures import Offer
 from qbviz.study.results import Results
+from qbviz.study.worst import has_worst_input
 from qbviz.views.items import duration
 from qbviz.views.style import FULL, Style, style_of
 from qbviz.views.text import scores
+
+
+@dataclass(frozen=True)
+class SearchReport:
+    """A sentence above the rows. With a `fraction`, it tells how far a search has got."""
+
+    text: str
+    fraction: float | None = None
 
 
 def _key(style: Style) -> dict[str, Any]:
@@ -25,6 +35,7 @@ def scoreboard_content(
     notices: tuple[str, ...] = (),
     busy: bool = False,
     offers: Mapping[int, Offer] | None = None,
+    report: SearchReport | None = None,
 ) -> dict[str, Any]:
     """What scoreboard.js draws. `busy` says that more than these results is being computed. `offers` are by row."""
     info, full = results.info, results.reference
@@ -50,10 +61,12 @@ def scoreboard_content(
                 "status": row.status,
                 "fraction": row.fraction and float(row.fraction),
                 "action": action,
+                "has_model": row.has_model,
                 "whole": bool(row.outcome and row.outcome.summary),
                 "offer": offer and {"label": offer.label, "help": offer.help, "works": offer.study is not None},
             }
         )
+    busy = busy or (report is not None and report.fraction is not None)
     stopped = any(row.status == "cancelled" for row in results.rows)
     return {
         "header": scores.header(results),
@@ -61,6 +74,8 @@ def scoreboard_content(
         "alerts": [text for text in (*notices, results.problem) if text],
         "outside": results.outside,
         "rebuilds": pinning,
+        "breaks": pinning and has_worst_input(info),
+        "report": {"text": report.text, "fraction": report.fraction} if report else None,
         "state": "busy" if busy or not results.done else "stopped" if stopped else "done",
     }
 

@@ -1,5 +1,6 @@
 """The scores of a comparison or a sweep: as a table to read, and as records for programs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from qbviz.study.results import Results, Row
 from qbviz.study.settings import OptionValue, settings
 from qbviz.study.sweep import SweepResults
 from qbviz.views.items import Table, duration, number
+from qbviz.workers.batch import JobState
 
 
 def speedup_text(speedup: float | None) -> str:
@@ -111,6 +113,22 @@ def options_record(results: Results, row: Row) -> dict[str, Any]:
 
 def records(results: Results) -> list[dict[str, Any]]:
     return [record(row) | options_record(results, row) for row in results.rows]
+
+
+def worst_record(search: JobState) -> dict[str, Any]:
+    """What a search for the worst input has found, or only a message if it has failed."""
+    if (worst := search.value) is None:
+        return {"input": None, "t_end": None, "error": None, "message": search.failure}
+    return {"input": worst.u, "t_end": worst.t_end, "error": finite(worst.error), "message": worst.summary}
+
+
+def worst_table(results: Results, searches: Mapping[int, JobState]) -> Table:
+    """`searches` are by the index of their row."""
+    rows = tuple(
+        (results.rows[k].label, number(search.value and search.value.error), worst_record(search)["message"])
+        for k, search in searches.items()
+    )
+    return Table("Worst inputs", ("Method", "Relative error", "Found"), rows)
 
 
 def point_text(results: Results) -> str:

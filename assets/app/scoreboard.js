@@ -70,8 +70,9 @@ export function render({model, data = {}}) {
       tr.children[6].firstChild.after(Object.assign(cure, {className: "offer", title: row.offer.help}))
     } else if (row.offer) tr.children[6].firstChild.after(element("i", "offer", row.offer.label))
     if (breaks && index >= 0) {
-      const attempt = button("Try to break it", `Try to break it: find the worst input for ${name}, and load it`, "break", index)
-      tr.lastChild.append(Object.assign(attempt, {className: "break", disabled: !row.has_model}))
+      const attempt = button("Try to break it", `Try to break it: ${name}`, "break", index)
+      const title = "Searches the inputs that this model is made for, and tests it on the worst"
+      tr.lastChild.append(Object.assign(attempt, {className: "break", title, disabled: !row.has_model}))
     }
     if (row.action === "pin") tr.lastChild.append(button("Pin", `Pin ${name}, to compare it with other settings`, "pin", index))
     if (row.action === "remove") tr.lastChild.append(button("Remove", `Remove ${name}`, "remove", index))
@@ -93,18 +94,21 @@ export function render({model, data = {}}) {
     table.ariaLabel = "Scoreboard"
     table.append(head, ...rows.map((row, k) => line(row, k - 1, breaks)))
     const notes = alerts.map((text) => Object.assign(element("div", "alert", text), {role: "alert"}))
+    const remarks = element("div", "remarks")
     if (outside) {
       const note = Object.assign(element("div", "remark outside"), {role: "status"})
       note.append(element("span", "", outside))
-      if (rebuilds) note.append(button("Rebuild for this input", "Rebuild for this input; pinned rows stay as they are", "rebuild", 0))
-      notes.push(note)
+      if (rebuilds) note.append(button("Rebuild for this input", "Rebuild for this input", "rebuild", 0))
+      remarks.append(note)
     }
     if (report) {
       const note = Object.assign(element("div", "remark report", report.text), {role: "status"})
       if (report.fraction !== null) note.style.setProperty("--done", `${100 * report.fraction}%`)
-      notes.push(note)
+      remarks.append(note)
     }
-    root.replaceChildren(...notes, table)
+    root.replaceChildren(remarks, ...notes, table)
+    // The remarks take their room from the plots, so the rows stay put. Panel's container has this class's height too.
+    for (const box of [root, root.parentElement]) box?.style.setProperty("--remarks", `${remarks.offsetHeight}px`)
     root.dataset.state = root.matches(".lagging") ? "busy" : state
     if (focused) root.getRootNode().getElementById(focused)?.focus()
   }

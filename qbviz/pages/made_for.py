@@ -16,8 +16,8 @@ from qbviz.views.text.scores import range_text
 def _words(state: PageState) -> str:
     info, limits = state.info, state.results.limits
     if info is not None and info.has_settings and made_for(state.study, info) == OWN_RANGE:
-        return "Made for the benchmark's stored settings"
-    return f"Made for {range_text(limits)}" if limits else "Made for …"
+        return "Made for the benchmark's own inputs, by its stored settings"
+    return f"Made for {range_text(limits) if limits else '…'}".replace("t ≤ ", "t\u00a0≤\u00a0")
 
 
 def _example(state: PageState, info: ModelInfo) -> Control:

@@ -17,10 +17,10 @@ def report(text: str, fraction: float | None = None, partial: Any = None) -> Non
 
 
 @contextmanager
-def listening(listener: Listener | None) -> Iterator[None]:
-    """Send the reports of the enclosed code to `listener`; None silences them."""
-    token = _listener.set(listener)
+def listening(listener: Listener | None) -> Iterator[Listener | None]:
+    """Send the reports of the enclosed code to `listener`; None silences them. Gives the one that listened before."""
+    before, token = _listener.get(), _listener.set(listener)
     try:
-        yield
+        yield before
     finally:
         _listener.reset(token)

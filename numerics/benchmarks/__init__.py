@@ -1,6 +1,7 @@
 """The benchmark models. A new one is a file with a DEFINITION, and its name in the list below."""
 
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -39,6 +40,8 @@ def benchmark_model(name: str, **parameters: Any) -> Model:
     definition = find_benchmark(name)
     given, declared = definition.parameters.checked(parameters, name), definition.parameters.declared()
     model = definition.build(definition.parameters(**given))
+    if definition.dimensions:
+        model = replace(model, coarsened=partial(_coarsened, name, {"grid": declared["grid"].default} | given))
     if not model.stated.settings:
         return model
     settings = {"*": {}, **model.stated.settings}
@@ -50,6 +53,11 @@ def benchmark_model(name: str, **parameters: Any) -> Model:
     ):
         settings = {key: {k: value for k, value in own.items() if k != "gamma"} for key, own in settings.items()}
     return replace(model, stated=replace(model.stated, settings=settings))
+
+
+def _coarsened(name: str, parameters: dict[str, Any], share: float) -> Model:
+    grid = round(parameters["grid"] * share ** (1 / BENCHMARKS[name].dimensions))
+    return benchmark_model(name, **parameters | {"grid": grid})
 
 
 def benchmark(name: str, **parameters: Any) -> QBSystem:

@@ -57,4 +57,5 @@ DEFINITION = Definition(
         "\n\nwith central differences for both derivatives.",
         lifting=r"None is needed: $v\,v_x$ is quadratic, and at the first node it holds the product $v_1u$.",
     ),
+    dimensions=1,
 )

@@ -70,4 +70,5 @@ DEFINITION = Definition(
         equations=EQUATIONS + "\n\n" + r"$$v=(1,0)\ \text{on the lid},\qquad v=0\ \text{on the walls}$$",
         lifting=LIFTING,
     ),
+    dimensions=2,
 )

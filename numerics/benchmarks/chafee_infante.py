@@ -82,4 +82,5 @@ DEFINITION = Definition(
         lifting=r"With $w=v^2$ the cubic term is $v\,w$, and $w_t=2v\,v_{xx}+2\lambda w-2w^2$ is quadratic too. "
         "The order doubles.",
     ),
+    dimensions=1,
 )

@@ -94,4 +94,5 @@ DEFINITION = Definition(
         r"\tfrac1{\mathrm{Re}}\partial_nv=p\,n\ \text{at the outlet}$$",
         lifting=LIFTING,
     ),
+    dimensions=2,
 )

@@ -104,4 +104,5 @@ DEFINITION = Definition(
         lifting=r"With $z=v^2$ the cubic term is $v\,z$, and $z_t=2v\,v_t$ is quadratic-bilinear. "
         "There are three states per grid point.",
     ),
+    dimensions=1,
 )

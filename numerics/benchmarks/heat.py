@@ -45,4 +45,5 @@ DEFINITION = Definition(
         equations=r"$$T_t=\alpha\,T_{xx}+\text{source at }x=\tfrac13,\qquad T(0,t)=T(1,t)=0$$",
         lifting="None is needed: the model is linear.",
     ),
+    dimensions=1,
 )

@@ -56,4 +56,5 @@ DEFINITION = Definition(
         r"\quad T=0\ \text{elsewhere}$$",
         lifting="None is needed: the Robin condition multiplies state and input, so the model is bilinear.",
     ),
+    dimensions=2,
 )

@@ -1,6 +1,7 @@
 """From text to a model: parsed, discretised and lifted."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from numerics.equations.mistakes import Mistake
 from numerics.equations.outline import Outline, opened
 from numerics.models.model import Form, Lifting, Model
 from numerics.models.setup import Setup, StateField
+
+_FEWEST_POINTS = 8  # along one axis of a coarser grid
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ def build(text: str, parameters: dict[str, Any], *, stabilise: bool = True) -> T
         original = nonlinear_system(discrete.atoms, discrete.rates, discrete.outputs, discrete.x0)
         writer = PolynomialWriter(discrete, equations.inputs, scope.roles.declared)
         model = Model(original, original.as_qb, stated=_setup(outline, equations, discrete), warnings=outline.warnings)
+        if outline.points and "grid" not in scope.values:
+            model = replace(model, coarsened=partial(_coarsened, text, parameters, outline.points))
         discretised = writer.rates(discrete.atoms.states, discrete.rates)
         if original.as_qb is not None:
             return Typed(model, outline, Steps(discretised))
@@ -57,6 +62,11 @@ def build(text: str, parameters: dict[str, Any], *, stabilise: bool = True) -> T
         writer.name(chosen[original.order :])
         steps = Steps(discretised, writer.definitions(chosen[original.order :]), writer.rates(chosen, lifted.rates))
         return Typed(replace(model, lifted=lifted.system, lifting=lifting), outline, steps)
+
+
+def _coarsened(text: str, parameters: dict[str, Any], points: tuple[int, ...], share: float) -> Model:
+    grid = [max(round(k * share ** (1 / len(points))), min(k, _FEWEST_POINTS)) for k in points]
+    return build(text, parameters | {"grid": grid}).model
 
 
 def _lifted(discrete: Discrete, writer: PolynomialWriter, t_end: float, stabilise: bool) -> Lifted | str:

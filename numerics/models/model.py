@@ -50,6 +50,7 @@ class Model:
 
     A form may be None, and `missing` can say why. `stated` is what the model's source says of its setup.
     `about` is the operating point, at which the model is linearised and reduced: its initial or a steady state.
+    `coarsened(share)` gives the same equations on a grid with about this share of the points, if there is a grid.
     """
 
     original: System | None = None
@@ -61,6 +62,7 @@ class Model:
     about: str = "initial"
     trajectories: Trajectories | None = None
     warnings: tuple[str, ...] = ()  # what may have been misread in typed equations
+    coarsened: "Callable[[float], Model] | None" = None
 
     def __getstate__(self) -> dict[str, Any]:
         """With what was costly to derive, but without factorisations."""

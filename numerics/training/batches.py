@@ -11,9 +11,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from numerics.training.full_model import FullModel
+from numerics.training.full_model import COSTLY, FullModel
 
 T = TypeVar("T")
+_VAST = 50 * COSTLY
 _KEPT_STATES, _FEWEST_BYTES, _MOST_BYTES = 6000, 4e6, 8e8  # the room for a model's runs
 
 
@@ -64,16 +65,19 @@ def side_by_side(
     function: Callable[..., T],
     arguments: Sequence[tuple[Any, ...]],
     starting: Callable[[int], None] = lambda i: None,
+    is_late: bool = False,
 ) -> list[T]:
     """`function(fom, *each)` for each of `arguments`. `starting(i)` hears of each that is computed here.
 
-    A delegate may end the caller and start it again once the results are at hand, so ask before doing long work.
+    A delegate may end the caller, and start it again once the results are at hand. So a batch that `is_late`, after
+    much other work, is offered only if a run takes far longer than a search among reduced models.
     """
     calls = [Call(function, each) for each in arguments]
     kept: dict[str, tuple[T, int]] = fom.memoised("runs", dict)  # with their bytes, the latest last
     found = {call.key: kept[call.key][0] for call in calls if call.key in kept}
     missing = [call for call in calls if call.key not in found]
-    if missing and (results := _delegate.get()(fom, missing)) is not None:
+    is_offered = missing and (not is_late or fom.work > _VAST)
+    if is_offered and (results := _delegate.get()(fom, missing)) is not None:
         found |= {call.key: result for call, result in zip(missing, results, strict=True)}
     room = np.clip(8 * _KEPT_STATES * fom.system.order, _FEWEST_BYTES, _MOST_BYTES)
     for i, call in enumerate(calls):

@@ -170,10 +170,19 @@ def traced(fom: FullModel, probe: Probe, mesh: Mesh, seed: int, index: int) -> t
 
 def pooled(system: System, parts: Sequence[Covariances], evenness: float) -> tuple[Array, Array]:
     """Factors U and L = E⁻ᵀG of the means over the runs, with each run weighted by (its size)^−evenness."""
+    return pooled_states(system, parts, evenness), pooled_gradients(system, parts)
+
+
+def pooled_states(system: System, parts: Sequence[Covariances], evenness: float) -> Array:
     largest = max(part.size for part in parts)
     if not largest:
         raise ReductionError("The output stays zero for every probe: check B and C.")
-    X = np.hstack([part.X * (largest / (part.size or largest)) ** evenness for part in parts])
-    G = np.hstack([part.G for part in parts])
-    U, L = (compress(without_clocks(system, Z) / np.sqrt(len(parts)), _TOLERANCE) for Z in (X, G))
-    return U, system.pencil.solve_mass(L, transposed=True)
+    return _mean(system, [part.X * (largest / (part.size or largest)) ** evenness for part in parts])
+
+
+def pooled_gradients(system: System, parts: Sequence[Covariances]) -> Array:
+    return system.pencil.solve_mass(_mean(system, [part.G for part in parts]), transposed=True)
+
+
+def _mean(system: System, factors: Sequence[Array]) -> Array:
+    return compress(without_clocks(system, np.hstack(factors)), _TOLERANCE) / np.sqrt(len(factors))

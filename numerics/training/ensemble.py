@@ -166,6 +166,13 @@ def screening_probes(fom: FullModel, limits: OperatingRange, seed: int = 0) -> E
     return memo["screening probes"][1]
 
 
+def first_probe(fom: FullModel, limits: OperatingRange, seed: int) -> Ensemble:
+    """The first of the screening probes alone."""
+    probe = draw(limits, 1, (seed, VALIDATION), fom.starts)[0]
+    mesh = mesh_for(fom, limits, probe)
+    return Ensemble(side_by_side(fom, run_probe, [(probe, mesh.times)]), mesh)
+
+
 def response_of(rom: System, probes: Ensemble, expected: float = np.inf, ceiling: float = np.inf) -> ProbeResponse:
     """The model's response to the probes, at a tolerance that is just fine enough for its error."""
     rom, rtol = rom.explicit(), tolerance_for(expected)

@@ -18,19 +18,8 @@ from numerics.systems.simulation.simulate import Simulation
 from numerics.training.state_map import StateMap
 
 _NOT_QB = "Without its algebraic equations the model has products with the input that no quadratic-bilinear form holds."
-COSTLY = 100_000  # the `step_work` from which a simulation takes some tenths of a second
+COSTLY = 100_000  # the `work` from which a simulation takes some tenths of a second
 _PER_STATE, _DENSE = 50, 0.1  # the work on a state besides the solve, and on an entry of a dense LU
-
-
-def step_work(model: Model) -> float:
-    """The work of one time step, in entries of a sparse LU; a lower bound if that exceeds COSTLY."""
-    work = float(_PER_STATE * (model.order or 0))
-    if not COSTLY / 10 < work <= COSTLY:
-        return work
-    pencil = model.linear.pencil
-    if not pencil.is_sparse:
-        return work + _DENSE * pencil.n**2
-    return work + pencil.factor(pencil.scale * (1 + 1j)).fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +61,30 @@ class FullModel:
         return bool(self.system.x0.any())
 
     @property
+    def fill(self) -> float:
+        """The work of a solve with the original equations' Jacobian, in entries of a sparse LU; 0 for a narrow band."""
+
+        def count() -> float:
+            pencil = self.model.linear.pencil
+            return pencil.factor(np.pi * pencil.scale).fill if pencil.is_sparse else _DENSE * pencil.n**2
+
+        return float(self.memoised("fill", count))
+
+    @property
+    def work(self) -> float:
+        """That of one time step, in the same unit."""
+        states = _PER_STATE * (self.model.order or 0)
+        return states + self.fill if states > COSTLY / 10 else states
+
+    @property
     def is_costly(self) -> bool:
         """Whether a simulation takes so much work that probes should be few and loose."""
-        return bool(self.memoised("is costly", lambda: step_work(self.model) > COSTLY))
+        return _PER_STATE * (self.model.order or 0) > COSTLY or self.work > COSTLY
+
+    @property
+    def factorises_slowly(self) -> bool:
+        """Whether some tens of factorisations cost as much as a costly simulation."""
+        return self.is_costly and self.fill > 0
 
     @property
     def shift(self) -> float:

@@ -11,13 +11,13 @@ from numerics.progress import listening
 from numerics.systems.interface import System
 from numerics.training.batches import side_by_side
 from numerics.training.covariances import Covariances, traced
-from numerics.training.ensemble import LARGEST, SCREENING, Ensemble, screening_probes
+from numerics.training.ensemble import LARGEST, SCREENING, Ensemble, response_of, screening_probes
 from numerics.training.full_model import FullModel
 from numerics.training.probes import Probe, draw
-from numerics.training.runs import POOL, RTOL, TRAINING, VALIDATION, ProbeRun, run_probe
+from numerics.training.runs import POOL, RTOL, SNAPSHOT_RTOL, TRAINING, VALIDATION, ProbeRun, run_probe
 from numerics.training.tones import Tones, probe_of
 
-_TRAINING = 8
+_TRAINING, _FEW_TRAINING = 8, 4  # probes with adjoints; the second for a costly model
 _BATCH = 12
 _SURROGATE_ORDERS = (26, 32, 40, LARGEST)
 _MARGIN = 300  # by which a surrogate should beat the model that learns from it
@@ -26,6 +26,9 @@ _EXACT_ENOUGH = 3e-8  # an error of a surrogate that ends the search for one
 _COSTLY = 1 / 11  # of the evaluations that a model may take, beyond which a surrogate is stiff
 _WITHOUT_SURROGATE = 6, 3  # by which the numbers of training and validation probes are then divided
 _ROUGH, _ROUGHEST = 1e-3, 1e-6  # the tolerance of a rough run: as a part of the error to be measured, and at most
+_CONFIRMING = 0.03  # the tolerance of a costly model's exact run, as a part of the error to be measured
+_NOISE = 3  # tolerances, by which a run may be off
+_GOOD_GUIDE = 1e-4  # an error below which a guide serves for any model, since loose runs may have caused it
 _DENSE_COST = 10  # sparse states that cost as much as a dense one
 _FEWEST_MORE = 4  # validation probes beyond those for screening
 
@@ -35,19 +38,32 @@ class ProbeData:
 
     `traced` are the training runs that have states and adjoints, and `parts` their shares of the covariances.
     The validation runs begin with the worst cases that were found, so that a poor model fails early.
+    A costly model's `guide` is the best model of medium order. It only ranks inputs, so it need not be as good as a
+    `surrogate`.
     """
 
-    def __init__(self, fom: FullModel, limits: OperatingRange, seed: int, say: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        fom: FullModel,
+        limits: OperatingRange,
+        seed: int,
+        say: Callable[[str], None],
+        screening: Ensemble | None = None,
+    ) -> None:
         self.fom, self.limits, self.seed, self.say = fom, limits, seed, say
-        say("simulating the first probes")
+        if screening is None:
+            say("simulating the first probes")
         with listening(None):
-            self.screening = screening_probes(fom, limits, seed)
+            self.screening = screening or screening_probes(fom, limits, seed)
         self.mesh, self.validation = self.screening.mesh, list(self.screening.runs)
+        self._loose = list(self.validation) if fom.is_costly and fom.model.stated.rtol < SNAPSHOT_RTOL else []
         self.training: list[ProbeRun] = []
         self.traced: list[ProbeRun] = []
         self.parts: tuple[Covariances, ...] = ()
         self._runs: dict[tuple[Tones, float | System], ProbeRun] = {}  # by the tolerance or the surrogate
         self.surrogate: System | None = None
+        self.guide: System | None = None
+        self._guide_error = 1.0
         self.surrogate_error, self._tolerance, self._costly = np.inf, 1e-9, False
 
     def ensemble(self, runs: Sequence[ProbeRun]) -> Ensemble:
@@ -63,11 +79,13 @@ class ProbeData:
     def validation_probes(self) -> Ensemble:
         return self.ensemble(self.validation)
 
-    def gather_covariances(self) -> None:
-        probes = draw(self.limits, _TRAINING, (self.seed, TRAINING), self.fom.starts)
-        self.trace(probes[len(self.parts) :])
+    def gather_covariances(self, count: int | None = None) -> None:
+        """Trace the random training probes, or only the first `count`, unless there are training runs already."""
+        if not self.parts:
+            count = count or (_FEW_TRAINING if self.fom.is_costly else _TRAINING)
+            self.trace(draw(self.limits, count, (self.seed, TRAINING), self.fom.starts))
 
-    def trace(self, probes: Sequence[Probe]) -> None:
+    def trace(self, probes: Sequence[Probe], is_late: bool = False) -> None:
         """Add probes, with their states and their adjoints, to the training runs."""
         first = len(self.parts)
         for found, part in side_by_side(
@@ -75,6 +93,7 @@ class ProbeData:
             traced,
             [(probe, self.mesh, self.seed, i) for i, probe in enumerate(probes, first)],
             lambda i: self.say(f"simulating training probe {first + i + 1} of {first + len(probes)} and its adjoint"),
+            is_late,
         ):
             self.traced.append(found)
             self.training.append(found)
@@ -83,28 +102,60 @@ class ProbeData:
     def validate_on(self, runs: Sequence[ProbeRun]) -> None:
         self.validation = [*runs, *(run for run in self.validation if run not in runs)]
 
-    def exact_run(self, tones: Tones) -> ProbeRun:
-        return self._run(tones, RTOL)
+    def sharpen(self, rom: System) -> bool:
+        """Repeat a costly model's loose runs exactly, while the worst error of `rom` may be one of theirs.
+
+        Says whether any was repeated.
+        """
+        count = len(self._loose)
+        while self._loose:
+            probes = self.validation_probes()
+            errors = response_of(rom, probes).errors
+            run, size = probes.runs[errors.argmax()], probes.sizes[errors.argmax()]
+            noise = _NOISE * SNAPSHOT_RTOL * (abs(run.y).sum(axis=0) @ self.mesh.weights) / size
+            if run not in self._loose or errors.max() > noise:
+                break
+            self._repeat([run])
+        return len(self._loose) < count
+
+    def sharpen_for_fit(self, error: float) -> None:
+        """Repeat all loose runs if they could not tell a surrogate that is good enough for a fit at this error."""
+        if error < _MARGIN * _NOISE * SNAPSHOT_RTOL:
+            self._repeat(self._loose)
+
+    def _repeat(self, runs: Sequence[ProbeRun]) -> None:
+        arguments = [(run.probe, self.mesh.times, False, RTOL) for run in runs]
+        found = side_by_side(self.fom, run_probe, arguments, lambda i: self.say("repeating a probe exactly"), True)
+        exact = dict(zip(runs, found, strict=True))
+        self._loose = [run for run in self._loose if run not in exact]
+        self.validation = [exact.get(run, run) for run in self.validation]
+        self.screening = self.ensemble([exact.get(run, run) for run in self.screening.runs])
+
+    def exact_runs(self, inputs: Sequence[Tones], error: float) -> list[ProbeRun]:
+        """The full model's answers, on which an error of about this size is confirmed."""
+        return self._full_runs(inputs, _tolerance(_CONFIRMING * error, _ROUGHEST) if self.fom.is_costly else RTOL)
 
     def rough_run(self, tones: Tones, error: float) -> ProbeRun:
-        """An answer that is just good enough to tell errors of this size apart: a surrogate's, or a loose run."""
-        if self.surrogate is not None and self.prefers_surrogate and self.surrogate_error < error / _LEAST_MARGIN:
-            if (tones, self.surrogate) not in self._runs:
-                self._runs[tones, self.surrogate] = self._from_surrogate([probe_of(tones, self.limits)])[0]
-            return self._runs[tones, self.surrogate]
-        return self._run(
-            tones, float(np.clip(10 ** np.floor(np.log10(_ROUGH * min(error, 1) + RTOL)), RTOL, _ROUGHEST))
-        )
+        """An answer that is just good enough to tell errors of this size apart: a smaller model's, or a loose run."""
+        is_trusted = self.prefers_surrogate and self.surrogate_error < error / _LEAST_MARGIN
+        guide = self.guide if self._guide_error < max(2 * error, _GOOD_GUIDE) else None
+        if (model := self.surrogate if is_trusted else guide) is None:
+            return self._full_runs([tones], _tolerance(_ROUGH * error, _ROUGHEST))[0]
+        if (tones, model) not in self._runs:
+            self._runs[tones, model] = self._from_smaller(model, [probe_of(tones, self.limits)])[0]
+        return self._runs[tones, model]
 
     @property
     def prefers_surrogate(self) -> bool:
         """Whether a dense model of medium order is quicker than the full one, which is usually sparse."""
-        return self.fom.system.order > _DENSE_COST * LARGEST
+        return self.fom.is_costly or self.fom.system.order > _DENSE_COST * LARGEST
 
-    def _run(self, tones: Tones, rtol: float) -> ProbeRun:
-        if (tones, rtol) not in self._runs:
-            self._runs[tones, rtol] = run_probe(self.fom, probe_of(tones, self.limits), self.mesh.times, rtol=rtol)
-        return self._runs[tones, rtol]
+    def _full_runs(self, inputs: Sequence[Tones], rtol: float) -> list[ProbeRun]:
+        new = [tones for tones in inputs if (tones, rtol) not in self._runs]
+        arguments = [(probe_of(tones, self.limits), self.mesh.times, False, rtol) for tones in new]
+        for tones, run in zip(new, side_by_side(self.fom, run_probe, arguments, is_late=True), strict=True):
+            self._runs[tones, rtol] = run
+        return [self._runs[tones, rtol] for tones in inputs]
 
     def choose_surrogate(self, models: Callable[[int], Iterable[System]], order: int, error: float) -> None:
         """A model of medium order that answers further probes in the full model's place, at a tenth of the cost.
@@ -116,6 +167,11 @@ class ProbeData:
         if self.fom.system.order <= LARGEST // 2:
             self.surrogate, self.surrogate_error = self.fom.system.explicit(), 0.0
             return
+        noise = (
+            _NOISE * max(SNAPSHOT_RTOL if self._loose else RTOL, self.fom.model.stated.rtol)
+            if self.fom.is_costly
+            else _EXACT_ENOUGH
+        )
         for size in (size for size in _SURROGATE_ORDERS if size > order):
             self.say(f"trying a surrogate of order {size}")
             for rom in models(size):
@@ -123,7 +179,9 @@ class ProbeData:
                 if found.worst < min(self.surrogate_error, error / _LEAST_MARGIN):
                     self.surrogate, self.surrogate_error = rom, found.worst
                     self._costly = found.evaluations > _COSTLY * self.mesh.most_evaluations
-                if self.surrogate_error < max(error / _MARGIN, _EXACT_ENOUGH):
+                if self.fom.is_costly and found.worst < self._guide_error:
+                    self.guide, self._guide_error = rom, found.worst
+                if min(self._guide_error, self.surrogate_error) < max(error / _MARGIN, noise):
                     return
 
     def extend(self, training: int, validation: int) -> None:
@@ -131,6 +189,7 @@ class ProbeData:
         if self.surrogate is None:
             training //= _WITHOUT_SURROGATE[0]
             validation = max(validation // _WITHOUT_SURROGATE[1], _FEWEST_MORE)
+            validation -= _FEWEST_MORE if self.fom.is_costly else 0
         elif self._costly:
             training //= 2
         more = draw(self.limits, SCREENING + validation, (self.seed, VALIDATION), self.fom.starts)[SCREENING:]
@@ -146,12 +205,11 @@ class ProbeData:
         probes = sorted(probes, key=lambda probe: -probe.level)
         for first in range(0, len(probes), _BATCH):
             self.say(f"simulating {purpose} probe {first + 1} of {len(probes)}")
-            runs += self._from_surrogate(probes[first : first + _BATCH])
+            runs += self._from_smaller(self.surrogate, probes[first : first + _BATCH])
         return runs
 
-    def _from_surrogate(self, probes: Sequence[Probe]) -> list[ProbeRun]:
-        """The full model answers where the surrogate fails."""
-        assert self.surrogate is not None
+    def _from_smaller(self, model: System, probes: Sequence[Probe]) -> list[ProbeRun]:
+        """The answers of a model that stands in for the full one, which answers where that fails."""
         # The absolute tolerance follows the size of the outputs, so borrow those of like probes.
         guesses = [
             replace(
@@ -159,7 +217,7 @@ class ProbeData:
             )
             for p in probes
         ]
-        response = self.ensemble(guesses).respond(self.surrogate, self._tolerance, failures=2)
+        response = self.ensemble(guesses).respond(model, self._tolerance, failures=2)
         return [
             ProbeRun(probe, Y.T, None, baseline=baseline(self.fom.system, Y.T))
             if np.isfinite(error)
@@ -174,3 +232,8 @@ class ProbeData:
             [(probe, self.mesh.times) for probe in probes],
             lambda i: self.say(f"simulating {purpose} probe {i + 1} of {len(probes)}"),
         )
+
+
+def _tolerance(wanted: float, loosest: float) -> float:
+    """A power of ten, so that a run serves again for a like error."""
+    return float(np.clip(10 ** np.floor(np.log10(min(wanted, 1) + RTOL)), RTOL, loosest))

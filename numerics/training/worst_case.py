@@ -11,7 +11,7 @@ from numerics.training.probe_data import ProbeData
 from numerics.training.runs import VALIDATION, ProbeRun
 from numerics.training.tones import Tones, neighbour, standard_tones
 
-_CONFIRMED = 3  # inputs that the full model answers at its own tolerance
+_CONFIRMED, _FEW_CONFIRMED = 3, 2  # inputs that the full model answers exactly; the second if it is costly
 _RADII = (1.0, 0.7, 0.4)  # of the rounds of the local search
 _LEADERS = 3  # the worst inputs so far, whose neighbours a round tries
 
@@ -48,6 +48,6 @@ def worst_cases(data: ProbeData, rom: System, expected: float, neighbours: int =
             attempt(
                 [neighbour(each, data.limits, radius, rng) for each in leading(_LEADERS) for _ in range(neighbours)]
             )
-    runs = [data.exact_run(tones) for tones in leading(_CONFIRMED)]
+    runs = data.exact_runs(leading(_FEW_CONFIRMED if data.fom.is_costly else _CONFIRMED), expected)
     confirmed = data.ensemble(runs).respond(rom, tolerance_for(expected), failures=len(runs)).errors
     return sorted(map(Finding, runs, confirmed.tolist()), key=lambda found: -found.error)

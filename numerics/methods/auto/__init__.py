@@ -1,6 +1,7 @@
 """Find the best model for an operating range: search the methods, then fit the winner to probe outputs."""
 
 from numerics.cards import MethodCard
+from numerics.methods.auto.costly_search import CostlySearch
 from numerics.methods.auto.search import AutoOptions, ModelSearch
 from numerics.methods.definition import Method, Reduction, needs_regular_mass
 from numerics.methods.range_options import suggest
@@ -10,7 +11,7 @@ from numerics.training.full_model import FullModel
 
 
 def finish(fom: FullModel, stage: None, order: int, options: AutoOptions) -> Reduction:
-    return ModelSearch(fom, order, options).run()
+    return (CostlySearch if fom.is_costly else ModelSearch)(fom, order, options).run()
 
 
 METHOD = Method(

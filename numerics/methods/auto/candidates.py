@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import Any
 
@@ -24,7 +24,7 @@ from numerics.models.setup import Setup
 from numerics.progress import listening
 from numerics.systems.data.trajectories import Record
 from numerics.systems.interface import System
-from numerics.training.covariances import Covariances, pooled, snapshots_of
+from numerics.training.covariances import Covariances, pooled_gradients, pooled_states, snapshots_of
 from numerics.training.full_model import FullModel
 from numerics.training.probe_data import ProbeData
 
@@ -94,9 +94,11 @@ class CandidateBuilder:
         self._plain = replace(model, stated=Setup(t_end=fom.range.t_end))
         vars(self._plain).update(memo=model.memo, operating_point=model.operating_point)
         self._stages: dict[str, Any] = {}
-        self._pooled = cache(lambda parts, evenness: pooled(fom.system, parts, evenness))
-        self._modes = cache(lambda parts, kind: galerkin.modes(fom, self._pooled(parts, EVENNESS[0])[0], kind))
-        self.hyper_reduction = cache(lambda parts: HyperReduction(fom.system, snapshots_of(parts)))
+        # Each holds arrays of n rows, so only those of the latest training probes are kept.
+        self._states = lru_cache(len(EVENNESS))(partial(pooled_states, fom.system))
+        self._gradients = lru_cache(1)(partial(pooled_gradients, fom.system))
+        self._modes = lru_cache(3)(lambda parts, kind: galerkin.modes(fom, self._states(parts, EVENNESS[0]), kind))
+        self.hyper_reduction = lru_cache(1)(lambda parts: HyperReduction(fom.system, snapshots_of(parts)))
 
     def build(self, recipe: Recipe, order: int, limits: OperatingRange) -> Candidate | None:
         """The recipe's model of this order; None if the method does not apply or breaks down."""
@@ -125,7 +127,9 @@ class CandidateBuilder:
         for value in evenness:
             for slaved in sizes:
                 try:
-                    result = balance_blocks(self.fom.system, *self._pooled(parts, value), order, slaved)
+                    result = balance_blocks(
+                        self.fom.system, self._states(parts, value), self._gradients(parts), order, slaved
+                    )
                 except InputError:
                     continue
                 settings = {"evenness": value} | ({"slaved": slaved} if any(sizes) else {})

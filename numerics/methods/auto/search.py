@@ -34,6 +34,7 @@ _RECIPES = 2  # leading candidates, whose recipes are tried at other orders
 _COARSE = 1e-6  # a tolerance that tells good errors from poor ones
 _ONE_SIDED = 100  # by which the error on one side of the range exceeds that on the other, if that side is to blame
 _LARGE, _JUMPS = 32, 10  # an order, and by which its error with jumps exceeds that without, if they are to blame
+_USUAL = 10  # the first order for a costly model, whose own default takes as long as a simulation
 _REACH = 1000  # the most that refinement may be expected to gain
 _QUIET = 1.0  # seconds between two partial results; no result depends on the clock
 
@@ -62,7 +63,8 @@ class ModelSearch:
     def __init__(self, fom: FullModel, order: int, options: AutoOptions) -> None:
         """With the order 0, it looks for the smallest one that is good, and begins at the model's default."""
         self.fom, self.options, self.finds_order = fom, options, not order
-        self.order, self.most = order or fom.model.default_order, order or min(HIGHEST, fom.system.order)
+        self.most = order or min(HIGHEST, fom.system.order)
+        self.order = order or (min(_USUAL, self.most) if fom.is_costly else fom.model.default_order)
         self.target = options.target or (None if order else GOOD)
         self.asked = operating_range(options, fom)
         self.builder = CandidateBuilder(fom)
@@ -70,6 +72,7 @@ class ModelSearch:
         self.unsent: Candidate | None = None
         self.last_sent = -np.inf
         self.data: ProbeData
+        self.best: Candidate
         self.larger: Candidate | None = None  # the lowest order that is good, or else a higher one that does better
         self.jump_error: float | None = None  # for inputs that begin with a jump, if the model is chosen without them
 
@@ -84,7 +87,7 @@ class ModelSearch:
             self._refine(selection, 0.9)
         else:
             selection = self._smallest(first, self.target)
-        best = selection.best or self._least_poor(selection)
+        best = self.best = selection.best or self._least_poor(selection)
         self.goal_of_phase = 1.0
         if best.error > GOOD and not self.finds_order and self.order < (most := min(HIGHEST, self.fom.system.order)):
             higher = self._lowest_order(first, GOOD, self.order, most)
@@ -102,6 +105,8 @@ class ModelSearch:
         self.goal_of_phase = 0.2 if searching else 0.5
         if steps or data.prefers_surrogate:
             expected = self.target or min(POOR, selection.error)
+            if steps:
+                data.sharpen_for_fit(expected)
             data.choose_surrogate(partial(self.builder.surrogates, data), 0 if searching else self.order, expected)
         idle = not searching and (selection.meets_goal or self.order > LARGEST)
         data.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, _MOST_VALIDATION))
@@ -202,7 +207,7 @@ class ModelSearch:
             return self._best_at(order, (1 + self.fraction) / 2, is_optional=True)
 
         self._announce(found.best)
-        return lowered(select, 0, found)
+        return found if self.fom.factorises_slowly and not self.options.steps else lowered(select, 0, found)
 
     def _best_at(self, order: int, until: float, is_optional: bool = False) -> Selection:
         """A whole selection. One that `is_optional` is given up once it cannot meet the target."""

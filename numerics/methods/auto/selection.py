@@ -52,10 +52,13 @@ class Selection:
     def is_usable(self) -> bool:
         return self.error < POOR
 
-    def screen(self, thorough: bool) -> None:
-        """Try every recipe on the few screening probes, the cheap ones first."""
+    def screen(self, thorough: bool, recipes: Sequence[Recipe] | None = None) -> None:
+        """Try the probes' models, and these recipes or else all, on the few screening probes, the cheap ones first.
+
+        Where the recipes take longer than all probes, the quick search turns to them only if those are not good.
+        """
         data, screening = self.data, self.data.screening
-        for candidate in self._generated(thorough):
+        for candidate in self._generated(thorough, recipes):
             self.candidates.append(self._judged(candidate, screening))
             self._offer(self.candidates[-1], self._rank)
             if self._rank(self.best) <= EXACT:
@@ -95,6 +98,8 @@ class Selection:
         Returns those that were much worse than the known probes. If every model has failed, the inputs are sought for
         the one that did best in screening.
         """
+        if self.best is not None and self.data.sharpen(self.best.rom):
+            self.best = self._judged(self.best, self.data.validation_probes())
         self._hyper_reduce(self.data.validation_probes())
         if (leader := self.best or next(iter(self.candidates), None)) is None:
             return []
@@ -108,7 +113,7 @@ class Selection:
 
     def learn(self, findings: Sequence[Finding]) -> None:
         """Add these inputs to the training probes."""
-        self.data.trace([each.run.probe for each in findings])
+        self.data.trace([each.run.probe for each in findings], is_late=True)
 
     def harden(self) -> None:
         """The weak greedy method: test the best model, train on the inputs that surprise, and choose again."""
@@ -182,12 +187,18 @@ class Selection:
                 break
             step += 1
 
-    def _generated(self, thorough: bool) -> Iterator[Candidate]:
+    def _generated(self, thorough: bool, recipes: Sequence[Recipe] | None) -> Iterator[Candidate]:
         data, builder = self.data, self.builder
-        yield from self._built(interpolating(builder.fom, data.limits, thorough))
+        cheap, others = interpolating(builder.fom, data.limits, thorough), costly(builder.fom, thorough)
+        if recipes is not None:
+            cheap, others = [], list(recipes)
+        elif builder.fom.is_costly:
+            cheap, others = [], cheap + others
+        yield from self._built(cheap)
         data.gather_covariances()
         yield from self._from_probes()
-        yield from self._built(costly(builder.fom, thorough))
+        if thorough or recipes or not builder.fom.factorises_slowly or self.error > max(GOOD, self.goal):
+            yield from self._built(others)
         if thorough:
             data.say(f"trying operator inference at r = {self.order}")
             yield from builder.inferred(data, self.order)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.models.ranges import OperatingRange
-from numerics.training import batches
+from numerics.training import batches, full_model
 from numerics.training.batches import delegating, side_by_side
 from numerics.training.covariances import rough_covariances
 from numerics.training.probes import draw
@@ -21,12 +21,6 @@ def laplacian(*points):
     lines = [sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(k, k)) for k in points]
     A = lines[0] if len(lines) == 1 else sp.kronsum(*lines)
     return nm.QBSystem(A, np.ones(A.shape[0]), np.ones(A.shape[0]))
-
-
-def as_costly(system):
-    fom = full_model_of(system)
-    fom.memoised("is costly", lambda: True)
-    return fom
 
 
 def test_the_work_counts_the_states_and_the_fill_of_a_factorisation():
@@ -50,11 +44,13 @@ def test_rough_covariances_of_a_linear_system_are_those_of_its_run_and_its_obser
 
 
 @pytest.mark.parametrize("frequency", [0.0, 30.0])
-def test_a_costly_model_gets_a_mesh_that_resolves_its_own_oscillation(frequency):
+def test_a_costly_model_gets_a_mesh_that_resolves_its_own_oscillation(frequency, monkeypatch):
     system = nm.QBSystem([[-0.2, frequency], [-frequency, -0.2]], B=[1, 0], C=[1, 0])
     limits = OperatingRange((0,), (1,), 10, 1)
     probe = draw(limits, 1, (0,))[0]
-    exact, rough = (len(mesh_for(fom(system.replace()), limits, probe).lengths) for fom in (full_model_of, as_costly))
+    exact = len(mesh_for(full_model_of(system), limits, probe).lengths)
+    monkeypatch.setattr(full_model, "COSTLY", 0)
+    rough = len(mesh_for(full_model_of(system), limits, probe).lengths)
     assert exact <= rough < 2.1 * exact
     assert (rough > 200) == bool(frequency)
 

@@ -7,10 +7,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from numerics.errors import InputError
+from numerics.low_rank_update import LowRankUpdate
 
 Array = NDArray[Any]
 Sparse: TypeAlias = sp.csr_array
-Matrix: TypeAlias = Array | Sparse  # two-dimensional
+Matrix: TypeAlias = Array | Sparse  # two-dimensional; a sparse one may also be a `LowRankUpdate`
 EPS = float(np.finfo(float).eps)
 
 
@@ -20,6 +21,8 @@ def dense(matrix: Any) -> Array:
 
 def entries(matrix: Matrix) -> Array:
     """The stored numbers."""
+    if isinstance(matrix, LowRankUpdate):
+        return np.concatenate([matrix.S.data, matrix.U.ravel(), matrix.V.ravel()])
     return np.asarray(matrix.data) if sp.issparse(matrix) else matrix
 
 
@@ -33,6 +36,8 @@ def norm1(matrix: Matrix) -> float:
 
 def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     """diag(rows) · matrix · diag(columns)."""
+    if isinstance(matrix, LowRankUpdate):
+        return LowRankUpdate(scaled(matrix.S, rows, columns), rows[:, None] * matrix.U, matrix.V * columns)
     if not sp.issparse(matrix):
         return rows[:, None] * matrix * columns
     csr = sp.csr_array(matrix)
@@ -51,6 +56,8 @@ def read_only(matrix: Matrix) -> Matrix:
 
 def real_matrix(name: str, value: Any) -> Matrix:
     """A private, finite, read-only float copy of what the user gave as matrix `name`."""
+    if isinstance(value, LowRankUpdate):
+        return LowRankUpdate(*(real_matrix(name, factor) for factor in (value.S, value.U, value.V)))
     if sp.issparse(value) and value.ndim == 2:
         matrix = sp.csr_array(value, copy=True)
         matrix.sum_duplicates()

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, LARGEST, NOWHERE, POWER, ROLES, ROW, STATE
+from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, LARGEST, NOWHERE, POWER, ROLES, ROW, STATE, SUM
 from numerics.equations.algebra.polynomials import Polynomials, groups
 from numerics.equations.discrete.discretise import Discrete
 from numerics.equations.latex import latex, plain
@@ -80,7 +80,7 @@ class PolynomialWriter:
             return Syntax("function", "max", inner.parts if inner.kind == "sum" else (inner,))
         if ROLES[role] == "ramp":
             return Syntax("function", "max", (inner, _signed(0)))
-        return inner if role in (FORM, GROUP) else Syntax("function", ROLES[role], (inner,))
+        return inner if role in (FORM, SUM, GROUP) else Syntax("function", ROLES[role], (inner,))
 
     def product(self, factors: Iterable[int]) -> Syntax | None:
         atoms = sorted(

@@ -26,7 +26,7 @@ def c_file(request: CodeRequest, name: str) -> str:
     fields = _PRINTER.equations(rhs, output, tables | {"OWN_BREAKS": np.r_[request.own_breaks, np.inf]})
     samples, example = _PRINTER.inputs(request.inputs)
     helpers = _PRODUCTS if any(s.kind == "products" for s in rhs + output) else ""
-    if arity := max(s.arity for s in rhs + output):
+    if arity := max(each.arity for s in rhs + output for each in s.walk()):
         helpers += _TERM.substitute(arity=arity)
     if any("signum(" in text for text in (fields["functions"], *example)):
         helpers += _SIGNUM
@@ -46,8 +46,8 @@ def _numbers_in(parts: Parts) -> int:
     core = parts.core
     n, p, d = core.order, core.outputs, core.order + core.inputs + 1
     quadratic = n * (n + 1) // 2 * (len(core.M) if core.H is None else len(core.M) + n) + len(core.N) * n * n
-    terms = sum(term.P.shape[0] * d + term.G.shape[0] * term.points for term in (*parts.terms, *parts.output_terms))
-    return (n + p) * d + quadratic + terms
+    terms = [each for term in (*parts.terms, *parts.output_terms) for each in term.walk()]
+    return (n + p) * d + quadratic + sum(term.P.shape[0] * d + term.G.shape[0] * term.points for term in terms)
 
 
 def _step_advice(request: CodeRequest, form: Lowered) -> str:
@@ -326,19 +326,29 @@ static void products(int rows, int count, const double *Q, const int *left, cons
 _TERM = Template("""
 typedef void term_function(const double *s, double *f);
 
+// What a few sums over the nodes add to the arguments of a term: W times their values. J is their derivative.
+typedef struct { int count; const double *W; double *values, *J; } sums;
+
 // f += G g(S z), with g taken at each point. S has the first argument of all points, then the second, and so on.
-static void term(int rows, int points, int arity, const double *G, const double *S,
+static void term(int rows, int points, int arity, const double *G, const double *S, const sums *added,
                  term_function *g, term_function *g_slopes, const double *z, double *f, double *J) {
+    const int count = added ? added->count : 0;
     double s[$arity], slopes[$arity], value;
     for (int k = 0; k < points; k++, S += D) {
-        for (int a = 0; a < arity; a++) linear(1, S + a * points * D, z, s + a, 0);
+        for (int a = 0; a < arity; a++) {
+            linear(1, S + a * points * D, z, s + a, 0);
+            for (int c = 0; c < count; c++) s[a] += added->W[(a * points + k) * count + c] * added->values[c];
+        }
         g(s, &value);
         if (J) g_slopes(s, slopes);
         for (int i = 0; i < rows; i++) f[i] += G[i * points + k] * value;
         for (int j = 0; J && j < N; j++) {
             double slope = 0;
-            for (int a = 0; a < arity; a++)
-                if (isfinite(slopes[a])) slope += slopes[a] * S[a * points * D + j];
+            for (int a = 0; a < arity; a++) {
+                double inner = S[a * points * D + j];
+                for (int c = 0; c < count; c++) inner += added->W[(a * points + k) * count + c] * added->J[c * N + j];
+                if (isfinite(slopes[a])) slope += slopes[a] * inner;
+            }
             for (int i = 0; i < rows; i++) J[i * N + j] += G[i * points + k] * slope;
         }
     }
@@ -361,6 +371,8 @@ static double between(int count, const double *samples, double t) {
 
 _SIGNUM = "\nstatic double signum(double a) { return (a > 0) - (a < 0); }\n"
 
+_CALL = "term({s.rows}, {s.count}, {s.arity}, {s.name}_G, {s.name}_S, "
+
 # One call adds a summand to f and its derivative to J, so `dynamics` is written with `jacobians`.
 _PRINTER = Printer(
     "c",
@@ -368,12 +380,20 @@ _PRINTER = Printer(
     values={
         "linear": "linear({s.rows}, {s.name}_LINEAR, z, y, 0);",
         "products": "products({s.rows}, {s.count}, {s.name}_PRODUCTS, {s.name}_LEFT, {s.name}_RIGHT, z, y, 0);",
-        "term": "term({s.rows}, {s.count}, {s.arity}, {s.name}_G, {s.name}_S, {s.name}_values, 0, z, y, 0);",
+        "term": _CALL + "0, {s.name}_values, 0, z, y, 0);",
+        "sums": "{{ double y_sums[{s.sums[0].rows}] = {{0}};\n"
+        "    const sums {s.name} = {{{s.sums[0].rows}, {s.name}_W, y_sums, 0}};\n"
+        "    {{ double *y = {s.name}.values; {values} }}\n    " + _CALL + "&{s.name}, {s.name}_values, 0, z, y, 0); }}",
     },
     jacobians={
         "linear": "linear(N, F_LINEAR, z, f, J);",
         "products": "products(N, {s.count}, F_PRODUCTS, F_LEFT, F_RIGHT, z, f, J);",
-        "term": "term(N, {s.count}, {s.arity}, {s.name}_G, {s.name}_S, {s.name}_values, {s.name}_slopes, z, f, J);",
+        "term": _CALL + "0, {s.name}_values, {s.name}_slopes, z, f, J);",
+        "sums": "{{ double f_sums[{s.sums[0].rows}] = {{0}}, J_sums[{s.sums[0].rows} * N] = {{0}};\n"
+        "    const sums {s.name} = {{{s.sums[0].rows}, {s.name}_W, f_sums, J ? J_sums : 0}};\n"
+        "    {{ double *f = {s.name}.values, *J = {s.name}.J; {jacobians} }}\n    "
+        + _CALL
+        + "&{s.name}, {s.name}_values, {s.name}_slopes, z, f, J); }}",
     },
     term_values=Template("\nstatic void ${name}_values(const double *s, double *f) {\n    (void)s;\n$statements\n}\n"),
     term_slopes=Template("\nstatic void ${name}_slopes(const double *s, double *f) {\n    (void)s;\n$statements\n}\n"),

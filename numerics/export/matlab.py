@@ -193,11 +193,14 @@ _PRINTER = Printer(
         "linear": "{s.name}_LINEAR * xu",
         "products": "{s.name}_PRODUCTS' * (xu({s.name}_LEFT) .* xu({s.name}_RIGHT))",
         "term": "{s.name}_G * {s.name}_values({s.name}_S * xu)",
+        "sums": "{s.name}_G * {s.name}_values({s.name}_S * xu + {s.name}_W * ({values}))",
     },
     jacobians={
         "linear": "F_LINEAR(:, 1:{n})",
         "products": "F_PRODUCTS' * (xu(F_RIGHT) .* (F_LEFT == 1:{n}) + xu(F_LEFT) .* (F_RIGHT == 1:{n}))",
         "term": "{s.name}_G * {s.name}_slopes({s.name}_S * xu, {s.name}_S(:, 1:{n}))",
+        "sums": "{s.name}_G * {s.name}_slopes({s.name}_S * xu + {s.name}_W * ({values}), "
+        "{s.name}_S(:, 1:{n}) + {s.name}_W * ({jacobians}))",
     },
     term_values=_TERM_VALUES,
     term_slopes=_TERM_SLOPES,

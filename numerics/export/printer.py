@@ -22,8 +22,8 @@ class Printer:
 
     language: Language
     table: Callable[[str, Array], str]  # the statement that defines a name as these numbers
-    values: Mapping[str, str]  # of a summand s, by its kind
-    jacobians: Mapping[str, str]  # its derivative with respect to the n states
+    values: Mapping[str, str]  # of a summand s, by its kind; "sums" is a term that has some, whose total is `values`
+    jacobians: Mapping[str, str]  # its derivative with respect to the n states; that of the sums is `jacobians`
     term_values: Template  # the function that evaluates a term at its arguments
     term_slopes: Template  # and the one for its derivatives
     argument: str  # within these two, the argument with a given index
@@ -37,12 +37,17 @@ class Printer:
     def equations(self, rhs: list[Summand], output: list[Summand], tables: Mapping[str, Array]) -> dict[str, str]:
         """The fields of a file that hold the equations. `tables` are those that it needs besides the summands'."""
 
-        def total(summands: list[Summand], spellings: Mapping[str, str]) -> str:
-            return self.between_summands.join(spellings[s.kind].format(s=s, n=rhs[0].rows) for s in summands)
+        def total(summands: Sequence[Summand], spellings: Mapping[str, str]) -> str:
+            return self.between_summands.join(spelled(s, spellings) for s in summands)
 
-        own = {f"{s.name}_{key}": table for s in rhs + output for key, table in s.tables.items()}
-        functions = [self._function(self.term_values, s, [s.term.function]) for s in rhs + output if s.term]
-        functions += [self._function(self.term_slopes, s, s.term.derivatives) for s in rhs if s.term]
+        def spelled(s: Summand, spellings: Mapping[str, str]) -> str:
+            inner = {"values": total(s.sums, self.values), "jacobians": total(s.sums, self.jacobians)} if s.sums else {}
+            return spellings["sums" if s.sums else s.kind].format(s=s, n=rhs[0].rows, **inner)
+
+        of_rhs, of_output = ([each for s in summands for each in s.walk()] for summands in (rhs, output))
+        own = {f"{s.name}_{key}": table for s in of_rhs + of_output for key, table in s.tables.items()}
+        functions = [self._function(self.term_values, s, [s.term.function]) for s in of_rhs + of_output if s.term]
+        functions += [self._function(self.term_slopes, s, s.term.derivatives) for s in of_rhs if s.term]
         return {
             "tables": "".join(self.table(name, table) for name, table in {**own, **tables}.items()),
             "functions": "".join(functions),

@@ -183,11 +183,14 @@ _PRINTER = Printer(
         "linear": "{s.name}_LINEAR @ xu",
         "products": "{s.name}_PRODUCTS.T @ (xu[{s.name}_LEFT] * xu[{s.name}_RIGHT])",
         "term": "{s.name}_G @ {s.name}_values({s.name}_S @ xu)",
+        "sums": "{s.name}_G @ {s.name}_values({s.name}_S @ xu + {s.name}_W @ ({values}))",
     },
     jacobians={
         "linear": "F_LINEAR[:, :{n}]",
         "products": "F_PRODUCTS.T @ product_slopes(xu, F_LEFT, F_RIGHT)",
         "term": "{s.name}_G @ {s.name}_slopes({s.name}_S @ xu, {s.name}_S[:, :{n}])",
+        "sums": "{s.name}_G @ {s.name}_slopes({s.name}_S @ xu + {s.name}_W @ ({values}), "
+        "{s.name}_S[:, :{n}] + {s.name}_W @ ({jacobians}))",
     },
     term_values=_TERM_VALUES,
     term_slopes=_TERM_SLOPES,

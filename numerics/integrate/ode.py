@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import solve_triangular
 
 from numerics.arrays import Array, Matrix, Sparse
 from numerics.integrate.compiled.equations import CompiledEquations, CompiledInputs
 from numerics.integrate.exponential import Linear
 from numerics.linalg.pencil import Pencil, PoleError
+from numerics.low_rank_update import updated
 
 Function = Callable[[Array, float], Array]
 Inputs = Sequence[Callable[[float], float]]
@@ -41,6 +43,7 @@ class ODE:
 
     `jacobian` returns a dense matrix, LAPACK's band storage if `width` is set, or the stored entries of `pattern` (CSC)
     if that is set. Only the last form may have a `mass` matrix E, and `solve_mass` gives the x' of a right-hand side.
+    A pattern with more rows than states is that of [[J, U], [V, D]], and the Jacobian is J + U (I − D)⁻¹ V.
     """
 
     rhs: Function
@@ -66,10 +69,14 @@ class ODE:
         return self.matrix(self.jacobian(x, t), len(x))
 
     def matrix(self, entries: Array, n: int) -> Matrix:
-        """Dense or CSC, from entries that are stored like the Jacobian's. Those that are not finite become 0."""
+        """Dense or sparse, from entries that are stored like the Jacobian's. Those that are not finite become 0."""
         J, shape = np.where(np.isfinite(entries), entries, 0.0), (n, n)
         if self.pattern is not None:
-            return sp.csc_array((J, self.pattern.indices, self.pattern.indptr), shape)
+            J = sp.csc_array((J, self.pattern.indices, self.pattern.indptr), self.pattern.shape)
+            if J.shape == shape:
+                return J
+            U, (V, D) = J[:n, n:].toarray(), np.hsplit(J[n:].toarray(), [n])
+            return updated(J[:n, :n], U, solve_triangular(-D, V, lower=True, unit_diagonal=True))
         if self.width is not None:
             return sp.dia_array((J, np.arange(self.width, -self.width - 1, -1)), shape).tocsc()
         return J

@@ -16,9 +16,9 @@ from numerics.methods.definition import Reduction
 from numerics.models.model import Model
 from numerics.options import as_text
 
-FORMAT, VERSION = "qbviz-model", 2
+FORMAT, VERSION = "qbviz-model", 3
 VARIABLE = "qbviz"  # its name inside .mat and .npz files
-_ENTRIES = {"matrices": list, "provenance": dict, "sha256": dict, "terms": list, "output_terms": list}
+_ENTRIES = {"matrices": list, "provenance": dict, "sha256": dict, "terms": list, "output_terms": list, "sums": dict}
 
 
 def manifest_text(version: int, matrices: Iterable[str], provenance: Mapping[str, Any], **more: Any) -> str:

@@ -14,7 +14,7 @@ from numerics.io.assembly.flow import flow, is_flow
 from numerics.io.assembly.names import MASS, STIFFNESS, Names
 from numerics.io.assembly.options import FLOW_OPTIONS, ModelOptions
 from numerics.io.assembly.second_order import structure
-from numerics.io.assembly.stored import take_terms
+from numerics.io.assembly.stored import take_system
 from numerics.io.disk import PathLike, as_path
 from numerics.io.formats import sets
 from numerics.io.formats.typed import holds_equations, text_at
@@ -26,7 +26,7 @@ from numerics.io.tables.read import is_table
 from numerics.io.variables import OBJECT, Log, ModelFile, Variables, is_matrix, listed, shown
 from numerics.models.model import Model
 from numerics.systems.data.trajectories import Trajectories
-from numerics.systems.interface import Parts, System, system_of
+from numerics.systems.interface import System
 
 
 def load(path: PathLike | list[PathLike], **answers: Any) -> System | Model | Trajectories:
@@ -204,8 +204,7 @@ def _assemble(names: Names, options: ModelOptions) -> System:
     has_structure = all(any(prod(names.left[x].shape) > 1 for x in names.matching(p)) for p in (MASS, STIFFNESS))
     a_is_number = has_structure and is_matrix(names.left.get(A or "")) and prod(names.shape("A")) == 1
     if A and not a_is_number and options.equation != "second-order":
-        terms = take_terms(names)
-        return system_of(Parts(first_order(names, A, options), *terms))
+        return take_system(names, lambda: first_order(names, A, options))
     if K := names.structural("K", STIFFNESS):
         return structure(names, K, options)
     raise _no_matrix(names, "K" if A else "A")

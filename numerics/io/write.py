@@ -86,14 +86,16 @@ def _matrices(parts: Parts) -> dict[str, Any]:
 
 def _record(parts: Parts, matrices: Iterable[str], provenance: Mapping[str, Any], **more: Any) -> str:
     version = 2 if stored.beyond_version_1(parts) or not parts.core.inputs else 1
+    version = 3 if stored.beyond_version_2(matrices) else version
     return manifest.manifest_text(version, matrices, provenance, **more, **stored.functions_of(parts))
 
 
 def _set_files(system: Any, stem: str, provenance: Mapping[str, Any] | None) -> dict[str, bytes]:
     """A names the newer files that it needs, so that no reader of ours takes a part of the set for the model."""
     parts, provenance = _parts(system, provenance)
-    needs = {"A": stored.beyond_version_1(parts)}
-    contents = {term: market.matrix_bytes(X, needs.get(term, ())) for term, X in _matrices(parts).items()}
+    matrices = _matrices(parts)
+    needs = {"A": stored.beyond_version_1(parts) + stored.beyond_version_2(matrices)[:1]}
+    contents = {term: market.matrix_bytes(X, needs.get(term, ())) for term, X in matrices.items()}
     record = _record(parts, contents, provenance, sha256={term: manifest.checksum(c) for term, c in contents.items()})
     return {f"{stem}.json": record.encode()} | {f"{stem}.{term}": content for term, content in contents.items()}
 

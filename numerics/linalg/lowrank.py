@@ -5,8 +5,10 @@ from itertools import count
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 
 from numerics.arrays import Array, Sparse, row_kron
+from numerics.low_rank_update import factors
 
 _SKETCH = 48  # directions sought at a time
 _THIN_EVERY, _NARROW = 4, 12  # thinning costs about one step, and saves nothing on a narrow factor
@@ -75,9 +77,10 @@ def compress_product(G: Sparse, X: Array, Y: Array, tolerance: float) -> Array:
         return np.zeros((n, 0))
     Q = _range(lambda k: weights * sample(k), (n, width), 1e-2 * tolerance)  # interpolation magnifies what is missed
     rows = np.argsort(la.lu(Q, p_indices=True, check_finite=False)[0])[: Q.shape[1]]
-    chosen = G[rows]
+    S, U, V = factors(G)
+    chosen = sp.csr_array(S)[rows]
     terms = np.unique(chosen.indices)
-    known = np.zeros((len(rows), width))
+    known = U[rows] @ np.reshape([(X.T * v) @ Y for v in V], (len(V), width))
     for part in np.array_split(terms, 1 + len(terms) * width // _BATCH):
         known += chosen[:, part] @ row_kron(X[part], Y[part])
     return scale * _truncated(Q, np.linalg.solve(Q[rows], weights[rows] * known), tolerance)

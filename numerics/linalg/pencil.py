@@ -13,6 +13,8 @@ from scipy.sparse.linalg import splu
 from numerics.arrays import EPS, Array, Matrix, dense, norm1
 from numerics.errors import InputError
 from numerics.linalg.constraints import Constraints, Solve, constraints_of, index_text
+from numerics.linalg.woodbury import separated, updated_solver
+from numerics.low_rank_update import LowRankUpdate
 
 NARROW_BAND = 24  # beyond this half-width a general sparse LU is as fast
 
@@ -88,15 +90,17 @@ class Band:
 class Pencil:
     """The pair (A, E), factorised as a dense, banded or general sparse matrix, whichever is cheapest.
 
+    An update of low rank, and a few full rows and columns, are kept out of a sparse factorisation.
+
     If E is singular, the states that belong to the finite poles form the *manifold*; otherwise that is all states.
     """
 
     def __init__(self, A: Matrix, E: Matrix | None) -> None:
         self.n = n = A.shape[0]
         self.has_mass = E is not None
-        if not sp.issparse(A) and n > 100 and np.count_nonzero(A) < 0.05 * n * n:
+        if isinstance(A, np.ndarray) and n > 100 and np.count_nonzero(A) < 0.05 * n * n:
             A = sp.csr_array(A)
-        self.is_sparse = sp.issparse(A)
+        self.is_sparse = not isinstance(A, np.ndarray)
         self.A = A
         if self.is_sparse:
             self.E = sp.eye_array(n, format="csr") if E is None else sp.csr_array(E)
@@ -213,11 +217,24 @@ class Pencil:
         band = Band.of(abs(self.A) + abs(self.E))
         return (band, band.pack(self.E), band.pack(self.A)) if band.width <= NARROW_BAND else None
 
+    @cached_property
+    def _separated(self) -> tuple["Pencil", LowRankUpdate] | None:
+        """A as S + U V, with the pencil of S; None if A is better taken whole."""
+        if not isinstance(self.A, LowRankUpdate) and (self._banded or not self.E.diagonal().all()):
+            return None
+        A = separated(self.A)
+        return None if A is None else (Pencil(A.S, self.E), A)
+
     def _combination(self, e: complex, a: float) -> Factorization | None:
         """The LU of e·E + a·A, or None if a pivot is zero."""
         fill = 0
         if not self.is_sparse:
             solve = _dense_lu(e * self.E + a * self.A)
+        elif self._separated is not None:
+            pencil, whole = self._separated
+            lu = pencil._combination(e, a)
+            solve = updated_solver(e * self.E + a * whole, None if lu is None else lu._solve)
+            fill = 0 if lu is None else lu.fill
         elif self._banded is None:
             solve, fill = _sparse_lu(e * self.E + a * self.A)
         else:

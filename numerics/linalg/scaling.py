@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, scaled
 from numerics.linalg.pencil import Pencil, PoleError
+from numerics.low_rank_update import without_update
 
 NonlinearJacobian = Callable[[Array], Matrix]  # a state ↦ what the nonlinear terms add to the Jacobian there
 
@@ -76,7 +77,7 @@ def _rounded(factors: Array) -> Array:
 def _couplings(A: Matrix, E: Matrix) -> tuple[Matrix, Array]:
     """K = |A_ij / E_ii| off the diagonal, and the rates |A_ii / E_ii| + Σ √(K_ij K_ji), which no scaling changes."""
     mass = abs(E.diagonal())
-    K = scaled(abs(A), np.divide(1, mass, out=np.zeros_like(mass), where=mass > 0), mass > 0)
+    K = scaled(abs(without_update(A)), np.divide(1, mass, out=np.zeros_like(mass), where=mass > 0), mass > 0)
     own = K.diagonal().copy()
     K = K - sp.diags_array(own)
     return K, own + ((K * K.T) ** 0.5).sum(axis=1)

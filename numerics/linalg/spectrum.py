@@ -48,7 +48,7 @@ def rightmost_first(values: Array) -> Array:
 def _all_poles(pencil: Pencil) -> Array:
     if pencil.n <= _DENSE_BLOCK and pencil.constraints is not None and pencil.constraints.freedoms:
         return la.eigvals(pencil.eliminated[2].A)
-    if not pencil.is_sparse:
+    if not sp.issparse(pencil.A):
         return _block_poles(pencil.A, pencil.E if pencil.has_mass else None)
     # A reducible pencil is block triangular, and its eigenvalues are those of the diagonal blocks.
     pattern = abs(pencil.A) + abs(pencil.E)

@@ -94,18 +94,20 @@ def _substituted(parts: Parts, c: Array) -> System:
 def _timed(term: Term, c: Array, inputs: int) -> Term:
     """With arguments that read the clocks from the last of `inputs` + 1 inputs."""
     Q = np.zeros((term.P.shape[0], inputs)) if term.Q is None else dense(term.Q)
-    return replace(term, P=term.P[:, np.flatnonzero(c == 0)], Q=np.column_stack([Q, term.P @ c]))
+    sums = term.sums and term.sums.mapped(lambda inner: _timed(inner, c, inputs))
+    return replace(term, P=term.P[:, np.flatnonzero(c == 0)], Q=np.column_stack([Q, term.P @ c]), sums=sums)
 
 
 def term_breaks(system: System, signals: Sequence[Signal], t_end: float) -> Array:
     """Where the equations themselves jump, bend or have a narrow pulse, as far as t and the inputs' formulas tell."""
     if (parts := system.parts) is None:
         return np.zeros(0)
+    terms = [each for term in parts.terms for each in term.walk()]
     if (c := clock_rates(system)).any():
         start = np.where(c != 0, system.x0, 0.0)
-        terms, signals = [_timed(term.centred(start), c, system.inputs) for term in parts.terms], [*signals, TIME]
+        terms, signals = [_timed(term.centred(start), c, system.inputs) for term in terms], [*signals, TIME]
     else:  # an input has its own breaks, to which a term adds only by switching
-        terms = [term for term in parts.terms if term.Q is not None and _switches(term.function)]
+        terms = [term for term in terms if term.Q is not None and _switches(term.function)]
     if not terms:
         return np.zeros(0)
     trees = [signal.at.tree if isinstance(signal.at, Formula) else None for signal in signals]
@@ -130,6 +132,8 @@ def _breaks(term: Term, inputs: Sequence[Node | None], t_end: float) -> Iterator
     weights = np.column_stack([dense(term.Q), np.zeros(term.P.shape[0]) if term.offset is None else term.offset])
     unreadable = [tree is None or not (tree is _TIME or _switches(term.function)) for tree in inputs]
     is_known = (abs(term.P).sum(axis=1) == 0) & ~weights[:, :-1][:, unreadable].any(axis=1)
+    if term.sums is not None:
+        is_known &= ~term.sums.weights.any(axis=1)
     if not weights[is_known, :-1].any():
         return
     table = np.column_stack([is_known, weights * is_known[:, None]]).reshape(term.arity, term.points, -1)

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from numerics.arrays import Array, Sparse, is_zero, read_only, real_matrix, row_kron, scaled, shape_text, times
 from numerics.errors import InputError
+from numerics.low_rank_update import LowRankUpdate, product, stacked_rows
 from numerics.systems.terms import MULTIPLY, Term
 
 _BLOCK = 1_000_000  # numbers in one temporary row-wise Kronecker product
@@ -31,8 +32,9 @@ class FactoredHessian:
 
     def __post_init__(self) -> None:
         for name in "GLR":
-            factor = real_matrix(f"H's factor {name}", sp.csr_array(getattr(self, name)))
-            object.__setattr__(self, name, factor)
+            given = getattr(self, name)
+            factor = given if isinstance(given, LowRankUpdate) else sp.csr_array(given)
+            object.__setattr__(self, name, real_matrix(f"H's factor {name}", factor))
         if not (self.L.shape == self.R.shape == self.G.shape[::-1]):
             shapes = ", ".join(shape_text(factor) for factor in (self.G, self.L, self.R))
             raise InputError(f"H's factors G, L, R must be n × q, q × n and q × n, but are {shapes}.")
@@ -63,7 +65,7 @@ class FactoredHessian:
     def adjoint_product(self, X: Array, W: Array) -> tuple[Sparse, Array, Array]:
         """H⁽²⁾(X ⊗ W) as S (P ⊙ Q), with sparse S."""
         L, R, GW = self.L, self.R, self.G.T @ W
-        return 0.5 * sp.hstack([R.T, L.T], format="csr"), np.vstack([L @ X, R @ X]), np.vstack([GW, GW])
+        return 0.5 * stacked_rows(R, L).T, np.vstack([L @ X, R @ X]), np.vstack([GW, GW])
 
     def contract(self, X: Array, T: Array) -> Array:
         """H(X ⊗ X) Tᵀ for T of shape (c, a, a), symmetric in its last two axes. Returns (n, c)."""
@@ -85,7 +87,8 @@ class FactoredHessian:
 
     def jacobian(self, x: Array) -> Sparse:
         """The derivative of H(x ⊗ x): G(diag(Lx) R + diag(Rx) L)."""
-        return self.G @ (sp.diags_array(self.L @ x) @ self.R + sp.diags_array(self.R @ x) @ self.L)
+        one = np.ones(self.order)
+        return product(self.G, scaled(self.R, self.L @ x, one) + scaled(self.L, self.R @ x, one))
 
     def rescaled(self, rows: Array, columns: Array) -> "FactoredHessian":
         one = np.ones(self.G.shape[1])
@@ -96,12 +99,12 @@ class FactoredHessian:
         return FactoredHessian(self.G[kept], self.L[:, kept], self.R[:, kept])
 
     def term(self) -> Term:
-        return Term(self.G, MULTIPLY, sp.vstack([self.L, self.R], format="csr"))
+        return Term(self.G, MULTIPLY, stacked_rows(self.L, self.R))
 
     def tosparse(self) -> Sparse:
         """The symmetrised n × n² matrix, in COO form."""
         n = self.order
-        terms, i, j, values = row_pairs(self.L, self.R)
+        terms, i, j, values = row_pairs(sp.csr_array(self.L), sp.csr_array(self.R))
         columns, inverse = np.unique(np.r_[i * n + j, j * n + i], return_inverse=True)
         shape = (self.L.shape[0], len(columns))
         used = (self.G @ sp.csr_array((0.5 * np.r_[values, values], (np.r_[terms, terms], inverse)), shape)).tocoo()

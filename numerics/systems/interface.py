@@ -352,12 +352,7 @@ class NonlinearSystem(System):
         vars(self).update(terms=tuple(self.terms), output_terms=tuple(self.output_terms))
         vars(self).update({name: getattr(core, name) for name in (*core.MATRICES, "inputs", "outputs", "is_proper")})
         for terms, rows in ((self.terms, core.order), (self.output_terms, core.outputs)):
-            for term in terms:
-                inputs = core.inputs if term.Q is None else term.Q.shape[1]
-                if (term.G.shape[0], term.P.shape[1], inputs) != (rows, core.order, core.inputs):
-                    raise InputError(
-                        f"A term with G {shape_text(term.G)} and P {shape_text(term.P)} does not fit {core}."
-                    )
+            _require_fitting(terms, rows, core)
 
     @property
     def parts(self) -> Parts:
@@ -394,7 +389,7 @@ class NonlinearSystem(System):
 
     def input_jacobians(self, x: Array, u: Array) -> tuple[Array, Array]:
         B, D = (
-            sum((dense(term.jacobian(x, u, term.Q)) for term in terms if term.Q is not None), own)
+            sum((term.jacobian(x, u, of_inputs=True) for term in terms if term.is_driven), own)
             for own, terms in zip(self.core.input_jacobians(x, u), (self.terms, self.output_terms), strict=True)
         )
         return B, D
@@ -415,6 +410,15 @@ class NonlinearSystem(System):
             tuple(term.projected(V, W) for term in self.terms),
             tuple(term.projected(V, None) for term in self.output_terms),
         )
+
+
+def _require_fitting(terms: tuple[Term, ...], rows: int, core: QBSystem) -> None:
+    for term in terms:
+        inputs = core.inputs if term.Q is None else term.Q.shape[1]
+        if (term.G.shape[0], term.P.shape[1], inputs) != (rows, core.order, core.inputs):
+            raise InputError(f"A term with G {shape_text(term.G)} and P {shape_text(term.P)} does not fit {core}.")
+        if term.sums is not None:
+            _require_fitting(term.sums.terms, term.sums.weights.shape[1], core)
 
 
 def system_of(parts: Parts) -> System:

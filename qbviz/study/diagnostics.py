@@ -6,13 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 
 import numerics as nm
-from numerics.arrays import Array
+from numerics.arrays import Array, Matrix, dense
 from numerics.errors import InputError
 from numerics.linalg.spectrum import estimate_spectrum
+from numerics.low_rank_update import product
 from numerics.methods.definition import Reduction
 from numerics.models.model import Form
 from numerics.models.response import default_band
-from numerics.systems.hessian import factored, row_pairs
+from numerics.systems.hessian import factored
 from numerics.systems.volterra import subsystems
 from qbviz.study.jobs import Excitation, ModelResponse, respond
 from qbviz.study.models import Build, LoadedModel
@@ -131,12 +132,17 @@ class SparsityPatterns(Job):
     def run(self, loaded: LoadedModel) -> dict[str, Array]:  # type: ignore[override]
         system = _system(loaded, "A sparsity pattern")
         matrices = {"A": system.A, "E": system.E, "N": sum(map(abs, system.N)) if system.N else None}
-        places = {name: sp.coo_array(matrix).nonzero() for name, matrix in matrices.items() if matrix is not None}
+        cells = min(_PATTERN, system.order)
+        gather = sp.eye_array(cells, format="csc")[:, np.arange(system.order) * cells // system.order]
+
+        def coarse(matrix: Matrix) -> Array:
+            return dense(product(gather, abs(matrix)) @ gather.T) > 0
+
+        found = {name: coarse(matrix) for name, matrix in matrices.items() if matrix is not None}
         if system.H is not None:
             H = factored(system.H)
-            places["Jacobian of H"] = row_pairs(sp.csr_array(H.G.T), abs(H.L) + abs(H.R))[1:3]
-        cells, extent = min(_PATTERN, system.order), [[0, system.order]] * 2
-        return {name: np.histogram2d(i, j, cells, extent)[0] > 0 for name, (i, j) in places.items()}
+            found["Jacobian of H"] = coarse(product(abs(H.G), abs(H.L) + abs(H.R)))
+        return found
 
 
 _BETWEEN = 600  # frequencies, at least, at which a fit is drawn

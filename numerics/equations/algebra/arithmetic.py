@@ -3,12 +3,26 @@
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.equations.algebra.atoms import FORM, GROUP, LARGEST, POWER, ROLES, STATE, Atoms, function_values
+from numerics.equations.algebra.atoms import (
+    FORM,
+    GROUP,
+    INPUT,
+    LARGEST,
+    LONG,
+    NOWHERE,
+    POWER,
+    ROLES,
+    STATE,
+    SUM,
+    Atoms,
+    function_values,
+)
 from numerics.equations.algebra.polynomials import Polynomials, codes, collected, groups, pieced, total
 from numerics.equations.mistakes import MAX_EXPONENT
 from numerics.expressions.functions import FUNCTIONS
 
 _LONGEST_PRODUCT = 150  # terms in one entry, beyond which the factors are not multiplied out
+LONGEST_ALONE = 1000  # terms of a sum that one equation or output alone reads, beyond which it stays one atom
 
 
 def product(atoms: Atoms, a: Polynomials, b: Polynomials) -> Polynomials:
@@ -34,6 +48,7 @@ def power(atoms: Atoms, base: Polynomials, exponent: Array, is_kept_whole: bool 
         base = _applied(atoms, POWER, base.scaled(1 / lead), np.full(base.count, -1.0)).scaled(1 / lead)
     elif whole > 1:  # (q₁ − q₂)³ and (T − 300)⁴ are powers of one atom
         linear = _is_linear(atoms, base) | ((base.degrees == 0) & (whole > 2 or is_kept_whole))
+        linear |= (base.degrees == 1) & atoms.is_long_form(base.factors[:, 0])
         base = packed(atoms, base, linear & (np.bincount(base.rows, linear, base.count) > 1)[base.rows])
     result = Polynomials.constant(np.ones(base.count))
     for _ in range(abs(whole)):
@@ -90,6 +105,30 @@ def packed(atoms: Atoms, f: Polynomials, terms: Array, role: int = FORM, places:
     lead = _leading(part)
     made = atoms.make(role, part.scaled(1 / lead), places=None if places is None else places[entries])
     return f.only(~terms) + Polynomials.of(made, lead).summed(entries, f.count)
+
+
+def with_sums(atoms: Atoms, f: Polynomials, longest: int = LONG) -> Polynomials:
+    """f with few atoms for each entry of more terms than `longest`, so that many nodes can read it at little cost.
+
+    Factors that are the same at all nodes stay outside, as in ∫ u v² dx = u ∫ v² dx.
+    """
+    is_long = (f.lengths > longest) | ((longest == LONG) & f.having((atoms.role[f.factors] == LARGEST).any(axis=1)))
+    if not is_long.any():
+        return f
+    pieces, f, nowhere = [(np.arange(f.count), f.only(~is_long[f.rows]))], f.only(is_long[f.rows]), np.array([NOWHERE])
+    # A function of x and t alone has no place either, but differs from node to node.
+    is_shared = (np.bincount(f.factors.ravel())[f.factors] > LONG) | atoms.is_long_form(f.factors)
+    is_common = (atoms.place[f.factors] == NOWHERE) & (is_shared | np.isin(atoms.role[f.factors], (INPUT, STATE, SUM)))
+    common, own = np.sort(np.where(is_common, f.factors, 0), axis=1), np.where(is_common, 0, f.factors)
+    for at in groups(np.unique(codes([f.rows, *common.T]), return_inverse=True)[1]):
+        part = collected(1, np.zeros(len(at), dtype=int), own[at], f.weights[at])
+        if (linear := _is_linear(atoms, part)).sum() > LONG:
+            part = packed(atoms, part, linear, FORM, nowhere)
+        rest = (part.degrees > 0) & ~_is_linear(atoms, part) & ~atoms.is_long_form(part.factors[:, 0])
+        if rest.sum() > LONG or (atoms.role[part.factors] == LARGEST).any():
+            part = packed(atoms, part, rest, SUM, nowhere)
+        pieces.append((f.rows[at[:1]], part * Polynomials.of(common[at[:1]])))
+    return pieced(f.count, pieces)
 
 
 def _with_stencils_packed(atoms: Atoms, f: Polynomials) -> Polynomials:

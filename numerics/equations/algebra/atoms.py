@@ -11,10 +11,12 @@ from numerics.equations.algebra.polynomials import Polynomials, distinct, groups
 from numerics.expressions.functions import FUNCTIONS
 
 # A "form" is its argument, which is affine in the states, and a "group" is its argument too, which is not.
+# A "sum" is a group over all nodes, as ∫v² dx. It is no variable of a lifting, in which its terms are variables.
 # "^" has an exponent, and "ramp" is max(a, 0). The argument of "largest" lists atoms, and it is the largest of them.
-ROLES = ("one", "input", "state", "form", "group", "^", "largest", "ramp", *FUNCTIONS)
-ONE, INPUT, STATE, FORM, GROUP, POWER, LARGEST = range(7)
+ROLES = ("one", "input", "state", "form", "sum", "group", "^", "largest", "ramp", *FUNCTIONS)
+ONE, INPUT, STATE, FORM, SUM, GROUP, POWER, LARGEST = range(8)
 NOWHERE = -1  # the place of what lives on no grid
+LONG = 32  # terms, beyond which a sum over the nodes stays one atom
 ROW = 2**22  # node (i, j) has the place i·ROW + j
 
 
@@ -90,7 +92,7 @@ class Atoms:
         return np.minimum.reduceat(places.min(axis=1), argument.starts[:-1]).astype(np.int64)
 
     def _shapes(self, role: int, argument: Polynomials, exponent: Array | float) -> Array:
-        if role == FORM:
+        if role in (FORM, SUM):
             return np.ones(argument.count, dtype=np.uint64)
         terms = np.where(self.is_affine(argument) & (role != LARGEST), 0, self.term_shapes(argument.factors))
         function = mixed(_rounded(np.max(exponent) + np.zeros(1))) + np.uint64(role)
@@ -105,8 +107,12 @@ class Atoms:
         return np.where(factors > 0, mixed(mixed(self.shape[factors]) + times), 0)
 
     def is_affine(self, f: Polynomials) -> Array:
-        """Which terms are affine in the inputs and the states."""
-        return (f.degrees <= 1) & (self.role[f.factors[:, 0]] <= FORM)
+        """Which terms are affine in the inputs, the states and the sums."""
+        return (f.degrees <= 1) & (self.role[f.factors[:, 0]] <= SUM)
+
+    def is_long_form(self, atoms: Array) -> Array:
+        """Which are linear sums over many nodes, as ∫v dx. Their arguments hold only states."""
+        return (self.role[atoms] == FORM) & (self.place[atoms] == NOWHERE) & (self.argument.lengths[atoms] > LONG)
 
     def values(self, atoms: Array, X: Array, U: Array) -> Array:
         """The values (atoms, times), from the states (order, times) and the inputs (inputs, times)."""
@@ -143,7 +149,7 @@ def function_values(role: int, argument: Array, exponent: Array | float) -> Arra
             return np.power(argument, exponent)
         if ROLES[role] == "ramp":
             return np.maximum(argument, 0)
-        return argument if role in (FORM, GROUP, LARGEST) else FUNCTIONS[ROLES[role]].array(argument)
+        return argument if role in (FORM, SUM, GROUP, LARGEST) else FUNCTIONS[ROLES[role]].array(argument)
 
 
 def mixed(keys: Array) -> Array:

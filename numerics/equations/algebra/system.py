@@ -1,49 +1,74 @@
 """The system of polynomials: matrices for the terms up to degree two, and one `Term` for each shape of the others."""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from numerics.arrays import Array, Matrix, dense, is_zero
-from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, LARGEST, ONE, POWER, ROLES, Atoms
+from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, LARGEST, ONE, POWER, ROLES, SUM, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, codes, collected, groups, padded, stacked, total
 from numerics.equations.mistakes import Mistake, check_terms
 from numerics.expressions.tree import Node, apply, argument, number, paired, substituted
+from numerics.low_rank_update import product, updated
 from numerics.systems.hessian import FactoredHessian
 from numerics.systems.interface import Parts, QBSystem, System, system_of
-from numerics.systems.terms import Term
+from numerics.systems.terms import Sums, Term
 
-_LONGEST_ARGUMENT = 5000  # nonlinear terms within one function, as in sqrt(mean(v^2))
+_LONGEST_ARGUMENT = 5000  # nonlinear terms within one function, as in a sum that differs from node to node
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """Each atom that is affine in a state vector x, as `rows` x + `shifts`; the others have 0 in both."""
+    """Each atom that `is_affine` in a state vector x, as `rows` [x; `sums` x] + `shifts`; the others have 0 in both.
+
+    `sums` holds the few long rows, such as that of ∫v dx, which every node may read.
+    """
 
     atoms: Atoms
     rows: sp.csr_array
+    sums: Array
     shifts: Array
+    is_affine: Array
 
     @staticmethod
     def of(atoms: Atoms, variables: Array, scales: Array | float = 1.0, shifts: Array | float = 0.0) -> "Coordinates":
         """For x = (variables − shifts) / scales, which starts with the states as they are."""
-        forms = atoms.argument.only(atoms.role[atoms.argument.rows] == FORM)
-        moving, n = forms.only(forms.degrees > 0), len(variables)
-        i, j = np.r_[variables, moving.rows], np.r_[np.arange(n), moving.factors[:, 0] - 1 - atoms.inputs]
-        constants = forms.constants
+        n, is_affine, column = len(variables), atoms.role <= FORM, np.zeros(len(atoms), dtype=int)
+        is_affine[variables] = True
+        long = np.flatnonzero(atoms.is_long_form(np.arange(len(atoms))) | (atoms.role == SUM))
+        sums = atoms.argument.take(long)
+        terms, products = sums.factors[:, 0].copy(), np.flatnonzero(sums.degrees > 1)
+        terms[products] = atoms.find(GROUP, Polynomials.of(sums.factors[products]))
+        is_affine[long] = ~sums.having((terms == 0) | ~is_affine[terms])
+        weights = np.where(is_affine[long[sums.rows]], sums.weights, 0.0)
+        own = np.r_[variables, long]
+        column[own] = np.arange(len(own))
+        forms = atoms.argument.only(((atoms.role == FORM) & (column == 0))[atoms.argument.rows])
+        moving, constants = forms.only(forms.degrees > 0), forms.constants
         constants[ONE], constants[variables] = 1, shifts
-        rows = sp.csr_array((np.r_[scales + np.zeros(n), moving.weights], (i, j)), shape=(len(atoms), n))
-        return Coordinates(atoms, rows, constants)
+        constants[long] = np.bincount(sums.rows, weights * constants[terms], len(long))
+        i, j = np.r_[own, moving.rows], column[np.r_[own, moving.factors[:, 0]]]
+        values = np.r_[scales + np.zeros(n), np.ones(len(long)), moving.weights]
+        rows = sp.csr_array((values, (i, j)), shape=(len(atoms), len(own)))
+        added = sp.csr_array((weights, (sums.rows, terms)), shape=(len(long), len(atoms))) @ rows
+        direct, through_forms = np.hsplit(added.toarray(), [n])
+        return Coordinates(atoms, rows, direct + through_forms @ direct, constants, is_affine)
 
     def combination(self, entries: Array, atoms: Array, weights: Array, count: int) -> Matrix:
         """The (count, n) matrix of sums of atoms, without their shifts."""
         check_terms(np.diff(self.rows.indptr)[atoms].sum())
         matrix = sp.csr_array((weights, (entries, atoms)), shape=(count, len(self.atoms))) @ self.rows
         matrix.sort_indices()
-        return matrix
+        n = self.sums.shape[1]
+        return updated(matrix[:, :n], matrix[:, n:].toarray(), self.sums) if len(self.sums) else matrix
+
+    def each(self, atoms: Array) -> Matrix:
+        """One row for each of these atoms."""
+        return self.combination(np.arange(len(atoms)), atoms, np.ones(len(atoms)), len(atoms))
 
     def affine(self, f: Polynomials) -> tuple[Matrix, Matrix, Array]:
         """P, Q and c of f = P x + Q u + c."""
@@ -95,7 +120,7 @@ def quadratic_system(x: Coordinates, rates: Polynomials, outputs: Polynomials, x
 def _quadratic_form(x: Coordinates, f: Polynomials) -> Matrix:
     (a, b), lengths = f.factors.T, np.diff(x.rows.indptr).astype(float)
     check_terms(lengths[a] @ lengths[b])
-    return sp.csr_array(x.rows[a].T @ sp.diags_array(f.weights) @ x.rows[b])
+    return product(x.each(a).T, x.combination(np.arange(len(b)), b, f.weights, len(b)))
 
 
 def _hessian(x: Coordinates, f: Polynomials) -> FactoredHessian | None:
@@ -105,17 +130,17 @@ def _hessian(x: Coordinates, f: Polynomials) -> FactoredHessian | None:
     a, b = f.factors.T
     _, owner, uses = np.unique(codes([np.tile(f.rows, 2), np.r_[a, b]]), return_inverse=True, return_counts=True)
     common = np.where(uses[owner[: len(a)]] >= uses[owner[len(a) :]], a, b)
-    _, first, product = np.unique(codes([f.rows, common]), return_index=True, return_inverse=True)
+    _, first, shared = np.unique(codes([f.rows, common]), return_index=True, return_inverse=True)
     _, distinct, column = np.unique(codes([a, b]), return_index=True, return_inverse=True)
     if len(first) < len(distinct):
         q, left = len(first), common[first]
         G = sp.csr_array((np.ones(q), (f.rows[first], np.arange(q))), shape=(f.count, q))
-        R = x.combination(product, a + b - common, f.weights, q)
+        R = x.combination(shared, a + b - common, f.weights, q)
     else:
         q, left = len(distinct), a[distinct]
         G = sp.csr_array((f.weights, (f.rows, column)), shape=(f.count, q))
-        R = x.combination(np.arange(q), b[distinct], np.ones(q), q)
-    return FactoredHessian(G, x.combination(np.arange(q), left, np.ones(q), q), R)
+        R = x.each(b[distinct])
+    return FactoredHessian(G, x.each(left), R)
 
 
 def nonlinear_system(atoms: Atoms, rates: Polynomials, outputs: Polynomials, x0: Array) -> System:
@@ -127,19 +152,33 @@ def nonlinear_system(atoms: Atoms, rates: Polynomials, outputs: Polynomials, x0:
 def _split(x: Coordinates, f: Polynomials, is_output: bool) -> tuple[Polynomials, tuple[Term, ...]]:
     atoms = x.atoms
     in_core = _is_quadratic(atoms, f, is_output) & (atoms.role[f.factors] <= FORM).all(axis=1)
-    core, rest, terms = [f.only(in_core)], f.only(~in_core), []
-    for at in groups(atoms.term_shapes(rest.factors)):
-        part = rest.only(at)
+    core, terms = [f.only(in_core)], []
+    for term in _terms(x, f.only(~in_core)):
+        if term.function == apply("exp", argument(0)) and term.offset is None:  # it then vanishes at rest, exactly
+            term = replace(term, function=apply("expm1", argument(0)))
+            core.append(Polynomials.constant(term.G.sum(axis=1)))
+        terms.append(term)
+    return total(core), tuple(terms)
+
+
+def _terms(x: Coordinates, f: Polynomials) -> Iterator[Term]:
+    for at in groups(x.atoms.term_shapes(f.factors)):
+        part = f.only(at)
         _, first, point = np.unique(codes(part.factors.T), return_index=True, return_inverse=True)
         G = sp.csr_array((part.weights, (part.rows, point)), shape=(f.count, len(first)))
-        formula = _TermFunction(atoms)
+        formula = _TermFunction(x.atoms)
         function = formula.of_products(part.factors[first])
-        P, Q, offset = x.affine(stacked(formula.arguments))
-        if function == apply("exp", argument(0)) and not offset.any():  # the term then vanishes at rest, exactly
-            function = apply("expm1", argument(0))
-            core.append(Polynomials.constant(part.weights).summed(part.rows, f.count))
-        terms.append(Term(G, function, P, Q if not is_zero(Q) else None, offset if offset.any() else None))
-    return total(core), tuple(terms)
+        P, Q, offset = x.affine(arguments := stacked(formula.arguments))
+        yield Term(G, function, P, Q if not is_zero(Q) else None, offset if offset.any() else None, _sums(x, arguments))
+
+
+def _sums(x: Coordinates, arguments: Polynomials) -> Sums | None:
+    read = arguments.only(~x.is_affine[arguments.factors[:, 0]])
+    if not len(read.rows):
+        return None
+    atoms, column = np.unique(read.factors[:, 0], return_inverse=True)
+    weights = sp.coo_array((read.weights, (read.rows, column)), shape=(read.count, len(atoms))).toarray()
+    return Sums(weights, tuple(_terms(x, x.atoms.argument.take(atoms))))
 
 
 class _TermFunction:
@@ -169,7 +208,7 @@ class _TermFunction:
 
     def of_atoms(self, chosen: Array) -> Node:
         role = self.atoms.role[chosen[0]]
-        if role <= FORM:
+        if role <= SUM:
             return self.of_affine(Polynomials.of(chosen))
         if role == LARGEST:
             return self.of_largest(self.atoms.argument.take(chosen))

@@ -85,8 +85,12 @@ class _Evaluator:
             return Polynomials.constant(weights)
         at = np.flatnonzero(weights)
         factors = (self(factor, sites if len(at) == sites.count else sites.take(at)) for factor in moving)
-        value = functools.reduce(functools.partial(arithmetic.product, self.atoms), factors)
+        operands = map(self.as_operand, factors) if len(moving) > 1 else factors
+        value = functools.reduce(functools.partial(arithmetic.product, self.atoms), operands)
         return value.scaled(weights) if len(at) == sites.count else value.summed(at, sites.count, weights[at])
+
+    def as_operand(self, f: Polynomials) -> Polynomials:
+        return arithmetic.with_sums(self.atoms, f, arithmetic.LONGEST_ALONE) if f.count == 1 else f
 
     def symbol(self, f: Expr, sites: Sites) -> Polynomials:
         if f == s.TIME:
@@ -111,7 +115,7 @@ class _Evaluator:
             return Polynomials.constant(self.share_of_cell(operands[0], sites))
         outer, is_polynomial = self.is_in_function, f.is_Pow and f.exp.is_Integer and f.exp > 0
         self.is_in_function = outer or not is_polynomial
-        arguments = [self(operand, sites) for operand in operands]
+        arguments = [self.as_operand(self(operand, sites)) for operand in operands]
         self.is_in_function = outer
         if outer and f.is_Pow and f.exp == 2 and f.has(s.TIME) and not f.has(s.State, s.InputSymbol):
             # Multiplied out, the (t − 7)² of a narrow pulse would be lost in rounding.
@@ -215,7 +219,10 @@ class _Evaluator:
         """An integral, a sum or a maximum. It is computed once if it is the same at all sites."""
         differs = f.has(*sites.indices) or self.problem.space.varies(f)
         if not differs and sites is not _ANYWHERE:
-            return self.reduction(f, _ANYWHERE).take(np.zeros(sites.count, dtype=int))
+            value = self.reduction(f, _ANYWHERE)
+            if sites.nodes is not None or sites.count > 1:
+                value = arithmetic.with_sums(self.atoms, value)
+            return value.take(np.zeros(sites.count, dtype=int))
         inner = self.at_all_indices(sites, f.args[1:]) if f.args[1:] else self.at_all_nodes(sites)
         if isinstance(f, s.Largest):
             return arithmetic.largest(self.atoms, self(f.args[0], inner), sites.count)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.equations.algebra.arithmetic import function, packed, power
-from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, POWER, ROLES, Atoms
+from numerics.equations.algebra.arithmetic import LONGEST_ALONE, function, packed, power, with_sums
+from numerics.equations.algebra.atoms import FORM, GROUP, INPUT, POWER, ROLES, SUM, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, collected, distinct, groups, pieced, stacked, total
 from numerics.expressions.derivatives import slopes
 from numerics.expressions.functions import FUNCTIONS, OPERATIONS
@@ -20,7 +20,10 @@ class Obstacle(Exception):
 
 
 class Rates:
-    """The time derivatives of atoms: `entries` tells each atom's place in `table`, or −1 if it has none yet."""
+    """The time derivatives of atoms: `entries` tells each atom's place in `table`, or −1 if it has none yet.
+
+    Long sums in them are single atoms, since the rate of a product at every node may hold them. `own` has them whole.
+    """
 
     def __init__(self, atoms: Atoms, of_states: Polynomials) -> None:
         self.atoms = atoms
@@ -34,7 +37,10 @@ class Rates:
             states, first = atoms.states[of_states.rows], of_states.factors[:, 0]
             marked = (of_states.degrees == 1) & (atoms.kind[first] == kind) & (atoms.kind[states] == kind)
             of_states = packed(atoms, of_states, marked & (first != states), places=atoms.place[atoms.states])
-        self.table = stacked([Polynomials.constant(np.zeros(1 + atoms.inputs)), of_states])
+        self._of_states = of_states
+        self.table = stacked(
+            [Polynomials.constant(np.zeros(1 + atoms.inputs)), with_sums(atoms, of_states, LONGEST_ALONE)]
+        )
         self.entries = np.arange(self.table.count)
 
     def _unknown(self, chosen: Array) -> Array:
@@ -44,6 +50,10 @@ class Rates:
     def of(self, chosen: Array) -> Polynomials:
         self.prepare(chosen)
         return self.table.take(self.entries[chosen])
+
+    def own(self, variables: Array) -> Polynomials:
+        """The equations of these variables, of which the states come first."""
+        return stacked([self._of_states, self.of(variables[self.atoms.order :])])
 
     def prepare(self, chosen: Array) -> None:
         unknown = self._unknown(chosen)
@@ -68,7 +78,10 @@ class Rates:
         argument = self.atoms.argument.take(chosen)
         if (driven := (self.atoms.role[argument.factors] == INPUT).any(axis=1)).any():
             raise Obstacle(chosen[argument.rows[driven][:1]], "The rate of {} would need that of an input.")
-        return cancelled(self.atoms, _slope(self.atoms, chosen, argument) * self.derivative(argument))
+        inner = self.derivative(argument)
+        if self.atoms.role[chosen[0]] == SUM or self.atoms.is_long_form(chosen).any():
+            return with_sums(self.atoms, inner)
+        return cancelled(self.atoms, _slope(self.atoms, chosen, argument) * inner)
 
     def cancelling(self, product: list[int]) -> list[list[int]]:
         """The products that `cancelled` makes of this one."""
@@ -91,8 +104,9 @@ class Rates:
         new = distinct(np.r_[self.table.factors.ravel(), outputs.factors.ravel()])
         while len(new := new[(atoms.role[new] > FORM) & ~np.isin(new, found)]):
             found = np.r_[found, new]
-            new = distinct(self.of(new).factors)
-        return found
+            is_sum = atoms.role[new] == SUM
+            new = distinct(stacked([self.of(new[~is_sum]), atoms.argument.take(new[is_sum])]).factors)
+        return found[atoms.role[found] != SUM]
 
 
 def _slope(atoms: Atoms, chosen: Array, a: Polynomials) -> Polynomials:

@@ -18,6 +18,7 @@ from numerics.equations.discrete.discretise import Discrete
 from numerics.equations.lifting.functions import Obstacle, Rates, cancelled
 from numerics.equations.lifting.products import Quadratic, quadratise
 from numerics.equations.lifting.search import ordered
+from numerics.low_rank_update import without_update
 from numerics.systems.interface import QBSystem
 
 _USUAL = 64  # a variable that starts further from 1 than this factor is scaled
@@ -114,15 +115,16 @@ def _decay_rate(atoms: Atoms, system: Quadratic, start: Array, t_end: float) -> 
     f, x = system.rates, Coordinates.of(atoms, system.variables)
     factors = padded(f.factors, 2).T
     J = x.combination(np.tile(f.rows, 2), factors.ravel(), (f.weights * start[factors[::-1]]).ravel(), f.count)
-    size = abs(J).max() or 1.0
-    fastest = size * np.sqrt((abs(J / size) * abs(J.T / size)).sum(axis=1).max())  # near the largest |eigenvalue|
+    local = abs(without_update(J))
+    size = local.max() or 1.0
+    fastest = size * np.sqrt(((local / size) * (local.T / size)).sum(axis=1).max())  # near the largest |eigenvalue|
     rate = max(fastest, _DECAYS / t_end) if t_end else _WITHOUT_END * (fastest or 1.0)
     return float(max(rate, _MARGIN * _growth(J, rate)))
 
 
 def _growth(J: Matrix, rate: float) -> float:
     """A bound on the real parts of J's eigenvalues: Collatz and Wielandt's, for |J| with its diagonal as it is."""
-    diagonal = J.diagonal()
+    diagonal = without_update(J).diagonal()
     majorant = abs(J) / rate + sp.diags_array((diagonal - abs(diagonal)) / rate + 2)
     v = np.ones(J.shape[0])
     for _ in range(_ITERATIONS):
@@ -136,7 +138,7 @@ def _stabilised(atoms: Atoms, system: Quadratic, start: Array, rate: float) -> P
 
     `start` holds the variables' initial values. Each relation then decays at about `rate`, or faster if it did before.
     """
-    variables, f = system.variables, system.rates
+    variables, f, is_affine = system.variables, system.rates, Coordinates.of(atoms, system.variables).is_affine
     diagonal = f.only((f.degrees == 1) & (f.factors[:, 0] == variables[f.rows]))
     own = np.bincount(diagonal.rows, diagonal.weights, f.count)
     pieces = [(np.arange(f.count), f)]
@@ -145,10 +147,10 @@ def _stabilised(atoms: Atoms, system: Quadratic, start: Array, rate: float) -> P
         one, exponent = Polynomials.constant(np.ones(len(at))), atoms.exponent[variables[at]]
         if atoms.role[variables[at[0]]] == GROUP:
             if (argument.lengths == 1).all():
-                found, pairs = _as_pairs(atoms, argument.factors, variables)
+                found, pairs = _as_pairs(atoms, argument.factors, is_affine)
                 defect = z.take(found) - Polynomials.of(pairs, argument.weights[found])
                 pieces.append((at[found], defect.scaled(-np.maximum(rate + own[at[found]], 0))))
-        elif argument.factors.shape[1] == 1 and _are_affine(atoms, argument.factors, variables).all():
+        elif argument.factors.shape[1] == 1 and is_affine[argument.factors].all():
             if (exponent == -1).all():
                 pieces.append((at, (z * argument - one).scaled(-rate * start[at])))
             elif (exponent == 0.5).all():
@@ -156,11 +158,7 @@ def _stabilised(atoms: Atoms, system: Quadratic, start: Array, rate: float) -> P
     return pieced(f.count, pieces)
 
 
-def _are_affine(atoms: Atoms, chosen: Array, variables: Array) -> Array:
-    return (atoms.role[chosen] < GROUP) | np.isin(chosen, variables)
-
-
-def _as_pairs(atoms: Atoms, factors: Array, variables: Array) -> tuple[Array, Array]:
+def _as_pairs(atoms: Atoms, factors: Array, is_affine: Array) -> tuple[Array, Array]:
     """Those products that are products of two variables, and the two."""
     pairs, degree = np.zeros((len(factors), 2), dtype=int), factors.shape[1]
     choices = (left for size in range(degree // 2, 0, -1) for left in itertools.combinations(range(degree), size))
@@ -170,7 +168,7 @@ def _as_pairs(atoms: Atoms, factors: Array, variables: Array) -> tuple[Array, Ar
             break
         halves = factors[open_][:, left], np.delete(factors[open_], left, axis=1)
         found = np.column_stack([h[:, 0] if h.shape[1] == 1 else atoms.find(GROUP, Polynomials.of(h)) for h in halves])
-        exists = ((found > 0) & _are_affine(atoms, found, variables)).all(axis=1)
+        exists = ((found > 0) & is_affine[found]).all(axis=1)
         pairs[open_[exists]] = found[exists]
     done = np.flatnonzero(pairs[:, 0])
     return done, pairs[done]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from numerics.arrays import Array
-from numerics.equations.algebra.atoms import GROUP, INPUT, Atoms
+from numerics.equations.algebra.atoms import GROUP, INPUT, SUM, Atoms
 from numerics.equations.algebra.polynomials import Polynomials, collected, distinct, groups, padded, pieced, stacked
 from numerics.equations.lifting.functions import Obstacle, Rates
 from numerics.equations.lifting.search import BudgetExhausted, Need, ProductSearch, ordered
@@ -38,7 +38,7 @@ class _LikeTerms:
 
 def quadratise(rates: Rates, variables: Array, outputs: Polynomials) -> Quadratic:
     """Adds as variables the products that the search finds, or else a larger set that needs no search."""
-    atoms, first = rates.atoms, stacked([rates.of(variables), outputs])
+    atoms, first = rates.atoms, stacked([rates.own(variables), outputs])
     owners = np.r_[variables, np.zeros(outputs.count, dtype=int)][first.rows]
     inputs = (atoms.role[first.factors] == INPUT).sum(axis=1)
     is_bilinear_output = (inputs > 0) & (first.degrees > 1) & (owners == 0)
@@ -48,7 +48,9 @@ def quadratise(rates: Rates, variables: Array, outputs: Polynomials) -> Quadrati
     ):
         if faulty.any():
             raise Obstacle(first.factors[faulty.argmax()], why, int(owners[faulty.argmax()]))
-    rates.prepare(first.factors)  # all at once, which the search would ask for one by one
+    rates.prepare(
+        first.factors[atoms.role[first.factors] != SUM]
+    )  # all at once, which the search would ask for one by one
     search = ProductSearch(rates, highest=max(8, 2 * first.factors.shape[1] + 2))
     try:
         for alike in _like_terms(search, first):
@@ -66,9 +68,12 @@ def quadratise(rates: Rates, variables: Array, outputs: Polynomials) -> Quadrati
 def _closure(search: ProductSearch, variables: Array, first: Polynomials, is_searched: bool) -> Quadratic | None:
     """Factorises the terms in `first`, then those in the rates of the products that this makes, and so on."""
     rates, atoms, count = search.patterns.rates, search.patterns.atoms, len(variables)
+    used = distinct(first.factors)
+    _summands(search, used[atoms.role[used] == SUM], is_searched)  # first, so that other terms can use these products
     done = [_factorised(search, first) if is_searched else _as_variables(atoms, first)]
     for _ in range(_MOST_ROUNDS):
         used = distinct(done[-1].factors)
+        used = distinct(np.r_[used, _summands(search, used[atoms.role[used] == SUM], is_searched)])
         if not len(new := used[(atoms.role[used] == GROUP) & ~np.isin(used, variables)]):
             everything = _with_known_products(atoms, stacked(done), variables)
             is_output = (np.arange(everything.count) >= count) & (np.arange(everything.count) < first.count)
@@ -80,6 +85,19 @@ def _closure(search: ProductSearch, variables: Array, first: Polynomials, is_sea
             break
         done.append(_factorised(search, rates.derivative(products)) if is_searched else _plain_rates(rates, products))
     return None
+
+
+def _summands(search: ProductSearch, sums: Array, is_searched: bool) -> Array:
+    """The terms of these sums, each as one atom. A sum is affine once they are variables."""
+    atoms = search.patterns.atoms
+    f = atoms.argument.take(sums)
+    for same in groups(f.degrees) if is_searched else ():
+        factors, patterns = ordered(atoms, f.factors[same, : f.degrees[same[0]]])
+        for at in sorted(groups(patterns), key=len, reverse=True) if factors.shape[1] > 1 else ():
+            search.patterns.spend(100)
+            if search.split(need := Need(search.patterns.of(factors[at[len(at) // 2]].tolist()), True)) is None:
+                search.meet([need])
+    return _as_atoms(atoms, f.factors)
 
 
 def _without_inputs(atoms: Atoms, factors: Array) -> tuple[Array, Array]:

@@ -30,7 +30,7 @@ SAME, FAR, HERE = 0, 1, 2 + _REACH  # steps: to the same atom, to a far one, and
 
 
 class Need(NamedTuple):
-    """A term that is not quadratic. If an input drives it, the rest must be one variable."""
+    """A term that is not quadratic. If an input drives it, the rest must be one variable; so must a term of a sum."""
 
     pattern: Pattern
     is_driven: bool

@@ -4,6 +4,7 @@ That is what they ask of E x' = f(x, t), which `NumPyODE` answers too, and the t
 """
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from numerics.arrays import Array
 from numerics.integrate.compiled.algebra import add, combine, copy, factor_band, invert, multiply, solve_band
 from numerics.integrate.compiled.equations import CompiledEquations, CompiledInputs, jacobian, rhs
 from numerics.integrate.compiled.program import execute
+from numerics.integrate.compiled.update import WoodburyFactors, correct, factor_update
 from numerics.integrate.compiler.language import LANES, Floats, Ints, Struct, lanes, padded, rows, struct, zeros
 
 SHORTEST = 1e-300  # step
@@ -36,6 +38,8 @@ class CompiledODE(Struct):
     complex_pivots: Ints
     beta: float
     spare: Floats
+    update: WoodburyFactors
+    complex_update: WoodburyFactors
 
     @classmethod
     def of(
@@ -43,7 +47,9 @@ class CompiledODE(Struct):
     ) -> "CompiledODE":
         """With `is_complex`, there is room for `factor_complex`."""
         n, stride = equations.order, equations.stride
-        arrays = {name: zeros(equations.entries) for name in ("J", "factors")}
+        arrays: dict[str, Any] = {"J": zeros(equations.assemble.rows), "factors": zeros(equations.entries)}
+        if equations.rank:
+            arrays["update"], arrays["complex_update"] = (WoodburyFactors.of(n, equations.rank, k) for k in (1, 2))
         arrays |= {"w": rows(equations.blank), "v": inputs.blank.copy(), "pivots": np.zeros(2 * n, np.int64)}
         if is_complex:
             size = 2 * n * (6 * equations.width + 4) if equations.is_band else 2 * equations.entries
@@ -73,6 +79,9 @@ class CompiledODE(Struct):
         add(-c, self.J, equations.mass_entries, equations.entries, self.factors)
         if equations.is_band:
             factor_band(self.factors, self.order, equations.width, self.pivots)
+            if equations.rank:
+                UV, n = self.J[equations.entries :], self.order
+                factor_update(self.update, UV, n, equations.rank, c, self.factors, equations.width, self.pivots)
         else:
             invert(self.factors, self.order, self.stride, self.pivots, self.w[equations.spare_at :])
 
@@ -81,6 +90,8 @@ class CompiledODE(Struct):
         if self.equations.is_band:
             copy(b, self.stride, out)
             solve_band(self.factors, self.order, self.equations.width, self.pivots, out)
+            if self.equations.rank:
+                correct(self.update, out)
         else:
             combine(self.factors, self.stride, b, self.order, out)
 
@@ -110,6 +121,8 @@ class CompiledODE(Struct):
                 a[upper], a[upper + 1] = E[k] - c * self.J[k], -beta * E[k]
                 a[lower], a[lower + 1] = beta * E[k], a[upper]
         factor_band(a, 2 * n, wide, self.complex_pivots)
+        if equations.rank:
+            factor_update(self.complex_update, self.J[size:], n, equations.rank, c, a, wide, self.complex_pivots)
 
     def solve_complex(self: "CompiledODE", b: Floats, out: Floats) -> None:
         """out = (P + iβE)⁻¹ b. Both are a real part followed by an imaginary one, and must not overlap."""
@@ -118,6 +131,8 @@ class CompiledODE(Struct):
             for i in range(n):
                 spare[2 * i], spare[2 * i + 1] = b[i], b[stride + i]
             solve_band(a, 2 * n, 2 * self.equations.width + 1, self.complex_pivots, spare)
+            if self.equations.rank:
+                correct(self.complex_update, spare)
             for i in range(n):
                 out[i], out[stride + i] = spare[2 * i], spare[2 * i + 1]
             return

@@ -12,23 +12,29 @@ from numerics.integrate.compiler.machine import run
 
 
 class TransposedSolver:
-    """For right-hand sides with this many columns. Its arrays serve all steps."""
+    """Its arrays serve all steps."""
 
     def __init__(self, equations: CompiledEquations, columns: int) -> None:
-        n, self.equations, self.columns = equations.order, equations, columns
-        self.w, self.band, self.pivots = rows(equations.blank), zeros(equations.entries), np.empty(2 * n, np.int64)
-        self.B = zeros(n * padded(columns)).reshape(n, -1)
+        n, self.equations = equations.order, equations
+        self.w, self.band = rows(equations.blank), zeros(equations.assemble.rows)
+        self.pivots, self.B = np.empty(2 * n, np.int64), zeros(n * padded(max(columns, equations.rank))).reshape(n, -1)
 
     def at(self, x: Array, u: Array, h: float) -> Callable[[Array], Array]:
         """B (n, columns) ↦ (E − h J(x, u))⁻ᵀ B, until the next call."""
-        self.w[: len(x)], self.w[len(x) : len(x) + len(u)] = x, u
+        n, rank = len(x), self.equations.rank
+        self.w[:n], self.w[n : n + len(u)] = x, u
         run(_factor, self.equations, self.w, h, self.band, self.pivots)
-        return self._solve
+        if not rank:
+            return self._solve
+        Ut, V = self.band[self.equations.entries :][: 2 * rank * n].reshape(2, rank, n)
+        Z = self._solve(h * V.T)
+        Z = Z @ np.linalg.inv(np.eye(rank) - Ut @ Z)  # for the Sherman–Morrison–Woodbury formula
+        return lambda B: (Y := self._solve(B)) + Z @ (Ut @ Y)
 
     def _solve(self, B: Array) -> Array:
-        self.B[:, : self.columns] = B
+        self.B[:, : B.shape[1]], self.B[:, B.shape[1] :] = B, 0
         run(_solve, self.band, len(B), self.equations.width, self.pivots, self.B, self.B.shape[1])
-        return self.B[:, : self.columns].copy()
+        return self.B[:, : B.shape[1]].copy()
 
 
 def _factor(equations: CompiledEquations, w: Floats, h: float, band: Floats, pivots: Ints) -> None:

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from numerics.arrays import Array, Matrix, scaled
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import svd
+from numerics.low_rank_update import factors, without_update
 from numerics.methods.projection.descriptor import is_descriptor, project_descriptor
 from numerics.systems.clocks import without_clocks
 from numerics.systems.hessian import factored
@@ -48,16 +49,18 @@ def _recognised(system: System) -> SecondOrderStructure | None:
     if (parts := system.parts) is None:
         return None
     core = parts.core
-    A, E = (sp.csr_array(abs(X)) for X in (core.A, core.pencil.E))
-    spread = [*core.N, *(term.G for term in parts.terms), *([] if core.H is None else [factored(core.H).G])]
+    local, U, _ = factors(core.A)
+    A, E = (sp.csr_array(abs(X)) for X in (local, core.pencil.E))
+    spread = [U, *core.N, *(term.G for term in parts.terms), *([] if core.H is None else [factored(core.H).G])]
     plain = ~core.B.any(axis=1) & (sum((abs(X).sum(axis=1) for X in spread), np.zeros(core.order)) == 0)
     plain &= ((A > 0).sum(axis=1) == 1) & (A.diagonal() == 0) & (E.sum(axis=1) == E.diagonal()) & (E.diagonal() > 0)
     positions = np.flatnonzero(plain)
     velocities = np.asarray(A[positions].argmax(axis=1)).ravel() if len(positions) else positions
     if 2 * len(positions) != core.order or len(np.union1d(positions, velocities)) != core.order:
         return None
-    rates = sp.csr_array(core.A)[positions, velocities] / core.pencil.E.diagonal()[positions]
-    stiffness = sp.csr_array(system.jacobian(0 * system.x0, np.zeros(system.inputs)))[velocities][:, positions]
+    rates = sp.csr_array(local)[positions, velocities] / core.pencil.E.diagonal()[positions]
+    J = without_update(system.jacobian(0 * system.x0, np.zeros(system.inputs)))
+    stiffness = sp.csr_array(J)[velocities][:, positions]
     mass = core.pencil.E.diagonal()[velocities] / rates
     return SecondOrderStructure(positions, velocities, rates, _symmetriser(stiffness, 1 / mass))
 

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from numerics.arrays import EPS, Array, Matrix
 from numerics.cards import MethodCard
 from numerics.errors import ReductionError
+from numerics.low_rank_update import factors
 from numerics.methods.definition import Method, Reduction, form_option, needs_regular_mass, numerical_rank, rank_warning
 from numerics.methods.details import CobrasDetails
 from numerics.methods.projection.gramians import balance, balancing_weights
@@ -45,9 +46,10 @@ def slaved_states(system: System) -> Array:
 
 
 def _uncoupled(matrix: Matrix) -> Array:
-    entries = sp.coo_array(matrix)
+    S, U, _ = factors(matrix)
+    entries = sp.coo_array(S)
     rows = entries.row[(entries.row != entries.col) & (entries.data != 0)]
-    return np.bincount(rows, minlength=matrix.shape[0]) == 0
+    return (np.bincount(rows, minlength=matrix.shape[0]) == 0) & ~U.any(axis=1)
 
 
 def splits(system: System, order: int) -> list[int]:

@@ -1,7 +1,7 @@
 """Discrete empirical interpolation: a term evaluated at a few of its points (Drmač and Gugercin, SISC 38, 2016)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
 
@@ -9,7 +9,7 @@ import numpy as np
 import param
 import scipy.linalg as la
 
-from numerics.arrays import Array
+from numerics.arrays import Array, dense
 from numerics.expressions.tree import Node
 from numerics.linalg.lowrank import svd
 from numerics.methods.definition import Reduction
@@ -17,7 +17,7 @@ from numerics.methods.trajectory.snapshots import snapshot_rank
 from numerics.systems.clocks import clock_rates, time_breaks
 from numerics.systems.hessian import factored
 from numerics.systems.interface import Parts, System, system_of
-from numerics.systems.terms import Term
+from numerics.systems.terms import Sums, Term
 from numerics.training.runs import Snapshots
 
 _POINTS = (2, 4, 8)  # per reduced state: the numbers that are tried
@@ -27,22 +27,32 @@ _MOST_MONOMIALS, _MOST_PULSES = 1500, 1000
 
 @dataclass(frozen=True, eq=False)
 class TermModes:
-    """A term of the full model, and the dominant directions (q, rank) of its values."""
+    """A term of the full model, and the dominant directions (q, rank) of its values; also of those in its sums."""
 
     term: Term
     vectors: Array
+    inner: tuple["TermModes", ...] = ()
 
     @classmethod
     def of(cls, term: Term, snapshots: Snapshots) -> "TermModes":
         U, s, _ = svd(term.f(term.arguments(snapshots.X, snapshots.U)))
-        return cls(term, U[:, : snapshot_rank(s)].copy())
+        inner = tuple(cls.of(each, snapshots) for each in term.sums.terms) if term.sums else ()
+        return cls(term, U[:, : snapshot_rank(s)].copy(), inner)
 
     def interpolated(self, V: Array, W: Array, count: int) -> tuple[Term, Array]:
         """g ≈ U (U[points])⁻¹ g[points], projected, and the points, which come from a pivoted QR of Uᵀ."""
         U = self.vectors[:, :count]
         points = np.sort(la.qr(U.T, mode="r", pivoting=True)[1][: U.shape[1]])
         weights = np.linalg.solve(U[points].T, (self.term.G @ U).T @ W).T
-        return self.term.sampled(points, weights).projected(V, None), points
+        term = self.term.sampled(points, weights)
+        sums = term.sums and Sums(term.sums.weights, tuple(each.summed(V, count) for each in self.inner))
+        return replace(replace(term, sums=None).projected(V, None), sums=sums), points
+
+    def summed(self, V: Array, count: int) -> Term:
+        """A term within a sum, from `count` of its points."""
+        if not self.vectors.size:
+            return self.term.projected(V, None)
+        return self.interpolated(V, np.eye(self.term.G.shape[0]), count)[0]
 
 
 def term_modes(system: System, terms: Sequence[Term], snapshots: Snapshots) -> list[TermModes]:
@@ -104,6 +114,11 @@ def exactly_sampled(term: Term, inputs: int) -> Term:
 
     Its values at all points lie in a space of that dimension, which random states span, so DEIM on it is exact.
     """
+    if term.sums is not None:  # they count as further states
+        sums = term.sums.mapped(lambda inner: exactly_sampled(inner, inputs))
+        found = exactly_sampled(replace(term, P=np.hstack([dense(term.P), sums.weights]), sums=None), inputs)
+        P, weights = np.hsplit(found.P, [term.P.shape[1]])
+        return replace(found, P=P, sums=Sums(weights, sums.terms))
     r, highest = term.P.shape[1], degree(term.function)
     variables = r + (0 if term.Q is None else inputs)
     count = comb(variables + int(highest), variables) if highest < 10 else _MOST_MONOMIALS
@@ -147,7 +162,7 @@ class HyperReduction:
     def interpolated(self, result: Reduction, per_state: int = _POINTS[0]) -> System:
         """The reduced model with this many DEIM points per state, if that at least halves the points."""
         count = per_state * result.rom.order
-        if 2 * count > max((term.points for term in self._terms), default=0):
+        if 2 * count > max((each.points for term in self._terms for each in term.walk()), default=0):
             return result.rom
         assert result.V is not None
         assert result.W is not None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from numerics.arrays import Array, dense, rounded
+from numerics.arrays import Array, Matrix, dense, rounded
 from numerics.expressions.functions import JUMPS, POWER, SUM
 from numerics.expressions.steps import vectorised
 from numerics.expressions.text import written
@@ -28,6 +28,7 @@ class Suspect:
     node: Node
     point: int
     shift: Array
+    gradients: Matrix  # of all the term's arguments
 
     def operand(self, x: Array, u: Array) -> float:
         s = self.term.arguments(x, u).reshape(self.term.arity, -1)[:, self.point]
@@ -52,7 +53,7 @@ class Diagnosis:
 
     def of_rates(self, x: Array, t: float, is_stuck: bool) -> Failure | None:
         """Unless the run `is_stuck`, only a switch that is pushed back from both sides counts."""
-        terms = () if self.system.parts is None else self.system.parts.terms
+        terms = _with_inner(() if self.system.parts is None else self.system.parts.terms)
         u, then = self.inputs(t), self.inputs(min(t + _MOMENT * self.t_end, self.t_end))
         with np.errstate(all="ignore"):
             switches = [each for term in terms for each in self._near(term, x, u, then, _jumps)]
@@ -67,7 +68,7 @@ class Diagnosis:
 
     def of_outputs(self, x: Array, t: float) -> Failure:
         """At a point where an output has no finite value."""
-        terms, u = () if self.system.parts is None else self.system.parts.output_terms, self.inputs(t)
+        terms, u = _with_inner(() if self.system.parts is None else self.system.parts.output_terms), self.inputs(t)
         with np.errstate(all="ignore"):
             found = next((each for term in terms for each in self._near(term, x, u, u, _is_undefined)), None)
         cause = f"in an output, {self._undefined(found)}" if found else "an output has no finite value."
@@ -82,8 +83,8 @@ class Diagnosis:
         fails: Callable[[Node, Sequence[Array], Sequence[Array]], Array],
     ) -> Iterator[Suspect]:
         """The functions, innermost first, that `fails` finds at fault between here and a point within the margins."""
-        shape = term.arity, term.points
-        s, reach = term.arguments(x, u).reshape(shape), (abs(term.P) @ self.margins).reshape(shape)
+        shape, gradients = (term.arity, term.points), term.gradients(x, u)
+        s, reach = term.arguments(x, u).reshape(shape), (abs(gradients) @ self.margins).reshape(shape)
         ways = np.eye(term.arity) if term.arity <= _SEPARATELY else np.ones((1, term.arity))
         shifts = [sign * way[:, None] * reach for way in ways for sign in (1, -1)]
         shifts.append(term.arguments(x, then).reshape(shape) - s)
@@ -93,11 +94,11 @@ class Diagnosis:
                 here = np.broadcast_arrays(*evaluate(s))
                 for shift in shifts:
                     points = np.flatnonzero(fails(node, here, np.broadcast_arrays(*evaluate(s + shift))))
-                    yield from (Suspect(term, node, k, shift[:, k]) for k in points[:_SEPARATELY].tolist())
+                    yield from (Suspect(term, node, k, shift[:, k], gradients) for k in points[:_SEPARATELY].tolist())
 
     def _gradient(self, suspect: Suspect) -> Array:
         """A direction of the state that moves the arguments the way of the shift."""
-        return suspect.shift @ dense(suspect.term.P[suspect.point :: suspect.term.points])
+        return suspect.shift @ dense(suspect.gradients[suspect.point :: suspect.term.points])
 
     def _slides(self, suspect: Suspect, x: Array, t: float) -> bool:
         """Whether the rates on both sides of a switch lead back to it (Filippov's sliding motion)."""
@@ -147,13 +148,22 @@ class Diagnosis:
         weights = np.r_[dense(term.P[[row]])[0], Q] / self.units
         used = np.flatnonzero(weights)[:5]
         names = [self.names[k] for k in used]
-        if len(set(names)) < len(names) or "" in names or len(names) > 4:
+        if (
+            len(set(names)) < len(names)
+            or "" in names
+            or len(names) > 4
+            or (term.sums and term.sums.weights[row].any())
+        ):
             return "…"
         factors = [{"1": "", "-1": "-"}.get(f"{weights[k]:.4g}", f"{weights[k]:.4g}*") for k in used]
         parts = [factor + name for factor, name in zip(factors, names, strict=True)]
         if term.offset is not None and term.offset[row]:
             parts.append(f"{term.offset[row]:.4g}")
         return " + ".join(parts).replace("+ -", "- ") or "0"
+
+
+def _with_inner(terms: Sequence[Term]) -> list[Term]:
+    return [each for term in terms for each in term.walk()]
 
 
 def _jumps(node: Node, here: Sequence[Array], there: Sequence[Array]) -> Array:

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from numerics.arrays import EPS, Array, Matrix, dense
 from numerics.errors import InputError
 from numerics.integrate.ode import ODE
 from numerics.linalg.pencil import Pencil
 from numerics.linalg.spectrum import estimate_spectrum
+from numerics.low_rank_update import LowRankUpdate, without_update
 from numerics.systems.interface import System
 
 SLACK = 1e3  # a scale may exceed the right one by this factor
@@ -128,8 +130,9 @@ def _felt(run: SampledRun, needed: Array, is_small: Array) -> Array:
     ode, (J, C), outputs = run.ode, run.slopes(), run.size_of(run.Y)
     gains = (C / np.where(outputs > 0, outputs, np.inf)[:, None]).max(axis=0)
     sizes, needed, gains, is_small = map(ode.ordered, (run.sizes, needed, gains, is_small))
-    own, mass = J.diagonal(), 1.0 if ode.mass is None else abs(ode.mass.diagonal())
-    rates = own + np.sqrt(np.maximum((J * J.T).sum(axis=1) - own**2, 0)) + mass / run.t[-1]
+    local = without_update(J)
+    own, mass = local.diagonal(), 1.0 if ode.mass is None else abs(ode.mass.diagonal())
+    rates = own + np.sqrt(np.maximum((local * local.T).sum(axis=1) - own**2, 0)) + mass / run.t[-1]
     terms = J @ sizes
     least = np.where(is_small, np.fmax(sizes, EPS / _FADED * terms / rates), np.inf)
     needed = np.fmin(needed, np.fmax(least, 1 / gains))
@@ -141,9 +144,12 @@ def _felt(run: SampledRun, needed: Array, is_small: Array) -> Array:
 
 
 def _column_maxima(matrix: Matrix, divisors: Array) -> Array:
-    """Of a dense or CSC matrix with each row divided."""
+    """Of a matrix without negative entries, with each row divided. For an update it is a bound."""
+    if isinstance(matrix, LowRankUpdate):
+        return _column_maxima(matrix.S, divisors) + np.fmax.reduce(matrix.U / divisors[:, None]) @ matrix.V
     if isinstance(matrix, np.ndarray):
         return (matrix / divisors[:, None]).max(axis=0)
+    matrix = sp.csc_array(matrix)
     maxima = np.fmax.reduceat(np.append(matrix.data / divisors[matrix.indices], 0), matrix.indptr[:-1])
     return np.where(np.diff(matrix.indptr) > 0, maxima, 0)
 

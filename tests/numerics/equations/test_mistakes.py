@@ -97,7 +97,7 @@ def test_mistakes_are_pointed_at(marked, message):
         (f"let a0 = x\n{DOUBLING}x' = a30", "30,000 operations"),
         ("".join(f"x{k}' = 1\n" for k in range(501)), "over 500 statements"),
         ("x' = " + "x*" * 200 + "x", "100 levels"),
-        ("space x in 0..1 with 50000 points\nv' = x - mean(v)", "limit is 20,000,000"),
+        ("index i in 1..50000\nindex j in 1..50000\nq[i]' = sum((q[j] - q[i] + 1)^2)", "limit is 20,000,000"),
         ("x' = __import__('os').getcwd()", "Unexpected"),
     ],
     ids=["abbreviations", "statements", "levels", "terms", "code"],

@@ -5,6 +5,7 @@ import re
 import runpy
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import pytest
 import numerics as nm
 from numerics.export.codegen import matlab_code, python_code
 from numerics.expressions.signal import Measured
+from numerics.systems.interface import NonlinearSystem
 
 LAG = nm.QBSystem(-1.0, 1.0, 1.0)
 PULSE = "1e4*(step(t - 1.00003) - step(t - 1.00005))"
@@ -26,6 +28,7 @@ PULSE = "1e4*(step(t - 1.00003) - step(t - 1.00005))"
         "factored",
         "cubic",
         "diode",
+        "integrals",
         "small",
         "pulse",
         "measured",
@@ -49,6 +52,12 @@ def case(request):
             return nm.benchmark("chafee-infante", grid=12).original.project(np.eye(12)), ["1 + sin(pi t)"], 2.0
         case "diode":
             return nm.benchmark("rc-ladder", grid=6).original, ["exp(-t)"], 2.0
+        case "integrals":  # one within another; stiff, so that the Jacobian counts
+            text = """input u; space x in 0..1 with 40 points; at x = 0, x = 1: v_x = 0; output y = v(1)
+                v' = v_xx/100 + u*x - 500*v*integral(sin(v*integral(v^2)) + v^4); initial v = x"""
+            system = nm.equations(text).original
+            system = NonlinearSystem(system.core, system.terms, [replace(system.terms[0], G=np.ones((1, 40)))])
+            return system, ["exp(-t)"], 2.0
         case "small":
             return nm.QBSystem(-1e6, 1e-6, 1e12), ["1 - step(t - 2.5e-6)"], 1e-5
         case "pulse":

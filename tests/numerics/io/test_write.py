@@ -94,9 +94,9 @@ def test_committed_samples_of_version_1_open(format, assert_equations):
 @pytest.mark.parametrize("format", ["mat", "npz", "zip"])
 def test_a_newer_version_is_refused(format, full, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(manifest, "manifest_text", lambda *_, **__: '{"format": "qbviz-model", "version": 3}')
+        patch.setattr(manifest, "manifest_text", lambda *_, **__: '{"format": "qbviz-model", "version": 4}')
         data = model_bytes(full, format)
-    with pytest.raises(nm.InputError, match="format version 3"):
+    with pytest.raises(nm.InputError, match="format version 4"):
         read_model({f"rom.{format}": data})
 
 

@@ -112,7 +112,8 @@ def worst_input(model: Any, red: Any, *, like: Any = None, t_end: float | None =
     worst = int(np.where(data.ensemble(runs).is_faint & np.isfinite(errors), 0, errors).argmax())
     u, error = runs[worst].probe.formulas(), float(errors[worst])
     verdict = "the reduced model diverges" if np.isinf(error) else f"the error is {error_text(error)}"
-    summary = f"The worst input found with {limits} is {'; '.join(u) or 'none'}, for which {verdict}."
+    formulas = f"u = {'; '.join(u)}" if u else "none"
+    summary = f"The worst input found ({limits}) is {formulas}, for which {verdict}."
     return WorstInput(u, error, limits.t_end, " ".join((summary, *weakening_warning([*runs, *data.validation]))))
 
 

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -132,3 +133,13 @@ def test_a_step_with_an_editor_accepts_the_students_own_equations(graded, tmp_pa
     sheet = json.loads(SAMPLE)
     sheet["answers"][1]["study"] = {"equations": "v'' = -v + 1\noutput y = v", "methods": []}
     assert graded({"a.json": json.dumps(sheet)}, tmp_path)["a.json"]["1.1 challenge"] == "solved"
+
+
+def test_a_sheet_from_before_a_lesson_had_version_3_still_counts(graded, tmp_path):
+    (tmp_path / "course").mkdir()
+    text = (SAMPLES / "course" / "1-rod.md").read_text(encoding="utf-8")
+    newer = re.sub(r"\A(<!-- qbviz-lesson \d -->)?", "<!-- qbviz-lesson 3 -->\n", text)
+    (tmp_path / "course" / "1-rod.md").write_text(newer, encoding="utf-8")
+    sheets = {"old.json": SAMPLE, "new.json": solved_with(version=3), "remade.json": solved_with(like=["sin(t)"])}
+    marks = {name: row["1.2 challenge"] for name, row in graded(sheets, tmp_path / "course").items()}
+    assert marks == {"old.json": "solved", "new.json": "solved", "remade.json": "not accepted"}

@@ -31,3 +31,12 @@ def test_the_quick_search_is_recommended_and_offers_the_order_that_would_do(engi
     assert (row.label, row.outcome.summary in row.message) == ("Recommended", True)
     assert comparison.finish(offer.study).rows[0].error < row.error / 10
     assert study.with_entry(MethodEntry("auto")).for_model(ModelSpec("heat")).entries == (first, MethodEntry("auto"))
+
+
+def test_a_row_that_leaves_a_benchmarks_stored_range_is_offered_a_rebuild(engine):
+    comparison = Comparison(engine)
+    study = strictly({"model": "burgers:grid=12", "methods": ["cobras:probes=2"], "order": 4, "input": "2*sin(t)^2"})
+    results = comparison.finish(study)
+    [offer] = offers(study, results, comparison.plan, None).values()
+    assert "was made for" in results.rows[0].message
+    assert "was made for" not in comparison.finish(offer.study).rows[0].message

@@ -25,8 +25,8 @@ class OperatingRange:
     """Inputs with lowest[k] ≤ u_k(t) ≤ highest[k] on [0, t_end], and frequencies up to `bandwidth` (rad per time).
 
     `is_brisk` says that the bandwidth comes from an example, so that inputs near it are the rule and no rare extreme.
-    `example_jumps` says whether that example may begin away from the resting values. With an `easing`, no input does: each
-    fades in at that rate.
+    `example_jumps` says whether that example may begin away from the resting values. With an `easing`, no input
+    does: each fades in at that rate.
     """
 
     lowest: tuple[float, ...]

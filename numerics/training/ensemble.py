@@ -22,7 +22,7 @@ from numerics.systems.simulation.simulate import simulate
 from numerics.systems.simulation.tolerances import reach
 from numerics.training.batches import side_by_side
 from numerics.training.full_model import FullModel
-from numerics.training.probes import SMALLEST, Probe, draw
+from numerics.training.probes import Probe, draw
 from numerics.training.runs import VALIDATION, Mesh, ProbeRun, mesh_for, run_probe
 
 SCREENING = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
@@ -64,7 +64,7 @@ class Ensemble:
     """Probe runs of the full model: inputs U (probes, times, inputs), outputs Y, and the mean `sizes` of ‖y‖₁.
 
     `strongest` is the size of a strong response in the same range. Beside it a response can be *faint*, as that of a
-    nerve below its threshold is. Its size is then raised, since an error of 100 % in next to nothing is no fault.
+    nerve below its threshold is. Its error is then measured against that size: 100 % of next to nothing is no fault.
     """
 
     def __init__(self, runs: Sequence[ProbeRun], mesh: Mesh, strongest: float = 0.0) -> None:
@@ -72,9 +72,8 @@ class Ensemble:
         self.U = np.array([run.probe(mesh.times).T for run in runs])
         self.Y = np.array([run.y.T for run in runs])
         sizes = np.array([abs(run.y - run.baseline).sum(axis=0) for run in runs]) @ mesh.weights
-        # A change from a baseline is faint sooner, as long as it does not count less than the output itself would.
-        floor = np.clip(abs(self.Y).sum(axis=2) @ mesh.weights, _FAINT * strongest, SMALLEST * strongest)
-        self.is_faint, sizes = sizes < floor, np.maximum(sizes, floor)
+        self.is_faint = sizes < _FAINT * strongest
+        sizes = np.where(self.is_faint, strongest, sizes)
         self.sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         self.starts = np.array([run.probe.start for run in runs])
 

@@ -1,7 +1,7 @@
 """A small model's response to many probes, and the few probes on which settings and candidates are first tried."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -38,12 +38,14 @@ class ProbeResponse:
     """States X (probes, times, r), outputs Y (probes, times, outputs), and each probe's error ∫|y − ŷ| / ∫|y|.
 
     The error is infinite where the model failed. `evaluations` is the work of the hardest probe.
+    `diverged` tells a simulation that failed from one that was given up for its error.
     """
 
     X: Array
     Y: Array
     errors: Array
     evaluations: int
+    diverged: bool = False
 
     @property
     def worst(self) -> float:
@@ -88,14 +90,15 @@ class Ensemble:
 
         If it fails for more than `failures` of them, the work ends and the rest count as failed.
         """
-        X, most = np.full((*self.U.shape[:2], rom.order), np.nan), 0
+        X, most, diverged = np.full((*self.U.shape[:2], rom.order), np.nan), 0, False
         for i in np.argsort([-run.probe.level for run in self.runs], kind="stable"):  # the strong ones fail first
             states, work = _states(rom, self.runs[i].probe, self.sizes[i], self.mesh, rtol)
+            diverged |= states is None
             if states is not None and (ceiling == np.inf or self._error(rom, states, i) <= ceiling):
                 X[i], most = states, max(most, work)
             elif (failures := failures - 1) < 0:
                 break
-        return self.compare(rom, X, most)
+        return replace(self.compare(rom, X, most), diverged=diverged)
 
     def _error(self, rom: System, states: Array, i: int) -> float:
         return float(

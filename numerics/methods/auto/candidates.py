@@ -18,18 +18,23 @@ from numerics.methods.trajectory import cobras, opinf, pod
 from numerics.methods.trajectory.cobras import balance_blocks, splits
 from numerics.methods.trajectory.deim import HyperReduction
 from numerics.methods.trajectory.opinf.inference import find_basis
+from numerics.methods.trajectory.restoring import restoring_term, with_term
 from numerics.methods.trajectory.snapshots import galerkin_model
+from numerics.models.model import Form
 from numerics.models.ranges import OperatingRange
 from numerics.models.setup import Setup
 from numerics.progress import listening
+from numerics.systems.clocks import clock_rates
 from numerics.systems.data.trajectories import Record
 from numerics.systems.interface import System
+from numerics.systems.terms import Term
 from numerics.training.covariances import Covariances, pooled_gradients, pooled_states, snapshots_of
 from numerics.training.full_model import FullModel
 from numerics.training.probe_data import ProbeData
 
 Recipe = tuple[Method, Mapping[str, Any]]  # a method and its settings
 EVENNESS = (0.5, 1.0, 0.0)
+_RESTORING = 10  # the rate at which a state is pulled back, in bandwidths
 _ITERATIONS = 20  # of IRKA and TQB-IRKA
 
 
@@ -38,6 +43,7 @@ class Candidate:
     """A projected model, improved by `steps` steps of refinement, and its worst and typical validation errors.
 
     `reduction` is in the user's coordinates, and `projected` in those of `fom`, if it came from the probes.
+    `restoring` is a term that was added to keep it bounded.
     """
 
     method: Method
@@ -48,6 +54,9 @@ class Candidate:
     typical: float = np.inf
     steps: int = 0
     recipe: Recipe | None = None  # that gives the same kind of model at another order, without the probes
+    diverged: bool = False
+    restoring: Term | None = None
+    is_hyper_reduced: bool = False
 
     @property
     def rom(self) -> System:
@@ -143,6 +152,23 @@ class CandidateBuilder:
             except InputError:
                 continue
             yield self._from_probes(pod.METHOD, {"probes": len(parts), "projection": kind}, result, parts)
+
+    def bounded(self, candidate: Candidate, data: ProbeData) -> Candidate | None:
+        """With a term that pulls it back from where it was not trained; None if it cannot get one.
+
+        A linear model needs none, and one of the lifted equations is to stay quadratic-bilinear.
+        """
+        system, projected = self.fom.system, candidate.projected
+        if projected is None or candidate.restoring or candidate.rom.parts is None:
+            return None
+        if system.has_linear_dynamics or self.fom.form is Form.QB or (clocks := clock_rates(candidate.rom) != 0).all():
+            return None
+        assert projected.V is not None
+        assert projected.W is not None
+        Z = projected.W.T @ system.mass(self.hyper_reduction(data.parts).snapshots.X)
+        term = restoring_term(projected.V, Z, _RESTORING * data.limits.bandwidth, clocks)
+        reduction = replace(candidate.reduction, rom=with_term(candidate.rom, term))
+        return replace(candidate, reduction=reduction, restoring=term)
 
     def surrogates(self, data: ProbeData, order: int) -> Iterator[System]:
         """Models that may stand in for the full one. At a high order, POD is stable more often than CoBRAS."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from numerics.methods.auto.candidates import Candidate, CandidateBuilder, Recipe, costly, interpolating
 from numerics.methods.auto.refinement import descend, refinable
+from numerics.methods.trajectory.restoring import with_term
 from numerics.systems.interface import System
 from numerics.training.ensemble import Ensemble, response_of
 from numerics.training.probe_data import ProbeData
@@ -18,7 +19,7 @@ GOOD, POOR = 0.01, 0.1  # errors up to which a model needs no advice, and from w
 _FINALISTS = 4
 _SHORT = 10  # by which a model that fell short of the order asked for must be better to win
 _BEHIND = 5  # by which a model's worst error may exceed the leader's, before it is given up
-_ROUNDS = 2  # of training on the worst inputs
+_ROUNDS = 2  # of training on the worst inputs; twice as many for a model that still diverges
 _SURPRISE = 2  # by which an input must be worse than the known probes, to be trained on
 _SURVIVAL_RTOL = 1e-6
 _PATIENCE = 4  # steps without a gain in validation after which refinement ends
@@ -58,7 +59,7 @@ class Selection:
         Where the recipes take longer than all probes, the quick search turns to them only if those are not good.
         """
         data, screening = self.data, self.data.screening
-        for candidate in self._generated(thorough, recipes):
+        for candidate in chain(self._generated(thorough, recipes), self._bounded(self.candidates)):
             self.candidates.append(self._judged(candidate, screening))
             self._offer(self.candidates[-1], self._rank)
             if self._rank(self.best) <= EXACT:
@@ -78,19 +79,26 @@ class Selection:
         self._choose(chain(self.finalists, self._from_probes(), self._built(recipes)), ceiling)
 
     def _choose(self, candidates: Iterable[Candidate], ceiling: float = np.inf) -> None:
-        probes, finalists = self.data.validation_probes(), []
+        probes, judged = self.data.validation_probes(), list[Candidate]()
         self.best, self.is_tested = None, False
-        for candidate in candidates:
+        for candidate in chain(candidates, self._bounded(judged)):
             self.data.say(f"validating {candidate.method.title} at r = {self.order}")
-            judged = self._judged(candidate, probes, ceiling=ceiling)
-            if self._rank(judged) < self._rank(self.best):
-                if not self._survives(judged.rom):
-                    continue
-                self.best, ceiling = judged, min(ceiling, _BEHIND * max(judged.error, self._rank(judged)))
-            finalists += [judged] if np.isfinite(judged.error) else []
+            found = self._judged(candidate, probes, ceiling=ceiling)
+            if self._rank(found) < self._rank(self.best):
+                if self._survives(found.rom):
+                    self.best, ceiling = found, min(ceiling, _BEHIND * max(found.error, self._rank(found)))
+                else:
+                    found = replace(found, error=np.inf, diverged=True)
+            judged.append(found)
             if self.meets_goal:
                 break
-        self.finalists = sorted(finalists, key=self._rank)[:_FINALISTS]
+        self.finalists = sorted((each for each in judged if np.isfinite(each.error)), key=self._rank)[:_FINALISTS]
+
+    def _bounded(self, judged: Sequence[Candidate]) -> Iterator[Candidate]:
+        """Those that have diverged by the time that this is read, with a restoring term; unless a good one is left."""
+        for candidate in [each for each in judged if each.diverged]:
+            if self.error > GOOD and (bounded := self.builder.bounded(candidate, self.data)) is not None:
+                yield bounded
 
     def test(self) -> list[Finding]:
         """Make the best model cheap, and search for its worst inputs. They join the validation probes.
@@ -118,8 +126,8 @@ class Selection:
     def harden(self) -> None:
         """The weak greedy method: test the best model, train on the inputs that surprise, and choose again."""
         worst = self.test()
-        for _ in range(_ROUNDS):
-            if not worst:
+        for done in range(2 * _ROUNDS):
+            if not worst or (done >= _ROUNDS and np.isfinite(self.error)):
                 return
             self.learn(worst)
             before = self.best
@@ -141,17 +149,19 @@ class Selection:
 
     def _hyper_reduce(self, probes: Ensemble) -> None:
         """Evaluate the winner's nonlinear terms at as few points as do no harm."""
-        if (best := self.best) is None or best.projected is None or best.rom.as_qb is not None:
+        best = self.best
+        if best is None or best.projected is None or best.projected.rom.as_qb is not None or best.is_hyper_reduced:
             return
 
         def error_of(rom: System) -> float:
+            rom = with_term(rom, best.restoring)
             error = response_of(rom, probes, best.typical, 2 * best.error).worst
             return error if error < np.inf and self._survives(rom) else np.inf
 
         rom = self.builder.hyper_reduction(self.data.parts).cheapest(best.projected, error_of, best.error)
-        cheaper = self._judged(replace(best, reduction=replace(best.reduction, rom=rom), projected=None), probes)
-        if cheaper.error < 2 * best.error:
-            self.best = cheaper
+        reduction = replace(best.reduction, rom=with_term(rom, best.restoring))
+        cheaper = self._judged(replace(best, reduction=reduction), probes)
+        self.best = replace(cheaper if cheaper.error < 2 * best.error else best, is_hyper_reduced=True)
 
     def refine(self, steps: int, at_step: Callable[[int], None]) -> None:
         """Fit the winner to the training probes, and keep a step's model only if it validates better.
@@ -217,18 +227,20 @@ class Selection:
         self, candidate: Candidate, probes: Ensemble, expected: float = np.inf, ceiling: float = np.inf
     ) -> Candidate:
         response = response_of(candidate.rom, probes, min(expected, candidate.typical), ceiling)
-        return replace(candidate, error=response.worst, typical=response.typical)
+        return replace(candidate, error=response.worst, typical=response.typical, diverged=response.diverged)
 
     def _rank(self, candidate: Candidate | None) -> float:
         """The worst error if that meets the goal. Otherwise the typical one counts too, so that a tie on one hard
-        probe does not decide. A model that fell short of the order asked for must be clearly better to win.
+        probe does not decide. A model that fell short of the order asked for must be clearly better to win,
+        and so must one that has lost its quadratic-bilinear form to a restoring term.
         """
         if candidate is None:
             return np.inf
         error = candidate.error
         if error > self.goal:
             error = self.goal + float(np.sqrt(error * candidate.typical))
-        return error if candidate.rom.order == self.order else _SHORT * max(error, EXACT)
+        has_lost_form = candidate.restoring is not None and self.builder.fom.system.as_qb is not None
+        return error if candidate.rom.order == self.order and not has_lost_form else _SHORT * max(error, EXACT)
 
     def _offer(self, candidate: Candidate, measure: Callable[[Candidate], float]) -> bool:
         if not measure(candidate) < (np.inf if self.best is None else measure(self.best)):

@@ -21,7 +21,8 @@ def origin_note(best: Candidate) -> str:
     listed = ", ".join(f"{name} = {text(value)}" for name, value in best.settings.items())
     settings = f" ({listed})" if listed else ""
     refined = f", refined in {best.steps} step{'s' if best.steps > 1 else ''}" if best.steps else ""
-    return f"The {'winner' if best.error < POOR else 'least poor'} is {best.method.name}{settings}{refined}."
+    bounded = " A term that acts only beyond the states of the training keeps it bounded." if best.restoring else ""
+    return f"The {'winner' if best.error < POOR else 'least poor'} is {best.method.name}{settings}{refined}.{bounded}"
 
 
 def poor_warning(best: Candidate) -> tuple[str, ...]:

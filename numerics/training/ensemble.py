@@ -59,7 +59,7 @@ class ProbeResponse:
 
 def tolerance_for(error: float) -> float:
     """An integration tolerance under which errors of this size can be told apart."""
-    return float(np.clip(1e-4 * error, 1e-11, 1e-7))
+    return float(np.clip(1e-4 * error, 1e-11, 1e-6))
 
 
 class Ensemble:
@@ -175,11 +175,16 @@ def first_probe(fom: FullModel, limits: OperatingRange, seed: int) -> Ensemble:
     return Ensemble(side_by_side(fom, run_probe, [(probe, mesh.times)]), mesh)
 
 
-def response_of(rom: System, probes: Ensemble, expected: float = np.inf, ceiling: float = np.inf) -> ProbeResponse:
-    """The model's response to the probes, at a tolerance that is just fine enough for its error."""
-    rom, rtol = rom.explicit(), tolerance_for(expected)
+def response_of(
+    rom: System, probes: Ensemble, expected: float = np.inf, ceiling: float = np.inf, goal: float = 0.0
+) -> ProbeResponse:
+    """The model's response to the probes, at a tolerance that is just fine enough for its error.
+
+    It is given up at an error above `ceiling`, and errors far below `goal` need not be told apart.
+    """
+    rom, rtol = rom.explicit(), tolerance_for(max(expected, goal))
     response = probes.respond(rom, rtol, ceiling=max(ceiling, _RESOLVED * rtol))
-    while response.typical < _RESOLVED * rtol and tolerance_for(response.typical) < 0.5 * rtol:
+    while max(response.typical, goal) < _RESOLVED * rtol and tolerance_for(response.typical) < 0.5 * rtol:
         rtol = tolerance_for(response.typical)
         response = probes.respond(rom, rtol)
     return response

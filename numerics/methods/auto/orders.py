@@ -10,7 +10,7 @@ from numerics.methods.auto.selection import Selection
 
 Select = Callable[..., Selection]  # of an order and a `ceiling`
 HIGHEST = 80  # order that is tried unasked
-_GROWTH = 1.3  # the ratio between the orders that are tried on the way up
+_GROWTH, _NEAR = 0.3, 1 / 16  # of the order: the longest step on the way up, and a gap that is not worth closing
 _ATTEMPTS = 6  # models that may pass the known probes and then fail for a new input
 
 
@@ -36,21 +36,20 @@ def lowest_order(select: Select, missed: int, most: int) -> Selection | None:
 
 
 def _passing(select: Select, missed: int, most: int) -> Selection | None:
-    """Go up by growing steps until an order passes, then down again. If none passes, the one that came closest."""
-    closest, order = None, missed + 1
+    """Go up by growing steps until an order passes, then bisect. If none passes, the one that came closest."""
+    closest, step = None, 1
     while missed < most:
-        trial = select(order, np.inf if closest is None else max(closest.error / 2, closest.goal))
+        trial = select(min(missed + step, most), np.inf if closest is None else max(closest.error / 2, closest.goal))
         if trial.meets_goal:
-            return lowered(partial(select, ceiling=trial.goal), missed, trial)
+            return lowered(partial(select, ceiling=trial.goal), missed, trial, step)
         closest = closest if trial.best is None else trial
-        missed, order = order, min(2 * ceil(_GROWTH * order / 2), most)
+        missed, step = trial.order, min(2 * step, ceil(_GROWTH * trial.order))
     return closest
 
 
-def lowered(select: Callable[[int], Selection], missed: int, met: Selection) -> Selection:
+def lowered(select: Callable[[int], Selection], missed: int, met: Selection, step: int = 1) -> Selection:
     """The lowest order above `missed` that meets the goal, as `met` does: by doubling steps down, then by bisection."""
-    step = 1
-    while (gap := met.order - missed) > 1:
+    while (gap := met.order - missed) > max(1, _NEAR * met.order):
         trial = select(met.order - min(step, gap // 2))
         if trial.meets_goal:
             met, step = trial, 2 * step

@@ -83,7 +83,7 @@ class Selection:
         self.best, self.is_tested = None, False
         for candidate in chain(candidates, self._bounded(judged)):
             self.data.say(f"validating {candidate.method.title} at r = {self.order}")
-            found = self._judged(candidate, probes, ceiling=ceiling)
+            found = self._judged(candidate, probes, self.best.typical if self.best else np.inf, ceiling)
             if self._rank(found) < self._rank(self.best):
                 if self._survives(found.rom):
                     self.best, ceiling = found, min(ceiling, _BEHIND * max(found.error, self._rank(found)))
@@ -226,7 +226,7 @@ class Selection:
     def _judged(
         self, candidate: Candidate, probes: Ensemble, expected: float = np.inf, ceiling: float = np.inf
     ) -> Candidate:
-        response = response_of(candidate.rom, probes, min(expected, candidate.typical), ceiling)
+        response = response_of(candidate.rom, probes, min(expected, candidate.typical), ceiling, self.goal)
         return replace(candidate, error=response.worst, typical=response.typical, diverged=response.diverged)
 
     def _rank(self, candidate: Candidate | None) -> float:

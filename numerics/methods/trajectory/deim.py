@@ -4,12 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
+from typing import Any
 
 import numpy as np
 import param
 import scipy.linalg as la
+import scipy.sparse as sp
 
 from numerics.arrays import Array, dense
+from numerics.expressions.steps import vectorised
 from numerics.expressions.tree import Node
 from numerics.linalg.lowrank import svd
 from numerics.methods.definition import Reduction
@@ -35,27 +38,79 @@ class TermModes:
 
     @classmethod
     def of(cls, term: Term, snapshots: Snapshots) -> "TermModes":
-        U, s, _ = svd(term.f(term.arguments(snapshots.X, snapshots.U)))
         inner = tuple(cls.of(each, snapshots) for each in term.sums.terms) if term.sums else ()
-        return cls(term, U[:, : snapshot_rank(s)].copy(), inner)
+        return cls(term, _directions(term.f(term.arguments(snapshots.X, snapshots.U))), inner)
 
-    def interpolated(self, V: Array, W: Array, count: int) -> tuple[Term, Array]:
-        """g ≈ U (U[points])⁻¹ g[points], projected, and the points, which come from a pivoted QR of Uᵀ."""
+    def interpolated(self, V: Array, W: Array, count: int) -> tuple[list[Term], Array]:
+        """g ≈ U (U[points])⁻¹ g[points], projected, and the points."""
         U = self.vectors[:, :count]
-        points = np.sort(la.qr(U.T, mode="r", pivoting=True)[1][: U.shape[1]])
+        points = _points_of(U)
         weights = np.linalg.solve(U[points].T, (self.term.G @ U).T @ W).T
         term = self.term.sampled(points, weights)
         sums = term.sums and Sums(term.sums.weights, tuple(each.summed(V, count) for each in self.inner))
-        return replace(replace(term, sums=None).projected(V, None), sums=sums), points
+        return [replace(replace(term, sums=None).projected(V, None), sums=sums)], points
 
     def summed(self, V: Array, count: int) -> Term:
         """A term within a sum, from `count` of its points."""
         if not self.vectors.size:
             return self.term.projected(V, None)
-        return self.interpolated(V, np.eye(self.term.G.shape[0]), count)[0]
+        return self.interpolated(V, np.eye(self.term.G.shape[0]), count)[0][0]
 
 
-def term_modes(system: System, terms: Sequence[Term], snapshots: Snapshots) -> list[TermModes]:
+@dataclass(frozen=True, eq=False)
+class JointModes:
+    """Terms whose poles cancel, and the dominant directions (n, rank) of their sum.
+
+    The rate (V + 40) / (1 − exp(−V − 40)) of a nerve's gate is smooth, but multiplied out it is two terms with a pole
+    each. Interpolated apart, they would no longer cancel, so here whole equations are the points.
+    """
+
+    terms: tuple[Term, ...]
+    vectors: Array
+
+    @classmethod
+    def of(cls, terms: Sequence[Term], snapshots: Snapshots) -> "JointModes":
+        return cls(tuple(terms), _directions(sum(term(snapshots.X, snapshots.U) for term in terms)))
+
+    def interpolated(self, V: Array, W: Array, count: int) -> tuple[list[Term], Array]:
+        U = self.vectors[:, :count]
+        rows = _points_of(U)
+        weights, terms = np.linalg.solve(U[rows].T, U.T @ W).T, []
+        for term in self.terms:
+            G = sp.csr_array(term.G)[rows]
+            if len(points := np.unique(G.indices)):
+                terms.append(term.sampled(points, weights @ G[:, points]).projected(V, None))
+        return terms, rows
+
+
+Modes = TermModes | JointModes
+
+
+def _directions(values: Any) -> Array:
+    U, s, _ = svd(values)
+    return U[:, : snapshot_rank(s)].copy()
+
+
+def _points_of(U: Array) -> Array:
+    """As many rows as U has columns, from a pivoted QR factorisation of Uᵀ."""
+    return np.sort(la.qr(U.T, mode="r", pivoting=True)[1][: U.shape[1]])
+
+
+def _crosses_pole(term: Term, snapshots: Snapshots) -> bool:
+    """Whether one of its denominators takes both signs at some point."""
+    denominators = [
+        node.arguments[node.kind == "/"]
+        for node in term.function.walk()
+        if node.kind == "/" or (node.kind == "^" and node.arguments[1].value < 0)
+    ]
+    if not (denominators := [node for node in denominators if node.kind != "number"]):
+        return False
+    arguments = term.arguments(snapshots.X, snapshots.U).reshape(term.arity, term.points, -1)
+    values = np.array(vectorised(denominators, term.arity)(arguments))
+    return bool(((values.min(axis=-1) < 0) & (values.max(axis=-1) > 0)).any())
+
+
+def term_modes(system: System, terms: Sequence[Term], snapshots: Snapshots) -> list[Modes]:
     """The modes of each term. A pulse in t may lie between snapshots, so the nearest are repeated at its time."""
     rates, X = clock_rates(system), snapshots.X
     if rates.any():
@@ -66,7 +121,9 @@ def term_modes(system: System, terms: Sequence[Term], snapshots: Snapshots) -> l
         nearest = abs(times[:, None] - t).argmin(axis=1)
         moved = X[:, nearest] + np.outer(rates, times - t[nearest])
         snapshots = Snapshots(np.hstack([X, moved]), np.hstack([snapshots.U, snapshots.U[:, nearest]]))
-    return [TermModes.of(term, snapshots) for term in terms]
+    singular = [term for term in terms if _crosses_pole(term, snapshots)]
+    joint = [JointModes.of(singular, snapshots)] if singular else []
+    return [*(TermModes.of(term, snapshots) for term in terms if term not in singular), *joint]
 
 
 def pointwise_terms(system: System) -> tuple[Term, ...]:
@@ -76,11 +133,11 @@ def pointwise_terms(system: System) -> tuple[Term, ...]:
     return parts.terms or (() if parts.core.H is None else (factored(parts.core.H).term(),))
 
 
-def with_deim(rom: System, modes: Sequence[TermModes], V: Array, W: Array, count: int) -> tuple[System, Array]:
+def with_deim(rom: System, modes: Sequence[Modes], V: Array, W: Array, count: int) -> tuple[System, Array]:
     """The projected model with its terms interpolated, and all the points. A term that stayed zero is dropped."""
     assert rom.parts is not None
     core, pairs = rom.parts.core, [each.interpolated(V, W, count) for each in modes if each.vectors.size]
-    terms, points = tuple(term for term, _ in pairs), np.concatenate([points for _, points in pairs])
+    terms, points = tuple(term for each, _ in pairs for term in each), np.concatenate([points for _, points in pairs])
     if not rom.parts.terms:  # the products of H
         L, R = np.split(np.asarray(terms[0].P), 2)
         core, terms = core.replace(H=np.einsum("iq,qj,qk->ijk", terms[0].G, L, R, optimize=True)), ()
@@ -134,7 +191,7 @@ def exactly_sampled(term: Term, inputs: int) -> Term:
     modes = TermModes.of(term, Snapshots(X, U))
     if modes.vectors.shape[1] > count:  # a coefficient that varies from point to point adds dimensions
         return term
-    return modes.interpolated(np.eye(r), np.eye(len(term.G)), count)[0]
+    return modes.interpolated(np.eye(r), np.eye(len(term.G)), count)[0][0]
 
 
 def with_exact_terms(rom: System) -> System:
@@ -152,7 +209,7 @@ class HyperReduction:
     snapshots: Snapshots
 
     @cached_property
-    def _modes(self) -> list[TermModes]:
+    def _modes(self) -> list[Modes]:
         return term_modes(self.system, self._terms, self.snapshots)
 
     @property

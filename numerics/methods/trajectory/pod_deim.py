@@ -9,12 +9,12 @@ from numerics.errors import ReductionError
 from numerics.methods.definition import Method, Reduction, needs_regular_mass
 from numerics.methods.details import DEIMDetails
 from numerics.methods.projection.galerkin import GalerkinBasis
-from numerics.methods.trajectory.deim import TermModes, pointwise_terms, term_modes, with_deim
+from numerics.methods.trajectory.deim import Modes, pointwise_terms, term_modes, with_deim
 from numerics.methods.trajectory.snapshots import SnapshotOptions, galerkin_model, state_modes, suggest, take_snapshots
 from numerics.models.model import Form
 from numerics.training.full_model import FullModel
 
-Bases = tuple[GalerkinBasis, list[TermModes]]
+Bases = tuple[GalerkinBasis, list[Modes]]
 
 
 class DEIMOptions(SnapshotOptions):

@@ -118,7 +118,7 @@ def worst_input(model: Any, red: Any, *, like: Any = None, t_end: float | None =
 
 
 def _surrogates(data: ProbeData, red: Any) -> Callable[[int], Iterable[System]]:
-    if isinstance(red, Reduction) and (check := red.check) is not None:
+    if (check := red.check) is not None:
         return lambda order: [check]
     data.gather_covariances()
     return partial(CandidateBuilder(data.fom).surrogates, data)
@@ -131,8 +131,7 @@ def _system_of(function: str, red: Any) -> System:
 
 
 def _range_of(full: Model, red: Any, like: Any, t_end: float | None) -> OperatingRange:
-    own = red.range if isinstance(red, Reduction) else None
-    if own is None:
+    if (own := red.range) is None:
         return full.range_like(like, t_end)
     return own.until(t_end or own.t_end) if like is None else full.range_like(like, t_end or own.t_end)
 
@@ -158,8 +157,8 @@ def estimate_error(red: Any, u: Any, t: Any) -> float:
 
     Parameters
     ----------
-    red : result of `reduce`
-        One of the method "auto".
+    red : result of `reduce`, or of `load`
+        One of the method "auto", or one that was saved with `check=True`.
     u, t
         The input and the times, as `simulate` takes them.
 
@@ -179,10 +178,10 @@ def estimate_error(red: Any, u: Any, t: Any) -> float:
     >>> round(nm.estimate_error(red, "0.5*sin(t)^2", t) / true, 1)
     1.0
     """
-    rom, check = _system_of("estimate_error", red), getattr(red, "check", None)
+    rom, check = _system_of("estimate_error", red), red.check
     if check is None:
         raise InputError(
             'estimate_error needs the second, larger model that a result of "auto" holds, and this has none. '
-            'Reduce with "auto", and pass the result itself, not its .rom.'
+            'Reduce with "auto", and pass the result itself, not its .rom; or save it with check=True.'
         )
     return _difference(check, simulate(check, u, t).y, simulate(rom, u, t).y)

@@ -10,8 +10,8 @@ from numerics.models.response import significance
 from numerics.options import number
 from numerics.systems.interface import System
 
-_NEAR = 3  # by which an output exceeds its swing, if it is measured from its starting value
-_STILL = 1e-7  # a swing below this, relatively, is the integrator's error
+NEAR = 3  # by which an output exceeds its swing, if it is measured from its starting value
+STILL = 1e-7  # a swing below this, relatively, is the integrator's error
 
 
 def _pair(y: Any, y_reduced: Any) -> tuple[Array, Array]:
@@ -114,8 +114,8 @@ def baseline(system: System, y: Array) -> Array:
     """
     start = system.output(system.x0[:, None], np.zeros((system.inputs, 1)))
     swing = abs(y - start).sum(axis=1, keepdims=True)
-    is_near = _NEAR * swing < abs(y).sum(axis=1, keepdims=True)
-    return np.where(is_near, start, 0.0) if swing.max() > _STILL * abs(y).sum() else 0 * start
+    is_near = NEAR * swing < abs(y).sum(axis=1, keepdims=True)
+    return np.where(is_near, start, 0.0) if swing.max() > STILL * abs(y).sum() else 0 * start
 
 
 def error_text(error: float) -> str:

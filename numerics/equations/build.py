@@ -16,6 +16,7 @@ from numerics.equations.lifting.lift import Lifted, lift
 from numerics.equations.mistakes import Mistake
 from numerics.equations.outline import Outline, opened
 from numerics.models.model import Form, Lifting, Model
+from numerics.models.ranges import filling_tone
 from numerics.models.setup import Setup, StateField
 
 _FEWEST_POINTS = 8  # along one axis of a coarser grid
@@ -99,9 +100,8 @@ def _examples(outline: Outline) -> tuple[tuple[str, ...], ...]:
     formulas = []
     for k, given in enumerate(outline.inputs):
         low, high = given.range or (-1, 1)
-        omega = f"{(1 + k / 2) * (4 * np.pi / outline.t_end if outline.t_end else 1):.2g}"
-        tone = f"{high:g}*sin({omega}*t)" if low == -high else f"{low:g} + {high - low:g}*(1 - cos({omega}*t))/2"
-        formulas.append(given.example or tone)
+        omega = (1 + k / 2) * (4 * np.pi / outline.t_end if outline.t_end else 1)
+        formulas.append(given.example or filling_tone(low, high, omega))
     return (tuple(formulas),)
 
 

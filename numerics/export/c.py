@@ -1,5 +1,6 @@
 """The printer for C."""
 
+import re
 from string import Template
 
 import numpy as np
@@ -19,26 +20,45 @@ def c_file(request: CodeRequest, name: str) -> str:
     if not is_identifier(name):
         cure = "Start with a letter, and go on with letters, digits and underscores."
         raise InputError(f"'{shown(name)}' cannot name C functions. {cure}")
+    (samples, example), fields = _PRINTER.inputs(request.inputs), request.fields("// ") | {"name": name}
+    model, parts = _model(request, name, example)
+    use = ""
+    if request.check is not None:
+        model += _kept_apart(_model(request.check, f"{name}_check", [])[0]) + _ESTIMATE.substitute(fields)
+        use = _ESTIMATE_USE.substitute(fields)
+    limits = {key: f"{{{_numbers(np.r_[x, 0.0])}}}" if np.ndim(x) else _numbers(x) for key, x in request.limits.items()}
+    return _FILE.substitute(
+        fields | limits,
+        model=model,
+        estimate_use=use,
+        advice=_step_advice(request, Lowered.dense(parts)),
+        samples=_table("BREAKS", np.r_[request.breaks, np.inf]) + (samples + _INTERPOLATION if samples else ""),
+        example="\n".join(f"    u[{k}] = {value};" for k, value in enumerate(example)),
+    )
+
+
+def _model(request: CodeRequest, name: str, example: list[str]) -> tuple[str, Parts]:
+    """The code that steps one model, with the helpers that the `example` needs; and its equations with E = I."""
     request.require_writable(_numbers_in(request.parts))
     parts = parts_of(request.system.explicit(), "written as code")
     rhs, output = rhs_summands(parts), output_summands(parts)
     tables = {"X0": parts.core.x0, "UNITS": request.units, "SCALES": request.scales}
     fields = _PRINTER.equations(rhs, output, tables | {"OWN_BREAKS": np.r_[request.own_breaks, np.inf]})
-    samples, example = _PRINTER.inputs(request.inputs)
     helpers = _PRODUCTS if any(s.kind == "products" for s in rhs + output) else ""
     if arity := max(each.arity for s in rhs + output for each in s.walk()):
         helpers += _TERM.substitute(arity=arity)
     if any("signum(" in text for text in (fields["functions"], *example)):
         helpers += _SIGNUM
-    return _FILE.substitute(
-        request.fields("// ") | fields,
-        name=name,
-        advice=_step_advice(request, Lowered.dense(parts)),
-        is_linear=int(len(rhs) == 1),
-        helpers=helpers,
-        samples=_table("BREAKS", np.r_[request.breaks, np.inf]) + (samples + _INTERPOLATION if samples else ""),
-        example="\n".join(f"    u[{k}] = {value};" for k, value in enumerate(example)),
-    )
+    own = {"name": name, "is_linear": int(len(rhs) == 1), "helpers": helpers}
+    return _MODEL.substitute(request.fields("// ") | fields | own), parts
+
+
+def _kept_apart(model: str) -> str:
+    """The code of a second model: without its comments, and with a prefix on the names that are private to it."""
+    code = re.sub(r"(?m)^ *//.*\n| *//.*", "", model)
+    private = {*re.findall(r"(?m)^static [a-z ]+ (\w+)[(\[]", code), *_PRIVATE}
+    code = re.sub(r"\b[A-Za-z]\w*", lambda word: f"second_{word[0]}" if word[0] in private else word[0], code)
+    return f"\n// The second, larger model, which is stepped in the same way.\n{code}"
 
 
 def _numbers_in(parts: Parts) -> int:
@@ -67,6 +87,7 @@ def _table(name: str, values: Array) -> str:
 
 _FILE = Template("""\
 // A model written by qbviz: $order states, $inputs input(s), $outputs output(s). C99, with nothing but <math.h>.
+$made_for
 //
 //     static ${name}_state model;
 //     ${name}_reset(&model);  // to the initial state
@@ -80,6 +101,10 @@ _FILE = Template("""\
 //
 //     ${name}_advance(&model, span, u_start, u_end, 1e-8);  // on by any time, in steps with this relative error
 //
+// For `count` samples of the inputs, which are h apart in time and follow each other in u:
+//
+//     ${name}_in_range(count, h, u);  // 1 if the model was made for them; one sample is judged by its size alone
+$estimate_use//
 // As a program it prints the response to the example inputs as CSV:  cc -O2 FILE.c -lm && ./a.out [STEPS_PER_ROW]
 // Without that number it controls the error. Define NO_MAIN to leave the program out.
 
@@ -87,6 +112,92 @@ $provenance
 
 #include <math.h>
 
+$model
+// The range: the limits of each input (and a spare 0), the last time, and the highest frequency in rad per time.
+static const double ${name}_LOWEST[] = $LOWEST;
+static const double ${name}_HIGHEST[] = $HIGHEST;
+static const double ${name}_LAST_TIME = $LAST_TIME, ${name}_BANDWIDTH = $BANDWIDTH;
+
+int ${name}_in_range(int count, double h, const double *u);
+
+// An input is too fast if both its curvature and its spectrum show more than $faster times the bandwidth.
+int ${name}_in_range(int count, double h, const double *u) {
+    const double pi = 3.14159265358979323846, fastest = $faster * ${name}_BANDWIDTH, last = (count - 1) * h;
+    if (last > ${name}_LAST_TIME * (1 + $slack)) return 0;
+    for (int i = 0; i < M; i++, u++) {
+        const double low = ${name}_LOWEST[i], high = ${name}_HIGHEST[i], slack = $slack * fmax(fabs(low), fabs(high));
+        double mean = 0, variance = 0, curvature = 0, slow = 0;
+        for (int k = 0; k < count; k++) {
+            if (!(u[k * M] >= low - slack && u[k * M] <= high + slack)) return 0;
+            mean += u[k * M] / count;
+        }
+        for (int k = 0; k < count; k++) variance += pow(u[k * M] - mean, 2) / count;
+        for (int k = 2; k < count; k++)
+            curvature += pow(u[k * M] - 2 * u[(k - 1) * M] + u[(k - 2) * M], 2) / (count - 2);
+        if (!(high > low && sqrt(variance) > $steady * (high - low))) continue;
+        if (!(curvature > pow(fastest * h, 4) * variance)) continue;
+        for (int j = 1; j < count && j * pi <= fastest * last; j++) {
+            double part = 0;
+            for (int k = 0; k < count; k++) part += (u[k * M] - mean) * cos(pi * j * (k + 0.5) / count) / count;
+            slow += 2 * part * part;
+        }
+        if (slow < $share * variance) return 0;
+    }
+    return 1;
+}
+
+#ifndef NO_MAIN
+#include <stdio.h>
+#include <stdlib.h>
+
+$samples
+static void example(double t, double *u) {
+    (void)t, (void)u;
+$example
+}
+
+int main(int count, char **words) {
+    enum { ROWS = 500 };
+    static ${name}_state model;
+    const long per_row = count > 1 ? atol(words[1]) : 20;
+    if (per_row < 1 || per_row > 1000000) {
+        fputs("The number of steps per row must lie between 1 and 1000000.\\n", stderr);
+        return 2;
+    }
+    const double t_end = $t_end, h = t_end / ROWS / per_row, gap = 1e-12 * t_end, *jump = BREAKS;
+    double u_start[M + 1], u_end[M + 1], y[$outputs];
+    ${name}_reset(&model);
+    for (long k = 0;; k++) {
+        double t = k * h, left = h;
+        if (k % per_row == 0) {
+            example(k / per_row * (t_end / ROWS), u_end);
+            ${name}_output(&model, u_end, y);
+            printf("%.17g", t);
+            for (int i = 0; i < $outputs; i++) printf(",%.17g", y[i]);
+            putchar('\\n');
+        }
+        if (k == ROWS * per_row) return 0;
+        while (left > 0) {  // a step is split where an input jumps
+            while (*jump < t + 4 * gap) jump++;
+            const double length = *jump < t + left - 4 * gap ? *jump - t : left;
+            example(t + 5 * gap, u_start);
+            example(t + length - 5 * gap, u_end);
+            if (count > 1 ? ${name}_step(&model, length, u_start, u_end)
+                          : ${name}_advance(&model, length, u_start, u_end, 1e-8)) {
+                const char *cure = count > 1 ? "Take more steps per row, unless the model diverges."
+                                             : "The model may diverge.";
+                fprintf(stderr, "The step at t = %g failed. %s\\n", t, cure);
+                return 1;
+            }
+            t += length;
+            left -= length;
+        }
+    }
+}
+#endif
+""")
+
+_MODEL = Template("""\
 enum { ${name}_ORDER = $order, ${name}_INPUTS = $inputs, ${name}_OUTPUTS = $outputs };
 
 typedef struct {
@@ -255,56 +366,45 @@ void ${name}_output(const ${name}_state *model, const double *u, double *y) {
     gather(model->x, u, u, 0, z);
     $output
 }
+""")
 
-#ifndef NO_MAIN
-#include <stdio.h>
-#include <stdlib.h>
+_PRIVATE = ("N", "M", "D", "IS_LINEAR", "ITERATIONS", "MOST_ATTEMPTS", "term_function", "sums")  # besides static ones
 
-$samples
-static void example(double t, double *u) {
-    (void)t, (void)u;
-$example
-}
+_ESTIMATE_USE = Template("""\
+//     ${name}_estimate_error(count, h, u);  // its relative error for them, from a second, larger model
+//
+// That model has the same functions as the first, such as ${name}_check_step, so the two can also run side by side.
+""")
 
-int main(int count, char **words) {
-    enum { ROWS = 500 };
-    static ${name}_state model;
-    const long per_row = count > 1 ? atol(words[1]) : 20;
-    if (per_row < 1 || per_row > 1000000) {
-        fputs("The number of steps per row must lie between 1 and 1000000.\\n", stderr);
-        return 2;
-    }
-    const double t_end = $t_end, h = t_end / ROWS / per_row, gap = 1e-12 * t_end, *jump = BREAKS;
-    double u_start[M + 1], u_end[M + 1], y[$outputs];
+_ESTIMATE = Template("""
+double ${name}_estimate_error(int count, double h, const double *u);
+
+// An output that stays near its starting value is measured from there. If either model fails, it is HUGE_VAL.
+double ${name}_estimate_error(int count, double h, const double *u) {
+    enum { P = $outputs };
+    const double rest[M + 1] = {0};
+    double reduced[P], y[P], start[P], sizes[P] = {0}, swings[P] = {0}, difference = 0, total = 0, most = 0, size = 0;
+    ${name}_state model;
+    ${name}_check_state check;
     ${name}_reset(&model);
-    for (long k = 0;; k++) {
-        double t = k * h, left = h;
-        if (k % per_row == 0) {
-            example(k / per_row * (t_end / ROWS), u_end);
-            ${name}_output(&model, u_end, y);
-            printf("%.17g", t);
-            for (int i = 0; i < $outputs; i++) printf(",%.17g", y[i]);
-            putchar('\\n');
-        }
-        if (k == ROWS * per_row) return 0;
-        while (left > 0) {  // a step is split where an input jumps
-            while (*jump < t + 4 * gap) jump++;
-            const double length = *jump < t + left - 4 * gap ? *jump - t : left;
-            example(t + 5 * gap, u_start);
-            example(t + length - 5 * gap, u_end);
-            if (count > 1 ? ${name}_step(&model, length, u_start, u_end)
-                          : ${name}_advance(&model, length, u_start, u_end, 1e-8)) {
-                const char *cure = count > 1 ? "Take more steps per row, unless the model diverges."
-                                             : "The model may diverge.";
-                fprintf(stderr, "The step at t = %g failed. %s\\n", t, cure);
-                return 1;
-            }
-            t += length;
-            left -= length;
+    ${name}_check_reset(&check);
+    ${name}_check_output(&check, rest, start);
+    for (int k = 0; k < count; k++) {
+        const double *now = M > 0 ? u + k * M : rest;
+        if (k && ${name}_advance(&model, h, now - M, now, 1e-9)) return HUGE_VAL;
+        if (k && ${name}_check_advance(&check, h, now - M, now, 1e-9)) return HUGE_VAL;
+        ${name}_output(&model, now, reduced);
+        ${name}_check_output(&check, now, y);
+        for (int i = 0; i < P; i++) {
+            difference += fabs(y[i] - reduced[i]);
+            sizes[i] += fabs(y[i]);
+            swings[i] += fabs(y[i] - start[i]);
         }
     }
+    for (int i = 0; i < P; i++) total += sizes[i], most = fmax(most, swings[i]);
+    for (int i = 0; i < P; i++) size += $near * swings[i] < sizes[i] && most > $still * total ? swings[i] : sizes[i];
+    return difference == 0 ? 0 : size > 0 && difference < HUGE_VAL ? difference / size : HUGE_VAL;
 }
-#endif
 """)
 
 _PRODUCTS = """

@@ -11,7 +11,12 @@ from numerics.expressions.signal import Measured
 
 
 def python_code(
-    system: Any, inputs: Sequence[str | Measured], t_end: float, provenance: Mapping[str, Any] | None = None
+    system: Any,
+    inputs: Sequence[str | Measured],
+    t_end: float,
+    provenance: Mapping[str, Any] | None = None,
+    *,
+    check: bool = False,
 ) -> str:
     """A Python module that simulates a model, and needs NumPy and SciPy only.
 
@@ -25,12 +30,15 @@ def python_code(
         The end time of the example.
     provenance : mapping, optional
         Notes to put in a comment.
+    check : bool, optional
+        Whether the code holds the second model of a result of "auto" too, and estimates the error from it.
 
     Returns
     -------
     str
         The module's text. It defines `simulate(u, t)`, which gives the outputs (outputs, times) for a function u(t),
         and `rhs`, `jacobian` and `output` of (x, u). As a script it prints the response to the example as CSV.
+        `in_range(u, t)` tells whether the model was made for an input. With `check` there is `estimate_error(u, t)`.
 
     Examples
     --------
@@ -40,7 +48,7 @@ def python_code(
     >>> print(module["simulate"](lambda t: 1.0, [0, 1, 2]).round(4))
     [[0.     0.6321 0.8647]]
     """
-    return python_file(CodeRequest.of(system, inputs, t_end, provenance))
+    return python_file(CodeRequest.of(system, inputs, t_end, provenance, check))
 
 
 def matlab_code(
@@ -49,6 +57,8 @@ def matlab_code(
     t_end: float,
     provenance: Mapping[str, Any] | None = None,
     name: str = "reduced_model",
+    *,
+    check: bool = False,
 ) -> str:
     """A function file for MATLAB and Octave that simulates a model.
 
@@ -64,12 +74,15 @@ def matlab_code(
         Notes to put in a comment.
     name : str, optional
         The name of the function. Save the text as `name`.m.
+    check : bool, optional
+        Whether the code holds the second model of a result of "auto" too, and estimates the error from it.
 
     Returns
     -------
     str
         The file's text. `[y, t] = name(u, t)` gives the outputs (outputs, times) for a function handle u, and
-        `name()` those for the example.
+        `name()` those for the example. `name('in_range', u, t)` tells whether the model was made for an input, and
+        with `check`, `name('estimate_error', u, t)` estimates its error.
 
     Examples
     --------
@@ -78,7 +91,7 @@ def matlab_code(
     >>> print(text.splitlines()[0])
     function [y, t] = lag(u, t, breaks)
     """
-    return matlab_file(CodeRequest.of(system, inputs, t_end, provenance), name)
+    return matlab_file(CodeRequest.of(system, inputs, t_end, provenance, check), name)
 
 
 def c_code(
@@ -87,6 +100,8 @@ def c_code(
     t_end: float,
     provenance: Mapping[str, Any] | None = None,
     name: str = "reduced_model",
+    *,
+    check: bool = False,
 ) -> str:
     """A C99 file that steps a model through time, allocates nothing, and needs the mathematics library only.
 
@@ -102,12 +117,15 @@ def c_code(
         Notes to put in a comment.
     name : str, optional
         The prefix of the names that the file defines.
+    check : bool, optional
+        Whether the code holds the second model of a result of "auto" too, and estimates the error from it.
 
     Returns
     -------
     str
         The file's text. It defines `name`_reset, `name`_step (a fixed step), `name`_advance (with error control) and
         `name`_output, and a `main` that prints the response to the example as CSV. Its first lines show their use.
+        `name`_in_range tells whether the model was made for an input. With `check` there is `name`_estimate_error.
 
     Examples
     --------
@@ -116,4 +134,4 @@ def c_code(
     >>> "void lag_reset(lag_state *model);" in text
     True
     """
-    return c_file(CodeRequest.of(system, inputs, t_end, provenance), name)
+    return c_file(CodeRequest.of(system, inputs, t_end, provenance, check), name)

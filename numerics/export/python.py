@@ -10,18 +10,31 @@ from numerics.export.request import CodeRequest
 
 
 def python_file(request: CodeRequest) -> str:
-    fields, (samples, example) = _PRINTER.equations(*request.matrix_form()), _PRINTER.inputs(request.inputs)
-    if request.system.E is not None:
-        fields["tables"] += "MASS = lu_factor(E)\n"
-        fields |= {key: f"lu_solve(MASS, {fields[key]}, check_finite=False)" for key in ("rhs", "jacobian")}
+    (samples, example), fields = _PRINTER.inputs(request.inputs), request.fields("# ", heading="")
+    equations, tables = _equations(request, "")
+    if request.check is not None:
+        more, its_tables = _equations(request.check, "check_")
+        equations, tables = equations + _ESTIMATE.substitute(fields) + more, tables + its_tables
     return _FILE.substitute(
-        request.fields("# ") | fields,
-        gathered="np.concatenate([x, u, [1.0]])" if request.inputs else "np.append(x, 1.0)",
+        fields,
+        equations=equations,
+        tables=tables,
+        limits="".join(f"{name} = {_list(x) if np.ndim(x) else x}\n" for name, x in request.limits.items()),
         samples=samples,
         example=", ".join(example),
         breaks=_list(np.setdiff1d(request.breaks, request.own_breaks)),
         own_breaks=_list(request.own_breaks),
     )
+
+
+def _equations(request: CodeRequest, prefix: str) -> tuple[str, str]:
+    """The functions and the tables of one model, all of whose names start with `prefix`."""
+    fields = _PRINTER.equations(*request.matrix_form(prefix))
+    if request.system.E is not None:
+        fields["tables"] += f"{prefix}MASS = lu_factor({prefix}E)\n"
+        fields |= {key: f"lu_solve({prefix}MASS, {fields[key]}, check_finite=False)" for key in ("rhs", "jacobian")}
+    gathered = "np.concatenate([x, u, [1.0]])" if request.inputs else "np.append(x, 1.0)"
+    return _EQUATIONS.substitute(fields, prefix=prefix, gathered=gathered), fields["tables"]
 
 
 def _list(values: Array) -> str:
@@ -39,8 +52,10 @@ def _table(name: str, table: Array) -> str:
 
 _FILE = Template('''\
 """A model written by qbviz: $order states, $inputs input(s), $outputs output(s), starting from x(0) = $start.
+$made_for
 
 Import `simulate`, or run this file to print the response to `example_input` as CSV.
+`in_range` tells whether the model was made for an input.
 """
 
 $provenance
@@ -50,10 +65,13 @@ import sys
 import numpy as np
 from numpy import inf, nan
 from scipy import special
+from scipy.fft import dct
 from scipy.integrate import solve_ivp
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse import coo_array
 
+# The range: the limits of each input, the last time, and the highest frequency in radians per unit of time.
+$limits
 T_END = $t_end
 EXAMPLE_BREAKS = $breaks
 OWN_BREAKS = $own_breaks  # around the jumps and pulses that t makes in the equations, up to T_END
@@ -64,25 +82,38 @@ def example_input(t):
 
 
 # The equations are functions of xu = [x, u, 1]. So F_LINEAR is [A, B, constant], and Y_LINEAR is [C, D, offset].
-def rhs(x, u):
-    xu = $gathered
-    return $rhs
+$equations
 
-
-def jacobian(x, u):
-    xu = $gathered
-    return $jacobian
-
-
-def output(x, u):
-    xu = $gathered
-    return $output
-
-
-def product_slopes(xu, left, right):
-    states = np.arange($order)
+def product_slopes(xu, left, right, order):
+    states = np.arange(order)
     return xu[right, None] * (left[:, None] == states) + xu[left, None] * (right[:, None] == states)
-$functions
+
+
+def input_values(u, s):
+    with np.errstate(all="ignore"):
+        value = u(np.float64(s)) if callable(u) else [f(np.float64(s)) for f in u or ()]
+    return np.asarray(value, dtype=float).reshape($inputs)
+
+
+def in_range(u, t):
+    """Whether the input, as `simulate` takes it, keeps to the range from 0 to the last of the times t.
+
+    It is too fast if both its curvature and its spectrum show more than $faster times BANDWIDTH.
+    """
+    grid = np.linspace(0, np.max(t), 10001)
+    if grid[-1] > LAST_TIME * (1 + $slack):
+        return False
+    for values, low, high in zip(np.array([input_values(u, s) for s in grid]).T, LOWEST, HIGHEST):
+        slack, swing = $slack * max(abs(low), abs(high)), values - values.mean()
+        if not low - slack <= values.min() <= values.max() <= high + slack:
+            return False
+        if swing.std() > $steady * (high - low) > 0:
+            fastest, energy = $faster * BANDWIDTH, dct(swing) ** 2
+            is_curved = np.sqrt(np.mean(np.diff(swing, 2) ** 2)) > (fastest * grid[1]) ** 2 * swing.std()
+            if is_curved and energy[: int(fastest * grid[-1] / np.pi) + 1].sum() < $share * energy.sum():
+                return False
+    return True
+
 
 def simulate(u, t, breaks=(), rtol=1e-9):
     """The outputs, of shape (outputs, times), at the increasing times t >= 0.
@@ -91,15 +122,17 @@ def simulate(u, t, breaks=(), rtol=1e-9):
     input. The integrator restarts at the jumps that a scan of 10,001 times finds, and at `breaks`: list the edges of
     narrower pulses there.
     """
+    return respond(rhs, jacobian, output, x0, units, u, t, breaks, rtol)
+
+
+def respond(rhs, jacobian, output, x0, units, u, t, breaks, rtol):
     t = np.asarray(t, dtype=float)
     if t.ndim != 1 or not len(t) or t[0] < 0 or t[-1] <= 0 or (np.diff(t) <= 0).any():
         raise ValueError("The times must start at 0 or later, and increase.")
     end, gap = t[-1], 1e-12 * t[-1]
 
     def at(s):
-        with np.errstate(all="ignore"):
-            value = u(np.float64(s)) if callable(u) else [f(np.float64(s)) for f in u or ()]
-        return np.asarray(value, dtype=float).reshape($inputs)
+        return input_values(u, s)
 
     grid = np.linspace(0, end, 10001)
     scan = np.array([at(s) for s in grid])
@@ -154,6 +187,42 @@ if __name__ == "__main__":
     np.savetxt(sys.stdout, np.column_stack([times, y.T]), fmt="%.12g", delimiter=",", header=header, comments="")
 ''')
 
+_EQUATIONS = Template("""\
+def ${prefix}rhs(x, u):
+    xu = $gathered
+    return $rhs
+
+
+def ${prefix}jacobian(x, u):
+    xu = $gathered
+    return $jacobian
+
+
+def ${prefix}output(x, u):
+    xu = $gathered
+    return $output
+$functions""")
+
+_ESTIMATE = Template('''
+
+def estimate_error(u, t, breaks=(), rtol=1e-9):
+    """The relative error of `simulate` for this input, as its difference from a second, larger model.
+
+    An output that stays near its starting value is measured from there. If either model diverges, it is infinite.
+    """
+    try:
+        reduced = simulate(u, t, breaks, rtol)
+        y = respond(check_rhs, check_jacobian, check_output, check_x0, check_units, u, t, breaks, rtol)
+    except RuntimeError:
+        return inf
+    sizes, swings = abs(y).sum(axis=1), abs(y.T - check_output(check_x0, np.zeros($inputs))).sum(axis=0)
+    size = np.where(($near * swings < sizes) & (swings.max() > $still * sizes.sum()), swings, sizes).sum()
+    difference = abs(y - reduced).sum()
+    return 0.0 if difference == 0 else float(difference / size) if size > 0 and difference < inf else inf
+
+
+''')
+
 # A nonlinear term G f(s): f at each point, and the derivative of f(P x + ...) with respect to x.
 # The slope of sqrt(s) is infinite at 0, which would stop an integrator that the values do not.
 
@@ -186,8 +255,8 @@ _PRINTER = Printer(
         "sums": "{s.name}_G @ {s.name}_values({s.name}_S @ xu + {s.name}_W @ ({values}))",
     },
     jacobians={
-        "linear": "F_LINEAR[:, :{n}]",
-        "products": "F_PRODUCTS.T @ product_slopes(xu, F_LEFT, F_RIGHT)",
+        "linear": "{s.name}_LINEAR[:, :{n}]",
+        "products": "{s.name}_PRODUCTS.T @ product_slopes(xu, {s.name}_LEFT, {s.name}_RIGHT, {n})",
         "term": "{s.name}_G @ {s.name}_slopes({s.name}_S @ xu, {s.name}_S[:, :{n}])",
         "sums": "{s.name}_G @ {s.name}_slopes({s.name}_S @ xu + {s.name}_W @ ({values}), "
         "{s.name}_S[:, :{n}] + {s.name}_W @ ({jacobians}))",

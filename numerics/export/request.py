@@ -4,7 +4,7 @@ import json
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from numerics import options
+from numerics.analysis.errors import NEAR, STILL, error_text
 from numerics.arrays import Array, dense
 from numerics.errors import InputError
 from numerics.export.summands import Summand, output_summands, rhs_summands
 from numerics.expressions.signal import Measured, Signal, as_signals, one_per_input, values_of
 from numerics.io.assembly.stored import matrices_of, parts_of
 from numerics.io.limits import MAX_CODE_NUMBERS
-from numerics.io.manifest import plain, with_provenance
+from numerics.io.manifest import plain, second_model, with_provenance
 from numerics.models.model import Model
+from numerics.models.ranges import FASTER, SHARE, SLACK, STEADY, OperatingRange
 from numerics.systems.clocks import clock_rates, term_breaks, time_breaks
 from numerics.systems.interface import Parts, System
 from numerics.systems.lowered.form import Lowered
@@ -34,11 +36,16 @@ _G = 0.43586652150845899942  # Alexander's method, as in the C code
 _NODES = (_G, (1 + _G) / 2, 1.0)
 _WEIGHTS = ((), ((1 - _G) / 2,), (-(6 * _G**2 - 16 * _G + 1) / 4, (6 * _G**2 - 20 * _G + 5) / 4))
 _BLUR = 2e-10  # of the end time
+# By these, the code judges an input as `OperatingRange.outside` does, and measures an error from the `baseline`.
+_RULES = {"slack": SLACK, "steady": STEADY, "faster": FASTER, "share": SHARE, "near": NEAR, "still": STILL}
 
 
 @dataclass(frozen=True, eq=False)
 class CodeRequest:
-    """A system and its example inputs, checked, from which a printer writes a file."""
+    """A system and its example inputs, checked, from which a printer writes a file.
+
+    `made_for` is the system's operating range, and `second` the larger system that estimates its error.
+    """
 
     system: System
     parts: Parts
@@ -47,9 +54,11 @@ class CodeRequest:
     quantities: tuple[tuple[str, int], ...]
     t_end: float
     provenance: Mapping[str, Any]
+    made_for: OperatingRange | None
+    second: System | None
 
     @classmethod
-    def of(cls, source: Any, inputs: Any, t_end: float, given: Mapping[str, Any] | None) -> "CodeRequest":
+    def of(cls, source: Any, inputs: Any, t_end: float, given: Mapping[str, Any] | None, check: bool) -> "CodeRequest":
         system, provenance = with_provenance(source, given)
         parts = parts_of(system, "written as code")
         t_end = options.number("The end time", t_end, (1e-15, 1e15))
@@ -60,7 +69,33 @@ class CodeRequest:
                 "Generated code takes formulas or measured signals as inputs. A function cannot be written out."
             )
         quantities = source.stated.quantities if isinstance(source, Model) and system is source.original else ()
-        return cls(system, parts, inputs, as_signals(inputs, system.inputs, t_end), quantities, t_end, provenance)
+        signals, second = as_signals(inputs, system.inputs, t_end), second_model(source, check)
+        return cls(system, parts, inputs, signals, quantities, t_end, provenance, source.range, second)
+
+    @cached_property
+    def check(self) -> "CodeRequest | None":
+        """The same for the second model."""
+        if self.second is None:
+            return None
+        parts = parts_of(self.second, "written as code")
+        return replace(self, system=self.second, parts=parts, quantities=(), second=None)
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """The range by the names of its constants. Without one, they are infinite."""
+        everything = np.full(self.system.inputs, np.inf)
+        own = self.made_for or OperatingRange(tuple(-everything), tuple(everything), np.inf, np.inf)
+        vectors = {"LOWEST": np.array(own.lowest, float), "HIGHEST": np.array(own.highest, float)}
+        return vectors | {"LAST_TIME": float(own.t_end), "BANDWIDTH": float(own.bandwidth)}
+
+    def _range_text(self) -> str:
+        if self.made_for is None:
+            return "No range of inputs was stated for it, so every input counts as inside."
+        words = re.sub(r"\|(u\d*)\|", r"abs(\1)", str(self.made_for))  # in ASCII, which every compiler takes
+        text = f"It was made for {words.replace('≤', '<=').replace('ω', 'angular frequency')}."
+        if isinstance(error := self.provenance.get("estimated_error"), float):
+            text += f"\nThe worst error that was found for it is {error_text(error)}."
+        return text
 
     def require_writable(self, count: int) -> None:
         """Refuses a singular E, and code whose `count` of matrix entries is beyond the limit."""
@@ -104,21 +139,30 @@ class CodeRequest:
         assert self.run.x is not None
         return np.maximum(self.scales, abs(self.run.x).max(axis=1)) if self.run.ok else self.scales
 
-    def fields(self, comment: str) -> dict[str, Any]:
-        """What every template takes. `comment` starts a line of comment."""
+    def fields(self, comment: str, heading: str | None = None) -> dict[str, Any]:
+        """What every template takes. `comment` starts a line of comment, and of the header unless `heading` does."""
         # JSON escapes every line break and every character outside ASCII, so nothing leaves the comment.
         record, system = "Provenance: " + json.dumps(plain(self.provenance), indent=2), self.system
         sizes = {"order": system.order, "inputs": system.inputs, "outputs": system.outputs}
         start = "x0" if system.x0.any() else "0"
-        return sizes | {"provenance": textwrap.indent(record, comment), "t_end": repr(self.t_end), "start": start}
+        made_for = "\n".join(textwrap.fill(line, 112) for line in self._range_text().splitlines())
+        texts = {
+            "provenance": textwrap.indent(record, comment),
+            "made_for": textwrap.indent(made_for, comment if heading is None else heading),
+        }
+        return sizes | texts | _RULES | {"t_end": repr(self.t_end), "start": start}
 
-    def matrix_form(self) -> tuple[list[Summand], list[Summand], dict[str, Array]]:
-        """For a language with matrices: the summands of E x' and of y, and the tables E, x0 and units."""
+    def matrix_form(self, prefix: str = "") -> tuple[list[Summand], list[Summand], dict[str, Array]]:
+        """For a language with matrices: the summands of E x' and of y, and the tables E, x0 and units.
+
+        All their names start with `prefix`.
+        """
         self.require_writable(sum(prod(X.shape) for X in matrices_of(self.parts).values()))
-        system, rhs, output = self.system, rhs_summands(self.parts, keeps_factors=True), output_summands(self.parts)
+        system, rhs = self.system, rhs_summands(self.parts, f"{prefix}F", keeps_factors=True)
         tables = {} if system.E is None else {"E": dense(system.E)}
         # A clock is integrated exactly, and must not hide that the other states are small.
-        return rhs, output, tables | {"x0": system.x0, "units": np.where(clock_rates(system) != 0, 1e99, self.scales)}
+        tables |= {"x0": system.x0, "units": np.where(clock_rates(system) != 0, 1e99, self.scales)}
+        return rhs, output_summands(self.parts, f"{prefix}Y"), {prefix + name: X for name, X in tables.items()}
 
 
 def is_identifier(name: Any) -> bool:

@@ -44,20 +44,20 @@ class Summand:
         return self.term.arity if self.term else 0
 
 
-def rhs_summands(parts: Parts, keeps_factors: bool = False) -> list[Summand]:
+def rhs_summands(parts: Parts, name: str = "F", keeps_factors: bool = False) -> list[Summand]:
     """Without E. With `keeps_factors` a factored H is one more term, which spares a large system n³ numbers."""
     if keeps_factors and isinstance(H := parts.core.H, FactoredHessian):
         parts = Parts(parts.core.replace(H=None), (H.term(), *parts.terms))
-    return _polynomial("F", Lowered.dense(Parts(parts.core))) + _terms("F", parts.terms, parts.core.inputs)
+    return _polynomial(name, Lowered.dense(Parts(parts.core))) + _terms(name, parts.terms, parts.core.inputs)
 
 
-def output_summands(parts: Parts) -> list[Summand]:
+def output_summands(parts: Parts, name: str = "Y") -> list[Summand]:
     core, n = parts.core, parts.core.order
     blocks, products = [core.C, core.D, core.offset[:, None]], [(i, i + 1) for i in range(n) if core.M]
     if core.M:  # xᵢxⱼ and xⱼxᵢ are one product
         blocks.append(np.array([(np.tril(M) + np.tril(M.T, -1))[np.tri(n, dtype=bool)] for M in map(dense, core.M)]))
     form = Lowered(n, np.hstack(blocks), tuple(products), (), np.zeros((0, n + core.inputs + 1)))
-    return _polynomial("Y", form) + _terms("Y", parts.output_terms, core.inputs)
+    return _polynomial(name, form) + _terms(name, parts.output_terms, core.inputs)
 
 
 def _polynomial(name: str, form: Lowered) -> list[Summand]:

@@ -17,6 +17,7 @@ from numerics.models.model import Model
 from numerics.options import as_text
 
 FORMAT, VERSION = "qbviz-model", 3
+SEARCHED = 1_000_000  # bytes within which a record names its format, wherever a program has sorted that key
 VARIABLE = "qbviz"  # its name inside .mat and .npz files
 _ENTRIES = {"matrices": list, "provenance": dict, "sha256": dict, "terms": list, "output_terms": list, "sums": dict}
 
@@ -27,7 +28,7 @@ def manifest_text(version: int, matrices: Iterable[str], provenance: Mapping[str
 
 
 def is_manifest(name: str, data: bytes) -> bool:
-    return name.endswith(".json") and f'"{FORMAT}"'.encode() in plain_text(data[:400])
+    return name.endswith(".json") and f'"{FORMAT}"'.encode() in plain_text(data[:SEARCHED])
 
 
 def checksum(data: bytes) -> str:
@@ -50,15 +51,33 @@ def parse_manifest(name: str, text: Any) -> dict[str, Any]:
             f"{shown(name)} has format version {shown(record['version'])}, and this qbviz reads up to version "
             f"{VERSION}. Upgrade qbviz."
         )
-    if not all(isinstance(record.setdefault(key, kind()), kind) for key, kind in _ENTRIES.items()):
-        raise problem
-    if not all(isinstance(matrix, str) for matrix in record["matrices"]):
+    if not _has_entries(record) or not (record.get("check") is None or _has_entries(record["check"])):
         raise problem
     return record
 
 
+def _has_entries(record: Any) -> bool:
+    """Whether they are of the right kinds. Those that are absent are added, empty."""
+    if not isinstance(record, dict):
+        return False
+    has_kinds = all(isinstance(record.setdefault(key, kind()), kind) for key, kind in _ENTRIES.items())
+    return has_kinds and all(isinstance(matrix, str) for matrix in record["matrices"])
+
+
+def second_model(source: Any, is_wanted: bool) -> Any:
+    """The system that `check=True` asks for; None without that."""
+    if not isinstance(is_wanted, bool | np.bool_):
+        raise InputError(f"check must be True or False, not a {type(is_wanted).__name__}.")
+    if is_wanted and getattr(source, "check", None) is None:
+        raise InputError(
+            'The check needs the second, larger model that a result of "auto" holds, and this has none. '
+            'Reduce with "auto" and pass the result itself, or leave the check out.'
+        )
+    return source.check if is_wanted else None
+
+
 def with_provenance(source: Any, given: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:
-    """The system and its provenance; a Reduction adds its method, options and notes to what is given.
+    """The system and its provenance; a Reduction adds its method, options, notes and estimated error to what is given.
 
     A model stands for its original equations.
     """
@@ -74,7 +93,13 @@ def with_provenance(source: Any, given: Mapping[str, Any] | None) -> tuple[Any, 
         for name, value in source.options.items()
     }
     own = {"method": source.method, "order": source.rom.order, "options": options, "notes": source.notes}
-    return source.rom, own | dict(given or {})
+    return source.rom, own | estimated_error(source) | dict(given or {})
+
+
+def estimated_error(result: Reduction) -> dict[str, Any]:
+    """The entry of the provenance for the worst error that the method found, if it looked for one."""
+    details: Mapping[str, Any] = result.details
+    return {"estimated_error": details["validation_error"]} if "validation_error" in details else {}
 
 
 def plain(value: Any) -> Any:

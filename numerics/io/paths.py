@@ -67,7 +67,7 @@ def _visible(folder: Path) -> list[Path]:
 
 
 def _in_set(path: Path) -> bool:
-    start = first_bytes(path, SNIFFED)
+    start = first_bytes(path, manifest.SEARCHED if path.suffix == ".json" else SNIFFED)
     return is_member(path.name, start) or manifest.is_manifest(path.name, start)
 
 

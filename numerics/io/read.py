@@ -13,6 +13,7 @@ from numerics.io.assembly.first_order import first_order
 from numerics.io.assembly.flow import flow, is_flow
 from numerics.io.assembly.names import MASS, STIFFNESS, Names
 from numerics.io.assembly.options import FLOW_OPTIONS, ModelOptions
+from numerics.io.assembly.reliability import stored_range, take_check, with_reliability
 from numerics.io.assembly.second_order import structure
 from numerics.io.assembly.stored import take_system
 from numerics.io.disk import PathLike, as_path
@@ -47,9 +48,9 @@ def load(path: PathLike | list[PathLike], **answers: Any) -> System | Model | Tr
     Returns
     -------
     system, Model or Trajectories
-        Matrices give a system, which is a `QBSystem` unless it was saved with other nonlinear terms. Equations give a
-        model, and runs give `Trajectories`. Whatever had to be assumed is issued as a warning, and `inspect_file`
-        gives the full account.
+        Matrices give a system, which is a `QBSystem` unless it was saved with other nonlinear terms. That of a saved
+        reduction has its `range`, and perhaps its `check`. Equations give a model, and runs give `Trajectories`.
+        Whatever had to be assumed is issued as a warning, and `inspect_file` gives the full account.
 
     Raises
     ------
@@ -143,11 +144,31 @@ def read_model(files: Mapping[str, bytes], /, **answers: Any) -> ModelFile:
             log.ignored.append(f"the file {shown(name)}")
             if sets.is_member(name, files[name]) or sets.may_be_member(name):
                 log.assumed.append(f"{shown(name)} is no part of the model, since its name does not fit the others.")
+    second = take_check(names)
     system = _assemble(names, options)
+    parameters = FLOW_OPTIONS if system.model else ()
+    if record and not system.model:
+        system = _with_range_and_check(system, record, second, options, log)
     if not wholes and record is None and system.E is None:  # of separate files, one is easily left behind
         log.read.append("no file for E, so E = I")
     provenance = record["provenance"] if record else {}
-    return ModelFile(system, *log.tuples(), provenance, FLOW_OPTIONS if system.model else ())
+    return ModelFile(system, *log.tuples(), provenance, parameters)
+
+
+def _with_range_and_check(
+    system: System, record: Mapping[str, Any], second: Names | None, options: ModelOptions, log: Log
+) -> System:
+    if options.values() != ModelOptions().values():  # these hold for the model as it was saved
+        log.ignored += [
+            f"the {key}, since the options change the model" for key in ("range", "check") if record.get(key)
+        ]
+        return system
+    limits, check = stored_range(record, system.inputs), None if second is None else _assemble(second, options)
+    if limits is not None:
+        log.read.append(f"the range that it was made for: {limits}")
+    if check is not None:
+        log.read.append(f"a second model of order {check.order}, which estimates the error")
+    return with_reliability(system, limits, check)
 
 
 def is_model_file(name: str, data: bytes) -> bool:

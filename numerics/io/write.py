@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from numerics.errors import InputError, unknown
 from numerics.io import manifest
 from numerics.io.archive import zipped
 from numerics.io.assembly import stored
+from numerics.io.assembly.reliability import check_name, range_entry
 from numerics.io.disk import PathLike, as_path, named_os_errors, write_atomically, write_together
 from numerics.io.formats import market
 from numerics.io.formats.npz import npz_bytes
@@ -20,18 +22,21 @@ from numerics.systems.interface import Parts
 FORMATS = ("mat", "npz", "zip")
 
 
-def save(system: Any, path: PathLike, provenance: Mapping[str, Any] | None = None) -> None:
+def save(system: Any, path: PathLike, provenance: Mapping[str, Any] | None = None, *, check: bool = False) -> None:
     """Write a system to a file from which `load` reads it again.
 
     Parameters
     ----------
     system : system, model, or the result of `reduce`
-        The result of `reduce` is stored with its method and options.
+        The result of `reduce` is stored with its method, options and estimated error, and with the range of inputs
+        that it was made for, which is the `range` of the loaded system.
     path : str or Path
         The extension gives the format: .mat, .npz and .zip (Matrix Market) give one file. name.mtx gives the Matrix
         Market files name.A, name.B, … and name.json, and an existing folder gets model.A, model.B, …
     provenance : mapping, optional
         Notes to store with the matrices, which `inspect_file` gives back.
+    check : bool, optional
+        Whether to store the second model of a result of "auto" too, so that `estimate_error` takes the loaded system.
 
     Returns
     -------
@@ -48,25 +53,26 @@ def save(system: Any, path: PathLike, provenance: Mapping[str, Any] | None = Non
     extension = path.suffix[1:].lower()
     with named_os_errors("write", path):
         if path.is_dir() and extension not in FORMATS:
-            _save_set(system, path, "model", provenance)
+            _save_set(system, path, "model", provenance, check)
         elif extension in ("mtx", "a"):
-            _save_set(system, path.parent, path.stem, provenance)
+            _save_set(system, path.parent, path.stem, provenance, check)
         elif extension in FORMATS:
-            write_atomically(path, model_bytes(system, extension, provenance, path.stem))
+            write_atomically(path, model_bytes(system, extension, provenance, path.stem, check))
         else:
             raise InputError(f"The name {shown(path.name)} tells no format. End it in .mat, .npz, .zip or .mtx.")
 
 
-def model_bytes(system: Any, format: str, provenance: Mapping[str, Any] | None = None, stem: str = "model") -> bytes:
+def model_bytes(
+    system: Any, format: str, provenance: Mapping[str, Any] | None = None, stem: str = "model", check: bool = False
+) -> bytes:
     """The content of a .mat, .npz or .zip file; `stem` names the files inside the zip."""
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
+    contents = _Contents.of(system, provenance, check)
     if format == "zip":
-        return zipped(_set_files(system, re.sub(r"[^\w.-]+", "_", stem)[:100].strip("._") or "model", provenance))
-    parts, provenance = _parts(system, provenance)
-    matrices = _matrices(parts)
+        return zipped(_set_files(contents, re.sub(r"[^\w.-]+", "_", stem)[:100].strip("._") or "model"))
     # The record comes first, so that a file cut off between two variables is recognised.
-    variables = {manifest.VARIABLE: _record(parts, matrices, provenance)} | matrices
+    variables = {manifest.VARIABLE: contents.record()} | contents.matrices
     if format == "npz":
         return npz_bytes(variables)
     from scipy.io import savemat
@@ -75,34 +81,52 @@ def model_bytes(system: Any, format: str, provenance: Mapping[str, Any] | None =
     return stream.getvalue()
 
 
-def _parts(source: Any, given: Mapping[str, Any] | None) -> tuple[Parts, dict[str, Any]]:
-    system, provenance = manifest.with_provenance(source, given)
-    return stored.parts_of(system, "saved"), provenance
+@dataclass(frozen=True, eq=False)
+class _Contents:
+    """Of a file. `needs` are matrices that an older reader would lose, and `entries` further ones of the record.
+
+    The range and the second model raise no version, since the model is right without them.
+    """
+
+    version: int
+    matrices: dict[str, Any]
+    needs: list[str]
+    provenance: dict[str, Any]
+    entries: dict[str, Any]
+
+    @classmethod
+    def of(cls, source: Any, given: Mapping[str, Any] | None, check: bool) -> "_Contents":
+        system, provenance = manifest.with_provenance(source, given)
+        parts = stored.parts_of(system, "saved")
+        matrices, entries = _matrices(parts), stored.functions_of(parts) | range_entry(source.range)
+        second, third = stored.beyond_version_1(parts), stored.beyond_version_2(matrices)[:1]
+        version = 3 if third else 2 if second or not parts.core.inputs else 1
+        if (larger := manifest.second_model(source, check)) is not None:
+            own = _matrices(parts := stored.parts_of(larger, "saved"))
+            entries["check"] = {"matrices": list(own), **stored.functions_of(parts)}
+            matrices |= {check_name(name): X for name, X in own.items()}
+        return cls(version, matrices, second + third, provenance, entries)
+
+    def record(self, **more: Any) -> str:
+        return manifest.manifest_text(self.version, self.matrices, self.provenance, **more, **self.entries)
 
 
 def _matrices(parts: Parts) -> dict[str, Any]:
     return {name: X[:, None] if X.ndim == 1 else X for name, X in stored.matrices_of(parts).items()}
 
 
-def _record(parts: Parts, matrices: Iterable[str], provenance: Mapping[str, Any], **more: Any) -> str:
-    version = 2 if stored.beyond_version_1(parts) or not parts.core.inputs else 1
-    version = 3 if stored.beyond_version_2(matrices) else version
-    return manifest.manifest_text(version, matrices, provenance, **more, **stored.functions_of(parts))
-
-
-def _set_files(system: Any, stem: str, provenance: Mapping[str, Any] | None) -> dict[str, bytes]:
+def _set_files(contents: _Contents, stem: str) -> dict[str, bytes]:
     """A names the newer files that it needs, so that no reader of ours takes a part of the set for the model."""
-    parts, provenance = _parts(system, provenance)
-    matrices = _matrices(parts)
-    needs = {"A": stored.beyond_version_1(parts) + stored.beyond_version_2(matrices)[:1]}
-    contents = {term: market.matrix_bytes(X, needs.get(term, ())) for term, X in matrices.items()}
-    record = _record(parts, contents, provenance, sha256={term: manifest.checksum(c) for term, c in contents.items()})
-    return {f"{stem}.json": record.encode()} | {f"{stem}.{term}": content for term, content in contents.items()}
+    files = {
+        term: market.matrix_bytes(X, contents.needs if term == "A" else ()) for term, X in contents.matrices.items()
+    }
+    record = contents.record(sha256={term: manifest.checksum(data) for term, data in files.items()})
+    return {f"{stem}.json": record.encode()} | {f"{stem}.{term}": data for term, data in files.items()}
 
 
-def _save_set(system: Any, folder: Path, stem: str, provenance: Mapping[str, Any] | None) -> None:
+def _save_set(system: Any, folder: Path, stem: str, provenance: Mapping[str, Any] | None, check: bool) -> None:
     """Several files cannot change at once. The record changes first, so its checksums expose a mixed set."""
-    files, own = _set_files(system, stem, provenance), folder / f"{stem}.json"
+    files, own = _set_files(_Contents.of(system, provenance, check), stem), folder / f"{stem}.json"
     members = set_members(folder, stem)
     earlier = manifest.parse_manifest(own.name, own.read_bytes())["matrices"] if own in members else []
     stale = [path for path in members if path.name not in files]

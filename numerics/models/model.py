@@ -62,6 +62,7 @@ class Model:
     about: str = "initial"
     trajectories: Trajectories | None = None
     warnings: tuple[str, ...] = ()  # what may have been misread in typed equations
+    check: System | None = None  # the second model that was saved with a reduced one
     coarsened: "Callable[[float], Model] | None" = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -234,11 +235,18 @@ class Model:
         order = defaults.order_from_decay(self.linear, self.setup.t_end, is_linear, self.domain == "frequency")
         return min(order + 1, self.original.order) if clock_rates(self.original).any() else order  # t takes a state
 
+    @property
+    def range(self) -> OperatingRange | None:
+        """What a saved reduced model was made for."""
+        return self.stated.range
+
     def range_like(self, u: Any = None, t_end: float | None = None) -> OperatingRange:
         """The operating range of an example input; without one, the stated range or that of the first example."""
         t_end = t_end or self.stated.t_end or self.setup.t_end
         if u is not None:
             return OperatingRange.like(u, self.inputs, t_end)
+        if self.range is not None:
+            return self.range.until(t_end)
         usual = 2 * np.pi * PERIODS / t_end
         found = OperatingRange.like(self.setup.inputs[0], self.inputs, self.setup.t_end)
         if not self.stated.inputs:  # nothing is known of the sign or the pace

@@ -14,10 +14,11 @@ PERIODS, MAX_PERIODS = 10, 500  # of the fastest tone within t_end: by default, 
 _FEWEST_PERIODS = 3
 _SAMPLES = 10_008  # a prime number of steps, so that no round frequency hides between them
 _TYPICAL = 0.15  # of the bandwidth: the middle of tones that are spread evenly in log ω
-_SLACK = 1e-9
+SLACK = 1e-9
+STEADY = 1e-3  # of its range: a standard deviation below which an input has no pace
 _JUMP = 0.01  # of an input's swing
-_SHARE = 0.99  # of an input's variance, which lies below its pace
-_FASTER = 1.5  # by which the bandwidth exceeds an example's pace, and an input's pace may exceed the bandwidth
+SHARE = 0.99  # of an input's variance, which lies below its pace
+FASTER = 1.5  # by which the bandwidth exceeds an example's pace, and an input's pace may exceed the bandwidth
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class OperatingRange:
         """
         t, U = sampled(u, inputs, t_end)
         pairs = [_limits_like(values, is_bias=bool(np.ptp(U, axis=1).any())) for values in U]
-        periods = _FASTER * max((pace(t, values) for values in U), default=0) * t_end / (2 * np.pi)
+        periods = FASTER * max((pace(t, values) for values in U), default=0) * t_end / (2 * np.pi)
         periods = np.ceil(np.clip(periods or PERIODS, _FEWEST_PERIODS, MAX_PERIODS / 2))
         bandwidth = float(2 * np.pi * periods / t_end)
         found = cls(tuple(p[0] for p in pairs), tuple(p[1] for p in pairs), t_end, bandwidth, is_brisk=True)
@@ -104,16 +105,16 @@ class OperatingRange:
             name = "The input" if len(self.lowest) == 1 else f"Input {k + 1}"
             excess = np.maximum(values - high, low - values)
             worst = int(np.argmax(excess))
-            if excess[worst] > _SLACK * max(abs(low), abs(high)):
+            if excess[worst] > SLACK * max(abs(low), abs(high)):
                 return (
                     f"{name} reaches {values[worst]:.4g} at t = {t[worst]:.3g}, "
                     f"but the model was made for {self._limits(k)}."
                 )
-            if values.std() > 1e-3 * (high - low) > 0 and (omega := pace(t, values)) > _FASTER * self.bandwidth:
+            if values.std() > STEADY * (high - low) > 0 and (omega := pace(t, values)) > FASTER * self.bandwidth:
                 return (
                     f"{name} is faster (ω ≈ {omega:.2g}) than the ω ≤ {self.bandwidth:.3g} that the model was made for."
                 )
-        if t[-1] > self.t_end * (1 + _SLACK):
+        if t[-1] > self.t_end * (1 + SLACK):
             return f"The simulation runs to t = {t[-1]:g}, but the model was made for t ≤ {self.t_end:g}."
         return None
 
@@ -134,6 +135,13 @@ class OperatingRange:
         return f"{self.sizes}, t ≤ {self.t_end:g}" + (f", ω ≤ {self.bandwidth:.3g}" if self.lowest else "")
 
 
+def filling_tone(low: float, high: float, omega: float, digits: int = 6) -> str:
+    """A formula that swings between these limits. It starts at 0 if they are symmetric, and otherwise at the lower."""
+    if low == -high:
+        return f"{high:.{digits}g}*sin({omega:.2g}*t)"
+    return f"{low:.{digits}g} + {high - low:.{digits}g}*(1 - cos({omega:.2g}*t))/2"
+
+
 def sampled(u: Any, inputs: int, t_end: float) -> tuple[Array, Array]:
     """Fine equidistant times, and the input (inputs, times) there."""
     t = np.linspace(0, t_end, _SAMPLES)
@@ -150,7 +158,7 @@ def pace(t: Array, u: Array) -> float:
     swing = (u - u.mean()) / np.ptp(u)
     curvature = np.sqrt(np.mean(np.diff(swing, 2) ** 2)) / (t[1] - t[0]) ** 2
     energy = np.cumsum(scipy.fft.dct(swing) ** 2)
-    spectral = np.pi / (t[-1] - t[0]) * np.searchsorted(energy, _SHARE * energy[-1])
+    spectral = np.pi / (t[-1] - t[0]) * np.searchsorted(energy, SHARE * energy[-1])
     return float(min(np.sqrt(curvature / swing.std()), spectral))
 
 
@@ -161,5 +169,5 @@ def _limits_like(u: Array, is_bias: bool) -> tuple[float, float]:
     if low == high or low * high <= 0 or min(abs(low), abs(high)) < high - low:
         low, high = min(low, 0.0), max(high, 0.0)
     unit = 10.0 ** (np.floor(np.log10(high - low)) - 1)
-    low, high = np.floor(low / unit + _SLACK) * unit, np.ceil(high / unit - _SLACK) * unit
+    low, high = np.floor(low / unit + SLACK) * unit, np.ceil(high / unit - SLACK) * unit
     return float(f"{low:.12g}") + 0.0, float(f"{high:.12g}") + 0.0

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from numerics.arrays import Array, Sparse
+from numerics.models.ranges import OperatingRange, filling_tone
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,7 @@ class Setup:
     is known. `settings` maps a method's name to its good options; those under "*" go to every method that has them.
     `opening` names the methods of the first comparison, and `rtol` is the tolerance to which the model is integrated.
     `quantities` divides the original state, in its order, into named stretches of like size: (name, number of states).
+    `range` is the whole operating range of a model that was made for one, as a saved reduced model is.
     """
 
     inputs: tuple[tuple[str, ...], ...] = ()
@@ -75,6 +77,14 @@ class Setup:
     opening: tuple[str, ...] = ()
     rtol: float = 1e-9
     quantities: tuple[tuple[str, int], ...] = ()
+    range: OperatingRange | None = None
+
+    @classmethod
+    def of_range(cls, made_for: OperatingRange) -> "Setup":
+        """With an example that fills the range."""
+        limits = tuple(zip(made_for.lowest, made_for.highest, strict=True))
+        example = tuple(filling_tone(*each, made_for.bandwidth / (2 + k), digits=15) for k, each in enumerate(limits))
+        return cls(inputs=(example,), t_end=made_for.t_end, limits=limits, range=made_for)
 
     def good_settings(self, method: str) -> dict[str, Any]:
         return {**self.settings.get("*", {}), **self.settings.get(method, {})}

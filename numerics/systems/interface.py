@@ -39,7 +39,7 @@ class System(ABC):
     inputs: int
     outputs: int
     kind: str = "nonlinear"
-    model: Any = None  # the model of which this is a form, if a catalogue handed it out
+    model: Any = None  # the model of which this is a form, if a catalogue or a file handed it out
     is_proper: bool = False  # E is singular, and this is a `proper` form
 
     @abstractmethod
@@ -73,6 +73,16 @@ class System(ABC):
     @property
     def order(self) -> int:
         return len(self.x0)
+
+    @property
+    def range(self) -> Any:
+        """The `OperatingRange` that a loaded reduced model was made for, or None."""
+        return self.model and self.model.range
+
+    @property
+    def check(self) -> "System | None":
+        """The second model that was saved with it, or None."""
+        return None if self.model is None else self.model.check
 
     @property
     def has_linear_dynamics(self) -> bool:

@@ -96,7 +96,11 @@ def _compare(options: Namespace, shared: Services) -> None:
         if kind in paths
     }
     study, comparison = _study(options, shared)
+    if options.with_check and "model" not in paths:
+        raise InputError("--with-check adds to the files of --save-model. Give that too.")
     results = comparison.finish(study)
+    if options.with_check and results.rows and all(row.entry.method != "auto" for row in results.rows):
+        raise InputError("Only a result of auto has a second model for --with-check. Add --method auto.")
     if results.reference is None or results.info is None:
         raise refusal(results.problem, results.questions)
     info = results.info
@@ -145,7 +149,8 @@ def _compare(options: Namespace, shared: Services) -> None:
             variant = f"_{row.variant + 1}" if row.variant else ""
             path = path.with_stem(f"{path.stem}_{identifier(row.entry.method)}{variant}")
         try:
-            jobs[path] = model_export(context, index, formats["model"], identifier(path.stem))[1]
+            check = options.with_check and row.entry.method == "auto"
+            jobs[path] = model_export(context, index, formats["model"], identifier(path.stem), check)[1]
         except InputError as error:
             failures.append(f"{path.name}: {error}")
     states = comparison.batch.finish(lambda ask: list(map(ask, jobs.values())))

@@ -199,6 +199,11 @@ def make_parser() -> argparse.ArgumentParser:
     )
     for kind, what in SAVED.items():
         compare.add_argument(f"--save-{kind}", type=Path, metavar="PATH", help=f"write {what}")
+    compare.add_argument(
+        "--with-check",
+        action="store_true",
+        help="save a result of auto with the second model that tells its error",
+    )
     sweep = command("sweep", "repeat a study over one or two variables", known)
     _add_study(sweep)
     sweep.add_argument(

@@ -7,7 +7,7 @@ from functools import partial
 from numerics.errors import InputError
 from qbviz.pages.comparison_panel import ComparisonPanel
 from qbviz.pages.controls import focus
-from qbviz.pages.form import Control, button, group, heading, note
+from qbviz.pages.form import Control, button, group, heading, note, switch
 from qbviz.pages.session import Debouncer
 from qbviz.pages.state import PageState
 from qbviz.views.exports import (
@@ -32,6 +32,7 @@ class Downloads:
         self._state, self._offers, self._waiting = state, offers, dict[Job, str]()
         self._batch = state.session.batch(Priority.INTERACTIVE, Debouncer(state.session, self._deliver))
         self._is_open, self._status = False, ("", "")
+        self.with_check = False
 
     def controls(self) -> list[Control]:
         opener = button("Export", partial(self._show, True))
@@ -73,13 +74,18 @@ class Downloads:
 
 
 def study_offers(panel: ComparisonPanel, downloads: Downloads) -> list[Control]:
+    row = min(panel.focus.row, len(panel.results.rows) - 1)
+    has_check = row >= 0 and panel.results.rows[row].entry.method == "auto"
+    write, doc = partial(setattr, downloads, "with_check"), "It tells the error for any input, without the full model."
+    check = switch("check", "Include the second, larger model", downloads.with_check, write, doc)
+
     def study(kind: str) -> tuple[str, Job]:
         return STUDY_EXPORTS[kind][1], study_export(panel.context(), kind, panel.plots)
 
     def model(format: str) -> tuple[str, Job]:
         if not panel.results.rows:
             raise InputError("Switch on a method first.")
-        return model_export(panel.context(), min(panel.focus.row, len(panel.results.rows) - 1), format)
+        return model_export(panel.context(), row, format, check=has_check and downloads.with_check)
 
     def animation(format: str) -> tuple[str, Job]:
         return animation_export(panel.context(), format)
@@ -93,5 +99,6 @@ def study_offers(panel: ComparisonPanel, downloads: Downloads) -> list[Control]:
         *(moving if any(isinstance(item, Movie) for item in panel.grid.items) else []),
         heading("A reduced model"),
         replace(focus(panel, "row"), id="exported"),
+        *([check] if has_check else []),
         downloads.buttons("formats", {label: partial(model, format) for format, label in MODEL_FORMATS.items()}),
     ]

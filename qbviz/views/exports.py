@@ -93,18 +93,21 @@ class _ModelExport(Job):
     format: str
     stem: str
     provenance: str
+    check: bool
+    limits: Job | None  # the study's range, for a method that was not told it
 
-    def run(self, result: Reduction, excitation: Excitation) -> bytes:  # type: ignore[override]
+    def run(self, result: Reduction, excitation: Excitation, limits: Any = None) -> bytes:  # type: ignore[override]
+        result = replace(result, range=limits or result.range)
         provenance = json.loads(self.provenance) | {"order": result.rom.order, "notes": list(result.notes)}
         if self.format not in ("py", "m", "c"):
-            return model_bytes(result.rom, self.format, provenance, self.stem)
+            return model_bytes(result, self.format, provenance, self.stem, self.check)
         in_time = excitation.domain == "time"
         inputs = list(excitation.inputs) if in_time else ["1"] * result.rom.inputs
         t_end = float(2 * 3.14 / excitation.grid[0] if excitation.domain == "frequency" else excitation.grid[-1])
         if self.format == "py":
-            return nm.python_code(result.rom, inputs, t_end, provenance).encode()
+            return nm.python_code(result, inputs, t_end, provenance, check=self.check).encode()
         write = nm.c_code if self.format == "c" else nm.matlab_code
-        return write(result.rom, inputs, t_end, provenance, self.stem).encode()
+        return write(result, inputs, t_end, provenance, self.stem, check=self.check).encode()
 
 
 def identifier(text: str) -> str:
@@ -113,8 +116,10 @@ def identifier(text: str) -> str:
     return name if name[:1].isalpha() else f"rom_{name}"
 
 
-def model_export(context: Context, index: int, format: str, stem: str | None = None) -> tuple[str, Job]:
-    """The file name and the job for the reduced model of one row."""
+def model_export(
+    context: Context, index: int, format: str, stem: str | None = None, check: bool = False
+) -> tuple[str, Job]:
+    """The file name and the job for the reduced model of one row, with its second model if `check` is set."""
     plan, row = context.plan, context.results.rows[index]
     if plan is None or (reduce := context.reduced().get(row)) is None or row.outcome is None:
         raise InputError(f"{row.label} has no model to export: {row.message}")
@@ -127,7 +132,9 @@ def model_export(context: Context, index: int, format: str, stem: str | None = N
         **scores.options_record(context.results, row),
         "study": to_fields(replace(plan.study, order=order)) | {"methods": [entry_text(row.entry)]},
     }
-    return f"{stem}.{format}", _ModelExport(reduce, plan.reference.excite, format, stem, json.dumps(provenance))
+    limits = None if row.entry.method in plan.info.adapting else plan.limits
+    job = _ModelExport(reduce, plan.reference.excite, format, stem, json.dumps(provenance), check, limits)
+    return f"{stem}.{format}", job
 
 
 def animation_export(context: Context, format: str) -> tuple[str, Job]:

@@ -109,6 +109,14 @@ def test_a_finite_element_export_is_asked_what_is_driven_and_observed(tab, tmp_p
     tab.shows("second-order model")
 
 
+def test_the_second_model_is_exported_on_request(tab, tmp_path):
+    tab.open("?model=heat:grid=20&methods=auto:steps=0&order=3").done()
+    tab.click("Export")
+    tab.page.get_by_text("Include the second, larger model").click()
+    tab.download("NumPy .npz").save_as(tmp_path / "rom.npz")
+    assert nm.load(tmp_path / "rom.npz").check.order > 3
+
+
 def test_a_model_without_an_input_starts_at_its_x0_and_exports_code(tab, tmp_path):
     scipy.io.savemat(tmp_path / "free.mat", {"A": -np.diag([1.0, 2, 3]), "C": np.ones(3), "x0": [1.0, 2, 3]})
     tab.open("?model=heat&methods=bt").done().upload(tmp_path / "free.mat")

@@ -62,6 +62,8 @@ def test_the_manuals_examples(qbviz):
         ("compare heat --input 1 --input 2", "has 1 input"),
         ("compare missing.mat", "There is no file"),
         ("compare heat --save-model rom.txt", "must end in .mat"),
+        ("compare heat --with-check", "Give that too"),
+        ("compare heat --method bt --with-check --save-model rom.mat", "Add --method auto"),
         ("sweep heat --vary nodes", "quadbt"),
         ("reproduce table", "Unknown experiment"),
         ("reproduce thesis-iss", "SLICOT"),
@@ -87,6 +89,16 @@ def test_a_file_in_and_everything_out(qbviz, tmp_path):
     assert [row["error"] for row in qbviz("compare s.json --json")["results"]] == [row["error"] for row in first]
     nm.save(random_system(seed=1), "mine.mat")
     assert "not the file that the study was made with" in qbviz("compare s.json")[1]
+
+
+@pytest.mark.slow
+def test_a_saved_model_keeps_its_range_and_its_check(qbviz):
+    methods = "--method auto:steps=0 --method bt --order 3 --like 2*sin(t)^2"
+    assert qbviz(f"compare heat:grid=20 {methods} --save-model rom.npz --with-check")[0] == 0
+    checked, plain = nm.load("rom_auto.npz"), nm.load("rom_bt.npz")
+    assert (checked.range.highest, plain.range.highest, plain.check) == ((2.0,), (2.0,), None)
+    assert 0 < nm.estimate_error(checked, "sin(t)^2", np.linspace(0, 5, 51)) < 0.1
+    assert "0 ≤ u ≤ 2" in qbviz("compare rom_bt.npz --method pod --order 2 --input 5")[1]
 
 
 def test_nan_in_a_file_is_named(qbviz):

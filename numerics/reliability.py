@@ -20,7 +20,7 @@ from numerics.systems.interface import System, require_systems
 from numerics.training.ensemble import response_of
 from numerics.training.full_model import FullModel
 from numerics.training.probe_data import ProbeData
-from numerics.training.runs import weakening_warning
+from numerics.training.runs import RTOL, weakening_warning
 from numerics.training.worst_case import worst_cases
 
 _NEIGHBOURS = 5
@@ -166,7 +166,7 @@ def estimate_error(red: Any, u: Any, t: Any) -> float:
     -------
     float
         An estimate of Σ|y − ŷ| / Σ|y|, where an output that stays near its starting value is measured from there.
-        It is infinite if either model diverges.
+        It is infinite if either model diverges, and never below the tolerance of a simulation, 1e-9.
 
     Examples
     --------
@@ -184,4 +184,4 @@ def estimate_error(red: Any, u: Any, t: Any) -> float:
             'estimate_error needs the second, larger model that a result of "auto" holds, and this has none. '
             'Reduce with "auto", and pass the result itself, not its .rom; or save it with check=True.'
         )
-    return _difference(check, simulate(check, u, t).y, simulate(rom, u, t).y)
+    return max(_difference(check, simulate(check, u, t).y, simulate(rom, u, t).y), RTOL)

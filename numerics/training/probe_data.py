@@ -27,6 +27,7 @@ _COSTLY = 1 / 11  # of the evaluations that a model may take, beyond which a sur
 _WITHOUT_SURROGATE = 6, 3  # by which the numbers of training and validation probes are then divided
 _ROUGH, _ROUGHEST = 1e-3, 1e-6  # the tolerance of a rough run: as a part of the error to be measured, and at most
 _CONFIRMING = 0.03  # the tolerance of a costly model's exact run, as a part of the error to be measured
+_FINE = 1e-5  # the same for other models, which leaves room for what a fit gains
 _NOISE = 3  # tolerances, by which a run may be off
 _GOOD_GUIDE = 1e-4  # an error below which a guide serves for any model, since loose runs may have caused it
 _DENSE_COST = 10  # sparse states that cost as much as a dense one
@@ -133,7 +134,8 @@ class ProbeData:
 
     def exact_runs(self, inputs: Sequence[Tones], error: float) -> list[ProbeRun]:
         """The full model's answers, on which an error of about this size is confirmed."""
-        return self._full_runs(inputs, _tolerance(_CONFIRMING * error, _ROUGHEST) if self.fom.is_costly else RTOL)
+        part, loosest = (_CONFIRMING, _ROUGHEST) if self.fom.is_costly else (_FINE, SNAPSHOT_RTOL)
+        return self._full_runs(inputs, _tolerance(part * error, loosest))
 
     def rough_run(self, tones: Tones, error: float) -> ProbeRun:
         """An answer that is just good enough to tell errors of this size apart: a smaller model's, or a loose run."""

@@ -15,7 +15,7 @@ from numerics.methods.auto.candidates import Candidate, CandidateBuilder, Recipe
 from numerics.methods.auto.check import second_model
 from numerics.methods.auto.orders import HIGHEST, lowered, lowest_order
 from numerics.methods.auto.refinement import refinable
-from numerics.methods.auto.selection import GOOD, POOR, Selection
+from numerics.methods.auto.selection import EXACT, GOOD, POOR, Selection
 from numerics.methods.definition import Reduction, form_option, rank_warning
 from numerics.methods.details import AutoDetails
 from numerics.methods.range_options import RangeOptions, operating_range
@@ -94,7 +94,7 @@ class ModelSearch:
             if higher is not None and (higher.meets_goal or higher.error < best.error / 2):
                 self.larger = higher.best
         if self.data is not with_jumps:
-            self.jump_error = worst_cases(with_jumps, best.rom, POOR)[0].error
+            self.jump_error = worst_cases(with_jumps, best.rom, POOR, neighbours=1)[0].error
         check = second_model(self.builder, self.data, best.rom, self.larger)
         order = self.order if self.target is None else best.rom.order
         return replace(self._result(best, order, selection.candidates), check=check)
@@ -238,6 +238,7 @@ class ModelSearch:
         self, best: Candidate, order: int, candidates: Sequence[Candidate] = (), final: bool = True
     ) -> Reduction:
         data, limits = self.data, replace(self.data.limits, easing=0.0)
+        best = best if best.error > EXACT else replace(best, error=EXACT / 2)  # the rest is the integrators' noise
         error = max(best.error, self.jump_error or 0.0)
         found_by = "that a search found" if final else f"of {len(data.validation)} validation probes"
         notes = [

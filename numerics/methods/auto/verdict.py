@@ -40,7 +40,7 @@ def summary(best: Candidate, larger: Candidate | None, jump_error: float | None)
     sentences = []
     if best.error < POOR:
         refined = " and was then fitted to the full model's outputs" if best.steps else ""
-        inputs = "inputs like yours" if jump_error is None else "inputs that begin at rest, like yours"
+        inputs = "inputs in its range" if jump_error is None else "inputs in its range that begin at rest"
         sentences.append(
             f"{best.method.title} won{refined}, with an error of up to {error_text(best.error)} on {inputs} "
             "(the worst that a search found, not a bound)."

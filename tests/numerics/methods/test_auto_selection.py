@@ -6,7 +6,7 @@ import numpy as np
 
 import numerics as nm
 from numerics.methods import METHODS
-from numerics.methods.auto.candidates import Candidate
+from numerics.methods.auto.candidates import Candidate, CandidateBuilder
 from numerics.methods.auto.selection import Selection
 from numerics.methods.definition import Reduction
 from numerics.training.ensemble import Ensemble
@@ -31,7 +31,7 @@ def winner(roms, validation, training=(0.01,)):
     data = SimpleNamespace(
         validation_probes=lambda: steps(*validation), traced_probes=lambda: steps(*training), say=lambda text: None
     )
-    selection = Selection(None, data, roms[-1].order, 0, lambda candidate: None)
+    selection = Selection(CandidateBuilder(full_model_of(lag())), data, roms[-1].order, 0, lambda candidate: None)
     selection.candidates = [Candidate(METHODS["pod"], {}, Reduction(rom, None, None), error=1.0) for rom in roms]
     selection.validate()
     return roms.index(selection.best.rom)

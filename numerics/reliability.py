@@ -20,7 +20,7 @@ from numerics.systems.interface import System, require_systems
 from numerics.training.ensemble import response_of
 from numerics.training.full_model import FullModel
 from numerics.training.probe_data import ProbeData
-from numerics.training.runs import RTOL, weakening_warning
+from numerics.training.runs import RTOL
 from numerics.training.worst_case import worst_cases
 
 _NEIGHBOURS = 5
@@ -114,7 +114,7 @@ def worst_input(model: Any, red: Any, *, like: Any = None, t_end: float | None =
     verdict = "the reduced model diverges" if np.isinf(error) else f"the error is {error_text(error)}"
     formulas = f"u = {'; '.join(u)}" if u else "none"
     summary = f"The worst input found ({limits}) is {formulas}, for which {verdict}."
-    return WorstInput(u, error, limits.t_end, " ".join((summary, *weakening_warning([*runs, *data.validation]))))
+    return WorstInput(u, error, limits.t_end, " ".join((summary, *data.warnings())))
 
 
 def _surrogates(data: ProbeData, red: Any) -> Callable[[int], Iterable[System]]:

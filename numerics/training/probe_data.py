@@ -14,8 +14,17 @@ from numerics.training.covariances import Covariances, traced
 from numerics.training.ensemble import LARGEST, SCREENING, Ensemble, response_of, screening_probes
 from numerics.training.full_model import FullModel
 from numerics.training.probes import Probe, draw
-from numerics.training.runs import POOL, RTOL, SNAPSHOT_RTOL, TRAINING, VALIDATION, ProbeRun, run_probe
-from numerics.training.tones import Tones, probe_of
+from numerics.training.runs import (
+    POOL,
+    RTOL,
+    SNAPSHOT_RTOL,
+    TRAINING,
+    VALIDATION,
+    ProbeRun,
+    run_probe,
+    weakening_warning,
+)
+from numerics.training.tones import Tones, probe_of, standard_tones
 
 _TRAINING, _FEW_TRAINING = 8, 4  # probes with adjoints; the second for a costly model
 _BATCH = 12
@@ -60,6 +69,7 @@ class ProbeData:
         self._loose = list(self.validation) if fom.is_costly and fom.model.stated.rtol < SNAPSHOT_RTOL else []
         self.training: list[ProbeRun] = []
         self.traced: list[ProbeRun] = []
+        self.worst: list[ProbeRun] = []
         self.parts: tuple[Covariances, ...] = ()
         self._runs: dict[tuple[Tones, float | System], ProbeRun] = {}  # by the tolerance or the surrogate
         self.surrogate: System | None = None
@@ -71,7 +81,7 @@ class ProbeData:
         return Ensemble(runs, self.mesh, self.screening.strongest)
 
     def training_probes(self) -> Ensemble:
-        return self.ensemble(self.training)
+        return self.ensemble(self.training + self.worst)
 
     def traced_probes(self) -> Ensemble:
         """The training probes that gave the snapshots."""
@@ -100,7 +110,13 @@ class ProbeData:
             self.training.append(found)
             self.parts += (part,)
 
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence if the full model failed for any input so far."""
+        return weakening_warning(list(dict.fromkeys([*self.validation, *self.training, *self._runs.values()])))
+
     def validate_on(self, runs: Sequence[ProbeRun]) -> None:
+        """Add worst cases, which a fit is trained on as well."""
+        self.worst += [run for run in runs if run not in self.worst]
         self.validation = [*runs, *(run for run in self.validation if run not in runs)]
 
     def sharpen(self, rom: System) -> bool:
@@ -196,7 +212,10 @@ class ProbeData:
             training //= 2
         more = draw(self.limits, SCREENING + validation, (self.seed, VALIDATION), self.fom.starts)[SCREENING:]
         self.validation += self._answered(more, "validation")
-        pool = self._answered(draw(self.limits, training, (self.seed, POOL), self.fom.starts, strong=True), "training")
+        probes = draw(self.limits, training, (self.seed, POOL), self.fom.starts, strong=True)
+        if training and self.surrogate is not None:
+            probes += [probe_of(tones, self.limits) for tones in standard_tones(self.limits, self.seed)]
+        pool = self._answered(probes, "training")
         # The runs that gave the snapshots were integrated more loosely than a fit may need.
         self.training = pool if len(pool) >= 4 * len(self.training) else self.training + pool
 

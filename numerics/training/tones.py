@@ -54,7 +54,7 @@ def _short(omega: float, limits: OperatingRange) -> float:
     return min(rounded(omega, 3), rounded(0.995 * limits.bandwidth, 3))
 
 
-def standard_tones(limits: OperatingRange, rng: np.random.Generator) -> list[Tones]:
+def standard_tones(limits: OperatingRange, seed: int) -> list[Tones]:
     """Inputs held at the corners of the range, and tones of its full size across its band.
 
     The frequencies lie between even and geometric spacing: resonances are about equally wide, but slow inputs reach
@@ -71,7 +71,7 @@ def standard_tones(limits: OperatingRange, rng: np.random.Generator) -> list[Ton
     def swinging(k: int, j: int) -> Tone:
         return Tone(*pairs[k], frequencies[j], _PHASES[j % len(_PHASES)]) if k in varying else held(k, 0)
 
-    m = len(pairs)
+    m, rng = len(pairs), np.random.default_rng(seed)
     if 2**m <= _MOST_CORNERS:
         corners = list(product((1, 0), repeat=m))
     else:

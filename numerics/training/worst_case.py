@@ -42,7 +42,7 @@ def worst_cases(data: ProbeData, rom: System, expected: float, neighbours: int =
                 data.say(f"looking for the worst input at r = {rom.order}")
                 errors[tones] = data.ensemble([data.rough_run(tones, expected)]).respond(rom, rtol).worst
 
-    attempt(standard_tones(data.limits, np.random.default_rng((data.seed, VALIDATION))))
+    attempt(standard_tones(data.limits, data.seed))
     for radius in _RADII:
         if np.isfinite(max(errors.values())):
             attempt(

@@ -5,7 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from tests.speed import fitting, flows, pages, published, reduction, simulation, typed, unseen
+from tests.speed import fitting, flows, pages, published, reduction, simulation, trust, typed, unseen
 
 BENCHMARKS = {
     "slider": pages.slider,
@@ -30,6 +30,7 @@ BENCHMARKS = {
     "typed-speed": typed.simulating,
     "unseen": unseen.quick_search,
     "automatic": unseen.automatic_settings,
+    "estimates": trust.estimates,
     "fitting": fitting.against_scikit_rf,
     "flows": flows.against_fixed_steps,
     "flow-accuracy": flows.accuracy,

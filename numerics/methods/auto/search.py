@@ -25,7 +25,6 @@ from numerics.progress import report
 from numerics.training.ensemble import LARGEST
 from numerics.training.full_model import FullModel
 from numerics.training.probe_data import ProbeData
-from numerics.training.runs import weakening_warning
 from numerics.training.worst_case import worst_cases
 
 _NARROWING, _NARROWINGS = 5, 2
@@ -33,7 +32,7 @@ _MOST_VALIDATION = 44  # probes beyond those for screening
 _RECIPES = 2  # leading candidates, whose recipes are tried at other orders
 _COARSE = 1e-6  # a tolerance that tells good errors from poor ones
 _ONE_SIDED = 100  # by which the error on one side of the range exceeds that on the other, if that side is to blame
-_LARGE, _JUMPS = 32, 10  # an order, and by which its error with jumps exceeds that without, if they are to blame
+_LARGE, _JUMPS = 32, 5  # an order, and by which its error with jumps exceeds that without, if they are to blame
 _USUAL = 10  # the first order for a costly model, whose own default takes as long as a simulation
 _REACH = 1000  # the most that refinement may be expected to gain
 _QUIET = 1.0  # seconds between two partial results; no result depends on the clock
@@ -181,9 +180,8 @@ class ModelSearch:
 
         for count in (steps, steps // 3):
             selection.refine(count, at_step)
-            if selection.is_tested or not (worst := selection.test()):
+            if selection.is_tested or not selection.test():
                 break
-            self.data.training += [each.run for each in worst]
 
     def _trial(self, order: int, ceiling: float, goal: float, recipes: Sequence[Recipe]) -> Selection:
         selection = Selection(self.builder, self.data, order, goal, lambda candidate: None)
@@ -248,7 +246,7 @@ class ModelSearch:
         ]
         if self.options.steps and not refinable(best.rom):
             notes.append("It was not refined: it has too many entries, or an output that is not quadratic.")
-        warnings = [*rank_warning(order, best.rom.order), *weakening_warning(data.validation + data.training)]
+        warnings = [*rank_warning(order, best.rom.order), *data.warnings()]
         if limits != self.asked:
             warnings.append(
                 f"No model of order {self.order} could follow all inputs with {self.asked}, "

@@ -16,4 +16,4 @@ class Definition:
     parameters: type[Options]
     build: Callable[[Any], Model]
     card: ModelCard
-    dimensions: int = 0  # of the space that the parameter `grid` divides; 0 if that counts parts, as of a chain
+    dimensions: int = 0  # of the space that the parameter `grid` divides; 0 if fewer parts make another model

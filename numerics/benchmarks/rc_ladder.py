@@ -84,4 +84,5 @@ DEFINITION = Definition(
         r"$\dot z=a(1+z)\circ\dot x$. This doubles the order and puts half the poles at zero, "
         "so methods that need a stable $A$ use a shift.",
     ),
+    dimensions=1,
 )

@@ -190,9 +190,12 @@ def response_of(
     return response
 
 
-def score(fom: FullModel, rom: System) -> float:
-    """Between the worst and the typical error of a reduced model on the screening probes; infinite if it fails."""
-    probes = screening_probes(fom, fom.range)
+def score(fom: FullModel, rom: System, probes: Ensemble | None = None) -> float:
+    """Between the worst and the typical error of a reduced model on the screening probes; infinite if it fails.
+
+    Other `probes` may stand in for them.
+    """
+    probes = probes or screening_probes(fom, fom.range)
     try:
         response = response_of(fom.with_model_inputs(rom), probes)
     except InputError:  # its E is singular

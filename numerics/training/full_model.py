@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from numerics.arrays import Array, dense
+from numerics.errors import InputError
 from numerics.linalg.spectrum import estimate_spectrum
 from numerics.models.model import Form, Model
 from numerics.models.ranges import OperatingRange
@@ -176,6 +177,20 @@ class FullModel:
         if "x0" in found and rom.E is not None:
             found["x0"] = np.linalg.lstsq(dense(rom.E), found["x0"])[0]
         return rom.replace(B=rom.B[:, :m], D=rom.D[:, :m], N=rom.N[:m], offset=offset, **found)
+
+    def coarser(self, states: int) -> "FullModel | None":
+        """The same on a grid with about this many original states, if there is one."""
+        model = self.model
+
+        def build() -> Model | None:
+            try:
+                coarse = model.coarsened(states / (model.order or 1)).at(model.about) if model.coarsened else None
+            except InputError:  # the equations may name a node that the grid lacks
+                return None
+            return None if coarse is None or coarse.lacks(self.form) else coarse
+
+        coarse = self.memoised(("coarser", states), build)
+        return None if coarse is None else replace(self, model=coarse)
 
     def memoised(self, key: Any, compute: Callable[[], Any]) -> Any:
         """The result of `compute`, which is kept with the model under this key."""

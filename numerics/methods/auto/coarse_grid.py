@@ -1,8 +1,6 @@
 """A costly model on a coarser grid: whether it resembles the fine one, and which of its probes that needs."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
 from itertools import chain, islice
 
 import numpy as np
@@ -28,7 +26,8 @@ def resembling(fom: FullModel, known: Ensemble) -> FullModel | None:
     """The coarsest version of the model that has about the `known` outputs, if one saves enough work."""
     if fom.work < WORTHWHILE:
         return None
-    for coarse in _coarser(fom):
+    sizes = [states for states in _STATES if _SAVING * states <= (fom.model.order or 0)]
+    for coarse in filter(None, map(fom.coarser, sizes)):
         try:
             runs = [run_probe(coarse, run.probe, known.mesh.times, rtol=1e-5) for run in known.runs]
         except InputError:
@@ -37,21 +36,6 @@ def resembling(fom: FullModel, known: Ensemble) -> FullModel | None:
         if (difference <= _ALIKE * known.sizes).all():
             return coarse
     return None
-
-
-def _coarser(fom: FullModel) -> Iterator[FullModel]:
-    model, n = fom.model, fom.model.order or 0
-
-    def build(states: int) -> FullModel | None:
-        try:
-            coarse = model.coarsened(states / n).at(model.about) if model.coarsened else None
-        except InputError:  # the equations may name a node that the grid lacks
-            return None
-        return FullModel(coarse, fom.form) if coarse and not coarse.lacks(fom.form) else None
-
-    for states in _STATES:
-        if _SAVING * states <= n and (coarse := fom.memoised(("coarser", states), partial(build, states))):
-            yield replace(fom, model=coarse.model)
 
 
 def needed_probes(builder: CandidateBuilder, data: ProbeData, orders: Sequence[int]) -> list[Probe]:

@@ -44,7 +44,7 @@ def prepare(fom: FullModel, options: BTOptions) -> Gramians:
 
 
 def finish(fom: FullModel, gramians: Gramians, order: int, options: BTOptions) -> Reduction:
-    result = with_gamma(fom, options.gamma, lambda gamma: balance(fom.qb, *gramians.factors(gamma), order))
+    result = with_gamma(fom, options.gamma, lambda _, gamma: balance(fom.qb, *gramians.factors(gamma), order))
     is_exact = fom.qb.kind == "linear" and fom.qb.inputs == fom.model.inputs and not options.shift
     assert result.singular_values is not None
     return replace(result, details=BTDetails(hankel_values=result.singular_values)) if is_exact else result

@@ -1,5 +1,7 @@
 """TQB-IRKA: quasi-optimal reduction in the truncated H2 norm."""
 
+from functools import cache, partial
+
 import param
 
 from numerics.cards import TQB_PAPER, MethodCard
@@ -10,12 +12,14 @@ from numerics.methods.projection.iteration import (
     PLAIN,
     USUAL_STEPS,
     FixedPoint,
+    Sizes,
     as_reduction,
     iterate,
     steps_option,
     tolerance_option,
 )
 from numerics.options import Options
+from numerics.systems.interface import QBSystem
 from numerics.training.full_model import FullModel
 
 _FURTHER_SEEDS = (1, 2)
@@ -37,11 +41,15 @@ class TQBOptions(Options):
 
 
 def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Reduction:
-    shifted = for_bases(fom, options.gamma, options.shift)
-    require_stable(shifted.pencil, "TQB-IRKA", options.shift)
-    sizes = PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(fom)
+    @cache
+    def prepared(grid: FullModel) -> tuple[QBSystem, Sizes]:
+        shifted = for_bases(grid, options.gamma, options.shift)
+        require_stable(shifted.pencil, "TQB-IRKA", options.shift)
+        return shifted, PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(grid)
 
-    def build(gamma: float, steps: int = options.max_steps) -> Reduction:
+    def build(grid: FullModel, gamma: float, steps: int = options.max_steps) -> Reduction:
+        shifted, sizes = prepared(grid)
+
         def started(seed: int) -> FixedPoint:
             return iterate(shifted, order, gamma, seed, options.tolerance, steps, sizes)
 
@@ -49,9 +57,10 @@ def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Redu
         # Rounding can decide whether a start ends in a cycle. One who lowers the step limit wants no more steps.
         if options.seed is None and steps >= USUAL_STEPS and not found.history.converged:
             found = next((other for other in map(started, _FURTHER_SEEDS) if other.history.converged), found)
-        return as_reduction(fom.qb, found, order, options.shift)
+        return as_reduction(grid.qb, found, order, options.shift)
 
-    return with_gamma(fom, options.gamma, build, lambda gamma: build(gamma, min(_SCREENING_STEPS, options.max_steps)))
+    prepared(fom)  # an unstable model is refused before any search
+    return with_gamma(fom, options.gamma, build, partial(build, steps=min(_SCREENING_STEPS, options.max_steps)))
 
 
 METHOD = Method(

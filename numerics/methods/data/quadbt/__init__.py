@@ -53,7 +53,7 @@ def prepare(fom: FullModel, options: QuadBTOptions) -> QuadratureGramians | Samp
 def finish(fom: FullModel, stage: QuadratureGramians | SamplePlan, order: int, options: QuadBTOptions) -> Reduction:
     if isinstance(stage, SamplePlan):
         return from_samples(fom.sampler, stage, order, options)
-    result = with_gamma(fom, options.gamma, lambda gamma: balance(fom.qb, *stage.gramians.factors(gamma), order))
+    result = with_gamma(fom, options.gamma, lambda _, gamma: balance(fom.qb, *stage.gramians.factors(gamma), order))
     return replace(result, notes=(route_note("factor", stage.details["samples"]), *result.notes), details=stage.details)
 
 

@@ -12,7 +12,14 @@ from numerics.linalg.spectrum import require_stable
 from numerics.methods.definition import Method, Reduction, gamma_option, needs_regular_mass, shift_option, suggest_shift
 from numerics.methods.details import BTDetails
 from numerics.methods.projection.gamma import for_bases, with_gamma
-from numerics.methods.projection.gramians import Gramians, balance, full_gramians, truncated_gramians
+from numerics.methods.projection.gramians import (
+    TOLERANCE,
+    Gramians,
+    balance,
+    full_gramians,
+    nonlinear_tolerance,
+    truncated_gramians,
+)
 from numerics.options import Options
 from numerics.training.full_model import FullModel
 
@@ -40,7 +47,10 @@ def prepare(fom: FullModel, options: BTOptions) -> Gramians:
     solve = lyapunov_solver(shifted.pencil, options.solver)
     if options.gramians == "full":
         return full_gramians(shifted, solve, options.gamma)
-    return truncated_gramians(shifted, solve)
+    if (tolerance := nonlinear_tolerance(shifted.pencil)) == TOLERANCE:
+        return truncated_gramians(shifted, solve)
+    looser = lyapunov_solver(shifted.pencil, options.solver, 10 * tolerance), tolerance
+    return truncated_gramians(shifted, solve, looser=looser)
 
 
 def finish(fom: FullModel, gramians: Gramians, order: int, options: BTOptions) -> Reduction:

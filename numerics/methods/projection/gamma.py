@@ -23,7 +23,7 @@ from numerics.training.runs import run_probe
 
 _POWERS = (-2.0, -1.0, -3.0, 0.0, -4.0, 1.0)  # of ten, the likeliest first
 _MOST_RAISED = 1e3  # by which a weak input counts more than its size warrants
-_COARSE, _SAVING = 300, 5  # the states of the coarser grid, and the least ratio of the fine one's to them
+_COARSE, _SAVING = 160, 8  # the states of the coarser grid, and the least ratio of the fine one's to them
 _ALIKE = 0.1  # by which the probes on two grids may differ
 _LOSS = 2  # by which an error may exceed the one that was expected
 
@@ -114,20 +114,18 @@ def _searched(fom: FullModel, probes: Ensemble, build: Build, screen: Build | No
 def _with_coarser_grid(fom: FullModel, build: Build, screen: Build | None) -> _Trial | None:
     """The best γ without a simulation on the fine grid; None if the coarse one cannot be trusted for that.
 
-    A cheap `build` is tried on the fine grid for each γ, since the best one may depend on the grid. A costly one is
-    searched on the coarse grid, and must then do as well on the fine one.
+    A costly `build` gets the γ that is best on the coarse grid, if that does as well on the fine one. Otherwise each γ
+    is tried on the fine grid, since the best one may depend on the grid, and only the probes are the coarse one's.
     """
     if (fom.model.order or 0) < _SAVING * _COARSE or (stand_in := _coarse_probes(fom)) is None:
         return None
     coarse, probes, blur = stand_in
-    if screen is None:
-        found = _searched(fom, probes, build)
-        return found if _LOSS * blur < found.error < np.inf else None
-    expected = _searched(coarse, probes, screen)
-    if not np.isfinite(expected.error):
-        return None
-    found = _Trial.of(fom, probes, build, expected.gamma)
-    return found if found.error <= _LOSS * (expected.error + blur) else None
+    if screen is not None and np.isfinite((expected := _searched(coarse, probes, screen)).error):
+        found = _Trial.of(fom, probes, build, expected.gamma)
+        if found.error <= _LOSS * (expected.error + blur):
+            return found
+    found = _searched(fom, probes, build, screen)
+    return found if _LOSS * blur < found.error < np.inf else None
 
 
 def _coarse_probes(fom: FullModel) -> tuple[FullModel, Ensemble, float] | None:

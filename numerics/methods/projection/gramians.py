@@ -18,14 +18,16 @@ import numpy as np
 from numerics.arrays import EPS, Array
 from numerics.errors import ReductionError
 from numerics.linalg.lowrank import compress, compress_product, compress_stream, svd
-from numerics.linalg.lyapunov import Solver
-from numerics.linalg.spectrum import SMALL
+from numerics.linalg.lyapunov import DENSE_LIMIT, Solver
+from numerics.linalg.pencil import Pencil
+from numerics.linalg.spectrum import SMALL, estimate_spectrum
 from numerics.methods.definition import Reduction, numerical_rank, rank_warning
 from numerics.progress import report
 from numerics.systems.hessian import FactoredHessian
 from numerics.systems.interface import QBSystem, System
 
 TOLERANCE = 1e-8  # of the factors of the constant terms
+_USUAL_WIDTH, _LOOSEST = 1e5, 1e-4  # see `nonlinear_tolerance`
 _MAX_TERMS = 200
 _LARGE, _PRODUCTS, _FEWEST, _WIDER = 1000, 4e6, 20, 2  # see `_most_columns`
 
@@ -59,17 +61,17 @@ def reachable_term(system: QBSystem, U: Array, tolerance: float = TOLERANCE) -> 
     return compress_stream(blocks(), system.order, tolerance)
 
 
-def observable_term(system: QBSystem, U: Array, L: Array) -> Array:
+def observable_term(system: QBSystem, U: Array, L: Array, tolerance: float = TOLERANCE) -> Array:
     """A factor of Σ Nᵀ Q N + H⁽²⁾(P ⊗ Q)H⁽²⁾ᵀ for P = U Uᵀ and Q = L Lᵀ."""
 
     def blocks() -> Iterator[Array]:
         yield from (Nk.T @ L for Nk in system.N)
         if isinstance(system.H, FactoredHessian) and system.order > SMALL:
-            yield compress_product(*system.H.adjoint_product(U, L), 0.1 * TOLERANCE)
+            yield compress_product(*system.H.adjoint_product(U, L), 0.1 * tolerance)
         elif system.H is not None:
             yield from (system.H.adjoint(U, L[:, j : j + 1]) for j in range(L.shape[1]))
 
-    return compress_stream(blocks(), system.order, TOLERANCE)
+    return compress_stream(blocks(), system.order, tolerance)
 
 
 def output_term(system: QBSystem, U: Array) -> Array:
@@ -90,8 +92,26 @@ def _dominant(Z: Array, columns: int | None) -> Array:
     return U[:, :columns] * s[:columns]
 
 
-def truncated_gramians(system: QBSystem, solve: Solver, inner: Solver | None = None) -> Gramians:
-    """The Gramians of the module's equations. `inner` gives the P₁ and Q₁ inside the constant terms."""
+def nonlinear_tolerance(pencil: Pencil) -> float:
+    """That of the factors of the terms in γ².
+
+    Their ranks, and the steps of ADI, grow with log(1/tolerance) times the logarithm of the spectrum's width. So for a
+    large model with a wide spectrum the tolerance keeps that product, and the work for each state, as it is.
+    """
+    if pencil.n <= DENSE_LIMIT or pencil.mass_is_singular:
+        return TOLERANCE
+    found = estimate_spectrum(pencil)
+    share = np.log(_USUAL_WIDTH) / np.log(max(found.fastest / found.slowest, _USUAL_WIDTH))
+    return float(min(TOLERANCE**share, _LOOSEST))
+
+
+def truncated_gramians(
+    system: QBSystem, solve: Solver, inner: Solver | None = None, looser: tuple[Solver, float] | None = None
+) -> Gramians:
+    """The Gramians of the module's equations. `inner` gives the P₁ and Q₁ inside the constant terms.
+
+    `looser` is another solver and tolerance for the terms in γ².
+    """
     report("linear Gramians", 0.0)
     U, L = solve(system.B, False), solve(system.C.T, True)
     if system.kind == "linear":
@@ -101,16 +121,16 @@ def truncated_gramians(system: QBSystem, solve: Solver, inner: Solver | None = N
     L, L1 = np.hstack([L, through_output]), np.hstack([L1, through_output])
     if system.has_linear_dynamics:
         return Gramians((U,), (L,))
-    most = _most_columns(system)
+    most, (solve, tolerance) = _most_columns(system), looser or (solve, TOLERANCE)
     U1, L1 = _dominant(U1, most), _dominant(L1, most)
     report("reachability Gramian", 0.2)
-    U2 = solve(_dominant(reachable_term(system, U1), most and _WIDER * most), False)
+    U2 = solve(_dominant(reachable_term(system, U1, tolerance), most and _WIDER * most), False)
     report("observability Gramian", 0.6)
-    L2 = solve(_dominant(observable_term(system, U1, L1), most and _WIDER * most), True)
+    L2 = solve(_dominant(observable_term(system, U1, L1, tolerance), most and _WIDER * most), True)
     if not system.M:
         return Gramians((U, U2), (L, L2))
     late = solve(output_term(system, U2), True)  # the part of Σ M P M that is itself of order γ²
-    return Gramians((U, U2), (L, np.hstack([L2, late]), solve(observable_term(system, U1, late), True)))
+    return Gramians((U, U2), (L, np.hstack([L2, late]), solve(observable_term(system, U1, late, tolerance), True)))
 
 
 def full_gramians(system: QBSystem, solve: Solver, gamma: float) -> Gramians:

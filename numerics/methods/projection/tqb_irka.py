@@ -47,6 +47,7 @@ def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Redu
         require_stable(shifted.pencil, "TQB-IRKA", options.shift)
         return shifted, PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(grid)
 
+    @cache
     def build(grid: FullModel, gamma: float, steps: int = options.max_steps) -> Reduction:
         shifted, sizes = prepared(grid)
 

@@ -13,6 +13,8 @@ from numerics.low_rank_update import factors
 _SKETCH = 48  # directions sought at a time
 _THIN_EVERY, _NARROW = 4, 12  # thinning costs about one step, and saves nothing on a narrow factor
 _BATCH = 36_000_000  # numbers gathered before a stream is compressed
+_ROWS, _FEWEST_BLOCKS = 1000, 16  # of a QR factorisation in blocks
+_ROOM = 8  # ranks, so that the work on the kept columns is a small part of each compression
 
 
 def svd(X: Array) -> tuple[Array, Array, Array]:
@@ -23,8 +25,19 @@ def svd(X: Array) -> tuple[Array, Array, Array]:
         return la.svd(X, full_matrices=False, lapack_driver="gesvd")
 
 
+def _qr(X: Array) -> tuple[Array, Array]:
+    """The thin QR factorisation. A very tall matrix is taken in blocks of rows, which fit the cache (Demmel, Grigori,
+    Hoemmen and Langou, SISC 34, 2012)."""
+    k = X.shape[1]
+    if not k or (count := len(X) // max(_ROWS, 8 * k)) < _FEWEST_BLOCKS:
+        return la.qr(X, mode="economic", check_finite=False)
+    blocks = [la.qr(rows, mode="economic", check_finite=False) for rows in np.array_split(X, count)]
+    inner, R = la.qr(np.vstack([R for _, R in blocks]), mode="economic", check_finite=False)
+    return np.vstack([Q @ part for (Q, _), part in zip(blocks, np.split(inner, count), strict=True)]), R
+
+
 def orthonormal(X: Array) -> Array:
-    return la.qr(X, mode="economic", check_finite=False)[0]
+    return _qr(X)[0]
 
 
 def compress(Z: Array, tolerance: float) -> Array:
@@ -53,8 +66,8 @@ def compress_stream(blocks: Iterable[Array], n: int, tolerance: float) -> Array:
             kept = compress(store[:, :width], 0.1 * tolerance)
             width = kept.shape[1]
             # Untouched memory costs nothing, and one store for all batches is paged in only once.
-            if (room := max(_BATCH // n, 5 * width + block.shape[1])) > store.shape[1]:
-                store = np.empty((n, room), order="F")
+            if 5 * width + block.shape[1] > store.shape[1]:
+                store = np.empty((n, max(_BATCH // n, _ROOM * (width + block.shape[1]))), order="F")
             store[:, :width] = kept
         store[:, width : width + block.shape[1]] = block
         width += block.shape[1]
@@ -134,9 +147,9 @@ def _range(sample: Callable[[int], Array], shape: tuple[int, ...], tolerance: fl
     while Q.shape[1] < min(shape):
         Y = sample(min(_SKETCH, min(shape) - Q.shape[1]))
         largest = largest or float(np.linalg.norm(Y, axis=0).max())
-        new, R = la.qr(Y - Q @ (Q.T @ Y), mode="economic", check_finite=False)
+        new, R = _qr(Y - Q @ (Q.T @ Y))
         if Q.size:
-            new, left = la.qr(new - Q @ (Q.T @ new), mode="economic", check_finite=False)
+            new, left = _qr(new - Q @ (Q.T @ new))
             # If Q spans all rows that are not zero, even rounding lies within it, and projecting leaves nothing.
             if la.svdvals(left)[-1] < 0.1:
                 return orthonormal(np.hstack([Q, Y]))

@@ -1,5 +1,6 @@
 """Reduction against pyMOR, against dense Lyapunov solves, and against itself on more states."""
 
+import itertools
 import multiprocessing
 import resource
 import sys
@@ -16,6 +17,14 @@ from tests.speed.clock import best_of
 
 # The automatic search is cut short: its refinement works on the reduced model, whatever n is.
 OPTIONS = {"auto": {"steps": 2}}
+PLAIN_ROD = """
+input u = 5*sin(3t)^2
+time 0..5
+space x in 0..1
+v' = 0.1*v_xx - v^3 + u*exp(-20*(x - 0.3)^2)
+at x = 0, x = 1: v = 0
+output y = v(0.7)
+"""
 
 
 def against_pymor():
@@ -124,6 +133,35 @@ def bt_scaling():
         grid = 1000 if name == "burgers" else 500  # the others have two states per point
         (short, _, _), (long, peak, _) = _alone(name, grid, "bt", 3), _alone(name, 10 * grid, "bt", 2)
         yield f"{name:15} {short:6.2f} s → {long:6.2f} s: {long / short:4.1f}×, {peak:.2f} GB"
+
+
+def _by_default(name, grid, method):
+    """Seconds, peak memory and the error for the first example. What a process does once is done beforehand."""
+
+    def model(grid):
+        return nm.equations(PLAIN_ROD, grid=grid) if name == "typed rod" else nm.benchmark(name, grid=grid).model
+
+    nm.reduce(model(20), method, 4, gamma="auto")
+    models = [model(grid) for _ in range(3 if grid <= 1000 else 1)]
+    seconds, result = best_of(len(models), lambda: nm.reduce(models.pop(), method, 10))
+    peak, fom = _peak(), model(min(grid, 10_000))
+    u, t = fom.setup.inputs[0], np.linspace(0, fom.setup.t_end, 201)
+    return seconds, peak, nm.relative_error(nm.simulate(fom, u, t, rtol=1e-7).y, nm.simulate(result.rom, u, t).y)
+
+
+def default_scaling():
+    """1000, 10,000 and 100,000 states with default options, which search for γ where none is stored; r = 10"""
+    grids = {"chafee-infante": 500, "typed rod": 500, "rc-ladder": 500, "burgers": 1000, "fitzhugh-nagumo": 333}
+    for (name, grid), method in itertools.product(grids.items(), ("tqb-irka", "bt")):
+        found = []
+        for factor in (1, 10, 100):
+            with multiprocessing.get_context("forkserver").Pool(1) as pool:
+                found.append(pool.apply(_by_default, (name, factor * grid, method)))
+        (a, b, c), peaks, errors = zip(*found, strict=True)
+        yield (
+            f"{name:15} {method:8} {a:.2f} s → {b:.1f} s → {c:.0f} s: {b / a:.1f}× and {c / b:.1f}×, "
+            f"{peaks[-1]:.1f} GB, errors {' → '.join(f'{error:.1e}' for error in errors)}"
+        )
 
 
 def huge():

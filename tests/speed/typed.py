@@ -48,3 +48,21 @@ def simulating():
         typed = nm.equations(typed_text(name))
         ours, theirs = (_simulation(system, typed.stated) for system in (typed, nm.benchmark(name)))
         yield f"{name:22} built-in {theirs * 1e3:4.0f} ms, typed {ours / theirs:.2f} times that"
+
+
+def integral():
+    """v*integral(v^2) from 5000 to 50,000 points: building, simulating, and reducing to r = 8"""
+    text = """input u = 1 + sin(3t); time 0..1; space x in 0..1; at x = 0, x = 1: v_x = 0
+        v' = 0.1*v_xx + u*x - v*integral(v^2); initial v = 0.5 + 0.3*cos(pi*x); output y = v(1)"""
+
+    def times(grid):
+        seconds, model = best_of(1, lambda: nm.equations(text, grid=grid))
+        yield "building", seconds
+        yield "simulating", best_of(1, lambda: nm.simulate(model, "1 + sin(3t)", np.linspace(0, 1, 101)))[0]
+        for method in ("pod", "cobras", "auto", "krylov", "tqb-irka", "bt"):
+            model = nm.equations(text, grid=grid)
+            yield method, best_of(1, lambda model=model, method=method: nm.reduce(model, method, 8))[0]
+
+    list(times(50))  # imports and compiles
+    for (name, short), (_, long) in zip(times(5000), times(50_000), strict=True):
+        yield f"{name:10} {short:.2f} s → {long:.1f} s: {long / short:.1f}×"

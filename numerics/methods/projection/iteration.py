@@ -169,12 +169,23 @@ def _rational_arnoldi(system: QBSystem, points: Array) -> tuple[Array, Array]:
 
 
 def iterate(
-    system: QBSystem, order: int, gamma: float, seed: int, tolerance: float, steps: int, sizes: Sizes = PLAIN
+    system: QBSystem,
+    order: int,
+    gamma: float,
+    seed: int,
+    tolerance: float,
+    steps: int,
+    sizes: Sizes = PLAIN,
+    start: Modal | None = None,
 ) -> FixedPoint:
-    """Iterate until the poles stand still. `system` must be stable, so shift it first."""
+    """Iterate until the poles stand still. `system` must be stable, so shift it first.
+
+    The `start` is a random model, unless one is given that has the order and the terms that are needed.
+    """
     if (found := system.pencil.constraints) is not None:
         order = max(1, min(order, found.freedoms))
-    modal = _start(system, order, seed, sizes)
+    fits = start and (start.rom.order, start.rom.inputs, start.rom.kind) == (order, system.inputs, system.kind)
+    modal = start if start and fits else _start(system, order, seed, sizes)
     poles, changes, ratios = [modal.poles], list[float](), list[float]()
     best, kept = None, 0
     for step in range(steps):

@@ -12,6 +12,7 @@ from numerics.methods.projection.iteration import (
     PLAIN,
     USUAL_STEPS,
     FixedPoint,
+    Modal,
     Sizes,
     as_reduction,
     iterate,
@@ -41,6 +42,8 @@ class TQBOptions(Options):
 
 
 def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Reduction:
+    coarse: dict[float, Modal] = {}
+
     @cache
     def prepared(grid: FullModel) -> tuple[QBSystem, Sizes]:
         shifted = for_bases(grid, options.gamma, options.shift)
@@ -51,10 +54,13 @@ def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Redu
     def build(grid: FullModel, gamma: float, steps: int = options.max_steps) -> Reduction:
         shifted, sizes = prepared(grid)
 
-        def started(seed: int) -> FixedPoint:
-            return iterate(shifted, order, gamma, seed, options.tolerance, steps, sizes)
+        def started(seed: int, start: Modal | None = None) -> FixedPoint:
+            return iterate(shifted, order, gamma, seed, options.tolerance, steps, sizes, start)
 
-        found = started(options.seed or 0)
+        # From a coarser grid's result few steps are left, and they lead to the same one of several fixed points.
+        found = started(options.seed or 0, coarse.get(gamma))
+        if grid is not fom:
+            coarse[gamma] = found.modal
         # Rounding can decide whether a start ends in a cycle. One who lowers the step limit wants no more steps.
         if options.seed is None and steps >= USUAL_STEPS and not found.history.converged:
             found = next((other for other in map(started, _FURTHER_SEEDS) if other.history.converged), found)

@@ -50,7 +50,6 @@ def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Redu
         require_stable(shifted.pencil, "TQB-IRKA", options.shift)
         return shifted, PLAIN if options.gamma or shifted.has_linear_dynamics else typical_sizes(grid)
 
-    @cache
     def build(grid: FullModel, gamma: float, steps: int = options.max_steps) -> Reduction:
         shifted, sizes = prepared(grid)
 
@@ -58,11 +57,13 @@ def finish(fom: FullModel, stage: None, order: int, options: TQBOptions) -> Redu
             return iterate(shifted, order, gamma, seed, options.tolerance, steps, sizes, start)
 
         # From a coarser grid's result few steps are left, and they lead to the same one of several fixed points.
-        found = started(options.seed or 0, coarse.get(gamma))
-        if grid is not fom:
+        found = started(options.seed or 0, start := coarse.get(gamma))
+        if grid is fom:
+            coarse.clear()  # if that fails, the search on this grid starts afresh
+        else:
             coarse[gamma] = found.modal
         # Rounding can decide whether a start ends in a cycle. One who lowers the step limit wants no more steps.
-        if options.seed is None and steps >= USUAL_STEPS and not found.history.converged:
+        if options.seed is None and start is None and steps >= USUAL_STEPS and not found.history.converged:
             found = next((other for other in map(started, _FURTHER_SEEDS) if other.history.converged), found)
         return as_reduction(grid.qb, found, order, options.shift)
 

@@ -65,9 +65,9 @@ def test_a_non_minimal_system_lowers_the_order():
 def test_other_starts_are_tried_only_if_the_first_fails_and_nothing_was_fixed(monkeypatch):
     seeds, iterate = [], tqb_irka.iterate
 
-    def first_start_cycles(system, order, gamma, seed, tolerance, steps, sizes):
+    def first_start_cycles(system, order, gamma, seed, tolerance, steps, sizes, start):
         seeds.append(seed)
-        return iterate(system, order, gamma, seed, tolerance, 2 if seed == 0 else steps, sizes)
+        return iterate(system, order, gamma, seed, tolerance, 2 if seed == 0 else steps, sizes, start)
 
     monkeypatch.setattr(tqb_irka, "iterate", first_start_cycles)
     system = nm.benchmark("heat", grid=20)

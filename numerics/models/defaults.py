@@ -18,6 +18,7 @@ _PERIODS = 2, 40  # of a tone within the end time
 _NONLINEAR = 0.3  # the share of the nonlinear terms in the response to a default input
 _TAIL = 1e-2  # of the largest singular value, which those beyond the default order add up to
 _USUAL_ORDER, _MOST_LINEAR, _MOST_NONLINEAR = 10, 60, 20
+_LARGEST_MEASURED = 100_000  # states, beyond which the singular values take minutes and gigabytes
 
 
 def named(setup: Setup, m: int, p: int, n: int | None) -> Setup:
@@ -86,6 +87,8 @@ def _felt_amplitude(system: QBSystem, rate: float) -> float:
 
 def order_from_decay(system: QBSystem, t_end: float, is_linear: bool, over_frequency: bool) -> int:
     """The order beyond which the singular values of the linear part add up to little. A nonlinear model gets more."""
+    if system.order > _LARGEST_MEASURED:
+        return _USUAL_ORDER
     try:
         s = _decay(system, t_end, over_frequency)
         order = int((np.cumsum(s[::-1]) > _TAIL * s[0]).sum()) if len(s) and s[0] else _USUAL_ORDER

@@ -11,10 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from numerics.training.full_model import COSTLY, FullModel
+from numerics.training.full_model import FullModel
 
 T = TypeVar("T")
-_VAST = 50 * COSTLY
 _KEPT_STATES, _FEWEST_BYTES, _MOST_BYTES = 6000, 4e6, 8e8  # the room for a model's runs
 
 
@@ -76,7 +75,7 @@ def side_by_side(
     kept: dict[str, tuple[T, int]] = fom.memoised("runs", dict)  # with their bytes, the latest last
     found = {call.key: kept[call.key][0] for call in calls if call.key in kept}
     missing = [call for call in calls if call.key not in found]
-    is_offered = missing and (not is_late or fom.work > _VAST)
+    is_offered = missing and (not is_late or fom.is_vast)
     if is_offered and (results := _delegate.get()(fom, missing)) is not None:
         found |= {call.key: result for call, result in zip(missing, results, strict=True)}
     room = np.clip(8 * _KEPT_STATES * fom.system.order, _FEWEST_BYTES, _MOST_BYTES)

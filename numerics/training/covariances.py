@@ -26,7 +26,19 @@ _SNAPSHOTS = 60
 _RESIDUAL = 1e-5  # far below the error of a time step
 _ROUGH_TOLERANCE, _ROUGH_FUNCTIONALS, _ROUGH_SNAPSHOTS, _ROUGH_RESIDUAL = 1e-7, 2, 30, 1e-4
 _ROUGH_GRADIENTS = 64  # the most times at which they are kept
-_FEWEST_STATES, _ROOM = 120, 4_000_000  # a costly run keeps at most this many states, or this many numbers
+_ROOM, _FEWEST_COLUMNS = 6_000_000, 24  # the numbers in one factor of a run, and its columns however large the model
+_POOLED, _STATES = 4, 2.5  # times as many columns for a factor of all runs, and for the states of one as it is traced
+
+
+def _columns(n: int, multiple: float = 1) -> int:
+    """How many are kept of an array with n rows. This bounds the memory, and only very large models notice it."""
+    return int(multiple * max(_FEWEST_COLUMNS, _ROOM // n))
+
+
+def _leading(factor: Array, multiple: float = 1) -> Array:
+    """The first columns of a result of `compress`, which are the largest."""
+    most = _columns(len(factor), multiple)
+    return factor if factor.shape[1] <= most else factor[:, :most].copy()
 
 
 def gradients(
@@ -103,7 +115,9 @@ class Covariances:
 
 
 def snapshots_of(parts: Sequence[Covariances]) -> Snapshots:
-    return Snapshots(*(np.hstack([getattr(part.snapshots, name) for part in parts]) for name in "XU"))
+    count = sum(part.snapshots.X.shape[1] for part in parts)
+    every = -(-count // _columns(len(parts[0].X), _POOLED))
+    return Snapshots(*(np.hstack([getattr(part.snapshots, name)[:, ::every] for part in parts]) for name in "XU"))
 
 
 def covariances(system: System, run: ProbeRun, mesh: Mesh, rng: np.random.Generator) -> Covariances:
@@ -132,9 +146,13 @@ def rough_covariances(system: System, run: ProbeRun, mesh: Mesh, known: Array, r
         # The trapezoidal rule: over so long a step, the output at its beginning counts too.
         x, u = run.x[:, np.searchsorted(known, time)], run.probe(time[None])[:, 0]
         gradient += system.output_jacobian(x, u).T @ signs / 2**0.5
-    G = compress(np.hstack(list(g)), _ROUGH_TOLERANCE) / np.sqrt(len(g))
-    X = compress(run.x * np.sqrt(np.diff(known, prepend=0) / known[-1]), _ROUGH_TOLERANCE)
-    return Covariances(X, G, _size(run, mesh), _snapshots(run.probe, known, run.x, _ROUGH_SNAPSHOTS))
+    count, g = len(g), np.hstack(list(g))
+    G = _leading(compress(g, _ROUGH_TOLERANCE)) / np.sqrt(count)
+    del g
+    X = _leading(compress(run.x * np.sqrt(np.diff(known, prepend=0) / known[-1]), _ROUGH_TOLERANCE))
+    return Covariances(
+        X, G, _size(run, mesh), _snapshots(run.probe, known, run.x, min(_ROUGH_SNAPSHOTS, _columns(len(X))))
+    )
 
 
 def _noise(system: System, t: Array, functionals: int, rng: np.random.Generator) -> Array:
@@ -163,7 +181,7 @@ def traced(fom: FullModel, probe: Probe, mesh: Mesh, seed: int, index: int) -> t
     if not fom.is_costly:
         found = run_probe(fom, probe, mesh.times, states=True)
         return found, covariances(fom.system, found, mesh, rng)
-    kept = mesh.step_ends(max(_FEWEST_STATES, _ROOM // fom.system.order))
+    kept = mesh.step_ends(_columns(fom.system.order, _STATES))
     found = run_probe(fom, probe, mesh.times, states=kept)
     return replace(found, x=None), rough_covariances(fom.system, found, mesh, mesh.times[kept], rng)
 
@@ -185,4 +203,4 @@ def pooled_gradients(system: System, parts: Sequence[Covariances]) -> Array:
 
 
 def _mean(system: System, factors: Sequence[Array]) -> Array:
-    return compress(without_clocks(system, np.hstack(factors)), _TOLERANCE) / np.sqrt(len(factors))
+    return _leading(compress(without_clocks(system, np.hstack(factors)), _TOLERANCE), _POOLED) / np.sqrt(len(factors))

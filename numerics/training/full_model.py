@@ -20,6 +20,7 @@ from numerics.training.state_map import StateMap
 
 _NOT_QB = "Without its algebraic equations the model has products with the input that no quadratic-bilinear form holds."
 COSTLY = 100_000  # the `work` from which a simulation takes some tenths of a second
+VAST = 50 * COSTLY  # and from which it takes ten seconds or more
 _PER_STATE, _DENSE = 50, 0.1  # the work on a state besides the solve, and on an entry of a dense LU
 
 
@@ -81,6 +82,11 @@ class FullModel:
     def is_costly(self) -> bool:
         """Whether a simulation takes so much work that probes should be few and loose."""
         return _PER_STATE * (self.model.order or 0) > COSTLY or self.work > COSTLY
+
+    @property
+    def is_vast(self) -> bool:
+        """Whether a simulation takes longer than a whole search among reduced models, and memory is short."""
+        return self.is_costly and self.work > VAST
 
     @property
     def factorises_slowly(self) -> bool:

@@ -22,7 +22,6 @@ _GRADING, _GRADED = 1.6, 14
 RTOL, SNAPSHOT_RTOL = 1e-9, 1e-7  # outputs are compared digit by digit, but states only span a space
 TRAINING, VALIDATION, POOL, NOISE = range(4)  # independent random streams
 _MOST_STEPS, _RESOLVED = 5000, 5e-3
-_DOUBLING = 4  # by which twice the steps surely lower a spline's misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +97,10 @@ def mesh_for(fom: FullModel, limits: OperatingRange, probe: Probe) -> Mesh:
     """
     steps = int(np.clip(10 * limits.periods, 100, _MOST_STEPS))
     meshes = [Mesh.of(limits.t_end, steps * factor) for factor in (1, 2, 4, 8) if steps * factor <= _MOST_STEPS]
-    if fom.is_costly:  # the run is needed anyway if the first mesh will do, and tells how far that falls short
+    if fom.is_costly:  # if the first mesh will do, this run serves again
         t = meshes[0].times
-        misfit = _misfit(meshes[0], t, side_by_side(fom, run_probe, [(probe, t)])[0].y)
-        return next((mesh for k, mesh in enumerate(meshes) if misfit <= _RESOLVED * _DOUBLING**k), meshes[-1])
+        if len(meshes) == 1 or _misfit(meshes[0], t, side_by_side(fom, run_probe, [(probe, t)])[0].y) <= _RESOLVED:
+            return meshes[0]
     t = Mesh.of(limits.t_end, len(meshes[-1].lengths)).times
     y = side_by_side(fom, run_probe, [(probe, t, False, 1e-6)])[0].y
     return next((mesh for mesh in meshes if _misfit(mesh, t, y) <= _RESOLVED), meshes[-1])

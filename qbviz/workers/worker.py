@@ -16,9 +16,11 @@ import time
 from importlib import import_module
 from typing import Any, BinaryIO
 
+from numerics.memory import release_memory
 from qbviz.workers.job import Cancelled, Result, execute, internal_error
 
 _REPORT_EVERY = 0.25
+_LARGE = 2e7  # bytes of a result whose making has left much freed memory
 
 
 class _Worker:
@@ -79,6 +81,9 @@ class _Worker:
                 result = None if self.cancelled == number else internal_error(error)
             # Compiled code may swallow an interrupt or turn it into another error, so trust nothing after one.
             self.send("done", None if self.cancelled == number else result)
+            if result is not None and len(result.data) > _LARGE:
+                del result
+                release_memory()
 
 
 def _limit_memory(limit: int) -> None:

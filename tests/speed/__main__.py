@@ -5,7 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from tests.speed import fitting, flows, pages, published, reduction, simulation, trust, typed, unseen
+from tests.speed import fitting, flows, large, pages, published, reduction, simulation, trust, typed, unseen
 
 BENCHMARKS = {
     "slider": pages.slider,
@@ -31,6 +31,8 @@ BENCHMARKS = {
     "typed-speed": typed.simulating,
     "typed-integral": typed.integral,
     "unseen": unseen.quick_search,
+    "large": large.quick_search,
+    "largest": large.largest,
     "automatic": unseen.automatic_settings,
     "estimates": trust.estimates,
     "fitting": fitting.against_scikit_rf,

@@ -133,7 +133,7 @@ class CandidateBuilder:
     ) -> Iterator[Candidate]:
         """CoBRAS on the training probes."""
         sizes = splits(self.fom.system, order)
-        for value in evenness:
+        for value in evenness[:1] if self.fom.is_vast else evenness:
             for slaved in sizes:
                 try:
                     result = balance_blocks(

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from numerics.errors import InputError
+from numerics.memory import release_memory
 from numerics.methods.auto.candidates import EVENNESS
 from numerics.methods.auto.check import second_model
 from numerics.methods.auto.coarse_grid import NOISE, needed_probes, resembling
@@ -32,6 +33,7 @@ _COARSE_SHARE = 0.3  # of the progress
 
 class CostlySearch(ModelSearch):
     def run(self) -> Reduction:
+        release_memory()
         self._say("simulating the first probe")
         first = first_probe(self.fom, self.asked, self.options.seed)
         self._announce_first(first)

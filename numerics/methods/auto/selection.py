@@ -125,9 +125,9 @@ class Selection:
 
     def harden(self) -> None:
         """The weak greedy method: test the best model, train on the inputs that surprise, and choose again."""
-        worst = self.test()
-        for done in range(2 * _ROUNDS):
-            if not worst or (done >= _ROUNDS and np.isfinite(self.error)):
+        worst, rounds = self.test(), 1 if self.data.fom.is_costly else _ROUNDS
+        for done in range(2 * rounds):
+            if not worst or (done >= rounds and np.isfinite(self.error)):
                 return
             self.learn(worst)
             before = self.best

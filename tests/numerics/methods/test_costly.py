@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import numerics as nm
 from numerics.models.ranges import OperatingRange
-from numerics.training import batches, full_model
+from numerics.training import batches, covariances, full_model
 from numerics.training.batches import delegating, side_by_side
 from numerics.training.covariances import rough_covariances
 from numerics.training.probes import draw
@@ -51,8 +51,22 @@ def test_a_costly_model_gets_a_mesh_that_resolves_its_own_oscillation(frequency,
     exact = len(mesh_for(full_model_of(system), limits, probe).lengths)
     monkeypatch.setattr(full_model, "COSTLY", 0)
     rough = len(mesh_for(full_model_of(system), limits, probe).lengths)
-    assert exact <= rough < 2.1 * exact
+    assert rough == exact
     assert (rough > 200) == bool(frequency)
+
+
+def test_the_factors_of_a_very_large_model_keep_their_leading_columns_only(monkeypatch):
+    monkeypatch.setattr(full_model, "COSTLY", 0)
+    fom, mesh = full_model_of(laplacian(40).replace(B=np.eye(40, 1))), Mesh.of(10, 100)
+    probe = draw(OperatingRange((0,), (1,), 10, 6), 1, (0,))[0]
+    whole = covariances.traced(fom, probe, mesh, 0, 0)[1]
+    monkeypatch.setattr(covariances, "_ROOM", 0)
+    monkeypatch.setattr(covariances, "_FEWEST_COLUMNS", 8)
+    run, part = covariances.traced(fom, probe, mesh, 0, 0)
+    assert (run.x, part.X.shape, part.snapshots.X.shape) == (None, (40, 8), (40, 8))
+    assert whole.X.shape[1] > 8
+    assert la.norm(part.X @ part.X.T - whole.X @ whole.X.T) < 0.1 * la.norm(whole.X @ whole.X.T)
+    assert covariances.snapshots_of([part] * 8).X.shape == (40, 32)
 
 
 def ones(fom, count):
@@ -65,6 +79,9 @@ def test_the_latest_runs_are_kept_and_only_the_others_are_offered_to_a_delegate(
     with delegating(lambda fom, calls: offered.extend(calls) or [2 * call(fom) for call in calls]):
         found = side_by_side(fom, ones, [(2,), (3,), (1,)], started.append)
     assert ([each.sum() for each in found], started, len(offered)) == ([2, 6, 1], [0, 1], 1)
+    with delegating(lambda fom, calls: offered.extend(calls)):
+        side_by_side(fom, ones, [(4,)], is_late=True)
+    assert len(offered) == 1
     monkeypatch.setattr(batches, "_MOST_BYTES", 12_000)
     side_by_side(fom, ones, [(1000,), (1001,)])
     side_by_side(fom, ones, [(1001,), (1000,)], started.append)

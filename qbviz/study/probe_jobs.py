@@ -13,7 +13,7 @@ from numerics.training.batches import Call, delegating
 from numerics.training.full_model import FullModel
 from qbviz.study.clock import stopwatch
 from qbviz.study.models import Build, LoadedModel
-from qbviz.workers.job import Job, further_values
+from qbviz.workers.job import Job, further_values, values_at_hand
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,17 @@ class RunProbe(Job):
 @contextmanager
 def probes_as_jobs(build: Build, loaded: LoadedModel) -> Iterator[Callable[[], float]]:
     """For a method that runs within a job. Gives a stopwatch that also counts the time of the probes' jobs."""
-    elapsed, seconds = stopwatch(), list[float]()
+    elapsed, seconds = stopwatch(), sum(spent for _, spent in values_at_hand())
 
     def delegate(fom: FullModel, calls: Sequence[Call]) -> list[Any] | None:
         if fom.model is not loaded.model or not fom.is_costly:
             return None
         if (found := further_values([RunProbe(build, fom.form, call) for call in calls])) is None:
             return None
-        for result, spent in found:
+        for result, _ in found:
             if isinstance(result, Exception):
                 raise result
-            seconds.append(spent)
         return [result for result, _ in found]
 
     with delegating(delegate):
-        yield lambda: elapsed() + sum(seconds)
+        yield lambda: elapsed() + seconds

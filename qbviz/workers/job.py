@@ -75,6 +75,11 @@ class _Incomplete(BaseException):
     """Ends a job that needs the further jobs in its `args`."""
 
 
+def values_at_hand() -> list[Any]:
+    """Within a job, the values of all further jobs that it asked for before it was started again."""
+    return list((_at_hand.get() or {}).values())
+
+
 def further_values(jobs: Sequence[Job]) -> list[Any] | None:
     """Within a job, the values of jobs that it turns out to need; None if no engine runs it.
 

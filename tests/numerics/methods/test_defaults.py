@@ -119,3 +119,8 @@ def test_a_cure_is_one_that_works():
     cure = find_cure(fom.model, METHODS["bt"], {"gamma": 1e-6}, 4, u, T, y)
     assert error(fom, nm.reduce(fom, "bt", cure.order or 4, **{"gamma": 1e-6, **cure.options}).rom, u) < 0.2
     assert find_cure(fom.model, METHODS["krylov"], given, 2, u, T, y) is None
+
+
+def test_a_very_large_model_takes_the_usual_order_without_its_singular_values():
+    systems = (nm.QBSystem(-sp.eye_array(n), np.ones(n), np.ones(n)) for n in (100, 100_001))
+    assert [model_of(system).default_order for system in systems] == [1, 10]

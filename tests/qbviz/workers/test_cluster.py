@@ -12,7 +12,7 @@ from tests.browser.client import Client, run
 from tests.browser.driver import served
 from tests.cluster import dask_cluster
 from tests.processes import has_ended, is_at_rest
-from tests.toy_jobs import Echo, Hog, Spin, asked, outcome, until
+from tests.toy_jobs import Echo, Gather, Hog, Spin, asked, outcome, until
 
 
 def sweep(engine):
@@ -67,6 +67,7 @@ def test_a_cluster_does_what_local_workers_do_and_loses_nothing_with_a_worker(en
         check_cancelling(cluster, Spin(str(tmp_path / "willing")))
         check_cancelling(cluster, Spin(str(tmp_path / "stubborn"), stubborn=True))
         assert "more memory" in outcome(cluster, Hog(50_000)).failure
+        assert outcome(cluster, Gather(((Echo(1), Echo(2), Echo(3)),))).value == [[1, 2, 3]]
         check_a_lost_worker(cluster, engine, tmp_path)
         check_a_served_page(address)
 

@@ -16,11 +16,13 @@ import time
 from importlib import import_module
 from typing import Any, BinaryIO
 
+import psutil
+
 from numerics.memory import release_memory
 from qbviz.workers.job import Cancelled, Result, execute, internal_error
 
 _REPORT_EVERY = 0.25
-_LARGE = 2e7  # bytes of a result whose making has left much freed memory
+_LARGE = 1e9  # resident bytes, beyond which what a job has left behind is freed before the next
 
 
 class _Worker:
@@ -81,8 +83,8 @@ class _Worker:
                 result = None if self.cancelled == number else internal_error(error)
             # Compiled code may swallow an interrupt or turn it into another error, so trust nothing after one.
             self.send("done", None if self.cancelled == number else result)
-            if result is not None and len(result.data) > _LARGE:
-                del result
+            del result
+            if psutil.Process().memory_info().rss > _LARGE:
                 release_memory()
 
 

@@ -32,7 +32,7 @@ def reduce(
         or "vector-fitting". By default, the first that the dashboard would show for this model.
     order : int, optional
         The number r of reduced states. If the rank is lower, the model is smaller and a warning says so.
-        Without it, "auto" takes the smallest order whose worst error is 1 %.
+        Without it, a benchmark has its stored order, and otherwise "auto" takes the smallest whose worst error is 1 %.
     like : input, optional
         An example of the inputs to come, as `simulate` takes it. Its size, sign and bandwidth give the operating range.
     about : {"initial", "steady"}, optional

@@ -13,13 +13,14 @@ from numerics.methods.auto.candidates import CandidateBuilder
 from numerics.methods.auto.selection import POOR
 from numerics.methods.definition import Reduction
 from numerics.models.model import Form, Model, model_of, simulate
-from numerics.models.ranges import OperatingRange
+from numerics.models.ranges import OperatingRange, sampled
 from numerics.options import number
 from numerics.progress import listening, report
 from numerics.systems.interface import System, require_systems
 from numerics.training.ensemble import response_of
 from numerics.training.full_model import FullModel
 from numerics.training.probe_data import ProbeData
+from numerics.training.probes import Probe
 from numerics.training.runs import RTOL
 from numerics.training.worst_case import worst_cases
 
@@ -62,9 +63,9 @@ def worst_input(model: Any, red: Any, *, like: Any = None, t_end: float | None =
         The full model.
     red : result of `reduce`, or system
         The reduced model, of any method.
-    like : input, optional
-        An example whose size, sign and bandwidth give the range. By default the range is the one that `red` was made
-        for, or else the model's own.
+    like : input or range, optional
+        An example whose size, sign and bandwidth give the range, or the `range` of another result. By default it is
+        the one that `red` was made for, or else the model's own.
     t_end : float, optional
         The end time, by default that of the range.
     seed : int, optional
@@ -86,6 +87,8 @@ def worst_input(model: Any, red: Any, *, like: Any = None, t_end: float | None =
     >>> "sin(3." in worst.u[0] or "sin(2.9" in worst.u[0], round(worst.error, 1)
     (True, 0.1)
     """
+    if isinstance(model, Reduction):
+        raise InputError("worst_input takes the full model first, and then the result of reduce.")
     full, rom = model_of(model, "worst_input"), _system_of("worst_input", red)
     if full.original is None or full.domain != "time":
         reason = full.lacks(Form.ORIGINAL) or full.remarks[0]
@@ -108,13 +111,20 @@ def worst_input(model: Any, red: Any, *, like: Any = None, t_end: float | None =
         found = worst_cases(data, rom, expected, _NEIGHBOURS)
         random = data.validation_probes().respond(rom, failures=len(data.validation))
     runs = [*(each.run for each in found), data.validation[int(random.errors.argmax())]]
-    errors = np.array([_error(full, rom, run.probe.formulas(), limits) for run in runs])
+    inputs = [_short_formulas(run.probe, limits) for run in runs]
+    errors = np.array([_error(full, rom, u, limits) for u in inputs])
     worst = int(np.where(data.ensemble(runs).is_faint & np.isfinite(errors), 0, errors).argmax())
-    u, error = runs[worst].probe.formulas(), float(errors[worst])
+    u, error = inputs[worst], float(errors[worst])
     verdict = "the reduced model diverges" if np.isinf(error) else f"the error is {error_text(error)}"
-    formulas = f"u = {'; '.join(u)}" if u else "none"
-    summary = f"The worst input found ({limits}) is {formulas}, for which {verdict}."
+    found_text = f"The worst input found ({limits}) is u = {'; '.join(u)}, for which" if u else "There is no input, and"
+    summary = f"{found_text} {verdict}."
     return WorstInput(u, error, limits.t_end, " ".join((summary, *data.warnings())))
+
+
+def _short_formulas(probe: Probe, limits: OperatingRange) -> list[str]:
+    """With four digits, unless the rounding leaves the range."""
+    short = probe.formulas(digits=4)
+    return probe.formulas() if limits.outside(*sampled(short, len(short), limits.t_end)) else short
 
 
 def _surrogates(data: ProbeData, red: Any) -> Callable[[int], Iterable[System]]:
@@ -131,6 +141,10 @@ def _system_of(function: str, red: Any) -> System:
 
 
 def _range_of(full: Model, red: Any, like: Any, t_end: float | None) -> OperatingRange:
+    if isinstance(like, OperatingRange):
+        if len(like.lowest) != full.inputs:
+            raise InputError(f"The range is for {len(like.lowest)} input(s), but the model has {full.inputs}.")
+        return like.until(t_end or like.t_end)
     if (own := red.range) is None:
         return full.range_like(like, t_end)
     return own.until(t_end or own.t_end) if like is None else full.range_like(like, t_end or own.t_end)
@@ -179,6 +193,8 @@ def estimate_error(red: Any, u: Any, t: Any) -> float:
     1.0
     """
     rom, check = _system_of("estimate_error", red), red.check
+    if check is None and isinstance(red, Reduction) and red.method == "auto":
+        raise InputError("The error cannot be estimated, since every larger model diverged. Use worst_input instead.")
     if check is None:
         raise InputError(
             'estimate_error needs the second, larger model that a result of "auto" holds, and this has none. '

@@ -37,6 +37,9 @@ class OperatingRange:
     is_brisk: bool = False
     example_jumps: bool = field(default=True, compare=False)
     easing: float = 0.0
+    names: tuple[str, ...] = field(
+        default=(), compare=False
+    )  # of the inputs, for sentences; by default u, or u1, u2, …
 
     @classmethod
     def like(cls, u: Any, inputs: int, t_end: float) -> "OperatingRange":
@@ -119,7 +122,8 @@ class OperatingRange:
         return None
 
     def _limits(self, k: int) -> str:
-        name, low, high = "u" if len(self.lowest) == 1 else f"u{k + 1}", self.lowest[k], self.highest[k]
+        name = self.names[k] if self.names else "u" if len(self.lowest) == 1 else f"u{k + 1}"
+        low, high = self.lowest[k], self.highest[k]
         if low == high:
             return f"{name} = {low:g}"
         return f"|{name}| ≤ {high:g}" if low == -high else f"{low:g} ≤ {name} ≤ {high:g}"

@@ -23,7 +23,7 @@ from numerics.systems.simulation.tolerances import reach
 from numerics.training.batches import side_by_side
 from numerics.training.full_model import FullModel
 from numerics.training.probes import Probe, draw
-from numerics.training.runs import VALIDATION, Mesh, ProbeRun, mesh_for, run_probe
+from numerics.training.runs import RTOL, VALIDATION, Mesh, ProbeRun, mesh_for, run_probe
 
 SCREENING = 4  # the whole range above the resting value, below it and on both sides, and the weakest level
 _RESOLVED = 1000  # an error below this many tolerances may be the integrator's
@@ -67,10 +67,11 @@ class Ensemble:
 
     `strongest` is the size of a strong response in the same range. Beside it a response can be *faint*, as that of a
     nerve below its threshold is. Its error is then measured against that size: 100 % of next to nothing is no fault.
+    If it `is_strict`, models are simulated just as for a user, and otherwise in a quicker way.
     """
 
-    def __init__(self, runs: Sequence[ProbeRun], mesh: Mesh, strongest: float = 0.0) -> None:
-        self.runs, self.mesh, self.strongest = tuple(runs), mesh, strongest
+    def __init__(self, runs: Sequence[ProbeRun], mesh: Mesh, strongest: float = 0.0, is_strict: bool = False) -> None:
+        self.runs, self.mesh, self.strongest, self.is_strict = tuple(runs), mesh, strongest, is_strict
         self.U = np.array([run.probe(mesh.times).T for run in runs])
         self.Y = np.array([run.y.T for run in runs])
         sizes = np.array([abs(run.y - run.baseline).sum(axis=0) for run in runs]) @ mesh.weights
@@ -83,7 +84,8 @@ class Ensemble:
         return len(self.runs)
 
     def subset(self, wanted: Array) -> "Ensemble":
-        return Ensemble([run for run, keep in zip(self.runs, wanted, strict=True) if keep], self.mesh, self.strongest)
+        runs = [run for run, keep in zip(self.runs, wanted, strict=True) if keep]
+        return Ensemble(runs, self.mesh, self.strongest, self.is_strict)
 
     def respond(self, rom: System, rtol: float = 1e-9, failures: int = 0, ceiling: float = np.inf) -> ProbeResponse:
         """Simulate a model with E = I for each probe. An error above `ceiling` counts as a failure.
@@ -92,7 +94,10 @@ class Ensemble:
         """
         X, most, diverged = np.full((*self.U.shape[:2], rom.order), np.nan), 0, False
         for i in np.argsort([-run.probe.level for run in self.runs], kind="stable"):  # the strong ones fail first
-            states, work = _states(rom, self.runs[i].probe, self.sizes[i], self.mesh, rtol)
+            if self.is_strict or clock_rates(rom).any():  # pulses in t need restarts
+                states, work = _simulated(rom, self.runs[i].probe, self.mesh, RTOL if self.is_strict else rtol), 0
+            else:
+                states, work = _states(rom, self.runs[i].probe, self.sizes[i], self.mesh, rtol)
             diverged |= states is None
             if states is not None and (ceiling == np.inf or self._error(rom, states, i) <= ceiling):
                 X[i], most = states, max(most, work)
@@ -113,13 +118,15 @@ class Ensemble:
         return ProbeResponse(X, Y, np.where(np.isnan(errors), np.inf, errors), evaluations)
 
 
+def _simulated(rom: System, probe: Probe, mesh: Mesh, rtol: float) -> Array | None:
+    with listening(None):
+        found = simulate(rom, probe.formulas(), mesh.times, states=True, rtol=rtol, x0=probe.start * rom.x0)
+    return found.x.T if found.ok and found.x is not None else None
+
+
 def _states(rom: System, probe: Probe, size: float, mesh: Mesh, rtol: float) -> tuple[Array | None, int]:
     """The states (times, r) for a probe whose output has this size, or None after a failure, and the evaluations."""
     start, t_end, evaluations = probe.start * rom.x0, mesh.edges[-1], 0
-    if clock_rates(rom).any():  # pulses in t need restarts
-        with listening(None):
-            found = simulate(rom, probe.formulas(), mesh.times, states=True, rtol=rtol, x0=start)
-        return found.x.T if found.ok and found.x is not None else None, 0
     usual = max(_usual_state(rom, size), abs(start).max() * 1e-3)
 
     def may_go_on(more: int, x: Array, t: float) -> bool:
@@ -184,7 +191,11 @@ def response_of(
     """
     rom, rtol = rom.explicit(), tolerance_for(max(expected, goal))
     response = probes.respond(rom, rtol, ceiling=max(ceiling, _RESOLVED * rtol))
-    while max(response.typical, goal) < _RESOLVED * rtol and tolerance_for(response.typical) < 0.5 * rtol:
+    while (
+        not probes.is_strict
+        and max(response.typical, goal) < _RESOLVED * rtol
+        and tolerance_for(response.typical) < 0.5 * rtol
+    ):
         rtol = tolerance_for(response.typical)
         response = probes.respond(rom, rtol)
     return response

@@ -1,6 +1,7 @@
 """The full model's responses to training probes, and to validation probes that are kept apart from them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -70,6 +71,7 @@ class ProbeData:
         self.training: list[ProbeRun] = []
         self.traced: list[ProbeRun] = []
         self.worst: list[ProbeRun] = []
+        self.is_strict = False  # until a reduced model's error proves to depend on how it is simulated
         self.parts: tuple[Covariances, ...] = ()
         self._runs: dict[tuple[Tones, float | System], ProbeRun] = {}  # by the tolerance or the surrogate
         self.surrogate: System | None = None
@@ -77,8 +79,14 @@ class ProbeData:
         self._guide_error = 1.0
         self.surrogate_error, self._tolerance, self._costly = np.inf, 1e-9, False
 
-    def ensemble(self, runs: Sequence[ProbeRun]) -> Ensemble:
-        return Ensemble(runs, self.mesh, self.screening.strongest)
+    def copy(self) -> "ProbeData":
+        """One whose training and validation can grow apart from these. The answers of the full model are shared."""
+        other = copy(self)
+        vars(other).update({name: list(value) for name, value in vars(self).items() if isinstance(value, list)})
+        return other
+
+    def ensemble(self, runs: Sequence[ProbeRun], is_strict: bool = False) -> Ensemble:
+        return Ensemble(runs, self.mesh, self.screening.strongest, is_strict or self.is_strict)
 
     def training_probes(self) -> Ensemble:
         return self.ensemble(self.training + self.worst)

@@ -33,12 +33,13 @@ class Probe:
         values = np.einsum("kj,kjt->kt", self.weights, np.exp(self.rates[..., None] * t)).real
         return values - (values - self.weights[:, :1].real) * np.exp(-self.easing * t) if self.easing else values
 
-    def formulas(self) -> list[str]:
+    def formulas(self, digits: int = 12) -> list[str]:
+        """One for each input. Twelve digits hide the rounding of short numbers."""
         channels = zip(self.weights, self.rates, strict=True)
         if not self.easing:
-            return [_formula(w, s) for w, s in channels]
-        onset = f"(1 - exp(-{self.easing:.12g}*t))"
-        return [f"{_formula(w[:1], s[:1])} + ({_formula(w[1:], s[1:])})*{onset}" for w, s in channels]
+            return [_formula(w, s, digits) for w, s in channels]
+        onset = f"(1 - exp(-{self.easing:.{digits}g}*t))"
+        return [f"{_formula(w[:1], s[:1], digits)} + ({_formula(w[1:], s[1:], digits)})*{onset}" for w, s in channels]
 
     def weakened(self, factor: float) -> "Probe":
         """The same shape with a smaller swing around its resting value, which is the first term."""
@@ -47,21 +48,21 @@ class Probe:
         )
 
 
-def _formula(weights: Array, rates: Array) -> str:
-    terms = (_term(complex(weights[rates == rate].sum()), rate) for rate in dict.fromkeys(rates.tolist()))
+def _formula(weights: Array, rates: Array, digits: int) -> str:
+    terms = (_term(complex(weights[rates == rate].sum()), rate, digits) for rate in dict.fromkeys(rates.tolist()))
     return " + ".join(filter(None, terms)).replace("+ -", "- ") or "0"
 
 
-def _term(weight: complex, rate: complex) -> str:
-    """Re(weight·exp(rate·t)) as a formula; empty if that is zero. Twelve digits hide the rounding of short numbers."""
+def _term(weight: complex, rate: complex, digits: int) -> str:
+    """Re(weight·exp(rate·t)) as a formula; empty if that is zero."""
     if not weight:
         return ""
-    envelope = f"*exp({rate.real:.12g}*t)" if rate.real else ""
+    envelope = f"*exp({rate.real:.{digits}g}*t)" if rate.real else ""
     if not rate.imag:
-        return f"{weight.real:.12g}{envelope}"
+        return f"{weight.real:.{digits}g}{envelope}"
     phase = round(float(np.angle(1j * weight)), 12)
-    shift = f" + {phase:.12g}" if phase else ""
-    return f"{abs(weight):.12g}*sin({rate.imag:.12g}*t{shift}){envelope}"
+    shift = f" + {phase:.{digits}g}" if phase else ""
+    return f"{abs(weight):.{digits}g}*sin({rate.imag:.{digits}g}*t{shift}){envelope}"
 
 
 def draw(

@@ -1,5 +1,6 @@
 """Inputs that are one tone, or one constant, on each channel: few numbers describe them, so they can be searched."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -9,7 +10,7 @@ from numerics.arrays import rounded
 from numerics.models.ranges import OperatingRange
 from numerics.training.probes import SMALLEST, Probe
 
-_FREQUENCIES = 10
+_FREQUENCIES, _SLOW = 10, 2  # the slowest have so few periods that each phase is another input
 _MOST_CORNERS = 8
 _MIXED = 8  # inputs in which each of several channels is held or swings on its own
 _PHASES = (0.0, -1.57, 1.57, 3.14)  # from the middle upwards, from the bottom, from the top, from the middle downwards
@@ -54,34 +55,38 @@ def _short(omega: float, limits: OperatingRange) -> float:
     return min(rounded(omega, 3), rounded(0.995 * limits.bandwidth, 3))
 
 
+def corners(limits: OperatingRange, seed: int) -> list[Tones]:
+    """Each input held at one of its limits: in all combinations, or in some random ones if those are many."""
+    pairs, m = list(zip(limits.highest, limits.lowest, strict=True)), len(limits.lowest)
+    if 2**m <= _MOST_CORNERS:
+        sides = list(product((0, 1), repeat=m))
+    else:
+        sides = [(0,) * m, (1,) * m, *map(tuple, np.random.default_rng(seed).integers(2, size=(_MOST_CORNERS - 2, m)))]
+    values = dict.fromkeys(tuple(pair[side] for pair, side in zip(pairs, each, strict=True)) for each in sides)
+    return [tuple(Tone(u, u, _short(limits.slowest, limits)) for u in corner) for corner in values]
+
+
 def standard_tones(limits: OperatingRange, seed: int) -> list[Tones]:
-    """Inputs held at the corners of the range, and tones of its full size across its band.
+    """The corners of the range, and tones of its full size across its band.
 
     The frequencies lie between even and geometric spacing: resonances are about equally wide, but slow inputs reach
-    furthest. With several inputs, some are also held while others swing.
+    furthest. With several inputs, some are also held while another swings.
     """
-    slowest, fastest = limits.slowest, limits.bandwidth
-    frequencies = [_short(root**2, limits) for root in np.linspace(slowest**0.5, fastest**0.5, _FREQUENCIES)]
-    pairs = list(zip(limits.lowest, limits.highest, strict=True))
-    varying = [k for k, (low, high) in enumerate(pairs) if low < high]
+    roots = np.linspace(limits.slowest**0.5, limits.bandwidth**0.5, _FREQUENCIES)
+    held, rng = corners(limits, seed), np.random.default_rng(seed)
+    varying = [k for k, (low, high) in enumerate(zip(limits.lowest, limits.highest, strict=True)) if low < high]
 
-    def held(k: int, side: int) -> Tone:
-        return Tone(pairs[k][side], pairs[k][side], frequencies[0])
+    def swinging(moved: Sequence[int], corner: Tones, j: int, turn: int = 0) -> Tones:
+        omega, phase = _short(roots[j] ** 2, limits), _PHASES[(j + turn) % len(_PHASES)]
+        return tuple(
+            Tone(limits.lowest[k], limits.highest[k], omega, phase) if k in moved else u for k, u in enumerate(corner)
+        )
 
-    def swinging(k: int, j: int) -> Tone:
-        return Tone(*pairs[k], frequencies[j], _PHASES[j % len(_PHASES)]) if k in varying else held(k, 0)
-
-    m, rng = len(pairs), np.random.default_rng(seed)
-    if 2**m <= _MOST_CORNERS:
-        corners = list(product((1, 0), repeat=m))
-    else:
-        corners = [(1,) * m, (0,) * m, *map(tuple, rng.integers(2, size=(_MOST_CORNERS - 2, m)))]
-    found = [tuple(held(k, side) for k, side in enumerate(corner)) for corner in corners]
-    found += [tuple(swinging(k, j) for k in range(m)) for j in range(_FREQUENCIES)]
+    found = [*held, *(swinging(varying, held[0], j) for j in range(_FREQUENCIES))]
+    found += [swinging(varying, held[0], j, turn) for j in range(_SLOW) for turn in range(len(_PHASES))]
     for i in range(_MIXED if len(varying) > 1 else 0):
-        moved, sides = varying[i % len(varying)], corners[i // len(varying) * 3 % len(corners)]
-        j = int(rng.integers(_FREQUENCIES))
-        found.append(tuple(swinging(k, j) if k == moved else held(k, sides[k]) for k in range(m)))
+        rounds, k = divmod(i, len(varying))
+        found.append(swinging([varying[k]], held[3 * rounds % len(held)], int(rng.integers(_FREQUENCIES))))
     return list(dict.fromkeys(found))
 
 

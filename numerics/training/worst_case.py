@@ -9,9 +9,10 @@ from numerics.systems.interface import System
 from numerics.training.ensemble import tolerance_for
 from numerics.training.probe_data import ProbeData
 from numerics.training.runs import VALIDATION, ProbeRun
-from numerics.training.tones import Tones, neighbour, standard_tones
+from numerics.training.tones import Tones, corners, neighbour, standard_tones
 
 _CONFIRMED, _FEW_CONFIRMED = 3, 2  # inputs that the full model answers exactly; the second if it is costly
+_SENSITIVE, _NOISE = 2, 1e-6  # by which an error above the second may depend on how the reduced model is simulated
 _RADII = (1.0, 0.7, 0.4)  # of the rounds of the local search
 _LEADERS = 3  # the worst inputs so far, whose neighbours a round tries
 
@@ -50,4 +51,11 @@ def worst_cases(data: ProbeData, rom: System, expected: float, neighbours: int =
             )
     runs = data.exact_runs(leading(_FEW_CONFIRMED if data.fom.is_costly else _CONFIRMED), expected)
     confirmed = data.ensemble(runs).respond(rom, tolerance_for(expected), failures=len(runs)).errors
+    if not data.is_strict and max(confirmed.max(), expected) < np.inf:
+        # Quick, loose steps can damp the small errors that grow ahead of a front. A user's simulation would not.
+        held = [data.rough_run(tones, expected) for tones in corners(data.limits, data.seed)]
+        strict = data.ensemble([runs[confirmed.argmax()], *held], is_strict=True).respond(rom).worst
+        if strict > _SENSITIVE * max(*confirmed, *errors.values(), _NOISE):
+            data.is_strict = True
+            return worst_cases(data, rom, expected, neighbours)
     return sorted(map(Finding, runs, confirmed.tolist()), key=lambda found: -found.error)

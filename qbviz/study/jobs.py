@@ -57,7 +57,8 @@ class RangeInUse(Job):
     example: Example
 
     def run(self, loaded: LoadedModel, example: OperatingRange | None) -> OperatingRange:  # type: ignore[override]
-        return example or loaded.model.range_like(t_end=self.example.t_end)
+        limits, names = example or loaded.model.range_like(t_end=self.example.t_end), loaded.model.stated.input_names
+        return replace(limits, names=names if all(map(str.isidentifier, names)) else ())
 
 
 @dataclass(frozen=True)

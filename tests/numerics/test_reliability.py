@@ -59,6 +59,7 @@ def test_the_range_is_that_of_the_result_unless_another_is_given():
     red = nm.reduce(model, "bt", order=6, like="0.5*sin(t)^2", t_end=5)
     own, wider = nm.worst_input(model, red), nm.worst_input(model, red, like="20*sin(t)")
     t = np.linspace(0, 5, 501)
+    assert nm.worst_input(model, red.rom, like=red.range) == own
     assert (own.t_end, wider.t_end, nm.worst_input(model, red, t_end=2).t_end) == (5, 5, 2)
     assert red.range.outside(t, as_signals(own.u, 1, 5)[0].values(t)) is None
     assert abs(as_signals(wider.u, 1, 5)[0].values(t)).max() > 1
@@ -92,6 +93,7 @@ def test_all_inputs_of_the_search_lie_in_the_range_and_equal_their_formulas(easi
     ("model", "red", "words"),
     [
         (lag(), nm.QBSystem(-1.0, [[1, 1]], 1.0), "1 input.* has 2"),
+        (nm.reduce(lag(), "bt", order=1), lag(), "full model first"),
         (lag(), "rom", "takes a system"),
         (nm.sampler(lag()), lag(), "simulates the full model"),
     ],

@@ -1,11 +1,12 @@
 """The second, larger model, whose difference from a result estimates that result's error."""
 
 from collections.abc import Iterator
+from itertools import islice
 from math import ceil
 
 import numpy as np
 
-from numerics.methods.auto.candidates import Candidate, CandidateBuilder
+from numerics.methods.auto.candidates import EVENNESS, Candidate, CandidateBuilder
 from numerics.methods.auto.orders import HIGHEST
 from numerics.methods.auto.selection import EXACT
 from numerics.systems.interface import System
@@ -28,6 +29,8 @@ def second_model(builder: CandidateBuilder, data: ProbeData, rom: System, known:
     errors = probes.respond(rom, tolerance_for(typical), failures=len(probes)).errors
     best, least = None, np.inf
     for model in _models(builder, data, rom.order, known):
+        if model.order < rom.order:  # the probes have no more directions
+            continue
         data.say(f"trying a second model of order {model.order}")
         own = probes.respond(model, tolerance_for(_MARGIN * typical)).errors
         shares = np.minimum(own / np.clip(errors, EXACT / 10, 1), 1 / _MARGIN) if np.isfinite(own).all() else own
@@ -39,16 +42,24 @@ def second_model(builder: CandidateBuilder, data: ProbeData, rom: System, known:
 
 
 def _models(builder: CandidateBuilder, data: ProbeData, order: int, known: Candidate | None) -> Iterator[System]:
-    """In rising order. Equations with no more states than the next order serve as they are."""
+    """In rising order. Equations with no more states than the next order serve as they are.
+
+    In case none will do, one with a restoring term follows, and then the equations after all, if they are few.
+    """
     fom, most = builder.fom, max(HIGHEST, ceil(_GROWTH * order))
     if known is not None:
         yield known.rom
         order = max(order, known.rom.order)
     for _ in range(_SIZES):
         if order == most:
-            return
+            break
         order = min(2 * ceil((_GROWTH * order + _MORE) / 2), most)
         if fom.system.order <= order:
             yield fom.system.explicit()
             return
         yield from builder.surrogates(data, order)
+    for candidate in islice(builder.balanced(data.parts, order, EVENNESS[:1]), 1):
+        if (bounded := builder.bounded(candidate, data)) is not None:
+            yield bounded.rom
+    if fom.system.order <= 2 * HIGHEST:
+        yield fom.system.explicit()

@@ -14,6 +14,7 @@ from numerics.memory import release_memory
 from numerics.methods.auto.candidates import EVENNESS
 from numerics.methods.auto.check import second_model
 from numerics.methods.auto.coarse_grid import NOISE, needed_probes, resembling
+from numerics.methods.auto.orders import lowest_order
 from numerics.methods.auto.search import ModelSearch
 from numerics.methods.auto.selection import GOOD, POOR, Selection
 from numerics.methods.definition import Reduction
@@ -94,7 +95,7 @@ class CostlySearch(ModelSearch):
         if selection.error > _UNLIKE * max(coarse.best.error, NOISE) and not selection.meets_goal:
             return None
         if self.target and not selection.meets_goal and coarse.best.error <= self.target:
-            selection = self._lowest_order(first, self.target, self.order, self.most) or selection
+            selection = lowest_order(self._trials(first, self.target), self.order, self.most) or selection
         best, self.goal_of_phase = selection.best or self._least_poor(selection), 1.0
         if coarse.larger is not None and best.error > GOOD:
             self.larger = self._trial(coarse.larger.rom.order, best.error, GOOD, ()).best

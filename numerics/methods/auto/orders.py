@@ -11,7 +11,7 @@ from numerics.methods.auto.selection import Selection
 Select = Callable[..., Selection]  # of an order and a `ceiling`
 HIGHEST = 80  # order that is tried unasked
 _GROWTH, _NEAR = 0.3, 1 / 16  # of the order: the longest step on the way up, and a gap that is not worth closing
-_ATTEMPTS = 6  # models that may pass the known probes and then fail for a new input
+_ATTEMPTS, _ADVICES = 6, 4  # models that may pass the known probes and then fail; the second if each takes a search
 
 
 def lowest_order(select: Select, missed: int, most: int) -> Selection | None:
@@ -33,6 +33,23 @@ def lowest_order(select: Select, missed: int, most: int) -> Selection | None:
         found.learn(worst)
         missed = found.order - 1
     return found
+
+
+def advised_order(select: Select, afresh: Callable[[int], Selection], missed: int, most: int) -> Selection | None:
+    """Like `lowest_order`, but the selection is the one that a new search at that order makes, which `afresh` gives.
+
+    That search lacks what was learnt at other orders, so only its result keeps a promise.
+    """
+    best = None
+    for _ in range(_ADVICES):
+        if (trial := _passing(select, missed, most)) is None:
+            break
+        found = afresh(trial.order)
+        best = found if best is None or found.error < best.error else best
+        if found.error <= trial.goal or not trial.meets_goal:
+            break
+        missed = trial.order + int(_NEAR * trial.order)
+    return best
 
 
 def _passing(select: Select, missed: int, most: int) -> Selection | None:

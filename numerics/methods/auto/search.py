@@ -13,7 +13,7 @@ from numerics.errors import ReductionError
 from numerics.methods.auto import verdict
 from numerics.methods.auto.candidates import Candidate, CandidateBuilder, Recipe
 from numerics.methods.auto.check import second_model
-from numerics.methods.auto.orders import HIGHEST, lowered, lowest_order
+from numerics.methods.auto.orders import HIGHEST, Select, advised_order, lowered, lowest_order
 from numerics.methods.auto.refinement import refinable
 from numerics.methods.auto.selection import EXACT, GOOD, POOR, Selection
 from numerics.methods.definition import Reduction, form_option, rank_warning
@@ -80,6 +80,7 @@ class ModelSearch:
         with_jumps = first.data
         selection = first = self._without_jumps(first) or first
         self._add_probes(first)
+        untrained = self.data.copy()
         if self.target is None:
             selection.validate()
             selection.harden()
@@ -89,8 +90,8 @@ class ModelSearch:
         best = self.best = selection.best or self._least_poor(selection)
         self.goal_of_phase = 1.0
         if best.error > GOOD and not self.finds_order and self.order < (most := min(HIGHEST, self.fom.system.order)):
-            higher = self._lowest_order(first, GOOD, self.order, most)
-            if higher is not None and (higher.meets_goal or higher.error < best.error / 2):
+            higher = advised_order(self._trials(first, GOOD), partial(self._afresh, untrained), self.order, most)
+            if higher is not None and higher.error <= max(GOOD, best.error / 2):
                 self.larger = higher.best
         if self.data is not with_jumps:
             self.jump_error = worst_cases(with_jumps, best.rom, POOR, neighbours=1)[0].error
@@ -188,14 +189,23 @@ class ModelSearch:
         selection.reselect(recipes, ceiling)
         return selection
 
-    def _lowest_order(self, first: Selection, goal: float, missed: int, most: int) -> Selection | None:
-        """Of the models from the probes, and of the recipe that did best in the `first` selection."""
+    def _trials(self, first: Selection, goal: float) -> Select:
+        """Trials of the models from the probes, and of the recipes that did best in the `first` selection."""
         recipes = [each.recipe for each in first.candidates[:_RECIPES] if each.recipe and np.isfinite(each.error)]
-        return lowest_order(partial(self._trial, goal=goal, recipes=recipes), missed, most)
+        return partial(self._trial, goal=goal, recipes=recipes)
+
+    def _afresh(self, untrained: ProbeData, order: int) -> Selection:
+        """The quick search at this order, from the first probes alone. Its worst inputs join the present ones."""
+        selection = Selection(self.builder, untrained.copy(), order, 0, lambda candidate: None)
+        selection.screen(thorough=False)
+        selection.validate()
+        selection.harden()
+        self.data.validate_on(selection.data.worst)
+        return selection
 
     def _smallest(self, first: Selection, target: float) -> Selection:
         """The lowest order that meets the target: from the probes' models, then from all, with refinement."""
-        found = self._lowest_order(first, target, 0, self.most)
+        found = lowest_order(self._trials(first, target), 0, self.most)
         if found is None or not found.meets_goal:
             found = self._best_at(found.order if found and self.finds_order else self.order, 0.5)
         if not found.meets_goal:
@@ -255,7 +265,8 @@ class ModelSearch:
         if final and self.target is not None and best.error <= self.target:
             notes.append(f"r = {order} is the smallest order found that meets the target {self.target:g}.")
         elif final and self.target is not None:
-            warnings.append(f"No order up to {self.most} meets the target {self.target:g}. Raise r or the target.")
+            cure = "" if self.finds_order else " Raise r or the target."
+            warnings.append(f"No order up to {self.most} meets the target {self.target:g}.{cure}")
         if final:
             warnings += verdict.poor_warning(best)
         details: AutoDetails = {

@@ -19,8 +19,8 @@ GOOD, POOR = 0.01, 0.1  # errors up to which a model needs no advice, and from w
 _FINALISTS = 4
 _SHORT = 10  # by which a model that fell short of the order asked for must be better to win
 _BEHIND = 5  # by which a model's worst error may exceed the leader's, before it is given up
-_ROUNDS = 2  # of training on the worst inputs; twice as many for a model that still diverges
-_SURPRISE = 2  # by which an input must be worse than the known probes, to be trained on
+_ROUNDS = 2  # of training on the worst inputs; twice as many for a model that is still not good
+_SURPRISE, _UNEVEN = 2, 10  # by which an input must exceed the worst error so far, or the typical one, to be trained on
 _SURVIVAL_RTOL = 1e-6
 _PATIENCE = 4  # steps without a gain in validation after which refinement ends
 
@@ -103,7 +103,8 @@ class Selection:
     def test(self) -> list[Finding]:
         """Make the best model cheap, and search for its worst inputs. They join the validation probes.
 
-        Returns those that were much worse than the known probes. If every model has failed, the inputs are sought for
+        Returns those worth training on: much worse than the known probes, or not good and far worse than is typical.
+        If every model has failed, the inputs are sought for
         the one that did best in screening.
         """
         if self.best is not None and self.data.sharpen(self.best.rom):
@@ -116,7 +117,8 @@ class Selection:
         if self.best is not None:
             self.best, self.is_tested = replace(leader, error=max(leader.error, found[0].error)), True
             self.announce(self.best)
-        known = self.goal if self.best is None or leader.error <= self.goal else _SURPRISE * leader.error
+        known = min(_SURPRISE * leader.error, max(GOOD, _UNEVEN * leader.typical))
+        known = self.goal if self.best is None or leader.error <= self.goal else known
         return [each for each in found if each.error > known]
 
     def learn(self, findings: Sequence[Finding]) -> None:
@@ -127,7 +129,7 @@ class Selection:
         """The weak greedy method: test the best model, train on the inputs that surprise, and choose again."""
         worst, rounds = self.test(), 1 if self.data.fom.is_costly else _ROUNDS
         for done in range(2 * rounds):
-            if not worst or (done >= rounds and np.isfinite(self.error)):
+            if not worst or (done >= rounds and self.error <= GOOD):
                 return
             self.learn(worst)
             before = self.best

@@ -49,7 +49,8 @@ def test_a_front_stays_bounded_and_the_order_that_works_is_named(front):
     assert errors(front, red).max() < 3 * red.details["validation_error"] < np.inf
     assert "keeps it bounded" in red.notes[len(red.warnings)]
     assert f"For 1 %, take r = {enough}." in red.summary
-    assert errors(front, nm.reduce(front, "auto", order=enough, steps=0)).max() < 0.02
+    assert errors(front, red := nm.reduce(front, "auto", order=enough, steps=0)).max() < 0.02
+    assert red.details["validation_error"] <= 0.01
 
 
 @pytest.mark.slow
@@ -60,6 +61,19 @@ def test_without_a_restoring_term_it_diverges_says_so_and_calls_nothing_a_winner
     assert any("diverges for some inputs" in warning for warning in red.warnings)
     assert not any(word in text for word in ("won", "winner") for text in (red.summary, *red.notes))
     assert red.details["sufficient_order"] > 6
+
+
+@pytest.mark.slow
+def test_a_divergence_that_loose_steps_would_hide_is_found():
+    """Errors ahead of this front grow by e³⁰, so that even the integrator's decide."""
+    text = (
+        TEXTS["front"].replace("0..12", "0..20").replace("0..20 with 200", "0..40 with 100").replace("0.3*v_", "0.5*v_")
+    )
+    model, t = nm.equations(text), np.linspace(0, 20, 501)
+    red = nm.reduce(model, "auto", order=32, steps=0)
+    error = true_error(model, red.rom, "1.5", t)
+    assert error <= 3 * red.details["validation_error"]
+    assert error / 3 <= nm.estimate_error(red, "1.5", t) <= 3 * error
 
 
 def test_the_restoring_term_is_zero_on_its_snapshots_and_outgrows_a_square():
@@ -86,7 +100,7 @@ def test_with_no_order_it_takes_the_smallest_for_one_percent(front):
 def test_training_on_the_worst_inputs_lowers_the_worst_error(monkeypatch):
     model = nm.equations(TEXTS["traffic"])
     trained = nm.reduce(model, "auto", order=16, steps=0)
-    monkeypatch.setattr(selection, "_SURPRISE", np.inf)
+    monkeypatch.setattr(selection, "_ROUNDS", 0)
     untrained = nm.reduce(model, "auto", order=16, steps=0)
     assert nm.worst_input(model, trained).error < 0.5 * nm.worst_input(model, untrained).error
 

@@ -37,9 +37,7 @@ class OperatingRange:
     is_brisk: bool = False
     example_jumps: bool = field(default=True, compare=False)
     easing: float = 0.0
-    names: tuple[str, ...] = field(
-        default=(), compare=False
-    )  # of the inputs, for sentences; by default u, or u1, u2, …
+    names: tuple[str, ...] = field(default=(), compare=False)  # of the inputs, if not u, or u1, u2, …
 
     @classmethod
     def like(cls, u: Any, inputs: int, t_end: float) -> "OperatingRange":

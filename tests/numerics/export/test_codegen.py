@@ -176,7 +176,7 @@ def printed(run):
 
 def test_c_code_gives_the_response(case, cc):
     system, inputs, t_end = case
-    steps = "200" if system.order < 30 else "20"  # per row; a step of the largest case is costly
+    steps = "200" if system.order < 30 else "50"  # per row; a step of the largest case is costly
     t, *y = printed(cc(nm.c_code(system, inputs, t_end, {"note": "*/ ??/ \\\n#error"}))(steps))
     np.testing.assert_allclose(t, np.linspace(0, t_end, 501))
     assert_response(np.array(y), *case)

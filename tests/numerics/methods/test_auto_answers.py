@@ -49,8 +49,8 @@ def test_a_front_stays_bounded_and_the_order_that_works_is_named(front):
     assert errors(front, red).max() < 3 * red.details["validation_error"] < np.inf
     assert "keeps it bounded" in red.notes[len(red.warnings)]
     assert f"For 1 %, take r = {enough}." in red.summary
-    assert errors(front, red := nm.reduce(front, "auto", order=enough, steps=0)).max() < 0.02
-    assert red.details["validation_error"] <= 0.01
+    advised = nm.reduce(front, "auto", order=enough, steps=0)
+    assert errors(front, advised).max() < 2 * advised.details["validation_error"] <= 0.02
 
 
 @pytest.mark.slow
@@ -66,9 +66,8 @@ def test_without_a_restoring_term_it_diverges_says_so_and_calls_nothing_a_winner
 @pytest.mark.slow
 def test_a_divergence_that_loose_steps_would_hide_is_found():
     """Errors ahead of this front grow by e³⁰, so that even the integrator's decide."""
-    text = (
-        TEXTS["front"].replace("0..12", "0..20").replace("0..20 with 200", "0..40 with 100").replace("0.3*v_", "0.5*v_")
-    )
+    text = """input g = 1 + 0.3*sin(t) in 0.5..1.5; time 0..20; space x in 0..40 with 100 points
+        c' = 0.5*c_xx + g*c*(1 - c); at x = 0, x = 40: c_x = 0; initial c = 0.5*exp(-x^2); output m = mean(c)"""
     model, t = nm.equations(text), np.linspace(0, 20, 501)
     red = nm.reduce(model, "auto", order=32, steps=0)
     error = true_error(model, red.rom, "1.5", t)

@@ -18,7 +18,7 @@ _KEPT_STATES, _FEWEST_BYTES, _MOST_BYTES = 6000, 4e6, 8e8  # the room for a mode
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Call:
+class DeferredCall:
     """`function(fom, *arguments)`, for a function at the top of a module. Equal calls have the same `repr`."""
 
     function: Callable[..., Any]
@@ -44,7 +44,7 @@ def _plain(value: Any) -> Any:
     return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
-Delegate = Callable[[FullModel, Sequence[Call]], Sequence[Any] | None]  # the results, or None to decline
+Delegate = Callable[[FullModel, Sequence[DeferredCall]], Sequence[Any] | None]  # the results, or None to decline
 
 _delegate: ContextVar[Delegate] = ContextVar("delegate", default=lambda fom, calls: None)
 
@@ -71,7 +71,7 @@ def side_by_side(
     A delegate may end the caller, and start it again once the results are at hand. So a batch that `is_late`, after
     much other work, is offered only if a run takes far longer than a search among reduced models.
     """
-    calls = [Call(function, each) for each in arguments]
+    calls = [DeferredCall(function, each) for each in arguments]
     kept: dict[str, tuple[T, int]] = fom.memoised("runs", dict)  # with their bytes, the latest last
     found = {call.key: kept[call.key][0] for call in calls if call.key in kept}
     missing = [call for call in calls if call.key not in found]

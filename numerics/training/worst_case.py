@@ -18,14 +18,14 @@ _LEADERS = 3  # the worst inputs so far, whose neighbours a round tries
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class WorstCase:
     """A run of the full model, and the reduced model's error for the same input."""
 
     run: ProbeRun
     error: float
 
 
-def worst_cases(data: ProbeData, rom: System, expected: float, neighbours: int = 2) -> list[Finding]:
+def worst_cases(data: ProbeData, rom: System, expected: float, neighbours: int = 2) -> list[WorstCase]:
     """The few worst inputs that were found for a model with E = I, the worst first.
 
     `expected` is about the model's error, and sets the tolerances. Each round tries this many `neighbours` of each of
@@ -58,4 +58,4 @@ def worst_cases(data: ProbeData, rom: System, expected: float, neighbours: int =
         if strict > _SENSITIVE * max(*confirmed, *errors.values(), _NOISE):
             data.is_strict = True
             return worst_cases(data, rom, expected, neighbours)
-    return sorted(map(Finding, runs, confirmed.tolist()), key=lambda found: -found.error)
+    return sorted(map(WorstCase, runs, confirmed.tolist()), key=lambda found: -found.error)

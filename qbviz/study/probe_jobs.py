@@ -9,7 +9,7 @@ import numpy as np
 
 from numerics.errors import InputError
 from numerics.models.model import Form
-from numerics.training.batches import Call, delegating
+from numerics.training.batches import DeferredCall, delegating
 from numerics.training.full_model import FullModel
 from qbviz.study.clock import stopwatch
 from qbviz.study.models import Build, LoadedModel
@@ -23,7 +23,7 @@ class RunProbe(Job):
     doing = "simulating probes"
     build: Build
     form: Form
-    call: Call
+    call: DeferredCall
 
     def run(self, loaded: LoadedModel) -> tuple[Any, float]:  # type: ignore[override]
         elapsed = stopwatch()
@@ -39,7 +39,7 @@ def probes_as_jobs(build: Build, loaded: LoadedModel) -> Iterator[Callable[[], f
     """For a method that runs within a job. Gives a stopwatch that also counts the time of the probes' jobs."""
     elapsed, seconds = stopwatch(), sum(spent for _, spent in values_at_hand())
 
-    def delegate(fom: FullModel, calls: Sequence[Call]) -> list[Any] | None:
+    def delegate(fom: FullModel, calls: Sequence[DeferredCall]) -> list[Any] | None:
         if fom.model is not loaded.model or not fom.is_costly:
             return None
         if (found := further_values([RunProbe(build, fom.form, call) for call in calls])) is None:

@@ -12,7 +12,7 @@ from numerics.methods.trajectory.restoring import with_term
 from numerics.systems.interface import System
 from numerics.training.ensemble import Ensemble, response_of
 from numerics.training.probe_data import ProbeData
-from numerics.training.worst_case import Finding, worst_cases
+from numerics.training.worst_case import WorstCase, worst_cases
 
 EXACT = 2e-8  # below this, errors are those of the integration
 GOOD, POOR = 0.01, 0.1  # errors up to which a model needs no advice, and from which it is not recommended
@@ -100,7 +100,7 @@ class Selection:
             if self.error > GOOD and (bounded := self.builder.bounded(candidate, self.data)) is not None:
                 yield bounded
 
-    def test(self) -> list[Finding]:
+    def test(self) -> list[WorstCase]:
         """Make the best model cheap, and search for its worst inputs. They join the validation probes.
 
         Returns those worth training on: much worse than the known probes, or not good and far worse than is typical.
@@ -121,7 +121,7 @@ class Selection:
         known = self.goal if self.best is None or leader.error <= self.goal else known
         return [each for each in found if each.error > known]
 
-    def learn(self, findings: Sequence[Finding]) -> None:
+    def learn(self, findings: Sequence[WorstCase]) -> None:
         """Add these inputs to the training probes."""
         self.data.trace([each.run.probe for each in findings], is_late=True)
 

@@ -32,7 +32,7 @@ WIDEST_BAND = 40  # beyond which SuperLU is quicker than LAPACK
 OVERFLOW = 1e100  # a state of this size ends the integration
 _EXACT_COST = 5000  # of solving a small linear model exactly, in evaluations
 _GLANCE, _WINDOW = 1280, 12_800  # evaluations between looks at the terms, and between judgements of the speed
-_LONGEST_START = 240_000  # evaluations
+_LONGEST_START, _START = 240_000, 1e-9  # evaluations; and a part of the time, within which a diode is switched on
 _RESTARTS = 3  # with time counted anew, where steps have become too short for t to express
 
 
@@ -83,7 +83,8 @@ class _Monitor:
             self.glance = self.used, t
         if self.used - self.window[0] >= min(_WINDOW, self.limits.evaluations / 2):
             # The start is not judged: an input that jumps at t = 0 makes the first steps tiny.
-            if self.used > min(0.06 * self.limits.evaluations, _LONGEST_START) and self.is_slow(self.window, t):
+            share = 0.5 if self.window[1] < _START * self.t_end else 0.06
+            if self.used > min(share * self.limits.evaluations, _LONGEST_START) and self.is_slow(self.window, t):
                 self.verdict = self.verdict or self.failure(x, t)
             self.window = self.used, t
             report("simulating", t / self.t_end)

@@ -51,11 +51,17 @@ def worst_cases(data: ProbeData, rom: System, expected: float, neighbours: int =
             )
     runs = data.exact_runs(leading(_FEW_CONFIRMED if data.fom.is_costly else _CONFIRMED), expected)
     confirmed = data.ensemble(runs).respond(rom, tolerance_for(expected), failures=len(runs)).errors
-    if not data.is_strict and max(confirmed.max(), expected) < np.inf:
-        # Quick, loose steps can damp the small errors that grow ahead of a front. A user's simulation would not.
-        held = [data.rough_run(tones, expected) for tones in corners(data.limits, data.seed)]
-        strict = data.ensemble([runs[confirmed.argmax()], *held], is_strict=True).respond(rom).worst
-        if strict > _SENSITIVE * max(*confirmed, *errors.values(), _NOISE):
-            data.is_strict = True
-            return worst_cases(data, rom, expected, neighbours)
+    error = max(confirmed.max(), *filter(np.isfinite, errors.values()), 0.0)  # rough runs have errors of their own
+    if not data.is_strict and error < np.inf and _is_misjudged(data, rom, runs[confirmed.argmax()], error, expected):
+        data.is_strict = True
+        return worst_cases(data, rom, expected, neighbours)
     return sorted(map(WorstCase, runs, confirmed.tolist()), key=lambda found: -found.error)
+
+
+def _is_misjudged(data: ProbeData, rom: System, worst: ProbeRun, error: float, expected: float) -> bool:
+    """Whether a user's own simulation does far worse than the `error` of the quick ones, at a corner or for this run.
+
+    Loose steps can damp the small errors that grow ahead of a front.
+    """
+    held = [data.rough_run(tones, expected) for tones in corners(data.limits, data.seed)]
+    return data.ensemble([worst, *held], is_strict=True).respond(rom).worst > _SENSITIVE * max(error, _NOISE)

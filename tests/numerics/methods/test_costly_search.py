@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import numerics as nm
-from numerics.methods.auto import coarse_grid
+from numerics.methods.auto import coarse_grid, search
 from numerics.models.model import Model, model_of
 from numerics.progress import listening
 from numerics.training import full_model
@@ -96,3 +96,14 @@ def test_a_coarse_grid_that_is_far_easier_to_reduce_is_given_up(runs):
     assert "simulating the worst input on the fine grid" in texts
     assert not any("coarser" in note for note in red.notes)
     assert error(fine, red.rom, "2") < 3 * red.details["validation_error"]
+
+
+@pytest.mark.slow
+def test_the_error_for_a_jump_is_measured_on_the_fine_grid(runs, monkeypatch):
+    monkeypatch.setattr(search, "_LARGE", 1)  # with these, any poor model is chosen without jumps
+    monkeypatch.setattr(search, "_JUMPS", 0)
+    model = nm.equations(ROD)
+    red = nm.reduce(model, "auto", order=1, steps=0)
+    assert ON_COARSE in red.notes
+    assert red.details["smooth_error"] <= red.details["validation_error"]
+    assert 1 / 3 < nm.worst_input(model, red).error / red.details["validation_error"] < 3

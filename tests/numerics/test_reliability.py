@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg as la
 
 import numerics as nm
+from numerics.equations.gallery import gallery
 from numerics.errors import InputError
 from numerics.expressions.signal import as_signals
 from numerics.models.ranges import OperatingRange
@@ -109,6 +110,13 @@ def test_an_estimate_needs_the_second_model():
         with pytest.raises(InputError, match="second, larger model"):
             nm.estimate_error(given, "sin(t)", T)
     assert nm.estimate_error(replace(red, check=red.rom), "sin(t)", T) == 1e-9
+
+
+@pytest.mark.slow
+def test_a_result_that_uses_all_directions_of_the_probes_has_a_check_too():
+    model = nm.equations(gallery()["nonlinear-heat"].text)
+    red = nm.reduce(model, "auto", order=24, steps=0)
+    assert nm.estimate_error(red, model.setup.inputs[0], np.linspace(0, 1000, 101)) < 1e-7
 
 
 @pytest.mark.slow

@@ -29,8 +29,6 @@ def second_model(builder: CandidateBuilder, data: ProbeData, rom: System, known:
     errors = probes.respond(rom, tolerance_for(typical), failures=len(probes)).errors
     best, least = None, np.inf
     for model in _models(builder, data, rom.order, known):
-        if model.order < rom.order:  # the probes have no more directions
-            continue
         data.say(f"trying a second model of order {model.order}")
         own = probes.respond(model, tolerance_for(_MARGIN * typical)).errors
         shares = np.minimum(own / np.clip(errors, EXACT / 10, 1), 1 / _MARGIN) if np.isfinite(own).all() else own
@@ -44,7 +42,7 @@ def second_model(builder: CandidateBuilder, data: ProbeData, rom: System, known:
 def _models(builder: CandidateBuilder, data: ProbeData, order: int, known: Candidate | None) -> Iterator[System]:
     """In rising order. Equations with no more states than the next order serve as they are.
 
-    In case none will do, one with a restoring term follows, and then the equations after all, if they are few.
+    In case none will do, some with a restoring term follow, and then the equations after all, if they are few.
     """
     fom, most = builder.fom, max(HIGHEST, ceil(_GROWTH * order))
     if known is not None:
@@ -58,7 +56,8 @@ def _models(builder: CandidateBuilder, data: ProbeData, order: int, known: Candi
             yield fom.system.explicit()
             return
         yield from builder.surrogates(data, order)
-    for candidate in islice(builder.balanced(data.parts, order, EVENNESS[:1]), 1):
+    kinds = builder.balanced(data.parts, order, EVENNESS[:1]), builder.one_sided(data.parts, order)
+    for candidate in (first for kind in kinds for first in islice(kind, 1)):
         if (bounded := builder.bounded(candidate, data)) is not None:
             yield bounded.rom
     if fom.system.order <= 2 * HIGHEST:

@@ -42,9 +42,9 @@ def test_it_beats_the_published_errors_and_keeps_the_gain_on_fresh_inputs(name, 
         return nm.relative_error(nm.simulate(fom, u, T).y, nm.simulate(red.rom, u, T).y)
 
     assert red.rom.order == 10
-    if name == "chafee-infante":  # missed without the corrections of a step, or without the probes' weights
-        assert red.details["validation_error"] < 1.3e-5
     assert error(fom.setup.inputs[0]) < reach[0]
     assert error(fom.setup.inputs[1]) < reach[1]
     fresh = [error(u) for u in fresh_inputs(limits.lowest[0], limits.highest[0])]
     assert max(fresh) < min(published, 3 * red.details["validation_error"])
+    if name == "chafee-infante":  # missed without the corrections of a step, or without the probes' weights
+        assert np.exp(np.log([*fresh, *map(error, fom.setup.inputs[:2])]).mean()) < 3e-6

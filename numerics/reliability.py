@@ -131,7 +131,7 @@ def _surrogates(data: ProbeData, red: Any) -> Callable[[int], Iterable[System]]:
     if (check := red.check) is not None:
         return lambda order: [check]
     data.gather_covariances()
-    return partial(CandidateBuilder(data.fom).surrogates, data)
+    return partial(CandidateBuilder(data.fom).surrogates, data.parts)
 
 
 def _system_of(function: str, red: Any) -> System:

@@ -170,9 +170,9 @@ class CandidateBuilder:
         reduction = replace(candidate.reduction, rom=with_term(candidate.rom, term))
         return replace(candidate, reduction=reduction, restoring=term)
 
-    def surrogates(self, data: ProbeData, order: int) -> Iterator[System]:
+    def surrogates(self, parts: tuple[Covariances, ...], order: int) -> Iterator[System]:
         """Models that may stand in for the full one. At a high order, POD is stable more often than CoBRAS."""
-        found = chain(self.balanced(data.parts, order, EVENNESS[:1]), islice(self.one_sided(data.parts, order), 1))
+        found = chain(self.balanced(parts, order, EVENNESS[:1]), islice(self.one_sided(parts, order), 1))
         return (candidate.rom for candidate in found)
 
     def inferred(self, data: ProbeData, order: int) -> Iterator[Candidate]:

@@ -22,7 +22,7 @@ def second_model(builder: CandidateBuilder, data: ProbeData, rom: System, known:
     """The first larger model that is far better than `rom` on each validation probe, or else the best of them.
 
     If its error is the part q of the error e of `rom`, their difference lies between (1 − q)e and (1 + q)e.
-    `known` is a larger model that has been found good already.
+    `known` is a larger model that has been tested already, and is tried first.
     """
     probes = data.validation_probes()
     typical = response_of(rom, probes).typical
@@ -55,7 +55,7 @@ def _models(builder: CandidateBuilder, data: ProbeData, order: int, known: Candi
         if fom.system.order <= order:
             yield fom.system.explicit()
             return
-        yield from builder.surrogates(data, order)
+        yield from builder.surrogates(data.parts, order)
     kinds = builder.balanced(data.parts, order, EVENNESS[:1]), builder.one_sided(data.parts, order)
     for candidate in (first for kind in kinds for first in islice(kind, 1)):
         if (bounded := builder.bounded(candidate, data)) is not None:

@@ -1,12 +1,11 @@
 """A costly model on a coarser grid: whether it resembles the fine one, and which of its probes that needs."""
 
 from collections.abc import Sequence
-from itertools import chain, islice
 
 import numpy as np
 
 from numerics.errors import InputError
-from numerics.methods.auto.candidates import EVENNESS, CandidateBuilder
+from numerics.methods.auto.candidates import CandidateBuilder
 from numerics.training.ensemble import Ensemble, response_of
 from numerics.training.full_model import COSTLY, FullModel
 from numerics.training.probe_data import ProbeData
@@ -47,8 +46,8 @@ def needed_probes(builder: CandidateBuilder, data: ProbeData, orders: Sequence[i
 
     def error(count: int, order: int) -> float:
         parts = tuple(data.parts[i] for i in ranked[:count])
-        models = chain(builder.balanced(parts, order, EVENNESS[:1]), islice(builder.one_sided(parts, order), 1))
-        return max(NOISE, min((response_of(each.rom, probes).worst for each in models), default=np.inf))
+        errors = (response_of(rom, probes).worst for rom in builder.surrogates(parts, order))
+        return max(NOISE, min(errors, default=np.inf))
 
     allowed = {order: _LOSS * error(len(ranked), order) for order in orders}
     enough = (k for k in _COUNTS if k < len(ranked) and all(error(k, r) <= most for r, most in allowed.items()))

@@ -107,7 +107,9 @@ class ModelSearch:
             expected = self.target or min(POOR, selection.error)
             if steps:
                 data.sharpen_for_fit(expected)
-            data.choose_surrogate(partial(self.builder.surrogates, data), 0 if searching else self.order, expected)
+            data.choose_surrogate(
+                partial(self.builder.surrogates, data.parts), 0 if searching else self.order, expected
+            )
         idle = not searching and (selection.meets_goal or self.order > LARGEST)
         data.extend(training=0 if idle else _pool_size(steps), validation=min(4 + 2 * steps, _MOST_VALIDATION))
 
@@ -146,7 +148,7 @@ class ModelSearch:
 
         def error(data: ProbeData) -> float:
             data.gather_covariances()
-            models = self.builder.surrogates(data, min(_LARGE, self.fom.system.order))
+            models = self.builder.surrogates(data.parts, min(_LARGE, self.fom.system.order))
             return min((data.screening.respond(rom, _COARSE).worst for rom in models), default=np.inf)
 
         if (with_jumps := error(self.data)) <= GOOD:

@@ -104,8 +104,7 @@ class Selection:
         """Make the best model cheap, and search for its worst inputs. They join the validation probes.
 
         Returns those worth training on: much worse than the known probes, or not good and far worse than is typical.
-        If every model has failed, the inputs are sought for
-        the one that did best in screening.
+        If every model has failed, the inputs are sought for the one that did best in screening.
         """
         if self.best is not None and self.data.sharpen(self.best.rom):
             self.best = self._judged(self.best, self.data.validation_probes())
@@ -134,16 +133,13 @@ class Selection:
             self.learn(worst)
             before = self.best
             self.reselect(ceiling=self.error)
-            if before is not None and not self._is_ahead_of(before):
+            if before is not None and self.error >= before.error:
                 self.best, self.is_tested = before, True
                 return
             worst = self.test()
             if before is not None:
                 before = self._judged(before, self.data.validation_probes())  # the new inputs may be hard for it too
-                self.best = self.best if self._is_ahead_of(before) else before
-
-    def _is_ahead_of(self, other: Candidate) -> bool:
-        return self.best is not None and self.best.error < other.error
+                self.best = self.best if self.error < before.error else before
 
     def _survives(self, rom: System) -> bool:
         """Whether the model stays finite on the training probes. Its error on them says little."""
